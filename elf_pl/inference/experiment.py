@@ -1,0 +1,80 @@
+"""One circuit to run, as the estimator sees it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elf_pl import _checks
+from elf_pl._checks import Floats
+from elf_pl.likelihood.bias import chances, chebyshev_bias, degree
+
+
+class Design(NamedTuple):
+    """A choice of angles. Only the last ``tail`` angles are stored; those before them are all pi/2."""
+
+    scheme: str
+    layers: int
+    tail: tuple[float, ...] = ()
+
+    @property
+    def lead(self) -> int:
+        return self.layers - len(self.tail) // 2
+
+    @property
+    def degree(self) -> int:
+        return degree(self.layers, self.scheme)
+
+    @property
+    def cost(self) -> int:
+        return 2 * self.layers + 1
+
+    def bias(self, theta: Floats) -> Floats:
+        if not self.tail:
+            return chebyshev_bias(theta, self.layers, self.scheme)
+        zero, one = chances(theta, self.tail, self.scheme, self.lead)
+        return zero - one
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Experiment:
+    """A circuit to run, given by its ``scheme`` and ``angles``, and the ``shots`` asked of it.
+
+    >>> Experiment("af", [0.3, 1.2], shots=10).layers
+    1
+    """
+
+    design: Design
+    shots: int
+
+    def __init__(self, scheme: str = "af", angles: Any = (), shots: int = 1) -> None:
+        angles = _checks.finite("angles", angles)
+        layers = _checks.layer_count(angles.shape, scheme)
+        tuned = np.flatnonzero(angles != np.pi / 2)
+        tail = tuple(angles[tuned[0] // 2 * 2 :].tolist()) if tuned.size else ()
+        object.__setattr__(self, "design", Design(scheme, layers, tail))
+        object.__setattr__(self, "shots", _checks.whole("shots", shots, 1))
+
+    @property
+    def scheme(self) -> str:
+        return self.design.scheme
+
+    @property
+    def layers(self) -> int:
+        return self.design.layers
+
+    @property
+    def angles(self) -> Floats:
+        return np.concatenate([np.full(2 * self.design.lead, np.pi / 2), self.design.tail])
+
+    def __repr__(self) -> str:
+        kind = "engineered" if self.design.tail else "Chebyshev"
+        return f"<Experiment {self.scheme}, {self.layers} layers, {kind} angles, {self.shots} shots>"
+
+
+def experiment_for(design: Design, shots: int) -> Experiment:
+    """Return the experiment without spelling out its angles, of which there may be millions."""
+    experiment = object.__new__(Experiment)
+    object.__setattr__(experiment, "design", design)
+    object.__setattr__(experiment, "shots", shots)
+    return experiment

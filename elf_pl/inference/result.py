@@ -1,0 +1,131 @@
+"""What a run returns."""
+
+import html
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from elf_pl.inference.noise import LearnedNoise, Noise
+from elf_pl.likelihood.priors import Histogram
+
+
+class Step(NamedTuple):
+    """The state of a run after one round."""
+
+    queries: int
+    shots: int
+    value: float
+    interval: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One row of a sum: it adds ``coefficient * value`` to the total.
+
+    ``method`` is ``"elf"``, ``"sampled"`` (commuting words that share shots), or ``"skipped"`` (negligible; its
+    size is added to the interval). A ``label`` with several words is their normalised or plain sum.
+    """
+
+    label: str
+    method: str
+    coefficient: float
+    value: float
+    interval: tuple[float, float]
+    queries: int = 0
+    shots: int = 0
+    layers: int = 0
+    noise: Noise | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """An estimate with its interval and its cost.
+
+    Attributes:
+        value: the estimate, in the observable's units.
+        interval: holds the true value with probability ``confidence``, if the noise model holds.
+        queries: uses of the prep or its inverse.
+        shots: circuit runs that came back.
+        rounds: batches sent to the backend.
+        converged: the precision was reached, or the budget spent if none was asked, and the counts fit the model.
+        noise: as declared, or a :class:`LearnedNoise`.
+        warnings: why the run fell short or should be doubted.
+        layers: the most layers in any circuit.
+        depth, two_qubit_gates: of the largest circuit, in one- and two-qubit gates. None without circuits.
+        history: a :class:`Step` for each round.
+        posterior: of theta, usable as a prior. None for a sum.
+        terms: a :class:`Term` for each part of the observable.
+    """
+
+    value: float
+    interval: tuple[float, float]
+    confidence: float
+    queries: int
+    shots: int
+    rounds: int
+    converged: bool
+    noise: Noise
+    warnings: tuple[str, ...] = ()
+    layers: int = 0
+    depth: int | None = None
+    two_qubit_gates: int | None = None
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    posterior: Histogram | None = field(default=None, repr=False, compare=False)
+    terms: tuple[Term, ...] = field(default=(), repr=False)
+
+    @property
+    def half_width(self) -> float:
+        return (self.interval[1] - self.interval[0]) / 2
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain data, ready for JSON. The posterior is given by its mean and std."""
+        fields = dict(vars(self))
+        fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
+        fields["history"] = [step._asdict() for step in self.history]
+        fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
+        return fields
+
+    def table(self) -> str:
+        """Return the terms as a text table."""
+        rows = [f"{'method':<8}{'coefficient':>12}{'value':>12}{'+-':>10}{'queries':>10}{'layers':>8}  term"]
+        for term in self.terms:
+            label = term.label if len(term.label) <= 60 else term.label[:56] + " ..."
+            rows.append(
+                f"{term.method:<8}{term.coefficient:>12.6f}{term.value:>12.6f}"
+                f"{(term.interval[1] - term.interval[0]) / 2:>10.1e}{term.queries:>10,}{term.layers:>8}  {label}"
+            )
+        return "\n".join(rows)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        digits = min(15, max(2, 1 - math.floor(math.log10(self.half_width)))) if self.half_width else 8
+        low, high = self.interval
+        rows = [
+            ("value", f"{self.value:.{digits}f} +- {self.half_width:.{digits}f}"),
+            (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+            ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
+        ]
+        gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
+        rows.append(("largest circuit", f"{self.layers:,} layers{gates}"))
+        if self.noise != Noise():
+            rows.append(("noise", describe(self.noise)))
+        if not self.converged:
+            rows.append(("converged", "no"))
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<17}{text}" for name, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>" for name, text in self._rows())
+        terms = f"<details><summary>terms</summary><pre>{html.escape(self.table())}</pre></details>"
+        return f"<table>{rows}</table>{terms if len(self.terms) > 1 else ''}"
+
+
+def describe(noise: Noise) -> str:
+    if isinstance(noise, LearnedNoise):
+        return (
+            f"learned: layer fidelity {noise.layer_fidelity:.4f} +- {noise.layer_fidelity_std:.4f}, "
+            f"SPAM fidelity {noise.spam_fidelity:.3f} +- {noise.spam_fidelity_std:.3f}"
+        )
+    return f"given: layer fidelity {noise.layer_fidelity:g}, SPAM fidelity {noise.spam_fidelity:g}"

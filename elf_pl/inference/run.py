@@ -1,0 +1,187 @@
+"""What every run shares: rounds, limits, the reasons to stop, and the verdict on the model."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elf_pl.inference import fit
+from elf_pl.inference.experiment import Design
+from elf_pl.inference.intervals import Reading
+from elf_pl.inference.result import Result, Step
+from elf_pl.inference.settings import Settings
+from elf_pl.inference.track import Track
+
+SIGNAL = 10.0  # nats by which the counts must beat fair coins before learned noise is believed
+PATIENCE = 20_000  # queries after which a run with no signal, or no progress, may be given up
+STALL = 100  # growth in queries, with the interval not halved, that counts as no progress; 4 is normal
+STALL_ROUNDS = 100  # rounds that count as the same, when max_rounds sets no end
+RECHECKS = 3  # extra rounds that a suspect fit may take
+
+NO_SIGNAL = "stopped: the counts do not differ from pure noise, so the device or circuit shows no signal"
+
+
+class Request(NamedTuple):
+    """Shots asked of one part of the observable."""
+
+    part: int
+    design: Design
+    shots: int
+
+
+class Run(ABC):
+    """A sequence of rounds. Counts come as ``{pattern: count}``; bit j of a pattern is set if word j gave -1."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.rounds = self.queries = self.shots = 0
+        self._history: list[Step] = []
+        self._asked: list[Request] | None = None
+        self._open = False  # counts have come since the last ask
+        self._rechecks = 0
+        self._stopped: str | None = None
+
+    @property
+    @abstractmethod
+    def tracks(self) -> Sequence[Track]:
+        """The parts that have a posterior."""
+
+    @abstractmethod
+    def reading(self, doubted: Sequence[Track] = ()) -> Reading:
+        """Return the value and interval so far, widened for the ``doubted`` tracks."""
+
+    @abstractmethod
+    def _take(self, part: int, design: Design, patterns: Mapping[int, int]) -> None: ...
+
+    @abstractmethod
+    def _plan(self, budget: float, rounds_left: int | None) -> list[Request]: ...
+
+    @abstractmethod
+    def _recheck(self, tracks: Sequence[Track], budget: float) -> list[Request]: ...
+
+    @abstractmethod
+    def _details(self) -> dict[str, Any]:
+        """Return the fields of the result that only this kind of run knows."""
+
+    def _precise(self) -> bool:
+        return self.settings.precision is not None and self.reading().half_width <= self.settings.precision
+
+    def tell(self, part: int, design: Design, patterns: Mapping[int, int]) -> None:
+        self._take(part, design, patterns)
+        self.rounds += not self._open
+        self._open, self._asked, self._stopped = True, None, None
+        self.shots += sum(patterns.values())
+        self.queries += sum(patterns.values()) * design.cost
+
+    def close_round(self) -> None:
+        if self._open:
+            self._history.append(self.step())
+            self._open = False
+
+    def step(self) -> Step:
+        value, low, high = self.reading()
+        return Step(self.queries, self.shots, value, (low, high))
+
+    def ask(self) -> list[Request]:
+        """Return the next round, which is empty when the run is over. Asking twice gives the same round."""
+        self.close_round()
+        if self._asked is None:
+            self._asked = self._next()
+        return self._asked
+
+    def _next(self) -> list[Request]:
+        settings = self.settings
+        budget = settings.budget(self.queries)
+        rounds_left = None if settings.max_rounds is None else settings.max_rounds - self.rounds
+        if rounds_left is not None and rounds_left <= 0:
+            self._stopped = f"max_rounds={settings.max_rounds} ended the run"
+            return []
+        if self._precise():
+            if self._rechecks >= RECHECKS and self._has_signal():
+                return []
+            suspects = self._doubted(fit.SUSPICION) if self._has_signal() else self.tracks
+            if not suspects or self._doubted(fit.ALARM):
+                return []
+            self._rechecks += 1
+            self._stopped = self._hopeless()
+            requests = [] if self._stopped else self._recheck(suspects, budget)
+        else:
+            self._stopped = self._hopeless()
+            requests = [] if self._stopped else self._plan(budget, rounds_left)
+        if not requests and not self._stopped and settings.max_queries is not None:
+            self._stopped = f"max_queries={settings.max_queries} ended the run"
+        return requests
+
+    def _signal(self) -> float:
+        """Return the nats by which the counts beat fair coins, less one for each further theta that was fitted."""
+        measured = [track.posterior.evidence_of_signal - 1 for track in self.tracks if track.shots]
+        return sum(measured) + 1 if measured else 0.0
+
+    def _has_signal(self) -> bool:
+        return self.settings.noise is not None or not self.tracks or self._signal() > SIGNAL
+
+    def _pure_noise(self) -> bool:
+        if self.settings.noise is None:
+            return self.queries > PATIENCE and not self._has_signal()
+        return self.settings.audited and sum(track.posterior.evidence_of_signal for track in self.tracks) < -SIGNAL
+
+    def _hopeless(self) -> str | None:
+        """Return the reason to give up, if there is one."""
+        if self._pure_noise():
+            return NO_SIGNAL
+        if len(self._history) > 3 and self._history[-4].shots == self.shots:
+            return "stopped: no shots came back in three rounds"
+        mark, width = 0, math.inf
+        for index, step in enumerate(self._history):
+            if step.interval[1] - step.interval[0] < width / 2:
+                mark, width = index, step.interval[1] - step.interval[0]
+        wandering = self.settings.max_rounds is None and self.rounds - mark > STALL_ROUNDS
+        costly = bool(self._history) and self.queries > max(STALL * self._history[mark].queries, 10 * PATIENCE)
+        if wandering or (costly and self.rounds - mark > 4):
+            return "stopped: more shots no longer narrow the interval; the circuits may be too noisy"
+        return None
+
+    def _doubted(self, bar: float) -> list[Track]:
+        """Return the tracks whose counts contradict the model: by their own evidence, or all by their joint one."""
+        tracks = [track for track in self.tracks if track.shots and track.audited]
+        if len(tracks) <= 1:
+            return [track for track in tracks if fit.strength(track.factors) > bar]
+        alone = [track for track in tracks if fit.strength(track.factors) > bar + math.log(2 * len(tracks))]
+        rest = [track for track in tracks if track not in alone]
+        together = rest and fit.strength(np.sum([track.factors for track in rest], axis=0)) > bar + math.log(2)
+        return tracks if together else alone
+
+    def result(self) -> Result:
+        settings, doubted = self.settings, self._doubted(fit.ALARM)
+        blind = bool(self.shots) and (self._pure_noise() or not self._has_signal())
+        value, low, high = self.reading(self.tracks if blind else doubted)
+        spent = settings.precision is None and self._stopped is not None and self._stopped.startswith("max_")
+        reached = spent or self._precise()
+        warnings = []
+        if blind:
+            warnings.append(NO_SIGNAL if self._stopped == NO_SIGNAL else "so far the counts do not differ from pure noise")
+        elif doubted:
+            cause = fit.diagnosis(np.sum([track.factors for track in doubted], axis=0), settings.noise is None)
+            warnings.append(f"{cause}. The interval was widened, and may still miss")
+        if not reached and self._stopped != NO_SIGNAL:
+            short = "" if settings.precision is None else f", short of the precision {settings.precision:g}"
+            warnings.append(f"{self._stopped or 'the run is unfinished'}{short}")
+        if any(track.posterior.left_out for track in self.tracks):
+            warnings.append("some counts were left out: their circuits are too deep to resolve without shallower ones")
+        if settings.precision is not None and high - low <= 2 * settings.precision:
+            value = min(max(value, high - settings.precision), low + settings.precision)
+        return Result(
+            value=value,
+            interval=(low, high),
+            confidence=settings.confidence,
+            queries=self.queries,
+            shots=self.shots,
+            rounds=self.rounds,
+            converged=reached and not doubted and not blind,
+            warnings=tuple(warnings),
+            layers=max((track.deepest for track in self.tracks), default=0),
+            history=(*self._history, *([self.step()] if self._open else [])),
+            **self._details(),
+        )

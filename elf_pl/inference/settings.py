@@ -1,0 +1,89 @@
+"""The options of a run, checked once."""
+
+import math
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from elf_pl import _checks
+from elf_pl.inference.noise import Noise
+from elf_pl.inference.planner import Menu
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See :func:`elf_pl.estimate`. ``noise`` is None when it is learned. Build with :func:`checked_settings`."""
+
+    precision: float | None
+    confidence: float
+    scheme: str
+    noise: Noise | None
+    max_layers: int | None
+    max_rounds: int | None
+    max_queries: int | None
+    angles: str
+    seed: int
+    audited: bool = True
+
+    @property
+    def menu(self) -> Menu:
+        return Menu(self.scheme, self.max_layers, self.angles == "engineered")
+
+    def budget(self, spent: int) -> float:
+        return math.inf if self.max_queries is None else self.max_queries - spent
+
+    def rng(self, *place: int) -> np.random.Generator:
+        """Return the generator for one place in the run, so that a resumed run draws what an unbroken one would."""
+        return np.random.default_rng([self.seed, len(place), *place])
+
+
+def checked_noise(noise: Any) -> Noise | None:
+    """Return known noise, or None for noise that is to be learned."""
+    if isinstance(noise, Noise):
+        return Noise(noise.layer_fidelity, noise.spam_fidelity)
+    if not isinstance(noise, str):
+        raise TypeError(f'noise must be an elf.Noise, "learn" or "auto"; got {noise!r}')
+    _checks.one_of("noise", noise, ("learn", "auto"))
+    return None
+
+
+def checked_confidence(confidence: Any) -> float:
+    if not 0 < _checks.real("confidence", confidence) < 1:
+        raise ValueError(f"confidence must lie strictly between 0 and 1, such as 0.95; got {confidence}")
+    return float(confidence)
+
+
+def checked_settings(
+    *,
+    precision: Any,
+    confidence: Any,
+    scheme: Any,
+    noise: Any,
+    max_layers: Any,
+    max_rounds: Any,
+    max_queries: Any,
+    angles: Any,
+    seed: Any,
+) -> Settings:
+    """Return the settings, or raise an error that names the bad one."""
+    least = int(_checks.one_of("scheme", scheme, ("af", "ab")) == "ab")
+    if precision is None and max_queries is None:
+        raise ValueError("precision=None needs max_queries, or the run would never end")
+    settings = Settings(
+        precision=None if precision is None else _checks.positive("precision", precision),
+        confidence=checked_confidence(confidence),
+        scheme=scheme,
+        noise=checked_noise(noise),
+        max_layers=None if max_layers is None else _checks.whole(f"max_layers of scheme {scheme!r}", max_layers, least),
+        max_rounds=None if max_rounds is None else _checks.whole("max_rounds", max_rounds, 1),
+        max_queries=None if max_queries is None else _checks.whole("max_queries", max_queries, 2 * least + 1),
+        angles=_checks.one_of("angles", angles, ("engineered", "chebyshev")),
+        seed=secrets.randbits(63) if seed is None else _checks.whole("seed", seed),
+    )
+    if settings.noise is None and settings.max_layers == least:
+        raise ValueError(
+            f"noise cannot be learned at a single depth (max_layers={least}); allow more layers or give an elf.Noise"
+        )
+    return settings
