@@ -1,0 +1,1 @@
+"""Preps, observables, reflections and the two templates. Knows no statistics."""

@@ -1,0 +1,120 @@
+"""The small gate set that every circuit is kept in. Global phases are dropped, since no prep is ever controlled."""
+
+import cmath
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+
+
+class Gate(NamedTuple):
+    """A gate by its PennyLane name, on integer wires.
+
+    ``QubitUnitary`` holds its matrix row by row. ``Turn`` is an RZ by ``params[0]`` times a tunable angle.
+    """
+
+    name: str
+    wires: tuple[int, ...]
+    params: tuple[Any, ...] = ()
+
+
+Gates = tuple[Gate, ...]
+
+FIXED = {
+    "PauliX": np.array([[0, 1], [1, 0]], complex),
+    "PauliY": np.array([[0, -1j], [1j, 0]]),
+    "PauliZ": np.diag([1, -1 + 0j]),
+    "Hadamard": np.array([[1, 1], [1, -1]], complex) / math.sqrt(2),
+    "CNOT": np.eye(4, dtype=complex)[[0, 1, 3, 2]],
+    "CZ": np.diag([1, 1, 1, -1 + 0j]),
+}
+ROTATIONS = ("RX", "RY", "RZ", "Rot")
+
+
+def cnot(control: int, target: int) -> Gate:
+    return Gate("CNOT", (control, target))
+
+
+def hadamard(wire: int) -> Gate:
+    return Gate("Hadamard", (wire,))
+
+
+def flip(wire: int) -> Gate:
+    return Gate("PauliX", (wire,))
+
+
+def rotation(axis: str, wire: int, angle: Any) -> Gate:
+    return Gate("R" + axis, (wire,), (angle,))
+
+
+def unitary(entries: Any, wires: Sequence[int]) -> Gate:
+    """Return the gate with this matrix, whose first wire is the most significant."""
+    flat = np.asarray(entries, complex).ravel().tolist()
+    if len(wires) > 1:
+        return Gate("QubitUnitary", tuple(wires), tuple(flat))
+    a, b, c, d = flat
+    root = cmath.sqrt(a * d - b * c)
+    total, gap = cmath.phase(d / root), cmath.phase(c / root)
+    return Gate("Rot", tuple(wires), (total - gap, 2 * math.atan2(abs(c), abs(d)), total + gap))
+
+
+def matrix(gate: Gate) -> Any:
+    if gate.name in FIXED:
+        return FIXED[gate.name]
+    if gate.name == "QubitUnitary":
+        return np.array(gate.params).reshape(2 ** len(gate.wires), -1)
+    return _rotation_matrix(gate.name, gate.params)
+
+
+@lru_cache(maxsize=4096)
+def _rotation_matrix(name: str, params: tuple[float, ...]) -> Any:
+    if name == "Rot":
+        first, tilt, last = params
+    else:
+        first, tilt, last = {"X": (np.pi / 2, *params, -np.pi / 2), "Y": (0, *params, 0), "Z": (*params, 0, 0)}[name[1]]
+    d, c = math.cos(tilt / 2) * cmath.exp(0.5j * (first + last)), math.sin(tilt / 2) * cmath.exp(0.5j * (last - first))
+    return np.array([[d.conjugate(), -c.conjugate()], [c, d]])
+
+
+def inverse(gates: Sequence[Gate]) -> Gates:
+    return tuple(
+        unitary(matrix(gate).conj().T, gate.wires)
+        if gate.name == "QubitUnitary"
+        else Gate(gate.name, gate.wires, tuple(-angle for angle in gate.params[::-1]))
+        for gate in reversed(gates)
+    )
+
+
+def bound(gates: Iterable[Gate], angle: Any) -> Gates:
+    """Return the gates with the tunable angle filled in."""
+    return tuple(rotation("Z", g.wires[0], g.params[0] * angle) if g.name == "Turn" else g for g in gates)
+
+
+def wires_of(gates: Iterable[Gate]) -> set[int]:
+    return {wire for gate in gates for wire in gate.wires}
+
+
+def operations(gates: Iterable[Gate], labels: Sequence[Any] | Mapping[int, Any]) -> Iterator[Any]:
+    """Yield the gates as PennyLane operations on labelled wires."""
+    for gate in gates:
+        params = (matrix(gate),) if gate.name == "QubitUnitary" else gate.params
+        yield getattr(qml, gate.name)(*params, wires=[labels[wire] for wire in gate.wires])
+
+
+def apply(gates: Iterable[Gate], state: Any, wires: Sequence[int]) -> Any:
+    """Return the flat state vector after the gates. The first of ``wires`` is the most significant."""
+    axis = {wire: place for place, wire in enumerate(wires)}
+    for gate in gates:
+        places = [axis[wire] for wire in gate.wires]
+        if len(places) == 1:
+            (a, b), (c, d) = matrix(gate)
+            halves = state.reshape(2 ** places[0], 2, -1)
+            state = np.concatenate([a * halves[:, 0] + b * halves[:, 1], c * halves[:, 0] + d * halves[:, 1]], axis=1)
+        else:
+            order = places + [place for place in range(len(wires)) if place not in places]
+            moved = matrix(gate) @ state.reshape((2,) * len(wires)).transpose(order).reshape(2 ** len(places), -1)
+            state = moved.reshape((2,) * len(wires)).transpose(np.argsort(order))
+    return state.reshape(-1)

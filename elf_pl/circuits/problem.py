@@ -1,0 +1,141 @@
+"""A prep and an observable, cut into parts that each have a blueprint."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+
+from elf_pl.circuits.blueprint import Blueprint, Cone
+from elf_pl.circuits.gates import Gates
+from elf_pl.circuits.observables import Involution, analyse, word_text
+from elf_pl.circuits.paulis import diagonalised, folded, grouped, set_bits
+from elf_pl.circuits.preps import Register, flatten, record
+from elf_pl.circuits.reflections import pauli_z
+
+JOIN_OVERHEAD = 0.2  # under noise, joining words may add this share to the CNOTs of a layer
+NARROW = 16  # words may share a circuit of this many wires, even if each alone needs fewer
+
+
+class Problem:
+    """The observable is ``offset + sum(coefficients[i] * term i)``. Every check of the two inputs happens here."""
+
+    def __init__(self, prep: Any, observable: Any, scheme: str = "af", work_wires: Any = ()) -> None:
+        operations, labels = record(prep)
+        register = Register(labels)
+        self.gates = flatten(operations, register)
+        self.prep_width = len(register.labels)
+        self.form = form = analyse(observable, register)
+        self.idle = register.labels[self.prep_width :]  # wires of the observable that the prep does not have
+        self.work = register.fresh("work_wires", work_wires)
+        spare = next(label for label in range(len(register.labels) + 1) if label not in register.index)
+        self.ancilla = register.numbers([spare])[0] if scheme == "ab" else None
+        self.labels, self.offset = register.labels, form.offset
+        if isinstance(form, Involution):
+            self.words, self.coefficients, self.names, self.floor = [], [form.scale], [form.label], form.marks.floor
+        else:
+            self.words, self.coefficients, self.floor = form.words, form.coefficients, 0.0
+            self.names = [word_text(word, self.labels) for word in form.words]
+        # For each wire, masks of the gates and the wires in its past.
+        self._past = [(0, 1 << wire) for wire in range(len(self.labels))]
+        for index, gate in enumerate(self.gates):
+            gates, wires = self._reach(sum(1 << wire for wire in gate.wires))
+            for wire in gate.wires:
+                self._past[wire] = gates | 1 << index, wires
+        self._cones: dict[tuple[int, int], Cone] = {}
+
+    def _reach(self, support: int) -> tuple[int, int]:
+        gates = wires = 0
+        for wire in set_bits(support):
+            gates, wires = gates | self._past[wire][0], wires | self._past[wire][1]
+        return gates, wires
+
+    def _cone(self, support: int) -> Cone:
+        key = gates, wires = self._reach(support)
+        if key not in self._cones:
+            kept: Gates = tuple(gate for gate, bit in zip(self.gates, bin(gates)[:1:-1]) if bit == "1")
+            self._cones[key] = Cone(kept, tuple(set_bits(wires)))
+        return self._cones[key]
+
+    def _support(self, terms: Sequence[int]) -> int:
+        if isinstance(self.form, Involution):
+            return reduce(or_, (1 << wire for part in (self.form.marks, *self.form.basis) for wire in part.wires))
+        return reduce(or_, (self.words[term].support for term in terms))
+
+    def width(self, terms: Sequence[int]) -> int:
+        """Return the number of wires in the light cone of some terms."""
+        return self._reach(self._support(terms))[1].bit_count()
+
+    def unit(self, terms: Sequence[int]) -> Blueprint:
+        """Return the blueprint of one P: anticommuting terms, divided by the norm of their coefficients."""
+        if isinstance(self.form, Involution):
+            basis, marks = self.form.basis, self.form.marks
+        else:
+            weights = [self.coefficients[term] for term in terms] if len(terms) > 1 else [1.0]
+            basis, wire = folded([self.words[term] for term in terms], weights)
+            marks = pauli_z(wire)
+        return Blueprint(self._cone(self._support(terms)), basis, self.labels, marks, (), self.ancilla, self.work)
+
+    def group(self, terms: Sequence[int]) -> Blueprint:
+        """Return the blueprint that samples commuting terms together."""
+        basis, parities = diagonalised([self.words[term] for term in terms])
+        return Blueprint(self._cone(self._support(terms)), basis, self.labels, parities=tuple(parities))
+
+    def _narrow(self, terms: Sequence[int], most_wires: int | None) -> Callable[[list[int], int], bool]:
+        """Return a test that a group stays within the wires that its widest term would need anyway."""
+        limit = max([min(NARROW, most_wires or NARROW), *(self.width([term]) for term in terms)])
+        if len(self.labels) <= limit:
+            return lambda group, term: True
+        return lambda group, term: self.width([*group, term]) <= limit
+
+    def units(self, terms: Sequence[int], noisy: bool, most_wires: int | None) -> list[list[int]]:
+        """Join anticommuting terms, given largest first, since one P costs fewer queries than its words apart."""
+        if isinstance(self.form, Involution):
+            return [[0]]
+        narrow = self._narrow(terms, most_wires)
+
+        def fits(unit: list[int], term: int) -> bool:
+            if not narrow(unit, term):
+                return False
+            return not noisy or self.cnots([*unit, term])[0] <= (1 + JOIN_OVERHEAD) * self.cnots(unit[:1])[0]
+
+        return grouped(self.words, terms, True, fits)
+
+    def cnots(self, terms: Sequence[int]) -> tuple[int, int]:
+        """Estimate the CNOTs of a unit's layer, and of its circuit with no layers."""
+        gates, wires = self._reach(self._support(terms))
+        first = self.words[terms[0]]
+        ladders = sum(
+            2 * ((first.x ^ w.x) | (first.z ^ w.z)).bit_count() - 2 for w in map(self.words.__getitem__, terms[1:])
+        )
+        reflection = min(2 ** wires.bit_count() - 2, 3 * wires.bit_count() ** 2)
+        forward = (gates & self._entanglers).bit_count() + ladders + first.support.bit_count() - 1
+        return 2 * forward + reflection, forward
+
+    @cached_property
+    def _entanglers(self) -> int:
+        return int("0" + "".join("01"[len(gate.wires) > 1] for gate in reversed(self.gates)), 2)
+
+    def groups(self, terms: Sequence[int], most_wires: int | None) -> list[list[int]]:
+        """Group commuting terms, given largest first."""
+        return grouped(self.words, terms, False, self._narrow(terms, most_wires))
+
+    def fingerprint(self) -> str:
+        """Return a digest of the gates and terms, to 9 decimals. A journal's format fixes what goes into it."""
+
+        def rounded(numbers: Any) -> list[float]:
+            return (np.round(np.asarray(numbers, complex).view(float), 9) + 0.0).tolist()
+
+        basis, marks = (self.form.basis, self.form.marks) if isinstance(self.form, Involution) else ((), None)
+        described = (
+            [(gate.name, gate.wires, rounded(gate.params)) for gate in (*self.gates, *basis)],
+            marks and (marks.wires, sorted(marks.marked), marks.sign),
+            [tuple(word) for word in self.words],
+            rounded(np.divide([self.offset, *self.coefficients], math.hypot(self.offset, *self.coefficients) or 1)),
+            rounded([math.log(math.hypot(self.offset, *self.coefficients) or 1)]),
+            self.work,
+        )
+        return hashlib.sha256(repr(described).encode()).hexdigest()
