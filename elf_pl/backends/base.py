@@ -1,0 +1,63 @@
+"""The interface that every backend has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from elf_pl.circuits.blueprint import Circuit
+from elf_pl.circuits.placement import Coupling
+
+Counts = Mapping[str, int]
+
+
+class BackendError(RuntimeError):
+    """A lasting failure. The run stops at once."""
+
+
+class TransientError(BackendError):
+    """A passing failure. The circuits that have no counts yet are sent again, a few times."""
+
+
+class Backend(ABC):
+    """A batch of circuits in, counts out. Override the attributes that apply.
+
+    Attributes:
+        noiseless: True only if the counts are exact samples; ``noise="auto"`` learns otherwise.
+        max_wires: the widest circuit it takes.
+        max_shots: the most shots of one circuit. More are split among several.
+        max_batch: the most circuits in one call of :meth:`run`.
+        coupling: if given, circuits arrive placed and routed on these qubits.
+    """
+
+    noiseless: bool = False
+    fused: bool = False  # it never sees separate gates
+    max_wires: int | None = None
+    max_shots: int | None = None
+    max_batch: int | None = None
+    coupling: Coupling | None = None
+
+    @property
+    def name(self) -> str:
+        """Tells this device from others in a journal. It must hold no credential."""
+        return type(self).__name__
+
+    @abstractmethod
+    def run(self, circuits: Sequence[Circuit]) -> Iterable[Counts]:
+        """Return, or better yield, the counts of each circuit in order.
+
+        A key has one character, "0" or "1", for each of ``circuit.measured``. Fewer shots than asked are fine.
+        """
+
+    def check(self, wires: int, layers: int) -> None:
+        """Raise ValueError, before anything runs, if circuits of this width and depth are beyond the backend."""
+        if self.max_wires is not None and wires > self.max_wires:
+            raise ValueError(f"the device has too few wires: the circuits need {wires}, and it has {self.max_wires}")
+
+
+def tally(samples: Any) -> dict[str, int]:
+    """Count the rows of a (shots, wires) array of bits."""
+    bits = np.ascontiguousarray(np.asarray(samples, np.uint8) + ord("0"))
+    keys, counts = np.unique(bits.view(f"S{bits.shape[1]}"), return_counts=True)
+    return {key.decode(): int(count) for key, count in zip(keys, counts)}

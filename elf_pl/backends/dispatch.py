@@ -1,0 +1,125 @@
+"""Sending one round to a backend: split at its limits, retried, and perhaps spread over workers."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from numbers import Integral
+from typing import Any
+
+import tenacity
+
+from elf_pl.backends.base import Backend, BackendError, Counts, TransientError
+from elf_pl.circuits.blueprint import Circuit
+from elf_pl.circuits.foreign import is_from
+
+ATTEMPTS = 6  # failures in a row, with no counts between them, after which a passing failure is taken as lasting
+FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0  # seconds; each wait is twice the last
+TASKS = 32  # a round is cut into about this many tasks for an executor, whatever its number of workers
+PASSING = (TransientError, ConnectionError, TimeoutError)
+
+Deliver = Callable[[int, dict[int, int]], None]
+_log = logging.getLogger("elf_pl")
+
+
+def checked_executor(executor: Any) -> Any:
+    if (
+        executor is None
+        or isinstance(executor, futures.Executor)
+        or (is_from(executor, "distributed") and hasattr(executor, "submit"))
+    ):
+        return executor
+    raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, got {executor!r}")
+
+
+def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
+    """Check what a backend returned, and undo the readout flip."""
+    width = len(circuit.blueprint.measured)
+    for key, count in counts.items():
+        if (
+            not isinstance(key, str)
+            or len(key) != width
+            or key.strip("01")
+            or not isinstance(count, Integral)
+            or count < 0
+        ):
+            raise BackendError(
+                f"the backend returned {key!r}: {count!r}; expected a bitstring of length {width} and a count"
+            )
+    return {int(key, 2) ^ (circuit.flipped * (2**width - 1)): int(count) for key, count in counts.items() if count}
+
+
+def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver) -> None:
+    done = failures = 0
+
+    def attempt() -> None:
+        nonlocal done, failures
+        failures += 1
+        for counts in backend.run(circuits[done:]):
+            if done == len(circuits):
+                raise BackendError(f"the backend returned more results than its {len(circuits)} circuits")
+            deliver(done, _bits(circuits[done], counts))
+            done, failures = done + 1, 1
+        if done < len(circuits):
+            raise BackendError(f"the backend returned {done} results for {len(circuits)} circuits")
+
+    try:
+        tenacity.Retrying(
+            retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and done < len(circuits)),
+            stop=lambda _: failures >= ATTEMPTS,
+            wait=lambda _: min(FIRST_WAIT * 2 ** (failures - 1), LONGEST_WAIT),
+            before_sleep=tenacity.before_sleep_log(_log, logging.INFO),
+        )(attempt)
+    except tenacity.RetryError as error:
+        cause = error.last_attempt.exception()
+        raise BackendError(f"the backend failed {ATTEMPTS} times in a row: {cause}") from cause
+
+
+def _task(backend: Backend, circuits: Sequence[Circuit]) -> tuple[list[dict[int, int]], Exception | None]:
+    """Run in a worker. An error is returned, not raised, so that the counts before it are not lost."""
+    results: list[dict[int, int]] = []
+    try:
+        _run_batch(backend, circuits, lambda _, bits: results.append(bits))
+    except Exception as error:
+        return results, error
+    return results, None
+
+
+def _slices(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def dispatch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, executor: Any = None) -> None:
+    """Run the circuits, calling ``deliver(index, {measured bits: count})`` for each as soon as it is back."""
+    size = backend.max_batch or max(len(circuits), 1)
+    if executor is None:
+        for part in _slices(len(circuits), size):
+            _run_batch(backend, circuits[part], lambda index, bits, start=part.start: deliver(start + index, bits))  # type: ignore[misc]
+        return
+    if backend.max_batch is None:  # a backend with a batch limit pays for each job, so its batches stay full
+        size = len(circuits) // TASKS + 1
+    as_completed: Any = futures.as_completed
+    options: dict[str, Any] = {}
+    if not isinstance(executor, futures.Executor):
+        from distributed import as_completed  # type: ignore[no-redef]
+
+        options = {"pure": False}
+    starts = {
+        executor.submit(_task, backend, circuits[part], **options): part.start for part in _slices(len(circuits), size)
+    }
+    failure: BaseException | None = None
+    try:
+        for future in as_completed(starts):
+            if future.cancelled() and failure:
+                continue
+            results, error = ([], future.exception()) if future.exception() else future.result()
+            for index, bits in enumerate(results, starts[future]):
+                deliver(index, bits)
+            if error and not failure:  # start nothing more, but wait for what is already running
+                failure = error
+                for waiting in starts if not options else ():
+                    waiting.cancel()
+    finally:
+        for future in starts:
+            future.cancel()
+    if failure:
+        raise failure

@@ -1,0 +1,65 @@
+"""Counts from the closed form, for planning and benchmarks."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from elf_pl.backends.base import Counts
+from elf_pl.backends.fusion import check_memory, signs_of
+from elf_pl.backends.pennylane_backends import PennyLaneSimulator
+from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.inference.experiment import Design
+from elf_pl.inference.noise import Noise
+
+_thetas: WeakKeyDictionary[Blueprint, float] = WeakKeyDictionary()
+
+
+class Emulator(PennyLaneSimulator):
+    """Finds theta with one exact simulation of the prep, then draws outcomes from (1 + f Lambda) / 2.
+
+    It runs no ELF circuit, so it tests the statistics and never the gates. ``noise`` sets f.
+    """
+
+    max_shots = 10**15
+
+    def __init__(self, noise: Noise = Noise()) -> None:
+        if not isinstance(noise, Noise):
+            raise TypeError(f"the emulator's noise must be an elf.Noise, got {noise!r}")
+        super().__init__("default.qubit")
+        self.noise, self.noiseless = noise, noise == Noise()
+
+    @property
+    def name(self) -> str:
+        return "emulator"
+
+    def check(self, wires: int, layers: int) -> None:
+        check_memory(wires)
+
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
+        for circuit in circuits:
+            width, chances = len(circuit.blueprint.measured), self._chances(circuit)
+            counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances / chances.sum())
+            counts = counts[::-1] if circuit.flipped else counts
+            yield {format(bits, f"0{width}b"): int(counts[bits]) for bits in np.flatnonzero(counts)}
+
+    def _chances(self, circuit: Circuit) -> Any:
+        """Return the probability of each bitstring. Noise mixes in the uniform distribution."""
+        blueprint, fidelity = circuit.blueprint, self.noise.fidelity(circuit.layers)
+        if blueprint.marks is None:
+            wires, table = blueprint.cone.wires, np.abs(self.target(blueprint)) ** 2
+            unseen = tuple(place for place, wire in enumerate(wires) if wire not in blueprint.measured)
+            chances = table.reshape((2,) * len(wires)).sum(axis=unseen).ravel()
+        else:
+            scheme = "af" if blueprint.ancilla is None else "ab"
+            bias = Design(scheme, circuit.layers, circuit.tail).bias(np.array([self._theta(blueprint)]))[0]
+            signs = blueprint.marks.diagonal() if scheme == "af" else np.array([1, -1])
+            chances = np.maximum(1 + signs * bias, 0) / (len(signs) * (1 + signs * signs.mean()))
+        return fidelity * chances + (1 - fidelity) / len(chances)
+
+    def _theta(self, blueprint: Blueprint) -> float:
+        if blueprint not in _thetas:
+            state, signs = self.target(blueprint), signs_of(blueprint)
+            _thetas[blueprint] = 2 * np.arctan2(np.linalg.norm(state[signs < 0]), np.linalg.norm(state[signs > 0]))
+        return _thetas[blueprint]

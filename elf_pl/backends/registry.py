@@ -1,0 +1,92 @@
+"""From what a user passes as ``backend`` to a :class:`Backend`."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from elf_pl.backends.base import Backend
+
+GROUP = "elf_pl.backends"
+BUILT_IN = {
+    "cirq": "Cirq's state-vector simulator (the default)",
+    "default.qubit": "PennyLane's state-vector simulator",
+    "lightning.qubit": "PennyLane's C++ state-vector simulator",
+    "emulator": "draws from the closed form and runs no ELF circuit; for planning and benchmarks",
+}
+VENDORS = {"google": "Google Quantum AI", "ibm": "IBM Quantum", "ionq": "IonQ"}  # each is a folder in plugins/
+
+_registered: dict[str, Callable[..., Any]] = {}
+
+
+@cache
+def _entry_points(group: str) -> dict[str, metadata.EntryPoint]:
+    return {point.name: point for point in metadata.entry_points(group=group)}
+
+
+def register_backend(name: str, factory: Callable[..., Any], *, replace: bool = False) -> None:
+    """Make ``name`` usable as a backend.
+
+    ``factory()`` returns a :class:`Backend`, a ``cirq.Sampler`` or a PennyLane device. For ``"name:target"`` it is
+    called as ``factory("target")``. An installed package does the same with an entry point in ``elf_pl.backends``.
+    """
+    if not isinstance(name, str) or not name or ":" in name:
+        raise ValueError(f"a backend's name must be text with no colon, got {name!r}")
+    if not callable(factory):
+        raise TypeError(f"factory must be callable, such as a Backend subclass; got {factory!r}")
+    if name in available_backends() and not replace:
+        raise ValueError(f"the backend {name!r} exists already; pass replace=True to replace it")
+    _registered[name] = factory
+
+
+def available_backends() -> dict[str, str]:
+    """Return each backend's name with a line about it, without importing any."""
+    devices = {name: "PennyLane device" for name in sorted(_entry_points("pennylane.plugins")) if name != "elf.qubit"}
+    plugins = {
+        name: point.dist and point.dist.metadata["Summary"] or "plugin" for name, point in _entry_points(GROUP).items()
+    }
+    return {**BUILT_IN, **plugins, **devices, **BUILT_IN, **dict.fromkeys(_registered, "registered in this process")}
+
+
+def _named(text: str) -> Any:
+    name, _, target = text.partition(":")
+    if name not in available_backends():
+        hint = f". For {name!r}, install its plugin: pip install ./plugins/{name}" if name in VENDORS else ""
+        raise ValueError(f"unknown backend {name!r}; the known ones are {', '.join(available_backends())}{hint}")
+    if name in _registered or (name in _entry_points(GROUP) and name not in BUILT_IN):
+        factory = _registered.get(name) or _entry_points(GROUP)[name].load()
+        return factory(target) if target else factory()
+    if target:
+        raise ValueError(f"the backend {name!r} takes no target, got {text!r}")
+    if name == "cirq":
+        from elf_pl.backends.cirq_backends import CirqSimulator
+
+        return CirqSimulator()
+    from elf_pl.backends.emulator import Emulator
+    from elf_pl.backends.pennylane_backends import FUSED, PennyLaneDevice, PennyLaneSimulator
+
+    return Emulator() if name == "emulator" else PennyLaneSimulator(name) if name in FUSED else PennyLaneDevice(name)
+
+
+def get_backend(backend: Any) -> "Backend":
+    """Return the backend for a name, a ``cirq.Sampler`` or a PennyLane device."""
+    import pennylane as qml
+
+    from elf_pl.backends.base import Backend
+    from elf_pl.backends.pennylane_backends import PennyLaneDevice
+    from elf_pl.circuits.foreign import is_from
+
+    if isinstance(backend, str):
+        backend = _named(backend)
+    if isinstance(backend, Backend):
+        return backend
+    if isinstance(backend, qml.devices.Device | qml.devices.LegacyDevice):
+        if backend.name == "elf.qubit":
+            raise ValueError("elf.qubit gives no samples, so it cannot be a backend")
+        return PennyLaneDevice(backend)
+    if is_from(backend, "cirq") and hasattr(backend, "run_batch"):
+        from elf_pl.backends.cirq_backends import CirqSampler
+
+        return CirqSampler(backend)
+    raise TypeError(f"backend must be a name, a cirq.Sampler, a PennyLane device or an elf.Backend; got {backend!r}")
