@@ -1,6 +1,6 @@
 """Try other values of the planner's constants, on seeds that no benchmark uses.
 
-    python -m benchmarks.tune default,c95 600 power=0.5,1,1.5 reach=1.2
+python -m benchmarks.tune default,c95 600 power=0.5,1,1.5 reach=1.2
 """
 
 import sys
@@ -37,7 +37,9 @@ def _tuned_trial(changes: dict[str, float], options: dict[str, Any], theta: floa
 
 def measure(case: str, count: int, changes: dict[str, float]) -> None:
     options = CASES[case]
-    thetas = 2 * np.arcsin(spread_thetas(count, FIRST_SEED, 0.1, 0.9)) if case == "c95" else spread_thetas(count, FIRST_SEED)
+    thetas = (
+        2 * np.arcsin(spread_thetas(count, FIRST_SEED, 0.1, 0.9)) if case == "c95" else spread_thetas(count, FIRST_SEED)
+    )
     trials = parallel(partial(_tuned_trial, changes, options), thetas, range(FIRST_SEED, FIRST_SEED + count))
     table = {name: np.array([getattr(t, name) for t in trials]) for name in trials[0]._fields}
     precision = options.get("precision") or 1e-3

@@ -17,3 +17,31 @@ from .inference.experiment import Experiment as Experiment
 from .inference.noise import LearnedNoise as LearnedNoise
 from .inference.noise import Noise as Noise
 from .inference.result import Result as Result
+from . import plots as plots
+from .amplitudes import Overlap as Overlap
+from .amplitudes import estimate_overlap as estimate_overlap
+from .amplitudes import estimate_probability as estimate_probability
+from .backends.base import Backend as Backend
+from .backends.base import BackendError as BackendError
+from .backends.base import TransientError as TransientError
+from .backends.base import tally as tally
+from .backends.emulator import Emulator as Emulator
+from .backends.registry import available_backends as available_backends
+from .backends.registry import get_backend as get_backend
+from .backends.registry import register_backend as register_backend
+from .circuits.blueprint import Circuit as Circuit
+from .circuits.placement import Coupling as Coupling
+from .circuits.templates import AncillaBased as AncillaBased
+from .circuits.templates import AncillaFree as AncillaFree
+from .design import variance_reduction as variance_reduction
+from .estimation import Interrupted as Interrupted
+from .estimation import estimate as estimate
+from .files.circuit_files import load_circuit as load_circuit
+from .files.observable_files import load_observable as load_observable
+from .forecast import Forecast as Forecast
+from .forecast import plan as plan
+from .inference.result import Step as Step
+from .inference.result import Term as Term
+from .resuming import analyze as analyze
+
+__version__: str

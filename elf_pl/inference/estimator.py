@@ -80,7 +80,9 @@ class SingleRun(Run):
 
     def _details(self) -> dict[str, Any]:
         track, (value, low, high) = self.track, self._own()
-        term = Term(self.label, "elf", self.scale, value, (low, high), track.queries, track.shots, track.deepest, track.noise)
+        term = Term(
+            self.label, "elf", self.scale, value, (low, high), track.queries, track.shots, track.deepest, track.noise
+        )
         return {"noise": track.noise, "posterior": track.posterior.marginal, "terms": (term,)}
 
 
@@ -130,7 +132,10 @@ class Estimator:
             angles=angles,
             seed=seed,
         )
-        self._run = SingleRun(settings, Track(settings.menu, settings.noise, None if prior is None else as_prior(prior)))
+        settings.check_learnable()
+        self._run = SingleRun(
+            settings, Track(settings.menu, settings.noise, None if prior is None else as_prior(prior))
+        )
 
     def ask(self) -> list[Experiment]:
         """Return the next round's experiments, or an empty list when the run is over."""

@@ -19,7 +19,17 @@ ALARM = math.log(100)
 SUSPICION = math.log(4)  # above this a run takes more checking shots before it ends
 POINTS = 300  # of the posterior that the rivals are scored on
 # Rivals with more noise: what is left of the bias at no depth, and at the run's deepest circuit.
-FADED = ((0.0, 0.0), (0.6, 0.6), (0.9, 0.9), (0.98, 0.98), (1.0, 1e-9), (1.0, 1e-3), (1.0, 0.15), (1.0, 0.6), (1.0, 0.9))
+FADED = (
+    (0.0, 0.0),
+    (0.6, 0.6),
+    (0.9, 0.9),
+    (0.98, 0.98),
+    (1.0, 1e-9),
+    (1.0, 1e-3),
+    (1.0, 0.15),
+    (1.0, 0.6),
+    (1.0, 0.9),
+)
 # Rivals in which each batch's probability strays from the model's, by up to about this much.
 STRAYS = (0.3, 0.1, 0.03, 0.01, 0.003)
 
@@ -44,7 +54,9 @@ def log_factors(posterior: Posterior, records: Sequence[Record]) -> Floats:
         if zeros + ones == 1:
             ratio[len(FADED) :] += np.log(2 * (a if zeros else b) / (a + b))
         else:
-            ratio[len(FADED) :] += special.betaln(a + zeros, b + ones) - special.betaln(a, b) + (zeros + ones) * math.log(2)
+            ratio[len(FADED) :] += (
+                special.betaln(a + zeros, b + ones) - special.betaln(a, b) + (zeros + ones) * math.log(2)
+            )
         ratio -= log_likelihood(signal, zeros, ones)
     return special.logsumexp(ratio, b=cloud.weight, axis=1)
 

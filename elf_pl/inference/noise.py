@@ -86,7 +86,9 @@ def _positive_logistic(share: Floats, centre: Any, scale: float) -> tuple[Floats
     log_kept = special.log_expit(centre / scale)
     log_above = log_kept + np.log1p(-share)
     log_below = np.log1p(-np.exp(log_above))
-    return np.maximum(centre + scale * (log_below - log_above), 1e-300), math.log(scale) + log_kept - log_above - log_below
+    return np.maximum(centre + scale * (log_below - log_above), 1e-300), math.log(
+        scale
+    ) + log_kept - log_above - log_below
 
 
 def rates_around(rates: Rates, weights: Floats) -> Rates:

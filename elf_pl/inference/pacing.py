@@ -48,7 +48,7 @@ def stride(distance: float, rounds_left: int | None) -> float:
     elif rounds_left == 1:
         return distance + TUNING.last_margin * min(0.7 + 0.3 * distance, 1.5)
     else:
-        planned = max(1.0, rounds_left - 1 - TUNING.spare * (rounds_left - 2))  # the rest insure against bad luck
+        planned = rounds_left - 0.6 - TUNING.spare * (rounds_left - 2)  # the rest insure against bad luck
         step = (1 + lean * distance) * (1 - (1 + lean * distance) ** (-1 / planned)) / lean
         step = max(step, TUNING.least_stride, 0.3 / rounds_left**1.5)
     return min(step, distance + TUNING.least_stride + (0.3 / rounds_left**1.5 if rounds_left else 0))

@@ -51,8 +51,8 @@ class Planner:
         self.chance = np.empty((0, len(offset)))  # of outcome 0, for each design at each point
         self._offer(self._candidates())
 
-    def plan(self, stride: float) -> Counter[Design]:
-        """Choose shots expected to lower log(std) by ``stride``."""
+    def plan(self, stride: float) -> float:
+        """Choose shots meant to lower log(std) by ``stride``, and return the fall expected of the first of them."""
         limited = self._degree(self.model.layers) * self.std < 0.5
         if limited and self.menu.engineer:
             self._engineer()
@@ -61,7 +61,7 @@ class Planner:
             self._repeat(math.expm1(2 * stride) / math.expm1(2 * max(gained, 0.1)) - 1)
         elif stride > max(TUNING.foresight, gained):
             self._ladder(self.std * math.exp(-gained), self.std * math.exp(-stride))
-        return self.shots
+        return gained
 
     def audit(self, queries: float, most: int) -> None:
         """Add about ``queries`` worth of shots whose outcome the model foresees, so that a wrong model shows."""

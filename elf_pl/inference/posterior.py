@@ -203,7 +203,10 @@ class Posterior:
         self._left = self._left[source] + self._width * np.append(False, source[1:] == source[:-1])
         self._fit, self._log_prior = self._fit[source], self._log_prior[source]
         left, width = self._left[new], self._width[new]
-        self._fit[new], self._log_prior[new] = self._evaluate(left + width / 2, self.counts), self._prior_mass(left, width)
+        self._fit[new], self._log_prior[new] = (
+            self._evaluate(left + width / 2, self.counts),
+            self._prior_mass(left, width),
+        )
 
     def _follow_noise(self) -> bool:
         """Lay the noise points anew if too few of them carry weight."""

@@ -117,7 +117,9 @@ class Result:
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'
-        rows = "".join(f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>" for name, text in self._rows())
+        rows = "".join(
+            f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>" for name, text in self._rows()
+        )
         terms = f"<details><summary>terms</summary><pre>{html.escape(self.table())}</pre></details>"
         return f"<table>{rows}</table>{terms if len(self.terms) > 1 else ''}"
 

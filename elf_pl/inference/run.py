@@ -37,7 +37,7 @@ class Run(ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.rounds = self.queries = self.shots = 0
-        self._history: list[Step] = []
+        self.history: list[Step] = []
         self._asked: list[Request] | None = None
         self._open = False  # counts have come since the last ask
         self._rechecks = 0
@@ -77,8 +77,12 @@ class Run(ABC):
 
     def close_round(self) -> None:
         if self._open:
-            self._history.append(self.step())
+            self.history.append(self.step())
             self._open = False
+
+    def end(self, reason: str) -> None:
+        """Give the reason why no more counts will come, should they fall short."""
+        self._stopped = self._hopeless() or reason
 
     def step(self) -> Step:
         value, low, high = self.reading()
@@ -131,14 +135,14 @@ class Run(ABC):
         """Return the reason to give up, if there is one."""
         if self._pure_noise():
             return NO_SIGNAL
-        if len(self._history) > 3 and self._history[-4].shots == self.shots:
+        if len(self.history) > 3 and self.history[-4].shots == self.shots:
             return "stopped: no shots came back in three rounds"
         mark, width = 0, math.inf
-        for index, step in enumerate(self._history):
+        for index, step in enumerate(self.history):
             if step.interval[1] - step.interval[0] < width / 2:
                 mark, width = index, step.interval[1] - step.interval[0]
         wandering = self.settings.max_rounds is None and self.rounds - mark > STALL_ROUNDS
-        costly = bool(self._history) and self.queries > max(STALL * self._history[mark].queries, 10 * PATIENCE)
+        costly = bool(self.history) and self.queries > max(STALL * self.history[mark].queries, 10 * PATIENCE)
         if wandering or (costly and self.rounds - mark > 4):
             return "stopped: more shots no longer narrow the interval; the circuits may be too noisy"
         return None
@@ -157,11 +161,13 @@ class Run(ABC):
         settings, doubted = self.settings, self._doubted(fit.ALARM)
         blind = bool(self.shots) and (self._pure_noise() or not self._has_signal())
         value, low, high = self.reading(self.tracks if blind else doubted)
-        spent = settings.precision is None and self._stopped is not None and self._stopped.startswith("max_")
+        spent = settings.precision is None and self._stopped is not None and not self._stopped.startswith("stopped")
         reached = spent or self._precise()
         warnings = []
         if blind:
-            warnings.append(NO_SIGNAL if self._stopped == NO_SIGNAL else "so far the counts do not differ from pure noise")
+            warnings.append(
+                NO_SIGNAL if self._stopped == NO_SIGNAL else "so far the counts do not differ from pure noise"
+            )
         elif doubted:
             cause = fit.diagnosis(np.sum([track.factors for track in doubted], axis=0), settings.noise is None)
             warnings.append(f"{cause}. The interval was widened, and may still miss")
@@ -182,6 +188,6 @@ class Run(ABC):
             converged=reached and not doubted and not blind,
             warnings=tuple(warnings),
             layers=max((track.deepest for track in self.tracks), default=0),
-            history=(*self._history, *([self.step()] if self._open else [])),
+            history=(*self.history, *([self.step()] if self._open else [])),
             **self._details(),
         )

@@ -31,6 +31,13 @@ class Settings:
     def menu(self) -> Menu:
         return Menu(self.scheme, self.max_layers, self.angles == "engineered")
 
+    def check_learnable(self) -> None:
+        if self.noise is None and self.max_layers == self.menu.least_layers:
+            raise ValueError(
+                f"noise cannot be learned at a single depth (max_layers={self.max_layers}); "
+                "allow more layers or give an elf.Noise"
+            )
+
     def budget(self, spent: int) -> float:
         return math.inf if self.max_queries is None else self.max_queries - spent
 
@@ -82,8 +89,6 @@ def checked_settings(
         angles=_checks.one_of("angles", angles, ("engineered", "chebyshev")),
         seed=secrets.randbits(63) if seed is None else _checks.whole("seed", seed),
     )
-    if settings.noise is None and settings.max_layers == least:
-        raise ValueError(
-            f"noise cannot be learned at a single depth (max_layers={least}); allow more layers or give an elf.Noise"
-        )
+    if noise == "learn":
+        settings.check_learnable()
     return settings

@@ -77,17 +77,26 @@ class Track:
         return math.log(std / model.std(model.queries(std) + max(budget, 0)))
 
     def plan(
-        self, stride: float, distance: float, budget: float, rng: np.random.Generator, exhaust: bool = False
+        self,
+        stride: float,
+        distance: float,
+        budget: float,
+        rng: np.random.Generator,
+        exhaust: bool = False,
+        optional: bool = False,
     ) -> Counter[Design]:
         """Plan a round that lowers log(std) by ``stride``, of the ``distance`` still to go.
 
-        It spends at most ``budget`` queries, and all of them if told to ``exhaust`` it.
+        It spends at most ``budget`` queries, and all of them if told to ``exhaust`` it. If one shot would overshoot
+        the stride, an ``optional`` round takes it only by chance, so that the stride is met on average.
         """
         if budget < 2 * self.menu.least_layers + 1:
             return Counter()
         model, std = self.model, self.posterior.marginal.std
         planner = Planner(self.posterior, self.menu, model, budget, rng)
-        planner.plan(stride)
+        gained = planner.plan(stride)
+        if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
+            return Counter()
         if exhaust:
             planner.spend_rest()
         elif self.posterior.learning:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class Tuning:
     # Pacing
     climb: float = 4.3  # queries times the std they reach without noise; it only paces budgets and shares sums
-    stride: float = 0.085  # log(std) gained in a late round by default: shorter saves queries and takes more rounds
-    lean: float = 1.0  # how much longer early strides are: more spares rounds for the end, and risks wrong peaks
+    stride: float = 0.06  # log(std) gained in a late round by default: shorter saves queries and takes more rounds
+    lean: float = 1.5  # how much longer early strides are: more spares rounds for the end, and risks wrong peaks
     least_stride: float = 0.015  # no round aims lower: smaller overshoots less and needs more top-up rounds
     spare: float = 0.15  # share of max_rounds held back: more converges more often, at longer strides
     last_margin: float = 0.45  # log(std) by which a last round overshoots: more converges more often, and costs more
@@ -17,8 +17,8 @@ class Tuning:
     reach: float = 1.4  # the deepest candidate has q * std this large
     candidates: int = 48  # depths compared in a round: more find better phases, and take longer
     fantasies: int = 16  # imagined outcomes that a round's later shots are chosen against
-    foresight: float = 0.8  # log(std) planned with fantasies in one round; a ladder does the rest
-    rung: float = 0.4  # q * std at the top of that ladder: higher is cheaper, and leaves more wrong peaks
+    foresight: float = 1.2  # log(std) planned with fantasies in one round; a ladder does the rest
+    rung: float = 0.5  # q * std at the top of that ladder: higher is cheaper, and leaves more wrong peaks
     rung_caution: float = 0.5  # how quickly lower rungs, which are cheap, get more shots
     # Checking the model
     audit: float = 0.03  # share of queries spent where the outcome is foreseen, to expose a wrong declared noise

@@ -77,7 +77,9 @@ def factor(angles: Any, rule: Rule, scheme: str, fidelity: float) -> float:
 
 def _gradient(angles: Any, rule: Rule, scheme: str, fidelity: float) -> Floats:
     rows = kernel.frame(rule.nodes, 0)
-    return first_order(kernel.objective(rows, rule.weights, rule.tilts, plain(angles), scheme == "ab", fidelity)[1], angles)
+    return first_order(
+        kernel.objective(rows, rule.weights, rule.tilts, plain(angles), scheme == "ab", fidelity)[1], angles
+    )
 
 
 defvjp(factor, lambda _, *args: lambda pull: pull * _gradient(*args))

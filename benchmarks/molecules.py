@@ -1,0 +1,46 @@
+"""Molecules from ``qml.qchem``, and the cost of sampling them in commuting groups."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from scipy.sparse.linalg import eigsh
+
+GEOMETRIES = {  # along one axis, in Bohr; STO-3G, Jordan-Wigner
+    "H2": (["H", "H"], [0, 1.4]),
+    "H4": (["H"] * 4, [0, 1.8, 3.6, 5.4]),
+    "LiH": (["Li", "H"], [0, 3.0]),
+}
+
+
+@cache
+def molecule(name: str) -> tuple[Any, Any, Any]:
+    """Return a prep of the exact ground state, the Hamiltonian, and that state."""
+    symbols, places = GEOMETRIES[name]
+    coordinates = np.array([[0.0, 0.0, place] for place in places])
+    hamiltonian, wires = qml.qchem.molecular_hamiltonian(qml.qchem.Molecule(symbols, coordinates))
+    matrix = hamiltonian.sparse_matrix(wire_order=range(wires))
+    state = eigsh(matrix.real, k=1, which="SA", v0=np.random.default_rng(0).random(2**wires))[1][:, 0]
+    state = np.where(abs(state) < 1e-12, 0, state)
+    return qml.StatePrep(state, range(wires), normalize=True), hamiltonian, state
+
+
+def exact(observable: Any, state: Any) -> float:
+    matrix = observable.sparse_matrix(wire_order=range(len(state).bit_length() - 1))
+    return float(np.vdot(state, matrix @ state).real)
+
+
+def grouped_sampling(observable: Any, state: Any, precision: float) -> float:
+    """Return the queries of commuting groups (sorted insertion) with exact variances and optimal shots, at 95%."""
+    groups: list[dict[Any, complex]] = []
+    for word, weight in sorted(observable.pauli_rep.items(), key=lambda term: -abs(term[1])):
+        home = next((group for group in groups if all(word.commutes_with(other) for other in group)), None)
+        if home is None:
+            groups.append(home := {})
+        home[word] = weight
+    spread = 0.0
+    for group in groups:
+        moved = qml.pauli.PauliSentence(group).to_mat(range(len(state).bit_length() - 1), format="csr") @ state
+        spread += np.linalg.norm(moved - np.vdot(state, moved) * state)
+    return float((1.96 * spread / precision) ** 2)

@@ -1,0 +1,1 @@
+"""OpenQASM, Cirq JSON, observable files, and the journal."""

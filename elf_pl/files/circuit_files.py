@@ -1,0 +1,51 @@
+"""Circuits from files."""
+
+import json
+from typing import Any
+
+import pennylane as qml
+
+from elf_pl.circuits.foreign import from_cirq
+from elf_pl.circuits.pauli_text import MOST_WIRES
+from elf_pl.files.qasm import read_qasm
+from elf_pl.files.text import FileError, PathLike, read_text
+
+
+def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
+    import cirq
+
+    def symbols(kind: str) -> None:
+        if kind.startswith("sympy.") and kind not in ("sympy.Float", "sympy.Integer", "sympy.Rational", "sympy.pi"):
+            raise ValueError("the circuit has symbols or unbound parameters; resolve them before saving it")
+        if kind.startswith(("sympy.", "pandas.")):  # SymPy evaluates text that it is handed
+            raise ValueError(f"{kind} values are not read; save the circuit with plain numbers")
+
+    try:
+        circuit = cirq.read_json(json_text=text, resolvers=[symbols, *cirq.DEFAULT_RESOLVERS])
+        if not isinstance(circuit, cirq.AbstractCircuit):
+            raise ValueError("the JSON holds no Cirq circuit")
+        if len(circuit.all_qubits()) > MOST_WIRES:
+            raise ValueError(f"past the limit of {MOST_WIRES:,} wires")
+        operations, wires = from_cirq(circuit)
+    except json.JSONDecodeError as error:
+        raise FileError(path, error.lineno, f"not valid JSON: {error.msg}") from None
+    except Exception as error:  # Cirq's constructors raise many kinds
+        raise FileError(path, None, str(error).splitlines()[0] if str(error) else repr(error)) from None
+    if all(isinstance(wire, int) for wire in wires):
+        return operations, wires
+    places = {wire: place for place, wire in enumerate(wires)}
+    return [op.map_wires(places) for op in operations], list(places.values())
+
+
+def load_circuit(path: PathLike) -> qml.tape.QuantumScript:
+    """Read OpenQASM 2, OpenQASM 3 or Cirq JSON as a prep, leaving out barriers and final measurements.
+
+    Qubit i of the file is wire i, counting through the registers in order. Cirq qubits other than LineQubits are
+    numbered in Cirq's order. Raises a ValueError that names the file, the line and the cause.
+    """
+    text = read_text(path)
+    with qml.QueuingManager.stop_recording():
+        operations, wires = (_read_cirq if text.lstrip()[0] in "{[" else read_qasm)(path, text)
+        if not wires:
+            raise FileError(path, None, "the circuit has no qubits")
+        return qml.tape.QuantumScript([*map(qml.Identity, wires), *operations])

@@ -1,0 +1,182 @@
+"""OpenQASM 2 and 3, read by Qiskit's parsers after a scan that enforces the limits and keeps the line numbers."""
+
+import contextlib
+import io
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from elf_pl.circuits.foreign import MOST_GATES, NotInvertibleError, from_qiskit
+from elf_pl.circuits.pauli_text import MOST_NESTING, MOST_WIRES, plain_signs
+from elf_pl.files.text import FileError, PathLike
+
+_KEYWORDS = (
+    "include qreg creg qubit bit gate opaque measure barrier reset if else for in pi ctrl negctrl inv pow gphase"
+)
+_GATES = (
+    "id x y z h s sdg t tdg sx sxdg p rx ry rz u u0 u1 u2 u3 cx cy cz ch cp crx cry crz cu cu1 cu3 csx swap ccx cswap "
+    "rxx rzz rccx rc3x c3x c3sqrtx c4x phase cphase sin cos tan exp ln sqrt"
+)
+_STANDARD = {*_KEYWORDS.split(), *_GATES.split()}
+_NAME = r"[^\W\d]\w*"
+
+
+class _Statement(NamedTuple):
+    line: int
+    end: int  # offset just past it
+    text: str
+
+
+def _tidied(text: str) -> str:
+    """Blank out comments, and give standard names their standard case unless the file declares them otherwise."""
+    text = re.sub(
+        r"//[^\n]*|/\*.*?(?:\*/|\Z)|^[^\S\n]*#(?!pragma)[^\n]*",
+        lambda m: "\n" * m[0].count("\n"),
+        text,
+        flags=re.S | re.M,
+    )
+    text = re.sub("[\u201c\u201d]", '"', plain_signs(text))
+    text = re.sub(r'"(qelib1|stdgates)\.inc"', lambda m: m[0].lower(), text, flags=re.I)
+    text = re.sub(r"\bopenqasm\b", "OPENQASM", text, flags=re.I)
+    declared = set(re.findall(rf"\b(?:gate|opaque|qreg|creg|(?:qu)?bit\s*(?:\[[^\]]*\])?)\s+({_NAME})", text, re.I))
+    for head in re.findall(rf"\bgate\s+{_NAME}([^{{;]*)", text, re.I):
+        declared.update(re.findall(_NAME, head))
+    kept = {"OPENQASM", "U", "CX"}
+    if _version(text) == 3:
+        return re.sub(
+            _NAME,
+            lambda m: m[0].lower() if m[0].lower() in _STANDARD and m[0] not in {*kept, *declared} else m[0],
+            text,
+        )
+    # OpenQASM 2 has no names that begin with a capital, so one can be lowered unless that makes two names the same.
+    clashes = {name for name in declared if name != name.lower() and name.lower() in declared}
+    lower = {name.lower() for name in declared} | _STANDARD
+
+    def lowered(match: re.Match[str]) -> str:
+        name = match[0]
+        stays = name in kept or name in clashes or name[0].islower() and name in declared
+        return name.lower() if name.lower() in lower and not stays else name
+
+    return re.sub(_NAME, lowered, text.replace("\u03c0", "pi"))
+
+
+def _version(text: str) -> int:
+    found = re.search(r"OPENQASM\s+(\d)", text)
+    return int(found[1]) if found else 3 if re.search(r"stdgates\.inc|\bqubit\b", text) else 2
+
+
+def _statements(text: str) -> Iterator[_Statement]:
+    """Yield the top-level statements. A block, with its head, is one."""
+    start, line, depth = 0, 1, 0
+    for mark in re.finditer(r"[;{}]", text):
+        depth += {"{": 1, "}": -1, ";": 0}[mark[0]]
+        if depth <= 0 and not (mark[0] == "}" and re.compile(r"\s*(\{|\]|else\b)").match(text, mark.end())):
+            raw = text[start : mark.end()]
+            yield _Statement(line + raw[: len(raw) - len(raw.lstrip())].count("\n"), mark.end(), raw.strip())
+            start, line, depth = mark.end(), line + raw.count("\n"), 0
+
+
+def _check(path: PathLike, statements: list[_Statement]) -> None:
+    """Refuse what would take too long to parse or expand, and what has no inverse."""
+    sizes: dict[str, tuple[int, int]] = {}  # of each custom gate: gates after expansion, and depth of nesting
+    registers: dict[str, int] = {}
+    bits = total = 0
+    for line, _, text in statements:
+        names = re.findall(_NAME, text)
+        first = names[0] if names else ""
+        problem = None
+        if first == "include" and not re.fullmatch(r'include\s*"(qelib1|stdgates)\.inc"\s*;', text):
+            problem = 'only "qelib1.inc" and "stdgates.inc" can be included; paste other definitions in'
+        elif first in ("if", "while", "switch", "reset"):
+            problem = str(NotInvertibleError("a reset" if first == "reset" else "classical control"))
+        elif first == "input":
+            problem = f"the parameter {names[-1]} is unbound; replace it by its value"
+        elif first in ("qreg", "qubit", "creg", "bit"):
+            size = re.search(r"\[\s*(\d+)\s*\]", text)
+            if "[" in text and not size:
+                problem = "a register's size must be a plain number"
+            elif first in ("creg", "bit"):
+                bits += int(size[1][:12]) if size else 1
+            else:
+                registers[names[-1]] = int(size[1][:12]) if size else 1
+            if max(sum(registers.values()), bits / 100) > MOST_WIRES:
+                problem = f"the registers are past the limit of {MOST_WIRES:,} wires"
+        else:
+            used = [sizes[name] for name in names[2 if first == "gate" else 0 :] if name in sizes]
+            count, depth = (
+                sum(size for size, _ in used) + text.count(";") - len(used),
+                max((d for _, d in used), default=0),
+            )
+            if first == "gate" and len(names) > 1:
+                sizes[names[1]] = max(count, 1), depth + 1
+            else:
+                whole = (registers.get(name, 1) for name in re.findall(rf"({_NAME})\s*[,;]", text))
+                total += max(count, 1) * (1 if first == "barrier" else max(whole, default=1))
+            if total > MOST_GATES:
+                problem = f"the circuit expands to more than {MOST_GATES:,} gates, which is the limit"
+            elif depth >= MOST_NESTING or re.search(rf"(?:\([^()]*){{{MOST_NESTING}}}", text):
+                problem = f"gates or brackets nest more than {MOST_NESTING} deep, which is the limit"
+            elif any(len(digits) > 5 for digits in re.findall(r"(?:\[\s*|\$|ctrl\s*\(\s*)(\d+)", text)):
+                problem = f"an index is past the limit of {MOST_WIRES:,} wires"
+        if problem:
+            raise FileError(path, line, problem)
+
+
+def _parse(text: str) -> Any:
+    from qiskit import qasm2, qasm3
+
+    if _version(text) == 3:
+        from openqasm3.parser import QASM3ParsingError
+
+        with contextlib.redirect_stderr(io.StringIO()) as complaints:  # its lexer prints its errors
+            try:
+                return qasm3.loads(text)
+            except QASM3ParsingError as error:
+                token = getattr(
+                    error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None,
+                    "offendingToken",
+                    None,
+                )
+                place = f"{token.line},0: unexpected {token.text!r}" if token else ""
+                raise ValueError(place or complaints.getvalue() or str(error) or "not valid OpenQASM 3") from None
+    # Qiskit would put its own gate in place of a definition of the same name.
+    own = set(re.findall(rf"\bgate\s+({_NAME})", text))
+    extras = [extra for extra in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if extra.name not in own]
+    return qasm2.loads(
+        text, include_path=(), custom_instructions=extras, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
+    )
+
+
+def _line_of(index: int, text: str, statements: list[_Statement]) -> int:
+    """Return the line of the statement that made an instruction, by parsing ever closer beginnings of the file."""
+    low, high = 0, len(statements) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if len(_parse(text[: statements[middle].end]).data) > index else (middle + 1, high)
+    return statements[low].line
+
+
+def read_qasm(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
+    """Return the operations and wires of an OpenQASM program."""
+    text = _tidied(text)
+    statements = list(_statements(text))
+    _check(path, statements)
+    try:
+        circuit = _parse(text)
+        # The OpenQASM 3 importer numbers hardware qubits ($0, $1, ...) by their own indices already.
+        return from_qiskit(circuit)
+    except NotInvertibleError as error:
+        raise FileError(path, _line_of(error.index or 0, text, statements), str(error)) from None
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # the parsers raise many kinds, Rust panics among them
+        message = (
+            str(getattr(error, "message", error)).strip().strip("'\"")
+            if not hasattr(error, "message")
+            else error.message
+        )
+        found = re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? *(.*)", message)
+        line, cause = (
+            (int(found[1]), found[2]) if found else (None, message.splitlines()[0] if message else repr(error))
+        )
+        raise FileError(path, line, cause) from None

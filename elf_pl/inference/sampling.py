@@ -1,0 +1,49 @@
+"""Direct samples of commuting terms."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from elf_pl._checks import Floats
+
+UNSEEN = 6.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
+
+
+class SampledGroup:
+    """The joint outcomes of some commuting terms. ``spam`` is the known fidelity that their means are divided by."""
+
+    def __init__(self, size: int, spam: float) -> None:
+        self.size, self.spam = size, spam
+        self.shots = 0
+        self._patterns: Counter[int] = Counter()
+        self._table: tuple[Floats, Floats] | None = None
+
+    def tell(self, patterns: Mapping[int, int]) -> None:
+        self._patterns.update(patterns)
+        self.shots += sum(patterns.values())
+        self._table = None
+
+    def _outcomes(self) -> tuple[Floats, Floats]:
+        if self._table is None:
+            seen = sorted(self._patterns)
+            packed = np.frombuffer(b"".join(p.to_bytes(self.size // 8 + 1, "little") for p in seen), np.uint8)
+            bits = np.unpackbits(
+                packed.reshape(len(seen), self.size // 8 + 1), axis=1, count=self.size, bitorder="little"
+            )
+            self._table = 1 - 2 * bits.astype(np.int8), np.array([self._patterns[p] for p in seen], float)
+        return self._table
+
+    def means(self) -> Floats:
+        signs, counts = self._outcomes()
+        return counts @ signs / (max(self.shots, 1) * self.spam)
+
+    def moments(self, weights: Floats) -> tuple[float, float]:
+        """Return the mean of a weighted sum of the terms, and the variance of one shot of it."""
+        if not self.shots:
+            return 0.0, float(weights @ weights) / self.spam**2
+        signs, counts = self._outcomes()
+        values = signs @ weights
+        mean = counts @ values / self.shots
+        variance = (counts @ (values - mean) ** 2 + UNSEEN * weights @ weights) / self.shots
+        return float(mean / self.spam), float(min(variance, np.abs(weights).sum() ** 2) / self.spam**2)

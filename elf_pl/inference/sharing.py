@@ -1,0 +1,104 @@
+"""The interval of a sum, and the cheapest way to narrow it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from elf_pl._checks import Floats
+from elf_pl.inference.track import Track
+
+AT_END = 0.05  # a term may be exactly +-1 while the density there is this share of its peak
+END_SPREAD = 6.0  # such a term's variance is raised by this many squared doubts, for its one-sided error
+DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
+
+
+class Summary(NamedTuple):
+    """One P's posterior, in the units of its value; or a column of each for many."""
+
+    value: Any
+    linear: Any  # the part of the variance that falls as theta's does
+    quartic: Any  # the part, near +-1, that falls as its square
+    doubt: Any  # signed size of the shrinkage that may be in ``value``; over a sum these add and do not average
+    common: Any  # signed std that is due to the SPAM fidelity, which other terms may share
+    climb: Any  # the two terms of the cost model at the present std
+    plateau: Any
+
+
+def summarise(track: Track) -> Summary:
+    posterior, model = track.posterior, track.model
+    marginal, cosines = posterior.marginal, np.cos(posterior.theta)
+    mean, std = marginal.mass @ cosines, marginal.std
+    variance = marginal.mass @ ((cosines - mean) ** 2 + (1 - cosines**2) * marginal.width**2 / 12)
+    density = marginal.mass / marginal.width
+    peak = posterior.theta[np.argmax(density)]
+    # The posterior mean leans away from +-1. Undo that as far as the term seems to be at the end.
+    value, doubt = math.cos(marginal.mean), 0.0
+    side = 0 if mean > 0 else -1
+    touches = min(marginal.left[0], np.pi - marginal.left[-1] - marginal.width[-1]) < 1e-12
+    if touches and abs(posterior.theta[side] - marginal.mean) < 6 * std and density[side] > AT_END * density.max():
+        likely, gap = density[side] / density.max(), math.copysign(1, mean) - mean
+        value, doubt = mean + likely * gap, max(likely, 0.5) * gap
+    linear = variance if std > 0.25 else min(variance, (math.sin(peak) * std) ** 2)
+    common = 0.0
+    if posterior.learning:
+        weights = posterior.noise_weights()
+        spam = posterior.rates.spam - weights @ posterior.rates.spam
+        common = (cosines - mean) @ posterior.joint @ spam / math.sqrt(weights @ spam**2)
+    quartic = variance - linear + END_SPREAD * doubt**2
+    return Summary(value, linear, quartic, doubt, common, model.climb / std, 1 / (model.rate * std**2))
+
+
+def half_width(variance: float, doubt: float, confidence: float) -> float:
+    """Return the bound on a normal error plus a bias of up to ``doubt``: the folded normal's quantile, to 1%."""
+    std = math.sqrt(variance)
+    two_sided, one_sided = special.ndtri((1 + confidence) / 2), special.ndtri(confidence)
+    blend = math.exp(-doubt / (std * (two_sided - one_sided))) if std else 0.0
+    return float(doubt + std * (one_sided + (two_sided - one_sided) * blend))
+
+
+class Ledger:
+    """The state of a sum's parts: ``units`` (scaled by ``scales``), and sampled groups with their shots so far."""
+
+    def __init__(self, units: Summary, scales: Floats, variances: Floats, shots: Floats, confidence: float) -> None:
+        self.units, self.scales, self.confidence = units, scales, confidence
+        self.variances, self.shots = variances, shots
+
+    def half_width(self, distances: Any = 0.0, shots: Floats | None = None) -> float:
+        """Return the half-width after each unit's log(std) has fallen by its distance, and with so many shots."""
+        units, left = self.units, np.exp(-2 * np.asarray(distances))
+        shots = self.shots if shots is None else shots
+        variance = self.scales**2 @ (units.linear * left + units.quartic * left**2)
+        variance += np.sum(self.variances / np.maximum(shots, 1))
+        common = self.scales * units.common * np.sqrt(left)
+        variance += max(common.sum() ** 2 - common @ common, 0.0)
+        return half_width(variance, abs(self.scales @ (units.doubt * left)), self.confidence)
+
+    def allocate(self, precision: float | None, budget: float) -> tuple[Floats, Floats, float]:
+        """Return each unit's distance and each group's total shots, for the precision or for the budget if that is
+        less; and the queries this takes.
+
+        At the optimum a query buys the same variance everywhere, so one price decides all. It is found by bisection.
+        """
+        units, left = self.units, np.exp(-2 * DISTANCES)
+        cost = np.outer(units.climb, np.expm1(DISTANCES)) + np.outer(units.plateau, np.expm1(2 * DISTANCES))
+        squares, doubts = self.scales**2, self.scales * units.doubt
+        loss = np.outer(squares * units.linear, left) + np.outer(squares * units.quartic, left**2)
+        # Doubts that point the same way act like one term, whose square each of them feeds.
+        aligned = abs(doubts.sum()) / (np.abs(doubts).sum() + 1e-300)
+        loss += np.outer(0.3 * aligned * np.abs(doubts) * (precision or self.half_width() / 4), left)
+        rows = np.arange(len(cost))
+
+        def at(log_price: float) -> tuple[Floats, Floats, float]:
+            picks = np.argmin(cost + math.exp(log_price) * loss, axis=1)
+            shots = np.maximum(self.shots, np.sqrt(math.exp(log_price) * self.variances))
+            return DISTANCES[picks], shots, float(cost[rows, picks].sum() + np.sum(shots - self.shots))
+
+        low = -2 * math.log(self.half_width() + 1e-100) - 10
+        high = low + 90
+        for _ in range(18):
+            distances, shots, queries = at((low + high) / 2)
+            enough = queries >= budget or (precision is not None and self.half_width(distances, shots) <= precision)
+            low, high = (low, (low + high) / 2) if enough else ((low + high) / 2, high)
+        return at(high)

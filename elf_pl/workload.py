@@ -1,0 +1,118 @@
+"""The circuits of a run: from what the estimator asks to what a backend gets."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from elf_pl.backends.base import Backend
+from elf_pl.circuits.blueprint import Blueprint, Circuit, Program, Size
+from elf_pl.circuits.placement import best_patch, placed
+from elf_pl.circuits.problem import Problem
+from elf_pl.files.journal import Job
+from elf_pl.inference.noise import Noise
+from elf_pl.inference.pacing import cost_model
+from elf_pl.inference.partition import Partition, worth_measuring
+from elf_pl.inference.run import Request
+from elf_pl.inference.settings import Settings
+
+TWIRL_SHOTS, MOST_TWIRLS = (
+    16,
+    64,
+)  # shots for one random twirl, up to so many twirls: more average better, and are more circuits
+DEEP = 100_000  # layers of real gates past which a run is warned of
+SIZED = 8  # parts whose gates are counted in the search for the largest circuit
+MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
+
+
+def partition_for(problem: Problem, settings: Settings, backend: Backend) -> Partition:
+    terms, noisy = worth_measuring(problem.coefficients, settings.precision), settings.noise != Noise()
+    most_wires = backend.max_wires and backend.max_wires - (problem.ancilla is not None) - len(problem.work)
+    units = problem.units(terms, noisy, most_wires)
+    several, learning = len(units) > 1, settings.noise is None
+    groups = problem.groups(terms, most_wires) if several and not learning and settings.scheme == "af" else []
+    sizes = [problem.cnots(unit) for unit in units] if several and learning else []
+    return Partition(problem.offset, problem.coefficients, problem.names, units, groups, sizes, problem.floor)
+
+
+class Workload:
+    """Builds each part's circuits for one backend. Creating it checks that the backend can run them."""
+
+    def __init__(
+        self, problem: Problem, partition: Partition, backend: Backend, symmetrize: bool = False, twirl: bool = False
+    ) -> None:
+        self.problem, self.partition, self.backend = problem, partition, backend
+        self.symmetrize, self.twirl = symmetrize, twirl
+        extra = (problem.ancilla is not None) + len(problem.work)
+        widths = [*(problem.width(unit) + extra for unit in partition.units), *map(problem.width, partition.groups)]
+        self.width = max(widths, default=0)
+        self._patch = best_patch(backend.coupling, self.width) if backend.coupling and self.width else None
+        self._blueprints: dict[int, Blueprint] = {}
+        self._placed: dict[int, Program] = {}
+        self._deepest: dict[int, int] = {}
+
+    def check(self, settings: Settings) -> list[str]:
+        """Refuse a run that is beyond the backend, and return warnings about one that is close."""
+        noise, partition = settings.noise or Noise(0.999), self.partition
+        layers = cost_model(settings.scheme, noise.layer_fidelity, noise.spam_fidelity, settings.max_layers).layers
+        largest = max((abs(partition.scale(unit)) for unit in range(len(partition.units))), default=0)
+        layers = int(min(layers, largest / (settings.precision or 1e-300) / 2, (settings.max_queries or math.inf) / 10))
+        self.backend.check(self.width, layers)
+        if layers > DEEP and not self.backend.fused:
+            return [f"this precision needs circuits of about {layers:.0e} layers of real gates; consider max_layers"]
+        return []
+
+    def blueprint(self, part: int) -> Blueprint:
+        if part not in self._blueprints:
+            units, groups = self.partition.units, self.partition.groups
+            made = (
+                self.problem.unit(units[part]) if part < len(units) else self.problem.group(groups[part - len(units)])
+            )
+            self._blueprints[part] = made
+        return self._blueprints[part]
+
+    def _routed(self, part: int) -> Program | None:
+        if self._patch and self.backend.coupling and part not in self._placed:
+            self._placed[part] = placed(self.blueprint(part).program, self.backend.coupling, self._patch)
+        return self._placed.get(part)
+
+    def jobs(self, requests: Sequence[Request], rng: np.random.Generator) -> list[Job]:
+        """Split each request among readout flips, twirls and the backend's shot limit."""
+        jobs = []
+        for part, design, shots in requests:
+            pieces = max(
+                math.ceil(shots / (self.backend.max_shots or math.inf)),
+                min(math.ceil(shots / TWIRL_SHOTS), MOST_TWIRLS) if self.twirl else 1,
+            )
+            pieces = min(pieces + pieces % 2, shots) if self.symmetrize else pieces
+            first = int(rng.integers(2))  # an odd shot is flipped by chance
+            for index, seed in enumerate(rng.integers(2**31 - 1, size=pieces).tolist()):
+                share = shots // pieces + (index < shots % pieces)
+                jobs.append(Job(part, design.layers, design.tail, share, seed, self.symmetrize and index % 2 == first))
+        return jobs
+
+    def note(self, part: int, layers: int) -> None:
+        """Remember a circuit that was run, for :meth:`size`."""
+        self._deepest[part] = max(layers, self._deepest.get(part, 0))
+
+    def circuit(self, job: Job) -> Circuit:
+        part = job.part
+        return Circuit(
+            self.blueprint(part), job.layers, job.tail, job.shots, job.seed, job.flipped, self.twirl, self._routed(part)
+        )
+
+    def size(self) -> dict[str, Any]:
+        """Return the depth and two-qubit count of the largest circuit so far, as fields of a result."""
+
+        def rough(part: int) -> int:
+            blueprint = self.blueprint(part)
+            return (2 * self._deepest[part] + 1) * (len(blueprint.cone.gates) + len(blueprint.basis) + 1)
+
+        sizes = []
+        for part in sorted(self._deepest, key=rough)[-SIZED:]:
+            blueprint = self.blueprint(part)
+            if any(len(gate.wires) > MOST_SIZED_WIRES for gate in (*blueprint.cone.gates, *blueprint.basis)):
+                return {}
+            sizes.append((self._routed(part) or blueprint.program).size(self._deepest[part]))
+        return max(sizes, key=lambda size: size[::-1], default=Size(0, 0))._asdict()
