@@ -26,6 +26,7 @@ from .backends.base import BackendError as BackendError
 from .backends.base import TransientError as TransientError
 from .backends.base import tally as tally
 from .backends.emulator import Emulator as Emulator
+from .backends.queued import QueuedBackend as QueuedBackend
 from .backends.registry import available_backends as available_backends
 from .backends.registry import get_backend as get_backend
 from .backends.registry import register_backend as register_backend

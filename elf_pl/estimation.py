@@ -124,6 +124,7 @@ def estimate(
             settings = check_same(log, identity, settings, keep_seed=seed is None)
         partition = log.contents.partition if log.contents else partition_for(problem, settings, device)
         workload = Workload(problem, partition, device, symmetrize, twirl)
+        settings = workload.fitted(settings)
         run, notes = start_run(settings, partition), workload.check(settings)
         for note in notes:
             warnings.warn(note, stacklevel=2)

@@ -1,5 +1,6 @@
 """The circuits of a run: from what the estimator asks to what a backend gets."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -51,6 +52,20 @@ class Workload:
         self._blueprints: dict[int, Blueprint] = {}
         self._placed: dict[int, Program] = {}
         self._deepest: dict[int, int] = {}
+
+    def fitted(self, settings: Settings) -> Settings:
+        """Return the settings with ``max_layers`` lowered to what the backend's ``max_depth`` allows."""
+        limit, caps = self.backend.max_depth, []
+        for unit in range(len(self.partition.units)) if limit else ():
+            program = self._routed(unit) or self.blueprint(unit).program
+            # Twirls and native gates can put a one-qubit gate beside every two-qubit gate.
+            head, layer = 2 * program.size(0).depth + 4, 2 * program.size(1).depth + 2
+            caps.append(max((limit or 0) - head, -1) // layer)
+        if not caps:
+            return settings
+        if min(caps) < settings.menu.least_layers + (settings.noise is None):
+            raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
+        return dataclasses.replace(settings, max_layers=min(*caps, math.inf if settings.max_layers is None else settings.max_layers))  # type: ignore[arg-type]
 
     def check(self, settings: Settings) -> list[str]:
         """Refuse a run that is beyond the backend, and return warnings about one that is close."""

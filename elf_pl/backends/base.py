@@ -20,6 +20,9 @@ class TransientError(BackendError):
     """A passing failure. The circuits that have no counts yet are sent again, a few times."""
 
 
+PASSING = (TransientError, ConnectionError, TimeoutError)
+
+
 class Backend(ABC):
     """A batch of circuits in, counts out. Override the attributes that apply.
 
@@ -28,6 +31,7 @@ class Backend(ABC):
         max_wires: the widest circuit it takes.
         max_shots: the most shots of one circuit. More are split among several.
         max_batch: the most circuits in one call of :meth:`run`.
+        max_depth: the deepest circuit it takes, in gates.
         coupling: if given, circuits arrive placed and routed on these qubits.
     """
 
@@ -36,6 +40,7 @@ class Backend(ABC):
     max_wires: int | None = None
     max_shots: int | None = None
     max_batch: int | None = None
+    max_depth: int | None = None
     coupling: Coupling | None = None
 
     @property
@@ -44,8 +49,8 @@ class Backend(ABC):
         return type(self).__name__
 
     @abstractmethod
-    def run(self, circuits: Sequence[Circuit]) -> Iterable[Counts]:
-        """Return, or better yield, the counts of each circuit in order.
+    def run(self, circuits: Sequence[Circuit]) -> Iterable[Counts | tuple[int, Counts]]:
+        """Return, or better yield, the counts of each circuit in order; or (index, counts) pairs in any order.
 
         A key has one character, "0" or "1", for each of ``circuit.measured``. Fewer shots than asked are fine.
         """

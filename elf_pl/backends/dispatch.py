@@ -8,14 +8,13 @@ from typing import Any
 
 import tenacity
 
-from elf_pl.backends.base import Backend, BackendError, Counts, TransientError
+from elf_pl.backends.base import PASSING, Backend, BackendError, Counts
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.foreign import is_from
 
 ATTEMPTS = 6  # failures in a row, with no counts between them, after which a passing failure is taken as lasting
 FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0  # seconds; each wait is twice the last
 TASKS = 32  # a round is cut into about this many tasks for an executor, whatever its number of workers
-PASSING = (TransientError, ConnectionError, TimeoutError)
 
 Deliver = Callable[[int, dict[int, int]], None]
 _log = logging.getLogger("elf_pl")
@@ -49,22 +48,25 @@ def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
 
 
 def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver) -> None:
-    done = failures = 0
+    waiting, failures = set(range(len(circuits))), 0
 
     def attempt() -> None:
-        nonlocal done, failures
+        nonlocal failures
         failures += 1
-        for counts in backend.run(circuits[done:]):
-            if done == len(circuits):
-                raise BackendError(f"the backend returned more results than its {len(circuits)} circuits")
-            deliver(done, _bits(circuits[done], counts))
-            done, failures = done + 1, 1
-        if done < len(circuits):
-            raise BackendError(f"the backend returned {done} results for {len(circuits)} circuits")
+        sent = sorted(waiting)
+        for place, item in enumerate(backend.run([circuits[index] for index in sent])):
+            place, counts = item if isinstance(item, tuple) else (place, item)
+            if place >= len(sent) or sent[place] not in waiting:
+                raise BackendError(f"the backend returned more results than its {len(sent)} circuits")
+            deliver(sent[place], _bits(circuits[sent[place]], counts))
+            waiting.remove(sent[place])
+            failures = 1
+        if waiting:
+            raise BackendError(f"the backend returned {len(sent) - len(waiting)} results for {len(sent)} circuits")
 
     try:
         tenacity.Retrying(
-            retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and done < len(circuits)),
+            retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and bool(waiting)),
             stop=lambda _: failures >= ATTEMPTS,
             wait=lambda _: min(FIRST_WAIT * 2 ** (failures - 1), LONGEST_WAIT),
             before_sleep=tenacity.before_sleep_log(_log, logging.INFO),
@@ -74,11 +76,11 @@ def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver) 
         raise BackendError(f"the backend failed {ATTEMPTS} times in a row: {cause}") from cause
 
 
-def _task(backend: Backend, circuits: Sequence[Circuit]) -> tuple[list[dict[int, int]], Exception | None]:
+def _task(backend: Backend, circuits: Sequence[Circuit]) -> tuple[dict[int, dict[int, int]], Exception | None]:
     """Run in a worker. An error is returned, not raised, so that the counts before it are not lost."""
-    results: list[dict[int, int]] = []
+    results: dict[int, dict[int, int]] = {}
     try:
-        _run_batch(backend, circuits, lambda _, bits: results.append(bits))
+        _run_batch(backend, circuits, results.__setitem__)
     except Exception as error:
         return results, error
     return results, None
@@ -111,9 +113,9 @@ def dispatch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, ex
         for future in as_completed(starts):
             if future.cancelled() and failure:
                 continue
-            results, error = ([], future.exception()) if future.exception() else future.result()
-            for index, bits in enumerate(results, starts[future]):
-                deliver(index, bits)
+            results, error = ({}, future.exception()) if future.exception() else future.result()
+            for index, bits in results.items():
+                deliver(starts[future] + index, bits)
             if error and not failure:  # start nothing more, but wait for what is already running
                 failure = error
                 for waiting in starts if not options else ():

@@ -1,0 +1,117 @@
+"""Google's Quantum Engine processors, and its offline virtual machines, as elf-pl backends."""
+
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import cirq
+import cirq_google
+import duet
+import numpy as np
+from cirq_google import engine
+from cirq_google.engine import engine_validator
+
+import elf_pl as elf
+from elf_pl_google.simulator import MOST_QUBITS, RepeatingSimulator
+
+__all__ = ["GoogleBackend", "RepeatingSimulator", "VirtualMachine", "connect"]
+
+PASSING_CODES = (429, 500, 502, 503, 504)
+TYPICAL_ERROR = 0.01  # for a processor that publishes no calibration
+
+
+def _errors(calibration: Any, *endings: str) -> dict[frozenset[cirq.Qid], float]:
+    """Return, for each qubit or pair, the mean of the metrics whose names end so."""
+    found: dict[frozenset[cirq.Qid], list[float]] = {}
+    for metric in calibration or ():
+        for qubits, values in calibration[metric].items() if metric.endswith(endings) else ():
+            found.setdefault(frozenset(qubits), []).append(values[0])
+    return {qubits: statistics.fmean(values) for qubits, values in found.items()}
+
+
+class _Placed(elf.Backend):
+    """Knows a processor's qubits and calibration, and writes circuits in its native PhasedXZ and CZ gates."""
+
+    max_shots = engine_validator.MAX_TOTAL_REPETITIONS
+    max_depth = engine_validator.MAX_MOMENTS
+
+    def _survey(self, processor_id: str, device: Any, calibration: Any, qubits: Sequence[cirq.Qid] | None) -> None:
+        self._name = f"google:{processor_id}"
+        if cirq.CZ not in device.metadata.gateset:
+            raise ValueError(f"{processor_id} has no native CZ gate, which this plugin needs")
+        if missing := set(qubits or ()) - device.metadata.qubit_set:
+            raise ValueError(f"{processor_id} has no qubit {min(missing)!r}")
+        self.qubits = dict(enumerate(sorted(qubits or device.metadata.qubit_set)))
+        number = {qubit: index for index, qubit in self.qubits.items()}
+        gates, readout = _errors(calibration, "xeb_pauli_error_per_cycle"), _errors(calibration, "p00_error", "p11_error")
+        # What a calibration leaves out is taken to be as bad as the worst that it lists.
+        worst_gate, worst_readout = (max(table.values(), default=TYPICAL_ERROR) for table in (gates, readout))
+        pairs = [sorted(pair) for pair in device.metadata.qubit_pairs if pair <= number.keys()]
+        self.coupling = elf.Coupling(
+            {(number[a], number[b]): gates.get(frozenset([a, b]), worst_gate) for a, b in pairs},
+            {index: readout.get(frozenset([qubit]), worst_readout) for index, qubit in self.qubits.items()},
+        )
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    def native(self, circuit: elf.Circuit) -> cirq.Circuit:
+        """Return the circuit as the processor gets it."""
+        return circuit.to_cirq(self.qubits, entangler="CZ")
+
+
+class GoogleBackend(_Placed, elf.QueuedBackend):
+    """A ``cirq_google`` Engine processor. ``qubits`` restricts the choice of qubits."""
+
+    def __init__(self, processor: Any, qubits: Sequence[cirq.Qid] | None = None) -> None:
+        self._survey(processor.processor_id, processor.get_device(), processor.get_current_calibration(), qubits)
+        self.processor, sampler = processor, processor.get_sampler()
+        self._configuration = {name: getattr(sampler, name) for name in ("run_name", "snapshot_id", "device_config_name")}
+
+    def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
+        (circuit,) = circuits
+        program = self.native(circuit)
+        return duet.run(self.processor.run_sweep_async, program, repetitions=circuit.shots, **self._configuration)
+
+    def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
+        return [elf.tally(job.results()[0].measurements["m"])]
+
+    def translate(self, error: Exception) -> Exception:
+        waiting = isinstance(error, TimeoutError | ConnectionError) or str(error).startswith("Timed out waiting")
+        passing = waiting or getattr(error, "code", None) in PASSING_CODES
+        return (elf.TransientError if passing else elf.BackendError)(f"{self.name}: {error}")
+
+
+@cache
+def _virtual(processor_id: str) -> tuple[Any, Any, RepeatingSimulator]:
+    noise = cirq_google.NoiseModelFromGoogleNoiseProperties(engine.load_device_noise_properties(processor_id))
+    device = engine.create_device_from_processor_id(processor_id)
+    return device, engine.load_median_device_calibration(processor_id), RepeatingSimulator(noise)
+
+
+class VirtualMachine(_Placed):
+    """Google's offline model of a processor: its qubits, its gates and its calibrated noise, simulated exactly."""
+
+    max_wires = MOST_QUBITS
+
+    def __init__(self, processor_id: str = "willow_pink", qubits: Sequence[cirq.Qid] | None = None) -> None:
+        if processor_id not in engine.list_virtual_processors():
+            raise ValueError(
+                f"unknown virtual processor {processor_id!r}; try willow_pink, or name a real one as PROJECT/PROCESSOR"
+            )
+        self.processor_id = processor_id
+        self._survey(processor_id, *_virtual(processor_id)[:2], qubits)
+
+    def run(self, circuits: Sequence[elf.Circuit]) -> Iterator[Mapping[str, int]]:
+        for circuit in circuits:
+            chances = _virtual(self.processor_id)[2].probabilities(self.native(circuit))
+            counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances)
+            yield {format(bits, f"0{len(circuit.measured)}b"): int(count) for bits, count in enumerate(counts)}
+
+
+def connect(target: str = "willow_pink") -> elf.Backend:
+    """Return a virtual machine by its name, or for ``PROJECT/PROCESSOR`` a real one, with gcloud's credentials."""
+    project, _, processor = target.rpartition("/")
+    return GoogleBackend(cirq_google.get_engine(project).get_processor(processor)) if project else VirtualMachine(target)
