@@ -1,9 +1,5 @@
 """Shared by the benchmarks: a synthetic device, parallel trials, and figures with their sampling error."""
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the trials themselves fill the cores
-
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -108,4 +104,12 @@ def report(name: str, figure: float | tuple[float, float], target: str = "") -> 
     if target:
         sign, bar = target.split()
         target += ": met" if (value >= float(bar) if sign == ">=" else value <= float(bar)) else ": MISSED"
-    print(f"{name:<72}{text:<24}{target}", flush=True)
+    print(f"{name:<78}{text:<24}{target}", flush=True)
+
+
+def sections(names: Sequence[str], *known: Callable[[], None]) -> None:
+    """Run the named sections of a benchmark, or all of them."""
+    by_name = {section.__name__: section for section in known}
+    for name in names or by_name:
+        print(f"## {name}", flush=True)
+        by_name[name]()

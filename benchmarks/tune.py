@@ -7,7 +7,7 @@ import sys
 from functools import partial
 from typing import Any
 
-from benchmarks.common import c95, cramer_rao, parallel, spread_thetas, trial  # isort: skip
+from benchmarks.common import c95, cramer_rao, parallel, spread_thetas, trial
 
 import numpy as np
 

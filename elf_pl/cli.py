@@ -36,14 +36,18 @@ _fidelities = _options(
     click.option("--spam-fidelity", type=float, help="Known fidelity of preparation and measurement."),
 )
 _run_options = _options(
-    click.option("--precision", type=float, help="Half-width of the interval.  [default: 0.001, or none with --max-queries]"),
+    click.option(
+        "--precision", type=float, help="Half-width of the interval.  [default: 0.001, or none with --max-queries]"
+    ),
     click.option("--confidence", type=float, default=0.95, help="Probability that the interval holds the value."),
     _scheme,
     _fidelities,
     click.option("--max-layers", type=int, help="Most layers in a circuit."),
     click.option("--max-rounds", type=int, help="Most batches, that is waits in a queue."),
     click.option("--max-queries", type=int, help="Most uses of the circuit or its inverse."),
-    click.option("--angles", type=click.Choice(["engineered", "chebyshev"]), default="engineered", help="Tune angles, or not."),
+    click.option(
+        "--angles", type=click.Choice(["engineered", "chebyshev"]), default="engineered", help="Tune angles, or not."
+    ),
     click.option("--work-wires", type=click.IntRange(0, 1000), default=0, help="Spare wires for cheaper reflections."),
     click.option("--qiskit-order", is_flag=True, help="In a dense string such as ZZII, wire 0 is the last letter."),
     _json,
@@ -115,7 +119,9 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         try:
             from distributed import Client
         except ImportError:
-            raise ValueError('--scheduler needs Dask: install elf-pl with its extra, as pip install ".[dask]"') from None
+            raise ValueError(
+                '--scheduler needs Dask: install elf-pl with its extra, as pip install ".[dask]"'
+            ) from None
         with Client(scheduler, timeout=10) as client:
             yield client
     elif workers:
@@ -152,7 +158,14 @@ def cli() -> None:
 @_terms
 @_plot
 def estimate(
-    circuit: str, observable: str, as_json: bool, terms: bool, plot: str | None, workers: int | None, scheduler: str | None, **options: Any
+    circuit: str,
+    observable: str,
+    as_json: bool,
+    terms: bool,
+    plot: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    **options: Any,
 ) -> int:
     """Estimate an observable in the state that a circuit prepares.
 
@@ -196,7 +209,15 @@ def plan(circuit: str | None, observable: str | None, as_json: bool, **options: 
 @_json
 @_terms
 @_plot
-def analyze(journal: str, confidence: float | None, as_json: bool, terms: bool, plot: str | None, noise: str | None, **fidelities: Any) -> int:
+def analyze(
+    journal: str,
+    confidence: float | None,
+    as_json: bool,
+    terms: bool,
+    plot: str | None,
+    noise: str | None,
+    **fidelities: Any,
+) -> int:
     """Analyse a journal's counts again, with no backend."""
     _check_plot(plot)
     return _show(elf.analyze(journal, noise=_noise(noise, **fidelities), confidence=confidence), as_json, terms, plot)
@@ -219,7 +240,9 @@ def design(mean: float, std: float, as_json: bool, plot: str | None, **options: 
     if as_json:
         click.echo(json.dumps(asdict(best) | {"angles": best.angles.tolist()}))
     else:
-        click.echo(f"variance reduction  {best.variance_reduction:.6g} (Chebyshev angles: {round(best.chebyshev, 12):.6g})")
+        click.echo(
+            f"variance reduction  {best.variance_reduction:.6g} (Chebyshev angles: {round(best.chebyshev, 12):.6g})"
+        )
         for layer, (x, y) in enumerate(best.angles.reshape(-1, 2), 1):
             click.echo(f"layer {layer:<14}U {x:+.9f}   V {y:+.9f}")
     if plot:

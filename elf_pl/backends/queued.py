@@ -52,6 +52,8 @@ class QueuedBackend(Backend):
             translated = self.translate(error) if isinstance(error, Exception) else error
             for circuit in () if isinstance(translated, PASSING) else circuits:
                 if circuit in _submitted:
-                    with contextlib.suppress(Exception):  # it may have ended already; the first error is the one to report
+                    with contextlib.suppress(
+                        Exception
+                    ):  # it may have ended already; the first error is the one to report
                         self.cancel(_submitted.pop(circuit))
             raise translated from None

@@ -19,11 +19,3 @@ def engineered(posterior: Posterior, scheme: str, layers: int, fidelity: float, 
     rule = rule_for(posterior.marginal, Design(scheme, layers).degree)
     _, angles = search(rule, scheme, fidelity, origins, STEPS, layers - tuned)
     return Design(scheme, layers, tuple(wrapped(angles).tolist()))
-
-
-def quarter_turn(layers: int) -> Design:
-    """Return an AF design whose bias is +-1 at theta = pi/2.
-
-    Every Chebyshev bias is 0 there, so with those alone a value of 0 looks just like a dead device.
-    """
-    return Design("af", layers, (np.pi / 4, np.pi / 4))

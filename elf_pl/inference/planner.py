@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.engineering import engineered, quarter_turn
+from elf_pl.inference.audit import angle_probe, noise_probe, quarter_turns
+from elf_pl.inference.engineering import engineered
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.pacing import DEEPEST, CostModel
 from elf_pl.inference.posterior import Posterior
@@ -64,16 +65,16 @@ class Planner:
         return gained
 
     def audit(self, queries: float, most: int) -> None:
-        """Add about ``queries`` worth of shots whose outcome the model foresees, so that a wrong model shows."""
-        reach = 0.3 if self.posterior.learning else 0.15
-        top = min(self._layers(reach / self.std), self.cap, self.model.layers)
-        if self.posterior.learning and self.rng.random() < 0.4:
-            top //= 4  # SPAM shows best in shallow circuits
-        depths = np.unique(self.rng.integers(top // 2, top + 2, 8).clip(self.menu.least_layers, self.cap)).tolist()
-        designs = [Design(self.menu.scheme, layers) for layers in depths] + self._quarter_turns(depths)
-        certainty = [abs(self.posterior.marginal.mass @ design.bias(self.posterior.theta)) for design in designs]
-        best = designs[int(np.argmax(certainty))]
-        self._add(best, min(int(queries / best.cost + self.rng.random()), most))
+        """Add about ``queries`` worth of shots, but at ``most`` so many, that would expose a wrong model."""
+        posterior, scheme = self.posterior, self.menu.scheme
+        deepest = min(max(self._layers(TUNING.audit_reach / self.std), 1), self.cap, self.model.layers)
+        if self.menu.engineer and deepest > 1 and self.rng.random() < TUNING.angle_audit:
+            design = angle_probe(posterior, scheme, deepest, self.rng)
+        else:
+            # While learning, some probes must go after SPAM alone, which shows best in shallow circuits.
+            fading = 0.0 if posterior.learning and self.rng.random() < 0.4 else 0.5 / max(deepest, 1)
+            design = noise_probe(posterior, scheme, deepest, fading, self.menu.engineer, self.rng)
+        self._add(design, min(int(queries / design.cost + self.rng.random()), most))
 
     def spend_rest(self) -> None:
         """Use up the budget."""
@@ -97,12 +98,6 @@ class Planner:
             self.left -= shots * design.cost
         return shots
 
-    def _quarter_turns(self, depths: list[int]) -> list[Design]:
-        if not self.menu.engineer or self.menu.scheme == "ab":
-            return []
-        tilt = abs(self.posterior.marginal.mean - np.pi / 2)
-        return [quarter_turn(layers) for layers in depths if layers and tilt * (2 * layers + 1) < 0.5]
-
     def _candidates(self) -> list[Design]:
         """Return shallow depths, which tell far peaks apart, and many near the best, for their different phases."""
         lower, upper = self.posterior.marginal.quantile([0.16, 0.84])
@@ -118,6 +113,8 @@ class Planner:
             upper_half = self.rng.uniform(top / 3, top + 1, few)
             depths = np.unique(np.concatenate([spread, near, upper_half]).astype(int).clip(least, top)).tolist()
         designs = [Design(self.menu.scheme, layers) for layers in depths]
+        if self.posterior.learning and self.menu.engineer and self.menu.scheme == "af":
+            designs += quarter_turns(self.posterior, depths[:4])
         if self.model.layers < DEEPEST:  # depth has stopped growing, so earlier circuits stay useful
             known = [d for d in self.posterior.counts if d.scheme == self.menu.scheme and d.layers <= top]
             designs += [d for d in known[-12:] if d not in designs and (self.menu.engineer or not d.tail)]

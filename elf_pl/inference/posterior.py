@@ -19,8 +19,10 @@ NEGLIGIBLE = math.log(1e-9)  # cells below this mass are dropped; a lower bar is
 HEAVY = 1 / 24  # no cell holds more mass than this, which sets the accuracy of quantiles
 FRINGE = 0.8  # no cell spans more radians than this of the fastest bias
 SURPRISE = 12.0  # nats of misfit in one update after which dropped cells may matter again
-MOST_ENTRIES = 4_000_000  # cells times noise points; counts that would need more are left out
+MOST_ENTRIES = 1_000_000  # cells times noise points; counts that would need more are left out
+BLOCK = 12_000  # entries evaluated at once; larger temporaries leave the cache and are paged in afresh
 FEWEST_POINTS = 30  # effective noise points below which they are laid anew
+MOST_RELAYS = 6  # times in one update; a noise posterior with several peaks may never gain enough points
 DOUBT = 1e-9  # share of a flat prior in a given one, so that enough counts can overrule it
 
 Counts = dict[Design, tuple[float, float]]
@@ -133,9 +135,12 @@ class Posterior:
 
     def _evaluate(self, theta: Floats, counts: Counts) -> Floats:
         total = np.zeros((len(theta), len(self.rates.layer)))
+        rows = max(BLOCK // len(self.rates.layer), 1)
         for design, (zeros, ones) in counts.items():
-            signal = self.signal(design.scheme, design.bias(theta)[:, None], self.rates.fidelity(design.layers))
-            total += log_likelihood(signal, zeros, ones)
+            bias, fidelity = design.bias(theta)[:, None], self.rates.fidelity(design.layers)
+            for start in range(0, len(theta), rows):
+                signal = self.signal(design.scheme, bias[start : start + rows], fidelity)
+                total[start : start + rows] += log_likelihood(signal, zeros, ones)
         return total
 
     def _absorb(self, counts: Counts) -> None:
@@ -156,7 +161,8 @@ class Posterior:
 
     def _settle(self, fastest: int) -> None:
         """Refine both axes until they resolve the posterior, and only then drop cells."""
-        for _ in range(200):
+        relaid = 0
+        while True:
             log_mass = self._weigh()
             density = log_mass - np.log(self._width)
             touching = np.diff(self._left) < 1.5 * self._width[:-1]
@@ -168,10 +174,12 @@ class Posterior:
             split &= self._width > 1e-14
             if split.any() and self._fit.size < MOST_ENTRIES:
                 self._halve(split)
-            elif not (self.learning and self._follow_noise()):
+            elif self.learning and relaid < MOST_RELAYS and self._follow_noise():
+                relaid += 1
+            else:
                 break
         keep = hope > NEGLIGIBLE
-        if len(keep) == len(self._left) and not keep.all():
+        if not keep.all():
             self._dropped = True
             self._left, self._width = self._left[keep], self._width[keep]
             self._log_prior, self._fit = self._log_prior[keep], self._fit[keep]

@@ -41,7 +41,8 @@ class Track:
     def posterior(self) -> Posterior:
         """The posterior after all counts so far. They are taken in together, so their order cannot matter."""
         if self._fresh:
-            self.records += [(design, int(zeros), int(ones)) for design, (zeros, ones) in sorted(self._fresh.items())]
+            time = self.records[-1].time + 1 if self.records else 0
+            self.records += [fit.Record(design, *pair, time) for design, pair in sorted(self._fresh.items())]
             self._posterior.update(self._fresh)
             self._fresh, self._factors = {}, None
         return self._posterior
@@ -67,7 +68,9 @@ class Track:
         """Return a reading wide enough for counts that contradict the model."""
         own = read(self.posterior.marginal, confidence)
         wide = read(fit.cautious(self.posterior, self.records, self.factors).marginal, confidence)
-        return Reading(own.value, min(own.low, wide.low), max(own.high, wide.high))
+        # An error that the counts do reveal is seldom the only one, so the run's own interval is tripled too.
+        reach = 3 * own.half_width + fit.drift(self.posterior, self.records, self.factors)
+        return Reading(own.value, max(min(own.value - reach, wide.low), -1), min(max(own.value + reach, wide.high), 1))
 
     def affordable(self, budget: float) -> float:
         """Return by how much ``budget`` queries can lower log(std)."""
@@ -93,19 +96,23 @@ class Track:
         if budget < 2 * self.menu.least_layers + 1:
             return Counter()
         model, std = self.model, self.posterior.marginal.std
+        learning, limited = self.posterior.learning, budget < math.inf
+        if learning and not exhaust:  # a gloomy guess of the noise must not spend a fortune before it is corrected
+            budget = min(budget, max(self.queries, 300) * max(1, 3 * math.expm1(2 * stride)))
         planner = Planner(self.posterior, self.menu, model, budget, rng)
         gained = planner.plan(stride)
         if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
             return Counter()
+        spent = _cost(planner.shots)
         if exhaust:
             planner.spend_rest()
-        elif self.posterior.learning:
-            planner.audit(TUNING.calibration * (spent := _cost(planner.shots)), spent)
+        elif learning:
+            planner.audit(TUNING.calibration * spent, spent)
         elif self.audited:
             # Early checks are cheap, so they get more than their round's share.
             whole = min(model.queries(std * math.exp(-max(distance, 0))), self.queries + budget)
-            spent = _cost(planner.shots)
-            planner.audit(TUNING.audit * math.sqrt(spent * max(spent, whole / 16)), 4 + planner.shots.total() // 4)
+            share = (TUNING.budget_audit if limited else TUNING.audit) * min(1, TUNING.short_run / whole) ** 0.3
+            planner.audit(share * math.sqrt(spent * max(spent, whole / 16)), 10 * spent)
         return planner.shots
 
     def recheck(self, budget: float, rng: np.random.Generator) -> Counter[Design]:
@@ -114,7 +121,7 @@ class Track:
             return Counter()
         planner = Planner(self.posterior, self.menu, self.model, budget, rng)
         for _ in range(4):
-            planner.audit(self.queries / 40, 4 + self.shots // 20)
+            planner.audit(self.queries / 40, self.queries)
         return planner.shots
 
 

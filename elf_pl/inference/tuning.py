@@ -21,8 +21,14 @@ class Tuning:
     rung: float = 0.5  # q * std at the top of that ladder: higher is cheaper, and leaves more wrong peaks
     rung_caution: float = 0.5  # how quickly lower rungs, which are cheap, get more shots
     # Checking the model
-    audit: float = 0.03  # share of queries spent where the outcome is foreseen, to expose a wrong declared noise
-    calibration: float = 0.06  # the same when the noise is learned, where those shots also measure it
+    audit: float = (
+        0.16  # share of a short run's queries spent where the outcome is foreseen, to expose a wrong declared noise
+    )
+    calibration: float = 0.1  # the same when the noise is learned, where those shots also measure it
+    budget_audit: float = 0.03  # the same on a fixed budget, where each check costs precision
+    short_run: float = 5000  # queries past which that share falls, as a fault takes about a fixed number to show
+    audit_reach: float = 0.2  # q * std of the deepest check: deeper sees fainter noise, and foresees less
+    angle_audit: float = 0.35  # share of checks that test the angles and not the noise
 
 
 TUNING = Tuning()

@@ -44,7 +44,10 @@ class _Placed(elf.Backend):
             raise ValueError(f"{processor_id} has no qubit {min(missing)!r}")
         self.qubits = dict(enumerate(sorted(qubits or device.metadata.qubit_set)))
         number = {qubit: index for index, qubit in self.qubits.items()}
-        gates, readout = _errors(calibration, "xeb_pauli_error_per_cycle"), _errors(calibration, "p00_error", "p11_error")
+        gates, readout = (
+            _errors(calibration, "xeb_pauli_error_per_cycle"),
+            _errors(calibration, "p00_error", "p11_error"),
+        )
         # What a calibration leaves out is taken to be as bad as the worst that it lists.
         worst_gate, worst_readout = (max(table.values(), default=TYPICAL_ERROR) for table in (gates, readout))
         pairs = [sorted(pair) for pair in device.metadata.qubit_pairs if pair <= number.keys()]
@@ -68,7 +71,9 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
     def __init__(self, processor: Any, qubits: Sequence[cirq.Qid] | None = None) -> None:
         self._survey(processor.processor_id, processor.get_device(), processor.get_current_calibration(), qubits)
         self.processor, sampler = processor, processor.get_sampler()
-        self._configuration = {name: getattr(sampler, name) for name in ("run_name", "snapshot_id", "device_config_name")}
+        self._configuration = {
+            name: getattr(sampler, name) for name in ("run_name", "snapshot_id", "device_config_name")
+        }
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
         (circuit,) = circuits
@@ -114,4 +119,6 @@ class VirtualMachine(_Placed):
 def connect(target: str = "willow_pink") -> elf.Backend:
     """Return a virtual machine by its name, or for ``PROJECT/PROCESSOR`` a real one, with gcloud's credentials."""
     project, _, processor = target.rpartition("/")
-    return GoogleBackend(cirq_google.get_engine(project).get_processor(processor)) if project else VirtualMachine(target)
+    return (
+        GoogleBackend(cirq_google.get_engine(project).get_processor(processor)) if project else VirtualMachine(target)
+    )

@@ -74,12 +74,16 @@ class RepeatingSimulator(cirq.Sampler):
         chances = np.einsum(diagonal, range(len(qubits)), [qubits.index(qubit) for qubit in measurement.qubits])
         return chances.clip(0).ravel() / chances.clip(0).sum()
 
-    def run_sweep(self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1) -> list[cirq.Result]:
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> list[cirq.Result]:
         (measurement,) = program[-1]
         chances = self.probabilities(program)
         outcomes = self.rng.choice(len(chances), (repetitions, 1), p=chances)
         bits = (outcomes >> np.arange(len(measurement.qubits))[::-1] & 1).astype(np.int8)
-        return [cirq.ResultDict(params=cirq.ParamResolver(), measurements={cirq.measurement_key_name(measurement): bits})]
+        return [
+            cirq.ResultDict(params=cirq.ParamResolver(), measurements={cirq.measurement_key_name(measurement): bits})
+        ]
 
 
 def _before_measurement(operations: list[cirq.Operation]) -> list[cirq.Operation]:

@@ -51,7 +51,9 @@ class IBMBackend(elf.QueuedBackend):
     def native(self, circuit: elf.Circuit) -> QuantumCircuit:
         """Return the circuit as the backend gets it. Nothing is optimised, so every layer has the same gates."""
         if "passes" not in self._made:
-            self._made["passes"] = generate_preset_pass_manager(0, self.backend, layout_method="trivial", routing_method="none")
+            self._made["passes"] = generate_preset_pass_manager(
+                0, self.backend, layout_method="trivial", routing_method="none"
+            )
         whole = QuantumCircuit(self.backend.num_qubits, len(circuit.measured))
         for gate in circuit.gates(self._entangler):
             if gate.name == "Rot":
@@ -87,7 +89,9 @@ class IBMBackend(elf.QueuedBackend):
             for qubits, error in readouts:
                 if set(qubits) <= set(wires):
                     noise.add_readout_error(error, qubits)
-            self._made[wires] = AerSimulator(noise_model=noise, method="density_matrix" if len(wires) < 8 else "automatic")
+            self._made[wires] = AerSimulator(
+                noise_model=noise, method="density_matrix" if len(wires) < 8 else "automatic"
+            )
         return self._made[wires]
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
@@ -104,7 +108,10 @@ class IBMBackend(elf.QueuedBackend):
         cause: BaseException | None = error
         passing = False
         while cause is not None:  # the Runtime wraps HTTP errors in its own
-            passing |= isinstance(cause, ConnectionError | TimeoutError) or getattr(cause, "status_code", None) in PASSING_CODES
+            passing |= (
+                isinstance(cause, ConnectionError | TimeoutError)
+                or getattr(cause, "status_code", None) in PASSING_CODES
+            )
             passing |= type(cause).__name__ in ("ConnectionError", "ReadTimeout", "RuntimeJobTimeoutError")
             cause = cause.__cause__ or cause.__context__
         return (elf.TransientError if passing else elf.BackendError)(f"{self.name}: {error}")
@@ -118,7 +125,11 @@ def connect(target: str = "fake_manila") -> IBMBackend:
     """Return a fake backend by its name, or a real one through the account that ``QiskitRuntimeService`` has saved."""
     if not target.startswith("fake_"):
         return IBMBackend(QiskitRuntimeService().backend(target))
-    fakes = {getattr(kind, "backend_name", None): kind for kind in vars(fake_provider).values() if isinstance(kind, type)}
+    fakes = {
+        getattr(kind, "backend_name", None): kind for kind in vars(fake_provider).values() if isinstance(kind, type)
+    }
     if target not in fakes:
-        raise ValueError(f"unknown fake backend {target!r}; the known ones are {', '.join(sorted(filter(None, fakes)))}")
+        raise ValueError(
+            f"unknown fake backend {target!r}; the known ones are {', '.join(sorted(filter(None, fakes)))}"
+        )
     return IBMBackend(fakes[target]())

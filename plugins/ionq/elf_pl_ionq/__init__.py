@@ -41,7 +41,9 @@ class IonQBackend(elf.QueuedBackend):
         operations = []
         for gate in circuit.gates():
             on = [qubits[wire] for wire in gate.wires]
-            kinds = [cirq.CNOT] if gate.name == "CNOT" else [r(a) for r, a in zip((cirq.rz, cirq.ry, cirq.rz), gate.params)]
+            kinds = (
+                [cirq.CNOT] if gate.name == "CNOT" else [r(a) for r, a in zip((cirq.rz, cirq.ry, cirq.rz), gate.params)]
+            )
             operations += [kind.on(*on) for kind in kinds]
         return cirq.Circuit(operations, cirq.Moment(cirq.measure([qubits[wire] for wire in circuit.measured], key="m")))
 
@@ -60,7 +62,9 @@ class IonQBackend(elf.QueuedBackend):
 
     def translate(self, error: Exception) -> Exception:
         # The client quotes the whole circuit, and a server might echo the key.
-        message = re.sub(r"Request Body: .*? (?=Response Body)", "", str(error)).replace(str(self.service.api_key), "***")
+        message = re.sub(r"Request Body: .*? (?=Response Body)", "", str(error)).replace(
+            str(self.service.api_key), "***"
+        )
         passing = isinstance(error, TimeoutError | ConnectionError)
         return (elf.TransientError if passing else elf.BackendError)(f"{self.name}: {message}")
 
