@@ -59,7 +59,7 @@ def trial(
 
 def parallel(function: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
     with ProcessPoolExecutor() as pool:
-        return list(pool.map(function, *columns, chunksize=2))
+        return list(pool.map(function, *columns, chunksize=1))
 
 
 def spread_thetas(count: int, seed: int, low: float = 0.0, high: float = math.pi) -> Any:

@@ -31,10 +31,15 @@ def exact(observable: Any, state: Any) -> float:
     return float(np.vdot(state, matrix @ state).real)
 
 
-def grouped_sampling(observable: Any, state: Any, precision: float) -> float:
-    """Return the queries of commuting groups (sorted insertion) with exact variances and optimal shots, at 95%."""
+def grouped_sampling(observable: Any, state: Any, precision: float, spam: float = 1.0) -> float:
+    """Return the queries of commuting groups (sorted insertion) with exact variances and optimal shots, at 95%.
+
+    A SPAM fidelity below 1 mixes in uniform outcomes, and is taken as known and divided out.
+    """
     groups: list[dict[Any, complex]] = []
-    for word, weight in sorted(observable.pauli_rep.items(), key=lambda term: -abs(term[1])):
+    for word, weight in sorted(
+        (term for term in observable.pauli_rep.items() if term[0]), key=lambda term: -abs(term[1])
+    ):
         home = next((group for group in groups if all(word.commutes_with(other) for other in group)), None)
         if home is None:
             groups.append(home := {})
@@ -42,5 +47,7 @@ def grouped_sampling(observable: Any, state: Any, precision: float) -> float:
     spread = 0.0
     for group in groups:
         moved = qml.pauli.PauliSentence(group).to_mat(range(len(state).bit_length() - 1), format="csr") @ state
-        spread += np.linalg.norm(moved - np.vdot(state, moved) * state)
+        mixed = sum(abs(weight) ** 2 for weight in group.values())
+        square = spam * np.vdot(moved, moved).real + (1 - spam) * mixed
+        spread += np.sqrt(max(square - (spam * np.vdot(state, moved).real) ** 2, 0)) / spam
     return float((1.96 * spread / precision) ** 2)

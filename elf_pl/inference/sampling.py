@@ -7,7 +7,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 
-UNSEEN = 6.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
+UNSEEN = 4.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
 
 
 class SampledGroup:
@@ -38,12 +38,14 @@ class SampledGroup:
         signs, counts = self._outcomes()
         return counts @ signs / (max(self.shots, 1) * self.spam)
 
-    def moments(self, weights: Floats) -> tuple[float, float]:
-        """Return the mean of a weighted sum of the terms, and the variance of one shot of it."""
-        if not self.shots:
-            return 0.0, float(weights @ weights) / self.spam**2
+    def moments(self, weights: Floats) -> tuple[float, float, float]:
+        """Return the mean of a weighted sum of the terms, and v and u such that its variance is v / n + u / n**2."""
+        blind = float(weights @ weights) / self.spam**2  # the variance of independent terms near 0
+        if self.shots < 2:
+            return float(self.means() @ weights), blind, 0.0
         signs, counts = self._outcomes()
-        values = signs @ weights
+        values = signs @ weights / self.spam
         mean = counts @ values / self.shots
-        variance = (counts @ (values - mean) ** 2 + UNSEEN * weights @ weights) / self.shots
-        return float(mean / self.spam), float(min(variance, np.abs(weights).sum() ** 2) / self.spam**2)
+        variance = float(counts @ (values - mean) ** 2 / (self.shots - 1))
+        # Outcomes that already vary as much as that leave little room for a rare surprise.
+        return float(mean), variance, UNSEEN * max(blind - variance, blind / 4)

@@ -11,6 +11,9 @@ from elf_pl.inference.track import Track
 
 AT_END = 0.05  # a term may be exactly +-1 while the density there is this share of its peak
 END_SPREAD = 6.0  # such a term's variance is raised by this many squared doubts, for its one-sided error
+# A term's estimate is unbiased on average over theta, but at one theta may be off by about this share of its std.
+# Terms of the same value share that error. It fades below a std of FINE, where the depths are many and random.
+LIKE_BIAS, FINE = 0.1, 0.01
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
 
 
@@ -22,6 +25,8 @@ class Summary(NamedTuple):
     quartic: Any  # the part, near +-1, that falls as its square
     doubt: Any  # signed size of the shrinkage that may be in ``value``; over a sum these add and do not average
     common: Any  # signed std that is due to the SPAM fidelity, which other terms may share
+    theta: Any  # the mean of theta, and its std
+    std: Any
     climb: Any  # the two terms of the cost model at the present std
     plateau: Any
 
@@ -47,7 +52,9 @@ def summarise(track: Track) -> Summary:
         spam = posterior.rates.spam - weights @ posterior.rates.spam
         common = (cosines - mean) @ posterior.joint @ spam / math.sqrt(weights @ spam**2)
     quartic = variance - linear + END_SPREAD * doubt**2
-    return Summary(value, linear, quartic, doubt, common, model.climb / std, 1 / (model.rate * std**2))
+    return Summary(
+        value, linear, quartic, doubt, common, marginal.mean, std, model.climb / std, 1 / (model.rate * std**2)
+    )
 
 
 def half_width(variance: float, doubt: float, confidence: float) -> float:
@@ -59,18 +66,30 @@ def half_width(variance: float, doubt: float, confidence: float) -> float:
 
 
 class Ledger:
-    """The state of a sum's parts: ``units`` (scaled by ``scales``), and sampled groups with their shots so far."""
+    """The state of a sum's parts: ``units`` (scaled by ``scales``), and ``groups``, as the rows v, u and n of
+    :meth:`SampledGroup.moments`.
+    """
 
-    def __init__(self, units: Summary, scales: Floats, variances: Floats, shots: Floats, confidence: float) -> None:
+    def __init__(self, units: Summary, scales: Floats, groups: Floats, confidence: float) -> None:
         self.units, self.scales, self.confidence = units, scales, confidence
-        self.variances, self.shots = variances, shots
+        self.variances, self.unseen, self.shots = groups
+        self._order = np.argsort(units.theta)
+        ordered, reach = units.theta[self._order], 3 * np.minimum(units.std[self._order], 0.1)
+        self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])
+
+    def _shared_bias(self, stds: Floats, left: Floats) -> float:
+        """Return the variance that terms add by having about the same theta."""
+        biases = (LIKE_BIAS * stds * np.sqrt(np.minimum(self.units.std * np.sqrt(left) / FINE, 1)))[self._order]
+        below, above = np.append(0, np.cumsum(biases))[self._alike]
+        return max(float(biases @ (above - below - biases)), 0.0)
 
     def half_width(self, distances: Any = 0.0, shots: Floats | None = None) -> float:
         """Return the half-width after each unit's log(std) has fallen by its distance, and with so many shots."""
         units, left = self.units, np.exp(-2 * np.asarray(distances))
         shots = self.shots if shots is None else shots
-        variance = self.scales**2 @ (units.linear * left + units.quartic * left**2)
-        variance += np.sum(self.variances / np.maximum(shots, 1))
+        stds = self.scales * np.sqrt(units.linear * left + units.quartic * left**2)
+        variance = stds @ stds + self._shared_bias(stds, left)
+        variance += np.sum((self.variances + self.unseen / np.maximum(shots, 1)) / np.maximum(shots, 1))
         common = self.scales * units.common * np.sqrt(left)
         variance += max(common.sum() ** 2 - common @ common, 0.0)
         return half_width(variance, abs(self.scales @ (units.doubt * left)), self.confidence)
@@ -92,7 +111,10 @@ class Ledger:
 
         def at(log_price: float) -> tuple[Floats, Floats, float]:
             picks = np.argmin(cost + math.exp(log_price) * loss, axis=1)
-            shots = np.maximum(self.shots, np.sqrt(math.exp(log_price) * self.variances))
+            shots = np.sqrt(math.exp(log_price) * self.variances)
+            for _ in range(3):
+                shots = np.cbrt(math.exp(log_price) * (self.variances * shots + 2 * self.unseen))
+            shots = np.maximum(self.shots, shots)
             return DISTANCES[picks], shots, float(cost[rows, picks].sum() + np.sum(shots - self.shots))
 
         low = -2 * math.log(self.half_width() + 1e-100) - 10

@@ -27,7 +27,7 @@ PILOT_SHARE, PILOT_SHOTS = (
     6,
 )  # of the expected cost, and the least for a group: more decides better, and may be wasted
 POOL_EVERY = 3  # rounds between exchanges of learned noise
-ELF_HANDICAP = 1.3  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
+ELF_HANDICAP = 1.5  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
 
 
 def start_run(settings: Settings, partition: Partition) -> Run:
@@ -97,10 +97,10 @@ class SumRun(Run):
     def _ledger(self, active: Sequence[int], summaries: Sequence[Summary]) -> tuple[float, Ledger]:
         units = Summary(*np.array(summaries, float).reshape(-1, len(Summary._fields)).T)
         moments = [group.moments(weights) for group, weights in zip(self.groups, self._sampled_weights(active))]
-        means, variances = np.array(moments).reshape(-1, 2).T
+        means, variances, unseen = np.array(moments).reshape(-1, 3).T
         scales, shots = self.scales[list(active)], np.array([group.shots for group in self.groups], float)
         value = self.partition.offset + scales @ units.value + means.sum()
-        return float(value), Ledger(units, scales, variances, shots, self.settings.confidence)
+        return float(value), Ledger(units, scales, np.stack([variances, unseen, shots]), self.settings.confidence)
 
     def _summarised(self, active: Sequence[int]) -> list[Summary]:
         for unit in active:
@@ -108,7 +108,16 @@ class SumRun(Run):
                 self._summaries[unit] = summarise(self._track(unit))
         return [self._summaries[unit] for unit in active]
 
+    def _precise(self) -> bool:
+        return self.settings.precision is not None and self._unclipped()[1] <= self.settings.precision
+
     def reading(self, doubted: Sequence[Track] = ()) -> Reading:
+        value, half = self._unclipped(doubted)
+        size, offset = np.abs(self.weights).sum() * (1 + 1e-14), self.partition.offset
+        return Reading(*np.clip([value, value - half, value + half], offset - size, offset + size).tolist())
+
+    def _unclipped(self, doubted: Sequence[Track] = ()) -> tuple[float, float]:
+        """Return the value and the half-width, which may reach past what the observable can be."""
         if self._state is None:
             self._state = self._ledger(self._active, self._summarised(self._active))
         value, ledger = self._state
@@ -122,8 +131,7 @@ class SumRun(Run):
             if track in doubted:
                 own, low, high = track.doubted(self.settings.confidence)
                 half += abs(self.scales[unit]) * max(high - own, own - low)
-        size, offset = np.abs(self.weights).sum(), self.partition.offset
-        return Reading(*np.clip([value, value - half, value + half], offset - size, offset + size).tolist())
+        return value, half
 
     def _precision(self) -> float | None:
         return None if self.settings.precision is None else max(self.settings.precision - self.slack, 1e-300)
@@ -137,8 +145,9 @@ class SumRun(Run):
             guesses[list(terms)] = group.means() * group.shots / (group.shots + 1)
         summaries = []
         for terms, scale in zip(self.partition.units, self.scales):
-            sine2 = max(1 - (self.weights[list(terms)] @ guesses[list(terms)] / scale) ** 2, 0.02)
-            summaries.append(Summary(0, sine2, 0, 0, 0, ELF_HANDICAP * model.climb, ELF_HANDICAP / model.rate))
+            theta = math.acos(np.clip(self.weights[list(terms)] @ guesses[list(terms)] / scale, -1, 1))
+            sine2, costs = math.sin(theta) ** 2, (ELF_HANDICAP * model.climb, ELF_HANDICAP / model.rate)
+            summaries.append(Summary(0, sine2, 2 * (1 - sine2), 0, 0, theta, 0, *costs))  # as if at a std of 1
         order = np.argsort(-np.abs(self.scales), kind="stable").tolist()
         options = []
         for count in sorted({0, *np.geomspace(1, len(order), 12).round().astype(int).tolist()}):
@@ -177,9 +186,11 @@ class SumRun(Run):
         capped, last = queries >= budget, rounds_left == 1
         # A group's variance is itself estimated, so its shots come in steps too, though in few.
         ahead = np.log(np.maximum(totals, 1) / np.maximum(ledger.shots, 1)) / 2
-        steps = [stride(gap, rounds_left if last else 2) if gap > 0 else 0 for gap in ahead]
-        shots = np.maximum(ledger.shots, 1) * np.exp(2 * np.minimum(steps, ahead + (0.15 if last else 0.005)))
-        shots = np.where(ledger.variances > 0, np.maximum(shots, 2) - ledger.shots, 0)
+        steps = np.where(ahead > 0, ahead + 0.01, 0) - np.minimum(ahead / 2, 0.35) * (ahead > 0.2)
+        if rounds_left is not None and rounds_left <= 2:
+            steps = ahead + (0.15 if last and not capped else 0)
+        shots = np.maximum(ledger.shots, 1) * np.exp(2 * steps)
+        shots = np.where(ledger.variances + ledger.unseen > 0, np.maximum(shots, 2) - ledger.shots, 0)
         requests = self._direct(shots, budget * (np.sum(totals - ledger.shots) / queries if capped else 1))
         budget -= sum(request.shots for request in requests)
         costs = ledger.units.climb * np.expm1(distances) + ledger.units.plateau * np.expm1(2 * distances)
@@ -206,8 +217,8 @@ class SumRun(Run):
 
     def _top_up(self, ledger: Ledger, active: Sequence[int], budget: float) -> list[Request]:
         """Keep going when the allocation rounds to nothing but the interval is still too wide."""
-        if len(ledger.variances) and ledger.variances.max() > 0:
-            return self._direct(1.0 * (ledger.variances > 0), budget)
+        if np.any(ledger.variances + ledger.unseen):
+            return self._direct(1.0 * (ledger.variances + ledger.unseen > 0), budget)
         if not active:
             return []
         unit = active[int(np.argmax(ledger.scales**2 * (ledger.units.linear + ledger.units.quartic)))]
@@ -235,8 +246,10 @@ class SumRun(Run):
             kept = [term for term, weight in zip(members, weights) if weight]
             if kept or group.shots:
                 scale = float(np.abs(weights).sum())
-                mean, variance = group.moments(weights / (scale or 1))
-                half = half_width(variance / group.shots, 0, confidence) if group.shots else 1.0
+                mean, variance, unseen = group.moments(weights / (scale or 1))
+                half = (
+                    half_width((variance + unseen / group.shots) / group.shots, 0, confidence) if group.shots else 1.0
+                )
                 label = partition.label(kept, scale) or "(pilot shots only)"
                 terms.append(Term(label, "sampled", scale, mean, (mean - half, mean + half), group.shots, group.shots))
         terms += [
