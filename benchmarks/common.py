@@ -2,6 +2,7 @@
 
 import math
 import time
+import timeit
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
@@ -83,7 +84,7 @@ def percent(flags: Sequence[bool]) -> tuple[float, float]:
 
 
 def c95(trials: Sequence[Trial]) -> tuple[float, float]:
-    """Return (95th percentile of the error in a) * (mean Grover steps), where <P> = 1 - 2a^2, with a bootstrap error."""
+    """Return (95th percentile of the error in a) * (mean Grover steps), for <P> = 1 - 2a^2, with its error."""
     errors = np.array([abs(math.sqrt((1 - t.value) / 2) - math.sin(t.theta / 2)) for t in trials])
     steps = np.mean([t.steps for t in trials])
     again = np.quantile(np.random.default_rng(0).choice(errors, (200, len(errors))), 0.95, axis=1)
@@ -113,3 +114,9 @@ def sections(names: Sequence[str], *known: Callable[[], None]) -> None:
     for name in names or by_name:
         print(f"## {name}", flush=True)
         by_name[name]()
+
+
+def seconds(function: Callable[[], Any], repeats: int) -> float:
+    """Return the median wall time of a call, after one call to warm up."""
+    function()
+    return float(np.median(timeit.repeat(function, number=1, repeat=repeats)))

@@ -7,11 +7,10 @@ import sys
 from functools import partial
 from typing import Any
 
-from benchmarks.common import c95, cramer_rao, parallel, spread_thetas, trial
-
 import numpy as np
 
 import elf_pl as elf
+from benchmarks.common import c95, cramer_rao, parallel, spread_thetas, trial
 from elf_pl.inference.tuning import TUNING
 
 FIRST_SEED = 10**9  # the benchmarks' seeds lie below

@@ -11,7 +11,7 @@ import pennylane as qml
 from elf_pl import _checks
 from elf_pl.circuits.foreign import NotInvertibleError
 from elf_pl.circuits.observables import MarkedStates
-from elf_pl.circuits.preps import Register, flatten, record
+from elf_pl.circuits.preps import Register, flatten, record, wire_list
 from elf_pl.estimation import estimate
 from elf_pl.inference.result import Result
 
@@ -46,7 +46,7 @@ def estimate_probability(prep: Any, marked: Any, wires: Any = None, **options: A
         if not isinstance(marked, qml.Projector) or wires is not None:
             raise ValueError("an operator as marked must be a qml.Projector, and then wires must be left out")
         return estimate(tape, marked, **options)
-    wires = tuple(qml.wires.Wires(labels if wires is None else wires))
+    wires = tuple(wire_list("wires", labels if wires is None else wires))
     if not wires:
         raise ValueError("wires must name at least one wire")
     if callable(marked):
@@ -110,7 +110,7 @@ def estimate_overlap(prep: Any, unitary: Any, part: str = "both", **options: Any
         flatten(controlled, Register())
     except NotInvertibleError as error:
         raise ValueError(f"the unitary holds {error.what}") from None
-    taken = {*labels, *places.values(), *qml.wires.Wires(options.get("work_wires", ()))}
+    taken = {*labels, *places.values(), *wire_list("work_wires", options.get("work_wires", ()))}
     probe = next(wire for wire in range(len(taken) + 1) if wire not in taken)
     with qml.QueuingManager.stop_recording():
         test = [gate for op in controlled for gate in _controlled(op.map_wires(places), probe)]

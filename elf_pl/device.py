@@ -58,8 +58,8 @@ class ElfQubit(qml.devices.Device):
         super().__init__(wires=wires)
         if not isinstance(backend := options.get("backend", "cirq"), str) or backend != "emulator":
             backend = get_backend(backend)  # once, so that a plugin connects once
-        self.options = options | {"backend": backend}
-        estimate([], "1", **self.options | {"progress": False})  # a constant runs no circuit, but checks every option
+        self.options: dict[str, Any] = options | {"backend": backend}
+        estimate([], "1", **self.options)  # a constant runs no circuit, but checks every option
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self.last_results: tuple[Result, ...] = ()
 

@@ -123,7 +123,8 @@ def plan(
         seed=0,
     )
     settings = dataclasses.replace(settings, audited=settings.noise != Noise())
-    partition, workload, groups = Partition(0.0, [1.0], ["P"], [[0]]), None, [[0]]
+    partition, workload = Partition(0.0, [1.0], ["P"], [[0]]), None
+    groups = partition.units
     if prep is not None:
         problem, device = (
             Problem(prep, observable, scheme, work_wires),

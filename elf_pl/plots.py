@@ -90,7 +90,7 @@ def posterior(result: Result, ax: Any = None) -> Any:
 
 
 def convergence(result: Result, exact: float | None = None, ax: Any = None) -> Any:
-    """Draw the interval's half-width after each round against the queries spent, and the error if ``exact`` is given."""
+    """Draw the interval's half-width against the queries spent, and the error if ``exact`` is given."""
     ax = ax or _figure()[1]
     ax.set(xlabel="queries", ylabel="error")
     steps = [step for step in result.history if step.queries]

@@ -65,9 +65,8 @@ class Workload:
             return settings
         if min(caps) < settings.menu.least_layers + (settings.noise is None):
             raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
-        return dataclasses.replace(
-            settings, max_layers=min(*caps, math.inf if settings.max_layers is None else settings.max_layers)
-        )  # type: ignore[arg-type]
+        asked = [] if settings.max_layers is None else [settings.max_layers]
+        return dataclasses.replace(settings, max_layers=min(caps + asked))
 
     def check(self, settings: Settings) -> list[str]:
         """Refuse a run that is beyond the backend, and return warnings about one that is close."""

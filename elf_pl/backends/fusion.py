@@ -65,7 +65,7 @@ def signs_of(blueprint: Blueprint) -> Any:
 
 
 def final_state(circuit: Circuit, target: Any) -> tuple[Any, list[int]]:
-    """Return the state before measurement, from the state ``target`` of the prep, and the places of the measured wires."""
+    """From the prep's state ``target``, return the state before measurement and the measured wires' places."""
     blueprint, state = circuit.blueprint, target.copy()
     signs = signs_of(blueprint) if circuit.layers else None
     for x, y, repeats in circuit.angle_runs():

@@ -39,7 +39,7 @@ class PennyLaneSimulator(FusedSimulator):
 
 
 class PennyLaneDevice(Backend):
-    """A device of the user's, or the name of one to make. It gets real gates, on the prep's own wires if it has them."""
+    """A user's device, or the name of one to make. It gets real gates, on the prep's own wires if it has them."""
 
     max_shots = FusedSimulator.max_shots
 
@@ -65,7 +65,7 @@ class PennyLaneDevice(Backend):
         device = self.device
         if isinstance(device, str):
             device = qml.device(device, wires=max(len(circuit.wires) for circuit in circuits))
-        simulated = isinstance(self.device, str) and self.noiseless or bool(generators(device))
+        simulated = (isinstance(self.device, str) and self.noiseless) or bool(generators(device))
         for batch in [[circuit] for circuit in circuits] if simulated else [list(circuits)]:
             with qml.QueuingManager.stop_recording(), seeded(device, batch[0].seed):
                 results = qml.execute([_tape(circuit, device.wires) for circuit in batch], device, diff_method=None)

@@ -15,6 +15,7 @@ BUILT_IN = {
     "lightning.qubit": "PennyLane's C++ state-vector simulator",
     "emulator": "draws from the closed form and runs no ELF circuit; for planning and benchmarks",
 }
+UNSUITED = {"elf.qubit", "null.qubit", "default.gaussian", "default.qutrit", "default.qutrit.mixed", "default.tensor"}
 VENDORS = {"google": "Google Quantum AI", "ibm": "IBM Quantum", "ionq": "IonQ"}  # each is a folder in plugins/
 
 _registered: dict[str, Callable[..., Any]] = {}
@@ -42,11 +43,12 @@ def register_backend(name: str, factory: Callable[..., Any], *, replace: bool = 
 
 def available_backends() -> dict[str, str]:
     """Return each backend's name with a line about it, without importing any."""
-    devices = {name: "PennyLane device" for name in sorted(_entry_points("pennylane.plugins")) if name != "elf.qubit"}
-    plugins = {
-        name: point.dist and point.dist.metadata["Summary"] or "plugin" for name, point in _entry_points(GROUP).items()
-    }
-    return {**BUILT_IN, **plugins, **devices, **BUILT_IN, **dict.fromkeys(_registered, "registered in this process")}
+    known = dict(BUILT_IN)
+    for name, point in sorted(_entry_points(GROUP).items()):
+        known.setdefault(name, (point.dist and point.dist.metadata["Summary"]) or "plugin")
+    for name in sorted(_entry_points("pennylane.plugins").keys() - UNSUITED):
+        known.setdefault(name, "PennyLane device")
+    return known | dict.fromkeys(_registered, "registered in this process")
 
 
 def _named(text: str) -> Any:

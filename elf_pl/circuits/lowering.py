@@ -21,7 +21,8 @@ def _synthesised(gate: Gate) -> Gates:
     if len(gate.wires) == 2:  # Qiskit's two-qubit synthesis rounds to special gates, with errors up to 3e-5
         import cirq
 
-        for op in cirq.two_qubit_matrix_to_cz_operations(*cirq.LineQubit.range(2), matrix(gate), False):
+        first, second = cirq.LineQubit.range(2)
+        for op in cirq.two_qubit_matrix_to_cz_operations(first, second, matrix(gate), False):
             wires = [gate.wires[qubit.x] for qubit in op.qubits]  # type: ignore[attr-defined]
             gates += _cz(*wires) if len(wires) == 2 else [unitary(cirq.unitary(op), wires)]
         return tuple(gates)

@@ -11,10 +11,10 @@ import pennylane as qml
 
 from elf_pl.circuits.foreign import MOST_DENSE_WIRES, cirq_label, is_from
 from elf_pl.circuits.gates import Gates, unitary
+from elf_pl.circuits.pauli_text import MOST_TERMS, parse_terms
 from elf_pl.circuits.paulis import Word, folded, set_bits
 from elf_pl.circuits.preps import Register
 from elf_pl.circuits.reflections import Marks, pauli_z
-from elf_pl.circuits.pauli_text import MOST_TERMS, parse_terms
 
 ROUNDING = 1e-10  # relative size below which an imaginary part or a gap between eigenvalues is taken as rounding
 
@@ -57,7 +57,9 @@ def _pauli_sum(terms: Iterable[tuple[Any, Letters]], register: Register) -> Paul
         for label, letter in letters:
             (wire,) = register.numbers([register.resolve(label)])
             x, z = x | (letter in "XY") << wire, z | (letter in "ZY") << wire
-        merged[Word(x, z)] += complex(coefficient if np.isscalar(coefficient) else qml.math.unwrap([coefficient])[0])
+        merged[Word(x, z)] += complex(
+            coefficient if isinstance(coefficient, complex | float) else qml.math.unwrap([coefficient])[0]
+        )
         if len(merged) > MOST_TERMS:
             raise ValueError(f"the observable has more than {MOST_TERMS:,} terms, which is the limit")
     largest = np.abs(list(merged.values())).max(initial=0)

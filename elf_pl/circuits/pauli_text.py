@@ -124,22 +124,18 @@ class _Parser:
 
     def product(self, depth: int) -> list[Term]:
         terms: list[Term] = [(1, ())]
-        kinds: list[str] = []
+        kinds: set[str] = set()
         while not kinds or (self.next and not self.at("+", "-", "line", ")")):
             joined = bool(kinds) and self.at("*", "@")
             if joined:
                 self.take()
             kind = self.next.kind if self.next else ""
-            if kind == "number" and kinds and not joined and ("number" in kinds or kinds[-1] != "dense"):
-                self.fail(f"the number {self.next.text} needs a + or - before it")  # type: ignore[union-attr]
-            if (
-                kinds
-                and "dense" in (kind, *kinds)
-                and {kind, *kinds} & {"single", "call", "["}
-                or (kind == "dense" and "dense" in kinds)
-            ):
+            if self.next and kind == "number" and kinds and not joined:
+                self.fail(f"the number {self.next.text} needs a + or - before it")
+            words = [seen for seen in (*kinds, kind) if seen in ("dense", "single", "call", "[")]
+            if "dense" in words and len(words) > 1:
                 self.fail("a dense string such as ZZII must be the only word of its term, with no spaces in it")
-            kinds.append(kind)
+            kinds.add(kind)
             factor = self.factor(depth)
             self.work += len(terms) * len(factor) - 1
             if self.work > 2 * MOST_TERMS:

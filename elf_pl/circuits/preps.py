@@ -15,6 +15,13 @@ _SILENT = (qml.Identity, qml.GlobalPhase, qml.Barrier, qml.Snapshot, qml.WireCut
 _PHASES = {"S": math.pi / 2, "T": math.pi / 4, "Adjoint(S)": -math.pi / 2, "Adjoint(T)": -math.pi / 4}
 
 
+def wire_list(name: str, labels: Any) -> list[Hashable]:
+    try:
+        return list(qml.wires.Wires(labels))
+    except qml.exceptions.WireError:
+        raise ValueError(f"{name} must be distinct wire labels, got {labels!r}") from None
+
+
 class Register:
     """Numbers wire labels in the order they are met."""
 
@@ -41,7 +48,7 @@ class Register:
 
     def fresh(self, role: str, labels: Any) -> tuple[int, ...]:
         """Number wires that nothing else may use."""
-        labels = [self.resolve(label) for label in qml.wires.Wires(labels)]
+        labels = [self.resolve(label) for label in wire_list(role, labels)]
         if taken := [label for label in labels if label in self.index]:
             raise ValueError(f"{role} must differ from the wires already in use, but {taken[0]!r} is one of those")
         return self.numbers(labels)

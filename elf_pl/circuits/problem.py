@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl.circuits.blueprint import Blueprint, Cone
-from elf_pl.circuits.gates import Gates
+from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.observables import Involution, analyse, word_text
 from elf_pl.circuits.paulis import diagonalised, folded, grouped, set_bits
 from elf_pl.circuits.preps import Register, flatten, record
@@ -62,7 +62,7 @@ class Problem:
 
     def _support(self, terms: Sequence[int]) -> int:
         if isinstance(self.form, Involution):
-            return reduce(or_, (1 << wire for part in (self.form.marks, *self.form.basis) for wire in part.wires))
+            return sum(1 << wire for wire in wires_of(self.form.basis).union(self.form.marks.wires))
         return reduce(or_, (self.words[term].support for term in terms))
 
     def width(self, terms: Sequence[int]) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
+from elf_pl.circuits.foreign import is_from
 from elf_pl.circuits.gates import Gates, bound, hadamard, inverse, operations
 from elf_pl.circuits.observables import hermitian_unitary
 from elf_pl.circuits.preps import Register, flatten, record
@@ -50,7 +51,9 @@ class _Template(qml.operation.Operation):
                 tuple(map(hadamard, controls)),
             )
         }
-        super().__init__(angles, *free, wires=list(register.labels), id=id)
+        # A device knows nothing of Cirq's qubits, so those become their places in Cirq's order.
+        wires = [place if is_from(label, "cirq") else label for place, label in enumerate(register.labels)]
+        super().__init__(angles, *free, wires=wires, id=id)
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> Self:

@@ -14,11 +14,16 @@ from elf_pl.files.text import FileError, PathLike, read_text
 def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     import cirq
 
-    def symbols(kind: str) -> None:
-        if kind.startswith("sympy.") and kind not in ("sympy.Float", "sympy.Integer", "sympy.Rational", "sympy.pi"):
+    def symbols(cirq_type: str) -> None:
+        if cirq_type.startswith("sympy.") and cirq_type not in (
+            "sympy.Float",
+            "sympy.Integer",
+            "sympy.Rational",
+            "sympy.pi",
+        ):
             raise ValueError("the circuit has symbols or unbound parameters; resolve them before saving it")
-        if kind.startswith(("sympy.", "pandas.")):  # SymPy evaluates text that it is handed
-            raise ValueError(f"{kind} values are not read; save the circuit with plain numbers")
+        if cirq_type.startswith(("sympy.", "pandas.")):  # SymPy evaluates text that it is handed
+            raise ValueError(f"{cirq_type} values are not read; save the circuit with plain numbers")
 
     try:
         circuit = cirq.read_json(json_text=text, resolvers=[symbols, *cirq.DEFAULT_RESOLVERS])

@@ -11,11 +11,13 @@ from elf_pl.circuits.pauli_text import Term, TextError, parse_terms, plain_signs
 from elf_pl.files.text import FileError, PathLike, read_text
 
 _NUMBER = re.compile(r"\(?[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?(j|[-+][\d.,]+(e[-+]?\d+)?j)?\)?", re.I)
+_WORD_FIRST = re.compile(rf"^(?P<word>[a-z](?:\w|(?<=\d)[ \t]+(?=[a-z]))*)[\s:]+(?P<number>{_NUMBER.pattern})$", re.I)
 _WORD_KEYS = {"pauli", "paulis", "word", "term", "label", "string", "operator", "op", "paulistring", "pauliword"}
 _REAL_KEYS = {"coefficient", "coefficients", "coeff", "coeffs", "coef", "weight", "value", "real", "re"}
 _IMAGINARY_KEYS = {"imag", "im", "imaginary"}
 _TERM_LIKE = re.compile(
-    r"\b([ixyz]_?\d+)+\b|\b[ixyz]+\b|[xyz]\(|\^|\[|^[-+(.\s\"']*(\d|nan\b|inf\b)|\d\.\d+\s*[*@]", re.I
+    r"\b([ixyz]_?\d+)+\b|\b[ixyz]+\b|[xyz]\(|\^|\[|^[-+(.\s\"']*(\d|nan\b|inf\b)|\d\.\d+\s*[*@]|^\S+\s+\S*\d\.\d+\s*$",
+    re.I,
 )
 
 
@@ -38,6 +40,19 @@ def _without_titles(lines: list[str]) -> tuple[list[str], list[str]]:
         titles += [line] if line else []
         lines[index] = ""
     return lines, titles
+
+
+def _plain(lines: list[str]) -> str:
+    """Return the lines as one text. If every one is a word and then its coefficient, swap the two."""
+    found = {number: _WORD_FIRST.fullmatch(line.strip()) for number, line in enumerate(lines, 1) if line}
+    signed = [number for number, match in found.items() if match and match["number"][0] in "+-"]
+    if all(found.values()) and (len(found) > 1 or not signed):
+        return "\n".join(_WORD_FIRST.sub(r"(\g<number>) \g<word>", line.strip()) for line in lines)
+    if signed:
+        raise TextError(
+            signed[0], "this number may be a coefficient or a constant; put coefficients before their words"
+        )
+    return "\n".join(lines)
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -162,7 +177,7 @@ def load_observable(path: PathLike, *, qiskit_order: bool = False) -> Any:
     try:
         delimiter = "\t" if titles and "\t" in titles[-1].strip() and "\t" in "".join(lines) else _delimiter(lines)
         return operator_from(
-            parse_terms(_table(lines, titles, delimiter) if delimiter else "\n".join(lines), qiskit_order)
+            parse_terms(_table(lines, titles, delimiter) if delimiter else _plain(lines), qiskit_order)
         )
     except TextError as error:
         raise FileError(path, error.line, error.cause) from None

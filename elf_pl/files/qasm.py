@@ -54,7 +54,7 @@ def _tidied(text: str) -> str:
 
     def lowered(match: re.Match[str]) -> str:
         name = match[0]
-        stays = name in kept or name in clashes or name[0].islower() and name in declared
+        stays = name in kept or name in clashes or (name[0].islower() and name in declared)
         return name.lower() if name.lower() in lower and not stays else name
 
     return re.sub(_NAME, lowered, text.replace("\u03c0", "pi"))
@@ -111,6 +111,8 @@ def _check(path: PathLike, statements: list[_Statement]) -> None:
                 sizes[names[1]] = max(count, 1), depth + 1
             else:
                 whole = (registers.get(name, 1) for name in re.findall(rf"({_NAME})\s*[,;]", text))
+                for loop in re.findall(r"\bin\s*\[\s*(-?\d{1,15})\s*:\s*(-?\d{1,15})\s*\]", text):
+                    count *= max(int(loop[1]) - int(loop[0]) + 1, 1)
                 total += max(count, 1) * (1 if first == "barrier" else max(whole, default=1))
             if total > MOST_GATES:
                 problem = f"the circuit expands to more than {MOST_GATES:,} gates, which is the limit"

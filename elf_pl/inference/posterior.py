@@ -21,7 +21,7 @@ FRINGE = 0.8  # no cell spans more radians than this of the fastest bias
 SURPRISE = 12.0  # nats of misfit in one update after which dropped cells may matter again
 MOST_ENTRIES = 1_000_000  # cells times noise points; counts that would need more are left out
 BLOCK = 12_000  # entries evaluated at once; larger temporaries leave the cache and are paged in afresh
-FEWEST_POINTS = 30  # effective noise points below which they are laid anew
+FEWEST_POINTS = 50  # effective noise points below which they are laid anew
 MOST_RELAYS = 6  # times in one update; a noise posterior with several peaks may never gain enough points
 DOUBT = 1e-9  # share of a flat prior in a given one, so that enough counts can overrule it
 
@@ -82,9 +82,9 @@ class Posterior:
         """Take in new counts."""
         before = self._fit.max()
         self._absorb(merged(dict(self.left_out), counts))
-        if self._dropped and before + sum(best_fit(*pair) for pair in counts.values()) - self._fit.max() > SURPRISE:
+        if self._pruned and before + sum(best_fit(*pair) for pair in counts.values()) - self._fit.max() > SURPRISE:
             everything = merged(self.counts, self.left_out)
-            self.counts = {}
+            self.counts, self.rates = {}, first_rates() if self.learning else self.rates
             self._start()
             self._absorb(everything)
 
@@ -117,7 +117,7 @@ class Posterior:
         return Cloud(*np.divmod(picks, self.joint.shape[1]), weight / weight.sum())
 
     def _start(self) -> None:
-        self._dropped = False
+        self._pruned = False
         self._width = np.full(FIRST_CELLS, np.pi / FIRST_CELLS)
         self._left = np.arange(FIRST_CELLS) * self._width
         self._log_prior = self._prior_mass(self._left, self._width)
@@ -180,7 +180,7 @@ class Posterior:
                 break
         keep = hope > NEGLIGIBLE
         if not keep.all():
-            self._dropped = True
+            self._pruned = True
             self._left, self._width = self._left[keep], self._width[keep]
             self._log_prior, self._fit = self._log_prior[keep], self._fit[keep]
         mass = np.exp(self._weigh())
@@ -222,10 +222,10 @@ class Posterior:
         if 1 / (weights @ weights) >= FEWEST_POINTS:
             return False
         log_weights = np.logaddexp.reduce(self._log_joint(), axis=0)
-        while 1 / (weights @ weights) < FEWEST_POINTS / 3:  # too few to show a shape: close in by stages
+        while 1 / (weights @ weights) < FEWEST_POINTS / 5:  # too few to show a shape: close in by stages
             log_weights = log_weights / 2
             weights = _normalised(log_weights)
-        self.rates = rates_around(self.rates, weights)
+        self.rates, self._pruned = rates_around(self.rates, weights), True
         self._fit = self._evaluate(self._left + self._width / 2, self.counts)
         return True
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +18,14 @@ class SampledGroup:
         self.size, self.spam = size, spam
         self.shots = 0
         self._patterns: Counter[int] = Counter()
-        self._table: tuple[Floats, Floats] | None = None
+        self._table: tuple[Any, Floats] | None = None
 
     def tell(self, patterns: Mapping[int, int]) -> None:
         self._patterns.update(patterns)
         self.shots += sum(patterns.values())
         self._table = None
 
-    def _outcomes(self) -> tuple[Floats, Floats]:
+    def _outcomes(self) -> tuple[Any, Floats]:
         if self._table is None:
             seen = sorted(self._patterns)
             packed = np.frombuffer(b"".join(p.to_bytes(self.size // 8 + 1, "little") for p in seen), np.uint8)

@@ -22,7 +22,7 @@ PASSING_CODES = (429, 500, 502, 503, 504)
 
 
 class IBMBackend(elf.QueuedBackend):
-    """A Qiskit ``BackendV2``, from ``QiskitRuntimeService`` or a fake one. ``qubits`` restricts the choice of qubits."""
+    """A backend from ``QiskitRuntimeService``, or a fake one. ``qubits`` restricts the choice of qubits."""
 
     max_shots = MOST_EXECUTIONS
 

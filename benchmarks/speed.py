@@ -1,0 +1,76 @@
+"""Wall time with real simulation."""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
+
+import elf_pl as elf
+from benchmarks.common import mean, ratio, report, sections
+from benchmarks.peers import iqae
+
+RUNS = 6
+
+
+def ansatz(wires: int, seed: int) -> QuantumCircuit:
+    """Three layers of RY and a CNOT chain, then RY. The last qubit's light cone is the whole circuit's width."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(wires)
+    for layer in range(4):
+        for wire in range(wires):
+            circuit.ry(rng.uniform(0, np.pi), wire)
+        for wire in range(wires - 1) if layer < 3 else ():
+            circuit.cx(wire, wire + 1)
+    return circuit
+
+
+def _timed(function: Any, *arguments: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def against_iqae() -> None:
+    passes = generate_preset_pass_manager(0, AerSimulator())
+    for wires in (4, 8, 12):
+        preps = [ansatz(wires, seed) for seed in range(RUNS + 1)]  # the first warms up imports and compiled code
+        # Aer with a fixed seed repeats its samples in every round, so it goes unseeded.
+        aer = [_timed(iqae, prep, 1e-3, SamplerV2(default_shots=30), transpiler=passes) for prep in preps][1:]
+        exact = [
+            _timed(iqae, prep, 1e-3, StatevectorSampler(default_shots=30, seed=np.random.default_rng(0)))
+            for prep in preps[1 : 3 if wires > 4 else None]
+        ]
+        peer = min(aer, exact, key=np.mean)
+        report(f"{wires} qubits: seconds of IQAE on Aer", mean(aer))
+        report("  on the statevector sampler", mean(exact))
+        for backend in ("cirq", "default.qubit", "lightning.qubit"):
+            ours = [
+                _timed(elf.estimate, prep, f"Z{wires - 1}", backend=backend, seed=seed)
+                for seed, prep in enumerate(preps)
+            ][1:]
+            report(f"  {backend}: times faster", ratio(peer, ours), ">= 10")
+
+
+def workers() -> None:
+    wires = 16
+    run = partial(
+        elf.estimate, ansatz(wires, 0), " + ".join(f"Z{wire} Z{wires - 1}" for wire in range(12)), 1e-3, seed=0
+    )
+    times = []
+    for count in (1, 2):
+        with ProcessPoolExecutor(count) as pool:
+            run(executor=pool, max_queries=2000)  # each worker loads its code and simulates the prep
+            times.append(_timed(run, executor=pool))
+    report(f"a sum on {wires} qubits: seconds with one worker", times[0])
+    report("  speed-up with two", times[0] / times[1], ">= 1.6")
+
+
+if __name__ == "__main__":
+    sections(sys.argv[1:], against_iqae, workers)

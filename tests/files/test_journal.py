@@ -1,0 +1,150 @@
+import contextlib
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import elf_pl as elf
+from elf_pl.files.text import FileError
+from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2
+
+STORED = Path(__file__).with_name("samples") / "version1.journal"
+NOISY = elf.Noise(0.95, 0.9)
+
+
+def estimate(journal, backend=None, **options):
+    return elf.estimate(
+        *h2(), **{"precision": 0.01, "seed": 0} | options, backend=backend or Recording(), journal=journal
+    )
+
+
+@pytest.mark.parametrize(("noise", "options"), [(None, {}), (NOISY, {"precision": 0.05}), (NOISY, {"noise": NOISY})])
+@pytest.mark.parametrize("error", [elf.BackendError("lost"), KeyboardInterrupt()])
+def test_a_resumed_run_is_the_unbroken_run(tmp_path, error, noise, options):
+    whole, first, second, third = Recording(noise), Recording(noise, 23, error), Recording(noise), Recording(noise)
+    expected = estimate(None, whole, **options)
+    with pytest.raises(type(error)) as caught:
+        estimate(tmp_path / "run", first, **options)
+    so_far = caught.value.result if isinstance(error, KeyboardInterrupt) else elf.analyze(tmp_path / "run")
+    assert so_far.shots == sum(circuit.shots for circuit in first.done) and not so_far.converged
+    assert estimate(tmp_path / "run", second, **options | {"seed": None}) == expected
+    assert [c.seed for c in first.done + second.done] == [c.seed for c in whole.done]
+    assert estimate(tmp_path / "run", third, **options) == expected and not third.batches
+
+
+@pytest.mark.parametrize("kept", [0, 9, 200, -300, -12, -1])
+def test_a_torn_last_line_is_survived(tmp_path, kept):
+    expected, whole = estimate(tmp_path / "run"), (tmp_path / "run").read_bytes()
+    (tmp_path / "run").write_bytes(whole[:kept])
+    assert estimate(tmp_path / "run") == expected
+    assert (tmp_path / "run").read_bytes().strip() == whole.strip()
+
+
+def test_a_finer_precision_builds_on_the_counts(tmp_path):
+    before, backend = estimate(tmp_path / "run"), Recording()
+    after = estimate(tmp_path / "run", backend, precision=1e-3)
+    assert close(after, H2_ENERGY, 1e-3) and after.queries == before.queries + sum(c.queries for c in backend.done)
+    assert elf.analyze(tmp_path / "run").interval == after.interval
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda path: elf.estimate(entangled, h2()[1], backend="emulator", journal=path),
+        lambda path: elf.estimate(h2()[0], 1.001 * h2()[1], backend="emulator", journal=path),
+        lambda path: estimate(path, scheme="ab"),
+        lambda path: estimate(path, "cirq"),
+    ],
+)
+def test_another_problems_journal_is_left_untouched(tmp_path, other):
+    estimate(tmp_path / "run")
+    torn = (tmp_path / "run").read_bytes()[:-5]
+    (tmp_path / "run").write_bytes(torn)
+    with pytest.raises(ValueError, match="another problem"):
+        other(tmp_path / "run")
+    assert (tmp_path / "run").read_bytes() == torn
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda text: "my thesis", "not an elf-pl journal"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
+        (lambda text: text.replace('"counts"', "counts", 1), "line 3.*damaged"),
+        (lambda text: text + text.splitlines(True)[-1], "repeated"),
+    ],
+)
+def test_what_is_no_sound_journal_is_left_untouched(tmp_path, change, cause):
+    (tmp_path / "run").write_text(text := change(STORED.read_text()))
+    with pytest.raises(ValueError, match=cause):
+        estimate(tmp_path / "run")
+    assert (tmp_path / "run").read_text() == text
+
+
+def test_analysis_under_another_model_or_confidence(tmp_path):
+    result = elf.estimate(entangled, "Z1", 5e-3, backend=elf.Emulator(NOISY), seed=0, journal=tmp_path / "run")
+    assert elf.analyze(tmp_path / "run").interval == result.interval
+    assert elf.analyze(tmp_path / "run", confidence=0.6827).half_width == pytest.approx(
+        result.half_width / 1.96, rel=0.1
+    )
+    assert elf.analyze(tmp_path / "run", noise=NOISY).value == pytest.approx(result.value, abs=5e-3)
+    assert "do not fit" in elf.analyze(tmp_path / "run", noise=elf.Noise()).warnings[0]
+
+
+def test_a_version_1_journal_opens_whole_and_resumes(tmp_path):
+    records = [json.loads(line) for line in STORED.read_text().splitlines()]
+    result = elf.analyze(STORED)
+    assert result.shots == sum(sum(record["counts"].values()) for record in records if "counts" in record)
+    assert result.value == pytest.approx(H2_ENERGY, abs=0.05) and {t.method for t in result.terms} == {"elf", "sampled"}
+    (tmp_path / "run").write_bytes(STORED.read_bytes())
+    assert close(estimate(tmp_path / "run"), H2_ENERGY, 0.01)
+    assert (tmp_path / "run").read_bytes().startswith(STORED.read_bytes())
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
+def test_fuzz(tmp_path_factory, place, cut, insert):
+    path, text = tmp_path_factory.getbasetemp() / "fuzzed", STORED.read_text()
+    path.write_text(text[:place] + insert + text[place + cut :])
+    with contextlib.suppress(FileError):  # any other error is a crash
+        assert elf.analyze(path).half_width >= 0
+
+
+SLOW = """
+import sys, time, elf_pl as elf
+from elf_pl.cli import main
+
+class Slow(elf.Emulator):
+    def run(self, circuits):
+        for circuit, counts in zip(circuits, super().run(circuits)):
+            time.sleep(0.2)
+            yield counts
+
+elf.register_backend("slow", Slow)
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_real_kill(tmp_path, how):
+    path = tmp_path / "run"
+    command = ["estimate", *H2_FILES, "--precision=0.01", "--seed=0", "--backend=slow", f"--journal={path}", "--json"]
+    with subprocess.Popen([sys.executable, "-c", SLOW, *command], stdout=subprocess.PIPE, text=True) as process:
+        while not (path.exists() and path.read_text().count('"counts"') >= 5):
+            assert process.poll() is None
+            time.sleep(0.02)
+        with pytest.raises(ValueError, match="another process"):
+            estimate(path)
+        process.send_signal(how)
+        printed = process.communicate()[0]
+    kept, backend = elf.analyze(path).shots, Recording()
+    if how == signal.SIGINT:
+        assert process.returncode == 130 and json.loads(printed)["shots"] == kept
+    result = estimate(path, backend)
+    assert result == estimate(None) and result.shots == kept + sum(circuit.shots for circuit in backend.done) > kept > 0

@@ -1,0 +1,97 @@
+"""What every backend must do. To check a new one, add it to BACKENDS."""
+
+import pickle
+
+import cirq
+import numpy as np
+import pennylane as qml
+import pytest
+from cirq_google import engine
+from elf_pl_google import GoogleBackend
+
+import elf_pl as elf
+from elf_pl.backends.dispatch import dispatch
+from elf_pl.circuits.problem import Problem
+from elf_pl.files.journal import Job
+from elf_pl.inference.partition import Partition
+from elf_pl.workload import Workload
+
+
+def google_engine():
+    return GoogleBackend(engine.create_noiseless_virtual_engine_from_latest_templates().get_processor("willow_pink"))
+
+
+BACKENDS = {
+    **{
+        name: name
+        for name in ("cirq", "default.qubit", "lightning.qubit", "emulator", "default.mixed", "cirq.simulator")
+    },
+    **{name: name for name in ("google", "ibm", "ibm:fake_torino", "ionq:simulator", "ionq:qpu.forte-1")},
+    "cirq.Sampler": cirq.Simulator,
+    "PennyLane device": lambda: qml.device("default.qubit", wires=["u", 3, "v", 0]),
+    "google engine": google_engine,
+}
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request, ionq):
+    source = BACKENDS[request.param]
+    return elf.get_backend(source if isinstance(source, str) else source())
+
+
+def counts(backend, problem, partition, jobs):
+    workload, found = Workload(problem, partition, backend), {}
+    dispatch(backend, [workload.circuit(job) for job in jobs], found.__setitem__)
+    return [workload.blueprint(job.part).patterns(found[index]) for index, job in enumerate(jobs)]
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_bit_order_and_shots(backend, flipped):
+    problem = Problem([qml.X(0), qml.X(1), qml.RZ(0.1, 2)], "Z0 + Z1 + Z2")
+    partition = Partition(0, [1] * 3, [""] * 3, [], [[0, 1, 2], [2, 0]])
+    jobs = [Job(0, 0, (), 200, 1, flipped), Job(1, 0, (), 77, 2, flipped), Job(0, 0, (), 1, 3, flipped)]
+    first, second, single = counts(backend, problem, partition, jobs)
+    assert [sum(found.values()) for found in (first, second, single)] == [200, 77, 1]
+    assert first[0b011] > 140 and second[0b10] > 50
+
+
+@pytest.mark.parametrize("scheme", ["af", "ab"])
+def test_outcomes_follow_the_bias(backend, scheme):
+    problem, tails = Problem([qml.RY(0.5, 0), qml.CNOT([0, 1])], "Z1", scheme), [(), (0.4, 2.6)]
+    found = counts(
+        backend, problem, Partition(0, [1], [""], [[0]]), [Job(0, 2, tail, 2000, 5, False) for tail in tails]
+    )
+    for tail, patterns in zip(tails, found):
+        bias = elf.bias(0.5, [np.pi / 2] * (4 - len(tail)) + list(tail), scheme)
+        assert 1 - patterns.get(1, 0) / 1000 == pytest.approx(
+            bias * (1 if backend.noiseless else 0.8), abs=0.1 if backend.noiseless else 0.27
+        )
+
+
+def test_repeated_circuits_are_independent(backend):
+    jobs = [Job(0, 0, (), 500, 1000 * seed + 1, False) for seed in range(6)]
+    assert (
+        len({found[0] for found in counts(backend, Problem(qml.H(0), "Z0"), Partition(0, [1], [""], [[0]]), jobs)}) > 1
+    )
+
+
+def test_a_whole_run_and_its_tally(backend):
+    kind, seen = type(backend), []
+
+    class Counting(kind):
+        def run(self, circuits):
+            seen.extend(circuits)
+            return super().run(circuits)
+
+    backend.__class__ = Counting
+    result = elf.estimate([qml.RY(1.0, 0), qml.CNOT([0, 1])], "Z1", 0.04, backend=backend, max_rounds=5, seed=0)
+    assert abs(result.value - np.cos(1.0)) < 0.16 and result.half_width < 0.06
+    assert (result.shots, result.queries) == (sum(c.shots for c in seen), sum(c.queries for c in seen))
+    assert len({c.wires for c in seen}) == 1
+
+
+@pytest.mark.parametrize("name", ["cirq", "lightning.qubit", "google", "ibm", "ionq:simulator"])
+def test_a_backend_can_be_sent_to_a_worker(name, ionq):
+    backend = elf.get_backend(name)
+    elf.estimate(qml.H(0), "Z0", 0.5, backend=backend, max_rounds=1, seed=0)
+    assert pickle.loads(pickle.dumps(backend)).name == backend.name
