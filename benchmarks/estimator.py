@@ -26,7 +26,13 @@ from benchmarks.peers import iqae_trial, ladder_trial, sampling_trial
 
 MILD, HARSH = elf.Noise(0.985, 0.96), elf.Noise(0.92, 0.9)
 SPECIAL = {"0": 0, "pi": math.pi, "0.02": 0.02, "0.05": 0.05, "0.07": 0.07, "pi - 0.03": math.pi - 0.03}
-SPECIAL |= {"pi - 0.1": math.pi - 0.1, "pi/2": math.pi / 2, "pi/3": math.pi / 3, "pi/5": math.pi / 5}
+SPECIAL |= {
+    "pi - 0.1": math.pi - 0.1,
+    "pi/2": math.pi / 2,
+    "pi/3": math.pi / 3,
+    "pi/4": math.pi / 4,
+    "pi/5": math.pi / 5,
+}
 
 
 def trials(thetas: Any, first_seed: int, **options: Any) -> list[Trial]:
@@ -110,7 +116,7 @@ def fixed_thetas() -> None:
     cases = {
         "noiseless": (600, {}),
         "noise given": (400, {"precision": 1.5e-3, "device": HARSH, "noise": HARSH}),
-        "noise learned": (100, {"precision": 1.5e-3, "device": HARSH, "noise": "learn"}),
+        "noise learned": (120, {"precision": 1.5e-3, "device": HARSH, "noise": "learn"}),
     }
     for index, (case, (count, options)) in enumerate(cases.items()):
         every = []

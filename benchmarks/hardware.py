@@ -14,6 +14,7 @@ from elf_pl_google import RepeatingSimulator
 import elf_pl as elf
 from benchmarks.common import mean, parallel, percent, report, sections
 from benchmarks.molecules import molecule
+from elf_pl.circuits.placement import best_patch, placed
 from elf_pl.circuits.problem import Problem
 
 
@@ -32,72 +33,53 @@ class GateNoise(cirq.NoiseModel):
         return [operation, cirq.ZZ(*qubits) ** (self.coherent / math.pi), cirq.depolarize(4e-3, n_qubits=2).on(*qubits)]
 
 
-def three_qubits() -> None:
-    qml.RY(0.5, 0)
-    qml.CNOT([0, 1])
-    qml.RY(0.4, 1)
-    qml.CNOT([1, 2])
-    qml.RX(0.3, 2)
+def three_qubits(seed: int) -> Any:
+    """Return a random prep. The bias of direct sampling depends on the value, so each run has its own."""
+    first, second, third = np.random.default_rng([seed, 3]).uniform(0, np.pi, 3) * [1, 0.3, 0.3]
+    return lambda: [qml.RY(first, 0), qml.CNOT([0, 1]), qml.RY(second, 1), qml.CNOT([1, 2]), qml.RX(third, 2)]
 
 
 def truth(prep: Any, observable: Any) -> float:
     return float(qml.QNode(lambda: [prep(), qml.expval(observable)][1], qml.device("default.qubit"))())
 
 
-def _mean_outcome(backend: elf.Backend, prep: Any, word: Any, shots: int, seed: int) -> float:
-    """Sample one Pauli word directly, on the same compiled circuit that ELF starts from."""
-    result = elf.estimate(
-        prep,
-        word,
-        None,
-        backend=backend,
-        noise=elf.Noise(),
-        max_layers=0,
-        max_queries=shots,
-        max_rounds=1,
-        seed=seed,
-        symmetrize_readout=False,
-    )
-    return result.value
+def _sampling_bias(seed: int) -> float:
+    """Return the exact bias of direct sampling, on the same compiled circuit that ELF starts from."""
+    circuit = elf.Circuit(Problem(three_qubits(seed), "Z2").unit([0]), 0, (), 1, 0).to_cirq()
+    return RepeatingSimulator(GateNoise()).probabilities(circuit) @ [1, -1] - truth(three_qubits(seed), qml.Z(2))
 
 
-def _depolarised(coherent: float, options: dict[str, Any], seed: int) -> elf.Result:
-    return elf.estimate(three_qubits, "Z2", 3e-3, backend=RepeatingSimulator(GateNoise(coherent)), seed=seed, **options)
+def _depolarised(coherent: float, options: dict[str, Any], seed: int) -> tuple[elf.Result, float]:
+    prep, sampler = three_qubits(seed), RepeatingSimulator(GateNoise(coherent))
+    return elf.estimate(prep, "Z2", 3e-3, backend=sampler, seed=seed, **options), truth(prep, qml.Z(2))
 
 
-def _summary(name: str, results: Sequence[elf.Result], exact: float) -> tuple[float, float]:
-    squares, error = mean([(r.value - exact) ** 2 for r in results])
+def _summary(name: str, runs: Sequence[tuple[elf.Result, float]], coverage: str = "") -> tuple[float, float]:
+    squares, error = mean([(result.value - exact) ** 2 for result, exact in runs])
     rms = math.sqrt(squares), error / (2 * math.sqrt(squares))
-    covered = [r.interval[0] <= exact <= r.interval[1] for r in results]
-    report(f"{name}: RMS error of {len(results)} runs", rms)
-    report("  coverage, %", percent(covered))
+    results, covered = [result for result, _ in runs], [r.interval[0] <= exact <= r.interval[1] for r, exact in runs]
+    report(f"{name}: RMS error of {len(runs)} runs", rms)
+    report("  coverage, %", percent(covered), coverage)
     report("  warned of misfit, %", percent([any("do not fit" in w for w in r.warnings) for r in results]))
-    report(
-        "  converged with an interval that misses, %",
-        percent([r.converged and not c for r, c in zip(results, covered)]),
-    )
+    silent = [result.converged and not hit for result, hit in zip(results, covered)]
+    report("  converged with an interval that misses, %", percent(silent))
     report("  queries", mean([r.queries for r in results]))
     return rms
 
 
 def depolarising() -> None:
-    exact = truth(three_qubits, qml.Z(2))
-    bias = _mean_outcome(elf.get_backend(RepeatingSimulator(GateNoise())), three_qubits, "Z2", 4_000_000, 0) - exact
-    report("bias of direct sampling", bias)
-    rms, error = _summary("defaults", parallel(partial(_depolarised, 0, {}), range(100)), exact)
-    report("  bias of direct sampling over that error", (abs(bias) / rms, abs(bias) * error / rms**2), ">= 20")
-    _summary(
-        "readout not symmetrised",
-        parallel(partial(_depolarised, 0, {"symmetrize_readout": False}), range(100, 160)),
-        exact,
-    )
+    seeds = range(100)
+    bias = math.sqrt(np.mean(np.square(parallel(_sampling_bias, seeds))))
+    report("RMS bias of direct sampling", bias)
+    rms, error = _summary("defaults", parallel(partial(_depolarised, 0, {}), seeds), ">= 93")
+    report("  bias of direct sampling over that error", (bias / rms, bias * error / rms**2), ">= 20")
+    _summary("readout not symmetrised", parallel(partial(_depolarised, 0, {"symmetrize_readout": False}), seeds[:60]))
 
 
 def twirling() -> None:
-    exact = truth(three_qubits, qml.Z(2))
     for twirl in (False, True):
-        results = parallel(partial(_depolarised, 0.1, {"twirl": twirl}), range(200, 212 if twirl else 230))
-        _summary(f"coherent ZZ error of 0.1 rad, twirl={twirl}", results, exact)
+        runs = parallel(partial(_depolarised, 0.1, {"twirl": twirl}), range(200, 216))
+        _summary(f"coherent ZZ error of 0.1 rad, twirl={twirl}", runs)
 
 
 def two_qubit_h2() -> tuple[Any, Any]:
@@ -116,8 +98,6 @@ def _pair(angle: float) -> None:
 
 def _sampled(backend: elf.Backend, prep: Any, hamiltonian: Any, queries: int, seed: int) -> tuple[float, float]:
     """Sample commuting groups directly. Return the energy as it comes, and with each qubit's readout corrected."""
-    from elf_pl.circuits.placement import best_patch, placed
-
     problem, rng = Problem(prep, hamiltonian), np.random.default_rng(seed)
     assert backend.coupling is not None
     patch, raw, corrected = best_patch(backend.coupling, 2), problem.offset, problem.offset
@@ -154,7 +134,7 @@ def _h2(name: str, options: dict[str, Any], seed: int) -> tuple[elf.Result, floa
 def _vendor(name: str, count: int, **options: Any) -> None:
     exact = truth(*two_qubit_h2())
     results, raw, corrected = zip(*parallel(partial(_h2, name, options), range(300, 300 + count)))
-    rms, _ = _summary(f"H2 on {name} {options or ''}", results, exact)
+    rms, _ = _summary(f"H2 on {name} {options or ''}", [(result, exact) for result in results])
     report("  that error, against chemical accuracy", rms, "<= 0.0016")
     for label, values, target in (("direct sampling", raw, ">= 10"), ("with readout correction", corrected, "")):
         theirs = math.sqrt(np.mean((np.array(values) - exact) ** 2))
@@ -163,11 +143,12 @@ def _vendor(name: str, count: int, **options: Any) -> None:
 
 
 def google() -> None:
-    _vendor("google:willow_pink", 20)
+    _vendor("google:willow_pink", 30)
+    _vendor("google:willow_pink", 20, twirl=True)
 
 
 def ibm() -> None:
-    _vendor("ibm:fake_manila", 12)
+    _vendor("ibm:fake_manila", 16)
 
 
 if __name__ == "__main__":

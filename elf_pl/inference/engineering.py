@@ -1,5 +1,7 @@
 """Engineered angles for the running posterior."""
 
+import math
+
 import numpy as np
 
 from elf_pl.inference.experiment import Design
@@ -19,3 +21,15 @@ def engineered(posterior: Posterior, scheme: str, layers: int, fidelity: float, 
     rule = rule_for(posterior.marginal, Design(scheme, layers).degree)
     _, angles = search(rule, scheme, fidelity, origins, STEPS, layers - tuned)
     return Design(scheme, layers, tuple(wrapped(angles).tolist()))
+
+
+def phase_shifted(scheme: str, layers: int, theta: float, rng: np.random.Generator) -> Design:
+    """Return Chebyshev layers whose last turns the state by a random fraction of its usual angle, near ``theta``.
+
+    At a simple fraction of pi, Chebyshev depths offer only a few phases. Runs there then cost more, and their 95%
+    intervals cover as little as 88%. Any U(x) is a turn in the Chebyshev plane between two turns about Z, and the
+    V on either side can undo those, so this gives every phase at full contrast.
+    """
+    x = rng.uniform(0, np.pi / 2)
+    both, apart = math.atan2(math.sin(x) * math.cos(theta), math.cos(x)), np.pi / 2 * (2 * int(rng.integers(2)) - 1)
+    return Design(scheme, layers, (np.pi / 2, (np.pi - both + apart) / 2, x, -(both + apart) / 2))

@@ -8,7 +8,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.audit import angle_probe, noise_probe, quarter_turns
-from elf_pl.inference.engineering import engineered
+from elf_pl.inference.engineering import engineered, phase_shifted
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.pacing import DEEPEST, CostModel
 from elf_pl.inference.posterior import Posterior
@@ -113,6 +113,12 @@ class Planner:
             upper_half = self.rng.uniform(top / 3, top + 1, few)
             depths = np.unique(np.concatenate([spread, near, upper_half]).astype(int).clip(least, top)).tolist()
         designs = [Design(self.menu.scheme, layers) for layers in depths]
+        theta = self.posterior.marginal.mean
+        if self.menu.engineer and top > 3 and math.sin(theta) > 10 * self.std and self._degree(best) * self.std > 0.5:
+            shifted = self.rng.uniform(0.45, 0.95, TUNING.shifted) / min(self.std, (upper - lower) / 2)
+            designs += [
+                phase_shifted(self.menu.scheme, min(max(self._layers(q), 2), top), theta, self.rng) for q in shifted
+            ]
         if self.posterior.learning and self.menu.engineer and self.menu.scheme == "af":
             designs += quarter_turns(self.posterior, depths[:4])
         if self.model.layers < DEEPEST:  # depth has stopped growing, so earlier circuits stay useful

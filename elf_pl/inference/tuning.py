@@ -16,6 +16,7 @@ class Tuning:
     power: float = 1.0  # a shot is worth its gain in std ** -power: higher gambles more, lower is more careful
     reach: float = 1.4  # the deepest candidate has q * std this large
     candidates: int = 48  # depths compared in a round: more find better phases, and take longer
+    shifted: int = 16  # further candidates with a shifted phase: more even out the cost and coverage over theta
     fantasies: int = 16  # imagined outcomes that a round's later shots are chosen against
     foresight: float = 1.2  # log(std) planned with fantasies in one round; a ladder does the rest
     rung: float = 0.5  # q * std at the top of that ladder: higher is cheaper, and leaves more wrong peaks
@@ -25,7 +26,7 @@ class Tuning:
         0.16  # share of a short run's queries spent where the outcome is foreseen, to expose a wrong declared noise
     )
     calibration: float = 0.1  # the same when the noise is learned, where those shots also measure it
-    budget_audit: float = 0.03  # the same on a fixed budget, where each check costs precision
+    budget_audit: float = 0.02  # the same on a fixed budget, where each check costs precision
     short_run: float = 5000  # queries past which that share falls, as a fault takes about a fixed number to show
     audit_reach: float = 0.2  # q * std of the deepest check: deeper sees fainter noise, and foresees less
     angle_audit: float = 0.35  # share of checks that test the angles and not the noise
