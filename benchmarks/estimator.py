@@ -162,6 +162,28 @@ def misfit() -> None:
         report("  most queries", max(t.queries for t in runs))
 
 
+def plot() -> None:
+    """Draw docs/images/queries.png: the 95th percentile of the error against queries, without noise."""
+    from matplotlib import pyplot
+
+    thetas, seeds = spread_thetas(200, 5), range(600_000, 600_200)
+    budgets, depths, precisions = (100, 1000, 10_000, 100_000), (3, 30, 300, 3000), (3e-2, 1e-2, 3e-3, 1e-3)
+    curves = {
+        "plain sampling": [[sampling_trial(t, s, n) for t, s in zip(thetas, seeds)] for n in (*budgets, 10**6)],
+        "Qiskit IQAE": [parallel(partial(iqae_trial, precision=p), thetas[::2], seeds) for p in precisions],
+        "likelihood ladder (1 round)": [parallel(partial(ladder_trial, deepest=n), thetas, seeds) for n in depths],
+        "elf-pl": [trials(thetas, 600_000, precision=None, max_queries=n) for n in budgets],
+    }
+    figure, ax = pyplot.subplots(figsize=(6, 4), layout="constrained")
+    for (name, points), colour in zip(curves.items(), ("0.5", "C1", "C2", "C0")):
+        errors = [np.quantile([abs(t.error) for t in runs], 0.95) for runs in points]
+        ax.loglog([np.mean([t.queries for t in runs]) for runs in points], errors, "o-", color=colour, label=name)
+    ax.set(xlabel="queries", ylabel="95th percentile of the error in ⟨P⟩")
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    figure.savefig("docs/images/queries.png", dpi=110)
+
+
 def timing() -> None:
     def seconds(count: int, **options: Any) -> list[float]:
         return [trial(theta, 500_000 + seed, **options).seconds for seed, theta in enumerate(spread_thetas(count, 4))]
@@ -173,4 +195,4 @@ def timing() -> None:
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], budget, against_iqae, noisy, engineered, fixed_thetas, misfit, timing)
+    sections(sys.argv[1:], budget, against_iqae, noisy, engineered, fixed_thetas, misfit, timing, plot)

@@ -143,8 +143,8 @@ def _vendor(name: str, count: int, **options: Any) -> None:
 
 
 def google() -> None:
-    _vendor("google:willow_pink", 30)
-    _vendor("google:willow_pink", 20, twirl=True)
+    _vendor("google:willow_pink", 40)
+    _vendor("google:willow_pink", 30, twirl=False)
 
 
 def ibm() -> None:

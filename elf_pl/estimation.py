@@ -63,7 +63,7 @@ def estimate(
     angles: str = "engineered",
     work_wires: Any = (),
     symmetrize_readout: bool | None = None,
-    twirl: bool = False,
+    twirl: bool | None = None,
     progress: bool | Callable[[Step], Any] = False,
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
@@ -88,6 +88,7 @@ def estimate(
         work_wires: spare wires in |0>, which make the reflections cheaper.
         symmetrize_readout: flip the measured bits in half of the shots. By default, on a backend that may be noisy.
         twirl: put random Paulis around each two-qubit gate, which turns coherent error into noise that fits.
+            By default, on a backend known to have such error.
         progress: True for a bar on standard error, or a function that is given a :class:`Step` after each round.
 
     Raises:
@@ -109,10 +110,11 @@ def estimate(
         angles=angles,
         seed=seed,
     )
-    executor, twirl = checked_executor(executor), _flag("twirl", twirl)
+    executor = checked_executor(executor)
     progress = progress if callable(progress) else _flag("progress", progress)
     problem = Problem(prep, observable, scheme, work_wires)
     settings, device = _for_backend(settings, noise, backend)
+    twirl = device.coherent if twirl is None else _flag("twirl", twirl)
     if twirl and device.fused:
         raise ValueError(f"twirl has no effect on the backend {backend!r}, which runs no separate gates")
     symmetrize = not device.noiseless if symmetrize_readout is None else _flag("symmetrize_readout", symmetrize_readout)

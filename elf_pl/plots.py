@@ -38,9 +38,12 @@ def bias(angles: Any, prior: Any, scheme: str = "af", ax: Any = None) -> Any:
 
 
 def factor(
-    layers: int, std: float, scheme: str = "af", fidelity: float = 1.0, ax: Any = None, *, points: int = 85
+    layers: int, std: float, scheme: str = "af", fidelity: float = 1.0, ax: Any = None, *, points: int = 211
 ) -> Any:
-    """Draw the variance reduction factor against the mean of a Gaussian prior, for the best and Chebyshev angles."""
+    """Draw the variance reduction factor against the mean of a Gaussian prior, for the best and Chebyshev angles.
+
+    The default ``points`` fall on every dead spot up to L = 3.
+    """
     means = np.linspace(0, np.pi, _checks.whole("points", points, 2))
     found: list[Any] = []
     for seed, mean in enumerate(means):

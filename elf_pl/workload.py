@@ -75,9 +75,16 @@ class Workload:
         largest = max((abs(partition.scale(unit)) for unit in range(len(partition.units))), default=0)
         layers = int(min(layers, largest / (settings.precision or 1e-300) / 2, (settings.max_queries or math.inf) / 10))
         self.backend.check(self.width, layers)
+        notes = []
         if layers > DEEP and not self.backend.fused:
-            return [f"this precision needs circuits of about {layers:.0e} layers of real gates; consider max_layers"]
-        return []
+            notes.append(
+                f"this precision needs circuits of about {layers:.0e} layers of real gates; consider max_layers"
+            )
+        if self.backend.coherent and not self.twirl and layers:
+            notes.append(
+                "without twirling, this backend's coherent errors can shift the value with no sign in the counts"
+            )
+        return notes
 
     def blueprint(self, part: int) -> Blueprint:
         if part not in self._blueprints:

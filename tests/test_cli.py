@@ -97,7 +97,7 @@ def test_plots_are_saved(command, tmp_path):
 
 def test_the_papers_figure_shows_the_theory():
     af_elf, af_clf, ab_elf, ab_clf = (line.get_ydata() for line in elf.plots.paper_figure(1, [0.3]).axes[0].lines)
-    assert np.allclose(ab_elf, ab_clf) and np.all(af_elf >= af_clf) and af_elf[28] > 1 > 1e-9 > af_clf[28]  # pi / 3
+    assert np.allclose(ab_elf, ab_clf) and np.all(af_elf >= af_clf) and af_elf[70] > 1 > 1e-9 > af_clf[70]  # pi / 3
 
 
 def test_help_imports_nothing_heavy():

@@ -28,6 +28,7 @@ class Backend(ABC):
 
     Attributes:
         noiseless: True only if the counts are exact samples; ``noise="auto"`` learns otherwise.
+        coherent: True if its gates have systematic errors, as hardware's do. They are then twirled by default.
         max_wires: the widest circuit it takes.
         max_shots: the most shots of one circuit. More are split among several.
         max_batch: the most circuits in one call of :meth:`run`.
@@ -36,6 +37,7 @@ class Backend(ABC):
     """
 
     noiseless: bool = False
+    coherent: bool = False
     fused: bool = False  # it never sees separate gates
     max_wires: int | None = None
     max_shots: int | None = None

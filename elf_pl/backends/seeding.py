@@ -32,7 +32,10 @@ def generators(owner: Any, depth: int = 3) -> list[tuple[dict[Any, Any], Any]]:
 
 @contextmanager
 def seeded(owner: Any, seed: int) -> Iterator[None]:
-    """Make ``owner`` draw from ``seed`` for a while."""
+    """Make ``owner`` draw from ``seed`` for a while, if it is a simulator."""
+    if not generators(owner):
+        yield
+        return
     with _lock:
         saved, shared = [(table, key, table[key]) for table, key in generators(owner)], np.random.get_state()
         np.random.seed(seed)  # legacy PennyLane devices sample from NumPy's global generator

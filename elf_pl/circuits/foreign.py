@@ -83,7 +83,9 @@ def from_cirq(circuit: Any) -> tuple[list[Any], list[Hashable]]:
         elif not wires:
             yield qml.GlobalPhase(-np.angle(cirq.unitary(op)[0, 0]))
         elif len(wires) <= 2:
-            yield qml.QubitUnitary(cirq.unitary(op), wires)
+            if not np.isfinite(entries := cirq.unitary(op)).all():
+                raise NotInvertibleError(f"an angle that is NaN or infinite (on {op.qubits[0]})")
+            yield qml.QubitUnitary(entries, wires)
         elif isinstance(op, cirq.ControlledOperation) and len(values := list(op.control_values.expand())) == 1:
             for inner in convert(op.sub_operation):
                 yield qml.ctrl(inner, wires[: len(op.controls)], control_values=values[0])

@@ -8,13 +8,18 @@ import pennylane as qml
 from elf_pl.circuits.foreign import from_cirq
 from elf_pl.circuits.pauli_text import MOST_WIRES
 from elf_pl.files.qasm import read_qasm
-from elf_pl.files.text import FileError, PathLike, read_text
+from elf_pl.files.text import FileError, PathLike, json_part, read_text
 
 
 def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     import cirq
 
-    def symbols(cirq_type: str) -> None:
+    def unbound(param_dict: Any = ()) -> Any:
+        if param_dict:
+            raise ValueError("a subcircuit has parameters; resolve them before saving it")
+        return cirq.ParamResolver()
+
+    def symbols(cirq_type: str) -> Any:
         if cirq_type.startswith("sympy.") and cirq_type not in (
             "sympy.Float",
             "sympy.Integer",
@@ -24,6 +29,7 @@ def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
             raise ValueError("the circuit has symbols or unbound parameters; resolve them before saving it")
         if cirq_type.startswith(("sympy.", "pandas.")):  # SymPy evaluates text that it is handed
             raise ValueError(f"{cirq_type} values are not read; save the circuit with plain numbers")
+        return unbound if cirq_type == "ParamResolver" else None
 
     try:
         circuit = cirq.read_json(json_text=text, resolvers=[symbols, *cirq.DEFAULT_RESOLVERS])
@@ -35,7 +41,9 @@ def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     except json.JSONDecodeError as error:
         raise FileError(path, error.lineno, f"not valid JSON: {error.msg}") from None
     except Exception as error:  # Cirq's constructors raise many kinds
-        raise FileError(path, None, str(error).splitlines()[0] if str(error) else repr(error)) from None
+        raise FileError(
+            path, None, f"not a usable Cirq circuit: {(str(error) or repr(error)).splitlines()[0]}"
+        ) from None
     if all(isinstance(wire, int) for wire in wires):
         return operations, wires
     places = {wire: place for place, wire in enumerate(wires)}
@@ -50,7 +58,7 @@ def load_circuit(path: PathLike) -> qml.tape.QuantumScript:
     """
     text = read_text(path)
     with qml.QueuingManager.stop_recording():
-        operations, wires = (_read_cirq if text.lstrip()[0] in "{[" else read_qasm)(path, text)
+        operations, wires = _read_cirq(path, data) if (data := json_part(text)) else read_qasm(path, text)
         if not wires:
             raise FileError(path, None, "the circuit has no qubits")
         return qml.tape.QuantumScript([*map(qml.Identity, wires), *operations])

@@ -91,7 +91,7 @@ def read_journal(path: PathLike) -> Contents | None:
             if not _OPENING.startswith(opening[: len(_OPENING)]):
                 raise FileError(path, None, "not an elf-pl journal")
             file.seek(0)
-            lines = file.readlines()
+            lines = file.read().splitlines(keepends=True)
     except FileNotFoundError:
         raise MissingFileError(path, None, "no such file") from None
     except OSError as error:
@@ -101,7 +101,7 @@ def read_journal(path: PathLike) -> Contents | None:
         try:
             record = json.loads(line) if line.strip() else None
         except ValueError:
-            if not line.endswith(b"\n"):
+            if not line.endswith((b"\n", b"\r")):
                 break
             raise FileError(path, number, "damaged: not valid JSON") from None
         try:

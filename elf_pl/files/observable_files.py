@@ -8,7 +8,7 @@ from typing import Any
 import pennylane as qml
 
 from elf_pl.circuits.pauli_text import Term, TextError, parse_terms, plain_signs
-from elf_pl.files.text import FileError, PathLike, read_text
+from elf_pl.files.text import FileError, PathLike, json_part, read_text
 
 _NUMBER = re.compile(r"\(?[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?(j|[-+][\d.,]+(e[-+]?\d+)?j)?\)?", re.I)
 _WORD_FIRST = re.compile(rf"^(?P<word>[a-z](?:\w|(?<=\d)[ \t]+(?=[a-z]))*)[\s:]+(?P<number>{_NUMBER.pattern})$", re.I)
@@ -64,6 +64,10 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _number(cell: str, line: int, decimal_commas: bool) -> str:
+    if re.fullmatch(r"\([\d.,]+(e[-+]?\d+)?\)", cell, re.I):
+        raise TextError(
+            line, f"a spreadsheet's {cell} may mean a negative number; write it with a sign and no brackets"
+        )
     if not decimal_commas and "," in cell:
         raise TextError(
             line, f"the comma in {cell!r} may mark decimals or thousands; write it with a decimal point alone"
@@ -171,10 +175,14 @@ def load_observable(path: PathLike, *, qiskit_order: bool = False) -> Any:
     Raises a ValueError that names the file, the line and the cause.
     """
     text = plain_signs(read_text(path))
-    if re.match(r'\s*(\{|\[\s*["\[{])', text):
-        return operator_from(_json_terms(path, text, qiskit_order))
+    if data := json_part(text):
+        return operator_from(_json_terms(path, data, qiskit_order))
     lines, titles = _without_titles(text.split("\n"))
     try:
+        if sum(map(bool, lines)) > 1 and not re.search(r"[xyz^\[]", "".join(lines), re.I):
+            raise TextError(
+                1 + [*map(bool, lines)].index(True), "there are several terms, but no Pauli word among them"
+            )
         delimiter = "\t" if titles and "\t" in titles[-1].strip() and "\t" in "".join(lines) else _delimiter(lines)
         return operator_from(
             parse_terms(_table(lines, titles, delimiter) if delimiter else _plain(lines), qiskit_order)

@@ -27,17 +27,18 @@ class _Statement(NamedTuple):
     text: str
 
 
+def _line_ends(match: re.Match[str]) -> str:
+    return "\n" * match[0].count("\n")
+
+
 def _tidied(text: str) -> str:
-    """Blank out comments, and give standard names their standard case unless the file declares them otherwise."""
-    text = re.sub(
-        r"//[^\n]*|/\*.*?(?:\*/|\Z)|^[^\S\n]*#(?!pragma)[^\n]*",
-        lambda m: "\n" * m[0].count("\n"),
-        text,
-        flags=re.S | re.M,
-    )
+    """Blank out comments and a title, and give standard names their usual case unless the file declares others."""
+    comments = r"//[^\n]*|/\*.*?(?:\*/|\Z)|^[^\S\n]*#(?!pragma)[^\n]*"
+    text = re.sub(comments, _line_ends, text, flags=re.S | re.M)
     text = re.sub("[\u201c\u201d]", '"', plain_signs(text))
     text = re.sub(r'"(qelib1|stdgates)\.inc"', lambda m: m[0].lower(), text, flags=re.I)
     text = re.sub(r"\bopenqasm\b", "OPENQASM", text, flags=re.I)
+    text = re.sub(r"\A[^;]*?(?=^[^\S\n]*OPENQASM\s+\d)", _line_ends, text, flags=re.M)
     declared = set(re.findall(rf"\b(?:gate|opaque|qreg|creg|(?:qu)?bit\s*(?:\[[^\]]*\])?)\s+({_NAME})", text, re.I))
     for head in re.findall(rf"\bgate\s+{_NAME}([^{{;]*)", text, re.I):
         declared.update(re.findall(_NAME, head))
@@ -164,19 +165,13 @@ def read_qasm(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     statements = list(_statements(text))
     _check(path, statements)
     try:
-        circuit = _parse(text)
-        # The OpenQASM 3 importer numbers hardware qubits ($0, $1, ...) by their own indices already.
-        return from_qiskit(circuit)
+        return from_qiskit(_parse(text))
     except NotInvertibleError as error:
         raise FileError(path, _line_of(error.index or 0, text, statements), str(error)) from None
     except (KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # the parsers raise many kinds, Rust panics among them
-        message = (
-            str(getattr(error, "message", error)).strip().strip("'\"")
-            if not hasattr(error, "message")
-            else error.message
-        )
+        message = str(getattr(error, "message", error)).strip()
         found = re.match(r"(?:<input>:|line |L)?(\d+)[,:]C?\d+:? *(.*)", message)
         line, cause = (
             (int(found[1]), found[2]) if found else (None, message.splitlines()[0] if message else repr(error))

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 MOST_BYTES = 64 * 2**20
@@ -58,3 +59,13 @@ def read_text(path: PathLike) -> str:
         raise FileError(path, None, "the file is empty")
     spaces = {0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None}
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").translate(spaces)
+
+
+def json_part(text: str) -> str | None:
+    """Return the text with its title and comment lines blanked, if what follows them opens as JSON does."""
+    text = re.sub(r"^[^\S\n]*(#|//).*", "", text, flags=re.M)
+    start = re.search(r'^[^\S\n]*(\{|\[\s*["\[{])', text, re.M)
+    head = text[: start.start()] if start else ""
+    if start is None or re.search(r"[;\[]|\b[IXYZ]+\d*\b", head):  # a statement or a term is no title
+        return None
+    return "\n" * head.count("\n") + text[start.start() :]

@@ -18,6 +18,7 @@ SIGNAL = 10.0  # nats by which the counts must beat fair coins before learned no
 PATIENCE = 20_000  # queries after which a run with no signal, or no progress, may be given up
 STALL = 100  # growth in queries, with the interval not halved, that counts as no progress; 4 is normal
 STALL_ROUNDS = 100  # rounds that count as the same, when max_rounds sets no end
+LOST_ROUNDS = 12  # and when the counts contradict the model as well
 RECHECKS = 3  # extra rounds that a suspect fit may take
 
 NO_SIGNAL = "stopped: the counts do not differ from pure noise, so the device or circuit shows no signal"
@@ -141,6 +142,8 @@ class Run(ABC):
         for index, step in enumerate(self.history):
             if step.interval[1] - step.interval[0] < width / 2:
                 mark, width = index, step.interval[1] - step.interval[0]
+        if self.rounds - mark > LOST_ROUNDS and self.rounds % 4 == 0 and self._doubted(fit.ALARM):
+            return "stopped: under a model that does not fit, more shots do not narrow the interval"
         wandering = self.settings.max_rounds is None and self.rounds - mark > STALL_ROUNDS
         costly = bool(self.history) and self.queries > max(STALL * self.history[mark].queries, 10 * PATIENCE)
         if wandering or (costly and self.rounds - mark > 4):

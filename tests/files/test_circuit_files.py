@@ -56,6 +56,7 @@ def state(tape):
     "text",
     [
         QASM2,
+        "My circuit, version 2\n" + QASM2,
         QASM2.upper(),
         QASM2.lower(),
         QASM2.replace("-", "\u2212"),
@@ -63,7 +64,7 @@ def state(tape):
         QASM3.replace("sx", "SX"),
         cirq.to_json(CIRQ + cirq.measure(a, b)),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 @pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n\r\n")])
 def test_forms(tmp_path, text, encoding, end):
@@ -112,6 +113,7 @@ BOMB = "gate g0 a { x a; }\n" + "".join(f"gate g{n + 1} a {{ g{n} a; g{n} a; }}\
         (cirq.to_json(cirq.Circuit(cirq.rx(sympy.Symbol("t"))(a))), "unbound"),
         (cirq.to_json(cirq.Circuit(cirq.reset(a))), "reset"),
         ('{"cirq_type": "sympy.Integer", "i": "1+1"}', "not read"),
+        (cirq.to_json(cirq.Circuit(cirq.rx(0.5)(a))).replace("0.5", "NaN"), "NaN"),
         ('{"a": 1}', "no Cirq circuit"),
         ('{"a":\n', "line 2"),
     ],

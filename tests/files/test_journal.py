@@ -46,6 +46,12 @@ def test_a_torn_last_line_is_survived(tmp_path, kept):
     assert (tmp_path / "run").read_bytes().strip() == whole.strip()
 
 
+@pytest.mark.parametrize("end", [b"\r\n", b"\r"])
+def test_other_line_ends_lose_nothing(tmp_path, end):
+    (tmp_path / "run").write_bytes(STORED.read_bytes().replace(b"\n", end))
+    assert elf.analyze(tmp_path / "run") == elf.analyze(STORED)
+
+
 def test_a_finer_precision_builds_on_the_counts(tmp_path):
     before, backend = estimate(tmp_path / "run"), Recording()
     after = estimate(tmp_path / "run", backend, precision=1e-3)

@@ -27,7 +27,7 @@ FORMS = [
     "sep=;\nKoeffizient;Wort\n-1,5;III\n0,5;ZZI\n-2,5E-02;XIY",
     '"-1,5",III\n"0,5",ZZI\n"-0,025",XIY',
     "-1,5\tIII\n0,5\tZZI\n-0,025\tXIY",
-    '[["III", -1.5], [0.5, "Z0 Z1"], ["XIY", [-0.025, 0]]]',
+    'My terms\n// saved by hand\n[["III", -1.5], [0.5, "Z0 Z1"], ["XIY", [-0.025, 0]]]',
     '{"III": -1.5, "ZZI": 0.25, "XIY": -0.025, "ZZI": 0.25}',
     '{"terms": [{"pauli": "", "coeff": -1.5}, {"pauli": "ZZI", "coeff": {"real": 0.5, "imag": 0}},'
     '{"coeff": "-0.025", "pauli": "XIY"}]}',
@@ -86,6 +86,8 @@ def test_qiskits_order(tmp_path):
         ("[" * 100_000, "nest"),
         ('[["ZZ", 1], ["XX", true]]', "entry 2"),
         ('[["ZZ", 1],\n ["XX" 1]]', "line 2"),
+        ("ZZ,(1.5)", "line 1.*negative"),
+        ("coefficient\n0.5\n0.25", "line 2.*no Pauli word"),
         ("", "empty"),
         ("just a title", "no terms"),
     ],

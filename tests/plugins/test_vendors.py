@@ -53,6 +53,13 @@ def test_google_picks_good_qubits_or_the_ones_given():
     assert pinned.native(routed(pinned)).all_qubits() == set(chosen)
 
 
+def test_coherent_error_is_twirled_by_default_and_warned_of_otherwise():
+    prep, options = [qml.RY(2.6, 0), qml.CNOT([0, 1])], {"backend": "google", "precision": 2e-3, "seed": 0}
+    assert close(elf.estimate(prep, "Z1", **options), np.cos(2.6), 2e-3)
+    with pytest.warns(UserWarning, match="without twirling"):
+        assert "without twirling" in elf.estimate(prep, "Z1", twirl=False, **options).warnings[0]
+
+
 def test_googles_errors():
     backend = GoogleBackend(engine.create_noiseless_virtual_engine_from_latest_templates().get_processor("willow_pink"))
     assert type(backend.translate(engine.EngineException("busy", 429))) is elf.TransientError

@@ -33,6 +33,7 @@ def _errors(calibration: Any, *endings: str) -> dict[frozenset[cirq.Qid], float]
 class _Placed(elf.Backend):
     """Knows a processor's qubits and calibration, and writes circuits in its native PhasedXZ and CZ gates."""
 
+    coherent = True  # the virtual machine models it too: each CZ has small errors in its angles
     max_shots = engine_validator.MAX_TOTAL_REPETITIONS
     max_depth = engine_validator.MAX_MOMENTS
 

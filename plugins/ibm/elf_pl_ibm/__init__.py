@@ -28,6 +28,7 @@ class IBMBackend(elf.QueuedBackend):
 
     def __init__(self, backend: Any, qubits: Sequence[int] | None = None) -> None:
         self.backend, self._local = backend, not isinstance(backend, CloudBackend)
+        self.coherent = not self._local  # a fake backend has incoherent noise only
         target = backend.target
         gate = next((name for name in ("cz", "ecr", "cx") if name in target), None)
         if gate is None or backend.coupling_map is None:

@@ -29,7 +29,7 @@ class IonQBackend(elf.QueuedBackend):
             self.service = service or cirq_ionq.Service(max_retry_seconds=RETRY_SECONDS)
         except OSError:
             raise ValueError("IonQ needs an API key: set the environment variable IONQ_API_KEY") from None
-        self.target, self.noiseless = target, target == "simulator"
+        self.target, self.noiseless, self.coherent = target, target == "simulator", target != "simulator"
 
     @property
     def name(self) -> str:
