@@ -152,7 +152,9 @@ def cli() -> None:
 @click.option("--seed", type=int, help="Makes the run repeatable.")
 @click.option("--journal", metavar="FILE", help="Record the run; the same command resumes it.")
 @click.option("--symmetrize-readout/--no-symmetrize-readout", default=None, help="[default: on a noisy backend]")
-@click.option("--twirl/--no-twirl", default=None, help="Pauli-twirl two-qubit gates.  [default: against coherent error]")
+@click.option(
+    "--twirl/--no-twirl", default=None, help="Pauli-twirl two-qubit gates.  [default: against coherent error]"
+)
 @click.option("--workers", type=click.IntRange(1), help="Run each round's circuits in this many local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run them on a Dask cluster.")
 @_terms

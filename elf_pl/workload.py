@@ -76,6 +76,12 @@ class Workload:
         layers = int(min(layers, largest / (settings.precision or 1e-300) / 2, (settings.max_queries or math.inf) / 10))
         self.backend.check(self.width, layers)
         notes = []
+        if self.problem.strangers and not any(self.problem.has_gates(unit) for unit in partition.units):
+            notes.append(
+                f"the prep never touches the observable's wire {self.problem.strangers[0]!r}; check the labels"
+            )
+        if self.backend.noiseless and settings.noise not in (None, Noise()):
+            notes.append("noise was declared, but this backend has none")
         if layers > DEEP and not self.backend.fused:
             notes.append(
                 f"this precision needs circuits of about {layers:.0e} layers of real gates; consider max_layers"

@@ -109,6 +109,14 @@ def test_a_wide_shallow_circuit_is_simulated_by_its_light_cones():
     assert close(elf.estimate(prep, "Z1 + Z31 + X58 X59", 0.01, seed=0), 2 * np.cos(1.0) + np.sin(1.0), 0.01)
 
 
+def test_likely_slips_are_warned_of():
+    with pytest.warns(UserWarning, match="check the labels"):
+        elf.estimate(qml.RY(1.0, "a"), "Z0")
+    with pytest.warns(UserWarning, match="this backend has none"):
+        elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, noise=elf.Noise(0.99))
+    assert close(elf.estimate(qml.RY(1.0, "a"), cirq.Z(cirq.NamedQubit("a")), seed=0), np.cos(1.0), 1e-3)
+
+
 def test_very_fine_precision():
     assert close(elf.estimate(entangled, "Z1", 1e-8, seed=0), exact(entangled, qml.Z(1)), 1e-8)
 

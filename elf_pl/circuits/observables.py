@@ -1,6 +1,7 @@
 """Any observable as a constant plus either Pauli words or one scaled Hermitian unitary."""
 
 import math
+import os
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
@@ -156,6 +157,10 @@ def analyse(observable: Any, register: Register) -> PauliSum | Involution:
     if isinstance(observable, MarkedStates):
         return _marked(observable, register, "marked states")
     if isinstance(observable, str):
+        if os.path.isfile(observable) and "." in observable:
+            raise ValueError(
+                f"observable is taken as text, not as a file's name; use elf.load_observable({observable!r})"
+            )
         return _pauli_sum(parse_terms(observable), register)
     if isinstance(observable, qml.pauli.PauliWord | qml.pauli.PauliSentence):
         observable = observable.operation()

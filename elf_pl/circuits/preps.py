@@ -38,7 +38,8 @@ class Register:
 
     def resolve(self, label: Hashable) -> Hashable:
         """Return the wire that a user means: on Cirq qubits, i is the i-th in order and a string is a NamedQubit."""
-        label = label.x if type(label).__name__ == "LineQubit" and label not in self.index else label  # type: ignore[attr-defined]
+        if label not in self.index and is_from(label, "cirq") and getattr(label, "name", None) in self.index:
+            return label.name  # type: ignore[attr-defined]
         if label in self.index or not self.index or not is_from(next(iter(self.index)), "cirq"):
             return label
         qubits = [known for known in self.index if is_from(known, "cirq")]

@@ -27,9 +27,11 @@ class Problem:
         operations, labels = record(prep)
         register = Register(labels)
         self.gates = flatten(operations, register)
-        self.prep_width = len(register.labels)
+        known = register.labels
         self.form = form = analyse(observable, register)
-        self.idle = register.labels[self.prep_width :]  # wires of the observable that the prep does not have
+        # A wire that only the observable has is in |0>. If its label is of another kind, that is probably a slip.
+        kinds = {type(label) for label in known}
+        self.strangers = [label for label in register.labels[len(known) :] if kinds and type(label) not in kinds]
         self.work = register.fresh("work_wires", work_wires)
         spare = next(label for label in range(len(register.labels) + 1) if label not in register.index)
         self.ancilla = register.numbers([spare])[0] if scheme == "ab" else None
@@ -68,6 +70,9 @@ class Problem:
     def width(self, terms: Sequence[int]) -> int:
         """Return the number of wires in the light cone of some terms."""
         return self._reach(self._support(terms))[1].bit_count()
+
+    def has_gates(self, terms: Sequence[int]) -> bool:
+        return bool(self._reach(self._support(terms))[0])
 
     def unit(self, terms: Sequence[int]) -> Blueprint:
         """Return the blueprint of one P: anticommuting terms, divided by the norm of their coefficients."""

@@ -42,7 +42,8 @@ class Run(ABC):
         self._asked: list[Request] | None = None
         self._open = False  # counts have come since the last ask
         self._rechecks = 0
-        self._stopped: str | None = None
+        self._gave_up: str | None = None  # why more shots would be useless
+        self._limit: str | None = None  # or what else ended the run
 
     @property
     @abstractmethod
@@ -72,7 +73,7 @@ class Run(ABC):
     def tell(self, part: int, design: Design, patterns: Mapping[int, int]) -> None:
         self._take(part, design, patterns)
         self.rounds += not self._open
-        self._open, self._asked, self._stopped = True, None, None
+        self._open, self._asked, self._gave_up, self._limit = True, None, None, None
         self.shots += sum(patterns.values())
         self.queries += sum(patterns.values()) * design.cost
 
@@ -83,7 +84,7 @@ class Run(ABC):
 
     def end(self, reason: str) -> None:
         """Give the reason why no more counts will come, should they fall short."""
-        self._stopped = self._hopeless() or reason
+        self._gave_up, self._limit = None if self._precise() else self._hopeless(), reason
 
     def step(self) -> Step:
         value, low, high = self.reading()
@@ -101,7 +102,7 @@ class Run(ABC):
         budget = settings.budget(self.queries)
         rounds_left = None if settings.max_rounds is None else settings.max_rounds - self.rounds
         if rounds_left is not None and rounds_left <= 0:
-            self._stopped = f"max_rounds={settings.max_rounds} ended the run"
+            self._limit = f"max_rounds={settings.max_rounds} ended the run"
             return []
         if self._precise():
             if self._rechecks >= RECHECKS and self._has_signal():
@@ -110,13 +111,13 @@ class Run(ABC):
             if not suspects or self._doubted(fit.ALARM):
                 return []
             self._rechecks += 1
-            self._stopped = self._hopeless()
-            requests = [] if self._stopped else self._recheck(suspects, budget)
+            self._gave_up = self._hopeless()
+            requests = [] if self._gave_up else self._recheck(suspects, budget)
         else:
-            self._stopped = self._hopeless()
-            requests = [] if self._stopped else self._plan(budget, rounds_left)
-        if not requests and not self._stopped and settings.max_queries is not None:
-            self._stopped = f"max_queries={settings.max_queries} ended the run"
+            self._gave_up = self._hopeless()
+            requests = [] if self._gave_up else self._plan(budget, rounds_left)
+        if not requests and not self._gave_up and settings.max_queries is not None:
+            self._limit = f"max_queries={settings.max_queries} ended the run"
         return requests
 
     def _signal(self) -> float:
@@ -147,7 +148,7 @@ class Run(ABC):
         wandering = self.settings.max_rounds is None and self.rounds - mark > STALL_ROUNDS
         costly = bool(self.history) and self.queries > max(STALL * self.history[mark].queries, 10 * PATIENCE)
         if wandering or (costly and self.rounds - mark > 4):
-            return "stopped: more shots no longer narrow the interval; the circuits may be too noisy"
+            return "stopped: more shots no longer narrow the interval, perhaps from too much noise"
         return None
 
     def _doubted(self, bar: float) -> list[Track]:
@@ -160,25 +161,29 @@ class Run(ABC):
         together = rest and fit.strength(np.sum([track.factors for track in rest], axis=0)) > bar + math.log(2)
         return tracks if together else alone
 
-    def result(self) -> Result:
-        settings, doubted = self.settings, self._doubted(fit.ALARM)
-        blind = bool(self.shots) and (self._pure_noise() or not self._has_signal())
-        value, low, high = self.reading(self.tracks if blind else doubted)
-        spent = settings.precision is None and self._stopped is not None and not self._stopped.startswith("stopped")
-        reached = spent or self._precise()
-        warnings = []
+    def _verdict(self, doubted: Sequence[Track], blind: bool, reached: bool) -> list[str]:
+        """Return the result's warnings."""
+        settings, warnings = self.settings, []
         if blind:
+            prior = " (or the prior is far off)" if any(track.posterior.prior for track in self.tracks) else ""
             warnings.append(
-                NO_SIGNAL if self._stopped == NO_SIGNAL else "so far the counts do not differ from pure noise"
+                f"{NO_SIGNAL if self._gave_up else 'so far the counts do not differ from pure noise'}{prior}"
             )
         elif doubted:
             cause = fit.diagnosis(np.sum([track.factors for track in doubted], axis=0), settings.noise is None)
             warnings.append(f"{cause}. The interval was widened, and may still miss")
-        if not reached and self._stopped != NO_SIGNAL:
+        if not reached and not (blind and self._gave_up):
             short = "" if settings.precision is None else f", short of the precision {settings.precision:g}"
-            warnings.append(f"{self._stopped or 'the run is unfinished'}{short}")
+            warnings.append(f"{self._gave_up or self._limit or 'the run is unfinished'}{short}")
         if any(track.posterior.left_out for track in self.tracks):
             warnings.append("some counts were left out: their circuits are too deep to resolve without shallower ones")
+        return warnings
+
+    def result(self) -> Result:
+        settings, doubted = self.settings, self._doubted(fit.ALARM)
+        blind = bool(self.shots) and (self._pure_noise() or not self._has_signal())
+        value, low, high = self.reading(self.tracks if blind or self._gave_up else doubted)
+        reached = not self._gave_up and (self._precise() or (settings.precision is None and self._limit is not None))
         if settings.precision is not None and high - low <= 2 * settings.precision:
             value = min(max(value, high - settings.precision), low + settings.precision)
         return Result(
@@ -189,7 +194,7 @@ class Run(ABC):
             shots=self.shots,
             rounds=self.rounds,
             converged=reached and not doubted and not blind,
-            warnings=tuple(warnings),
+            warnings=tuple(self._verdict(doubted, blind, reached)),
             layers=max((track.deepest for track in self.tracks), default=0),
             history=(*self.history, *([self.step()] if self._open else [])),
             **self._details(),
