@@ -61,3 +61,12 @@ def check_reachable(relative_precision: float) -> None:
             f"the precision is {relative_precision:.1e} of the observable's size, which needs circuits of about "
             f"{0.5 / relative_precision:.0e} layers; the finest is {FINEST:g}"
         )
+
+
+def edge_cost(scheme: str, layer_fidelity: float, spam_fidelity: float, max_layers: int | None) -> float:
+    """Return queries times the variance they leave in a value near +-1, where noise hides theta from every circuit."""
+    most = DEEPEST if max_layers is None else max_layers
+    near = int(min(most, 1.5 / max(-math.log(layer_fidelity), 1e-6)))
+    depths = {max(depth, int(scheme == "ab")) for depth in (0, near // 2, near, min(near + 1, most))}
+    squares = {depth: max((spam_fidelity * layer_fidelity**depth) ** 2, 1e-12) for depth in depths}
+    return min((2 * depth + 1) * (1 - f2) / (f2 * degree(depth, scheme) ** 4) for depth, f2 in squares.items())

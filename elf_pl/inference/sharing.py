@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
+from elf_pl.inference.pacing import edge_cost
 from elf_pl.inference.track import Track
 
 AT_END = 0.05  # a term may be exactly +-1 while the density there is this share of its peak
@@ -14,6 +15,7 @@ END_SPREAD = 6.0  # such a term's variance is raised by this many squared doubts
 # A term's estimate is unbiased on average over theta, but at one theta may be off by about this share of its std.
 # Terms of the same value share that error. It fades below a std of FINE, where the depths are many and random.
 LIKE_BIAS, FINE = 0.1, 0.01
+MARGIN = 1.06  # on each std: terms get no more shots once they look precise, which flatters their variances
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
 
 
@@ -29,6 +31,7 @@ class Summary(NamedTuple):
     std: Any
     climb: Any  # the two terms of the cost model at the present std
     plateau: Any
+    edge: Any  # see edge_cost
 
 
 def summarise(track: Track) -> Summary:
@@ -51,9 +54,11 @@ def summarise(track: Track) -> Summary:
         weights = posterior.noise_weights()
         spam = posterior.rates.spam - weights @ posterior.rates.spam
         common = (cosines - mean) @ posterior.joint @ spam / math.sqrt(weights @ spam**2)
+    noise, menu = track.noise, track.menu
+    edge = edge_cost(menu.scheme, noise.layer_fidelity, noise.spam_fidelity, menu.max_layers)
     quartic = variance - linear + END_SPREAD * doubt**2
     return Summary(
-        value, linear, quartic, doubt, common, marginal.mean, std, model.climb / std, 1 / (model.rate * std**2)
+        value, linear, quartic, doubt, common, marginal.mean, std, model.climb / std, 1 / (model.rate * std**2), edge
     )
 
 
@@ -87,7 +92,7 @@ class Ledger:
         """Return the half-width after each unit's log(std) has fallen by its distance, and with so many shots."""
         units, left = self.units, np.exp(-2 * np.asarray(distances))
         shots = self.shots if shots is None else shots
-        stds = self.scales * np.sqrt(units.linear * left + units.quartic * left**2)
+        stds = MARGIN * self.scales * np.sqrt(units.linear * left + units.quartic * left**2)
         variance = stds @ stds + self._shared_bias(stds, left)
         variance += np.sum((self.variances + self.unseen / np.maximum(shots, 1)) / np.maximum(shots, 1))
         common = self.scales * units.common * np.sqrt(left)
@@ -102,8 +107,9 @@ class Ledger:
         """
         units, left = self.units, np.exp(-2 * DISTANCES)
         cost = np.outer(units.climb, np.expm1(DISTANCES)) + np.outer(units.plateau, np.expm1(2 * DISTANCES))
-        squares, doubts = self.scales**2, self.scales * units.doubt
-        loss = np.outer(squares * units.linear, left) + np.outer(squares * units.quartic, left**2)
+        variances = np.outer(units.linear, left) + np.outer(units.quartic, left**2) + 1e-300
+        cost = np.maximum(cost, units.edge[:, None] * (1 / variances - 1 / variances[:, :1]))
+        loss, doubts = self.scales[:, None] ** 2 * variances, self.scales * units.doubt
         # Doubts that point the same way act like one term, whose square each of them feeds.
         aligned = abs(doubts.sum()) / (np.abs(doubts).sum() + 1e-300)
         loss += np.outer(0.3 * aligned * np.abs(doubts) * (precision or self.half_width() / 4), left)

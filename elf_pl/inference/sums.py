@@ -11,7 +11,7 @@ from elf_pl.inference.estimator import SingleRun
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.intervals import Reading, read
 from elf_pl.inference.noise import LearnedNoise, Noise
-from elf_pl.inference.pacing import check_reachable, cost_model, stride
+from elf_pl.inference.pacing import check_reachable, cost_model, edge_cost, stride
 from elf_pl.inference.partition import Partition
 from elf_pl.inference.pooling import share_noise
 from elf_pl.inference.result import Term
@@ -139,14 +139,16 @@ class SumRun(Run):
     def _choose(self, budget: float) -> tuple[list[int], float]:
         """Return the largest units, as many as make the whole cheapest, and the queries expected."""
         settings, noise = self.settings, self.settings.noise or Noise()
-        model = cost_model(settings.scheme, noise.layer_fidelity, noise.spam_fidelity, settings.max_layers)
+        limits = settings.scheme, noise.layer_fidelity, noise.spam_fidelity, settings.max_layers
+        model, edge = cost_model(*limits), edge_cost(*limits)
         guesses = np.zeros(len(self.weights))
         for group, terms in zip(self.groups, self.partition.groups):
             guesses[list(terms)] = group.means() * group.shots / (group.shots + 1)
         summaries = []
         for terms, scale in zip(self.partition.units, self.scales):
             theta = math.acos(np.clip(self.weights[list(terms)] @ guesses[list(terms)] / scale, -1, 1))
-            sine2, costs = math.sin(theta) ** 2, (ELF_HANDICAP * model.climb, ELF_HANDICAP / model.rate)
+            sine2 = math.sin(theta) ** 2
+            costs = (ELF_HANDICAP * model.climb, ELF_HANDICAP / model.rate, 2 * edge)
             summaries.append(Summary(0, sine2, 2 * (1 - sine2), 0, 0, theta, 0, *costs))  # as if at a std of 1
         order = np.argsort(-np.abs(self.scales), kind="stable").tolist()
         options = []
