@@ -1,7 +1,6 @@
 """The sequential Bayesian estimator for one P."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ from elf_pl.inference.intervals import Reading, mass_beyond, read, theta_half_wi
 from elf_pl.inference.noise import Noise
 from elf_pl.inference.pacing import check_reachable, stride
 from elf_pl.inference.result import Result, Term
-from elf_pl.inference.run import Request, Run
+from elf_pl.inference.run import Request, Run, requests_for
 from elf_pl.inference.settings import Settings, checked_settings
 from elf_pl.inference.track import Track
 from elf_pl.likelihood.priors import as_prior
@@ -78,10 +77,10 @@ class SingleRun(Run):
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
         step = min(step, affordable + 0.02) if exhaust else step
         rng = self.settings.rng(self.rounds)
-        return _requests(self.track.plan(step, min(distance, affordable), budget, rng, exhaust))
+        return requests_for(0, self.track.plan(step, min(distance, affordable), budget, rng, exhaust))
 
     def _recheck(self, tracks: Sequence[Track], budget: float) -> list[Request]:
-        return _requests(self.track.recheck(budget, self.settings.rng(self.rounds)))
+        return requests_for(0, self.track.recheck(budget, self.settings.rng(self.rounds)))
 
     def _details(self) -> dict[str, Any]:
         track, (value, low, high) = self.track, self._own()
@@ -89,10 +88,6 @@ class SingleRun(Run):
             self.label, "elf", self.scale, value, (low, high), track.queries, track.shots, track.deepest, track.noise
         )
         return {"noise": track.noise, "posterior": track.posterior.marginal, "terms": (term,)}
-
-
-def _requests(shots: Counter[Design]) -> list[Request]:
-    return [Request(0, design, count) for design, count in sorted(shots.items())]
 
 
 class Estimator:

@@ -32,6 +32,10 @@ class Request(NamedTuple):
     shots: int
 
 
+def requests_for(part: int, shots: Mapping[Design, int]) -> list[Request]:
+    return [Request(part, design, count) for design, count in sorted(shots.items())]
+
+
 class Run(ABC):
     """A sequence of rounds. Counts come as ``{pattern: count}``; bit j of a pattern is set if word j gave -1."""
 
@@ -41,7 +45,6 @@ class Run(ABC):
         self.history: list[Step] = []
         self._asked: list[Request] | None = None
         self._open = False  # counts have come since the last ask
-        self._rechecks = 0
         self._gave_up: str | None = None  # why more shots would be useless
         self._limit: str | None = None  # or what else ended the run
 
@@ -105,12 +108,15 @@ class Run(ABC):
             self._limit = f"max_rounds={settings.max_rounds} ended the run"
             return []
         if self._precise():
-            if self._rechecks >= RECHECKS and self._has_signal():
+            width = 2 * (settings.precision or 0)
+            if (
+                sum(step.interval[1] - step.interval[0] <= width for step in self.history) > RECHECKS
+                and self._has_signal()
+            ):
                 return []
             suspects = self._doubted(fit.SUSPICION) if self._has_signal() else self.tracks
             if not suspects or self._doubted(fit.ALARM):
                 return []
-            self._rechecks += 1
             self._gave_up = self._hopeless()
             requests = [] if self._gave_up else self._recheck(suspects, budget)
         else:

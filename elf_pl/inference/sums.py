@@ -15,7 +15,7 @@ from elf_pl.inference.pacing import check_reachable, cost_model, edge_cost, stri
 from elf_pl.inference.partition import Partition
 from elf_pl.inference.pooling import share_noise
 from elf_pl.inference.result import Term
-from elf_pl.inference.run import Request, Run
+from elf_pl.inference.run import Request, Run, requests_for
 from elf_pl.inference.sampling import SampledGroup
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.sharing import Ledger, Summary, half_width, summarise
@@ -157,9 +157,7 @@ class SumRun(Run):
             distances, shots, queries = ledger.allocate(self._precision(), budget)
             queries += ledger.units.climb.sum() + ledger.units.plateau.sum()
             shortfall = max(ledger.half_width(distances, shots), self._precision() or 0)
-            options.append(
-                (shortfall * queries if queries >= budget else shortfall * min(queries, budget), count, queries)
-            )
+            options.append((shortfall * queries, count, queries))  # serves a precision and a budget alike
         _, count, queries = min(options)
         return sorted(order[:count]), queries
 
@@ -186,13 +184,7 @@ class SumRun(Run):
         _, ledger = self._ledger(active, self._summarised(active))
         distances, totals, queries = ledger.allocate(self._precision(), budget)
         capped, last = queries >= budget, rounds_left == 1
-        # A group's variance is itself estimated, so its shots come in steps too, though in few.
-        ahead = np.log(np.maximum(totals, 1) / np.maximum(ledger.shots, 1)) / 2
-        steps = np.where(ahead > 0, ahead + 0.01, 0) - np.minimum(ahead / 2, 0.35) * (ahead > 0.2)
-        if rounds_left is not None and rounds_left <= 2:
-            steps = ahead + (0.15 if last and not capped else 0)
-        shots = np.maximum(ledger.shots, 1) * np.exp(2 * steps)
-        shots = np.where(ledger.variances + ledger.unseen > 0, np.maximum(shots, 2) - ledger.shots, 0)
+        shots = ledger.next_shots(totals, rounds_left, insure=last and not capped)
         requests = self._direct(shots, budget * (np.sum(totals - ledger.shots) / queries if capped else 1))
         budget -= sum(request.shots for request in requests)
         costs = ledger.units.climb * np.expm1(distances) + ledger.units.plateau * np.expm1(2 * distances)
@@ -212,7 +204,7 @@ class SumRun(Run):
                 exhaust=capped and last,
                 optional=bool(requests and track.shots) and not last,
             )
-            requests += [Request(unit, design, count) for design, count in sorted(planned.items())]
+            requests += requests_for(unit, planned)
             budget -= sum(design.cost * count for design, count in planned.items())
             owed -= costs[place]
         return sorted(requests) or self._top_up(ledger, active, budget)
@@ -225,14 +217,14 @@ class SumRun(Run):
             return []
         unit = active[int(np.argmax(ledger.scales**2 * (ledger.units.linear + ledger.units.quartic)))]
         planned = self._track(unit).plan(0.05, 0.05, budget, self.settings.rng(self.rounds, unit))
-        return [Request(unit, design, count) for design, count in sorted(planned.items())]
+        return requests_for(unit, planned)
 
     def _recheck(self, tracks: Sequence[Track], budget: float) -> list[Request]:
         requests = []
         for unit in self._active:
             if self._tracks[unit] in tracks:
                 planned = self._tracks[unit].recheck(budget / len(tracks), self.settings.rng(self.rounds, unit))
-                requests += [Request(unit, design, count) for design, count in sorted(planned.items())]
+                requests += requests_for(unit, planned)
         return requests
 
     def _details(self) -> dict[str, Any]:
