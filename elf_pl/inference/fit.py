@@ -114,6 +114,8 @@ def drift(posterior: Posterior, records: Sequence[Record], factors: Floats) -> f
 def cautious(posterior: Posterior, records: Sequence[Record], factors: Floats) -> Posterior:
     """Return a posterior that learns the noise and trusts each circuit only as far as the batches agree."""
     stray = 2 * STRAYS[int(np.argmax(factors[STRAYING]))]  # doubled: what misfits also shifts theta unseen
+    if not posterior.learning and factors.max() > ALARM and np.argmax(factors) in FADING:
+        stray = STRAYS[2]  # more noise explains the counts, and learning it is remedy enough
     counts: Counts = {}
     for design, zeros, ones, _ in records:
         merged(counts, {design: (zeros, ones)})
