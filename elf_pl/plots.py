@@ -106,6 +106,7 @@ def convergence(result: Result, exact: float | None = None, ax: Any = None) -> A
         ax.loglog(queries, [abs(step.value - exact) for step in steps], "x", label="actual error")
     for power, style, label in ((0.5, "--", "slope of plain sampling"), (1, ":", "slope 1 / queries")):
         ax.loglog(queries, halves[0] * (queries[0] / queries) ** power, style, color="0.5", label=label)
+    ax.tick_params(which="minor", labelbottom=queries[-1] < 10 * queries[0], labelleft=False, labelsize="small")
     ax.legend(frameon=False)
     return ax
 

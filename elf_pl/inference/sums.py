@@ -143,7 +143,7 @@ class SumRun(Run):
         model, edge = cost_model(*limits), edge_cost(*limits)
         guesses = np.zeros(len(self.weights))
         for group, terms in zip(self.groups, self.partition.groups):
-            guesses[list(terms)] = group.means() * group.shots / (group.shots + 1)
+            guesses[list(terms)] = group.means()
         summaries = []
         for terms, scale in zip(self.partition.units, self.scales):
             theta = math.acos(np.clip(self.weights[list(terms)] @ guesses[list(terms)] / scale, -1, 1))
