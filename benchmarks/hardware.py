@@ -2,6 +2,7 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -143,6 +144,7 @@ def _vendor(name: str, count: int, **options: Any) -> None:
 
 
 def google() -> None:
+    warnings.filterwarnings("ignore", "without twirling")
     _vendor("google:willow_pink", 40)
     _vendor("google:willow_pink", 30, twirl=False)
 

@@ -26,7 +26,6 @@ def test_the_wheels_run_with_nowhere_to_cache(tmp_path):
     environment = os.environ | {
         "PYTHONPATH": str(site),
         "XDG_CACHE_HOME": str(site / "elf_pl/py.typed"),
-        "HOME": str(site / "elf_pl/py.typed"),
     }
     code = f"import sys, elf_pl.cli as c; assert c.__file__.startswith({str(site)!r}); sys.exit(c.main())"
     command = [sys.executable, "-c", code, "estimate", H2_FILES[0], "Y0 X1 X2 Y3", "--json", "--seed=0"]

@@ -131,11 +131,11 @@ class Ledger:
             low, high = (low, (low + high) / 2) if enough else ((low + high) / 2, high)
         return at(high)
 
-    def next_shots(self, totals: Floats, rounds_left: int | None, insure: bool) -> Floats:
+    def next_shots(self, totals: Floats, rounds_left: int | None) -> Floats:
         """Return each group's shots for the next round. Its variance is itself estimated, so far totals take steps."""
         ahead = np.log(np.maximum(totals, 1) / np.maximum(self.shots, 1)) / 2
         steps = np.where(ahead > 0, ahead + 0.01, 0) - np.minimum(ahead / 2, 0.35) * (ahead > 0.2)
         if rounds_left is not None and rounds_left <= 2:
-            steps = ahead + 0.15 * insure
+            steps = ahead
         shots = np.maximum(np.maximum(self.shots, 1) * np.exp(2 * steps), 2)
         return np.where(self.variances + self.unseen > 0, shots - self.shots, 0)

@@ -26,6 +26,7 @@ PILOT_SHARE, PILOT_SHOTS = (
     0.005,
     6,
 )  # of the expected cost, and the least for a group: more decides better, and may be wasted
+LAST_AIM = 0.8  # share of the precision that a last round aims for: lower converges more often, and costs more
 POOL_EVERY = 3  # rounds between exchanges of learned noise
 ELF_HANDICAP = 1.5  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
 
@@ -182,9 +183,10 @@ class SumRun(Run):
             if not self.rounds and (rounds_left or math.inf) > 3 and (pilot := self._pilot(queries, budget)):
                 return pilot
         _, ledger = self._ledger(active, self._summarised(active))
-        distances, totals, queries = ledger.allocate(self._precision(), budget)
-        capped, last = queries >= budget, rounds_left == 1
-        shots = ledger.next_shots(totals, rounds_left, insure=last and not capped)
+        precision, last = self._precision(), rounds_left == 1
+        distances, totals, queries = ledger.allocate(LAST_AIM * precision if precision and last else precision, budget)
+        capped = queries >= budget
+        shots = ledger.next_shots(totals, rounds_left)
         requests = self._direct(shots, budget * (np.sum(totals - ledger.shots) / queries if capped else 1))
         budget -= sum(request.shots for request in requests)
         costs = ledger.units.climb * np.expm1(distances) + ledger.units.plateau * np.expm1(2 * distances)
