@@ -1,12 +1,16 @@
 """Molecules from ``qml.qchem``, and the cost of sampling them in commuting groups."""
 
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from scipy.sparse.linalg import eigsh
 
+import elf_pl as elf
+
+TANGELO = Path(__file__).parents[2] / "shared/data/tangelo"  # from sandbox-quantum/Tangelo; not in this repository
 GEOMETRIES = {  # along one axis, in Bohr; STO-3G, Jordan-Wigner
     "H2": (["H", "H"], [0, 1.4]),
     "H4": (["H"] * 4, [0, 1.8, 3.6, 5.4]),
@@ -16,7 +20,10 @@ GEOMETRIES = {  # along one axis, in Bohr; STO-3G, Jordan-Wigner
 
 @cache
 def molecule(name: str) -> tuple[Any, Any, Any]:
-    """Return a prep of the exact ground state, the Hamiltonian, and that state."""
+    """Return a prep of the ground state, the Hamiltonian, and that state."""
+    if name == "Tangelo H2":
+        prep = elf.load_circuit(TANGELO / "H2_UCCSD.qasm")
+        return prep, elf.load_observable(TANGELO / "mol_H2_qubitham.data"), qml.matrix(prep, wire_order=range(4))[:, 0]
     symbols, places = GEOMETRIES[name]
     coordinates = np.array([[0.0, 0.0, place] for place in places])
     hamiltonian, wires = qml.qchem.molecular_hamiltonian(qml.qchem.Molecule(symbols, coordinates))

@@ -13,7 +13,7 @@ import pennylane as qml
 
 import elf_pl as elf
 from benchmarks.common import mean, parallel, percent, ratio, report, sections
-from benchmarks.molecules import exact, grouped_sampling, molecule
+from benchmarks.molecules import TANGELO, exact, grouped_sampling, molecule
 from elf_pl.circuits.problem import Problem
 
 
@@ -47,6 +47,14 @@ def molecules() -> None:
         _against_grouping(name, 1.6e-3, count, target)
         _against_grouping(name, 1.6e-4, count // 4)
         _against_grouping(name, 3e-2, count // 2)
+
+
+def tangelo() -> None:
+    if not TANGELO.is_dir():
+        print("skipped: Tangelo's files are absent")
+        return
+    for precision, count, target in ((1.6e-3, 100, ">= 20"), (1.6e-4, 30, ""), (3e-2, 60, "")):
+        _against_grouping("Tangelo H2", precision, count, target)
 
 
 def very_noisy() -> None:
@@ -142,4 +150,4 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], molecules, very_noisy, joining, pooled_noise, bias, scaling)
+    sections(sys.argv[1:], molecules, tangelo, very_noisy, joining, pooled_noise, bias, scaling)

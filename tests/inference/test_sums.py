@@ -47,7 +47,7 @@ def test_no_bias_builds_up_over_many_like_terms(value):
     from elf_pl.inference.sums import start_run
 
     count, precision, rng = 100, 2e-4 if value > 0.9 else 1e-2, np.random.default_rng(0)
-    settings = Settings(precision, 0.95, "af", elf.Noise(), None, 10, None, "engineered", 0, audited=False)
+    settings = Settings(precision, 0.95, "af", elf.Noise(), None, None, None, "engineered", 0, audited=False)
     run = start_run(settings, Partition(0.0, [1 / count] * count, [""] * count, [[i] for i in range(count)]))
     while requests := run.ask():
         for part, design, shots in requests:
