@@ -1,6 +1,5 @@
 """``qml.device("elf.qubit")``: every expectation value of a QNode, estimated by ELF."""
 
-import inspect
 import warnings
 from typing import Any
 
@@ -15,6 +14,8 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.estimation import estimate
 from elf_pl.inference.result import Result
 
+NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
+
 
 class DeviceInputError(qml.exceptions.DeviceError, ValueError):
     """A circuit that the device cannot estimate."""
@@ -23,7 +24,7 @@ class DeviceInputError(qml.exceptions.DeviceError, ValueError):
 @qml.transform
 def _refuse_inestimable(tape: Any) -> Any:
     if tape.shots:
-        raise DeviceInputError("elf.qubit chooses its own shots; set precision on the device, and no shots")
+        raise DeviceInputError(NO_SHOTS)
     for measurement in tape.measurements:
         if not isinstance(measurement, qml.measurements.ExpectationMP) or measurement.obs is None:
             raise DeviceInputError(
@@ -51,10 +52,9 @@ class ElfQubit(qml.devices.Device):
 
     def __init__(self, wires: Any = None, shots: None = None, seed: int | None = None, **options: Any) -> None:
         if shots is not None:
-            raise DeviceInputError("elf.qubit chooses its own shots; set precision on the device, and no shots")
+            raise DeviceInputError(NO_SHOTS)
         if options.get("journal") is not None:
             raise DeviceInputError("a journal holds one problem, and a device runs many; use elf.estimate")
-        inspect.signature(estimate).bind(None, None, **options)
         super().__init__(wires=wires)
         if not isinstance(backend := options.get("backend", "cirq"), str) or backend != "emulator":
             backend = get_backend(backend)  # once, so that a plugin connects once

@@ -31,7 +31,7 @@ def check_same(journal: Journal, identity: dict[str, Any], settings: Settings, k
         if (stored := contents.problem.get(name)) != value:
             what = "prep or observable" if name == "digest" else f"{name} ({stored!r}, not {value!r})"
             raise FileError(path, None, f"this journal is of another problem: it has a different {what}")
-    skipped = sum(abs(contents.partition.coefficients[term]) for term in contents.partition.skipped)
+    skipped = contents.partition.slack
     if settings.precision is not None and skipped > settings.precision / 2:
         raise FileError(path, None, f"its run left out terms of size {skipped:.1e}, too much for this precision")
     return dataclasses.replace(settings, seed=contents.options["seed"]) if keep_seed else settings

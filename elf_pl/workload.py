@@ -18,10 +18,8 @@ from elf_pl.inference.partition import Partition, worth_measuring
 from elf_pl.inference.run import Request
 from elf_pl.inference.settings import Settings
 
-TWIRL_SHOTS, MOST_TWIRLS = (
-    16,
-    64,
-)  # shots for one random twirl, up to so many twirls: more average better, and are more circuits
+TWIRL_SHOTS = 16  # for one random twirl: fewer average better, and are more circuits
+MOST_TWIRLS = 64  # of one experiment in a round
 DEEP = 100_000  # layers of real gates past which a run is warned of
 SIZED = 8  # parts whose gates are counted in the search for the largest circuit
 MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
@@ -29,7 +27,7 @@ MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its
 
 def partition_for(problem: Problem, settings: Settings, backend: Backend) -> Partition:
     terms, noisy = worth_measuring(problem.coefficients, settings.precision), settings.noise != Noise()
-    most_wires = backend.max_wires and backend.max_wires - (problem.ancilla is not None) - len(problem.work)
+    most_wires = backend.max_wires and backend.max_wires - problem.extra_wires
     units = problem.units(terms, noisy, most_wires)
     several, learning = len(units) > 1, settings.noise is None
     groups = problem.groups(terms, most_wires) if several and not learning and settings.scheme == "af" else []
@@ -45,8 +43,10 @@ class Workload:
     ) -> None:
         self.problem, self.partition, self.backend = problem, partition, backend
         self.symmetrize, self.twirl = symmetrize, twirl
-        extra = (problem.ancilla is not None) + len(problem.work)
-        widths = [*(problem.width(unit) + extra for unit in partition.units), *map(problem.width, partition.groups)]
+        widths = [
+            *(problem.width(unit) + problem.extra_wires for unit in partition.units),
+            *map(problem.width, partition.groups),
+        ]
         self.width = max(widths, default=0)
         self._patch = best_patch(backend.coupling, self.width) if backend.coupling and self.width else None
         self._blueprints: dict[int, Blueprint] = {}

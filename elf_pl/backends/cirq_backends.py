@@ -57,22 +57,18 @@ class CirqSampler(Backend):
                 results = self.sampler.run_batch(list(programs), repetitions=[circuit.shots for circuit in circuits])
             yield from (tally(sweep[0].measurements["m"]) for sweep in results)
             return
-        for circuit, program in zip(
-            circuits, programs
-        ):  # it has no batching of its own, so hand on counts as they come
+        # It has no batching of its own, so hand on counts as they come.
+        for circuit, program in zip(circuits, programs):
             with seeded(self.sampler, circuit.seed):
                 result = self.sampler.run(program, repetitions=circuit.shots)
             yield tally(result.measurements["m"])
 
 
+def _qubit(label: Any) -> cirq.Qid:
+    if isinstance(label, cirq.Qid):
+        return label
+    return cirq.LineQubit(label) if isinstance(label, int) else cirq.NamedQubit(str(label))
+
+
 def _qubits(circuit: Circuit) -> dict[int, cirq.Qid]:
-    labels = circuit.blueprint.labels
-    named = {wire: labels[wire] for wire in circuit.wires}
-    return {
-        wire: label
-        if isinstance(label, cirq.Qid)
-        else cirq.LineQubit(label)
-        if isinstance(label, int)
-        else cirq.NamedQubit(str(label))
-        for wire, label in named.items()
-    }
+    return {wire: _qubit(circuit.blueprint.labels[wire]) for wire in circuit.wires}

@@ -49,6 +49,11 @@ class Problem:
                 self._past[wire] = gates | 1 << index, wires
         self._cones: dict[tuple[int, int], Cone] = {}
 
+    @property
+    def extra_wires(self) -> int:
+        """The wires that an ELF circuit needs beyond its light cone."""
+        return (self.ancilla is not None) + len(self.work)
+
     def _reach(self, support: int) -> tuple[int, int]:
         gates = wires = 0
         for wire in set_bits(support):

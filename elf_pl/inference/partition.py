@@ -48,6 +48,11 @@ class Partition:
     def skipped(self) -> list[int]:
         return sorted(set(range(len(self.coefficients))).difference(*self.units))
 
+    @property
+    def slack(self) -> float:
+        """The most that the skipped terms can add to the total."""
+        return float(np.abs([self.coefficients[term] for term in self.skipped]).sum())
+
 
 def worth_measuring(coefficients: Sequence[float], precision: float | None) -> list[int]:
     """Return the terms, largest first, without the smallest ones whose sizes together are negligible."""

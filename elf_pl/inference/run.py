@@ -107,24 +107,27 @@ class Run(ABC):
         if rounds_left is not None and rounds_left <= 0:
             self._limit = f"max_rounds={settings.max_rounds} ended the run"
             return []
-        if self._precise():
-            width = 2 * (settings.precision or 0)
-            if (
-                sum(step.interval[1] - step.interval[0] <= width for step in self.history) > RECHECKS
-                and self._has_signal()
-            ):
-                return []
-            suspects = self._doubted(fit.SUSPICION) if self._has_signal() else self.tracks
-            if not suspects or self._doubted(fit.ALARM):
-                return []
-            self._gave_up = self._hopeless()
-            requests = [] if self._gave_up else self._recheck(suspects, budget)
-        else:
-            self._gave_up = self._hopeless()
-            requests = [] if self._gave_up else self._plan(budget, rounds_left)
-        if not requests and not self._gave_up and settings.max_queries is not None:
+        suspects = self._suspects() if self._precise() else None
+        if suspects is not None and not suspects:
+            return []
+        self._gave_up = self._hopeless()
+        if self._gave_up:
+            return []
+        requests = self._recheck(suspects, budget) if suspects else self._plan(budget, rounds_left)
+        if not requests and settings.max_queries is not None:
             self._limit = f"max_queries={settings.max_queries} ended the run"
         return requests
+
+    def _suspects(self) -> Sequence[Track]:
+        """Return the tracks that need more checking shots before a run that is precise enough may end."""
+        if self._has_signal():
+            width = 2 * (self.settings.precision or 0)
+            if sum(step.interval[1] - step.interval[0] <= width for step in self.history) > RECHECKS:
+                return []
+            suspects: Sequence[Track] = self._doubted(fit.SUSPICION)
+        else:
+            suspects = self.tracks
+        return [] if self._doubted(fit.ALARM) else suspects
 
     def _signal(self) -> float:
         """Return the nats by which the counts beat fair coins, less one for each further theta that was fitted."""

@@ -48,7 +48,7 @@ class SumRun(Run):
         self.partition = partition
         self.weights = np.array(partition.coefficients, float)
         self.scales = np.array([partition.scale(unit) for unit in range(len(partition.units))])
-        self.slack = float(np.abs(self.weights[partition.skipped]).sum())
+        self.slack = partition.slack
         if settings.precision is not None and settings.max_queries is None and len(self.scales):
             check_reachable(settings.precision / np.abs(self.scales).max())
         # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
