@@ -1,0 +1,93 @@
+"""Describes the public surface. ``python -m tests.surface`` adds today's to released_surface.json."""
+
+import dataclasses
+import importlib
+import inspect
+import json
+from importlib import metadata
+from pathlib import Path
+
+import click
+import pennylane as qml
+
+import elf_pl as elf
+from elf_pl.cli import cli
+
+RELEASED = Path(__file__).with_name("released_surface.json")
+PLUGINS = ("elf_pl_google", "elf_pl_ibm", "elf_pl_ionq")
+NAMESPACES = ("elf_pl", "elf_pl.plots", "elf_pl.theory", "elf_pl.appendix", *PLUGINS)
+
+
+def _namespace(name):
+    return getattr(elf, name.partition(".")[2]) if "." in name else importlib.import_module(name)
+
+
+def _arguments(name, function):
+    """Yield each argument with its place, if it may be given by place, and its default."""
+    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        where = place if argument.kind == argument.POSITIONAL_OR_KEYWORD else argument.kind.name.lower()
+        default = "" if argument.default is argument.empty else f" = {argument.default!r}"
+        yield f"{name}({where}: {argument.name}{default})"
+
+
+def _members(name, kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("elf_pl")]
+    if any("__init__" in vars(base) or "__new__" in vars(base) for base in ours):
+        yield from _arguments(name, kind)
+    members = {member for base in ours for member in vars(base) if not member.startswith("_")}
+    if dataclasses.is_dataclass(kind):
+        members |= {field.name for field in dataclasses.fields(kind)}
+    for member in members:
+        yield f"{name}.{member}"
+        if inspect.isfunction(method := getattr(kind, member, None)):
+            yield from _arguments(f"{name}.{member}", method)
+
+
+def _python():
+    for space in NAMESPACES:
+        for short in _namespace(space).__all__:
+            name, value = f"{space}.{short}", getattr(_namespace(space), short)
+            yield name
+            if inspect.isclass(value):
+                yield from _members(name, value)
+            elif callable(value):
+                yield from _arguments(name, value)
+    yield from _members("elf.qubit", type(qml.device("elf.qubit")))
+
+
+def _command():
+    for name, command in cli.commands.items():
+        for option in command.params:
+            yield from (f"elf-pl {name} {flag}" for flag in (*option.opts, *option.secondary_opts))
+            if isinstance(option.type, click.Choice):
+                yield from (f"elf-pl {name} {option.opts[0]} {choice}" for choice in option.type.choices)
+
+
+def _keys(name, data):
+    for key, value in data.items():
+        yield f"{name}.{key}"
+        inner = value[0] if isinstance(value, list | tuple) and value else value
+        if isinstance(inner, dict):
+            yield from _keys(f"{name}.{key}", inner)
+
+
+def _json():
+    result = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, backend=elf.Emulator(elf.Noise(0.9)), seed=0)
+    yield from _keys("json result", result.to_dict())
+    yield from _keys("json forecast", dataclasses.asdict(elf.plan(0.1)))
+
+
+def _entry_points():
+    for package in ("elf_pl", *PLUGINS):
+        for point in metadata.distribution(package).entry_points:
+            point.load()
+            yield f"entry point {point.group} {point.name}"
+
+
+def surface():
+    return {*_python(), *_command(), *_json(), *_entry_points()}
+
+
+if __name__ == "__main__":
+    released = json.loads(RELEASED.read_text()) if RELEASED.exists() else []
+    RELEASED.write_text(json.dumps(sorted(surface().union(released)), indent=0) + "\n")
