@@ -15,8 +15,8 @@ from elf_pl_google import RepeatingSimulator
 import elf_pl as elf
 from benchmarks.common import mean, parallel, percent, report, sections
 from benchmarks.molecules import molecule
-from elf_pl.circuits.placement import best_patch, placed
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import best_patch, placed
 
 
 class GateNoise(cirq.NoiseModel):

@@ -1,6 +1,6 @@
 """Try other values of the planner's constants, on seeds that no benchmark uses.
 
-python -m benchmarks.tune default,c95 600 power=0.5,1,1.5 reach=1.2
+python -m benchmarks.tune default,c95 600 stride=0.04,0.08 reach=1.2
 """
 
 import sys
@@ -11,7 +11,7 @@ import numpy as np
 
 import elf_pl as elf
 from benchmarks.common import c95, cramer_rao, parallel, spread_thetas, trial
-from elf_pl.inference.tuning import TUNING
+from elf_pl.inference.planning.tuning import TUNING
 
 FIRST_SEED = 10**9  # the benchmarks' seeds lie below
 MILD, HARSH = elf.Noise(0.985, 0.96), elf.Noise(0.92, 0.9)

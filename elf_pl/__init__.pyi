@@ -12,20 +12,15 @@ from .backends.registry import available_backends as available_backends
 from .backends.registry import get_backend as get_backend
 from .backends.registry import register_backend as register_backend
 from .circuits.blueprint import Circuit as Circuit
-from .circuits.placement import Coupling as Coupling
+from .circuits.synthesis.placement import Coupling as Coupling
 from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
-from .design import variance_reduction as variance_reduction
-from .estimation import Interrupted as Interrupted
-from .estimation import estimate as estimate
 from .files.circuit_files import load_circuit as load_circuit
 from .files.observable_files import load_observable as load_observable
-from .forecast import Forecast as Forecast
-from .forecast import plan as plan
 from .inference.estimator import Estimator as Estimator
 from .inference.experiment import Experiment as Experiment
-from .inference.noise import LearnedNoise as LearnedNoise
-from .inference.noise import Noise as Noise
+from .inference.model.noise import LearnedNoise as LearnedNoise
+from .inference.model.noise import Noise as Noise
 from .inference.result import Result as Result
 from .inference.result import Step as Step
 from .inference.result import Term as Term
@@ -43,6 +38,11 @@ from .likelihood.priors import Mixture as Mixture
 from .likelihood.priors import Prior as Prior
 from .likelihood.priors import Samples as Samples
 from .likelihood.priors import Uniform as Uniform
-from .resuming import analyze as analyze
+from .objective import variance_reduction as variance_reduction
+from .running.estimation import Interrupted as Interrupted
+from .running.estimation import estimate as estimate
+from .running.forecast import Forecast as Forecast
+from .running.forecast import plan as plan
+from .running.resuming import analyze as analyze
 
 __version__: str

@@ -49,6 +49,13 @@ def whole(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return value
+
+
 def one_of(name: str, value: Any, options: Collection[str]) -> str:
     """Return ``value`` if it is among ``options``."""
     if not isinstance(value, str) or value not in options:

@@ -9,11 +9,11 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
-from elf_pl.circuits.foreign import NotInvertibleError
-from elf_pl.circuits.observables import MarkedStates
-from elf_pl.circuits.preps import Register, flatten, record, wire_list
-from elf_pl.estimation import estimate
+from elf_pl.circuits.inputs.foreign import NotInvertibleError
+from elf_pl.circuits.inputs.observables import MarkedStates
+from elf_pl.circuits.inputs.preps import Register, flatten, record, wire_list
 from elf_pl.inference.result import Result
+from elf_pl.running.estimation import estimate
 
 MOST_LISTED_WIRES = 20  # a predicate is called on every bitstring
 

@@ -64,7 +64,7 @@ def _noise(mode: str | None, layer_fidelity: float | None, spam_fidelity: float 
 
 def _inputs(circuit: str | None, observable: str | None, options: dict[str, Any]) -> dict[str, Any]:
     """Read the two inputs, and turn the shared options into the library's."""
-    from elf_pl.circuits.pauli_text import TextError, parse_terms
+    from elf_pl.circuits.inputs.pauli_text import TextError, parse_terms
     from elf_pl.files.observable_files import operator_from
 
     if options["precision"] is None and options["max_queries"] is None:

@@ -9,10 +9,10 @@ from pennylane.devices import preprocess
 from pennylane.devices.modifiers import single_tape_support
 
 from elf_pl import _checks
-from elf_pl.backends.registry import get_backend
 from elf_pl.circuits.problem import Problem
-from elf_pl.estimation import estimate
 from elf_pl.inference.result import Result
+from elf_pl.running.estimation import estimate
+from elf_pl.running.options import checked_options
 
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
 
@@ -56,10 +56,8 @@ class ElfQubit(qml.devices.Device):
         if options.get("journal") is not None:
             raise DeviceInputError("a journal holds one problem, and a device runs many; use elf.estimate")
         super().__init__(wires=wires)
-        if not isinstance(backend := options.get("backend", "cirq"), str) or backend != "emulator":
-            backend = get_backend(backend)  # once, so that a plugin connects once
-        self.options: dict[str, Any] = options | {"backend": backend}
-        estimate([], "1", **self.options)  # a constant runs no circuit, but checks every option
+        options.pop("journal", None)
+        self.options: dict[str, Any] = options | {"backend": checked_options(**options).backend}  # connects once
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self.last_results: tuple[Result, ...] = ()
 

@@ -10,7 +10,7 @@ import tenacity
 
 from elf_pl.backends.base import PASSING, Backend, BackendError, Counts
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.foreign import is_from
+from elf_pl.circuits.inputs.foreign import is_from
 
 ATTEMPTS = 6  # failures in a row, with no counts between them, after which a passing failure is taken as lasting
 FIRST_WAIT, LONGEST_WAIT = 0.5, 30.0  # seconds; each wait is twice the last

@@ -11,7 +11,7 @@ from elf_pl.backends.fusion import check_memory, signs_of
 from elf_pl.backends.pennylane_backends import PennyLaneSimulator
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.inference.experiment import Design
-from elf_pl.inference.noise import Noise
+from elf_pl.inference.model.noise import Noise
 
 _thetas: WeakKeyDictionary[Blueprint, float] = WeakKeyDictionary()
 

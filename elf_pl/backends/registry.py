@@ -77,7 +77,7 @@ def get_backend(backend: Any) -> "Backend":
 
     from elf_pl.backends.base import Backend
     from elf_pl.backends.pennylane_backends import PennyLaneDevice
-    from elf_pl.circuits.foreign import is_from
+    from elf_pl.circuits.inputs.foreign import is_from
 
     if isinstance(backend, str):
         backend = _named(backend)

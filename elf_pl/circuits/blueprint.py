@@ -13,8 +13,8 @@ import numpy as np
 
 from elf_pl import _checks
 from elf_pl.circuits.gates import Gate, Gates, bound, flip, hadamard, inverse, wires_of
-from elf_pl.circuits.lowering import lowered, merged, twirled, with_cz
-from elf_pl.circuits.reflections import Marks, about_zero, turn
+from elf_pl.circuits.synthesis.lowering import lowered, merged, twirled, with_cz
+from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn
 
 
 @dataclass(frozen=True)

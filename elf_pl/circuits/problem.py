@@ -11,10 +11,10 @@ import numpy as np
 
 from elf_pl.circuits.blueprint import Blueprint, Cone
 from elf_pl.circuits.gates import Gates, wires_of
-from elf_pl.circuits.observables import Involution, analyse, word_text
-from elf_pl.circuits.paulis import diagonalised, folded, grouped, set_bits
-from elf_pl.circuits.preps import Register, flatten, record
-from elf_pl.circuits.reflections import pauli_z
+from elf_pl.circuits.inputs.observables import Involution, analyse, word_text
+from elf_pl.circuits.inputs.preps import Register, flatten, record
+from elf_pl.circuits.synthesis.paulis import diagonalised, folded, grouped, set_bits
+from elf_pl.circuits.synthesis.reflections import pauli_z
 
 JOIN_OVERHEAD = 0.2  # under noise, joining words may add this share to the CNOTs of a layer
 NARROW = 16  # words may share a circuit of this many wires, even if each alone needs fewer
@@ -31,15 +31,16 @@ class Problem:
         self.form = form = analyse(observable, register)
         # A wire that only the observable has is in |0>. If its label is of another kind, that is probably a slip.
         kinds = {type(label) for label in known}
-        self.strangers = [label for label in register.labels[len(known) :] if kinds and type(label) not in kinds]
+        self.unprepared_wires = [label for label in register.labels[len(known) :] if kinds and type(label) not in kinds]
         self.work = register.fresh("work_wires", work_wires)
         spare = next(label for label in range(len(register.labels) + 1) if label not in register.index)
         self.ancilla = register.numbers([spare])[0] if scheme == "ab" else None
         self.labels, self.offset = register.labels, form.offset
         if isinstance(form, Involution):
-            self.words, self.coefficients, self.names, self.floor = [], [form.scale], [form.label], form.marks.floor
+            self.words, self.coefficients, self.names = [], [form.scale], [form.label]
+            self.mixed_value = form.marks.mixed_value
         else:
-            self.words, self.coefficients, self.floor = form.words, form.coefficients, 0.0
+            self.words, self.coefficients, self.mixed_value = form.words, form.coefficients, 0.0
             self.names = [word_text(word, self.labels) for word in form.words]
         # For each wire, masks of the gates and the wires in its past.
         self._past = [(0, 1 << wire) for wire in range(len(self.labels))]
@@ -118,10 +119,11 @@ class Problem:
         """Estimate the CNOTs of a unit's layer, and of its circuit with no layers."""
         gates, wires = self._reach(self._support(terms))
         first = self.words[terms[0]]
-        ladders = sum(
-            2 * ((first.x ^ w.x) | (first.z ^ w.z)).bit_count() - 2 for w in map(self.words.__getitem__, terms[1:])
-        )
-        reflection = min(2 ** wires.bit_count() - 2, 3 * wires.bit_count() ** 2)
+        others = [self.words[term] for term in terms[1:]]
+        # Each further word is turned into the first by a ladder of CNOTs over their product, up and down.
+        ladders = sum(2 * ((first.x ^ word.x) | (first.z ^ word.z)).bit_count() - 2 for word in others)
+        width = wires.bit_count()
+        reflection = min(2**width - 2, 3 * width**2)  # along a Gray code, or from multi-controlled rotations
         forward = (gates & self._entanglers).bit_count() + ladders + first.support.bit_count() - 1
         return 2 * forward + reflection, forward
 

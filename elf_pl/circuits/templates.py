@@ -7,11 +7,11 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
-from elf_pl.circuits.foreign import is_from
 from elf_pl.circuits.gates import Gates, bound, hadamard, inverse, operations
-from elf_pl.circuits.observables import hermitian_unitary
-from elf_pl.circuits.preps import Register, flatten, record
-from elf_pl.circuits.reflections import about_zero, turn
+from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.inputs.observables import hermitian_unitary
+from elf_pl.circuits.inputs.preps import Register, flatten, record
+from elf_pl.circuits.synthesis.reflections import about_zero, turn
 
 
 class _Layout(NamedTuple):

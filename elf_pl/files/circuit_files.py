@@ -5,8 +5,8 @@ from typing import Any
 
 import pennylane as qml
 
-from elf_pl.circuits.foreign import from_cirq
-from elf_pl.circuits.pauli_text import MOST_WIRES
+from elf_pl.circuits.inputs.cirq_inputs import from_cirq
+from elf_pl.circuits.inputs.pauli_text import MOST_WIRES
 from elf_pl.files.qasm import read_qasm
 from elf_pl.files.text import FileError, PathLike, json_part, read_text
 

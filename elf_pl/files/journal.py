@@ -13,13 +13,13 @@ import filelock
 
 from elf_pl import _checks
 from elf_pl.files.text import FileError, MissingFileError, PathLike
-from elf_pl.inference.partition import Partition
+from elf_pl.inference.sums.partition import Partition
 
 FORMAT, VERSION = "elf-pl journal", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
-class Job(NamedTuple):
+class PlannedCircuit(NamedTuple):
     """One circuit of a round."""
 
     part: int
@@ -28,13 +28,14 @@ class Job(NamedTuple):
     shots: int
     seed: int
     flipped: bool
+    task: int = 0  # which of the problems that share the round
 
 
 @dataclass
 class Round:
     """A round's circuits, and the patterns of those that came back, by index."""
 
-    jobs: list[Job]
+    circuits: list[PlannedCircuit]
     counts: dict[int, dict[int, int]] = field(default_factory=dict)
 
 
@@ -50,21 +51,23 @@ class Contents:
 
 
 def _partition(fields: dict[str, Any]) -> Partition:
-    partition = Partition(**fields)
-    _checks.finite("the coefficients", [partition.offset, partition.floor, *partition.coefficients])
+    partition = Partition(**{"mixed_value" if name == "floor" else name: value for name, value in fields.items()})
+    _checks.finite("the coefficients", [partition.offset, partition.mixed_value, *partition.coefficients])
     terms = [term for part in (*partition.units, *partition.groups) for term in part]
     if len(partition.names) != len(partition.coefficients) or not set(terms) <= set(range(len(partition.names))):
         raise ValueError("the parts do not match the terms")
     return partition
 
 
-def _job(row: list[Any], parts: int) -> Job:
+def _planned_circuit(row: list[Any], parts: int) -> PlannedCircuit:
     part, layers, tail, shots, seed, flipped = row
     if not 0 <= _checks.whole("part", part) < parts or len(tail) % 2 or len(tail) > 2 * _checks.whole("layers", layers):
         raise ValueError("a circuit does not match the header")
     if not all(map(math.isfinite, tail)):
         raise ValueError("an angle is not finite")
-    return Job(part, layers, tuple(tail), _checks.whole("shots", shots, 1), _checks.whole("seed", seed), bool(flipped))
+    return PlannedCircuit(
+        part, layers, tuple(tail), _checks.whole("shots", shots, 1), _checks.whole("seed", seed), bool(flipped)
+    )
 
 
 def _add(contents: Contents, record: dict[str, Any]) -> None:
@@ -72,11 +75,13 @@ def _add(contents: Contents, record: dict[str, Any]) -> None:
     if "options" in record:
         contents.options = dict(record["options"])
     elif "circuits" in record and record["round"] == len(rounds):
-        rounds.append(Round([_job(row, len(partition.units) + len(partition.groups)) for row in record["circuits"]]))
+        rounds.append(
+            Round([_planned_circuit(row, len(partition.units) + len(partition.groups)) for row in record["circuits"]])
+        )
     elif record["round"] != len(rounds) - 1 or record["circuit"] in rounds[-1].counts or record["circuit"] < 0:
         raise ValueError("the record is out of order or repeated")
     else:
-        words = partition.words(rounds[-1].jobs[record["circuit"]].part)
+        words = partition.words(rounds[-1].circuits[record["circuit"]].part)
         if any(len(key) != words or key.strip("01") for key in record["counts"]):
             raise ValueError("an outcome does not match its circuit")
         counts = {int(key[::-1], 2): _checks.whole("a count", count) for key, count in record["counts"].items()}
@@ -147,12 +152,13 @@ class Journal:
     def begin(self, problem: dict[str, Any], partition: Partition, options: dict[str, Any]) -> None:
         if self.contents is None:
             header = {"format": FORMAT, "version": VERSION, "problem": problem, "options": options}
-            self._append(header | {"partition": vars(partition)})
+            fields = {"floor" if name == "mixed_value" else name: value for name, value in vars(partition).items()}
+            self._append(header | {"partition": fields})
         elif options != self.contents.options:
             self._append({"options": options})
 
-    def write_round(self, number: int, jobs: list[Job]) -> None:
-        self._append({"round": number, "circuits": jobs})
+    def write_round(self, number: int, circuits: list[PlannedCircuit]) -> None:
+        self._append({"round": number, "circuits": [row[:-1] for row in circuits]})
         self.sync()
 
     def write_counts(self, number: int, index: int, patterns: dict[int, int], words: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pennylane as qml
 
-from elf_pl.circuits.pauli_text import Term, TextError, parse_terms, plain_signs
+from elf_pl.circuits.inputs.pauli_text import Term, TextError, parse_terms, plain_signs
 from elf_pl.files.text import FileError, PathLike, json_part, read_text
 
 _NUMBER = re.compile(r"\(?[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?(j|[-+][\d.,]+(e[-+]?\d+)?j)?\)?", re.I)

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from elf_pl.circuits.foreign import MOST_GATES, NotInvertibleError, from_qiskit
-from elf_pl.circuits.pauli_text import MOST_NESTING, MOST_WIRES, plain_signs
+from elf_pl.circuits.inputs.foreign import MOST_GATES, NotInvertibleError
+from elf_pl.circuits.inputs.pauli_text import MOST_NESTING, MOST_WIRES, plain_signs
+from elf_pl.circuits.inputs.qiskit_inputs import from_qiskit
 from elf_pl.files.text import FileError, PathLike
 
 _KEYWORDS = (

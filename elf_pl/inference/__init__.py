@@ -1,1 +1,1 @@
-"""Posterior, noise, planning, the estimator, and sharing out a sum. Sees counts alone."""
+"""Statistics. Sees counts alone: ``model`` infers, ``planning`` chooses shots, and ``sums`` combines terms."""

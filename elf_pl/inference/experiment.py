@@ -1,5 +1,6 @@
 """One circuit to run, as the estimator sees it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,6 +35,10 @@ class Design(NamedTuple):
             return chebyshev_bias(theta, self.layers, self.scheme)
         zero, one = chances(theta, self.tail, self.scheme, self.lead)
         return zero - one
+
+
+def queries_of(shots: Mapping[Design, int]) -> int:
+    return sum(design.cost * count for design, count in shots.items())
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from elf_pl.inference.noise import LearnedNoise, Noise
+from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.likelihood.priors import Histogram
 
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elf_pl.inference import fit
 from elf_pl.inference.experiment import Design
-from elf_pl.inference.intervals import Reading
+from elf_pl.inference.model import fit_check
+from elf_pl.inference.model.intervals import Interval
 from elf_pl.inference.result import Result, Step
 from elf_pl.inference.settings import Settings
-from elf_pl.inference.track import Track
+from elf_pl.inference.unit_state import UnitState
 
 SIGNAL = 10.0  # nats by which the counts must beat fair coins before learned noise is believed
 PATIENCE = 20_000  # queries after which a run with no signal, or no progress, may be given up
@@ -50,12 +50,12 @@ class Run(ABC):
 
     @property
     @abstractmethod
-    def tracks(self) -> Sequence[Track]:
+    def states(self) -> Sequence[UnitState]:
         """The parts that have a posterior."""
 
     @abstractmethod
-    def reading(self, doubted: Sequence[Track] = ()) -> Reading:
-        """Return the value and interval so far, widened for the ``doubted`` tracks."""
+    def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
+        """Return the value and interval so far, widened for the ``misfits`` states."""
 
     @abstractmethod
     def _take(self, part: int, design: Design, patterns: Mapping[int, int]) -> None: ...
@@ -64,14 +64,14 @@ class Run(ABC):
     def _plan(self, budget: float, rounds_left: int | None) -> list[Request]: ...
 
     @abstractmethod
-    def _recheck(self, tracks: Sequence[Track], budget: float) -> list[Request]: ...
+    def _recheck(self, states: Sequence[UnitState], budget: float) -> list[Request]: ...
 
     @abstractmethod
     def _details(self) -> dict[str, Any]:
         """Return the fields of the result that only this kind of run knows."""
 
     def _precise(self) -> bool:
-        return self.settings.precision is not None and self.reading().half_width <= self.settings.precision
+        return self.settings.precision is not None and self.interval().half_width <= self.settings.precision
 
     def tell(self, part: int, design: Design, patterns: Mapping[int, int]) -> None:
         self._take(part, design, patterns)
@@ -87,10 +87,10 @@ class Run(ABC):
 
     def end(self, reason: str) -> None:
         """Give the reason why no more counts will come, should they fall short."""
-        self._gave_up, self._limit = None if self._precise() else self._hopeless(), reason
+        self._gave_up, self._limit = None if self._precise() else self._reason_to_give_up(), reason
 
     def step(self) -> Step:
-        value, low, high = self.reading()
+        value, low, high = self.interval()
         return Step(self.queries, self.shots, value, (low, high))
 
     def ask(self) -> list[Request]:
@@ -110,7 +110,7 @@ class Run(ABC):
         suspects = self._suspects() if self._precise() else None
         if suspects is not None and not suspects:
             return []
-        self._gave_up = self._hopeless()
+        self._gave_up = self._reason_to_give_up()
         if self._gave_up:
             return []
         requests = self._recheck(suspects, budget) if suspects else self._plan(budget, rounds_left)
@@ -118,31 +118,31 @@ class Run(ABC):
             self._limit = f"max_queries={settings.max_queries} ended the run"
         return requests
 
-    def _suspects(self) -> Sequence[Track]:
-        """Return the tracks that need more checking shots before a run that is precise enough may end."""
+    def _suspects(self) -> Sequence[UnitState]:
+        """Return the states that need more checking shots before a run that is precise enough may end."""
         if self._has_signal():
             width = 2 * (self.settings.precision or 0)
             if sum(step.interval[1] - step.interval[0] <= width for step in self.history) > RECHECKS:
                 return []
-            suspects: Sequence[Track] = self._doubted(fit.SUSPICION)
+            suspects: Sequence[UnitState] = self._misfits(fit_check.SUSPICION)
         else:
-            suspects = self.tracks
-        return [] if self._doubted(fit.ALARM) else suspects
+            suspects = self.states
+        return [] if self._misfits(fit_check.ALARM) else suspects
 
     def _signal(self) -> float:
         """Return the nats by which the counts beat fair coins, less one for each further theta that was fitted."""
-        measured = [track.posterior.evidence_of_signal - 1 for track in self.tracks if track.shots]
+        measured = [state.posterior.evidence_of_signal - 1 for state in self.states if state.shots]
         return sum(measured) + 1 if measured else 0.0
 
     def _has_signal(self) -> bool:
-        return self.settings.noise is not None or not self.tracks or self._signal() > SIGNAL
+        return self.settings.noise is not None or not self.states or self._signal() > SIGNAL
 
     def _pure_noise(self) -> bool:
         if self.settings.noise is None:
             return self.queries > PATIENCE and not self._has_signal()
-        return self.settings.audited and sum(track.posterior.evidence_of_signal for track in self.tracks) < -SIGNAL
+        return self.settings.audited and sum(state.posterior.evidence_of_signal for state in self.states) < -SIGNAL
 
-    def _hopeless(self) -> str | None:
+    def _reason_to_give_up(self) -> str | None:
         """Return the reason to give up, if there is one."""
         if self._pure_noise():
             return NO_SIGNAL
@@ -152,7 +152,7 @@ class Run(ABC):
         for index, step in enumerate(self.history):
             if step.interval[1] - step.interval[0] < width / 2:
                 mark, width = index, step.interval[1] - step.interval[0]
-        if self.rounds - mark > LOST_ROUNDS and self.rounds % 4 == 0 and self._doubted(fit.ALARM):
+        if self.rounds - mark > LOST_ROUNDS and self.rounds % 4 == 0 and self._misfits(fit_check.ALARM):
             return "stopped: under a model that does not fit, more shots do not narrow the interval"
         wandering = self.settings.max_rounds is None and self.rounds - mark > STALL_ROUNDS
         costly = bool(self.history) and self.queries > max(STALL * self.history[mark].queries, 10 * PATIENCE)
@@ -160,38 +160,38 @@ class Run(ABC):
             return "stopped: more shots no longer narrow the interval, perhaps from too much noise"
         return None
 
-    def _doubted(self, bar: float) -> list[Track]:
-        """Return the tracks whose counts contradict the model: by their own evidence, or all by their joint one."""
-        tracks = [track for track in self.tracks if track.shots and track.audited]
-        if len(tracks) <= 1:
-            return [track for track in tracks if fit.strength(track.factors) > bar]
-        alone = [track for track in tracks if fit.strength(track.factors) > bar + math.log(2 * len(tracks))]
-        rest = [track for track in tracks if track not in alone]
-        together = rest and fit.strength(np.sum([track.factors for track in rest], axis=0)) > bar + math.log(2)
-        return tracks if together else alone
+    def _misfits(self, bar: float) -> list[UnitState]:
+        """Return the states whose counts contradict the model: by their own evidence, or all by their joint one."""
+        states = [state for state in self.states if state.shots and state.audited]
+        if len(states) <= 1:
+            return [state for state in states if fit_check.strength(state.factors) > bar]
+        alone = [state for state in states if fit_check.strength(state.factors) > bar + math.log(2 * len(states))]
+        rest = [state for state in states if state not in alone]
+        together = rest and fit_check.strength(np.sum([state.factors for state in rest], axis=0)) > bar + math.log(2)
+        return states if together else alone
 
-    def _verdict(self, doubted: Sequence[Track], blind: bool, reached: bool) -> list[str]:
+    def _warnings(self, misfits: Sequence[UnitState], no_signal: bool, reached: bool) -> list[str]:
         """Return the result's warnings."""
         settings, warnings = self.settings, []
-        if blind:
-            prior = " (or the prior is far off)" if any(track.posterior.prior for track in self.tracks) else ""
+        if no_signal:
+            prior = " (or the prior is far off)" if any(state.posterior.prior for state in self.states) else ""
             warnings.append(
                 f"{NO_SIGNAL if self._gave_up else 'so far the counts do not differ from pure noise'}{prior}"
             )
-        elif doubted:
-            cause = fit.diagnosis(np.sum([track.factors for track in doubted], axis=0), settings.noise is None)
+        elif misfits:
+            cause = fit_check.diagnosis(np.sum([state.factors for state in misfits], axis=0), settings.noise is None)
             warnings.append(f"{cause}. The interval was widened, and may still miss")
-        if not reached and not (blind and self._gave_up):
+        if not reached and not (no_signal and self._gave_up):
             short = "" if settings.precision is None else f", short of the precision {settings.precision:g}"
             warnings.append(f"{self._gave_up or self._limit or 'the run is unfinished'}{short}")
-        if any(track.posterior.left_out for track in self.tracks):
+        if any(state.posterior.left_out for state in self.states):
             warnings.append("some counts were left out: their circuits are too deep to resolve without shallower ones")
         return warnings
 
     def result(self) -> Result:
-        settings, doubted = self.settings, self._doubted(fit.ALARM)
-        blind = bool(self.shots) and (self._pure_noise() or not self._has_signal())
-        value, low, high = self.reading(self.tracks if blind or self._gave_up else doubted)
+        settings, misfits = self.settings, self._misfits(fit_check.ALARM)
+        no_signal = bool(self.shots) and (self._pure_noise() or not self._has_signal())
+        value, low, high = self.interval(self.states if no_signal or self._gave_up else misfits)
         reached = not self._gave_up and (self._precise() or (settings.precision is None and self._limit is not None))
         if settings.precision is not None and high - low <= 2 * settings.precision:
             value = min(max(value, high - settings.precision), low + settings.precision)
@@ -202,9 +202,9 @@ class Run(ABC):
             queries=self.queries,
             shots=self.shots,
             rounds=self.rounds,
-            converged=reached and not doubted and not blind,
-            warnings=tuple(self._verdict(doubted, blind, reached)),
-            layers=max((track.deepest for track in self.tracks), default=0),
+            converged=reached and not misfits and not no_signal,
+            warnings=tuple(self._warnings(misfits, no_signal, reached)),
+            layers=max((state.deepest for state in self.states), default=0),
             history=(*self.history, *([self.step()] if self._open else [])),
             **self._details(),
         )

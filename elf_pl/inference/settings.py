@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from elf_pl import _checks
-from elf_pl.inference.noise import Noise
-from elf_pl.inference.planner import Menu
+from elf_pl.inference.model.noise import Noise
+from elf_pl.inference.planning.cost_model import DesignSpace
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class Settings:
     audited: bool = True
 
     @property
-    def menu(self) -> Menu:
-        return Menu(self.scheme, self.max_layers, self.angles == "engineered")
+    def space(self) -> DesignSpace:
+        return DesignSpace(self.scheme, self.max_layers, self.angles == "engineered")
 
     def check_learnable(self) -> None:
-        if self.noise is None and self.max_layers == self.menu.least_layers:
+        if self.noise is None and self.max_layers == self.space.least_layers:
             raise ValueError(
                 f"noise cannot be learned at a single depth (max_layers={self.max_layers}); "
                 "allow more layers or give an elf.Noise"
@@ -64,15 +64,15 @@ def checked_confidence(confidence: Any) -> float:
 
 def checked_settings(
     *,
-    precision: Any,
-    confidence: Any,
-    scheme: Any,
-    noise: Any,
-    max_layers: Any,
-    max_rounds: Any,
-    max_queries: Any,
-    angles: Any,
-    seed: Any,
+    precision: Any = 1e-3,
+    confidence: Any = 0.95,
+    scheme: Any = "af",
+    noise: Any = "auto",
+    max_layers: Any = None,
+    max_rounds: Any = None,
+    max_queries: Any = None,
+    angles: Any = "engineered",
+    seed: Any = None,
 ) -> Settings:
     """Return the settings, or raise an error that names the bad one."""
     least = int(_checks.one_of("scheme", scheme, ("af", "ab")) == "ab")

@@ -13,7 +13,7 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl._jit import compiled
 
-MEMORY = 12  # curvature pairs that `climb` keeps: more take fewer steps, and each step costs more
+MEMORY = 12  # curvature pairs that `maximise` keeps: more take fewer steps, and each step costs more
 
 
 @compiled
@@ -137,7 +137,7 @@ def _add(target: Floats, scale: float, source: Floats) -> None:
 
 
 @compiled
-def climb(
+def maximise(
     rows: Floats, weights: Floats, tilts: Floats, start: Floats, ancilla: bool, fidelity: float, steps: int
 ) -> tuple[float, Floats]:
     """Run L-BFGS uphill from ``start``. SciPy's spends a hundred kernel calls' time on each step."""

@@ -50,7 +50,7 @@ def search(
 ) -> tuple[float, Floats]:
     """Climb from each origin in compiled code, and return the best factor with its angles."""
     rows = kernel.frame(rule.nodes, lead)
-    peaks = (kernel.climb(rows, rule.weights, rule.tilts, x, scheme == "ab", fidelity, steps) for x in origins)
+    peaks = (kernel.maximise(rows, rule.weights, rule.tilts, x, scheme == "ab", fidelity, steps) for x in origins)
     return max(peaks, key=lambda peak: peak[0])
 
 

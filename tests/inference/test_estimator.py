@@ -49,7 +49,7 @@ def test_the_posterior_is_bayes_rule(prior):
 
 
 def test_the_learned_posterior_is_bayes_rule():
-    from elf_pl.inference.noise import default_prior
+    from elf_pl.inference.model.noise import default_prior
 
     records = list(made_up(1.15, NOISY, scale=20))
     theta, layer, spam = np.linspace(1.1, 1.2, 150), np.linspace(1e-3, 0.201, 101), np.linspace(2e-3, 0.402, 101)

@@ -12,9 +12,9 @@ from elf_pl_google import GoogleBackend
 import elf_pl as elf
 from elf_pl.backends.dispatch import dispatch
 from elf_pl.circuits.problem import Problem
-from elf_pl.files.journal import Job
-from elf_pl.inference.partition import Partition
-from elf_pl.workload import Workload
+from elf_pl.files.journal import PlannedCircuit
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.running.workload import Workload
 
 
 def google_engine():
@@ -49,7 +49,11 @@ def counts(backend, problem, partition, jobs):
 def test_bit_order_and_shots(backend, flipped):
     problem = Problem([qml.X(0), qml.X(1), qml.RZ(0.1, 2)], "Z0 + Z1 + Z2")
     partition = Partition(0, [1] * 3, [""] * 3, [], [[0, 1, 2], [2, 0]])
-    jobs = [Job(0, 0, (), 200, 1, flipped), Job(1, 0, (), 77, 2, flipped), Job(0, 0, (), 1, 3, flipped)]
+    jobs = [
+        PlannedCircuit(0, 0, (), 200, 1, flipped),
+        PlannedCircuit(1, 0, (), 77, 2, flipped),
+        PlannedCircuit(0, 0, (), 1, 3, flipped),
+    ]
     first, second, single = counts(backend, problem, partition, jobs)
     assert [sum(found.values()) for found in (first, second, single)] == [200, 77, 1]
     assert first[0b011] > 140 and second[0b10] > 50
@@ -59,7 +63,7 @@ def test_bit_order_and_shots(backend, flipped):
 def test_outcomes_follow_the_bias(backend, scheme):
     problem, tails = Problem([qml.RY(0.5, 0), qml.CNOT([0, 1])], "Z1", scheme), [(), (0.4, 2.6)]
     found = counts(
-        backend, problem, Partition(0, [1], [""], [[0]]), [Job(0, 2, tail, 2000, 5, False) for tail in tails]
+        backend, problem, Partition(0, [1], [""], [[0]]), [PlannedCircuit(0, 2, tail, 2000, 5, False) for tail in tails]
     )
     for tail, patterns in zip(tails, found):
         bias = elf.bias(0.5, [np.pi / 2] * (4 - len(tail)) + list(tail), scheme)
@@ -69,7 +73,7 @@ def test_outcomes_follow_the_bias(backend, scheme):
 
 
 def test_repeated_circuits_are_independent(backend):
-    jobs = [Job(0, 0, (), 500, 1000 * seed + 1, False) for seed in range(6)]
+    jobs = [PlannedCircuit(0, 0, (), 500, 1000 * seed + 1, False) for seed in range(6)]
     assert (
         len({found[0] for found in counts(backend, Problem(qml.H(0), "Z0"), Partition(0, [1], [""], [[0]]), jobs)}) > 1
     )

@@ -16,8 +16,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import elf_pl as elf
 from elf_pl.backends import dispatch
-from elf_pl.circuits.placement import best_patch, placed
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import best_patch, placed
 from tests.helpers import close, entangled
 from tests.plugins.ionq_server import KEY
 

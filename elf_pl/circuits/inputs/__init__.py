@@ -1,0 +1,1 @@
+"""Preps and observables as users give them, with one adapter for each SDK."""

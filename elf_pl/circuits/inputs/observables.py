@@ -1,0 +1,208 @@
+"""Any observable as a constant plus either Pauli words or one scaled Hermitian unitary."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+
+from elf_pl.circuits.gates import Gates, unitary
+from elf_pl.circuits.inputs.cirq_inputs import cirq_label
+from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, is_from
+from elf_pl.circuits.inputs.pauli_text import MOST_TERMS, parse_terms
+from elf_pl.circuits.inputs.preps import Register
+from elf_pl.circuits.synthesis.paulis import Word, folded, set_bits
+from elf_pl.circuits.synthesis.reflections import Marks, pauli_z
+
+ROUNDING = 1e-10  # relative size below which an imaginary part or a gap between eigenvalues is taken as rounding
+
+Letters = Iterable[tuple[Hashable, str]]
+
+
+class PauliSum(NamedTuple):
+    offset: float
+    words: list[Word]
+    coefficients: list[float]
+
+
+class Involution(NamedTuple):
+    """``offset + scale * P``, where the gates of ``basis`` turn P into the diagonal ``marks``."""
+
+    offset: float
+    scale: float
+    basis: Gates
+    marks: Marks
+    label: str
+
+
+@dataclass(frozen=True)
+class MarkedStates:
+    """The projector onto some basis states of ``wires``, the first wire being the highest bit."""
+
+    wires: tuple[Hashable, ...]
+    states: frozenset[int]
+
+
+def word_text(word: Word, labels: tuple[Hashable, ...]) -> str:
+    names = ((word.letter(wire), labels[wire]) for wire in set_bits(word.support))
+    return " ".join(f"{letter}{label}" if isinstance(label, int) else f"{letter}({label})" for letter, label in names)
+
+
+def _pauli_sum(terms: Iterable[tuple[Any, Letters]], register: Register) -> PauliSum:
+    merged: dict[Word, complex] = defaultdict(complex)
+    for coefficient, letters in terms:
+        x = z = 0
+        for label, letter in letters:
+            (wire,) = register.numbers([register.resolve(label)])
+            x, z = x | (letter in "XY") << wire, z | (letter in "ZY") << wire
+        merged[Word(x, z)] += complex(
+            coefficient if isinstance(coefficient, complex | float) else qml.math.unwrap([coefficient])[0]
+        )
+        if len(merged) > MOST_TERMS:
+            raise ValueError(f"the observable has more than {MOST_TERMS:,} terms, which is the limit")
+    largest = np.abs(list(merged.values())).max(initial=0)
+    if not np.isfinite(largest):
+        raise ValueError("the observable has a coefficient that is NaN or infinite")
+    for word, coefficient in merged.items():
+        if abs(coefficient.imag) > ROUNDING * largest:
+            name = word_text(word, register.labels) or "the constant"
+            raise ValueError(f"the observable is not Hermitian: {name} has the complex coefficient {coefficient:g}")
+    offset = merged.pop(Word(0, 0), 0j).real
+    words = [word for word, coefficient in merged.items() if coefficient.real]
+    return PauliSum(offset, words, [merged[word].real for word in words])
+
+
+def _hermitian_matrix(op: Any) -> Any:
+    if len(op.wires) > MOST_DENSE_WIRES:
+        raise ValueError(
+            f"{op.name} is known only as a matrix and has {len(op.wires)} wires; the limit is {MOST_DENSE_WIRES}. "
+            "Give it as a sum of Pauli words"
+        )
+    if isinstance(op, qml.operation.Channel) or not (op.has_matrix or op.has_sparse_matrix or op.has_decomposition):
+        raise ValueError(f"the observable is not Hermitian: {op.name} has no matrix")
+    entries = op.sparse_matrix().toarray() if op.has_sparse_matrix and not op.has_matrix else qml.matrix(op)
+    entries = np.asarray(qml.math.unwrap([entries])[0], complex)
+    if not np.isfinite(entries).all():
+        raise ValueError("the observable has an entry that is NaN or infinite")
+    if np.abs(entries - entries.conj().T).max() > 100 * ROUNDING * np.abs(entries).max():
+        raise ValueError(f"the observable is not Hermitian: {op.name} differs from its adjoint")
+    return (entries + entries.conj().T) / 2
+
+
+def _terms(op: Any) -> Iterator[tuple[Any, Letters]]:
+    if op.pauli_rep is not None:
+        yield from ((coefficient, word.items()) for word, coefficient in op.pauli_rep.items())
+    elif isinstance(op, qml.ops.Sum) and len(op.wires) > MOST_DENSE_WIRES:
+        for part in op.operands:
+            yield from _terms(part)
+    else:
+        from qiskit.quantum_info import SparsePauliOp
+
+        for text, coefficient in SparsePauliOp.from_operator(_hermitian_matrix(op), atol=1e-14, rtol=1e-14).to_list():
+            yield coefficient, [pair for pair in zip(op.wires, text) if pair[1] != "I"]
+
+
+def _marked(projector: MarkedStates, register: Register, label: str) -> PauliSum | Involution:
+    wires = register.numbers(map(register.resolve, projector.wires))
+    states, size = projector.states, 2 ** len(wires)
+    if len(states) in (0, size):
+        return PauliSum(len(states) / size, [], [])
+    if 2 * len(states) > size:
+        return Involution(0.5, 0.5, (), Marks(wires, frozenset(range(size)) - states, -1), label)
+    return Involution(0.5, 0.5, (), Marks(wires, states, 1), label)
+
+
+def _two_valued(op: Any, register: Register) -> Involution | None:
+    """Return the operator as a scaled and shifted P, if it has exactly two eigenvalues."""
+    entries = _hermitian_matrix(op)
+    diagonal = not np.any(entries - np.diag(np.diag(entries)))
+    values, vectors = (np.diag(entries).real, None) if diagonal else np.linalg.eigh(entries)
+    offset, scale = (values.max() + values.min()) / 2, (values.max() - values.min()) / 2
+    if scale <= ROUNDING * abs(offset) or np.abs(np.abs(values - offset) - scale).max() > 100 * ROUNDING * scale:
+        return None
+    wires = register.numbers(map(register.resolve, op.wires))
+    basis = () if vectors is None else (unitary(vectors.conj().T, wires),)
+    sign = 1 if np.mean(values > offset) <= 0.5 else -1
+    marks = Marks(wires, frozenset(np.flatnonzero(sign * (values - offset) > 0).tolist()), sign)
+    if vectors is not None and marks.mixed_value == 0:  # sorted eigenvalues: the first wire tells the sign
+        marks = Marks(wires[:1], frozenset([1]), 1)
+    return Involution(float(offset), float(scale), basis, marks, op.name)
+
+
+def _foreign_terms(observable: Any) -> Iterable[tuple[Any, Letters]]:
+    if is_from(observable, "qiskit") and hasattr(observable, "to_sparse_list"):
+        return [(weight, zip(wires, letters)) for letters, wires, weight in observable.to_sparse_list()]
+    if is_from(observable, "cirq"):
+        import cirq
+
+        if isinstance(observable, cirq.PauliSum | cirq.PauliString):
+            if cirq.is_parameterized(observable):
+                raise ValueError("the observable has unbound parameters")
+            strings = cirq.PauliSum.wrap(observable)
+            return [(s.coefficient, [(cirq_label(qubit), str(pauli)) for qubit, pauli in s.items()]) for s in strings]
+    if isinstance(observable, qml.fermi.FermiWord | qml.fermi.FermiSentence):
+        raise ValueError("the observable is a fermionic operator; map it to qubits first, as with qml.jordan_wigner")
+    hint = "; read a file with elf.load_observable" if hasattr(observable, "__fspath__") else ""
+    raise TypeError(
+        'observable must be a PennyLane operator, a cirq.PauliSum or PauliString, or text such as "0.5 Z0 Z1 + X2"; '
+        f"got {observable!r}{hint}"
+    )
+
+
+def analyse(observable: Any, register: Register) -> PauliSum | Involution:
+    """Bring any observable into one of the two forms, numbering its wires in ``register``."""
+    if isinstance(observable, MarkedStates):
+        return _marked(observable, register, "marked states")
+    if isinstance(observable, str):
+        if os.path.isfile(observable) and "." in observable:
+            raise ValueError(
+                f"observable is taken as text, not as a file's name; use elf.load_observable({observable!r})"
+            )
+        return _pauli_sum(parse_terms(observable), register)
+    if isinstance(observable, qml.pauli.PauliWord | qml.pauli.PauliSentence):
+        observable = observable.operation()
+    if not isinstance(observable, qml.operation.Operator):
+        return _pauli_sum(_foreign_terms(observable), register)
+    qml.QueuingManager.remove(observable)
+    if observable.batch_size is not None:
+        raise ValueError("the observable has a batch of parameters; give one set")
+    with qml.QueuingManager.stop_recording():
+        if isinstance(observable, qml.Projector) and len(observable.data[0]) == len(observable.wires):
+            state = int("".join(str(int(bit)) for bit in observable.data[0]), 2)
+            return _marked(MarkedStates(tuple(observable.wires), frozenset([state])), register, "Projector")
+        words = observable.pauli_rep
+        written_as_words = words is not None and (len(words) <= 1 or isinstance(observable, qml.ops.Sum))
+        dense = not written_as_words and 0 < len(observable.wires) <= (MOST_DENSE_WIRES if words is None else 4)
+        return (dense and _two_valued(observable, register)) or _pauli_sum(_terms(observable), register)
+
+
+def hermitian_unitary(observable: Any, register: Register) -> tuple[Gates, Marks]:
+    """Return the basis change and the diagonal of a P, or refuse an observable that is not its own inverse."""
+    found: PauliSum | Involution | None = analyse(observable, register)
+    if isinstance(found, PauliSum):
+        offset, words, coefficients = found
+        if not words and math.isclose(abs(offset), 1):  # +-I: no state has the other sign
+            return (), Marks((), frozenset(), -round(offset))
+        if words and all(a.anticommutes(b) for i, a in enumerate(words) for b in words[:i]):
+            basis, wire = folded(words, coefficients)
+            found = Involution(offset, math.hypot(*coefficients), basis, pauli_z(wire), "")
+        else:
+            found = _two_valued(_operator(found, register), register) if words else None
+    if found is None or abs(found.offset) > 1e-7 or abs(found.scale - 1) > 1e-7:
+        raise ValueError(
+            f"a template's observable must be Hermitian and unitary, such as a Pauli word; got {observable}. "
+            "elf.estimate takes weighted sums"
+        )
+    return found.basis, found.marks
+
+
+def _operator(terms: PauliSum, register: Register) -> Any:
+    labels = register.labels
+    words = (qml.pauli.PauliWord({labels[w]: word.letter(w) for w in set_bits(word.support)}) for word in terms.words)
+    sentence = qml.pauli.PauliSentence({qml.pauli.PauliWord({}): terms.offset, **dict(zip(words, terms.coefficients))})
+    with qml.QueuingManager.stop_recording():
+        return sentence.operation()

@@ -1,0 +1,1 @@
+"""From logical gates to real ones: reflections, Pauli algebra, lowering and placement."""

@@ -1,0 +1,142 @@
+"""Gates for exp(-i angle D), where D is diagonal with entries +-1, at few CNOTs."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elf_pl.circuits.gates import Gate, Gates, cnot, flip, hadamard, inverse, rotation
+
+Cube = tuple[tuple[int, int], ...]  # (wire, bit) pairs; the other wires are free
+
+
+class Marks(NamedTuple):
+    """A diagonal D on ``wires``: ``sign`` on the ``marked`` basis states (first wire highest), ``-sign`` elsewhere."""
+
+    wires: tuple[int, ...]
+    marked: frozenset[int]
+    sign: int = -1
+
+    @property
+    def mixed_value(self) -> float:
+        """The mean of the diagonal."""
+        return self.sign * (2 * len(self.marked) / 2 ** len(self.wires) - 1)
+
+    def diagonal(self) -> Any:
+        entries = np.full(2 ** len(self.wires), -self.sign, np.int8)
+        entries[list(self.marked)] = self.sign
+        return entries
+
+
+def pauli_z(wire: int) -> Marks:
+    return Marks((wire,), frozenset([1]))
+
+
+def about_zero(wires: Sequence[int]) -> Marks:
+    """Return 2|0><0| - I."""
+    return Marks(tuple(wires), frozenset([0]), 1)
+
+
+def _rz(wire: int, amount: float, tunable: bool) -> Gate:
+    return Gate("Turn" if tunable else "RZ", (wire,), (amount,))
+
+
+def _multiplexed(controls: Sequence[int], target: int, amounts: Any, tunable: bool) -> list[Gate]:
+    """RZ by ``amounts[state of the controls]``, along a Gray code: 2^k CNOTs."""
+    count = len(controls)
+    walsh = np.reshape(amounts, (2,) * count).astype(float)
+    walsh = np.fft.fftn(walsh).real.ravel() / 2**count if count else walsh.ravel()
+    gates = []
+    for step in range(2**count):
+        gates.append(_rz(target, float(walsh[step ^ step >> 1]), tunable))
+        if count:
+            changed = min(((step + 1) & -(step + 1)).bit_length(), count)
+            gates.append(cnot(controls[-changed], target))
+    return gates
+
+
+@cache
+def _rz_cost(controls: int) -> int:
+    if controls < 5:
+        return 2**controls if controls else 0
+    return 2 * (_rz_cost(controls // 2) + _rz_cost(controls - controls // 2))
+
+
+def _controlled_rz(controls: Sequence[int], target: int, amount: float, tunable: bool = True) -> list[Gate]:
+    """RZ where all controls are 1.
+
+    Each half of the controls flips the target twice between quarter turns, which add up only if both halves fire.
+    The second flip undoes the first, so it may be the cheaper RX(pi), whose stray phase cancels.
+    """
+    if len(controls) < 5:
+        return _multiplexed(controls, target, [0] * (2 ** len(controls) - 1) + [amount], tunable)
+    halves = controls[: len(controls) // 2], controls[len(controls) // 2 :]
+    flips = [(hadamard(target), *_controlled_rz(half, target, math.pi, False), hadamard(target)) for half in halves]
+    gates: list[Gate] = []
+    for turn, flipping in enumerate([*flips, *map(inverse, flips)]):
+        gates += [_rz(target, (-1) ** turn * amount / 4, tunable), *flipping]
+    return gates
+
+
+def _conjunction(a: int, b: int, clean: int) -> list[Gate]:
+    """Write a AND b onto a wire in |0>, with Margolus's three CNOTs."""
+    forth, back = rotation("Y", clean, math.pi / 4), rotation("Y", clean, -math.pi / 4)
+    return [forth, cnot(b, clean), forth, cnot(a, clean), back, cnot(b, clean), back]
+
+
+@cache
+def _phase_cost(wires: int, work: int) -> tuple[int, str]:
+    options = [(sum(map(_rz_cost, range(wires))), "peel")]
+    if work and wires > 2:
+        options += [(_rz_cost(wires), "kick"), (6 + _phase_cost(wires - 1, work - 1)[0], "join")]
+    return min(options)
+
+
+def _phase(wires: Sequence[int], amount: float, work: Sequence[int]) -> list[Gate]:
+    """The phase exp(i amount angle) where all wires are 1."""
+    method = _phase_cost(len(wires), min(len(work), len(wires)))[1]
+    if method == "join":
+        joining = _conjunction(wires[0], wires[1], work[0])
+        return [*joining, *_phase([*wires[2:], work[0]], amount, work[1:]), *inverse(joining)]
+    if method == "kick":
+        return _controlled_rz(wires, work[0], -2 * amount)
+    peeled = (_controlled_rz(wires[:k], wires[k], amount / 2 ** (len(wires) - 1 - k)) for k in range(len(wires)))
+    return [gate for gates in peeled for gate in gates]
+
+
+def _cubes(wires: Sequence[int], marked: frozenset[int]) -> list[Cube]:
+    """Cover the marked states with disjoint cubes."""
+    if len(marked) in (0, 2 ** len(wires)):
+        return [()] if marked else []
+    half = 2 ** (len(wires) - 1)
+    low, high = frozenset(s for s in marked if s < half), frozenset(s - half for s in marked if s >= half)
+    if low == high:
+        return _cubes(wires[1:], low)
+    return [((wires[0], bit), *cube) for bit, part in enumerate((low, high)) for cube in _cubes(wires[1:], part)]
+
+
+def _diagonal(wires: Sequence[int], phases: Any) -> list[Gate]:
+    gates: list[Gate] = []
+    for count in reversed(range(len(wires))):
+        pairs = phases.reshape(-1, 2)
+        gates += _multiplexed(wires[:count], wires[count], pairs[:, 1] - pairs[:, 0], True)
+        phases = pairs.mean(axis=1)
+    return gates
+
+
+def turn(marks: Marks, control: int | None = None, work: Sequence[int] = ()) -> Gates:
+    """Return exp(-i angle D), controlled on a wire if one is given. ``work`` wires start and end in |0>."""
+    controls = [] if control is None else [control]
+    cubes = _cubes(marks.wires, marks.marked)
+    if sum(_phase_cost(len(cube) + len(controls), len(work))[0] for cube in cubes) > 2 ** len(
+        [*controls, *marks.wires]
+    ):
+        phases = np.concatenate([np.zeros(len(controls) * 2 ** len(marks.wires)), -marks.diagonal()])
+        return tuple(_diagonal([*controls, *marks.wires], phases))
+    gates = [_rz(wire, marks.sign, True) for wire in controls]  # the phase that is global without a control
+    for cube in cubes:
+        flips = [flip(wire) for wire, bit in cube if not bit]
+        gates += [*flips, *_phase([*controls, *(wire for wire, _ in cube)], -2 * marks.sign, work), *flips]
+    return tuple(gates)

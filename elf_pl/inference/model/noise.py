@@ -1,0 +1,111 @@
+"""The noise model f = spam_fidelity * layer_fidelity ** L, and the points on which it is learned.
+
+Inside, a fidelity is a rate, -log(fidelity), so that f = exp(-spam rate - L * layer rate).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from elf_pl import _checks
+from elf_pl._checks import Floats
+
+POINTS, STRIDE = 233, 144  # a Fibonacci lattice; time grows in proportion, and so does the tails' accuracy
+# The prior on each rate is a mixture of exponentials, as (weight, mean): from near perfect to next to dead.
+LAYER_PRIOR = ((0.3, 0.005), (0.35, 0.04), (0.3, 0.3), (0.05, 1.5))
+SPAM_PRIOR = ((0.6, 0.05), (0.35, 0.3), (0.05, 2.0))
+
+NoisePrior = Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Known noise: a circuit of L layers keeps ``spam_fidelity * layer_fidelity ** L`` of its bias."""
+
+    layer_fidelity: float = 1.0
+    spam_fidelity: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("layer_fidelity", "spam_fidelity"):
+            object.__setattr__(self, name, _checks.fraction(name, _checks.positive(name, getattr(self, name))))
+
+    def fidelity(self, layers: Any) -> Any:
+        """Return f for a number of layers."""
+        return self.spam_fidelity * self.layer_fidelity**layers
+
+
+@dataclass(frozen=True)
+class LearnedNoise(Noise):
+    """Fidelities inferred from the counts: posterior means, with their standard deviations."""
+
+    layer_fidelity_std: float = 0.0
+    spam_fidelity_std: float = 0.0
+
+
+def default_prior(layer: Floats, spam: Floats) -> Floats:
+    """Return the log density of the two rates before any counts."""
+    return sum(
+        np.logaddexp.reduce([math.log(weight / mean) - rate / mean for weight, mean in parts])
+        for rate, parts in ((layer, LAYER_PRIOR), (spam, SPAM_PRIOR))
+    )  # type: ignore[return-value]
+
+
+class Rates(NamedTuple):
+    """Points in the plane of the two rates, each with the log of the area it stands for."""
+
+    layer: Floats
+    spam: Floats
+    log_area: Floats
+
+    def fidelity(self, layers: Any) -> Floats:
+        """Return f at each point; a leading axis is added for an array of ``layers``."""
+        return np.exp(-self.spam - np.multiply.outer(layers, self.layer))
+
+
+def known_rates(noise: Noise) -> Rates:
+    return Rates(-np.log([noise.layer_fidelity]), -np.log([noise.spam_fidelity]), np.zeros(1))
+
+
+def _lattice() -> tuple[Floats, Floats]:
+    index = np.arange(POINTS)
+    return (index + 0.5) / POINTS, (index * STRIDE % POINTS + 0.5) / POINTS
+
+
+def first_rates() -> Rates:
+    """Return points that cover the whole prior, evenly in the cube root of each rate."""
+    u, v = _lattice()
+    return Rates(3 * u**3, 5 * v**3, np.log(135 * (u * v) ** 2 / POINTS))
+
+
+def _positive_logistic(share: Floats, centre: Any, scale: float) -> tuple[Floats, Floats]:
+    """Return quantiles of a logistic distribution cut off below 0, and minus their log density."""
+    log_kept = special.log_expit(centre / scale)
+    log_above = log_kept + np.log1p(-share)
+    log_below = np.log1p(-np.exp(log_above))
+    return np.maximum(centre + scale * (log_below - log_above), 1e-300), math.log(
+        scale
+    ) + log_kept - log_above - log_below
+
+
+def rates_around(rates: Rates, weights: Floats) -> Rates:
+    """Return points that follow weighted points, with its tilt and with heavier tails."""
+    layer_mean, spam_mean = weights @ rates.layer, weights @ rates.spam
+    across, along = rates.layer - layer_mean, rates.spam - spam_mean
+    layer_variance = weights @ across**2
+    slope = weights @ (across * along) / layer_variance
+    u, v = _lattice()
+    # A logistic scale of 0.8 std makes the points 1.45 times as wide as those.
+    layer, layer_area = _positive_logistic(u, layer_mean, 0.8 * math.sqrt(layer_variance))
+    spam_scale = 0.8 * math.sqrt(weights @ (along - slope * across) ** 2)
+    spam, spam_area = _positive_logistic(v, spam_mean + slope * (layer - layer_mean), spam_scale)
+    return Rates(layer, spam, layer_area + spam_area - math.log(POINTS))
+
+
+def summarise(rates: Rates, weights: Floats) -> LearnedNoise:
+    both = np.exp(-np.stack([rates.layer, rates.spam]))
+    means = np.minimum(both @ weights, 1.0)
+    return LearnedNoise(*means.tolist(), *np.sqrt((both - means[:, None]) ** 2 @ weights).tolist())

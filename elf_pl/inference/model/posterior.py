@@ -1,0 +1,242 @@
+"""The exact posterior of theta, and of the noise when that is learned.
+
+Theta lives on cells that are halved where the density is steep and dropped where it is negligible. The noise lives
+on weighted points (a single one when it is known) that are laid anew when the counts have outgrown them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference.experiment import Design
+from elf_pl.inference.model.noise import Noise, NoisePrior, default_prior, first_rates, known_rates, rates_around
+from elf_pl.likelihood.priors import Histogram, Prior
+
+FIRST_CELLS = 64
+NEGLIGIBLE = math.log(1e-9)  # cells below this mass are dropped; a lower bar is safer and slower
+MOST_CELL_MASS = 1 / 24  # no cell holds more mass than this, which sets the accuracy of quantiles
+MOST_CELL_PHASE = 0.8  # no cell spans more radians than this of the fastest bias
+# A cell is halved if the log density changes by more than a step beside it, and it may hold more than a log mass.
+STEEP = ((1.0, -8.0), (4.0, -14.0))
+NARROWEST = 1e-14  # of a cell; doubles cannot tell finer ones apart
+SURPRISE = 12.0  # nats of misfit in one update after which dropped cells may matter again
+MOST_ENTRIES = 1_000_000  # cells times noise points; counts that would need more are left out
+BLOCK = 12_000  # entries evaluated at once; larger temporaries leave the cache and are paged in afresh
+FEWEST_POINTS = 50  # effective noise points below which they are laid anew
+MOST_RELAYS = 6  # times in one update; a noise posterior with several peaks may never gain enough points
+FLAT_SHARE = 1e-9  # share of a flat prior in a given one, so that enough counts can overrule it
+
+Counts = dict[Design, tuple[float, float]]
+
+
+class Particles(NamedTuple):
+    """Weighted points of the joint posterior. ``cell`` and ``point`` index the theta and the noise of each."""
+
+    cell: Any
+    point: Any
+    weight: Floats
+
+
+def merged(first: Counts, second: Counts) -> Counts:
+    """Add ``second`` into ``first``, and return that."""
+    for design, (zeros, ones) in second.items():
+        before = first.get(design, (0, 0))
+        first[design] = before[0] + zeros, before[1] + ones
+    return first
+
+
+def best_fit(zeros: float, ones: float) -> float:
+    """Return the highest log likelihood that any model can give these counts, relative to a fair coin."""
+    return sum(count * math.log(2 * count / (zeros + ones)) for count in (zeros, ones) if count)
+
+
+def log_likelihood(signal: Floats, zeros: float, ones: float) -> Any:
+    """Return the log likelihood of counts, relative to a fair coin, where outcome 0 has chance (1 + signal) / 2."""
+    sure = 1 + 1e-15  # keeps an impossible outcome finite
+    total = zeros * np.log(sure + signal) if zeros else 0.0
+    return total + ones * np.log(sure - signal) if ones else total
+
+
+class Posterior:
+    """Bayes' rule on [0, pi].
+
+    Args:
+        noise: the known noise, or None to learn it.
+        prior: flat if None.
+        mixed_value: tr(P) / dimension, the bias that is left when noise has erased the state.
+    """
+
+    def __init__(self, noise: Noise | None, prior: Prior | None = None, mixed_value: float = 0.0) -> None:
+        self.learning, self.prior, self.mixed_value = noise is None, prior, mixed_value
+        self.rates = first_rates() if noise is None else known_rates(noise)
+        self.noise_prior: NoisePrior = default_prior
+        self.counts: Counts = {}
+        self.left_out: Counts = {}
+        self._start()
+
+    def signal(self, scheme: str, bias: Floats, fidelity: Floats) -> Floats:
+        """Return the expected outcome, as +-1, under noise."""
+        mixed_value = self.mixed_value if scheme == "af" else 0.0
+        return (bias - mixed_value) * fidelity + mixed_value if mixed_value else bias * fidelity
+
+    def update(self, counts: Counts) -> None:
+        """Take in new counts."""
+        before = self._log_likelihood.max()
+        self._absorb(merged(dict(self.left_out), counts))
+        if (
+            self._pruned
+            and before + sum(best_fit(*pair) for pair in counts.values()) - self._log_likelihood.max() > SURPRISE
+        ):
+            everything = merged(self.counts, self.left_out)
+            self.counts, self.rates = {}, first_rates() if self.learning else self.rates
+            self._start()
+            self._absorb(everything)
+
+    def set_noise_prior(self, prior: NoisePrior) -> None:
+        self.noise_prior = prior
+        self._refine(0)
+
+    @property
+    def evidence_of_signal(self) -> float:
+        """How many nats better than fair coins the best point explains the counts."""
+        return float(self._log_likelihood.max())
+
+    def noise_weights(self, prior: NoisePrior | None = None) -> Floats:
+        """Return the posterior weight of each noise point, under another prior if one is given."""
+        weights = self.joint.sum(axis=0)
+        if prior is not None:
+            layer, spam, _ = self.rates
+            weights = _normalised(np.log(weights + 1e-300) + prior(layer, spam) - self.noise_prior(layer, spam))
+        return weights
+
+    def particles(self, size: int, rng: np.random.Generator) -> Particles:
+        """Return about ``size`` weighted points. Light ones are over-sampled, so that far peaks stay in view."""
+        flat = self.joint.ravel()
+        if flat.size <= size:
+            return Particles(*np.divmod(np.arange(flat.size), self.joint.shape[1]), flat)
+        share = flat / 2 + np.sqrt(flat) / (2 * np.sqrt(flat).sum())
+        picks = np.searchsorted(np.cumsum(share), (np.arange(size) + rng.random(size)) / size)
+        picks, repeats = np.unique(np.minimum(picks, flat.size - 1), return_counts=True)
+        weight = repeats * flat[picks] / share[picks]
+        return Particles(*np.divmod(picks, self.joint.shape[1]), weight / weight.sum())
+
+    def _start(self) -> None:
+        self._pruned = False
+        self._width = np.full(FIRST_CELLS, np.pi / FIRST_CELLS)
+        self._left = np.arange(FIRST_CELLS) * self._width
+        self._log_prior = self._prior_mass(self._left, self._width)
+        self._log_likelihood = np.zeros((FIRST_CELLS, len(self.rates.layer)))
+        self._refine(0)
+
+    def _prior_mass(self, left: Floats, width: Floats) -> Floats:
+        if self.prior is None:
+            return np.log(width)
+        # The bias is even and periodic, so mass outside [0, pi] is folded into it.
+        turns = 2 * np.pi * (round(self.prior.mean / (2 * np.pi)) + np.arange(-2, 3))[:, None]
+        starts = np.concatenate([turns + left, turns - left - width])
+        mass = self.prior.cdf((starts + width).ravel()) - self.prior.cdf(starts.ravel())
+        return np.log(np.maximum(mass, 0).reshape(starts.shape).sum(axis=0) + FLAT_SHARE * width)
+
+    def _evaluate(self, theta: Floats, counts: Counts) -> Floats:
+        total = np.zeros((len(theta), len(self.rates.layer)))
+        rows = max(BLOCK // len(self.rates.layer), 1)
+        for design, (zeros, ones) in counts.items():
+            bias, fidelity = design.bias(theta)[:, None], self.rates.fidelity(design.layers)
+            for start in range(0, len(theta), rows):
+                signal = self.signal(design.scheme, bias[start : start + rows], fidelity)
+                total[start : start + rows] += log_likelihood(signal, zeros, ones)
+        return total
+
+    def _absorb(self, counts: Counts) -> None:
+        """Add counts an octave of depth at a time, so that the shallow ones clear the ground for the deep."""
+        self.left_out = {}
+        waiting = sorted(counts, key=lambda design: (design.degree, design))
+        while waiting:
+            reach = max(2 * waiting[0].degree, MOST_CELL_PHASE / self._width.max())
+            stage = {design: counts[design] for design in waiting if design.degree <= reach}
+            fastest = waiting[len(stage) - 1].degree
+            if self._width.sum() * fastest / MOST_CELL_PHASE * len(self.rates.layer) > MOST_ENTRIES / 2:
+                self.left_out = {design: counts[design] for design in waiting}
+                return
+            self._log_likelihood += self._evaluate(self._left + self._width / 2, stage)
+            merged(self.counts, stage)
+            self._refine(fastest)
+            waiting = waiting[len(stage) :]
+
+    def _refine(self, fastest: int) -> None:
+        """Refine both axes until they resolve the posterior, and only then drop cells."""
+        relaid = 0
+        while True:
+            log_mass = self._weigh()
+            density = log_mass - np.log(self._width)
+            touching = np.diff(self._left) < 1.5 * self._width[:-1]
+            steps = np.concatenate([[0], np.abs(np.diff(density)) * touching, [0]])
+            steep = np.maximum(steps[1:], steps[:-1])
+            most_mass = log_mass + steep  # a narrow peak between midpoints could hold this much
+            split = (self._width * fastest > MOST_CELL_PHASE) | (log_mass > math.log(MOST_CELL_MASS))
+            for step, least_mass in STEEP:
+                split |= (steep > step) & (most_mass > least_mass)
+            split &= self._width > NARROWEST
+            if split.any() and self._log_likelihood.size < MOST_ENTRIES:
+                self._halve(split)
+            elif self.learning and relaid < MOST_RELAYS and self._follow_noise():
+                relaid += 1
+            else:
+                break
+        keep = most_mass > NEGLIGIBLE
+        if not keep.all():
+            self._pruned = True
+            self._left, self._width = self._left[keep], self._width[keep]
+            self._log_prior, self._log_likelihood = self._log_prior[keep], self._log_likelihood[keep]
+        mass = np.exp(self._weigh())
+        self.theta = self._left + self._width / 2
+        self.marginal = Histogram(self._left, self._width, mass / mass.sum())
+
+    def _log_joint(self) -> Floats:
+        table = self._log_likelihood + self._log_prior[:, None]
+        if self.learning:
+            table += self.rates.log_area + self.noise_prior(self.rates.layer, self.rates.spam)
+        return table
+
+    def _weigh(self) -> Floats:
+        """Set the joint posterior, and return each cell's log mass."""
+        table = self._log_joint()
+        top = table.max(axis=1)
+        table = np.exp(table - top[:, None])
+        top -= top.max()
+        sums = table.sum(axis=1)
+        top -= math.log(sums @ np.exp(top))
+        self.joint = table * np.exp(top)[:, None]
+        return top + np.log(sums)
+
+    def _halve(self, split: Any) -> None:
+        source = np.repeat(np.arange(len(split)), 1 + split)
+        new = split[source]
+        self._width = np.where(split, self._width / 2, self._width)[source]
+        self._left = self._left[source] + self._width * np.append(False, source[1:] == source[:-1])
+        self._log_likelihood, self._log_prior = self._log_likelihood[source], self._log_prior[source]
+        left, width = self._left[new], self._width[new]
+        self._log_likelihood[new], self._log_prior[new] = (
+            self._evaluate(left + width / 2, self.counts),
+            self._prior_mass(left, width),
+        )
+
+    def _follow_noise(self) -> bool:
+        """Lay the noise points anew if too few of them carry weight."""
+        weights = self.joint.sum(axis=0)
+        if 1 / (weights @ weights) >= FEWEST_POINTS:
+            return False
+        log_weights = np.logaddexp.reduce(self._log_joint(), axis=0)
+        while 1 / (weights @ weights) < FEWEST_POINTS / 5:  # too few to show a shape: close in by stages
+            log_weights = log_weights / 2
+            weights = _normalised(log_weights)
+        self.rates, self._pruned = rates_around(self.rates, weights), True
+        self._log_likelihood = self._evaluate(self._left + self._width / 2, self.counts)
+        return True
+
+
+def _normalised(log_weights: Floats) -> Floats:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()

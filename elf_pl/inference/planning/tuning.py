@@ -1,0 +1,58 @@
+"""The planners' constants. ``benchmarks/tune.py`` varies them, on seeds that no benchmark uses.
+
+``pacing.py`` says what a stride is. q is the degree of a circuit's bias, and std that of theta's posterior.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Tuning:
+    # Pacing
+    heisenberg: float = 4.3  # queries times the std they reach without noise; it only paces budgets and shares sums
+    stride: float = 0.06  # of a late round by default: shorter saves queries and takes more rounds
+    stride_growth: float = 1.5  # how much longer early strides are: more spares rounds, and risks wrong peaks
+    least_stride: float = 0.015  # no round aims lower: smaller overshoots less and needs more top-up rounds
+    spare_rounds: float = 0.6  # of max_rounds held back against bad luck: more converges more often, at longer strides
+    spare_share: float = 0.15  # the same, for each round beyond two
+    overshoot: float = 0.3  # by which a round aims past the precision when few are left: more saves a round, and costs
+    last_margin: float = 0.45  # the same for the very last round
+    far_peak_stride: float = 0.1  # of a round that only has far peaks to rule out
+    # Candidate circuits
+    reach: float = 1.4  # the deepest candidate has q * std this large
+    best_reach: float = 0.7  # most candidates lie around this q * std
+    depth_limited: float = 0.5  # below this q * std of the best depth, circuits have stopped growing
+    candidates: int = 48  # depths compared in a round: more find better phases, and take longer
+    shifted: int = 16  # further candidates with a shifted phase: more even out the cost and coverage over theta
+    reused: int = 12  # latest circuits that stay candidates once depth has stopped growing
+    novelty: float = 0.97  # a circuit not yet run must beat a known one by this much, as it has to be compiled
+    shortfall: float = 0.93  # angles are tuned when Chebyshev ones give less than this share of what the depth allows
+    # Choosing shots
+    particles: int = 1200  # points of the posterior that shots are scored on
+    fantasies: int = 16  # imagined outcomes that a round's later shots are chosen against
+    foresight: float = 1.2  # the stride that is planned with fantasies in one round; a ladder does the rest
+    least_lot: float = 0.02  # weak shots are chosen in lots of at least this stride: larger is quicker
+    most_lot: float = 0.08  # and at most this, since a lot changes which shot is best
+    near_enough: float = 0.9  # share of its stride at which a round's plan ends
+    rung: float = 0.5  # q * std at the top of the ladder: higher is cheaper, and leaves more wrong peaks
+    rung_caution: float = 0.5  # how quickly lower rungs, which are cheap, get more shots
+    rung_gain: float = 0.3  # share by which one rung may add to the information: less spreads the phases more
+    depth_growth: int = 8  # while noise is learned, a round goes at most this many times as deep as the last
+    # Checking the model
+    audit: float = 0.16  # share of a short run's queries spent where the outcome is foreseen, to expose wrong noise
+    calibration: float = 0.1  # the same when the noise is learned, where those shots also measure it
+    budget_audit: float = 0.02  # the same on a fixed budget, where each check costs precision
+    short_run: float = 5000  # queries past which that share falls, as a fault takes about a fixed number to show
+    audit_decline: float = 0.3  # the power of the queries with which it falls
+    audit_reach: float = 0.2  # q * std of the deepest check: deeper sees fainter noise, and foresees less
+    angle_audit: float = 0.35  # share of checks that test the angles and not the noise
+    spam_audit: float = 0.4  # share of noise checks that go after SPAM alone, when it is learned
+    # Sums
+    pilot_share: float = 0.005  # of the expected cost that a pilot gets: more decides better, and may be wasted
+    pilot_shots: int = 6  # the least that a pilot gives each group
+    most_pilot_shots: int = 180  # and the most
+    last_aim: float = 0.8  # share of the precision that a sum's last round aims for: lower converges more often
+    elf_handicap: float = 1.5  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
+
+
+TUNING = Tuning()

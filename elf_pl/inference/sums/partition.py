@@ -1,0 +1,61 @@
+"""How a sum is cut up. This is all that the statistics know of an observable."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+NEGLIGIBLE = 0.02  # share of the precision that skipped terms may take up together
+
+
+@dataclass(frozen=True)
+class Partition:
+    """The observable ``offset + sum(coefficients[i] * term i)``.
+
+    Attributes:
+        units: terms that are estimated as one P. A term in none is negligible.
+        groups: the same terms again, as sets that can share direct samples.
+        sizes: two-qubit gates of each unit's (layer, bare prep), by which learned noise is compared among units.
+        mixed_value: see :class:`Posterior`.
+
+    Parts are numbered units first, then groups.
+    """
+
+    offset: float
+    coefficients: Sequence[float]
+    names: Sequence[str]
+    units: Sequence[Sequence[int]]
+    groups: Sequence[Sequence[int]] = ()
+    sizes: Sequence[Sequence[int]] = ()
+    mixed_value: float = 0.0
+
+    def scale(self, unit: int) -> float:
+        """Return the coefficient of a unit's P."""
+        weights = [self.coefficients[term] for term in self.units[unit]]
+        return weights[0] if len(weights) == 1 else math.hypot(*weights)
+
+    def words(self, part: int) -> int:
+        """Return how many +-1 outcomes one shot of a part gives."""
+        return 1 if part < len(self.units) else len(self.groups[part - len(self.units)])
+
+    def label(self, terms: Sequence[int], scale: float) -> str:
+        if len(terms) == 1 and self.coefficients[terms[0]] == scale:
+            return self.names[terms[0]]
+        return " ".join(f"{self.coefficients[term] / scale:+.3g} {self.names[term]}" for term in terms)
+
+    @property
+    def skipped(self) -> list[int]:
+        return sorted(set(range(len(self.coefficients))).difference(*self.units))
+
+    @property
+    def slack(self) -> float:
+        """The most that the skipped terms can add to the total."""
+        return float(np.abs([self.coefficients[term] for term in self.skipped]).sum())
+
+
+def worth_measuring(coefficients: Sequence[float], precision: float | None) -> list[int]:
+    """Return the terms, largest first, without the smallest ones whose sizes together are negligible."""
+    order = np.argsort(-np.abs(coefficients), kind="stable")
+    tail = np.cumsum(np.abs(coefficients)[order][::-1])[::-1]
+    return order[(tail > NEGLIGIBLE * (precision or 0)) | (len(order) == 1)].tolist()
