@@ -1,0 +1,190 @@
+"""An exact gate-level noisy simulator, fast enough for thousands of runs. It knows nothing of elf-pl's noise model.
+
+The density matrix is kept as its 4^n real Pauli coefficients. Each CNOT, with the one-qubit gates before it and all
+their noise, is one 16 x 16 transfer matrix. ``python -m benchmarks.noisy simulator`` times it against Aer.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+import elf_pl as elf
+from elf_pl.circuits.gates import FIXED, Gate, Gates, matrix
+from elf_pl.circuits.synthesis.lowering import merged
+
+PAULIS = [np.eye(2), FIXED["PauliX"], FIXED["PauliY"], FIXED["PauliZ"]]
+PAULI_KINDS = ("depolarising", "dephasing", "uneven")
+KINDS = (*PAULI_KINDS, "relaxing", "coherent")
+ONE_QUBIT_SHARE = 0.1  # a one-qubit gate is followed by depolarising noise of this share of a CNOT's error
+
+
+@cache
+def _basis(wires: int) -> Any:
+    return np.array([reduce(np.kron, word) for word in itertools.product(PAULIS, repeat=wires)])
+
+
+def transfer(*kraus: Any) -> Any:
+    """Return the Pauli transfer matrix of a channel on one or two wires."""
+    basis = _basis(len(kraus[0]) // 2)
+    images = sum(k @ basis @ k.conj().T for k in kraus)
+    return (basis.reshape(len(basis), -1).conj() @ images.reshape(len(basis), -1).T).real / len(kraus[0])
+
+
+SIGNS = np.array([np.diag(transfer(pauli)) for pauli in _basis(2)]).round()  # of each two-qubit Pauli's action
+CNOT = transfer(FIXED["CNOT"]).round()
+
+
+@dataclass(frozen=True)
+class GateNoise:
+    """A channel after each CNOT, whose Pauli errors have the total probability ``error``.
+
+    Attributes:
+        kind: "depolarising"; "dephasing", nine tenths of it phase flips; "uneven", a random Pauli channel on each
+            pair; "relaxing", amplitude damping on both wires; or "coherent", half depolarising and half a ZZ turn.
+        readout: the chances of reading 0 as 1, and 1 as 0.
+        wander: the relative standard deviation of ``error`` from round to round.
+    """
+
+    kind: str
+    error: float
+    readout: tuple[float, float] = (0.01, 0.03)
+    wander: float = 0.0
+    seed: int = 0
+
+    def kraus(self, pair: tuple[int, ...], scale: float = 1.0) -> list[Any]:
+        error, shares = self.error * scale, np.append(0, np.full(15, 1 / 15))
+        if self.kind == "relaxing":
+            damping = [np.diag([1, math.sqrt(1 - error)]), np.array([[0, math.sqrt(error)], [0, 0]])]
+            return [np.kron(a, b) for a in damping for b in damping]
+        turn = np.eye(4)
+        if self.kind == "dephasing":
+            shares = 0.1 * shares + 0.45 * np.isin(np.arange(16), (3, 12))
+        elif self.kind == "uneven":
+            shares = np.append(0, np.random.default_rng([self.seed, *sorted(pair)]).dirichlet(np.full(15, 0.5)))
+        elif self.kind == "coherent":
+            error /= 2
+            turn = np.diag(np.exp(-1j * math.asin(math.sqrt(error)) * np.array([1, -1, -1, 1])))
+        chances = error * shares + (1 - error) * (np.arange(16) == 0)
+        return [math.sqrt(chance) * pauli @ turn for chance, pauli in zip(chances, _basis(2))]
+
+
+class Block(NamedTuple):
+    """Compiled gates: the matrix ``matrices[step, twirl]`` acts on the two wires at ``places[step]``."""
+
+    matrices: Any
+    places: Any
+    twirlable: Any
+
+
+@cache
+def _index_tables(wires: int) -> Any:
+    """Return, for each ordered pair of wires, the state's indices as 16 rows."""
+    indices = np.arange(4**wires, dtype=np.int32).reshape((4,) * wires)
+    tables = np.zeros((wires, wires, 16, 4 ** (wires - 2)), np.int32)
+    for a, b in itertools.permutations(range(wires), 2):
+        tables[a, b] = np.moveaxis(indices, (a, b), (0, 1)).reshape(16, -1)
+    return tables
+
+
+@numba.njit(cache=True, fastmath=True)
+def _evolve(state: Any, matrices: Any, places: Any, twirls: Any, tables: Any) -> None:
+    rows = np.empty(tables.shape[2:])
+    for layer in range(len(twirls)):
+        for step in range(len(places)):
+            table = tables[places[step, 0], places[step, 1]]
+            for i in range(16):
+                for j in range(rows.shape[1]):
+                    rows[i, j] = state[table[i, j]]
+            moved = matrices[step, twirls[layer, step]] @ rows
+            for i in range(16):
+                for j in range(rows.shape[1]):
+                    state[table[i, j]] = moved[i, j]
+
+
+class NoisySimulator(elf.Backend):
+    """Runs circuits of up to about 7 wires under ``noise``. A twirled circuit gets one random twirl of each CNOT."""
+
+    def __init__(self, noise: GateNoise) -> None:
+        self.noise, self.coherent = noise, noise.kind not in PAULI_KINDS
+        self.rounds = self.two_qubit_gates = 0
+        self.rescale(1.0)
+
+    def rescale(self, scale: float) -> None:
+        """Multiply the gates' errors by ``scale`` from now on."""
+        self.scale = scale
+        self._blocks: dict[Any, Block] = {}
+        self._channels: dict[Any, Any] = {}
+        self._states: dict[Any, Any] = {}
+
+    def run(self, circuits: Sequence[elf.Circuit]) -> Iterator[dict[str, int]]:
+        self.rounds += 1
+        if self.noise.wander:
+            self.rescale(math.exp(np.random.default_rng([self.noise.seed, self.rounds]).normal(0, self.noise.wander)))
+        for circuit in circuits:
+            self.two_qubit_gates += circuit.shots * circuit.program.two_qubit_gates(circuit.layers)
+            counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, self.chances(circuit))
+            yield {format(bits, f"0{len(circuit.measured)}b"): int(count) for bits, count in enumerate(counts)}
+
+    def chances(self, circuit: elf.Circuit) -> Any:
+        """Return the probability of each outcome, the first measured wire highest."""
+        wires, width = circuit.wires, max(len(circuit.wires), 2)
+        state = self._final_state(circuit).reshape((4,) * width)
+        measured = [wires.index(wire) for wire in circuit.measured]
+        table = np.moveaxis(state, measured, range(len(measured)))[(..., *[0] * (width - len(measured)))]
+        up, down = self.noise.readout
+        sign = -1 if circuit.flipped else 1
+        read = np.array([[1 - up, down], [up, 1 - down]]) @ np.array([[1, 0, 0, sign], [1, 0, 0, -sign]]) / 2
+        for _ in measured:
+            table = np.tensordot(table, read, (0, 1))
+        return table.ravel().clip(0) / table.clip(0).sum()
+
+    def _final_state(self, circuit: elf.Circuit) -> Any:
+        program, width = circuit.program, max(len(circuit.wires), 2)
+        twirl = circuit.twirled and self.coherent  # a twirl leaves a Pauli channel as it is
+        key = program, circuit.layers, circuit.tail
+        if not twirl and key in self._states:
+            return self._states[key]
+        rng = np.random.default_rng([circuit.seed, 2])
+        state = reduce(np.kron, [np.array([1.0, 0, 0, 1])] * width)
+        for name, repeats in [("head", 1), *(((x, y), n) for x, y, n in circuit.angle_runs()), ("closing", 1)]:
+            block = self._block(program, name)
+            twirls = rng.integers(16, size=(repeats, len(block.places))) * block.twirlable * twirl
+            _evolve(state, block.matrices, block.places, twirls, _index_tables(width))
+        self._states[key] = state
+        return state
+
+    def _block(self, program: Any, name: Any) -> Block:
+        if (program, name) not in self._blocks:
+            ends = {"head": (*program.opening, *program.forward), "closing": program.closing}
+            gates = merged(ends[name] if name in ends else program.layer(*name))
+            self._blocks[program, name] = self._compiled(gates, program.wires)
+        return self._blocks[program, name]
+
+    def _one_qubit(self, gate: Gate) -> Any:
+        kept = 1 - 4 / 3 * ONE_QUBIT_SHARE * self.noise.error * self.scale
+        return np.array([[1], [kept], [kept], [kept]]) * transfer(matrix(gate))
+
+    def _compiled(self, gates: Gates, wires: tuple[int, ...]) -> Block:
+        waiting, steps = {}, []
+        for gate in gates:
+            if len(gate.wires) == 1:
+                waiting[gate.wires[0]] = self._one_qubit(gate)
+                continue
+            if gate.wires not in self._channels:
+                channel = transfer(*self.noise.kraus(gate.wires, self.scale))
+                self._channels[gate.wires] = SIGNS[:, :, None] * channel * SIGNS[:, None, :] @ CNOT
+            before = np.kron(*(waiting.pop(wire, np.eye(4)) for wire in gate.wires))
+            steps.append((self._channels[gate.wires] @ before, [wires.index(wire) for wire in gate.wires], True))
+        for wire, last in waiting.items():
+            place = wires.index(wire)
+            steps.append((np.broadcast_to(np.kron(last, np.eye(4)), (16, 16, 16)), [place, int(place == 0)], False))
+        matrices, places, twirlable = zip(*steps) if steps else ((), (), ())
+        return Block(
+            np.reshape(matrices, (-1, 16, 16, 16)), np.array(places, int).reshape(-1, 2), np.array(twirlable, int)
+        )
