@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import math
+import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ import numpy as np
 from elf_pl import _checks
 from elf_pl.circuits.gates import Gate, Gates, bound, flip, hadamard, inverse, wires_of
 from elf_pl.circuits.synthesis.lowering import lowered, merged, twirled, with_cz
+from elf_pl.circuits.synthesis.pruning import pruned
 from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn
 
 
@@ -56,6 +58,19 @@ class Program:
         gates = (*self.opening, *self.forward, *self.about_observable, *self.about_zero, *self.closing)
         return tuple(sorted(wires_of(gates).union(self.measured)))
 
+    @cached_property
+    def build(self) -> int:
+        """A checksum of the pairs of qubits that a layer uses. Where it changes, so does the noise."""
+        return zlib.crc32(repr([gate.wires for gate in self.layer(1.0, 1.0) if len(gate.wires) == 2]).encode()) + 1
+
+    @cached_property
+    def _pair_counts(self) -> tuple[int, int]:
+        return _pairs(self.forward), _pairs((*self.about_observable, *self.about_zero))
+
+    def two_qubit_gates(self, layers: int) -> int:
+        forward, reflections = self._pair_counts
+        return (2 * layers + 1) * forward + layers * reflections
+
     def size(self, layers: int) -> "Size":
         """Return the size of the circuit with this many layers."""
         reached: dict[int, int] = defaultdict(int)
@@ -69,7 +84,7 @@ class Program:
         # The reflection ties all wires together, so after a few layers each adds the same depth.
         depths = [advance(head), *(advance(layer) for _ in range(min(layers, 4)))]
         depth = advance(self.closing) + (max(layers - 4, 0) and (layers - 4) * (depths[-1] - depths[-2]))
-        return Size(depth, _pairs(head) + layers * _pairs(layer))
+        return Size(depth, self.two_qubit_gates(layers))
 
 
 class Size(NamedTuple):
@@ -112,32 +127,72 @@ class Blueprint:
             return tuple(wire for wire in self.cone.wires if any(mask >> wire & 1 for mask, _ in self.parities))
         return self.marks.wires if self.ancilla is None else (self.ancilla,)
 
+    @property
+    def key(self) -> Hashable:
+        """Equal for two blueprints, of any problems, whose circuits are the same."""
+        return self.cone, self.basis, self.marks, self.parities, self.ancilla is None
+
+    @property
+    def controls(self) -> tuple[int, ...]:
+        return () if self.ancilla is None else (self.ancilla,)
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        """The wires on which the observable acts after the change of basis."""
+        return self.marks.wires if self.marks else self.measured
+
+    @cached_property
+    def forward(self) -> Gates:
+        """The prep and the change of basis, in real gates, without those that cannot change the value."""
+        return lowered(pruned((*self.cone.gates, *self.basis), self.observed))
+
+    @cached_property
+    def system(self) -> tuple[int, ...]:
+        """The wires that the reflection about |0> must span."""
+        return tuple(sorted(wires_of(self.forward).union(self.observed)))
+
     @cached_property
     def program(self) -> Program:
-        ends = () if self.ancilla is None else (hadamard(self.ancilla),)
-        turns = (
-            [(), ()]
-            if self.marks is None
-            else [turn(marks, self.ancilla, self.work) for marks in (self.marks, about_zero(self.cone.wires))]
+        """The circuits for a device on which any two qubits can interact."""
+        hadamards = tuple(map(hadamard, self.controls))
+        return Program(
+            opening=hadamards,
+            forward=self.forward,
+            about_observable=turn(self.marks, self.ancilla, self.work) if self.marks else (),
+            about_zero=turn(about_zero(self.system), self.ancilla, self.work) if self.marks else (),
+            closing=hadamards,
+            measured=self.measured,
         )
-        return Program(ends, lowered((*self.cone.gates, *self.basis)), turns[0], turns[1], ends, self.measured)
+
+    @cached_property
+    def _bit_masks(self) -> list[tuple[int, int]]:
+        """The parities, with their masks moved onto the measured bits."""
+        bits = list(enumerate(reversed(self.measured)))
+        return [(sum(1 << bit for bit, wire in bits if mask >> wire & 1), negated) for mask, negated in self.parities]
+
+    def _pattern(self, bits: int) -> int:
+        if self.marks is None:
+            return sum(((bits & mask).bit_count() + sign) % 2 << j for j, (mask, sign) in enumerate(self._bit_masks))
+        return bits if self.ancilla is not None else int((bits in self.marks.marked) == (self.marks.sign < 0))
 
     def patterns(self, counts: Mapping[int, int]) -> dict[int, int]:
         """Turn counts of the measured bits (first wire highest) into patterns: bit j is set if word j gave -1."""
         tally: dict[int, int] = defaultdict(int)
-        top = len(self.measured) - 1
         for bits, count in counts.items():
-            if self.marks is None:
-                ones = sum(1 << wire for place, wire in enumerate(self.measured) if bits >> top - place & 1)
-                pattern = sum(
-                    ((ones & mask).bit_count() + sign) % 2 << j for j, (mask, sign) in enumerate(self.parities)
-                )
-            else:
-                pattern = (
-                    bits if self.ancilla is not None else int((bits in self.marks.marked) == (self.marks.sign < 0))
-                )
-            tally[pattern] += count
+            tally[self._pattern(bits)] += count
         return dict(tally)
+
+    def signs(self, outcomes: Any) -> Any:
+        """Return the value, +-1, of each word (a column) in each of an array of measured bitstrings."""
+        if self.marks is not None:
+            return self.marks.diagonal()[outcomes, None]
+        masks, negated = np.array(self._bit_masks).T
+        return 1 - 2 * ((np.bitwise_count(outcomes[:, None] & masks) + negated) % 2)
+
+    def bits_for(self, outcome: int) -> int:
+        """Return measured bits that give one P this outcome."""
+        marked = sorted(self.marks.marked) if self.marks else []
+        return next(bits for bits in (*marked[:1], *range(len(marked) + 2)) if self._pattern(bits) == outcome)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,20 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Hashable, Sequence
+from functools import reduce
 from operator import or_
 from typing import Any
 
 import numpy as np
 
-from elf_pl.circuits.blueprint import Blueprint, Cone
-from elf_pl.circuits.gates import Gates, wires_of
+from elf_pl.circuits.blueprint import Blueprint
+from elf_pl.circuits.gates import wires_of
 from elf_pl.circuits.inputs.observables import Involution, analyse, word_text
-from elf_pl.circuits.inputs.preps import Register, flatten, record
-from elf_pl.circuits.synthesis.paulis import diagonalised, folded, grouped, set_bits
+from elf_pl.circuits.inputs.preps import Register
+from elf_pl.circuits.inputs.slips import likely_slips
+from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.circuits.synthesis.paulis import diagonalised, folded, grouped
 from elf_pl.circuits.synthesis.reflections import pauli_z
 
 JOIN_OVERHEAD = 0.2  # under noise, joining words may add this share to the CNOTs of a layer
@@ -23,12 +25,13 @@ NARROW = 16  # words may share a circuit of this many wires, even if each alone 
 class Problem:
     """The observable is ``offset + sum(coefficients[i] * term i)``. Every check of the two inputs happens here."""
 
-    def __init__(self, prep: Any, observable: Any, scheme: str = "af", work_wires: Any = ()) -> None:
-        operations, labels = record(prep)
-        register = Register(labels)
-        self.gates = flatten(operations, register)
-        known = register.labels
-        self.form = form = analyse(observable, register)
+    def __init__(
+        self, prep: Any, observable: Any, scheme: str = "af", work_wires: Any = (), qiskit_order: bool | None = None
+    ) -> None:
+        self.prep = prep if isinstance(prep, FlatPrep) else FlatPrep(prep)
+        known, register = self.prep.labels, Register(self.prep.labels)
+        self.slips = likely_slips(self.prep.source, observable, qiskit_order)
+        self.form = form = analyse(observable, register, qiskit_order)
         # A wire that only the observable has is in |0>. If its label is of another kind, that is probably a slip.
         kinds = {type(label) for label in known}
         self.unprepared_wires = [label for label in register.labels[len(known) :] if kinds and type(label) not in kinds]
@@ -42,31 +45,11 @@ class Problem:
         else:
             self.words, self.coefficients, self.mixed_value = form.words, form.coefficients, 0.0
             self.names = [word_text(word, self.labels) for word in form.words]
-        # For each wire, masks of the gates and the wires in its past.
-        self._past = [(0, 1 << wire) for wire in range(len(self.labels))]
-        for index, gate in enumerate(self.gates):
-            gates, wires = self._reach(sum(1 << wire for wire in gate.wires))
-            for wire in gate.wires:
-                self._past[wire] = gates | 1 << index, wires
-        self._cones: dict[tuple[int, int], Cone] = {}
 
     @property
     def extra_wires(self) -> int:
         """The wires that an ELF circuit needs beyond its light cone."""
         return (self.ancilla is not None) + len(self.work)
-
-    def _reach(self, support: int) -> tuple[int, int]:
-        gates = wires = 0
-        for wire in set_bits(support):
-            gates, wires = gates | self._past[wire][0], wires | self._past[wire][1]
-        return gates, wires
-
-    def _cone(self, support: int) -> Cone:
-        key = gates, wires = self._reach(support)
-        if key not in self._cones:
-            kept: Gates = tuple(gate for gate, bit in zip(self.gates, bin(gates)[:1:-1]) if bit == "1")
-            self._cones[key] = Cone(kept, tuple(set_bits(wires)))
-        return self._cones[key]
 
     def _support(self, terms: Sequence[int]) -> int:
         if isinstance(self.form, Involution):
@@ -75,10 +58,10 @@ class Problem:
 
     def width(self, terms: Sequence[int]) -> int:
         """Return the number of wires in the light cone of some terms."""
-        return self._reach(self._support(terms))[1].bit_count()
+        return self.prep.reach(self._support(terms))[1].bit_count()
 
     def has_gates(self, terms: Sequence[int]) -> bool:
-        return bool(self._reach(self._support(terms))[0])
+        return bool(self.prep.reach(self._support(terms))[0])
 
     def unit(self, terms: Sequence[int]) -> Blueprint:
         """Return the blueprint of one P: anticommuting terms, divided by the norm of their coefficients."""
@@ -88,12 +71,12 @@ class Problem:
             weights = [self.coefficients[term] for term in terms] if len(terms) > 1 else [1.0]
             basis, wire = folded([self.words[term] for term in terms], weights)
             marks = pauli_z(wire)
-        return Blueprint(self._cone(self._support(terms)), basis, self.labels, marks, (), self.ancilla, self.work)
+        return Blueprint(self.prep.cone(self._support(terms)), basis, self.labels, marks, (), self.ancilla, self.work)
 
     def group(self, terms: Sequence[int]) -> Blueprint:
         """Return the blueprint that samples commuting terms together."""
         basis, parities = diagonalised([self.words[term] for term in terms])
-        return Blueprint(self._cone(self._support(terms)), basis, self.labels, parities=tuple(parities))
+        return Blueprint(self.prep.cone(self._support(terms)), basis, self.labels, parities=tuple(parities))
 
     def _narrow(self, terms: Sequence[int], most_wires: int | None) -> Callable[[list[int], int], bool]:
         """Return a test that a group stays within the wires that its widest term would need anyway."""
@@ -102,14 +85,19 @@ class Problem:
             return lambda group, term: True
         return lambda group, term: self.width([*group, term]) <= limit
 
-    def units(self, terms: Sequence[int], noisy: bool, most_wires: int | None) -> list[list[int]]:
-        """Join anticommuting terms, given largest first, since one P costs fewer queries than its words apart."""
+    def units(
+        self, terms: Sequence[int], noisy: bool, most_wires: int | None, kinds: Sequence[Hashable] | None = None
+    ) -> list[list[int]]:
+        """Join anticommuting terms, given largest first, since one P costs fewer queries than its words apart.
+
+        If ``kinds`` are given, one for each term, only terms of the same kind are joined.
+        """
         if isinstance(self.form, Involution):
             return [[0]]
         narrow = self._narrow(terms, most_wires)
 
         def fits(unit: list[int], term: int) -> bool:
-            if not narrow(unit, term):
+            if (kinds and kinds[term] != kinds[unit[0]]) or not narrow(unit, term):
                 return False
             return not noisy or self.cnots([*unit, term])[0] <= (1 + JOIN_OVERHEAD) * self.cnots(unit[:1])[0]
 
@@ -117,19 +105,15 @@ class Problem:
 
     def cnots(self, terms: Sequence[int]) -> tuple[int, int]:
         """Estimate the CNOTs of a unit's layer, and of its circuit with no layers."""
-        gates, wires = self._reach(self._support(terms))
+        gates, wires = self.prep.reach(self._support(terms))
         first = self.words[terms[0]]
         others = [self.words[term] for term in terms[1:]]
         # Each further word is turned into the first by a ladder of CNOTs over their product, up and down.
         ladders = sum(2 * ((first.x ^ word.x) | (first.z ^ word.z)).bit_count() - 2 for word in others)
         width = wires.bit_count()
         reflection = min(2**width - 2, 3 * width**2)  # along a Gray code, or from multi-controlled rotations
-        forward = (gates & self._entanglers).bit_count() + ladders + first.support.bit_count() - 1
+        forward = (gates & self.prep.entanglers).bit_count() + ladders + first.support.bit_count() - 1
         return 2 * forward + reflection, forward
-
-    @cached_property
-    def _entanglers(self) -> int:
-        return int("0" + "".join("01"[len(gate.wires) > 1] for gate in reversed(self.gates)), 2)
 
     def groups(self, terms: Sequence[int], most_wires: int | None) -> list[list[int]]:
         """Group commuting terms, given largest first."""
@@ -143,7 +127,7 @@ class Problem:
 
         basis, marks = (self.form.basis, self.form.marks) if isinstance(self.form, Involution) else ((), None)
         described = (
-            [(gate.name, gate.wires, rounded(gate.params)) for gate in (*self.gates, *basis)],
+            [(gate.name, gate.wires, rounded(gate.params)) for gate in (*self.prep.gates, *basis)],
             marks and (marks.wires, sorted(marks.marked), marks.sign),
             [tuple(word) for word in self.words],
             rounded(np.divide([self.offset, *self.coefficients], math.hypot(self.offset, *self.coefficients) or 1)),

@@ -1,7 +1,7 @@
 """Gates for exp(-i angle D), where D is diagonal with entries +-1, at few CNOTs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from elf_pl.circuits.gates import Gate, Gates, cnot, flip, hadamard, inverse, rotation
 
+Phase = Callable[[Sequence[int], float], Sequence[Gate] | None]  # gives exp(i amount angle) where the wires are all 1
 Cube = tuple[tuple[int, int], ...]  # (wire, bit) pairs; the other wires are free
 
 
@@ -80,7 +81,7 @@ def _controlled_rz(controls: Sequence[int], target: int, amount: float, tunable:
     return gates
 
 
-def _conjunction(a: int, b: int, clean: int) -> list[Gate]:
+def conjunction(a: int, b: int, clean: int) -> list[Gate]:
     """Write a AND b onto a wire in |0>, with Margolus's three CNOTs."""
     forth, back = rotation("Y", clean, math.pi / 4), rotation("Y", clean, -math.pi / 4)
     return [forth, cnot(b, clean), forth, cnot(a, clean), back, cnot(b, clean), back]
@@ -98,7 +99,7 @@ def _phase(wires: Sequence[int], amount: float, work: Sequence[int]) -> list[Gat
     """The phase exp(i amount angle) where all wires are 1."""
     method = _phase_cost(len(wires), min(len(work), len(wires)))[1]
     if method == "join":
-        joining = _conjunction(wires[0], wires[1], work[0])
+        joining = conjunction(wires[0], wires[1], work[0])
         return [*joining, *_phase([*wires[2:], work[0]], amount, work[1:]), *inverse(joining)]
     if method == "kick":
         return _controlled_rz(wires, work[0], -2 * amount)
@@ -126,17 +127,26 @@ def _diagonal(wires: Sequence[int], phases: Any) -> list[Gate]:
     return gates
 
 
-def turn(marks: Marks, control: int | None = None, work: Sequence[int] = ()) -> Gates:
-    """Return exp(-i angle D), controlled on a wire if one is given. ``work`` wires start and end in |0>."""
+def turn_by_cubes(marks: Marks, control: int | None, phase: Phase, most_cubes: float = math.inf) -> Gates | None:
+    """Return exp(-i angle D) as a ``phase`` on each cube of marked states, or None if one cannot be built."""
     controls = [] if control is None else [control]
     cubes = _cubes(marks.wires, marks.marked)
-    if sum(_phase_cost(len(cube) + len(controls), len(work))[0] for cube in cubes) > 2 ** len(
-        [*controls, *marks.wires]
-    ):
-        phases = np.concatenate([np.zeros(len(controls) * 2 ** len(marks.wires)), -marks.diagonal()])
-        return tuple(_diagonal([*controls, *marks.wires], phases))
+    if len(cubes) > most_cubes:
+        return None
     gates = [_rz(wire, marks.sign, True) for wire in controls]  # the phase that is global without a control
     for cube in cubes:
         flips = [flip(wire) for wire, bit in cube if not bit]
-        gates += [*flips, *_phase([*controls, *(wire for wire, _ in cube)], -2 * marks.sign, work), *flips]
+        if (middle := phase([*controls, *(wire for wire, _ in cube)], -2 * marks.sign)) is None:
+            return None
+        gates += [*flips, *middle, *flips]
     return tuple(gates)
+
+
+def turn(marks: Marks, control: int | None = None, work: Sequence[int] = ()) -> Gates:
+    """Return exp(-i angle D), controlled on a wire if one is given. ``work`` wires start and end in |0>."""
+    controls = [] if control is None else [control]
+    cube_cnots = sum(_phase_cost(len(cube) + len(controls), len(work))[0] for cube in _cubes(marks.wires, marks.marked))
+    if cube_cnots > 2 ** (len(controls) + len(marks.wires)):
+        phases = np.concatenate([np.zeros(len(controls) * 2 ** len(marks.wires)), -marks.diagonal()])
+        return tuple(_diagonal([*controls, *marks.wires], phases))
+    return turn_by_cubes(marks, control, lambda wires, amount: _phase(wires, amount, work)) or ()

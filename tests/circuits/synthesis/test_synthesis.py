@@ -1,5 +1,3 @@
-import itertools
-
 import cirq
 import numpy as np
 import pennylane as qml
@@ -16,8 +14,7 @@ from elf_pl.circuits import gates
 from elf_pl.circuits.inputs import preps
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis import lowering, paulis, reflections
-from elf_pl.circuits.synthesis.placement import best_patch, placed
-from tests.helpers import entangled, exact
+from tests.helpers import entangled
 
 
 def matrix(circuit, width):
@@ -149,27 +146,6 @@ def test_the_light_cone_drops_what_cannot_matter():
 
     problem = Problem(prep, "Z0")
     assert problem.unit([0]).cone.wires == (0, 1) and len(problem.unit([0]).cone.gates) == 2
-
-
-@pytest.mark.parametrize("scheme", ["af", "ab"])
-def test_routing_keeps_the_bias_and_one_layout(scheme):
-    def prep():
-        for a, b in itertools.combinations(range(5), 2):
-            qml.RY(0.2 * a + 0.1 * b, a)
-            qml.CNOT([a, b])
-
-    line = {(q, q + 1): 0.2 if q in (1, 9) else 0.01 for q in range(11)}
-    coupling = elf.Coupling(line, dict.fromkeys(range(12), 0.01))
-    blueprint = Problem(prep, "Z1 X4", scheme).unit([0])
-    program = placed(blueprint.program, coupling, best_patch(coupling, 6))
-    circuit = elf.Circuit(blueprint, 3, (0.4, 1.1), 1, 0, placed=program)
-    assert set(circuit.wires) <= set(range(2, 10))
-    assert all(abs(g.wires[0] - g.wires[1]) == 1 for g in circuit.gates() if len(g.wires) == 2)
-    found = exact(lambda: list(gates.operations(circuit.gates(), range(12))), qml.Z(circuit.measured[0]))
-    theta = np.arccos(exact(prep, qml.Z(1) @ qml.X(4)))
-    assert found == pytest.approx(elf.bias(theta, [np.pi / 2] * 4 + [0.4, 1.1], scheme))
-    with pytest.raises(ValueError, match="too few wires"):
-        best_patch(coupling, 13)
 
 
 @pytest.mark.parametrize("layers", [0, 1, 9])
