@@ -109,3 +109,18 @@ class Spy(cirq.Sampler):
     def run_sweep(self, program, params, repetitions=1):
         self.seen.append((program, repetitions))
         return self.simulator.run_sweep(program, params, repetitions)
+
+
+def placed_circuit(backend, prep=entangled, word="Y1 X2", shots=1):
+    """Return a circuit of two layers, as it would be handed to a backend."""
+    from elf_pl.circuits.problem import Problem
+    from elf_pl.circuits.synthesis.placement import Chip
+
+    blueprint = Problem(prep, word).unit([0])
+    program = Chip(backend.coupling).placed(blueprint) if backend.coupling else None
+    return elf.Circuit(blueprint, 2, (0.3, 1.0), shots, 0, True, placed=program)
+
+
+def pair(angle=1.0):
+    """Return a prep in which <Z1> is cos(angle), and which needs both of its wires."""
+    return [qml.RY(angle, 0), qml.CNOT([0, 1])]

@@ -1,5 +1,6 @@
 """The sequential Bayesian estimator for one P, for people who run their own circuits."""
 
+import dataclasses
 from typing import Any
 
 from elf_pl import _checks
@@ -55,9 +56,8 @@ class Estimator:
             seed=seed,
         )
         settings.check_learnable()
-        self._run = SingleRun(
-            settings, UnitState(settings.space, settings.noise, None if prior is None else as_prior(prior))
-        )
+        self._circuits = 0
+        self._run = SingleRun(UnitState(settings, prior=None if prior is None else as_prior(prior)))
 
     def ask(self) -> list[Experiment]:
         """Return the next round's experiments, or an empty list when the run is over."""
@@ -73,7 +73,8 @@ class Estimator:
                 raise TypeError(f"experiment must be an elf.Experiment, got {experiment!r}")
             experiment = Experiment(experiment.scheme, experiment.angles)
         self._run.tell(0, experiment.design, {0: _checks.whole("zeros", zeros), 1: _checks.whole("ones", ones)})
+        self._circuits += 1
 
     def result(self) -> Result:
         """Return the estimate so far."""
-        return self._run.result()
+        return dataclasses.replace(self._run.result(), price=float(self._run.queries), circuits=self._circuits)

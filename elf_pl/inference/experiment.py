@@ -1,6 +1,6 @@
 """One circuit to run, as the estimator sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,6 +35,27 @@ class Design(NamedTuple):
             return chebyshev_bias(theta, self.layers, self.scheme)
         zero, one = chances(theta, self.tail, self.scheme, self.lead)
         return zero - one
+
+
+class Execution(NamedTuple):
+    """How a design was run: whether its readout was flipped, and a number that changes when its gates do."""
+
+    flipped: bool = False
+    build: int = 0
+
+
+DIRECT = Design("af", 0)  # plain sampling of the prep
+PLAIN = Execution()
+
+
+def biases(designs: Sequence[Design], theta: Floats) -> Floats:
+    """Return the bias of each design (a row) at each theta."""
+    degrees = np.array([design.degree for design in designs])
+    table = np.cos(degrees[:, None] * theta)
+    for row, design in enumerate(designs):
+        if design.tail or design.scheme == "ab":
+            table[row] = design.bias(theta)
+    return table
 
 
 def queries_of(shots: Mapping[Design, int]) -> int:

@@ -2,11 +2,19 @@
 
 import html
 import math
+import re
+import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.likelihood.priors import Histogram
+
+COLUMNS = 80
+JOINED = (
+    "An elf term of several words is joined: they anticommute, so their weighted sum is measured as one. "
+    "A word's coefficient in the observable is its weight times the row's coefficient."
+)
 
 
 class Step(NamedTuple):
@@ -55,6 +63,10 @@ class Result:
         history: a :class:`Step` for each round.
         posterior: of theta, usable as a prior. None for a sum.
         terms: a :class:`Term` for each part of the observable.
+        floor: the narrowest half-width that the device's gate noise allows, however many shots are spent. It is 0
+            unless that noise is learned.
+        price: what the run is billed, in the unit of its :class:`Price`; by default, the queries.
+        circuits: circuits that came back, counting each readout flip and twirl.
     """
 
     value: float
@@ -72,6 +84,9 @@ class Result:
     history: tuple[Step, ...] = field(default=(), repr=False)
     posterior: Histogram | None = field(default=None, repr=False, compare=False)
     terms: tuple[Term, ...] = field(default=(), repr=False)
+    floor: float = 0.0
+    price: float = 0.0
+    circuits: int = field(default=0, compare=False)  # the same counts may come in more or fewer circuits
 
     @property
     def half_width(self) -> float:
@@ -86,14 +101,23 @@ class Result:
         return fields
 
     def table(self) -> str:
-        """Return the terms as a text table."""
-        rows = [f"{'method':<8}{'coefficient':>12}{'value':>12}{'+-':>10}{'queries':>10}{'layers':>8}  term"]
+        """Return the terms as a text table of 80 columns. A term of several words lists them below its row."""
+        heading = f"{'method':<8}{'coefficient':>12}{'value':>10}{'+-':>9}{'queries':>11}{'layers':>7}  "
+        rows, indent = [heading + "term"], " " * 10
         for term in self.terms:
-            label = term.label if len(term.label) <= 60 else term.label[:56] + " ..."
-            rows.append(
-                f"{term.method:<8}{term.coefficient:>12.6f}{term.value:>12.6f}"
-                f"{(term.interval[1] - term.interval[0]) / 2:>10.1e}{term.queries:>10,}{term.layers:>8}  {label}"
-            )
+            half_width = (term.interval[1] - term.interval[0]) / 2
+            row = f"{term.method:<8}{term.coefficient:>12.6g}{term.value:>10.6f}{half_width:>9.1e}"
+            row += f"{term.queries:>11,}{term.layers:>7}  "
+            if len(row + term.label) <= COLUMNS:
+                rows.append(row + term.label)
+                continue
+            words = re.split(r" (?=[-+]\d)", term.label)
+            rows.append(row + (f"{len(words)} words:" if len(words) > 1 else "one word:"))
+            unbroken = " ".join(word.replace(" ", "\xa0") for word in words)
+            lines = textwrap.wrap(unbroken, COLUMNS, initial_indent=indent, subsequent_indent=indent, max_lines=3)
+            rows += [line.replace("\xa0", " ") for line in lines]
+        if any(term.method == "elf" and re.search(r" [-+]\d", term.label) for term in self.terms):
+            rows += textwrap.wrap(JOINED, COLUMNS)
         return "\n".join(rows)
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -104,10 +128,14 @@ class Result:
             (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
         ]
+        if self.price != self.queries:
+            rows.append(("price", f"{amount(self.price)}, for {self.circuits:,} circuits"))
         gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
         rows.append(("largest circuit", f"{self.layers:,} layers{gates}"))
         if self.noise != Noise():
             rows.append(("noise", describe(self.noise)))
+        if self.floor:
+            rows.append(("floor", f"+- {self.floor:.2g}"))
         if not self.converged:
             rows.append(("converged", "no"))
         return rows + [("warning", warning) for warning in self.warnings]
@@ -122,6 +150,10 @@ class Result:
         )
         terms = f"<details><summary>terms</summary><pre>{html.escape(self.table())}</pre></details>"
         return f"<table>{rows}</table>{terms if len(self.terms) > 1 else ''}"
+
+
+def amount(price: float) -> str:
+    return f"{price:,.0f}" if price >= 100 else f"{price:.3g}"
 
 
 def describe(noise: Noise) -> str:

@@ -1,5 +1,6 @@
 """The options of a run, checked once."""
 
+import dataclasses
 import math
 import secrets
 from dataclasses import dataclass
@@ -25,7 +26,23 @@ class Settings:
     max_queries: int | None
     angles: str
     seed: int
-    audited: bool = True
+    audited: bool = True  # the fit is checked; not on a backend that is known to be exact
+    gate_noise: bool = False  # more than the decay is learned
+    max_price: float | None = None
+    twirled: bool = False
+    symmetrized: bool = False  # the readout is flipped in half of the shots
+
+    @property
+    def budgeted(self) -> bool:
+        return self.max_queries is not None or self.max_price is not None
+
+    def spent_limit(self) -> str:
+        limits = {"max_queries": self.max_queries, "max_price": self.max_price}
+        return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit) + " ended the run"
+
+    def with_noise(self, noise: Any) -> "Settings":
+        """Return the settings with a :class:`Noise`, ``"learn"`` or ``"decay"``."""
+        return dataclasses.replace(self, noise=checked_noise(noise), gate_noise=noise in ("learn", "auto"))
 
     @property
     def space(self) -> DesignSpace:
@@ -51,8 +68,8 @@ def checked_noise(noise: Any) -> Noise | None:
     if isinstance(noise, Noise):
         return Noise(noise.layer_fidelity, noise.spam_fidelity)
     if not isinstance(noise, str):
-        raise TypeError(f'noise must be an elf.Noise, "learn" or "auto"; got {noise!r}')
-    _checks.one_of("noise", noise, ("learn", "auto"))
+        raise TypeError(f'noise must be an elf.Noise, "learn", "decay" or "auto"; got {noise!r}')
+    _checks.one_of("noise", noise, ("learn", "decay", "auto"))
     return None
 
 
@@ -73,11 +90,12 @@ def checked_settings(
     max_queries: Any = None,
     angles: Any = "engineered",
     seed: Any = None,
+    max_price: Any = None,
 ) -> Settings:
     """Return the settings, or raise an error that names the bad one."""
     least = int(_checks.one_of("scheme", scheme, ("af", "ab")) == "ab")
-    if precision is None and max_queries is None:
-        raise ValueError("precision=None needs max_queries, or the run would never end")
+    if precision is None and max_queries is None and max_price is None:
+        raise ValueError("precision=None needs max_queries or max_price, or the run would never end")
     settings = Settings(
         precision=None if precision is None else _checks.positive("precision", precision),
         confidence=checked_confidence(confidence),
@@ -88,7 +106,9 @@ def checked_settings(
         max_queries=None if max_queries is None else _checks.whole("max_queries", max_queries, 2 * least + 1),
         angles=_checks.one_of("angles", angles, ("engineered", "chebyshev")),
         seed=secrets.randbits(63) if seed is None else _checks.whole("seed", seed),
+        gate_noise=noise in ("learn", "auto"),
+        max_price=None if max_price is None else _checks.positive("max_price", max_price),
     )
-    if noise == "learn":
+    if noise in ("learn", "decay"):
         settings.check_learnable()
     return settings

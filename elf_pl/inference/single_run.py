@@ -1,19 +1,24 @@
 """The run for one P."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from scipy import special
 
-from elf_pl.inference.experiment import Design
-from elf_pl.inference.model.intervals import Interval, mass_beyond, read, theta_half_width
+from elf_pl.inference import unit_rounds
+from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.model.intervals import Interval, mass_beyond, theta_half_width
+from elf_pl.inference.planning.batches import plan_batch
 from elf_pl.inference.planning.cost_model import check_reachable
 from elf_pl.inference.planning.pacing import stride
+from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import Term
-from elf_pl.inference.run import Request, Run, requests_for
-from elf_pl.inference.settings import Settings
+from elf_pl.inference.run import Run
+from elf_pl.inference.unit_rounds import Request, requests_for, within
 from elf_pl.inference.unit_state import UnitState
 
 FAR, FAR_MASS = 8.0, 1e-3  # a run goes on while this much mass lies this many precisions away
@@ -21,18 +26,27 @@ FAR, FAR_MASS = 8.0, 1e-3  # a run goes on while this much mass lies this many p
 MOST_MARGIN = 0.1  # share of the half-width
 MARGIN_FROM = 0.8  # share of the precision; a narrower interval did not come from a run that aimed at it
 BUDGET_OVERSHOOT = 0.02  # stride by which a round that is to use up the budget aims past it
+WIDEST = 3.0  # stds of the main peak; a wider interval reaches into rival peaks, which are ruled out apart
 
 
 class SingleRun(Run):
-    """The run for ``offset + scale * <P>``, with the exact interval of its posterior."""
+    """The run for ``offset + scale * <P>``, with the exact interval of its posterior.
+
+    ``far`` is the distance, in precisions, beyond which the posterior may keep no more than the given mass.
+    """
 
     def __init__(
-        self, settings: Settings, state: UnitState, scale: float = 1.0, offset: float = 0.0, label: str = "P"
+        self,
+        state: UnitState,
+        scale: float = 1.0,
+        offset: float = 0.0,
+        label: str = "P",
+        far: tuple[float, float] = (FAR, FAR_MASS),
     ) -> None:
-        super().__init__(settings)
-        self.state, self.scale, self.offset, self.label = state, scale, offset, label
+        super().__init__(settings := state.settings)
+        self.state, self.scale, self.offset, self.label, self.far = state, scale, offset, label, far
         self.precision = None if settings.precision is None else settings.precision / abs(scale)
-        if self.precision is not None and settings.max_queries is None:
+        if self.precision is not None and not settings.budgeted:
             check_reachable(self.precision)
 
     @property
@@ -40,7 +54,7 @@ class SingleRun(Run):
         return [self.state]
 
     def _own(self) -> Interval:
-        value, low, high = own = read(self.state.posterior.marginal, self.settings.confidence)
+        value, low, high = own = self.state.interval
         if self.precision is None or not MARGIN_FROM < own.half_width / self.precision < 1 - 1e-6:
             return own
         margin = min(MOST_MARGIN * own.half_width, (self.precision - own.half_width) * 0.99)
@@ -51,13 +65,22 @@ class SingleRun(Run):
         value, *ends = (self.offset + self.scale * number for number in own)
         return Interval(value, min(ends), max(ends))
 
-    def _take(self, part: int, design: Design, patterns: Mapping[int, int]) -> None:
-        self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0))
+    def _main_half_width(self) -> float:
+        return abs(self.scale) * min(
+            self.state.interval.half_width, WIDEST * math.sqrt(self.state.linear_model.variance)
+        )
 
-    def _precise(self) -> bool:
-        if self.precision is None or not super()._precise():
-            return False
-        return mass_beyond(self.state.posterior.marginal, self._own().value, FAR * self.precision) < FAR_MASS
+    def _limit_of_half_width(self) -> float:
+        return self._main_half_width() * math.sqrt(self.state.floor_share)
+
+    def _take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+        self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0), execution)
+
+    def _far_distance(self) -> float:
+        return self.far[0] * max(self.precision or 0, self.state.interval.half_width)
+
+    def _has_rival_peak(self) -> bool:
+        return mass_beyond(self.state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
 
     def _distance(self, unguided: bool) -> float:
         """Return how far log(std) must still fall. An ``unguided`` round cannot count on a value near +-1."""
@@ -70,19 +93,42 @@ class SingleRun(Run):
             now = max(now, -special.ndtri((1 - self.settings.confidence) / 2) * self.state.posterior.marginal.std)
         return max(math.log(now / wanted), math.log((high - low) / 2 / self.precision) / 2, 0.0)
 
-    def _plan(self, budget: float, rounds_left: int | None) -> list[Request]:
-        distance = self._distance(unguided=rounds_left is not None and rounds_left <= 2)
-        affordable = self.state.affordable(budget)
+    def _plan(self, budget: Budget, rounds_left: int | None) -> list[Request]:
+        state, rng = self.state, self.settings.rng(self.rounds)
+        shots: Counter[Design] = Counter()
+        if self._narrow_enough() or self._at_floor():  # only far peaks are left
+            shots = unit_rounds.against_rivals(state, shots, self._far_distance(), self.far[1] / 4)
+        if not shots:
+            plan = self._batch if state.plans_in_batches else self._shot_by_shot
+            shots = plan(budget, rounds_left, rng)
+        return within(requests_for(0, state, shots), [state.tariff], budget)
+
+    def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+        distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
+        affordable = self.state.affordable(queries)
         step = stride(min(distance, affordable), rounds_left)
-        if super()._precise():  # only far peaks are left
+        if self._narrow_enough():
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
         step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
-        rng = self.settings.rng(self.rounds)
-        return requests_for(0, self.state.plan(step, min(distance, affordable), budget, rng, exhaust))
+        return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust)
 
-    def _recheck(self, states: Sequence[UnitState], budget: float) -> list[Request]:
-        return requests_for(0, self.state.recheck(budget, self.settings.rng(self.rounds)))
+    def _batch(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+        state, half_width = self.state, self._main_half_width()
+        goal = self._goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
+        if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
+            shots = unit_rounds.as_ladder(state, goal.stride, rng)
+        else:
+            part = unit_rounds.batch_part(state)
+            lots = plan_batch(
+                [part], np.ones(1), lambda shares: half_width * math.sqrt(shares[0]), goal, budget, state.tariff.round
+            )
+            shots = sum((Counter({lot.design: lot.shots}) for _, lot in lots), Counter())
+        return unit_rounds.with_safeguards(state, shots, rng)
+
+    def _recheck(self, states: Sequence[UnitState], budget: Budget) -> list[Request]:
+        shots = unit_rounds.recheck(self.state, self.settings.rng(self.rounds))
+        return within(requests_for(0, self.state, shots), [self.state.tariff], budget)
 
     def _details(self) -> dict[str, Any]:
         state, (value, low, high) = self.state, self._own()

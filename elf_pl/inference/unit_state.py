@@ -1,133 +1,168 @@
 """Everything known of one P during a run: its counts, its posterior and its check of fit."""
 
 import math
-from collections import Counter
+from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import Design, queries_of
+from elf_pl.inference.experiment import PLAIN, Design, Execution
 from elf_pl.inference.model import fit_check
+from elf_pl.inference.model.gate_noise import GateNoisePosterior
 from elf_pl.inference.model.intervals import Interval, read
 from elf_pl.inference.model.noise import Noise, summarise
-from elf_pl.inference.model.posterior import Counts, Posterior, merged
-from elf_pl.inference.planning.cost_model import CostModel, DesignSpace, cost_model
-from elf_pl.inference.planning.lookahead import LookaheadPlanner
-from elf_pl.inference.planning.tuning import TUNING
+from elf_pl.inference.model.posterior import Posterior, Record
+from elf_pl.inference.model.twirl_scatter import TwirlScatter
+from elf_pl.inference.planning.cost_model import CostModel, cost_model
+from elf_pl.inference.planning.linear_model import LinearModel
+from elf_pl.inference.planning.price import Budget, Tariff
+from elf_pl.inference.settings import Settings
 from elf_pl.likelihood.priors import Prior
 
 MISFIT_WIDENING = 3  # an error that the counts do reveal is seldom the only one
-FIRST_QUERIES = 300  # that a round may spend on a guess of the noise, before any has been measured
-RECHECK_PROBES, RECHECK_SHARE = 4, 40  # a round of checks has this many probes, each of the queries so far over that
+_DERIVED = (
+    "interval",
+    "factors",
+    "noise",
+    "model",
+    "linear_model",
+    "floor_share",
+)  # from the posterior, when first needed
 
 
 class UnitState:
-    """One P. ``noise`` is None when it is learned; ``audited`` is False when the backend is known to be exact."""
+    """One P, whose circuits are billed by ``tariff``. ``mixed_value`` is its value in the fully mixed state."""
 
     def __init__(
-        self,
-        space: DesignSpace,
-        noise: Noise | None,
-        prior: Prior | None = None,
-        mixed_value: float = 0.0,
-        audited: bool = True,
+        self, settings: Settings, tariff: Tariff = Tariff(), prior: Prior | None = None, mixed_value: float = 0.0
     ) -> None:
-        self.space, self.audited, self._known = space, audited, noise
-        self.records: list[fit_check.Record] = []
-        self.queries = self.shots = self.deepest = 0
-        self._posterior = Posterior(noise, prior, mixed_value)
-        self._fresh: Counts = {}
-        self._factors: Floats | None = None
+        self.settings, self.space, self.tariff, self.mixed_value = settings, settings.space, tariff, mixed_value
+        self.queries = self.shots = self.deepest = self._build = 0
+        self.spent = 0.0  # the price of its shots
+        self._earlier_designs: set[Design] = set()  # and the evidence: from before the noise was last learned anew
+        self._earlier_evidence = 0.0
+        self._start(prior)
 
-    def tell(self, design: Design, zeros: int, ones: int) -> None:
+    def _start(self, prior: Prior | None) -> None:
+        self._posterior = (
+            GateNoisePosterior(prior, self.mixed_value)
+            if self.settings.gate_noise
+            else Posterior(self.settings.noise, prior, self.mixed_value)
+        )
+        self._scatter, self._time = TwirlScatter(), 0
+        self._fresh: dict[Design, list[tuple[int, int, bool]]] = defaultdict(list)
+        self.refresh()
+
+    def _relearn_noise(self) -> None:
+        """Keep what is known of theta, but not of the noise: the circuits that follow are built differently."""
+        if self.shots and self.settings.noise is None:
+            self._earlier_designs.update(self.posterior.counts)
+            self._earlier_evidence = self.evidence_of_signal
+            self._start(self.posterior.marginal)
+
+    def refresh(self) -> None:
+        """Forget what was derived from the posterior."""
+        for name in _DERIVED:
+            vars(self).pop(name, None)
+
+    def tell(self, design: Design, zeros: int, ones: int, execution: Execution = PLAIN) -> None:
+        """Take the counts of one circuit."""
         if zeros + ones:
-            merged(self._fresh, {design: (zeros, ones)})
+            if execution.build != self._build:
+                self._relearn_noise()
+                self._build = execution.build
+            self._fresh[design].append((zeros, ones, execution.flipped))
             self.queries += (zeros + ones) * design.cost
             self.shots += zeros + ones
+            self.spent += (zeros + ones) * self.tariff.shot_price(design.layers)
             self.deepest = max(self.deepest, design.layers)
+            self.refresh()
 
     @property
     def posterior(self) -> Posterior:
         """The posterior after all counts so far. They are taken in together, so their order cannot matter."""
         if self._fresh:
-            time = self.records[-1].time + 1 if self.records else 0
-            self.records += [fit_check.Record(design, *pair, time) for design, pair in sorted(self._fresh.items())]
-            self._posterior.update(self._fresh)
-            self._fresh, self._factors = {}, None
+            fresh, self._fresh = sorted(self._fresh.items()), defaultdict(list)
+            for design, circuits in fresh if self.settings.twirled else ():
+                for flipped in {circuit[2] for circuit in circuits}:  # lopsided readout would look like scatter
+                    self._scatter.tell(design.layers, [circuit[:2] for circuit in circuits if circuit[2] == flipped])
+            self._posterior.update([self._record(design, circuits) for design, circuits in fresh])
+            self._time += 1
         return self._posterior
 
+    def _record(self, design: Design, circuits: list[tuple[int, int, bool]]) -> Record:
+        zeros, ones, _ = map(sum, zip(*circuits))
+        shots = [circuit[0] + circuit[1] for circuit in circuits]
+        unflipped = sum(-count if circuit[2] else count for count, circuit in zip(shots, circuits))
+        record = Record(design, zeros, ones, self._time, unflipped)
+        if not self.settings.twirled:
+            return record
+        twirls = sum(shots) ** 2 / sum(count**2 for count in shots)
+        return record.weighted(float(self.twirl_scatter(np.array(design.layers))) / twirls)
+
+    def twirl_scatter(self, layers: Floats) -> Floats:
+        """Return the variance of one twirl's signal at each depth."""
+        if not self.settings.twirled:
+            return np.zeros(np.shape(layers))
+        return self._scatter.variance(layers, float(self._posterior.noise_weights() @ self._posterior.rates.layer))
+
     @property
+    def designs(self) -> int:
+        """How many different circuits have counts."""
+        return len(self._earlier_designs.union(self.posterior.counts))
+
+    @property
+    def evidence_of_signal(self) -> float:
+        """How many nats better than fair coins the model explains the counts."""
+        return self._earlier_evidence + self.posterior.evidence_of_signal
+
+    @property
+    def plans_in_batches(self) -> bool:
+        return self.settings.gate_noise or self.tariff != Tariff()
+
+    @cached_property
+    def interval(self) -> Interval:
+        return read(self.posterior.marginal, self.settings.confidence)
+
+    @cached_property
     def noise(self) -> Noise:
-        return self._known or summarise(self.posterior.rates, self.posterior.noise_weights())
+        return self.settings.noise or summarise(self.posterior.rates, self.posterior.noise_weights())
 
-    @property
+    @cached_property
     def model(self) -> CostModel:
-        return cost_model(self.space, self.noise)
+        return cost_model(self.space, self.noise, self.tariff)
 
-    @property
+    @cached_property
+    def linear_model(self) -> LinearModel:
+        posterior, unflipped = self.posterior, float(not self.settings.symmetrized)
+        return LinearModel(posterior, self.space, unflipped, np.random.default_rng([self._time, self.shots]))
+
+    @cached_property
+    def floor_share(self) -> float:
+        """The share of the value's variance that no number of shots would remove."""
+        return self.linear_model.floor_share() if self.settings.gate_noise and self.shots else 0.0
+
+    @cached_property
     def factors(self) -> Floats:
         """The log Bayes factors of the model's rivals."""
-        posterior = self.posterior
-        if self._factors is None:
-            self._factors = fit_check.log_factors(posterior, self.records if self.audited else [])
-        return self._factors
+        return fit_check.log_factors(self.posterior) if self.settings.audited else np.zeros(fit_check.RIVALS)
 
     def widened(self, confidence: float) -> Interval:
-        """Return a interval wide enough for counts that contradict the model."""
+        """Return an interval wide enough for counts that contradict the model."""
         own = read(self.posterior.marginal, confidence)
-        wide = read(fit_check.tempered_posterior(self.posterior, self.records, self.factors).marginal, confidence)
-        reach = MISFIT_WIDENING * own.half_width + fit_check.drift(self.posterior, self.records, self.factors)
+        wide = read(fit_check.tempered_posterior(self.posterior, self.factors).marginal, confidence)
+        reach = MISFIT_WIDENING * own.half_width + fit_check.drift(self.posterior, self.factors)
         return Interval(own.value, max(min(own.value - reach, wide.low), -1), min(max(own.value + reach, wide.high), 1))
 
-    def affordable(self, budget: float) -> float:
-        """Return by how much ``budget`` queries can lower log(std)."""
-        if budget == math.inf:
+    def spendable(self, budget: Budget) -> float:
+        """Return the price of as many shots of the best depth as a budget allows."""
+        layers = min(self.model.layers, self.deepest)
+        return min(budget.price, budget.queries * self.tariff.shot_price(layers) / (2 * layers + 1))
+
+    def affordable(self, price: float) -> float:
+        """Return by how much that price can lower log(std)."""
+        if price == math.inf:
             return math.inf
         model, std = self.model, self.posterior.marginal.std
-        return math.log(std / model.std(model.queries(std) + max(budget, 0)))
-
-    def plan(
-        self,
-        stride: float,
-        distance: float,
-        budget: float,
-        rng: np.random.Generator,
-        exhaust: bool = False,
-        optional: bool = False,
-    ) -> Counter[Design]:
-        """Plan a round that lowers log(std) by ``stride``, of the ``distance`` still to go.
-
-        It spends at most ``budget`` queries, and all of them if told to ``exhaust`` it. If one shot would overshoot
-        the stride, an ``optional`` round takes it only by chance, so that the stride is met on average.
-        """
-        if budget < 2 * self.space.least_layers + 1:
-            return Counter()
-        model, std = self.model, self.posterior.marginal.std
-        learning, limited = self.posterior.learning, budget < math.inf
-        if learning and not exhaust:  # a gloomy guess of the noise must not spend a fortune before it is corrected
-            budget = min(budget, max(self.queries, FIRST_QUERIES) * max(1, 3 * math.expm1(2 * stride)))
-        planner = LookaheadPlanner(self.posterior, self.space, model, budget, rng)
-        gained = planner.plan(stride)
-        if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
-            return Counter()
-        spent = queries_of(planner.shots)
-        if exhaust:
-            planner.spend_rest()
-        elif learning:
-            planner.audit(TUNING.calibration * spent, spent)
-        elif self.audited:
-            # Early checks are cheap, so they get more than their round's share.
-            whole = min(model.queries(std * math.exp(-max(distance, 0))), self.queries + budget)
-            share = TUNING.budget_audit if limited else TUNING.audit
-            share *= min(1, TUNING.short_run / whole) ** TUNING.audit_decline
-            planner.audit(share * math.sqrt(spent * max(spent, whole / 16)), 10 * spent)
-        return planner.shots
-
-    def recheck(self, budget: float, rng: np.random.Generator) -> Counter[Design]:
-        """Plan a round of checking shots alone."""
-        if budget < 2 * self.space.least_layers + 1:
-            return Counter()
-        planner = LookaheadPlanner(self.posterior, self.space, self.model, budget, rng)
-        for _ in range(RECHECK_PROBES):
-            planner.audit(self.queries / RECHECK_SHARE, self.queries)
-        return planner.shots
+        return math.log(std / model.std(model.price(std) + max(price, 0)))

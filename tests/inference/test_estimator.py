@@ -58,7 +58,7 @@ def test_the_learned_posterior_is_bayes_rule():
         default_prior(layer, spam)
     )
     weights /= weights.sum()
-    result = told(*records, noise="learn").result()
+    result = told(*records, noise="decay").result()
     found = [
         (result.posterior.mean, result.posterior.std),
         (result.noise.layer_fidelity, result.noise.layer_fidelity_std),

@@ -7,17 +7,16 @@ lives, which can only lower their factors. The bound is not strict, since their 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import Design
-from elf_pl.inference.model.posterior import Counts, Posterior, log_likelihood, merged
+from elf_pl.inference.model.posterior import Posterior, Record, log_likelihood, totals
 
 ALARM = math.log(60)
 SUSPICION = math.log(1.5)  # above this a run takes more checking shots before it ends
+SURE = 0.995  # a corrected signal is taken as no larger
 POINTS = 200  # of the posterior that the rivals are scored on
 # Rivals with more noise: what is left of the bias at no depth, and at the run's deepest circuit.
 FADED = (
@@ -38,18 +37,10 @@ STRAYS = (0.3, 0.1, 0.03, 0.01, 0.003)
 ANGLE_STRAYS = STRAYS[:2]
 # Rivals in which theta moves by so many of its final standard deviations in each round.
 DRIFTS = (-4.0, -1.5, -0.5, 0.5, 1.5, 4.0)
+RIVALS = len(FADED + STRAYS + ANGLE_STRAYS + DRIFTS)
 FADING, STRAYING, TURNING, DRIFTING = np.split(
-    np.arange(len(FADED + STRAYS + ANGLE_STRAYS + DRIFTS)), np.cumsum([len(FADED), len(STRAYS), len(ANGLE_STRAYS)])
+    np.arange(RIVALS), np.cumsum([len(FADED), len(STRAYS), len(ANGLE_STRAYS)])
 )
-
-
-class Record(NamedTuple):
-    """One round's counts of one design."""
-
-    design: Design
-    zeros: float
-    ones: float
-    time: int
 
 
 def _strayed(signal: Floats, zeros: float, ones: float, strays: Sequence[float]) -> Floats:
@@ -61,30 +52,34 @@ def _strayed(signal: Floats, zeros: float, ones: float, strays: Sequence[float])
     return special.betaln(a + zeros, b + ones) - special.betaln(a, b) + (zeros + ones) * math.log(2)
 
 
-def log_factors(posterior: Posterior, records: Sequence[Record]) -> Floats:
+def log_factors(posterior: Posterior) -> Floats:
     """Return the log Bayes factor of each rival."""
-    records = [record for record in records if record.design not in posterior.left_out]
+    records = [record for record in posterior.records if record.design not in posterior.left_out]
     if not records:
-        return np.zeros(DRIFTING[-1] + 1)
+        return np.zeros(RIVALS)
     particles = posterior.particles(POINTS, np.random.default_rng(0))
     theta, deepest = posterior.theta[particles.cell], max(record.design.layers for record in records)
-    information = [(zeros + ones) * design.degree**2 for design, zeros, ones, _ in records]
+    information = [(record.zeros + record.ones) * record.design.degree**2 for record in records]
     middle = np.average([record.time for record in records], weights=information)
     speeds = np.array([0, *DRIFTS])[:, None] * posterior.marginal.std
     shallow, deep = np.array(FADED).T[:, :, None]
-    ratio = np.zeros((DRIFTING[-1] + 1, len(theta)))
-    for design, zeros, ones, time in records:
+    ratio, own = np.zeros((RIVALS, len(theta))), np.log(particles.weight + 1e-300)
+    corrections = posterior.corrections([record.design for record in records], particles)
+    for (design, zeros, ones, time, *_), correction in zip(records, corrections):
         bias = design.bias((theta + speeds * (time - middle)).ravel()).reshape(len(speeds), -1)
         fidelity, depth = posterior.rates.fidelity(design.layers)[particles.point], design.layers / max(deepest, 1)
-        signals = posterior.signal(design.scheme, bias, fidelity)
+        signals = posterior.signal([design], bias, fidelity)
+        signals = np.clip(signals + correction, -SURE, SURE) if corrections.any() else signals
         fits = log_likelihood(signals, zeros, ones)
-        faded = posterior.signal(design.scheme, bias[0], fidelity * shallow ** (1 - depth) * deep**depth)
+        # Corrections are right only near the median. Particles where they fit badly must not count for the rivals.
+        own += fits[0] if corrections.any() else 0.0
+        faded = posterior.signal([design], bias[0], fidelity * shallow ** (1 - depth) * deep**depth)
         strayed = _strayed(signals[0], zeros, ones, STRAYS) - fits[0]
         ratio[FADING] += log_likelihood(faded, zeros, ones) - fits[0]
         ratio[STRAYING] += strayed
         ratio[TURNING] += strayed[: len(ANGLE_STRAYS)] * bool(design.tail)
         ratio[DRIFTING] += fits[1:] - fits[0]
-    return special.logsumexp(ratio, b=particles.weight, axis=1)
+    return special.logsumexp(ratio, b=special.softmax(own), axis=1)
 
 
 def strength(factors: Floats) -> float:
@@ -94,7 +89,7 @@ def strength(factors: Floats) -> float:
 
 def diagnosis(factors: Floats, learning: bool) -> str:
     """Say what the best rival suggests."""
-    best, model = np.argmax(factors), "f = spam * layer**L" if learning else "the declared noise"
+    best, model = np.argmax(factors), "the model of the noise" if learning else "the declared noise"
     if best in DRIFTING:
         cause = "the value seems to drift during the run"
     elif best in FADING and not learning:
@@ -104,22 +99,22 @@ def diagnosis(factors: Floats, learning: bool) -> str:
     return f"the counts do not fit {model}: {cause}"
 
 
-def drift(posterior: Posterior, records: Sequence[Record], factors: Floats) -> float:
+def drift(posterior: Posterior, factors: Floats) -> float:
     """Return how far theta may have moved during the run, if drift explains the counts."""
     if factors[DRIFTING].max() < ALARM:
         return 0.0
-    return abs(DRIFTS[int(np.argmax(factors[DRIFTING]))]) * posterior.marginal.std * records[-1].time
+    return abs(DRIFTS[int(np.argmax(factors[DRIFTING]))]) * posterior.marginal.std * posterior.records[-1].time
 
 
-def tempered_posterior(posterior: Posterior, records: Sequence[Record], factors: Floats) -> Posterior:
+def tempered_posterior(posterior: Posterior, factors: Floats) -> Posterior:
     """Return a posterior that learns the noise and trusts each circuit only as far as the batches agree."""
     stray = 2 * STRAYS[int(np.argmax(factors[STRAYING]))]  # doubled: what misfits also shifts theta unseen
     if not posterior.learning and factors.max() > ALARM and np.argmax(factors) in FADING:
         stray = STRAYS[2]  # more noise explains the counts, and learning it is remedy enough
-    counts: Counts = {}
-    for design, zeros, ones, _ in records:
-        merged(counts, {design: (zeros, ones)})
+    records = []
+    for design, (zeros, ones) in totals(posterior.records).items():
+        trust = 1 / (1 + 4 * stray**2 * (zeros + ones))
+        records.append(Record(design, zeros * trust, ones * trust, 0))
     tempered = Posterior(None, posterior.prior, posterior.mixed_value)
-    trust = {design: 1 / (1 + 4 * stray**2 * sum(pair)) for design, pair in counts.items()}
-    tempered.update({design: (zeros * trust[design], ones * trust[design]) for design, (zeros, ones) in counts.items()})
+    tempered.update(records)
     return tempered

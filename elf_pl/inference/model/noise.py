@@ -14,7 +14,7 @@ from scipy import special
 from elf_pl import _checks
 from elf_pl._checks import Floats
 
-POINTS, STRIDE = 233, 144  # a Fibonacci lattice; time grows in proportion, and so does the tails' accuracy
+GOLDEN = (math.sqrt(5) - 1) / 2
 # The prior on each rate is a mixture of exponentials, as (weight, mean): from near perfect to next to dead.
 LAYER_PRIOR = ((0.3, 0.005), (0.35, 0.04), (0.3, 0.3), (0.05, 1.5))
 SPAM_PRIOR = ((0.6, 0.05), (0.35, 0.3), (0.05, 2.0))
@@ -70,15 +70,16 @@ def known_rates(noise: Noise) -> Rates:
     return Rates(-np.log([noise.layer_fidelity]), -np.log([noise.spam_fidelity]), np.zeros(1))
 
 
-def _lattice() -> tuple[Floats, Floats]:
-    index = np.arange(POINTS)
-    return (index + 0.5) / POINTS, (index * STRIDE % POINTS + 0.5) / POINTS
+def _lattice(points: int) -> tuple[Floats, Floats]:
+    """Return a Fibonacci number of ``points``, spread evenly over the unit square."""
+    index = np.arange(points)
+    return (index + 0.5) / points, (index * round(GOLDEN * points) % points + 0.5) / points
 
 
-def first_rates() -> Rates:
-    """Return points that cover the whole prior, evenly in the cube root of each rate."""
-    u, v = _lattice()
-    return Rates(3 * u**3, 5 * v**3, np.log(135 * (u * v) ** 2 / POINTS))
+def first_rates(points: int) -> Rates:
+    """Return points that cover the whole prior, up to rates of 3 and 5, evenly in the cube root of each."""
+    u, v = _lattice(points)
+    return Rates(3 * u**3, 5 * v**3, np.log(135 * (u * v) ** 2 / points))  # the area is the Jacobian
 
 
 def _positive_logistic(share: Floats, centre: Any, scale: float) -> tuple[Floats, Floats]:
@@ -86,9 +87,8 @@ def _positive_logistic(share: Floats, centre: Any, scale: float) -> tuple[Floats
     log_kept = special.log_expit(centre / scale)
     log_above = log_kept + np.log1p(-share)
     log_below = np.log1p(-np.exp(log_above))
-    return np.maximum(centre + scale * (log_below - log_above), 1e-300), math.log(
-        scale
-    ) + log_kept - log_above - log_below
+    quantiles = np.maximum(centre + scale * (log_below - log_above), 1e-300)
+    return quantiles, math.log(scale) + log_kept - log_above - log_below
 
 
 def rates_around(rates: Rates, weights: Floats) -> Rates:
@@ -97,12 +97,12 @@ def rates_around(rates: Rates, weights: Floats) -> Rates:
     across, along = rates.layer - layer_mean, rates.spam - spam_mean
     layer_variance = weights @ across**2
     slope = weights @ (across * along) / layer_variance
-    u, v = _lattice()
+    u, v = _lattice(len(weights))
     # A logistic scale of 0.8 std makes the points 1.45 times as wide as those.
     layer, layer_area = _positive_logistic(u, layer_mean, 0.8 * math.sqrt(layer_variance))
     spam_scale = 0.8 * math.sqrt(weights @ (along - slope * across) ** 2)
     spam, spam_area = _positive_logistic(v, spam_mean + slope * (layer - layer_mean), spam_scale)
-    return Rates(layer, spam, layer_area + spam_area - math.log(POINTS))
+    return Rates(layer, spam, layer_area + spam_area - math.log(len(weights)))
 
 
 def summarise(rates: Rates, weights: Floats) -> LearnedNoise:

@@ -5,12 +5,13 @@ on weighted points (a single one when it is known) that are laid anew when the c
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import Design
+from elf_pl.inference.experiment import Design, biases
 from elf_pl.inference.model.noise import Noise, NoisePrior, default_prior, first_rates, known_rates, rates_around
 from elf_pl.likelihood.priors import Histogram, Prior
 
@@ -24,11 +25,38 @@ NARROWEST = 1e-14  # of a cell; doubles cannot tell finer ones apart
 SURPRISE = 12.0  # nats of misfit in one update after which dropped cells may matter again
 MOST_ENTRIES = 1_000_000  # cells times noise points; counts that would need more are left out
 BLOCK = 12_000  # entries evaluated at once; larger temporaries leave the cache and are paged in afresh
-FEWEST_POINTS = 50  # effective noise points below which they are laid anew
+FEWEST_POINTS = 50 / 233  # share of the noise points that must carry weight, or they are laid anew
 MOST_RELAYS = 6  # times in one update; a noise posterior with several peaks may never gain enough points
 FLAT_SHARE = 1e-9  # share of a flat prior in a given one, so that enough counts can overrule it
 
 Counts = dict[Design, tuple[float, float]]
+
+
+class Record(NamedTuple):
+    """One round's counts of one design."""
+
+    design: Design
+    zeros: float
+    ones: float
+    time: int
+    unflipped: float = 0.0  # shots without a readout flip, less those with one
+
+    def weighted(self, variance: float) -> "Record":
+        """Return the fewer counts that say as much, if the batch's signal is itself off by this ``variance``."""
+        weight = 1 / (1 + variance * information(self.zeros, self.ones))
+        return self._replace(zeros=self.zeros * weight, ones=self.ones * weight, unflipped=self.unflipped * weight)
+
+
+def information(zeros: Any, ones: Any) -> Any:
+    """Return the Fisher information of counts about their signal s, which is n / (1 - s^2)."""
+    return (zeros + ones) * (zeros + ones + 2) ** 2 / (4 * (zeros + 1) * (ones + 1))
+
+
+def totals(records: Iterable[Record]) -> Counts:
+    counts: Counts = {}
+    for record in records:
+        merged(counts, {record.design: (record.zeros, record.ones)})
+    return counts
 
 
 class Particles(NamedTuple):
@@ -68,35 +96,57 @@ class Posterior:
         mixed_value: tr(P) / dimension, the bias that is left when noise has erased the state.
     """
 
+    noise_points = 233  # a Fibonacci number; time grows in proportion, and so does the tails' accuracy
+
     def __init__(self, noise: Noise | None, prior: Prior | None = None, mixed_value: float = 0.0) -> None:
         self.learning, self.prior, self.mixed_value = noise is None, prior, mixed_value
-        self.rates = first_rates() if noise is None else known_rates(noise)
+        self.rates = first_rates(self.noise_points) if noise is None else known_rates(noise)
+        self.records: list[Record] = []
         self.noise_prior: NoisePrior = default_prior
         self.counts: Counts = {}
         self.left_out: Counts = {}
         self._start()
 
-    def signal(self, scheme: str, bias: Floats, fidelity: Floats) -> Floats:
-        """Return the expected outcome, as +-1, under noise."""
-        mixed_value = self.mixed_value if scheme == "af" else 0.0
-        return (bias - mixed_value) * fidelity + mixed_value if mixed_value else bias * fidelity
+    def signal(self, designs: Sequence[Design], bias: Floats, fidelity: Floats) -> Floats:
+        """Return the expected outcome, as +-1, under noise. The first axis is that of the ``designs``."""
+        signal = bias * fidelity
+        if not self.mixed_value:
+            return signal
+        measures_p = np.array([design.scheme == "af" for design in designs]).reshape(-1, *[1] * (signal.ndim - 1))
+        return signal + self.mixed_value * measures_p * (1 - fidelity)
 
-    def update(self, counts: Counts) -> None:
+    def signals(self, designs: Sequence[Design], particles: Particles) -> Floats:
+        """Return the signal of each design (a row) at each particle, under the decay alone."""
+        cells, place = np.unique(particles.cell, return_inverse=True)
+        fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))[:, particles.point]
+        return self.signal(designs, biases(designs, self.theta[cells])[:, place], fidelities)
+
+    def corrections(self, designs: Sequence[Design], particles: Particles) -> Floats:
+        """Return what the counts show that each of those signals lacks. The decay alone lacks nothing."""
+        return np.zeros((len(designs), 1))
+
+    def update(self, records: Sequence[Record]) -> None:
         """Take in new counts."""
-        before = self._log_likelihood.max()
+        self.records += records
+        before, counts = self._log_likelihood.max(), totals(records)
         self._absorb(merged(dict(self.left_out), counts))
-        if (
-            self._pruned
-            and before + sum(best_fit(*pair) for pair in counts.values()) - self._log_likelihood.max() > SURPRISE
-        ):
-            everything = merged(self.counts, self.left_out)
-            self.counts, self.rates = {}, first_rates() if self.learning else self.rates
-            self._start()
-            self._absorb(everything)
+        misfit = before + sum(best_fit(*pair) for pair in counts.values()) - self._log_likelihood.max()
+        if self._pruned and misfit > SURPRISE:
+            self._start_again()
+
+    def _start_again(self) -> None:
+        everything = merged(self.counts, self.left_out)
+        self.counts, self.rates = {}, first_rates(self.noise_points) if self.learning else self.rates
+        self._start()
+        self._absorb(everything)
 
     def set_noise_prior(self, prior: NoisePrior) -> None:
         self.noise_prior = prior
         self._refine(0)
+
+    @property
+    def median(self) -> Floats:
+        return self.marginal.quantile([0.5])
 
     @property
     def evidence_of_signal(self) -> float:
@@ -145,7 +195,7 @@ class Posterior:
         for design, (zeros, ones) in counts.items():
             bias, fidelity = design.bias(theta)[:, None], self.rates.fidelity(design.layers)
             for start in range(0, len(theta), rows):
-                signal = self.signal(design.scheme, bias[start : start + rows], fidelity)
+                signal = self.signal([design], bias[start : start + rows], fidelity)
                 total[start : start + rows] += log_likelihood(signal, zeros, ones)
         return total
 
@@ -160,10 +210,13 @@ class Posterior:
             if self._width.sum() * fastest / MOST_CELL_PHASE * len(self.rates.layer) > MOST_ENTRIES / 2:
                 self.left_out = {design: counts[design] for design in waiting}
                 return
-            self._log_likelihood += self._evaluate(self._left + self._width / 2, stage)
-            merged(self.counts, stage)
+            self._include(stage)
             self._refine(fastest)
             waiting = waiting[len(stage) :]
+
+    def _include(self, counts: Counts) -> None:
+        self._log_likelihood += self._evaluate(self._left + self._width / 2, counts)
+        merged(self.counts, counts)
 
     def _refine(self, fastest: int) -> None:
         """Refine both axes until they resolve the posterior, and only then drop cells."""
@@ -226,10 +279,11 @@ class Posterior:
     def _follow_noise(self) -> bool:
         """Lay the noise points anew if too few of them carry weight."""
         weights = self.joint.sum(axis=0)
-        if 1 / (weights @ weights) >= FEWEST_POINTS:
+        enough = FEWEST_POINTS * len(weights)
+        if 1 / (weights @ weights) >= enough:
             return False
         log_weights = np.logaddexp.reduce(self._log_joint(), axis=0)
-        while 1 / (weights @ weights) < FEWEST_POINTS / 5:  # too few to show a shape: close in by stages
+        while 1 / (weights @ weights) < enough / 5:  # too few to show a shape: close in by stages
             log_weights = log_weights / 2
             weights = _normalised(log_weights)
         self.rates, self._pruned = rates_around(self.rates, weights), True

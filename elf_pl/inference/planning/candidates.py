@@ -6,13 +6,16 @@ import numpy as np
 
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.model.posterior import Posterior
-from elf_pl.inference.planning.angles import phase_shifted
-from elf_pl.inference.planning.cost_model import DEEPEST, DesignSpace
+from elf_pl.inference.planning.angles import engineered, phase_shifted
+from elf_pl.inference.planning.cost_model import DEEPEST, TINY, DesignSpace
 from elf_pl.inference.planning.probes import quarter_turns
 from elf_pl.inference.planning.tuning import TUNING
+from elf_pl.likelihood.bias import degree
 
 ONE_SIGMA = (0.16, 0.84)  # quantiles that give the main peak's width, whatever far peaks add to the std
 SHIFTED_REACH = (0.45, 0.95)  # range of q * std of the candidates with a shifted phase
+AROUND_MIDDLE = (0.4, 2.0)  # range of the engineered candidates' depths, over the best depth
+ODD_ANGLE, MOST_REPEATS = 0.4, 40  # a repeated layer's angles lie about this far from pi/2; it has so many repeats
 CLEAR_OF_ENDS = 10  # stds between theta and 0 or pi, short of which a shifted phase is of no use
 
 
@@ -47,3 +50,39 @@ def _depths(least: int, middle: int, deepest: int, rng: np.random.Generator) -> 
     around_middle = rng.uniform(0.4 * middle, min(deepest, 2 * middle) + 1, 2 * quarter)
     deep = rng.uniform(deepest / 3, deepest + 1, quarter)
     return np.unique(np.concatenate([geometric, around_middle, deep]).astype(int).clip(least, deepest)).tolist()
+
+
+def batch_candidates(posterior: Posterior, space: DesignSpace, rng: np.random.Generator) -> list[Design]:
+    """Return Chebyshev depths, the circuits already run, and engineered ones that meet the noise in other ways."""
+    lower, upper = posterior.marginal.quantile(ONE_SIGMA)
+    width, weights = min(posterior.marginal.std, (upper - lower) / 2), posterior.noise_weights()
+    layer_error = max(math.exp(weights @ np.log(posterior.rates.layer + TINY)), TINY)
+    visible = int(min(TUNING.faintest / layer_error + 2, space.most_layers))
+    deepest = min(space.layers_for(TUNING.batch_reach / width) + 1, visible)
+    middle = min(space.layers_for(TUNING.best_reach / width), max(int(0.5 / layer_error), 1), deepest)
+    depths = _depths(space.least_layers, middle, deepest, rng)
+    designs = [Design(space.scheme, layers) for layers in depths]
+    if space.engineer and deepest:
+        designs += _engineered_candidates(posterior, space.scheme, max(middle, 1), deepest, rng)
+        designs += quarter_turns(posterior, depths[:3]) if posterior.learning and space.scheme == "af" else []
+    known = [design for design in posterior.counts if design.scheme == space.scheme and design.layers <= visible]
+    designs += [design for design in known[-2 * TUNING.reused :] if space.engineer or not design.tail]
+    return list(dict.fromkeys(designs))
+
+
+def _engineered_candidates(
+    posterior: Posterior, scheme: str, middle: int, deepest: int, rng: np.random.Generator
+) -> list[Design]:
+    """Return circuits with a shifted phase; and once depth has stopped growing, tuned ones and repeated odd layers."""
+    theta, std = posterior.marginal.mean, posterior.marginal.std
+    depths = np.rint(middle * rng.uniform(*AROUND_MIDDLE, TUNING.shifted)).clip(1, deepest).astype(int).tolist()
+    designs = [phase_shifted(scheme, layers, theta, rng) for layers in depths if layers > 1]
+    if degree(middle, scheme) * std > TUNING.depth_limited:
+        return designs
+    weights = posterior.noise_weights()
+    for layers in {middle, min(2 * middle, deepest)}:
+        designs.append(engineered(posterior, scheme, layers, float(posterior.rates.fidelity(layers) @ weights), rng))
+    # Near 0 and +-1 a Chebyshev layer hardly turns the state, so errors add up just as theta does. These turn it.
+    for layers in depths[: TUNING.repeated] if middle <= MOST_REPEATS else ():
+        designs.append(Design(scheme, layers, tuple(rng.normal(np.pi / 2, ODD_ANGLE, 2).tolist()) * layers))
+    return designs

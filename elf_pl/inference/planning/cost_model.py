@@ -1,10 +1,11 @@
-"""What a precision costs, in queries."""
+"""What a precision costs. By default the price is the number of queries."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from elf_pl.inference.model.noise import Noise
+from elf_pl.inference.planning.price import Tariff
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.likelihood.bias import degree
 
@@ -38,14 +39,14 @@ class DesignSpace:
 
 
 class CostModel(NamedTuple):
-    """The queries that reach a standard deviation s of theta: ``heisenberg / s + 1 / (information * s**2)``.
+    """The price of reaching a standard deviation s of theta: ``heisenberg / s + 1 / (information * s**2)``.
 
     The first term pays for going ever deeper. The second pays for repeating the best depth, once noise or a limit
     stops the circuits from growing.
     """
 
     heisenberg: float
-    information: float  # Fisher information that one query gives at the best depth
+    information: float  # Fisher information for a unit of price, at the best depth
     layers: int  # that depth
 
     def heisenberg_cost(self, std: float) -> float:
@@ -54,27 +55,32 @@ class CostModel(NamedTuple):
     def shot_noise_cost(self, std: float) -> float:
         return 1 / (self.information * std**2)
 
-    def queries(self, std: float) -> float:
+    def price(self, std: float) -> float:
         return self.heisenberg_cost(std) + self.shot_noise_cost(std)
 
-    def std(self, queries: float) -> float:
-        """Invert :meth:`queries`."""
-        return (self.heisenberg + math.sqrt(self.heisenberg**2 + 4 * queries / self.information)) / (2 * queries)
+    def std(self, price: float) -> float:
+        """Invert :meth:`price`."""
+        return (self.heisenberg + math.sqrt(self.heisenberg**2 + 4 * price / self.information)) / (2 * price)
 
 
-def cost_model(space: DesignSpace, noise: Noise) -> CostModel:
-    """Model the cost at the depth that maximises f^2 q^2 / (2L + 1), which is near L = 1 / 2r for a layer error r."""
+def cost_model(space: DesignSpace, noise: Noise, tariff: Tariff = Tariff()) -> CostModel:
+    """Model the cost at the depth that maximises f^2 q^2 over the price of a shot.
+
+    For a layer error r that is near L = 1 / 2r where layers are billed, and near 1 / r where shots alone are.
+    """
     layer_error = max(-math.log(noise.layer_fidelity), TINY)
-    guess = int(min(space.most_layers, 0.5 / layer_error))
-    depths = range(max(guess - 1, space.least_layers), min(guess + 1, space.most_layers) + 1)
-    information, layers = max(((noise.fidelity(n) * space.degree(n)) ** 2 / (2 * n + 1), n) for n in depths)
-    queries_a_degree = 1 if space.scheme == "af" else 2
-    heisenberg = TUNING.heisenberg * queries_a_degree / noise.spam_fidelity**4
+    depths: set[int] = set()
+    for errors in (0.5,) if tariff.counts_queries else (0.5, 0.75, 1.0):
+        guess = int(min(space.most_layers, errors / layer_error))
+        depths.update(range(max(guess - 1, space.least_layers), min(guess + 1, space.most_layers) + 1))
+    information, layers = max(((noise.fidelity(n) * space.degree(n)) ** 2 / tariff.shot_price(n), n) for n in depths)
+    price_a_degree = tariff.layer / 2 if space.scheme == "af" else tariff.layer
+    heisenberg = TUNING.heisenberg * price_a_degree / noise.spam_fidelity**4
     return CostModel(heisenberg, max(information, TINY), layers)
 
 
-def edge_cost(space: DesignSpace, noise: Noise) -> float:
-    """Return queries times the variance they leave in a value near +-1.
+def edge_cost(space: DesignSpace, noise: Noise, tariff: Tariff = Tariff()) -> float:
+    """Return the price times the variance that it leaves in a value near +-1.
 
     There the bias is 1 - q^2 (1 - |value|), so a shot leaves the variance (1 - f^2) / (f^2 q^4). That is least near
     L = 3 / 2r.
@@ -83,7 +89,7 @@ def edge_cost(space: DesignSpace, noise: Noise) -> float:
     guess = int(min(space.most_layers, 1.5 / layer_error))
     depths = {max(n, space.least_layers) for n in (0, guess // 2, guess, min(guess + 1, space.most_layers))}
     squares = {n: max(noise.fidelity(n) ** 2, TINY) for n in depths}
-    return min((2 * n + 1) * (1 - f2) / (f2 * space.degree(n) ** 4) for n, f2 in squares.items())
+    return min(tariff.shot_price(n) * (1 - f2) / (f2 * space.degree(n) ** 4) for n, f2 in squares.items())
 
 
 def check_reachable(relative_precision: float) -> None:

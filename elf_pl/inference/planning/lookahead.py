@@ -15,9 +15,9 @@ from elf_pl.inference.model.posterior import Posterior
 from elf_pl.inference.planning.angles import engineered
 from elf_pl.inference.planning.candidates import candidates
 from elf_pl.inference.planning.cost_model import TINY, CostModel, DesignSpace
-from elf_pl.inference.planning.probes import angle_probe, noise_probe
+from elf_pl.inference.planning.ladder import ladder
+from elf_pl.inference.planning.probes import probe
 from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.likelihood.bias import chebyshev_bias
 
 UNLIMITED = 1e18  # queries that stand for an infinite budget in whole-number arithmetic
 MOST_LOTS = 200  # in one round
@@ -51,20 +51,15 @@ class LookaheadPlanner:
         if stride > TUNING.foresight and depth_limited:  # information now grows in proportion to the shots
             self._repeat(math.expm1(2 * stride) / math.expm1(2 * max(gained, 0.1)) - 1)
         elif stride > max(TUNING.foresight, gained):
-            self._ladder(self.std * math.exp(-gained), self.std * math.exp(-stride))
+            stds = self.std * math.exp(-gained), self.std * math.exp(-stride)
+            deepest = min(self.model.layers, self.most_layers)
+            for design, shots in ladder(self.posterior, self.space, deepest, stds, TUNING.rung_gain, self.rng).items():
+                self._add(design, shots)
         return gained
 
     def audit(self, queries: float, most_shots: int) -> None:
         """Add about ``queries`` worth of shots that would expose a wrong model."""
-        posterior, space = self.posterior, self.space
-        foreseeable = max(space.layers_for(TUNING.audit_reach / self.std), 1)
-        deepest = min(foreseeable, self.most_layers, self.model.layers)
-        if space.engineer and deepest > 1 and self.rng.random() < TUNING.angle_audit:
-            design = angle_probe(posterior, space.scheme, deepest, self.rng)
-        else:
-            spam_alone = posterior.learning and self.rng.random() < TUNING.spam_audit
-            further_layer_error = 0.0 if spam_alone else 0.5 / max(deepest, 1)
-            design = noise_probe(posterior, space.scheme, deepest, further_layer_error, space.engineer, self.rng)
+        design = probe(self.posterior, self.space, min(self.most_layers, self.model.layers), self.rng)
         self._add(design, min(int(queries / design.cost + self.rng.random()), most_shots))
 
     def spend_rest(self) -> None:
@@ -84,15 +79,8 @@ class LookaheadPlanner:
         return shots
 
     def _offer(self, designs: list[Design]) -> None:
-        posterior, particles = self.posterior, self.particles
-        cells, place = np.unique(particles.cell, return_inverse=True)
-        theta, layers = posterior.theta[cells], np.array([design.layers for design in designs])
-        bias = chebyshev_bias(theta, layers[:, None], self.space.scheme)
-        for row, design in enumerate(designs):
-            if design.tail:
-                bias[row] = design.bias(theta)
-        fidelity = posterior.rates.fidelity(layers)[:, particles.point]
-        signal = posterior.signal(self.space.scheme, bias[:, place], fidelity)
+        posterior = self.posterior
+        signal = posterior.signals(designs, self.particles)
         self.designs += designs
         self.chance = np.concatenate([self.chance, np.clip((1 + signal) / 2, TINY, 1 - TINY)])
         self.cost = np.array([design.cost for design in self.designs], float)
@@ -167,25 +155,3 @@ class LookaheadPlanner:
     def _repeat(self, times: float) -> None:
         for design, shots in list(self.shots.items()):
             self._add(design, shots * times)
-
-    def _ladder(self, std: float, target: float) -> None:
-        """Add ever deeper circuits, as if each rung's counts were in before the next. Their phases are unknown."""
-        space = self.space
-        rungs: Counter[Design] = Counter()
-        ceiling = min(self.model.layers, self.most_layers)
-        if self.posterior.learning:
-            survived = max((design.layers for design in self.posterior.counts), default=1)
-            ceiling = min(ceiling, TUNING.depth_growth * (survived + 1))
-        while std > target:
-            reach = TUNING.rung / math.sqrt(1 + TUNING.rung_caution * math.log(std / target))
-            layers = min(space.layers_for(reach / std * self.rng.uniform(0.9, 1.1)), ceiling)
-            if layers == ceiling:  # neighbouring depths, lest the only one sit at a dead spot
-                layers = max(space.least_layers, layers - int(self.rng.integers(0, 2 + layers // 3)))
-            # Averaged over its phase, a shot's Fisher information is q^2 (1 - sqrt(1 - f^2)).
-            contrast = max(1 - math.sqrt(max(1 - self._fidelity(layers) ** 2, 0)), 1e-4)
-            each = (space.degree(layers) * std) ** 2 * contrast
-            shots = max(1, round(min(TUNING.rung_gain, (std / target) ** 2 - 1) / each))
-            rungs[Design(space.scheme, layers)] += shots
-            std /= math.sqrt(1 + shots * each)
-        for design, shots in rungs.items():
-            self._add(design, shots)

@@ -4,7 +4,11 @@ Progress is counted in log(std). The *distance* is how far that must still fall,
 it is planned to fall in that round.
 """
 
+from collections.abc import Callable
+
 from elf_pl.inference.planning.tuning import TUNING
+
+LONGEST = 25.0  # the distance from knowing nothing to the finest precision
 
 
 def stride(distance: float, rounds_left: int | None) -> float:
@@ -24,6 +28,21 @@ def stride(distance: float, rounds_left: int | None) -> float:
     geometric = scale * (1 - scale ** (-1 / planned_rounds)) / TUNING.stride_growth
     overshoot = TUNING.overshoot / rounds_left**1.5
     return min(max(geometric, TUNING.least_stride, overshoot), distance + TUNING.least_stride + overshoot)
+
+
+def batch_stride(distance: float, rounds_left: int | None) -> float:
+    """Return the stride of a round that is planned as a batch, where short strides save less."""
+    unhurried = TUNING.batch_stride * (1 + TUNING.batch_growth * min(distance, LONGEST))
+    return unhurried if rounds_left is None else max(unhurried, stride(min(distance, LONGEST), rounds_left))
+
+
+def rounds_for(distance: float, pace: Callable[[float, None], float]) -> float:
+    """Return the rounds that a distance takes at one of these paces, with the last one counted in part."""
+    rounds, distance = 0.0, min(distance, LONGEST)
+    while distance > 0:
+        step = pace(distance, None)
+        rounds, distance = rounds + min(distance / step, 1), distance - step
+    return rounds
 
 
 def _uncertainty(distance: float) -> float:

@@ -10,6 +10,8 @@ from scipy import special
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.model.posterior import Posterior
+from elf_pl.inference.planning.cost_model import DesignSpace
+from elf_pl.inference.planning.tuning import TUNING
 
 DEPTHS = 24  # Chebyshev depths tried for one probe
 REPEATED, REPEATED_LAYERS = 24, 16  # random layers tried for one probe of the angles, and how often one may repeat
@@ -40,6 +42,17 @@ def _signals(posterior: Posterior, designs: list[Design]) -> Floats:
     theta = posterior.marginal.quantile(NODES)
     fidelity = posterior.rates.fidelity(np.array([design.layers for design in designs])) @ posterior.noise_weights()
     return np.clip(np.array([design.bias(theta).mean() for design in designs]) * fidelity, -1, 1)
+
+
+def probe(posterior: Posterior, space: DesignSpace, most_layers: int, rng: np.random.Generator) -> Design:
+    """Return a design that tests the angles or the noise, shallow enough for its outcome to be foreseen."""
+    foreseeable = max(space.layers_for(TUNING.audit_reach / posterior.marginal.std), 1)
+    deepest = min(foreseeable, most_layers)
+    if space.engineer and deepest > 1 and rng.random() < TUNING.angle_audit:
+        return angle_probe(posterior, space.scheme, deepest, rng)
+    spam_alone = posterior.learning and rng.random() < TUNING.spam_audit
+    further_layer_error = 0.0 if spam_alone else 0.5 / max(deepest, 1)
+    return noise_probe(posterior, space.scheme, deepest, further_layer_error, space.engineer, rng)
 
 
 def noise_probe(

@@ -38,6 +38,28 @@ class Tuning:
     rung_caution: float = 0.5  # how quickly lower rungs, which are cheap, get more shots
     rung_gain: float = 0.3  # share by which one rung may add to the information: less spreads the phases more
     depth_growth: int = 8  # while noise is learned, a round goes at most this many times as deep as the last
+    # Planning in batches, under gate noise or a tariff
+    batch_particles: int = 600  # points of the posterior that give the covariance of the signals
+    batch_reach: float = 1.6  # the deepest candidate has q * std this large
+    faintest: float = 2.5  # and at most this error over all its layers
+    repeated: int = 8  # candidates that repeat one layer of random angles
+    engineered_handicap: float = 0.85  # on an engineered circuit's worth, as the noise is modelled less surely there
+    batch_stride: float = 0.35  # of a late round: shorter saves shots and takes more rounds
+    batch_growth: float = 0.45  # how much longer early strides are
+    resolution: float = 0.05  # over the layer error; the floor takes no signal as known better, for the shots it needs
+    batch_foresight: float = 2.2  # the longest stride that is planned without a ladder while circuits still grow
+    batch_rung_gain: float = 1.5  # as rung_gain, where each circuit has a price
+    batch_lot: float = 0.35  # share that one lot adds to what is known of its signal: smaller mixes designs better
+    batch_aim: float = 0.97  # share of the precision that a closing round aims for: lower saves rounds, and costs
+    dear_round_aim: float = 0.8  # the same where the round's fixed price is all of its cost, or it is the last
+    balance: float = 0.7  # a round spends at least this times its fixed price on shots: more saves rounds
+    finish: float = 2.5  # and up to this times, if that reaches the precision
+    batch_audit: float = 0.05  # share of a round's price that checks the model
+    tolerated_rivals: float = 1e-4  # mass that a round aims to leave in far peaks
+    near_floor: float = 1.12  # a run that cannot reach its precision ends within this factor of the floor
+    twirl_share: float = 0.15  # of the shot noise, that the scatter of twirls may add where circuits are free
+    twirl_shots: int = 16  # the least for one twirl: fewer average better, and are more circuits
+    most_twirls: int = 64  # of one design in a round
     # Checking the model
     audit: float = 0.16  # share of a short run's queries spent where the outcome is foreseen, to expose wrong noise
     calibration: float = 0.1  # the same when the noise is learned, where those shots also measure it

@@ -20,6 +20,7 @@ BROAD = 0.25  # past this std of theta, cos(theta) is too curved to split its va
 # Terms of the same value share that error. It fades below a std of FINE, where the depths are many and random.
 LIKE_BIAS, FINE = 0.1, 0.01
 MARGIN = 1.06  # on each std: terms get no more shots once they look precise, which flatters their variances
+SHARED_SYSTEMATICS = 0.3  # the correlation taken between the errors that gate noise leaves in different terms
 SHRINKAGE_WEIGHT = 0.3  # a bias b adds about this times b times the half-width to the variance that it stands for
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
 BISECTIONS, BRACKET = 18, 90  # steps of the search for the multiplier, and the range of its logarithm
@@ -35,6 +36,7 @@ class UnitError(NamedTuple, Generic[Number]):
     quartic_variance: Number  # the part, near +-1, that falls as its square
     shrinkage_bias: Number  # signed; how far ``value`` may lean away from +-1. Over a sum these add up
     spam_std: Number  # signed; the std that is due to the SPAM fidelity, which other terms may share
+    systematic_std: Number  # the std that is left at the floor, which other terms on the device may share in part
     theta: Number  # its mean
     theta_std: Number
     heisenberg_cost: Number  # the two terms of the cost model at the present std
@@ -69,11 +71,14 @@ def unit_error(unit: UnitState) -> UnitError[float]:
         quartic_variance=variance - linear + END_SPREAD * shrinkage**2,
         shrinkage_bias=shrinkage,
         spam_std=spam_std,
+        systematic_std=math.sqrt(min(variance, unit.linear_model.variance) * unit.floor_share)
+        if unit.floor_share
+        else 0.0,
         theta=marginal.mean,
         theta_std=std,
         heisenberg_cost=model.heisenberg_cost(std),
         shot_noise_cost=model.shot_noise_cost(std),
-        edge_cost=edge_cost(unit.space, unit.noise),
+        edge_cost=edge_cost(unit.space, unit.noise, unit.tariff),
     )
 
 
@@ -83,6 +88,11 @@ def half_width(variance: float, bias: float, confidence: float) -> float:
     two_sided, one_sided = special.ndtri((1 + confidence) / 2), special.ndtri(confidence)
     blend = math.exp(-bias / (std * (two_sided - one_sided))) if std else 0.0
     return float(bias + std * (one_sided + (two_sided - one_sided) * blend))
+
+
+def _cross_terms(stds: Floats) -> float:
+    """Return the variance that errors add, beyond their own, by being one and the same."""
+    return max(stds.sum() ** 2 - stds @ stds, 0.0)
 
 
 class Allocation(NamedTuple):
@@ -118,17 +128,34 @@ class ErrorBudget:
         below, above = np.append(0, np.cumsum(biases))[self._alike]
         return max(float(biases @ (above - below - biases)), 0.0)
 
+    @property
+    def unit_variances(self) -> Floats:
+        """What each unit adds to the variance of the sum."""
+        return self.scales**2 * (self.units.linear_variance + self.units.quartic_variance)
+
+    def group_variances(self, shots: Floats | None = None) -> Floats:
+        shots = np.maximum(self.shots if shots is None else shots, 1)
+        return (self.shot_variance + self.unseen_variance / shots) / shots
+
     def half_width(self, distances: float | Floats = 0.0, shots: Floats | None = None) -> float:
         """Return the half-width after each unit's log(std) has fallen by its distance, and with so many shots."""
+        left = np.exp(-2 * np.asarray(distances))
+        return self._half_width(left, left, shots)
+
+    def half_width_left(self, shares: Floats, shots: Floats | None = None) -> float:
+        """The same, with these shares of the variances of the units' values left."""
+        return self._half_width(shares, np.sqrt(shares), shots)
+
+    def _half_width(self, left: Floats, left_near_ends: Floats, shots: Floats | None) -> float:
+        """Take the share left of theta's variance: for a unit away from +-1, and for one near them."""
         units = self.units
-        left = np.exp(-2 * np.asarray(distances))  # the share of theta's variance
-        shots = np.maximum(self.shots if shots is None else shots, 1)
-        stds = MARGIN * self.scales * np.sqrt(units.linear_variance * left + units.quartic_variance * left**2)
-        variance = stds @ stds + self._shared_bias(stds, left)
-        variance += np.sum((self.shot_variance + self.unseen_variance / shots) / shots)
-        spam_stds = self.scales * units.spam_std * np.sqrt(left)
-        variance += max(spam_stds.sum() ** 2 - spam_stds @ spam_stds, 0.0)
-        return half_width(variance, abs(self.scales @ (units.shrinkage_bias * left)), self.confidence)
+        variances = units.linear_variance * left + units.quartic_variance * left_near_ends**2
+        stds = MARGIN * self.scales * np.sqrt(variances)
+        variance = stds @ stds + self._shared_bias(stds, left) + np.sum(self.group_variances(shots))
+        variance += _cross_terms(self.scales * units.spam_std * np.sqrt(left))
+        variance += SHARED_SYSTEMATICS * _cross_terms(np.abs(self.scales) * units.systematic_std)
+        bias = abs(float(self.scales @ (units.shrinkage_bias * left_near_ends)))
+        return half_width(float(variance), bias, self.confidence)
 
     def unit_costs(self, distances: Floats) -> Floats:
         """Return the queries that take each unit over its distance."""

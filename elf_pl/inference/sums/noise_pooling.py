@@ -47,3 +47,4 @@ def share_noise(states: Sequence[UnitState], sizes: Sequence[Sequence[int]]) -> 
         ]
         if rows:
             state.posterior.set_noise_prior(partial(_borrowed, *map(np.array, zip(*rows))))
+            state.refresh()

@@ -1,214 +1,188 @@
 """The run for a weighted sum: ELF for the terms where it pays, shared direct samples for the rest."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import Design, queries_of
-from elf_pl.inference.model.intervals import Interval, read
+from elf_pl.inference import unit_rounds
+from elf_pl.inference.experiment import DIRECT, Design, Execution, queries_of
+from elf_pl.inference.model.intervals import Interval
 from elf_pl.inference.model.noise import LearnedNoise, Noise
-from elf_pl.inference.planning.cost_model import check_reachable, cost_model, edge_cost
+from elf_pl.inference.planning.batches import GroupPart, Part, plan_batch
+from elf_pl.inference.planning.cost_model import check_reachable
 from elf_pl.inference.planning.pacing import stride
+from elf_pl.inference.planning.price import Budget, Tariff
 from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.inference.result import Term
-from elf_pl.inference.run import Request, Run, requests_for
+from elf_pl.inference.run import Run
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.single_run import SingleRun
-from elf_pl.inference.sums.direct_samples import SampledGroup
-from elf_pl.inference.sums.error_budget import ErrorBudget, UnitError, half_width, unit_error
+from elf_pl.inference.sums.error_budget import ErrorBudget
+from elf_pl.inference.sums.method_choice import choose_units, pilot_shots
 from elf_pl.inference.sums.noise_pooling import share_noise
 from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.parts import SumParts
+from elf_pl.inference.unit_rounds import Request, requests_for, within
 from elf_pl.inference.unit_state import UnitState
 
-DIRECT = Design("af", 0)
 POOL_EVERY = 3  # rounds between exchanges of learned noise
-SPLITS = 12  # numbers of units given to ELF that are compared
 TOP_UP_STRIDE = 0.05
+PILOT_ROUNDS = 4  # a run that may take fewer has no pilot
+LEAST_QUERIES = 3  # that a unit gets of a short budget
+FAR, FAR_MASS = 4.0, 2e-4  # a sum goes on while this much mass lies this many precisions away
+FAR_IN_SIGHT = 2.0  # rival peaks are gone after once the half-width is within this many precisions
 
 
-def start_run(settings: Settings, partition: Partition) -> Run:
-    """Return the run for an observable."""
-    if len(partition.units) == 1 and not partition.skipped:
-        scale = partition.scale(0)
-        state = UnitState(settings.space, settings.noise, None, partition.mixed_value, settings.audited)
-        return SingleRun(settings, state, scale, partition.offset, partition.label(partition.units[0], scale))
-    return SumRun(settings, partition)
+def start_run(settings: Settings, partition: Partition, tariffs: Sequence[Tariff] | None = None) -> Run:
+    """Return the run for an observable. ``tariffs`` has one entry for each part; by default queries are counted."""
+    tariffs = tariffs or [Tariff()] * (len(partition.units) + len(partition.groups))
+    if len(partition.units) != 1 or partition.skipped:
+        return SumRun(settings, partition, tariffs)
+    (terms,), scale = partition.units, partition.scale(0)
+    state = UnitState(settings, tariffs[0], mixed_value=partition.mixed_value)
+    far = [(FAR, FAR_MASS)] if len(terms) > 1 else []
+    return SingleRun(state, scale, partition.offset, partition.label(terms, scale), *far)
 
 
 class SumRun(Run):
-    """A unit that has counts is estimated from them. The terms of every other unit are read from their groups."""
-
-    def __init__(self, settings: Settings, partition: Partition) -> None:
+    def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
         super().__init__(settings)
-        self.partition = partition
-        self.weights = np.array(partition.coefficients, float)
-        self.scales = np.array([partition.scale(unit) for unit in range(len(partition.units))])
-        self.slack = partition.slack
-        if settings.precision is not None and settings.max_queries is None and len(self.scales):
-            check_reachable(settings.precision / np.abs(self.scales).max())
-        # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
-        spam = settings.noise and settings.noise.spam_fidelity
-        self.groups = [SampledGroup(len(terms), spam) for terms in partition.groups] if spam else []
-        self._states: dict[int, UnitState] = {}
-        self._unit_errors: dict[int, UnitError[float]] = {}
-        self._unit_of = np.full(len(self.weights), -1)
-        for unit, terms in enumerate(partition.units):
-            self._unit_of[list(terms)] = unit
-        self._total: tuple[float, ErrorBudget] | None = None
-
-    def _state(self, unit: int) -> UnitState:
-        if unit not in self._states:
-            self._states[unit] = UnitState(self.settings.space, self.settings.noise, audited=self.settings.audited)
-        return self._states[unit]
-
-    @property
-    def _active(self) -> list[int]:
-        if not self.groups:
-            return list(range(len(self.scales)))
-        return sorted(unit for unit, state in self._states.items() if state.shots)
+        self.parts, self.slack = SumParts(settings, partition, tariffs), partition.slack
+        if settings.precision is not None and not settings.budgeted and partition.units:
+            check_reachable(settings.precision / np.abs(self.parts.scales).max())
 
     @property
     def states(self) -> Sequence[UnitState]:
-        return [self._state(unit) for unit in self._active]
+        return [self.parts.state(unit) for unit in self.parts.active]
 
-    def _take(self, part: int, design: Design, patterns: Mapping[int, int]) -> None:
-        self._total = None
-        if part < len(self.scales):
-            self._state(part).tell(design, patterns.get(0, 0), patterns.get(1, 0))
-            self._unit_errors.pop(part, None)
-        elif self.groups:
-            self.groups[part - len(self.scales)].tell(patterns)
+    def _take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+        self.parts.tell(part, design, patterns, execution)
 
     def close_round(self) -> None:
-        if self._open and self.settings.noise is None and self.partition.sizes and self.rounds % POOL_EVERY == 0:
-            share_noise(self.states, self.partition.sizes)
-            self._unit_errors, self._total = {}, None
+        sizes = self.parts.partition.sizes
+        if self._open and self.settings.noise is None and sizes and self.rounds % POOL_EVERY == 0:
+            share_noise(self.states, sizes)
+            self.parts.refresh(self.parts.active)
         super().close_round()
 
-    def _sampled_weights(self, active: Sequence[int]) -> list[Floats]:
-        """Return each group's coefficients, with 0 for the terms that ELF estimates."""
-        weights = np.where(np.isin(self._unit_of, active), 0.0, self.weights)
-        return [weights[list(terms)] for terms in self.partition.groups[: len(self.groups)]]
+    def _distance_to_go(self) -> float:
+        undecided = self.parts.groups and not self.parts.active and self.rounds <= 1  # units may yet start afresh
+        half_width = np.abs(self.parts.weights).sum() if undecided else self._half_width()
+        return math.log(max(half_width / max(self.settings.precision or 0, self.floor(), 1e-300), 1))
 
-    def _error_budget(
-        self, active: Sequence[int], unit_errors: Sequence[UnitError[float]]
-    ) -> tuple[float, ErrorBudget]:
-        """Return the sum's value, and the errors of its parts."""
-        moments = [group.moments(weights) for group, weights in zip(self.groups, self._sampled_weights(active))]
-        scales, variances = self.scales[list(active)], [variance for _, variance in moments]
-        errors = ErrorBudget(unit_errors, scales, variances, self.settings.confidence)
-        value = self.partition.offset + scales @ errors.units.value + np.sum([mean for mean, _ in moments])
-        return float(value), errors
+    def _half_width(self) -> float:
+        """Return the half-width, which may reach past what the observable can be."""
+        return self.parts.total[1] + self.slack
 
-    def _errors_of(self, active: Sequence[int]) -> list[UnitError[float]]:
-        for unit in active:
-            if unit not in self._unit_errors:
-                self._unit_errors[unit] = unit_error(self._state(unit))
-        return [self._unit_errors[unit] for unit in active]
-
-    def _precise(self) -> bool:
-        return self.settings.precision is not None and self._unclipped()[1] <= self.settings.precision
+    def _narrow_enough(self) -> bool:
+        return self.settings.precision is not None and self._half_width() <= self.settings.precision
 
     def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
-        value, half = self._unclipped(misfits)
-        size, offset = np.abs(self.weights).sum() * (1 + 1e-14), self.partition.offset
+        parts, value, half = self.parts, self.parts.total[0], self._half_width()
+        if parts.active and parts.groups and not misfits and not self._narrow_enough():
+            # A unit that goes to ELF starts afresh. Until it has caught up, the direct samples alone say more.
+            half, value = min((half, value), (parts.sampled_total[1] + self.slack, parts.sampled_total[0]))
+        for unit in parts.active if misfits else ():
+            if parts.state(unit) in misfits:
+                own, low, high = parts.state(unit).widened(self.settings.confidence)
+                half += abs(parts.scales[unit]) * max(high - own, own - low)
+        size, offset = np.abs(parts.weights).sum() * (1 + 1e-14), parts.partition.offset
         return Interval(*np.clip([value, value - half, value + half], offset - size, offset + size).tolist())
 
-    def _unclipped(self, misfits: Sequence[UnitState] = ()) -> tuple[float, float]:
-        """Return the value and the half-width, which may reach past what the observable can be."""
-        if self._total is None:
-            self._total = self._error_budget(self._active, self._errors_of(self._active))
-        value, errors = self._total
-        # What has no counts at all could be anything, and all in one direction.
-        unseen = sum(abs(self.scales[unit]) for unit in self._active if not self._state(unit).shots)
-        if any(not group.shots for group in self.groups):
-            pairs = zip(self.groups, self._sampled_weights(self._active))
-            unseen += sum(np.abs(weights).sum() for group, weights in pairs if not group.shots)
-        half = max(errors.half_width(), unseen) + self.slack
-        for unit, state in self._states.items() if misfits else ():
-            if state in misfits:
-                own, low, high = state.widened(self.settings.confidence)
-                half += abs(self.scales[unit]) * max(high - own, own - low)
-        return value, half
+    def _limit_of_half_width(self) -> float:
+        if not self.settings.gate_noise or not self.states:
+            return 0.0
+        return self.parts.total[2].half_width_left(np.array([state.floor_share for state in self.states])) + self.slack
+
+    def _far_distance(self) -> float:
+        return FAR * max(self.settings.precision or 0, self.floor())
+
+    def _has_rival_peak(self) -> bool:
+        return sum(self.parts.far_masses(self._far_distance()).values()) >= FAR_MASS
+
+    def _plan(self, budget: Budget, rounds_left: int | None) -> list[Request]:
+        parts, active = self.parts, self.parts.active
+        if not len(parts.scales) or budget.queries < 1:
+            return []
+        if (self._narrow_enough() or self._at_floor()) and (requests := self._against_rivals({}, surely=True)):
+            return within(requests, parts.tariffs, budget)
+        direct_shots = min(budget.queries, budget.price / parts.tariffs[-1].shot)
+        if parts.groups and not active:
+            active, cost = choose_units(parts, self._precision(), direct_shots)
+            if not self.rounds and (rounds_left or math.inf) >= PILOT_ROUNDS:
+                pilot = self._direct(pilot_shots(parts, min(cost, direct_shots)), direct_shots / 4)
+                if pilot := within(pilot, parts.tariffs, budget):
+                    return pilot
+        _, errors = parts.added_up(active, parts.unit_errors(active))
+        if self.settings.gate_noise or parts.tariffs[0] != Tariff():
+            requests = self._batch(active, errors, budget, rounds_left)
+        else:
+            requests = self._shot_by_shot(active, errors, direct_shots, rounds_left)
+        return within(requests, parts.tariffs, budget)
 
     def _precision(self) -> float | None:
         return None if self.settings.precision is None else max(self.settings.precision - self.slack, 1e-300)
-
-    def _choose(self, budget: float) -> tuple[list[int], float]:
-        """Return the largest units, as many as make the whole cheapest, and the queries expected."""
-        settings, noise = self.settings, self.settings.noise or Noise()
-        model, edge = cost_model(settings.space, noise), edge_cost(settings.space, noise)
-        guesses = np.zeros(len(self.weights))
-        for group, terms in zip(self.groups, self.partition.groups):
-            guesses[list(terms)] = group.means()
-        unit_errors = []
-        for terms, scale in zip(self.partition.units, self.scales):
-            theta = math.acos(np.clip(self.weights[list(terms)] @ guesses[list(terms)] / scale, -1, 1))
-            sine2 = math.sin(theta) ** 2
-            costs = (TUNING.elf_handicap * model.heisenberg, TUNING.elf_handicap / model.information, 2 * edge)
-            unit_errors.append(UnitError(0.0, sine2, 2 * (1 - sine2), 0, 0, theta, 0, *costs))  # as if at a std of 1
-        order = np.argsort(-np.abs(self.scales), kind="stable").tolist()
-        options = []
-        for count in sorted({0, *np.geomspace(1, len(order), SPLITS).round().astype(int).tolist()}):
-            _, errors = self._error_budget(order[:count], [unit_errors[unit] for unit in order[:count]])
-            distances, shots, queries = errors.allocate(self._precision(), budget)
-            queries += errors.units.heisenberg_cost.sum() + errors.units.shot_noise_cost.sum()
-            shortfall = max(errors.half_width(distances, shots), self._precision() or 0)
-            options.append((shortfall * queries, count, queries))  # serves a precision and a budget alike
-        _, count, queries = min(options)
-        return sorted(order[:count]), queries
-
-    def _pilot(self, queries: float, budget: float) -> list[Request]:
-        """Sample every group a little, to learn the variances that decide between ELF and sampling."""
-        shares = np.array([math.hypot(*weights) for weights in self._sampled_weights([])])
-        shots = TUNING.pilot_share * min(queries, budget) * shares / shares.sum()
-        return self._direct(np.clip(shots, TUNING.pilot_shots, TUNING.most_pilot_shots), budget / 4)
 
     def _direct(self, shots: Floats, budget: float) -> list[Request]:
         shots = np.ceil(shots)
         if shots.sum() > budget:
             shots = np.diff(np.floor(np.cumsum(np.append(0, shots)) * max(budget, 0) / shots.sum() + 1e-9))
-        return [Request(len(self.scales) + index, DIRECT, int(count)) for index, count in enumerate(shots) if count > 0]
+        first, flips = len(self.parts.scales), 1 + self.settings.symmetrized
+        counts = enumerate(shots.astype(int).tolist(), first)
+        return [Request(part, DIRECT, count, min(flips, count)) for part, count in counts if count > 0]
 
-    def _plan(self, budget: float, rounds_left: int | None) -> list[Request]:
-        if not len(self.scales) or budget < 1:
-            return []
-        active = self._active
-        if self.groups and not active:
-            active, queries = self._choose(budget)
-            if not self.rounds and (rounds_left or math.inf) > 3 and (pilot := self._pilot(queries, budget)):
-                return pilot
-        _, errors = self._error_budget(active, self._errors_of(active))
+    def _against_rivals(self, planned: Mapping[int, Counter[Design]], surely: bool = False) -> list[Request]:
+        """Return shots for the units whose far peaks are the likeliest, until the rest together can be tolerated."""
+        distance, requests = self._far_distance(), []
+        masses = self.parts.far_masses(distance)
+        rest = sum(masses.values())
+        for unit in sorted(masses, key=masses.__getitem__, reverse=True):
+            if rest < FAR_MASS / 2:
+                break
+            state, rest = self.parts.state(unit), rest - masses[unit]
+            tolerated = min(FAR_MASS / 4, masses[unit] / 4)
+            beyond = distance / abs(self.parts.scales[unit])
+            shots = unit_rounds.against_rivals(state, planned.get(unit, Counter()), beyond, tolerated)
+            if surely and not shots:  # it is too faint to show among the particles
+                shots = unit_rounds.recheck(state, self.settings.rng(self.rounds, unit))
+            requests += requests_for(unit, state, shots)
+        return sorted(requests)
+
+    def _shot_by_shot(
+        self, active: Sequence[int], errors: ErrorBudget, budget: float, rounds_left: int | None
+    ) -> list[Request]:
         precision, last = self._precision(), rounds_left == 1
-        aim = TUNING.last_aim * precision if precision and last else precision
-        distances, totals, queries = errors.allocate(aim, budget)
+        distances, totals, queries = errors.allocate(
+            TUNING.last_aim * precision if precision and last else precision, budget
+        )
         capped = queries >= budget
-        shots = errors.next_shots(totals, rounds_left)
-        requests = self._direct(shots, budget * (np.sum(totals - errors.shots) / queries if capped else 1))
+        direct_budget = budget * (np.sum(totals - errors.shots) / queries if capped else 1)
+        requests = self._direct(errors.next_shots(totals, rounds_left), direct_budget)
         budget -= sum(request.shots for request in requests)
         costs = errors.unit_costs(distances)
-        owed = costs.sum()
+        owed, planned = costs.sum(), {}
         for place in np.argsort(-costs, kind="stable"):
-            unit, distance = active[place], distances[place]
-            state = self._state(unit)
+            unit, distance, state = active[place], distances[place], self.parts.state(active[place])
             if distance == 0 and state.shots:
                 continue
-            step = stride(distance, rounds_left)
-            share = min(budget, max(budget * costs[place] / max(owed, 1e-9), 3)) if capped else budget
-            planned = state.plan(
-                step,
+            share = min(budget, max(budget * costs[place] / max(owed, 1e-9), LEAST_QUERIES)) if capped else budget
+            planned[unit] = unit_rounds.shot_by_shot(
+                state,
+                stride(distance, rounds_left),
                 distance,
                 share,
                 self.settings.rng(self.rounds, unit),
                 exhaust=capped and last,
                 optional=bool(requests and state.shots) and not last,
             )
-            requests += requests_for(unit, planned)
-            budget -= queries_of(planned)
+            requests += requests_for(unit, state, planned[unit])
+            budget -= queries_of(planned[unit])
             owed -= costs[place]
+        if precision and rounds_left is not None and self._half_width() < FAR_IN_SIGHT * precision:
+            requests += self._against_rivals(planned)  # no round may be left for them afterwards
         return sorted(requests) or self._top_up(errors, active, budget)
 
     def _top_up(self, errors: ErrorBudget, active: Sequence[int], budget: float) -> list[Request]:
@@ -217,42 +191,59 @@ class SumRun(Run):
             return self._direct(1.0 * errors.sampled, budget)
         if not active:
             return []
-        variances = errors.scales**2 * (errors.units.linear_variance + errors.units.quartic_variance)
-        unit = active[int(np.argmax(variances))]
-        planned = self._state(unit).plan(TOP_UP_STRIDE, TOP_UP_STRIDE, budget, self.settings.rng(self.rounds, unit))
-        return requests_for(unit, planned)
+        unit = active[int(np.argmax(errors.unit_variances))]
+        state, rng = self.parts.state(unit), self.settings.rng(self.rounds, unit)
+        return requests_for(unit, state, unit_rounds.shot_by_shot(state, TOP_UP_STRIDE, TOP_UP_STRIDE, budget, rng))
 
-    def _recheck(self, states: Sequence[UnitState], budget: float) -> list[Request]:
+    def _batch(
+        self, active: Sequence[int], errors: ErrorBudget, budget: Budget, rounds_left: int | None
+    ) -> list[Request]:
+        states, tariffs = [self.parts.state(unit) for unit in active], self.parts.tariffs
+        spendable = min((state.spendable(budget) for state in states), default=math.inf)
+        paced = rounds_left is not None or budget.limited
+        distances = errors.allocate(self._precision(), spendable).distances if paced else np.zeros(len(states))
+        now = errors.half_width()
+        affordable = math.log(now / errors.half_width(distances)) if budget.limited and distances.any() else math.inf
+        goal = self._goal(now + self.slack, rounds_left, affordable)
+        shots: dict[int, Counter[Design]] = defaultdict(Counter)
+        # A unit that takes a ladder is left out of the batch, as if its error were gone.
+        variances = errors.unit_variances
+        for place, (unit, state) in enumerate(zip(active, states)):
+            own_stride = stride(distances[place], rounds_left)
+            if rounds_left is not None and unit_rounds.needs_ladder(state, own_stride):
+                shots[unit] = unit_rounds.as_ladder(state, own_stride, self.settings.rng(self.rounds, unit))
+                variances[place] = 0
+        flips, first_group = 1 + self.settings.symmetrized, len(self.parts.scales)
+        batch: list[Part] = [unit_rounds.batch_part(state) for state in states]
+        batch += [GroupPart(count, tariff, flips) for count, tariff in zip(errors.shots, tariffs[first_group:])]
+
+        def half_width(shares: Floats) -> float:
+            group_shots = np.maximum(errors.shots, 1) / np.maximum(shares[len(states) :], 1e-300)
+            return errors.half_width_left(shares[: len(states)] * (variances > 0), group_shots) + self.slack
+
+        direct = np.zeros(len(errors.shots))
+        weights = np.append(variances, errors.group_variances())
+        for index, lot in plan_batch(batch, weights, half_width, goal, budget, tariffs[0].round):
+            if index < len(states):
+                shots[active[index]][lot.design] += lot.shots
+            else:
+                direct[index - len(states)] += lot.shots
+        requests = self._direct(np.maximum(direct, 2 * (errors.sampled & (errors.shots < 2))), math.inf)
+        for unit, state in zip(active, states):
+            first = Counter() if state.shots or shots[unit] else Counter({Design(self.settings.scheme, 1): 1})
+            guarded = unit_rounds.with_safeguards(state, shots[unit] + first, self.settings.rng(self.rounds, unit))
+            requests += requests_for(unit, state, guarded)
+        return sorted(requests)
+
+    def _recheck(self, states: Sequence[UnitState], budget: Budget) -> list[Request]:
         requests = []
-        for unit in self._active:
-            if self._states[unit] in states:
-                planned = self._states[unit].recheck(budget / len(states), self.settings.rng(self.rounds, unit))
-                requests += requests_for(unit, planned)
-        return requests
+        for unit in self.parts.active:
+            if (state := self.parts.state(unit)) in states:
+                requests += requests_for(unit, state, unit_rounds.recheck(state, self.settings.rng(self.rounds, unit)))
+        return within(requests, self.parts.tariffs, budget)
 
     def _details(self) -> dict[str, Any]:
-        partition, confidence, terms = self.partition, self.settings.confidence, []
-        for unit, error in zip(self._active, self._errors_of(self._active)):
-            state, scale = self._state(unit), float(self.scales[unit])
-            _, low, high = read(state.posterior.marginal, confidence)
-            label, value = partition.label(partition.units[unit], scale), min(max(float(error.value), low), high)
-            terms.append(
-                Term(label, "elf", scale, value, (low, high), state.queries, state.shots, state.deepest, state.noise)
-            )
-        for group, members, weights in zip(self.groups, partition.groups, self._sampled_weights(self._active)):
-            kept = [term for term, weight in zip(members, weights) if weight]
-            if kept or group.shots:
-                scale = float(np.abs(weights).sum())
-                mean, (variance, unseen, _) = group.moments(weights / (scale or 1))
-                half = (
-                    half_width((variance + unseen / group.shots) / group.shots, 0, confidence) if group.shots else 1.0
-                )
-                label = partition.label(kept, scale) or "(pilot shots only)"
-                terms.append(Term(label, "sampled", scale, mean, (mean - half, mean + half), group.shots, group.shots))
-        terms += [
-            Term(partition.names[i], "skipped", partition.coefficients[i], 0.0, (-1.0, 1.0)) for i in partition.skipped
-        ]
-        return {"noise": self.settings.noise or self._typical_noise(), "terms": tuple(terms)}
+        return {"noise": self.settings.noise or self._typical_noise(), "terms": tuple(self.parts.terms())}
 
     def _typical_noise(self) -> Noise:
         """Return the learned noise of the terms, averaged by their queries."""

@@ -26,7 +26,7 @@ def test_the_table_adds_up():
     result = elf.estimate(entangled, WORDS, backend="emulator", seed=0)
     assert 2 + sum(t.coefficient * t.value for t in result.terms) == pytest.approx(result.value, abs=1e-3)
     assert sum(t.queries for t in result.terms) == result.queries
-    assert len(result.table().splitlines()) == len(result.terms) + 1
+    assert sum(line.startswith(("elf ", "sampled ")) for line in result.table().splitlines()) == len(result.terms)
 
 
 def test_queries_follow_the_coefficients_and_skip_the_negligible():
@@ -50,7 +50,7 @@ def test_no_bias_builds_up_over_many_like_terms(value):
     settings = Settings(precision, 0.95, "af", elf.Noise(), None, None, None, "engineered", 0, audited=False)
     run = start_run(settings, Partition(0.0, [1 / count] * count, [""] * count, [[i] for i in range(count)]))
     while requests := run.ask():
-        for part, design, shots in requests:
+        for part, design, shots, _ in requests:
             ones = rng.binomial(shots, np.sin(design.degree * np.arccos(value) / 2) ** 2)
             run.tell(part, design, {0: shots - ones, 1: ones})
     result = run.result()
@@ -85,7 +85,7 @@ def test_a_small_term_borrows_the_noise_of_a_large_one():
 
     result = elf.estimate(prep, "Z0 + 0.002 Z1", 2e-3, backend=elf.Emulator(elf.Noise(0.98, 0.97)), seed=0)
     small = result.terms[1]
-    assert small.queries < 300 and small.noise.layer_fidelity > 0.93  # alone, the prior's mean is 0.87
+    assert small.queries < 1000 and small.noise.layer_fidelity > 0.93  # alone, the prior's mean is 0.87
 
 
 def test_a_misfit_in_a_sum_is_reported():

@@ -1,0 +1,172 @@
+"""How errors in a layer move a circuit's signal, to first order. ``docs/methods.md`` derives the terms.
+
+In the ancilla-free scheme the state is a Bloch vector s in the plane of |A> and P|A>, and the signal is l . s, where
+l is P carried backwards to the same point of the circuit. Noise acts on either side of each V. It can
+
+- shrink the plane unevenly, by a symmetric matrix S, which adds the sum of l . S s;
+- push the state along a fixed vector g, which adds the sum of l . g;
+- leak the state out of the plane, where it keeps a value of P that is linear in s and that fades slowly.
+
+Each function returns one row for each theta, with a column for each entry of ``AF_TERMS`` or ``AB_TERMS``.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl._jit import compiled
+
+X, Y, Z = range(3)
+LEAK_RATES = (0.15, 0.7)  # at which a leaked value of P fades, over the layer error; between them they span the rest
+# A skew term is the difference between the two sides of V, which are mirror images but for the order of the errors.
+_PLANE = (
+    *("squeeze_z", "squeeze_y", "squeeze_p", "squeeze_skew", "shear", "shear_skew", "shear_y", "shear_y", "shear_y"),
+    *("push_z", "push_x", "push_x_skew", "tilt", "shift", "shift_near_ends"),
+)
+_LEAKS = ("leak_constant", "leak_p", "leak_z", "leak_y", "leak_y_skew", "leak_x_skew", "offset")
+AF_TERMS = (*_PLANE, *(f"{name}_{speed}" for speed in ("slow", "fast") for name in _LEAKS))
+AB_TERMS = ("phase", "shift", "curvature", "mixing", *["leak_wave"] * 2, *["offset", "leak_slow", "leak_fast"] * 2)
+_AF_COLUMNS, _PLANE_COLUMNS = len(AF_TERMS), len(_PLANE)
+
+
+@compiled
+def _rotation(x: float, z: float, angle: float) -> Floats:
+    """Return the Bloch rotation of exp(-i angle (x X + z Z))."""
+    c, s = math.cos(2 * angle), math.sin(2 * angle)
+    return np.array(
+        [
+            [c + x * x * (1 - c), -z * s, x * z * (1 - c)],
+            [z * s, c, -x * s],
+            [x * z * (1 - c), x * s, c + z * z * (1 - c)],
+        ]
+    )
+
+
+@compiled
+def _turn(rotation: Floats, source: Floats, target: Floats) -> None:
+    for i in range(3):
+        target[i] = rotation[i, 0] * source[0] + rotation[i, 1] * source[1] + rotation[i, 2] * source[2]
+
+
+@compiled
+def _series(exponent: complex, count: int) -> complex:
+    """Return the sum of exp(k * exponent) for k from 1 to ``count``."""
+    if abs(cmath.sinh(exponent / 2)) < 1e-9:
+        return count + 0j
+    return (cmath.exp(count * exponent) - 1) * cmath.exp(exponent / 2) / (2 * cmath.sinh(exponent / 2))
+
+
+@compiled
+def _sweep(theta: float, lead: int, tail: Floats) -> tuple[Floats, Floats]:
+    """Return s and l at the end of the Chebyshev ``lead``, and after each gate of the tail."""
+    states, costates = np.zeros((len(tail) + 1, 3)), np.zeros((len(tail) + 1, 3))
+    axes = (math.sin(theta), math.cos(theta)), (0.0, 1.0)
+    states[0, X], states[0, Z] = -math.sin(2 * lead * theta), math.cos(2 * lead * theta)
+    costates[-1, X], costates[-1, Z] = axes[0]
+    for k in range(len(tail)):
+        _turn(_rotation(*axes[k % 2], tail[k]), states[k], states[k + 1])
+    for k in range(len(tail) - 1, -1, -1):
+        _turn(_rotation(*axes[k % 2], -tail[k]), costates[k + 1], costates[k])
+    return states, costates
+
+
+@compiled
+def _sums(theta: float, layers: int, tail: Floats, rate: float) -> tuple[Floats, Floats, Floats, float]:
+    """Return the sums over layers of l s^T, of l, and of (s, 1) as it leaks; then l's x before the first layer.
+
+    The first axis of each sum is 0 just before V and 1 just after it. The prep counts as the end of a V.
+    """
+    lead = layers - len(tail) // 2
+    states, costates = _sweep(theta, lead, tail)
+    outer, pushes, leaks = np.zeros((2, 3, 3)), np.zeros((2, 3)), np.zeros((2, len(LEAK_RATES), 4))
+    # In the lead, with vectors written z + i x, s is exp(-2ik theta) after layer k, and l is that times l's start.
+    start = complex(costates[0, Z], costates[0, X]) * cmath.exp(2j * lead * theta)
+    once, twice = _series(-2j * theta, lead), _series(-4j * theta, lead)
+    for side in range(2):
+        sign = 2 * side - 1  # V flips x and y
+        rotating, steady, l_y = start * (twice + side), start * (lead + side), sign * costates[0, Y]
+        outer[side, Z, Z], outer[side, X, X] = (steady + rotating).real / 2, (steady - rotating).real / 2
+        outer[side, X, Z], outer[side, Z, X] = sign * (rotating + steady).imag / 2, sign * (rotating - steady).imag / 2
+        outer[side, Y, Z], outer[side, Y, X] = l_y * (once.real + side), sign * l_y * once.imag
+        pushed = start * (once + side)
+        pushes[side, Z], pushes[side, X], pushes[side, Y] = pushed.real, sign * pushed.imag, l_y * (lead + side)
+        for index, share in enumerate(LEAK_RATES):
+            kept, gap = math.exp(-share * rate * layers), (share - 1) * rate
+            leaked = kept * (_series(gap - 2j * theta, lead) + side)
+            leaks[side, index, Z], leaks[side, index, X] = leaked.real, sign * leaked.imag
+            leaks[side, index, 3] = kept * (_series(gap + 0j, lead).real + side)
+    for k in range(1, len(tail) + 1):
+        side, layer = (k + 1) % 2, lead + (k + 1) // 2
+        for i in range(3):
+            pushes[side, i] += costates[k, i]
+            for j in range(3):
+                outer[side, i, j] += costates[k, i] * states[k, j]
+        for index, share in enumerate(LEAK_RATES):
+            weight = math.exp(-rate * layer - share * rate * (layers - layer))
+            leaks[side, index, 3] += weight
+            for i in range(3):
+                leaks[side, index, i] += weight * states[k, i]
+    return outer, pushes, leaks, start.imag
+
+
+@compiled
+def ancilla_free(thetas: Floats, layers: int, tail: Floats, rate: float) -> Floats:
+    """Return the change of the signal for each term at the size ``rate``, which is the layer error."""
+    table = np.empty((len(thetas), _AF_COLUMNS))
+    decay = math.exp(-rate * layers)
+    for row, theta in enumerate(thetas):
+        outer, pushes, leaks, tilt = _sums(theta, layers, tail, rate)
+        sine, cosine = math.sin(theta), math.cos(theta)
+        both, skew = outer[1] + outer[0], outer[1] - outer[0]
+        squeeze, shear = both[Z, Z] - both[X, X], both[X, Z] + both[Z, X]
+        shift = rate * (skew[X, Z] - skew[Z, X])  # as a change of theta would, which no error does at first order
+        plane = (
+            squeeze,
+            both[Y, Y],
+            squeeze * math.cos(2 * theta) + shear * math.sin(2 * theta),
+            skew[Z, Z] - skew[X, X],
+            shear,
+            skew[X, Z] + skew[Z, X],
+            both[X, Y] + both[Y, X],
+            both[Y, Z] + both[Z, Y],
+            skew[X, Y] + skew[Y, X],
+            pushes[1, Z] + pushes[0, Z],
+            pushes[1, X] + pushes[0, X],
+            pushes[1, X] - pushes[0, X],
+            tilt,
+            shift,
+            shift * cosine * sine / (sine**2 + (rate / 2) ** 2 + 1e-300),
+        )
+        for column in range(_PLANE_COLUMNS):
+            table[row, column] = rate * decay * plane[column]
+        for index, share in enumerate(LEAK_RATES):
+            leak, leak_skew = leaks[1, index] + leaks[0, index], leaks[1, index] - leaks[0, index]
+            along_p, offset = sine * leak[X] + cosine * leak[Z], math.exp(-share * rate * layers)
+            terms = leak[3], along_p, leak[Z], leak[Y], leak_skew[Y], leak_skew[X], offset
+            for column in range(len(terms)):
+                table[row, _PLANE_COLUMNS + index * len(terms) + column] = rate * terms[column]
+    return table
+
+
+def ancilla_based(thetas: Floats, layers: int, rate: float) -> Floats:
+    """The same for Chebyshev layers in a Hadamard test. A state that has left the plane gains +-1 in each layer."""
+    parity, decay, ones = (-1) ** layers, math.exp(-rate * layers), np.ones_like(thetas)
+
+    def dirichlet(angle: Floats) -> Floats:
+        return np.sin(layers * angle) / np.sin(angle) if layers else 0 * angle
+
+    inside = np.clip(thetas, 1e-9, np.pi - 1e-9)
+    wave = parity * decay * np.sin(layers * thetas)
+    offsets = decay, *(math.exp(-share * rate * layers) - decay for share in LEAK_RATES)
+    columns = (
+        rate * wave,
+        rate * layers * wave,
+        (rate * layers) ** 2 * parity * decay * np.cos(layers * thetas),
+        rate * parity * decay * dirichlet(inside),
+        rate * parity * decay * dirichlet(inside / 2) * np.cos(layers * inside / 2),
+        rate * decay * dirichlet((np.pi - inside) / 2) * np.cos(layers * (np.pi - inside) / 2),
+        *(sign * size * offset * ones for sign in (1, parity) for size, offset in zip((rate, 1, 1), offsets)),
+    )
+    return np.stack(columns, axis=1)

@@ -1,0 +1,41 @@
+"""How far the signal of one random twirl lies from the mean over all twirls.
+
+A twirl gives each gate's coherent error a random sign, so the errors add up as a random walk. Over L layers of error
+r that leaves the variance ``coherence * r (L + 1/2) exp(-r L)``. The coherence is about 0.001 for amplitude damping
+and 0.1 for a miscalibrated gate. It is learned from how much the twirls of one design disagree.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+COHERENCES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3])
+PRIOR = np.array([0.15, 0.1, 0.2, 0.3, 0.2, 0.05])
+
+
+def _random_walk(layers: Any, layer_error: float) -> Any:
+    return layer_error * (layers + 0.5) * np.exp(-layer_error * layers)
+
+
+class TwirlScatter:
+    def __init__(self) -> None:
+        # For each set of twirls: layers, degrees of freedom, chi squared, and the information in one twirl's shots.
+        self._sets: list[tuple[int, int, float, float]] = []
+
+    def tell(self, layers: int, twirls: Sequence[tuple[int, int]]) -> None:
+        """Take the (zeros, ones) of twirls of one design that were alike in all else."""
+        zeros, ones = np.array(twirls, float).T
+        shots = zeros + ones
+        mean = (zeros.sum() - ones.sum()) / shots.sum()
+        if len(twirls) > 1 and abs(mean) < 1:
+            chi_squared = shots @ ((zeros - ones) / shots - mean) ** 2 / (1 - mean**2)
+            self._sets.append((layers, len(twirls) - 1, chi_squared, shots.mean() / (1 - mean**2)))
+
+    def variance(self, layers: Any, layer_error: float) -> Any:
+        """Return the expected variance of one twirl's signal."""
+        depths, freedom, chi_squared, information = np.array(self._sets, float).reshape(-1, 4).T
+        dispersion = 1 + COHERENCES[:, None] * information * _random_walk(depths, layer_error)
+        log_likelihood = -(np.log(dispersion) @ freedom + (1 / dispersion) @ chi_squared) / 2
+        return special.softmax(log_likelihood + np.log(PRIOR)) @ COHERENCES * _random_walk(layers, layer_error)

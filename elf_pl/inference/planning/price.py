@@ -1,0 +1,99 @@
+"""What a run is billed."""
+
+import math
+from dataclasses import astuple, dataclass, fields
+from typing import Any, NamedTuple
+
+from elf_pl import _checks
+
+FREE_QUERY = (
+    1e-6  # where shots are free, a query is planned as this share of the other prices, so that plans are finite
+)
+
+
+class Tariff(NamedTuple):
+    """A :class:`Price` for the circuits of one part: a shot of L layers costs ``shot + layer * L``."""
+
+    round: float = 0.0
+    circuit: float = 0.0
+    shot: float = 1.0
+    layer: float = 2.0
+
+    def shot_price(self, layers: Any) -> Any:
+        return self.shot + self.layer * layers
+
+    @property
+    def counts_queries(self) -> bool:
+        """Whether the bill is in proportion to the queries."""
+        return not self.round and not self.circuit and math.isclose(self.layer, 2 * self.shot)
+
+
+class Budget(NamedTuple):
+    """What may still be spent."""
+
+    queries: float = math.inf
+    price: float = math.inf
+
+    def less(self, queries: float, price: float) -> "Budget":
+        return Budget(self.queries - queries, self.price - price)
+
+    def share(self, share: float) -> "Budget":
+        return Budget(self.queries * share, self.price * share)
+
+    @property
+    def limited(self) -> bool:
+        return min(self) < math.inf
+
+
+@dataclass(frozen=True)
+class Price:
+    """A linear tariff, in any one unit: seconds, dollars or credits.
+
+    Attributes:
+        round: each batch of circuits, which is one job or one wait in the queue.
+        circuit: each circuit handed to the backend. Readout flips and twirls are circuits of their own.
+        shot: each shot, whatever its depth.
+        gate: each two-qubit gate in each shot.
+        query: each use of the prep or its inverse.
+
+    >>> Price(circuit=0.3, shot=0.00145).of(circuits=10, shots=2000)
+    5.9
+    """
+
+    round: float = 0.0
+    circuit: float = 0.0
+    shot: float = 0.0
+    gate: float = 0.0
+    query: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            amount = _checks.real(f"the price of a {field.name}", getattr(self, field.name))
+            if amount < 0:
+                raise ValueError(f"the price of a {field.name} must not be negative, got {amount}")
+            object.__setattr__(self, field.name, amount)
+
+    def of(
+        self, *, rounds: float = 0, circuits: float = 0, shots: float = 0, gates: float = 0, queries: float = 0
+    ) -> float:
+        """Return the bill. ``gates`` counts the two-qubit gates of all shots."""
+        return math.fsum(
+            price * amount for price, amount in zip(astuple(self), (rounds, circuits, shots, gates, queries))
+        )
+
+
+BY_THE_QUERY = Price(query=1.0)
+
+
+def price_of_a_query(price: Price) -> float | None:
+    """Return the price of a query if nothing else is billed. Plans are then made, and budgets counted, in queries."""
+    return price.query if price == Price(query=price.query) else None
+
+
+def planning_tariff(price: Price, prep_gates: int = 0, layer_gates: int = 0) -> Tariff:
+    """Return the tariff of circuits with so many two-qubit gates before the first layer, and in each layer."""
+    if price_of_a_query(price) is not None:
+        return Tariff()
+    query = max(price.query, FREE_QUERY * sum(astuple(price)) * (not price.shot))
+    shot = price.shot + query + price.gate * prep_gates
+    return Tariff(price.round, price.circuit, shot, 2 * query + price.gate * layer_gates)
