@@ -8,6 +8,7 @@ import numpy as np
 
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.synthesis.placement import Coupling
+from elf_pl.inference.planning.price import Price
 
 Counts = Mapping[str, int]
 
@@ -20,6 +21,10 @@ class TransientError(BackendError):
     """A passing failure. The circuits that have no counts yet are sent again, a few times."""
 
 
+class JobError(BackendError):
+    """A job that has ended without results, so that its circuits must be submitted anew."""
+
+
 PASSING = (TransientError, ConnectionError, TimeoutError)
 
 
@@ -28,7 +33,10 @@ class Backend(ABC):
 
     Attributes:
         noiseless: True only if the counts are exact samples; ``noise="auto"`` learns otherwise.
-        coherent: True if its gates have systematic errors, as hardware's do. They are then twirled by default.
+        coherent: True if its gates have systematic errors, as hardware's do; False if its noise is known to be a
+            Pauli channel. Unless it is False, the gates of a noisy backend are twirled by default.
+        price: its tariff. Without one, queries are counted.
+        equal_shots: all circuits of a job must have the same number of shots. Each round's circuits then do.
         max_wires: the widest circuit it takes.
         max_shots: the most shots of one circuit. More are split among several.
         max_batch: the most circuits in one call of :meth:`run`.
@@ -37,7 +45,9 @@ class Backend(ABC):
     """
 
     noiseless: bool = False
-    coherent: bool = False
+    coherent: bool | None = None
+    price: Price | None = None
+    equal_shots: bool = False
     fused: bool = False  # it never sees separate gates
     max_wires: int | None = None
     max_shots: int | None = None

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import cirq
+import duet
 import numpy as np
 
 from elf_pl.backends.base import Backend, Counts, tally
-from elf_pl.backends.fusion import FusedSimulator, check_memory
+from elf_pl.backends.fusion import FusedSimulator
+from elf_pl.backends.memory import check_memory
 from elf_pl.backends.seeding import generators, seeded
 from elf_pl.circuits.blueprint import Circuit, Cone
 from elf_pl.circuits.gates import matrix
@@ -40,28 +42,51 @@ class CirqSampler(Backend):
 
     def __init__(self, sampler: cirq.Sampler) -> None:
         self.sampler = sampler
-        simulators = (cirq.Simulator, cirq.DensityMatrixSimulator)
-        self.noiseless = type(sampler) in simulators and getattr(sampler, "noise", None) == cirq.NO_NOISE
+        qsim = type(sampler).__module__.startswith("qsimcirq.")
+        simulator = qsim or type(sampler) in (cirq.Simulator, cirq.DensityMatrixSimulator)
+        self.noiseless = simulator and getattr(sampler, "noise", None) == cirq.NO_NOISE
         self.max_shots = FusedSimulator.max_shots
 
     def check(self, wires: int, layers: int) -> None:
         if isinstance(self.sampler, cirq.Simulator | cirq.DensityMatrixSimulator):
             check_memory(wires, mixed=isinstance(self.sampler, cirq.DensityMatrixSimulator))
 
-    def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
+    def _has_own(self, *methods: str) -> bool:
+        return any(getattr(type(self.sampler), name) is not getattr(cirq.Sampler, name) for name in methods)
+
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
         programs = (circuit.to_cirq(_qubits(circuit)) for circuit in circuits)
-        simulated = bool(generators(self.sampler))
-        methods = ("run_batch", "run_batch_async") if simulated else ("run_batch", "run_batch_async", "run_sweep_async")
-        if any(getattr(type(self.sampler), name) is not getattr(cirq.Sampler, name) for name in methods):
+        if self._has_own("run_batch", "run_batch_async"):
             with seeded(self.sampler, circuits[0].seed):
                 results = self.sampler.run_batch(list(programs), repetitions=[circuit.shots for circuit in circuits])
-            yield from (tally(sweep[0].measurements["m"]) for sweep in results)
-            return
-        # It has no batching of its own, so hand on counts as they come.
-        for circuit, program in zip(circuits, programs):
-            with seeded(self.sampler, circuit.seed):
-                result = self.sampler.run(program, repetitions=circuit.shots)
-            yield tally(result.measurements["m"])
+            yield from enumerate(tally(sweep[0].measurements["m"]) for sweep in results)
+        elif self._has_own("run_sweep_async") and not generators(self.sampler):
+            yield from self._concurrently(list(programs), circuits)
+        else:
+            for index, (circuit, program) in enumerate(zip(circuits, programs)):
+                with seeded(self.sampler, circuit.seed):
+                    result = self.sampler.run(program, repetitions=circuit.shots)
+                yield index, tally(result.measurements["m"])
+
+    def _concurrently(self, programs: list[cirq.Circuit], circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
+        """Have all circuits in flight at once, as ``run_batch`` would, but keep the counts of those that succeed."""
+        found: dict[int, Counts] = {}
+        failures: list[BaseException] = []
+
+        async def run_one(index: int) -> None:
+            try:
+                sweep = await self.sampler.run_sweep_async(programs[index], None, circuits[index].shots)
+                found[index] = tally(sweep[0].measurements["m"])
+            except Exception as error:
+                failures.append(error)
+
+        try:
+            duet.run(duet.pmap_async, run_one, range(len(circuits)))
+        except KeyboardInterrupt as interrupt:
+            failures.insert(0, interrupt)
+        yield from found.items()
+        if failures:
+            raise failures[0]
 
 
 def _qubit(label: Any) -> cirq.Qid:

@@ -9,6 +9,7 @@ from typing import Any
 import tenacity
 
 from elf_pl.backends.base import PASSING, Backend, BackendError, Counts
+from elf_pl.backends.queued import JobBook, QueuedBackend
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.inputs.foreign import is_from
 
@@ -47,8 +48,8 @@ def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
     return {int(key, 2) ^ (circuit.flipped * (2**width - 1)): int(count) for key, count in counts.items() if count}
 
 
-def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver) -> None:
-    waiting, failures = set(range(len(circuits))), 0
+def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook | None = None) -> None:
+    waiting, failures, book = set(range(len(circuits))), 0, book or JobBook()
 
     def attempt() -> None:
         nonlocal failures
@@ -65,15 +66,22 @@ def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver) 
             raise BackendError(f"the backend returned {len(sent) - len(waiting)} results for {len(sent)} circuits")
 
     try:
-        tenacity.Retrying(
-            retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and bool(waiting)),
-            stop=lambda _: failures >= ATTEMPTS,
-            wait=lambda _: min(FIRST_WAIT * 2 ** (failures - 1), LONGEST_WAIT),
-            before_sleep=tenacity.before_sleep_log(_log, logging.INFO),
-        )(attempt)
-    except tenacity.RetryError as error:
-        cause = error.last_attempt.exception()
-        raise BackendError(f"the backend failed {ATTEMPTS} times in a row: {cause}") from cause
+        with book.open():
+            tenacity.Retrying(
+                retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and bool(waiting)),
+                stop=lambda _: failures >= ATTEMPTS,
+                wait=lambda _: min(FIRST_WAIT * 2 ** (failures - 1), LONGEST_WAIT),
+                before_sleep=tenacity.before_sleep_log(_log, logging.INFO),
+            )(attempt)
+    except BaseException as error:
+        places = {circuits[index]: index for index in waiting}
+        for circuit, counts in backend.wind_up(book) if isinstance(backend, QueuedBackend) else ():
+            if circuit in places:
+                deliver(places[circuit], _bits(circuit, counts))
+        if isinstance(error, tenacity.RetryError):
+            cause = error.last_attempt.exception()
+            raise BackendError(f"the backend failed {ATTEMPTS} times in a row: {cause}") from cause
+        raise
 
 
 def _task(backend: Backend, circuits: Sequence[Circuit]) -> tuple[dict[int, dict[int, int]], Exception | None]:
@@ -90,12 +98,21 @@ def _slices(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
-def dispatch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, executor: Any = None) -> None:
-    """Run the circuits, calling ``deliver(index, {measured bits: count})`` for each as soon as it is back."""
+def _shifted(deliver: Deliver, start: int) -> Deliver:
+    return lambda index, bits: deliver(start + index, bits)
+
+
+def dispatch(
+    backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, executor: Any = None, book: JobBook | None = None
+) -> None:
+    """Run the circuits, calling ``deliver(index, {measured bits: count})`` for each as soon as it is back.
+
+    ``book`` holds the jobs that a queued backend already has for them, and is told of new ones.
+    """
     size = backend.max_batch or max(len(circuits), 1)
     if executor is None:
         for part in _slices(len(circuits), size):
-            _run_batch(backend, circuits[part], lambda index, bits, start=part.start: deliver(start + index, bits))  # type: ignore[misc]
+            _run_batch(backend, circuits[part], _shifted(deliver, part.start), book)
         return
     if backend.max_batch is None:  # a backend with a batch limit pays for each job, so its batches stay full
         size = len(circuits) // TASKS + 1

@@ -4,7 +4,6 @@ The gates of V(y), which are the prep backwards, a phase on |0> and the prep, fu
 exp(iy) I - 2i sin(y) |A><A|. So the simulator runs the prep once, and a layer then costs one pass over the state.
 """
 
-import os
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -15,32 +14,16 @@ import numpy as np
 
 from elf_pl._jit import compiled
 from elf_pl.backends.base import Backend, Counts, tally
+from elf_pl.backends.memory import check_memory
 from elf_pl.circuits.blueprint import Blueprint, Circuit, Cone
 from elf_pl.circuits.gates import apply
 
 SMALL = 16  # amplitudes up to which repeated layers are one matrix power
-COPIES = 8  # state vectors alive at once, at the most
 MOST_WORK = 1e13  # amplitudes times layers in one circuit: hours of simulation
 CACHE_BYTES = 2**28
 
 _states: dict[tuple[str, Cone], Any] = {}  # for each process, so that an executor's workers keep theirs
 _lock = threading.Lock()
-
-
-@lru_cache(maxsize=1)
-def memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows
-        return 2**34
-
-
-def check_memory(wires: int, mixed: bool = False) -> None:
-    if COPIES * 16 << wires * (1 + mixed) > memory():
-        most = (memory() // (COPIES * 16)).bit_length() - 1
-        raise ValueError(
-            f"simulating {wires} wires would not fit in memory: {memory() / 2**30:.0f} GiB holds {most // (1 + mixed)}"
-        )
 
 
 @compiled

@@ -1,15 +1,18 @@
 """PennyLane's simulators, and any PennyLane device."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pennylane as qml
 
 from elf_pl.backends.base import Backend, Counts, tally
-from elf_pl.backends.fusion import FusedSimulator, check_memory
-from elf_pl.backends.seeding import generators, seeded
+from elf_pl.backends.fusion import FusedSimulator
+from elf_pl.backends.memory import check_memory
+from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit, Cone
 from elf_pl.circuits.gates import operations
+from elf_pl.circuits.inputs.foreign import is_from
 
 FUSED = ("default.qubit", "lightning.qubit")
 EXACT = (*FUSED, "default.mixed", "reference.qubit", "cirq.simulator", "cirq.mixedsimulator")  # when made by name
@@ -65,11 +68,37 @@ class PennyLaneDevice(Backend):
         device = self.device
         if isinstance(device, str):
             device = qml.device(device, wires=max(len(circuit.wires) for circuit in circuits))
-        simulated = (isinstance(self.device, str) and self.noiseless) or bool(generators(device))
-        for batch in [[circuit] for circuit in circuits] if simulated else [list(circuits)]:
-            with qml.QueuingManager.stop_recording(), seeded(device, batch[0].seed):
+        # One at a time, a failure loses no counts. Only a device that queues a batch as one job gets it whole.
+        for batch in [list(circuits)] if _queues_batches(device) else [[circuit] for circuit in circuits]:
+            with qml.QueuingManager.stop_recording(), seeded(device, batch[0].seed), _unoptimised(device):
                 results = qml.execute([_tape(circuit, device.wires) for circuit in batch], device, diff_method=None)
             yield from (tally(bits.reshape(-1, len(circuit.measured))) for circuit, bits in zip(batch, results))
+
+
+def _queues_batches(device: Any) -> bool:
+    inner = getattr(device, "target_device", device)
+    own_batching = "batch_execute" in {
+        name for kind in type(inner).__mro__ if not _is_pennylanes(kind) for name in vars(kind)
+    }
+    simulated = "aer" in device.name.lower() or "basicsim" in device.name.lower()
+    return (own_batching or is_from(inner, "pennylane_qiskit") or is_from(inner, "braket")) and not simulated
+
+
+def _is_pennylanes(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in ("pennylane", "builtins", "abc")
+
+
+@contextmanager
+def _unoptimised(device: Any) -> Iterator[None]:
+    """Keep pennylane-qiskit's transpiler from merging layers and cancelling twirls. The noise must follow the depth."""
+    inner = getattr(device, "target_device", device)
+    fields = vars(inner) if is_from(inner, "pennylane_qiskit") else {}
+    saved = {name: fields[name] for name in ("transpile_args", "_transpile_args") if name in fields}
+    fields.update({name: arguments | {"optimization_level": 0} for name, arguments in saved.items()})
+    try:
+        yield
+    finally:
+        fields.update(saved)
 
 
 def _tape(circuit: Circuit, available: Any) -> Any:

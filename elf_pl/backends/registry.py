@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -17,6 +17,12 @@ BUILT_IN = {
 }
 UNSUITED = {"elf.qubit", "null.qubit", "default.gaussian", "default.qutrit", "default.qutrit.mixed", "default.tensor"}
 VENDORS = {"google": "Google Quantum AI", "ibm": "IBM Quantum", "ionq": "IonQ"}  # each is a folder in plugins/
+VENDOR_CLASSES = {
+    "cirq_google.ProcessorSampler": "google",
+    "cirq_google.AbstractProcessor": "google",
+    "cirq_ionq.Sampler": "ionq",
+    "qiskit_ibm_runtime.IBMBackend": "ibm",
+}
 
 _registered: dict[str, Callable[..., Any]] = {}
 
@@ -71,8 +77,25 @@ def _named(text: str) -> Any:
     return Emulator() if name == "emulator" else PennyLaneSimulator(name) if name in FUSED else PennyLaneDevice(name)
 
 
+def _through_plugin(backend: Any) -> Any:
+    """Return a vendor's own sampler or backend as its plugin runs it. Its service rejects plain gates."""
+    vendor = next(filter(None, (VENDOR_CLASSES.get(_short_name(kind)) for kind in type(backend).__mro__)), None)
+    if vendor is None:
+        return backend
+    if vendor not in _entry_points(GROUP):
+        raise ValueError(
+            f"a {type(backend).__name__} takes only its processor's own gates, which the {vendor} plugin writes: "
+            f"pip install ./plugins/{vendor}"
+        )
+    return import_module(_entry_points(GROUP)[vendor].module).adapt(backend)
+
+
+def _short_name(kind: type) -> str:
+    return f"{kind.__module__.partition('.')[0]}.{kind.__name__}"
+
+
 def get_backend(backend: Any) -> "Backend":
-    """Return the backend for a name, a ``cirq.Sampler`` or a PennyLane device."""
+    """Return the backend for a name, a ``cirq.Sampler``, a PennyLane device, or a Qiskit backend or sampler."""
     import pennylane as qml
 
     from elf_pl.backends.base import Backend
@@ -81,6 +104,7 @@ def get_backend(backend: Any) -> "Backend":
 
     if isinstance(backend, str):
         backend = _named(backend)
+    backend = _through_plugin(backend)
     if isinstance(backend, Backend):
         return backend
     if isinstance(backend, qml.devices.Device | qml.devices.LegacyDevice):
@@ -91,4 +115,15 @@ def get_backend(backend: Any) -> "Backend":
         from elf_pl.backends.cirq_backends import CirqSampler
 
         return CirqSampler(backend)
-    raise TypeError(f"backend must be a name, a cirq.Sampler, a PennyLane device or an elf.Backend; got {backend!r}")
+    if is_from(backend, "qiskit"):
+        from qiskit.primitives import BaseSamplerV2
+        from qiskit.providers import BackendV2
+
+        from elf_pl.backends.qiskit_backends import QiskitBackend, QiskitSampler
+
+        if isinstance(backend, BackendV2 | BaseSamplerV2):
+            return QiskitBackend(backend) if isinstance(backend, BackendV2) else QiskitSampler(backend)
+    raise TypeError(
+        "backend must be a name, a cirq.Sampler, a PennyLane device, a Qiskit BackendV2 or SamplerV2, "
+        f"or an elf.Backend; got {backend!r}"
+    )

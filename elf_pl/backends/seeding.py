@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+QISKIT_SEEDS = ("seed_simulator", "_seed")  # of its backends and of its samplers
+
 _lock = threading.RLock()
 
 
@@ -22,7 +24,7 @@ def generators(owner: Any, depth: int = 3) -> list[tuple[dict[Any, Any], Any]]:
         return []
     found = []
     for key, value in list(table.items()):
-        seed = isinstance(key, str) and key == "seed_simulator" and isinstance(value, int)
+        seed = isinstance(key, str) and key in QISKIT_SEEDS and (isinstance(value, int) or value is None)
         if seed or value is np.random or isinstance(value, np.random.RandomState | np.random.Generator):
             found.append((table, key))
         else:
@@ -41,7 +43,7 @@ def seeded(owner: Any, seed: int) -> Iterator[None]:
         np.random.seed(seed)  # legacy PennyLane devices sample from NumPy's global generator
         for index, (table, key, old) in enumerate(saved):
             kind = np.random.default_rng if isinstance(old, np.random.Generator) else np.random.RandomState
-            table[key] = seed if isinstance(old, int) else kind([seed, index])
+            table[key] = seed if isinstance(old, int) or old is None else kind([seed, index])
         try:
             yield
         finally:

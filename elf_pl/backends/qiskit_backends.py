@@ -1,0 +1,173 @@
+"""Qiskit's backends and samplers. Qiskit is imported on first use."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from elf_pl.backends.base import Backend, Counts
+from elf_pl.backends.fusion import FusedSimulator
+from elf_pl.backends.memory import check_memory
+from elf_pl.backends.seeding import seeded
+from elf_pl.circuits.blueprint import Circuit
+from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.synthesis.placement import Coupling
+
+ENTANGLERS = ("cz", "ecr", "cx")
+
+
+class QiskitTarget:
+    """Writes circuits for a ``BackendV2``, or in plain gates if there is none. ``qubits`` restricts the choice."""
+
+    def __init__(self, backend: Any = None, qubits: Sequence[int] | None = None) -> None:
+        self.backend, self.coupling = backend, None
+        self.noise = getattr(getattr(backend, "options", None), "noise_model", None)
+        names = set(backend.operation_names) if backend is not None else {"cx"}
+        noisy = set(self.noise.noise_instructions) if self.noise else set()
+        # Noise that the user put on one gate would be missed in another.
+        self.gate = next((name for pool in (noisy & names, names) for name in ENTANGLERS if name in pool), "cx")
+        if noisy and backend.coupling_map is None and self.gate not in noisy:
+            self.gate = "cx" if "cx" in names else self.gate
+        if backend is not None and backend.coupling_map is not None:
+            self.coupling = self._coupling(qubits)
+        elif qubits is not None:
+            raise ValueError(f"qubits can be chosen only on a backend with a coupling map, and {backend.name} has none")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_translation"}
+
+    def _coupling(self, qubits: Sequence[int] | None) -> Coupling:
+        backend, target, coupling_map = self.backend, self.backend.target, self.backend.coupling_map
+        if missing := set(qubits or ()) - set(coupling_map.physical_qubits):
+            raise ValueError(f"{backend.name} has no qubit {min(missing)}")
+
+        def error(name: str, place: tuple[int, ...]) -> float:
+            return getattr(target[name].get(place) if name in target else None, "error", None) or 0.0
+
+        return Coupling(
+            {pair: error(self.gate, pair) for pair in coupling_map.get_edges()},
+            {qubit: error("measure", (qubit,)) for qubit in qubits or coupling_map.physical_qubits},
+        )
+
+    @cached_property
+    def _translation(self) -> Any:
+        """The passes that turn gates into the backend's own. They merge nothing, so every layer has the same gates."""
+        from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+        from qiskit.transpiler import PassManager, generate_preset_pass_manager
+        from qiskit.transpiler.passes import BasisTranslator
+
+        if self.coupling:
+            return generate_preset_pass_manager(0, self.backend, layout_method="trivial", routing_method="none")
+        basis = self.noise.basis_gates if self.noise else self.backend.operation_names
+        return PassManager(BasisTranslator(SessionEquivalenceLibrary, [*basis, "measure"]))
+
+    def _qubits(self, circuit: Circuit) -> tuple[Mapping[int, int], int]:
+        """Return each wire's qubit, and the width. A noise model may name qubits, so the user's numbers are kept."""
+        if self.coupling:
+            return {wire: wire for wire in circuit.wires}, self.backend.num_qubits
+        labels = [circuit.blueprint.labels[wire] for wire in circuit.wires]
+        numbers = [label for label in labels if isinstance(label, int) and label >= 0]
+        keep = self.noise and len(numbers) == len(labels) and max(numbers) < self.backend.num_qubits
+        qubits = numbers if keep else range(len(labels))
+        return dict(zip(circuit.wires, qubits)), max(qubits) + 1
+
+    def native(self, circuit: Circuit) -> Any:
+        """Return the ``QuantumCircuit`` that the backend gets. Its classical register is named ``c``."""
+        from qiskit import QuantumCircuit
+
+        qubits, width = self._qubits(circuit)
+        whole = QuantumCircuit(width, len(circuit.measured))
+        for gate in circuit.gates("CZ" if self.gate == "cz" else "CNOT"):
+            on = [qubits[wire] for wire in gate.wires]
+            if gate.name == "Rot":
+                phi, theta, omega = gate.params
+                whole.u(theta, omega, phi, *on)
+            else:
+                (whole.cz if gate.name == "CZ" else whole.cx)(*on)
+        whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
+        return whole if self.backend is None else self._translation.run(whole)
+
+
+def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:
+    """Qiskit writes the first classical bit last."""
+    return {key[::-1]: count for key, count in counts.items()}
+
+
+def _is_simulator(backend: Any) -> bool:
+    return hasattr(getattr(backend, "options", None), "seed_simulator")
+
+
+def _is_noiseless(backend: Any, noise: Any) -> bool:
+    exact = type(backend).__name__ in ("AerSimulator", "BasicSimulator", "QasmSimulator")
+    return exact and (noise is None or noise.is_ideal())
+
+
+def _by_shots(circuits: Sequence[Circuit]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for index, circuit in enumerate(circuits):
+        groups[circuit.shots].append(index)
+    return list(groups.values())
+
+
+class QiskitBackend(Backend):
+    """A ``BackendV2``, such as an ``AerSimulator``. It runs with its own options, its noise model among them."""
+
+    max_shots = FusedSimulator.max_shots
+
+    def __init__(self, backend: Any) -> None:
+        self.backend, self.target = backend, QiskitTarget(backend)
+        self.simulated = _is_simulator(backend) or type(backend).__name__ == "GenericBackendV2"
+        self.noiseless, self.coupling = _is_noiseless(backend, self.target.noise), self.target.coupling
+        self.equal_shots, self.max_wires = not self.simulated, backend.num_qubits
+        self.max_batch = None if self.simulated else backend.max_circuits
+
+    @property
+    def name(self) -> str:
+        return f"qiskit:{self.backend.name}"
+
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
+        def submit(indices: Sequence[int], **options: Any) -> Any:
+            programs = [self.target.native(circuits[index]) for index in indices]
+            return self.backend.run(programs, shots=circuits[indices[0]].shots, **options)
+
+        if self.simulated:  # each circuit draws from its own seed, and is handed on as soon as it is done
+            jobs = (([index], submit([index], seed_simulator=circuit.seed)) for index, circuit in enumerate(circuits))
+        else:
+            jobs = (job for job in [(indices, submit(indices)) for indices in _by_shots(circuits)])
+        for indices, job in jobs:
+            result = job.result()
+            yield from ((index, in_our_order(result.get_counts(place))) for place, index in enumerate(indices))
+
+
+class QiskitSampler(Backend):
+    """A ``SamplerV2``. If it names its backend, circuits are placed on that and written in its gates."""
+
+    max_shots = FusedSimulator.max_shots
+
+    def __init__(self, sampler: Any) -> None:
+        backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+        backend = backend() if callable(backend) else backend
+        self.sampler, self.target = sampler, QiskitTarget(backend)
+        self.exact = type(sampler).__name__ == "StatevectorSampler"
+        self.simulated = self.exact or _is_simulator(backend)
+        run_noise = is_from(sampler, "qiskit_aer") and sampler.options.run_options.get("noise_model")
+        self.noiseless = self.exact or _is_noiseless(backend, run_noise or self.target.noise)
+        self.coupling, self.equal_shots = self.target.coupling, not self.simulated
+        self.max_wires = None if backend is None else backend.num_qubits
+
+    @property
+    def name(self) -> str:
+        return f"qiskit:{getattr(self.target.backend, 'name', type(self.sampler).__name__)}"
+
+    def check(self, wires: int, layers: int) -> None:
+        super().check(wires, layers)
+        if self.exact:
+            check_memory(wires)
+
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
+        # A seeded sampler gives all circuits of a call the same seed, which would correlate their samples.
+        for indices in [[index] for index in range(len(circuits))] if self.simulated else _by_shots(circuits):
+            programs, first = [self.target.native(circuits[index]) for index in indices], circuits[indices[0]]
+            with seeded(self.sampler, first.seed):
+                results = self.sampler.run(programs, shots=first.shots).result()
+            yield from ((index, in_our_order(result.data.c.get_counts())) for index, result in zip(indices, results))
