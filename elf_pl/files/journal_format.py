@@ -1,0 +1,177 @@
+"""What a journal holds, and reading it in any version. ``docs/journal.md`` gives the format."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from elf_pl import _checks
+from elf_pl.files.text import FileError, MissingFileError, PathLike
+from elf_pl.inference.sums.partition import Partition
+
+FORMAT, VERSION = "elf-pl journal", 2
+_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+
+
+class PlannedCircuit(NamedTuple):
+    """One circuit of a round. Version 1 has the first six fields."""
+
+    part: int
+    layers: int
+    tail: tuple[float, ...]
+    shots: int
+    seed: int
+    flipped: bool
+    task: int = 0  # which of the observables pays for it
+    shared: tuple[tuple[int, int], ...] = ()  # (task, part) of each other observable that gets its counts
+    build: int = 0  # changes when the part's gates or qubits do
+    shot_price: float | None = None  # None counts the queries
+
+    @property
+    def queries_a_shot(self) -> int:
+        return 2 * self.layers + 1
+
+
+@dataclass
+class Round:
+    """A round's circuits, the patterns of those that came back by index, and the indices in each vendor's job."""
+
+    circuits: list[PlannedCircuit]
+    round_price: float = 0.0
+    circuit_price: float = 0.0
+    counts: dict[int, dict[int, int]] = field(default_factory=dict)
+    jobs: dict[str, list[int]] = field(default_factory=dict)
+    rebuilt: dict[int, int] = field(default_factory=dict)  # the build of each circuit that a later call built anew
+
+    def price_of(self, circuit: PlannedCircuit, shots: int) -> float:
+        return self.circuit_price + shots * (
+            circuit.queries_a_shot if circuit.shot_price is None else circuit.shot_price
+        )
+
+
+@dataclass
+class Contents:
+    """What a journal holds. ``options`` are those of the latest call; ``size`` counts the bytes of whole lines."""
+
+    problem: dict[str, Any]
+    partitions: list[Partition]
+    options: dict[str, Any]
+    version: int
+    rounds: list[Round] = field(default_factory=list)
+    size: int = 0
+
+
+def partition_fields(partition: Partition) -> dict[str, Any]:
+    return {"floor" if name == "mixed_value" else name: value for name, value in vars(partition).items()}
+
+
+def _partition(fields: dict[str, Any]) -> Partition:
+    partition = Partition(**{"mixed_value" if name == "floor" else name: value for name, value in fields.items()})
+    _checks.finite("the coefficients", [partition.offset, partition.mixed_value, *partition.coefficients])
+    terms = [term for part in (*partition.units, *partition.groups) for term in part]
+    if len(partition.names) != len(partition.coefficients) or not set(terms) <= set(range(len(partition.names))):
+        raise ValueError("the parts do not match the terms")
+    return partition
+
+
+def _planned_circuit(row: list[Any], partitions: list[Partition]) -> PlannedCircuit:
+    stored = PlannedCircuit(*row)
+    shared = tuple((task, part) for task, part in stored.shared)
+    for task, part in ((stored.task, stored.part), *shared):
+        partition = partitions[_checks.whole("observable", task)]
+        if _checks.whole("part", part) >= len(partition.units) + len(partition.groups):
+            raise ValueError("a circuit does not match the header")
+    if len(stored.tail) % 2 or len(stored.tail) > 2 * _checks.whole("layers", stored.layers):
+        raise ValueError("a circuit's angles do not match its layers")
+    if not all(map(math.isfinite, (*stored.tail, stored.shot_price or 0))):
+        raise ValueError("an angle or a price is not finite")
+    shots, seed = _checks.whole("shots", stored.shots, 1), _checks.whole("seed", stored.seed)
+    return stored._replace(tail=tuple(stored.tail), shots=shots, seed=seed, flipped=bool(stored.flipped), shared=shared)
+
+
+def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partition]) -> None:
+    index = record["circuit"]
+    if index in round_.counts or index < 0:
+        raise ValueError("the record is out of order or repeated")
+    circuit = round_.circuits[index]
+    words = partitions[circuit.task].words(circuit.part)
+    if any(len(key) != words or key.strip("01") for key in record["counts"]):
+        raise ValueError("an outcome does not match its circuit")
+    round_.counts[index] = {int(key[::-1], 2): _checks.whole("a count", n) for key, n in record["counts"].items()}
+    if "build" in record:
+        round_.rebuilt[index] = _checks.whole("build", record["build"])
+
+
+def _add(contents: Contents, record: dict[str, Any]) -> None:
+    rounds = contents.rounds
+    if "version" in record:
+        contents.version = record["version"]
+    elif "options" in record:
+        contents.options = dict(record["options"])
+    elif "circuits" in record and record["round"] == len(rounds):
+        circuits = [_planned_circuit(row, contents.partitions) for row in record["circuits"]]
+        rounds.append(Round(circuits, *_checks.finite("prices", record.get("prices", [0, 0])).tolist()))
+    elif record["round"] != len(rounds) - 1:
+        raise ValueError("the record is out of order or repeated")
+    elif "job" in record:
+        if not set(record["indices"]) <= set(range(len(rounds[-1].circuits))):
+            raise ValueError("a job does not match its round")
+        rounds[-1].jobs[str(record["job"])] = list(record["indices"])
+    elif "failed" in record:
+        del rounds[-1].jobs[record["failed"]]
+    else:
+        _add_counts(rounds[-1], record, contents.partitions)
+
+
+def _header(record: dict[str, Any]) -> Contents:
+    stored = [record["partition"]] if record["version"] == 1 else record["partitions"]
+    if not stored:
+        raise ValueError("there is no observable")
+    return Contents(dict(record["problem"]), list(map(_partition, stored)), dict(record["options"]), record["version"])
+
+
+def _lines(path: PathLike) -> list[bytes] | None:
+    """Return a file's lines, or None if it does not open as a journal does."""
+    try:
+        with Path(path).open("rb") as file:
+            opening = file.read(len(_OPENING) + 3).removeprefix(b"\xef\xbb\xbf")
+            file.seek(0)
+            return file.read().splitlines(keepends=True) if _OPENING.startswith(opening[: len(_OPENING)]) else None
+    except FileNotFoundError:
+        raise MissingFileError(path, None, "no such file") from None
+    except OSError as error:
+        raise FileError(path, None, f"cannot be read: {error.strerror}") from None
+
+
+def is_journal(path: PathLike) -> bool:
+    return _lines(path) is not None
+
+
+def read_journal(path: PathLike) -> Contents | None:
+    """Return what a journal holds, or None if not even its header was finished. A torn last line is passed over."""
+    if (lines := _lines(path)) is None:
+        raise FileError(path, None, "not an elf-pl journal")
+    contents, size = None, 0
+    for number, line in enumerate(lines, 1):
+        try:
+            record = json.loads(line) if line.strip() else None
+        except ValueError:
+            if not line.endswith((b"\n", b"\r")):
+                break
+            raise FileError(path, number, "damaged: not valid JSON") from None
+        try:
+            if record and "version" in record and record["version"] not in range(1, VERSION + 1):
+                raise FileError(path, number, f"format version {record['version']} needs a newer elf-pl")
+            if contents is None and record:
+                contents = _header(record)
+            elif contents and record:
+                _add(contents, record)
+        except FileError:
+            raise
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise FileError(path, number, f"damaged: {error!r}") from None
+        size += len(line)
+    if contents:
+        contents.size = size
+    return contents
