@@ -1,38 +1,60 @@
 """Circuits from files."""
 
+import io
 import json
+import re
+import warnings
 from typing import Any
 
 import pennylane as qml
 
-from elf_pl.circuits.inputs.cirq_inputs import from_cirq
-from elf_pl.circuits.inputs.pauli_text import MOST_WIRES
+from elf_pl.circuits.inputs.cirq_inputs import from_cirq, read_cirq_json
+from elf_pl.circuits.inputs.pauli_terms import MOST_WIRES
+from elf_pl.circuits.inputs.qiskit_inputs import from_qiskit
+from elf_pl.circuits.inputs.slips import likely_slips
 from elf_pl.files.qasm import read_qasm
-from elf_pl.files.text import FileError, PathLike, json_part, read_text
+from elf_pl.files.text import FileError, PathLike, read_bytes, read_text, starts_with
+
+QPY_MAGIC = b"QISKIT"
+OLDEST_QPY = 13  # older versions hold SymPy text, whose reader has been able to run code
+
+
+def _json_part(text: str) -> str | None:
+    """Return the text with its title and comment lines blanked, if what follows them is JSON and not a gate's body."""
+    text = re.sub(r"^[^\S\n]*(#|//).*", "", text, flags=re.M)
+    start = re.search(r'^[^\S\n]*(\{\s*["}]|\[\s*["\[{])', text, re.M)
+    head = text[: start.start()] if start else ""
+    if start is None or re.search(r"[;\[]|^\s*gate\s", head, re.M):  # a statement is no title
+        return None
+    return "\n" * head.count("\n") + text[start.start() :]
+
+
+def _read_qpy(path: PathLike) -> tuple[list[Any], list[Any]]:
+    from qiskit import qpy
+
+    data = read_bytes(path)
+    try:
+        if (version := data[len(QPY_MAGIC)]) < OLDEST_QPY:
+            raise ValueError(f"version {version} is not safe to read; save it again with Qiskit 1.3 or later")
+        circuits = qpy.load(io.BytesIO(data))
+        if len(circuits) != 1:
+            raise ValueError(f"it holds {len(circuits)} circuits; save one alone")
+        if circuits[0].num_qubits > MOST_WIRES:
+            raise ValueError(f"past the limit of {MOST_WIRES:,} wires")
+        if circuits[0].layout is not None and (slips := likely_slips(circuits[0], None, None)):
+            warnings.warn(slips[0], stacklevel=3)
+        return from_qiskit(circuits[0])
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # the reader raises many kinds, Rust panics among them
+        raise FileError(path, None, f"not a usable QPY file: {(str(error) or repr(error)).splitlines()[0]}") from None
 
 
 def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     import cirq
 
-    def unbound(param_dict: Any = ()) -> Any:
-        if param_dict:
-            raise ValueError("a subcircuit has parameters; resolve them before saving it")
-        return cirq.ParamResolver()
-
-    def symbols(cirq_type: str) -> Any:
-        if cirq_type.startswith("sympy.") and cirq_type not in (
-            "sympy.Float",
-            "sympy.Integer",
-            "sympy.Rational",
-            "sympy.pi",
-        ):
-            raise ValueError("the circuit has symbols or unbound parameters; resolve them before saving it")
-        if cirq_type.startswith(("sympy.", "pandas.")):  # SymPy evaluates text that it is handed
-            raise ValueError(f"{cirq_type} values are not read; save the circuit with plain numbers")
-        return unbound if cirq_type == "ParamResolver" else None
-
     try:
-        circuit = cirq.read_json(json_text=text, resolvers=[symbols, *cirq.DEFAULT_RESOLVERS])
+        circuit = read_cirq_json(text)
         if not isinstance(circuit, cirq.AbstractCircuit):
             raise ValueError("the JSON holds no Cirq circuit")
         if len(circuit.all_qubits()) > MOST_WIRES:
@@ -51,14 +73,17 @@ def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
 
 
 def load_circuit(path: PathLike) -> qml.tape.QuantumScript:
-    """Read OpenQASM 2, OpenQASM 3 or Cirq JSON as a prep, leaving out barriers and final measurements.
+    """Read OpenQASM 2, OpenQASM 3, QPY or Cirq JSON as a prep, leaving out barriers and final measurements.
 
     Qubit i of the file is wire i, counting through the registers in order. Cirq qubits other than LineQubits are
     numbered in Cirq's order. Raises a ValueError that names the file, the line and the cause.
     """
-    text = read_text(path)
     with qml.QueuingManager.stop_recording():
-        operations, wires = _read_cirq(path, data) if (data := json_part(text)) else read_qasm(path, text)
+        if starts_with(path, QPY_MAGIC) and b"\0" in read_bytes(path):  # a title may begin with the same word
+            operations, wires = _read_qpy(path)
+        else:
+            text = read_text(path)
+            operations, wires = _read_cirq(path, data) if (data := _json_part(text)) else read_qasm(path, text)
         if not wires:
             raise FileError(path, None, "the circuit has no qubits")
         return qml.tape.QuantumScript([*map(qml.Identity, wires), *operations])

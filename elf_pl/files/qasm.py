@@ -1,25 +1,30 @@
 """OpenQASM 2 and 3, read by Qiskit's parsers after a scan that enforces the limits and keeps the line numbers."""
 
+import cmath
 import contextlib
 import io
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from elf_pl.circuits.inputs.foreign import MOST_GATES, NotInvertibleError
-from elf_pl.circuits.inputs.pauli_text import MOST_NESTING, MOST_WIRES, plain_signs
+import numpy as np
+
+from elf_pl.circuits.inputs.foreign import MOST_GATES, TOO_MANY_GATES, NotInvertibleError
+from elf_pl.circuits.inputs.pauli_terms import MOST_NESTING, MOST_WIRES
 from elf_pl.circuits.inputs.qiskit_inputs import from_qiskit
 from elf_pl.files.text import FileError, PathLike
 
 _KEYWORDS = (
     "include qreg creg qubit bit gate opaque measure barrier reset if else for in pi ctrl negctrl inv pow gphase"
+    " const int uint float angle box"
 )
 _GATES = (
     "id x y z h s sdg t tdg sx sxdg p rx ry rz u u0 u1 u2 u3 cx cy cz ch cp crx cry crz cu cu1 cu3 csx swap ccx cswap "
-    "rxx rzz rccx rc3x c3x c3sqrtx c4x phase cphase sin cos tan exp ln sqrt"
+    "rxx rzz rccx rc3x c3x c3sqrtx c4x cnot phase cphase sin cos tan exp ln sqrt"
 )
 _STANDARD = {*_KEYWORDS.split(), *_GATES.split()}
 _NAME = r"[^\W\d]\w*"
+_LOOP = r"\bin\s*\[\s*(-?\d{1,15})\s*:(?:\s*(-?\d{1,15})\s*:)?\s*(-?\d{1,15})\s*\]"
 
 
 class _Statement(NamedTuple):
@@ -36,7 +41,7 @@ def _tidied(text: str) -> str:
     """Blank out comments and a title, and give standard names their usual case unless the file declares others."""
     comments = r"//[^\n]*|/\*.*?(?:\*/|\Z)|^[^\S\n]*#(?!pragma)[^\n]*"
     text = re.sub(comments, _line_ends, text, flags=re.S | re.M)
-    text = re.sub("[\u201c\u201d]", '"', plain_signs(text))
+    text = re.sub("[\u201c\u201d]", '"', text)
     text = re.sub(r'"(qelib1|stdgates)\.inc"', lambda m: m[0].lower(), text, flags=re.I)
     text = re.sub(r"\bopenqasm\b", "OPENQASM", text, flags=re.I)
     text = re.sub(r"\A[^;]*?(?=^[^\S\n]*OPENQASM\s+\d)", _line_ends, text, flags=re.M)
@@ -89,13 +94,13 @@ def _check(path: PathLike, statements: list[_Statement]) -> None:
         problem = None
         if first == "include" and not re.fullmatch(r'include\s*"(qelib1|stdgates)\.inc"\s*;', text):
             problem = 'only "qelib1.inc" and "stdgates.inc" can be included; paste other definitions in'
-        elif first in ("if", "while", "switch", "reset"):
-            problem = str(NotInvertibleError("a reset" if first == "reset" else "classical control"))
+        elif first in ("if", "while", "switch"):
+            problem = str(NotInvertibleError("classical control"))
         elif first == "input":
             problem = f"the parameter {names[-1]} is unbound; replace it by its value"
         elif first in ("qreg", "qubit", "creg", "bit"):
             size = re.search(r"\[\s*(\d+)\s*\]", text)
-            if "[" in text and not size:
+            if "[" in text and not size and first in ("qreg", "creg"):
                 problem = "a register's size must be a plain number"
             elif first in ("creg", "bit"):
                 bits += int(size[1][:12]) if size else 1
@@ -113,11 +118,11 @@ def _check(path: PathLike, statements: list[_Statement]) -> None:
                 sizes[names[1]] = max(count, 1), depth + 1
             else:
                 whole = (registers.get(name, 1) for name in re.findall(rf"({_NAME})\s*[,;]", text))
-                for loop in re.findall(r"\bin\s*\[\s*(-?\d{1,15})\s*:\s*(-?\d{1,15})\s*\]", text):
-                    count *= max(int(loop[1]) - int(loop[0]) + 1, 1)
+                for start, step, end in re.findall(_LOOP, text):
+                    count *= max((int(end) - int(start)) // (int(step or 1) or 1) + 1, 1)
                 total += max(count, 1) * (1 if first == "barrier" else max(whole, default=1))
             if total > MOST_GATES:
-                problem = f"the circuit expands to more than {MOST_GATES:,} gates, which is the limit"
+                problem = TOO_MANY_GATES
             elif depth >= MOST_NESTING or re.search(rf"(?:\([^()]*){{{MOST_NESTING}}}", text):
                 problem = f"gates or brackets nest more than {MOST_NESTING} deep, which is the limit"
             elif any(len(digits) > 5 for digits in re.findall(r"(?:\[\s*|\$|ctrl\s*\(\s*)(\d+)", text)):
@@ -127,14 +132,17 @@ def _check(path: PathLike, statements: list[_Statement]) -> None:
 
 
 def _parse(text: str) -> Any:
-    from qiskit import qasm2, qasm3
+    from qiskit import qasm2
+    from qiskit.circuit.library import UnitaryGate
 
     if _version(text) == 3:
         from openqasm3.parser import QASM3ParsingError
 
+        from elf_pl.files.qasm3 import parse_qasm3
+
         with contextlib.redirect_stderr(io.StringIO()) as complaints:  # its lexer prints its errors
             try:
-                return qasm3.loads(text)
+                return parse_qasm3(text)
             except QASM3ParsingError as error:
                 token = getattr(
                     error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None,
@@ -146,6 +154,13 @@ def _parse(text: str) -> Any:
     # Qiskit would put its own gate in place of a definition of the same name.
     own = set(re.findall(rf"\bgate\s+({_NAME})", text))
     extras = [extra for extra in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if extra.name not in own]
+    if "gphase" not in own and "gphase" in text and (register := re.search(rf"\bqreg\s+({_NAME})", text)):
+        # PennyLane writes its GlobalPhase, exp(-i angle), with any number of qubits.
+        text = re.sub(
+            r"\bgphase\s*(\([^;]*\))[^;()]*;", lambda m: f"gphase{m[1]} {register[1]}[0];{_line_ends(m)}", text
+        )
+        phase = lambda angle: UnitaryGate(cmath.exp(-1j * angle) * np.eye(2))  # noqa: E731
+        extras.append(qasm2.CustomInstruction("gphase", 1, 1, phase, builtin=True))
     return qasm2.loads(
         text, include_path=(), custom_instructions=extras, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
     )
@@ -164,9 +179,22 @@ def read_qasm(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     """Return the operations and wires of an OpenQASM program."""
     text = _tidied(text)
     statements = list(_statements(text))
-    _check(path, statements)
     try:
-        return from_qiskit(_parse(text))
+        _check(path, statements)
+    except FileError as error:
+        earlier = [statement for statement in statements if statement.line < (error.line or 0)]
+        if any(statement.text.startswith("reset") for statement in earlier):  # which may be the first fault
+            _read(path, text[: earlier[-1].end], earlier)
+        raise
+    return _read(path, text, statements)
+
+
+def _read(path: PathLike, text: str, statements: list[_Statement]) -> tuple[list[Any], list[Any]]:
+    try:
+        circuit = _parse(text)
+        if circuit.num_qubits > MOST_WIRES:
+            raise ValueError(f"the registers are past the limit of {MOST_WIRES:,} wires")
+        return from_qiskit(circuit)
     except NotInvertibleError as error:
         raise FileError(path, _line_of(error.index or 0, text, statements), str(error)) from None
     except (KeyboardInterrupt, SystemExit, MemoryError):

@@ -111,7 +111,7 @@ BOMB = "gate g0 a { x a; }\n" + "".join(f"gate g{n + 1} a {{ g{n} a; g{n} a; }}\
         (HEAD + "rx(" + "(" * 5000 + "1" + ")" * 5000 + ") q[0];", "line 5.*nest"),
         ("OPENQASM 2.0;", "no qubits"),
         (cirq.to_json(cirq.Circuit(cirq.rx(sympy.Symbol("t"))(a))), "unbound"),
-        (cirq.to_json(cirq.Circuit(cirq.reset(a))), "reset"),
+        (cirq.to_json(cirq.Circuit(cirq.H(a), cirq.reset(a))), "reset"),
         ('{"cirq_type": "sympy.Integer", "i": "1+1"}', "not read"),
         (cirq.to_json(cirq.Circuit(cirq.rx(0.5)(a))).replace("0.5", "NaN"), "NaN"),
         ('{"a": 1}', "no Cirq circuit"),

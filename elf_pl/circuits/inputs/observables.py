@@ -3,7 +3,7 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,14 +11,17 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl.circuits.gates import Gates, unitary
-from elf_pl.circuits.inputs.cirq_inputs import cirq_label
+from elf_pl.circuits.inputs.cirq_inputs import cirq_terms
 from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, is_from
-from elf_pl.circuits.inputs.pauli_text import MOST_TERMS, parse_terms
+from elf_pl.circuits.inputs.observable_text import parse_terms
+from elf_pl.circuits.inputs.pauli_terms import MOST_TERMS
 from elf_pl.circuits.inputs.preps import Register
+from elf_pl.circuits.inputs.qiskit_inputs import qiskit_observable
 from elf_pl.circuits.synthesis.paulis import Word, folded, set_bits
 from elf_pl.circuits.synthesis.reflections import Marks, pauli_z
 
 ROUNDING = 1e-10  # relative size below which an imaginary part or a gap between eigenvalues is taken as rounding
+MOST_JOINT_TERMS = 1  # a longer sentence is a sum of words as it stands, so no operator is built from it
 
 Letters = Iterable[tuple[Hashable, str]]
 
@@ -133,56 +136,92 @@ def _two_valued(op: Any, register: Register) -> Involution | None:
     return Involution(float(offset), float(scale), basis, marks, op.name)
 
 
-def _foreign_terms(observable: Any) -> Iterable[tuple[Any, Letters]]:
-    if is_from(observable, "qiskit") and hasattr(observable, "to_sparse_list"):
-        return [(weight, zip(wires, letters)) for letters, wires, weight in observable.to_sparse_list()]
-    if is_from(observable, "cirq"):
-        import cirq
-
-        if isinstance(observable, cirq.PauliSum | cirq.PauliString):
-            if cirq.is_parameterized(observable):
-                raise ValueError("the observable has unbound parameters")
-            strings = cirq.PauliSum.wrap(observable)
-            return [(s.coefficient, [(cirq_label(qubit), str(pauli)) for qubit, pauli in s.items()]) for s in strings]
+def _from_another_sdk(observable: Any) -> Any:
+    """Return the terms of a Cirq or Qiskit observable, or an equal PennyLane operator."""
+    with qml.QueuingManager.stop_recording():
+        reader = (
+            cirq_terms if is_from(observable, "cirq") else qiskit_observable if is_from(observable, "qiskit") else None
+        )
+        if reader and (found := reader(observable)) is not None:
+            return found
     if isinstance(observable, qml.fermi.FermiWord | qml.fermi.FermiSentence):
         raise ValueError("the observable is a fermionic operator; map it to qubits first, as with qml.jordan_wigner")
     hint = "; read a file with elf.load_observable" if hasattr(observable, "__fspath__") else ""
     raise TypeError(
-        'observable must be a PennyLane operator, a cirq.PauliSum or PauliString, or text such as "0.5 Z0 Z1 + X2"; '
-        f"got {observable!r}{hint}"
+        "observable must be a PennyLane operator; a Cirq PauliSum, PauliString or DensePauliString; a Qiskit "
+        "SparsePauliOp, SparseObservable, Pauli or Operator; a dict or list of terms; or text such as "
+        f'"0.5 Z0 Z1 + X2". Got {observable!r}{hint}'
     )
 
 
-def analyse(observable: Any, register: Register) -> PauliSum | Involution:
+def _scaled_projector(op: Any) -> tuple[float, float, Any] | None:
+    """Return (a, b, projector) if the operator is a + b times the projector onto one basis state."""
+    if isinstance(op, qml.Projector):
+        return (0.0, 1.0, op) if len(op.data[0]) == len(op.wires) else None
+    if isinstance(op, qml.ops.SProd) and (inner := _scaled_projector(op.base)):
+        scalar = complex(qml.math.unwrap([op.scalar])[0])
+        usable = scalar.real and not scalar.imag and math.isfinite(scalar.real)
+        return (scalar.real * inner[0], scalar.real * inner[1], inner[2]) if usable else None
+    if isinstance(op, qml.ops.Sum) and op.pauli_rep is None and len(op.operands) == 2:
+        for constant, other in (op.operands, op.operands[::-1]):
+            words = constant.pauli_rep
+            if words is not None and not any(words) and (inner := _scaled_projector(other)):
+                shift = complex(sum(words.values()))
+                return None if shift.imag else (shift.real + inner[0], inner[1], inner[2])
+    return None
+
+
+def _is_written(observable: Any) -> bool:
+    ours = isinstance(
+        observable, qml.pauli.PauliWord | qml.pauli.PauliSentence | qml.fermi.FermiWord | qml.fermi.FermiSentence
+    )
+    return isinstance(observable, str | Mapping | list | tuple) and not ours
+
+
+def analyse(observable: Any, register: Register, qiskit_order: bool | None = None) -> PauliSum | Involution:
     """Bring any observable into one of the two forms, numbering its wires in ``register``."""
     if isinstance(observable, MarkedStates):
         return _marked(observable, register, "marked states")
-    if isinstance(observable, str):
-        if os.path.isfile(observable) and "." in observable:
-            raise ValueError(
-                f"observable is taken as text, not as a file's name; use elf.load_observable({observable!r})"
-            )
-        return _pauli_sum(parse_terms(observable), register)
-    if isinstance(observable, qml.pauli.PauliWord | qml.pauli.PauliSentence):
+    if isinstance(observable, str) and "." in observable and os.path.isfile(observable):
+        raise ValueError(f"observable is taken as text, not as a file's name; use elf.load_observable({observable!r})")
+    if _is_written(observable):
+        return _pauli_sum(parse_terms(observable, bool(qiskit_order), strict=False), register)
+    if isinstance(observable, qml.pauli.PauliWord):
+        observable = qml.pauli.PauliSentence({observable: 1.0})
+    if isinstance(observable, qml.pauli.PauliSentence) and len(observable) > MOST_JOINT_TERMS:
+        return _pauli_sum(((weight, word.items()) for word, weight in observable.items()), register)
+    if isinstance(observable, qml.pauli.PauliSentence):
         observable = observable.operation()
     if not isinstance(observable, qml.operation.Operator):
-        return _pauli_sum(_foreign_terms(observable), register)
+        observable = _from_another_sdk(observable)
+        if isinstance(observable, list):
+            return _pauli_sum(observable, register)
     qml.QueuingManager.remove(observable)
     if observable.batch_size is not None:
         raise ValueError("the observable has a batch of parameters; give one set")
     with qml.QueuingManager.stop_recording():
-        if isinstance(observable, qml.Projector) and len(observable.data[0]) == len(observable.wires):
-            state = int("".join(str(int(bit)) for bit in observable.data[0]), 2)
-            return _marked(MarkedStates(tuple(observable.wires), frozenset([state])), register, "Projector")
+        if found := _scaled_projector(observable):
+            shift, scale, projector = found
+            state = int("".join(str(int(bit)) for bit in projector.data[0]), 2)
+            wires = register.numbers(map(register.resolve, projector.wires))
+            marks = Marks(wires, frozenset([state]), 1 if scale > 0 else -1)
+            return Involution(shift + scale / 2, abs(scale) / 2, (), marks, "Projector")
         words = observable.pauli_rep
         written_as_words = words is not None and (len(words) <= 1 or isinstance(observable, qml.ops.Sum))
         dense = not written_as_words and 0 < len(observable.wires) <= (MOST_DENSE_WIRES if words is None else 4)
         return (dense and _two_valued(observable, register)) or _pauli_sum(_terms(observable), register)
 
 
-def hermitian_unitary(observable: Any, register: Register) -> tuple[Gates, Marks]:
+def squared(terms: PauliSum, labels: Sequence[Hashable]) -> Any:
+    """Return the square of a sum without its constant. Words that anticommute cancel in it."""
+    sentence = _sentence(terms._replace(offset=0.0), labels)
+    square = sentence @ sentence
+    return qml.pauli.PauliSentence({word: weight.real for word, weight in square.items() if weight.real})
+
+
+def hermitian_unitary(observable: Any, register: Register, qiskit_order: bool = False) -> tuple[Gates, Marks]:
     """Return the basis change and the diagonal of a P, or refuse an observable that is not its own inverse."""
-    found: PauliSum | Involution | None = analyse(observable, register)
+    found: PauliSum | Involution | None = analyse(observable, register, qiskit_order)
     if isinstance(found, PauliSum):
         offset, words, coefficients = found
         if not words and math.isclose(abs(offset), 1):  # +-I: no state has the other sign
@@ -191,7 +230,8 @@ def hermitian_unitary(observable: Any, register: Register) -> tuple[Gates, Marks
             basis, wire = folded(words, coefficients)
             found = Involution(offset, math.hypot(*coefficients), basis, pauli_z(wire), "")
         else:
-            found = _two_valued(_operator(found, register), register) if words else None
+            with qml.QueuingManager.stop_recording():
+                found = _two_valued(_sentence(found, register.labels).operation(), register) if words else None
     if found is None or abs(found.offset) > 1e-7 or abs(found.scale - 1) > 1e-7:
         raise ValueError(
             f"a template's observable must be Hermitian and unitary, such as a Pauli word; got {observable}. "
@@ -200,9 +240,6 @@ def hermitian_unitary(observable: Any, register: Register) -> tuple[Gates, Marks
     return found.basis, found.marks
 
 
-def _operator(terms: PauliSum, register: Register) -> Any:
-    labels = register.labels
+def _sentence(terms: PauliSum, labels: Sequence[Hashable]) -> Any:
     words = (qml.pauli.PauliWord({labels[w]: word.letter(w) for w in set_bits(word.support)}) for word in terms.words)
-    sentence = qml.pauli.PauliSentence({qml.pauli.PauliWord({}): terms.offset, **dict(zip(words, terms.coefficients))})
-    with qml.QueuingManager.stop_recording():
-        return sentence.operation()
+    return qml.pauli.PauliSentence({qml.pauli.PauliWord({}): terms.offset, **dict(zip(words, terms.coefficients))})

@@ -1,49 +1,52 @@
-"""Sums of Pauli words written as text. Nothing is evaluated: the text is cut into tokens and read by a grammar.
+"""Sums of Pauli words written as a formula. Nothing is evaluated: the text is cut into tokens and read by a grammar.
 
 sum     = product, { ("+" | "-" | line break), product }
 product = { "+" | "-" }, factor, { ["*" | "@"], factor }
-factor  = number | Z0 | Z(0) | Z('a') | ZZII | "[", { Z0 }, "]" | "(", sum, ")"
+factor  = number | "(", real, ",", imaginary, ")" | Z0 | Z 0 | Z(0) | Z('a') | ZZII | Z ^ X
+        | "[", { Z0 }, "]" | "[", complex number, "]" | "(", sum, ")"
 """
 
-import cmath
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple, NoReturn
 
-MOST_TERMS = 1_000_000
-MOST_WIRES = 10_000
-MOST_NESTING = 50
+from elf_pl.circuits.inputs.pauli_terms import (
+    FERMIONIC,
+    MOST_NESTING,
+    MOST_TERMS,
+    TOO_MANY_TERMS,
+    DenseWords,
+    Letters,
+    Term,
+    TextError,
+    checked_wire,
+    times,
+)
 
-Term = tuple[complex, tuple[tuple[Hashable, str], ...]]
-
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+IMAGINARY = r"(?:[jJ]|(?-i:im?))(?![\w(])"  # a capital I after a number is the identity
+_COMPLEX = re.compile(rf"(?P<real>[-+]?{REAL})??\s*(?:(?P<imaginary>(?(real)[-+]|[-+]?)\s*{REAL}){IMAGINARY})?")
+_NUMPY_SCALAR = r"(?:np|numpy)\.(?:float|complex|int)\d+"
 _LABEL = r"""\d+|'[^'\n]*'|"[^"\n]*\""""
 _TOKEN = re.compile(
     rf"""[^\S\n]*(?:
-        (?P<comment>(?:\#|//)[^\n]*)
+        (?P<comment>(?:\#|//)[^\n]*|{_NUMPY_SCALAR}(?=\())
       | (?P<line>\n)
-      | (?P<number>{_NUMBER}j?)
-      | (?P<identity>(?:identity|i)\s*\((?:[^()\n]*)\))
+      | (?P<fermi>\d+\^|a[⁺+†]?\(\d+\)|fermi\w*|interactionoperator)
+      | (?P<number>(?P<size>{REAL})(?P<unit>{IMAGINARY})?)
+      | (?P<pair>\((?P<real>[-+]?{REAL}),[ ]?(?P<imaginary>[-+]?{REAL})\)|\[(?P<bracketed>[-+]?{REAL}[-+]{REAL}j)\])
+      | (?P<identity>(?:identity|i)\((?:wires=)?\[?(?:(?:{_LABEL}|q\(\d+\))(?:,[ ]*)?)*\]?\))
       | (?P<call>(?:pauli)?(?P<called>[xyz])(?:\((?:wires=)?\[?(?P<label>{_LABEL})\]?\)|\(q\((?P<qubit>\d+)\)\)))
-      | (?P<fermi>\d*\^|a[⁺+†]?\(\d+\)|fermi\w*|interactionoperator)
-      | (?P<single>(?P<letter>[ixyz])_?(?P<wire>\d+))(?![.\d])
+      | (?P<single>(?P<letter>[ixyz])(?:_|(?P<gap>[ ]))?(?P<wire>\d+))(?![.\d]|(?(gap)[ej,]|(?!)))
+      | (?P<tensor>[ixyz](?:[ ]*\^[ ]*[ixyz])+)(?!\w)
       | (?P<dense>[ixyz]+)(?!\w)
       | (?P<sign>[-+*@()\[\]])
       | (?P<other>\w+|\S)
     )""",
     re.VERBOSE | re.IGNORECASE,
 )
-_LOOKALIKES = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-") | {"\u00d7": "*", "\u00b7": "*", "\u2297": "@"}
-)
-
-
-class TextError(ValueError):
-    """Text that cannot be read, with the ``line`` at fault."""
-
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"observable, line {line}: {cause}")
-        self.line, self.cause = line, cause
+_WORDS = ("dense", "tensor", "single", "call", "[")
+_PLAIN_DENSE = re.compile(r"[IXYZ]+")
 
 
 class _Token(NamedTuple):
@@ -56,31 +59,13 @@ class _Token(NamedTuple):
         return self.match.group().strip()
 
 
-def plain_signs(text: str) -> str:
-    """Replace the typographer's minus and times signs by ASCII ones."""
-    return text.translate(_LOOKALIKES)
-
-
-def _times(first: Term, second: Term) -> Term:
-    coefficient, letters = first[0] * second[0], dict(first[1])
-    for wire, letter in second[1]:
-        before = letters.pop(wire, None)
-        if before is None:
-            letters[wire] = letter
-        elif before != letter:
-            letters[wire] = ({*"XYZ"} - {before, letter}).pop()
-            coefficient *= 1j if before + letter in "XYZX" else -1j
-    return coefficient, tuple(letters.items())
-
-
 class _Parser:
-    def __init__(self, text: str, qiskit_order: bool) -> None:
-        self.qiskit_order = qiskit_order
-        self.dense_length: int | None = None
-        self.lines: list[int] = []  # where each term of the outermost sum begins
+    """``words_only`` refuses numbers, brackets and comments."""
+
+    def __init__(self, text: str, dense: DenseWords, line: int = 1, words_only: bool = False) -> None:
+        self.dense, self.line, self.words_only = dense, line, words_only
         self.work = 0
-        self._matches = _TOKEN.finditer(plain_signs(text).rstrip())
-        self.line = 1
+        self._matches = _TOKEN.finditer(text.rstrip())
         self.next: _Token | None = None
         self.take()
 
@@ -88,7 +73,7 @@ class _Parser:
         self.next = None
         for match in self._matches:
             kind = match["sign"] or str(match.lastgroup)
-            if kind != "comment":
+            if kind != "comment" or self.words_only:
                 self.next = _Token(kind, match, self.line)
                 self.line += kind == "line"
                 return
@@ -103,126 +88,158 @@ class _Parser:
     def fail(self, cause: str) -> NoReturn:
         raise TextError(self.next.line if self.next else self.line, cause)
 
-    def sum(self, depth: int) -> list[Term]:
+    def sum(self, depth: int) -> Iterator[tuple[int, Term]]:
+        """Yield each term with its line."""
         if depth > MOST_NESTING:
             self.fail(f"brackets nest more than {MOST_NESTING} deep")
-        terms: list[Term] = []
+        count = 0
         self.skip_lines()
         while self.next and not self.at(")"):
             sign = 1
             while self.at("+", "-", "line"):
                 sign *= -1 if self.at("-") else 1
                 self.take()
-            line = self.line
-            terms += [(sign * coefficient, letters) for coefficient, letters in self.product(depth)]
-            if not depth:
-                self.lines += [line] * (len(terms) - len(self.lines))
-            if len(terms) > MOST_TERMS:
-                self.fail(f"more than {MOST_TERMS:,} terms, which is the limit")
+            line, terms = self.line, self.product(depth)
+            if (count := count + len(terms)) > MOST_TERMS:
+                self.fail(TOO_MANY_TERMS)
+            yield from ((line, (sign * coefficient, letters)) for coefficient, letters in terms)
             self.skip_lines()
-        return terms
 
     def product(self, depth: int) -> list[Term]:
         terms: list[Term] = [(1, ())]
-        kinds: set[str] = set()
+        kinds: list[str] = []
         while not kinds or (self.next and not self.at("+", "-", "line", ")")):
             joined = bool(kinds) and self.at("*", "@")
             if joined:
                 self.take()
             kind = self.next.kind if self.next else ""
-            if self.next and kind == "number" and kinds and not joined:
+            if self.next and kind in ("number", "pair") and kinds and not joined:
                 self.fail(f"the number {self.next.text} needs a + or - before it")
-            words = [seen for seen in (*kinds, kind) if seen in ("dense", "single", "call", "[")]
-            if "dense" in words and len(words) > 1:
+            kinds.append(kind)
+            words = [seen for seen in kinds if seen in _WORDS] if "dense" in kinds or "tensor" in kinds else ()
+            if len(words) > 1:
                 self.fail("a dense string such as ZZII must be the only word of its term, with no spaces in it")
-            kinds.add(kind)
             factor = self.factor(depth)
             self.work += len(terms) * len(factor) - 1
             if self.work > 2 * MOST_TERMS:
-                self.fail(f"the products expand to more than {MOST_TERMS:,} terms, which is the limit")
-            terms = [_times(term, other) for term in terms for other in factor]
+                self.fail(f"the products expand to {TOO_MANY_TERMS}")
+            terms = [times(term, other) for term in terms for other in factor]
         return terms
-
-    def wire(self, text: str) -> Hashable:
-        if text[0] in "'\"":
-            return text[1:-1]
-        if len(text) > 9 or int(text) >= MOST_WIRES:
-            self.fail(f"wire {text[:12]} is past the limit of {MOST_WIRES:,} wires")
-        return int(text)
 
     def factor(self, depth: int) -> list[Term]:
         token = self.next
         if token is None:
             self.fail("the text ends where a term should follow")
-        if token.kind == "(":
-            self.take()
-            terms = self.sum(depth + 1)
-            if not self.at(")") or not terms:
-                self.fail("a ( is empty or never closed")
-            constant = not any(letters for _, letters in terms)
-            terms = [(sum(coefficient for coefficient, _ in terms), ())] if constant else terms
-        elif token.kind == "[":
-            self.take()
-            terms = [(1, ())]
-            while self.at("single"):
-                terms = [_times(terms[0], self.factor(depth)[0])]
-            if self.at("number", "fermi"):
-                self.fail("this is a fermionic operator; map it to qubits first, as with the Jordan-Wigner transform")
-            if not self.at("]"):
-                self.fail("a [ must hold letters with wires, such as [X0 Y1], and then ]")
-        else:
-            terms = [self.atom(token)]
+        if self.words_only and token.kind in ("number", "pair", "("):
+            self.fail(f"expected a Pauli word alone, found {token.text[:30]!r}")
+        terms = (
+            self.brackets(depth) if token.kind == "(" else [self.square() if token.kind == "[" else self.atom(token)]
+        )
         self.take()
         return terms
 
+    def brackets(self, depth: int) -> list[Term]:
+        start = self.next.match.end() if self.next else 0
+        self.take()
+        terms = [term for _, term in self.sum(depth + 1)]
+        if self.next is None or not self.at(")") or not terms:
+            self.fail("a ( is empty or never closed")
+        if any(letters for _, letters in terms):
+            return terms
+        if len(terms) > 1 and re.search(
+            r"(?<![\w(])[iI](?![\w(])|\dI\b", self.next.match.string[start : self.next.match.end()]
+        ):
+            self.fail("this i may be the imaginary unit or the identity; write 0.5j for the one, or I0 for the other")
+        return [(sum(coefficient for coefficient, _ in terms), ())]
+
+    def square(self) -> Term:
+        term: Term = (1, ())
+        self.take()
+        while self.next and self.at("single"):
+            term = times(term, self.atom(self.next))
+            self.take()
+        if self.at("number", "fermi"):
+            self.fail(FERMIONIC)
+        if not self.at("]"):
+            self.fail("a [ must hold letters with wires, such as [X0 Y1], and then ]")
+        return term
+
     def atom(self, token: _Token) -> Term:
-        match = token.match
-        if token.kind == "number":
-            return complex(token.text), ()
-        if token.kind == "identity":
-            return 1, ()
-        if token.kind in ("single", "call"):
-            letter = (match["letter"] or match["called"]).upper()
-            wire = self.wire(match["wire"] or match["label"] or match["qubit"])
-            return 1, () if letter == "I" else ((wire, letter),)
-        if token.kind == "dense":
-            return 1, self.dense(token.text.upper())
+        try:
+            term = self._atom(token.kind, token.match)
+        except ValueError as error:
+            self.fail(str(error))
+        if term is not None:
+            return term
         if token.kind == "fermi":
-            self.fail("this is a fermionic operator; map it to qubits first, as with the Jordan-Wigner transform")
+            self.fail(FERMIONIC)
         if token.text.lower() in ("nan", "inf", "infinity"):
             self.fail("a coefficient is NaN or infinite")
         hint = "; write decimals with a point" if token.text == "," else ""
         found = "the end of the line" if token.kind == "line" else repr(token.text[:30])
         self.fail(f"expected a number or a Pauli word such as Z0 or ZZII, found {found}{hint}")
 
-    def dense(self, text: str) -> tuple[tuple[Hashable, str], ...]:
-        if len(text) > MOST_WIRES:
-            self.fail(f"a word is past the limit of {MOST_WIRES:,} wires")
-        if text != "I":
-            if self.dense_length not in (None, len(text)):
-                self.fail(f"{text[:30]} has {len(text)} letters, but earlier dense strings have {self.dense_length}")
-            self.dense_length = len(text)
-        return tuple(pair for pair in enumerate(text[::-1] if self.qiskit_order else text) if pair[1] != "I")
+    def _atom(self, kind: str, match: re.Match[str]) -> Term | None:
+        if kind == "number":
+            return float(match["size"]) * (1j if match["unit"] else 1), ()
+        if kind == "pair" and match["bracketed"]:
+            return complex(match["bracketed"]), ()
+        if kind == "pair":
+            if float(match["imaginary"]) and not re.search(r"[.eE]", match["real"] + match["imaginary"]):
+                raise ValueError(f"{match.group().strip()} may be a complex number or a decimal; write it with a point")
+            return complex(float(match["real"]), float(match["imaginary"])), ()
+        if kind == "identity":
+            return 1, ()
+        if kind in ("single", "call"):
+            letter = (match["letter"] or match["called"]).upper()
+            return 1, () if letter == "I" else ((_wire(match["wire"] or match["label"] or match["qubit"]), letter),)
+        if kind == "dense":
+            return 1, self.dense.letters(match["dense"])
+        if kind == "tensor":  # only Qiskit writes a product so
+            return 1, self.dense.letters(re.sub(r"[ ^]", "", match["tensor"]).upper(), qiskit_order=True)
+        return None
 
 
-def parse_terms(text: str, qiskit_order: bool = False) -> list[Term]:
-    """Return the merged terms of a sum, all with real coefficients. In a dense string wire 0 is first, or last."""
-    parser = _Parser(re.sub(r"(?im)^[^\S\n]*QubitOperator[^\S\n]*:", "", text), qiskit_order)
-    terms = parser.sum(0)
+def _wire(text: str) -> Hashable:
+    return text[1:-1] if text[0] in "'\"" else checked_wire(text)
+
+
+def formula_terms(text: str, dense: DenseWords) -> Iterator[tuple[int, Term]]:
+    """Yield the terms of a formula, each with its line."""
+    parser = _Parser(text, dense)
+    yield from parser.sum(0)
     if parser.next:
         parser.fail("a ) was never opened")
-    if not terms:
-        parser.fail("there are no terms")
-    if qiskit_order and parser.dense_length is None:
-        raise TextError(1, "Qiskit's order applies to dense strings such as ZZII, and there are none")
-    merged: dict[frozenset[tuple[Hashable, str]], tuple[Term, int]] = {}
-    for (coefficient, letters), line in zip(terms, parser.lines):
-        (before, letters), line = merged.get(frozenset(letters), ((0, letters), line))
-        merged[frozenset(letters)] = (before + coefficient, letters), line
-        if not cmath.isfinite(before + coefficient):
-            raise TextError(line, "a coefficient is NaN or infinite")
-    largest = max(abs(term[0].real) for term, _ in merged.values())
-    for (coefficient, _), line in merged.values():
-        if abs(coefficient.imag) > 1e-10 * largest:
-            raise TextError(line, f"the complex coefficient {coefficient:g} makes it not Hermitian")
-    return [(coefficient.real, letters) for (coefficient, letters), _ in merged.values()]
+
+
+def parse_word(text: str, dense: DenseWords, line: int = 1) -> Term:
+    """Return one Pauli word, with the phase that multiplying its letters gives. No text at all is the identity."""
+    if not (text := text.strip()):
+        return 1, ()
+    if _PLAIN_DENSE.fullmatch(text):
+        try:
+            return 1, dense.letters(text)
+        except ValueError as error:
+            raise TextError(line, str(error)) from None
+    parser = _Parser(text, dense, line, words_only=True)
+    (term,) = parser.product(0)
+    if parser.next:
+        parser.fail(f"expected one Pauli word, found {text[:60]!r}")
+    return term
+
+
+def parse_number(text: str) -> complex | None:
+    """Return a real or complex number as Python, NumPy or mathematicians write it, or None for any other text."""
+    text = text.strip()
+    if wrapped := re.fullmatch(rf"(?:{_NUMPY_SCALAR})?\((.*)\)", text):
+        text = wrapped[1].strip()
+    if not text or not (found := _COMPLEX.fullmatch(text)):
+        return None
+    return complex(float(found["real"] or 0), float("".join((found["imaginary"] or "0").split())))
+
+
+def on_wires(letters: str, wires: list[int]) -> Letters:
+    """Return the word that has each of its letters on the wire in the same place."""
+    if not re.fullmatch(r"[IXYZ]*", letters, re.I) or len(letters) != len(wires) or len(set(wires)) != len(wires):
+        raise ValueError(f"the letters {letters[:30]!r} need as many different qubits, got {wires[:10]}")
+    return tuple((checked_wire(str(wire)), letter) for wire, letter in zip(wires, letters.upper()) if letter != "I")

@@ -57,17 +57,38 @@ class Register:
         return self.numbers(labels)
 
 
-def record(prep: Any, name: str = "prep") -> tuple[list[Any], list[Hashable]]:
+def _transformed(qnode: Any) -> Any:
+    """Return a QNode's circuit after the transforms that the user put on it."""
+    if not len(qnode.compile_pipeline):
+        return qnode.func
+    with qml.QueuingManager.stop_recording():
+        (plain,), _ = qml.workflow.construct_batch(qnode, level=0)()
+        tapes, _ = qml.workflow.construct_batch(qnode, level="user")()
+    if all(_same(tape.operations, plain.operations) for tape in tapes):
+        return plain
+    if len(tapes) > 1 or not _same(tapes[0].measurements, plain.measurements):
+        raise ValueError(
+            "the QNode's transforms turn it into several circuits, or change its measurements along with its gates, "
+            "so it is no single prep; pass its function (qnode.func), or one transformed tape"
+        )
+    return tapes[0]
+
+
+def _same(first: list[Any], second: list[Any]) -> bool:
+    return len(first) == len(second) and all(map(qml.equal, first, second))
+
+
+def record(prep: Any, name: str = "prep", parameters: Any = None) -> tuple[list[Any], list[Hashable]]:
     """Return the PennyLane operations of any kind of circuit, and its wires. Final measurements are left out."""
+    if is_from(prep, "cirq") or is_from(prep, "qiskit"):
+        return (from_cirq if is_from(prep, "cirq") else from_qiskit)(prep, parameters, from_zero=name == "prep")
+    if parameters is not None:
+        raise ValueError("parameters are for a Cirq or Qiskit circuit; for a function, pass lambda: function(values)")
     if isinstance(prep, qml.QNode):
-        prep = prep.func
+        prep = _transformed(prep)
     if isinstance(prep, qml.operation.Operator):
         qml.QueuingManager.remove(prep)
         operations, wires = [prep], prep.wires
-    elif is_from(prep, "cirq"):
-        return from_cirq(prep)
-    elif is_from(prep, "qiskit"):
-        return from_qiskit(prep)
     elif isinstance(prep, list | tuple) and all(isinstance(op, qml.operation.Operator) for op in prep):
         for op in prep:
             qml.QueuingManager.remove(op)

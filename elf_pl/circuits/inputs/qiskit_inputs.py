@@ -1,12 +1,14 @@
-"""Qiskit circuits as PennyLane operations, with their phases kept."""
+"""Qiskit's circuits as PennyLane operations, with their phases kept, and its observables."""
 
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
-from elf_pl.circuits.inputs.foreign import NotInvertibleError, bounded
+from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, NotInvertibleError, bounded, check_repeats
+from elf_pl.circuits.inputs.pauli_terms import MOST_TERMS, TOO_MANY_TERMS, Term
 
 _QISKIT = {
     "x": qml.X, "y": qml.Y, "z": qml.Z, "h": qml.Hadamard, "s": qml.S, "t": qml.T, "id": qml.Identity,
@@ -16,16 +18,72 @@ _QISKIT = {
 }  # fmt: skip
 
 
-def from_qiskit(circuit: Any) -> tuple[list[Any], list[Hashable]]:
-    """Return a Qiskit circuit's operations, less its final measurements, and its wires. Qubit i is wire i."""
+def qiskit_observable(observable: Any) -> Any:
+    """Return a Qiskit observable as terms or as a PennyLane operator, or None for anything else of Qiskit's."""
+    from qiskit import quantum_info
+
+    if isinstance(observable, quantum_info.Operator):
+        if observable.num_qubits is None or observable.num_qubits > MOST_DENSE_WIRES:
+            raise ValueError(f"a Qiskit Operator must be on qubits, and at most {MOST_DENSE_WIRES}")
+        return qml.QubitUnitary(observable.data, range(observable.num_qubits)[::-1])  # judged by its matrix alone
+    if isinstance(observable, quantum_info.Pauli):
+        observable = quantum_info.SparsePauliOp(observable)
+    if not isinstance(observable, quantum_info.SparsePauliOp | quantum_info.SparseObservable):
+        return None
+    if getattr(observable, "parameters", None):
+        raise ValueError("the observable has unbound parameters")
+    rows = observable.to_sparse_list()
+    if len(rows) == 1 and rows[0][0] and not rows[0][0].strip("01") and not complex(rows[0][2]).imag:
+        bits, wires, coefficient = rows[0]
+        return complex(coefficient).real * qml.Projector([int(bit) for bit in bits], wires)
+    if projectors := [len(letters) - sum(map(letters.count, "XYZ")) for letters, _, _ in rows if letters.strip("XYZ")]:
+        if sum(2**count for count in projectors) > MOST_TERMS:
+            raise ValueError(f"the observable's projectors expand to {TOO_MANY_TERMS}")
+        rows = observable.as_paulis().to_sparse_list()
+    terms: list[Term] = [(complex(weight), tuple(zip(wires, letters))) for letters, wires, weight in rows]
+    return terms
+
+
+def _assigned(circuit: Any, parameters: Any) -> Any:
+    from qiskit.circuit.exceptions import CircuitError
+
+    try:
+        return circuit.assign_parameters(parameters)
+    except (CircuitError, ValueError) as error:
+        raise ValueError(f"parameters do not fit the prep: {getattr(error, 'message', error)}") from None
+
+
+def _warn_of_trotter_error(gate: Any) -> None:
+    """Qiskit's simulators may take the exact exponential, but its circuit is a product formula, and that is run."""
+    operators: Any = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    if not all(hasattr(operator, "group_commuting") for operator in operators):
+        from qiskit.quantum_info import SparsePauliOp
+
+        operators = [o if isinstance(o, SparsePauliOp) else SparsePauliOp.from_sparse_observable(o) for o in operators]
+    steps = getattr(gate.synthesis, "reps", None)
+    if steps and len(sum(operators[1:], operators[0]).group_commuting()) > 1:
+        warnings.warn(
+            f"a PauliEvolutionGate of terms that do not commute is run as {steps} Trotter step{'s' * (steps > 1)}, "
+            "not as the exact exponential; set its synthesis for more",
+            stacklevel=2,
+        )
+
+
+def from_qiskit(circuit: Any, parameters: Any = None, from_zero: bool = True) -> tuple[list[Any], list[Hashable]]:
+    """Return a Qiskit circuit's operations, less its final measurements, and its wires. Qubit i is wire i.
+
+    If the circuit starts ``from_zero``, a reset of a qubit that nothing has touched does nothing.
+    """
     from qiskit import circuit as qc
 
     if not isinstance(circuit, qc.QuantumCircuit):
         raise TypeError(f"a Qiskit prep must be a QuantumCircuit, got {circuit!r}")
+    circuit = circuit if parameters is None else _assigned(circuit, parameters)
     if circuit.parameters:
-        raise ValueError(f"the prep has unbound parameters: {', '.join(p.name for p in circuit.parameters)}")
+        names = ", ".join(parameter.name for parameter in circuit.parameters)
+        raise ValueError(f"the prep has unbound parameters: {names}; give their values with parameters=")
     measured: set[int] = set()
-    used: set[int] = set()
+    used: set[int] = set() if from_zero else set(range(circuit.num_qubits))
 
     def expand(block: Any, wires: Sequence[int], top: int | None) -> Iterator[Any]:
         if block.global_phase:
@@ -40,10 +98,15 @@ def from_qiskit(circuit: Any) -> tuple[list[Any], list[Hashable]]:
             return
         if isinstance(op, qc.Measure):
             measured.update(wires)
-        elif isinstance(op, qc.Reset) or (op.name == "initialize" and used.intersection(wires)):
+        elif (isinstance(op, qc.Reset) or op.name == "initialize") and used.intersection(wires):
             raise NotInvertibleError("a reset", index)
+        elif isinstance(op, qc.Reset):
+            measured.difference_update(wires)
+        elif op.name == "box":
+            yield from expand(op.blocks[0], wires, index)
         elif isinstance(op, qc.ForLoopOp):
             values, variable, body = op.params
+            check_repeats(len(values), len(body.data))
             for value in values:
                 yield qml.Identity(wires)  # counts toward the limit even if the body is empty
                 bind = variable is not None and variable in body.parameters
@@ -57,6 +120,8 @@ def from_qiskit(circuit: Any) -> tuple[list[Any], list[Hashable]]:
         elif op.name == "initialize":  # its leading resets do nothing on fresh qubits
             yield from convert(op.definition.data[-1], wires, index)
         else:
+            if op.name == "PauliEvolution":
+                _warn_of_trotter_error(op)
             yield from gate(item, wires, index)
             used.update(wires)
 

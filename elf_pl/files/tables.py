@@ -1,0 +1,127 @@
+"""Delimited text as cells, and a column of cells as numbers."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from elf_pl.circuits.inputs.metadata import INDEX_KEYS, NOTE_KEYS, key_of
+from elf_pl.circuits.inputs.pauli_lines import without_comments
+from elf_pl.circuits.inputs.pauli_terms import TextError
+from elf_pl.circuits.inputs.pauli_text import parse_number
+
+DELIMITERS = ";|\t, "  # a space stands for any run of white space
+_RULE = re.compile(r"[\s|:+]*-{2,}[-\s|:+]*")  # under a Markdown table's header
+_DIGITS = re.compile(r"(?<![eE\d])(?<![eE][-+])[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*")  # a number up to its exponent
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or one between thousands
+
+
+class Table(NamedTuple):
+    header_line: int
+    header: list[str]
+    rows: list[tuple[int, list[str]]]  # each with its line, and as long as the header
+    delimiter: str
+
+    def column(self, place: int) -> list[str]:
+        return [cells[place] for _, cells in self.rows]
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """Return the numbered lines that hold more than a comment, delimiters or a rule."""
+    lines = enumerate(without_comments(text), 1)
+    return [(number, line) for number, line in lines if line.strip(' \t,;|"') and not _RULE.fullmatch(line)]
+
+
+def cells_of(line: str, delimiter: str, number: int) -> list[str]:
+    if delimiter == " ":
+        return line.split()
+    if delimiter == "|":
+        line = line.strip().removeprefix("|")
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=False), [])
+    except csv.Error as error:
+        raise TextError(number, f"not a valid table: {error}") from None
+    cells = [cell.strip().strip("'`") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def table_of(header: tuple[int, list[str]], lines: Sequence[tuple[int, str]], delimiter: str) -> Table:
+    (header_line, names), rows = header, []
+    for number, line in lines:
+        cells = cells_of(line, delimiter, number)
+        if len(cells) > len(names):
+            raise TextError(
+                number, f"{len(cells)} columns, but {len(names)} were expected; with decimal commas, separate them by ;"
+            )
+        rows.append((number, cells + [""] * (len(names) - len(cells))))
+    return Table(header_line, names, rows, delimiter)
+
+
+def read_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
+    """Return the table under the first line that is a header. The lines before it are taken as its title."""
+    lines = content_lines(text)
+    for index, (number, line) in enumerate(lines):
+        for delimiter in DELIMITERS:
+            if len(names := cells_of(line, delimiter, number)) > 2 and is_header(names):
+                return table_of((number, names), lines[index + 1 :], delimiter)
+    return None
+
+
+def is_index(name: str, cells: Sequence[str]) -> bool:
+    """Tell whether a column only numbers the rows."""
+    return key_of(name) in INDEX_KEYS and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
+
+
+def is_note(name: str) -> bool:
+    return key_of(name) in NOTE_KEYS
+
+
+def looks_numeric(cell: str) -> bool:
+    return parse_number(_DIGITS.sub("1", cell)) is not None
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """Return the decimal mark that these digits imply, if they leave no doubt."""
+    marks = re.findall(r"[.,]", digits)
+    if not marks or _EITHER.fullmatch(digits):
+        return None
+    return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
+
+
+def _plain(digits: str, mark: str, thousands_seen: bool) -> str:
+    whole, point, fraction = digits.partition(mark)
+    if not re.search(r"[.,' ]", whole + fraction):
+        return f"{whole}.{fraction}" if point else whole
+    other = "point" if mark == "," else "comma"
+    if _EITHER.fullmatch(digits) and not thousands_seen:
+        raise ValueError(
+            f"the {other} in {digits!r} may mark decimals or thousands; write the number without thousands"
+        )
+    if not re.fullmatch(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*", whole) or not (fraction.isdigit() or not point):
+        raise ValueError(f"{digits!r} has a {other}, but the other numbers mark decimals otherwise; use one of the two")
+    return re.sub(r"\D", "", whole) + "." + fraction
+
+
+def numbers(cells: Sequence[tuple[int, str]], delimiter: str) -> list[complex]:
+    """Return cells, given with their lines, as numbers. They must agree on one decimal mark."""
+    groups = [digits for _, cell in cells for digits in _DIGITS.findall(cell)]
+    marks = {digits: mark for digits in groups if (mark := _decimal_mark(digits))}
+    by_default = "," if delimiter == ";" and any("," in digits for digits in groups) else "."
+    mark = "," if "," in marks.values() else "." if marks else by_default
+    thousands_seen = any(len(re.findall(r"[.,]", digits)) > 1 for digits in marks)
+    found = []
+    for line, cell in cells:
+        if re.fullmatch(r"\([\d.,]+(e[-+]?\d+)?\)", cell, re.I):
+            raise TextError(
+                line, f"a spreadsheet's {cell} may mean a negative number; write it with a sign and no brackets"
+            )
+        try:
+            number = parse_number(_DIGITS.sub(lambda digits: _plain(digits[0], mark, thousands_seen), cell))
+        except ValueError as error:
+            raise TextError(line, str(error)) from None
+        if number is None:
+            raise TextError(line, f"expected a finite number as the coefficient, found {cell[:40]!r}")
+        found.append(number)
+    return found
