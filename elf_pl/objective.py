@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import autograd.numpy as anp
+
 from elf_pl import _checks
+from elf_pl.likelihood import portable
 from elf_pl.likelihood.bias import checked_angles, degree
 from elf_pl.likelihood.priors import as_prior
 from elf_pl.likelihood.variance import Rule, factor, from_moments, rule_for
@@ -39,10 +42,10 @@ def _on_device(angles: Any, rule: Rule, scheme: str, fidelity: float, device: An
 def variance_reduction(angles: Any, prior: Any, scheme: str = "af", fidelity: float = 1.0, device: Any = None) -> Any:
     """Return V, by which one shot lowers the variance of theta: from s^2 to s^2 (1 - s^2 V) on average.
 
-    Differentiable in ``angles`` with ``qml.grad``.
+    Autograd, JAX and Torch differentiate it in ``angles``.
 
     Args:
-        angles: the 2L angles.
+        angles: the 2L angles, or rows of them for a value each.
         prior: a :class:`Gaussian`, any other :class:`Prior`, or a continuous SciPy distribution.
         scheme: ``"af"`` or ``"ab"``.
         fidelity: f, the factor by which noise shrinks the bias.
@@ -52,7 +55,16 @@ def variance_reduction(angles: Any, prior: Any, scheme: str = "af", fidelity: fl
     >>> round(elf.variance_reduction(elf.chebyshev_angles(1), elf.Gaussian(0.5, 1e-6)), 4)  # q ** 2
     9.0
     """
-    angles, fidelity = checked_angles(angles, scheme), _checks.fraction("fidelity", fidelity)
+    fidelity, framework = _checks.fraction("fidelity", fidelity), portable.framework_of(angles)
+    if framework:
+        angles = portable.checked_array("angles", angles, framework)
+        rule = rule_for(as_prior(prior), degree(_checks.layer_count(tuple(angles.shape[-1:]), scheme), scheme))
+        if device is not None:
+            raise ValueError("device= takes NumPy or autograd angles; for JAX or Torch, put the template in a QNode")
+        return portable.factor(angles, rule, scheme, fidelity, framework)
+    if portable.is_batch(angles):
+        return anp.stack([variance_reduction(row, prior, scheme, fidelity, device) for row in angles])
+    angles = checked_angles(angles, scheme)
     rule = rule_for(as_prior(prior), degree(len(angles) // 2, scheme))
     return (
         factor(angles, rule, scheme, fidelity) if device is None else _on_device(angles, rule, scheme, fidelity, device)

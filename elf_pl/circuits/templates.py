@@ -1,5 +1,6 @@
 """The two ELF circuits as PennyLane operations."""
 
+import warnings
 from collections.abc import Hashable
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ from elf_pl.circuits.gates import Gates, bound, hadamard, inverse, operations
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.inputs.observables import hermitian_unitary
 from elf_pl.circuits.inputs.preps import Register, flatten, record
+from elf_pl.circuits.inputs.slips import likely_slips
 from elf_pl.circuits.synthesis.reflections import about_zero, turn
 
 
@@ -26,17 +28,29 @@ class _Layout(NamedTuple):
 class _Template(qml.operation.Operation):
     grad_method = None
 
-    def _build(self, angles: Any, prep: Any, observable: Any, ancilla: Any, work_wires: Any, id: str | None) -> None:
+    def _build(
+        self,
+        angles: Any,
+        prep: Any,
+        observable: Any,
+        ancilla: Any,
+        work_wires: Any,
+        id: str | None,
+        qiskit_order: bool | None,
+    ) -> None:
         scheme = "ab" if isinstance(self, AncillaBased) else "af"
         if isinstance(angles, list | tuple):
             angles = qml.math.stack(angles) if len(angles) else np.zeros(0)
-        _checks.layer_count(tuple(qml.math.shape(angles)), scheme)
+        shape = tuple(qml.math.shape(angles))
+        _checks.layer_count(shape[1:] if len(shape) == 2 else shape, scheme)
         if not qml.math.is_abstract(angles):
             _checks.finite("angles", qml.math.unwrap([angles])[0])
         recorded, labels = record(prep)
         register = Register(labels)
         gates = flatten(recorded, register, trainable=True)
-        basis, marks = hermitian_unitary(observable, register)
+        for slip in likely_slips(prep, observable, qiskit_order):
+            warnings.warn(slip, stacklevel=3)
+        basis, marks = hermitian_unitary(observable, register, bool(qiskit_order))
         system = range(len(register.labels))
         controls = register.fresh("the ancilla", ancilla)
         if len(controls) != (scheme == "ab"):
@@ -72,18 +86,18 @@ class _Template(qml.operation.Operation):
         return (1,) + (0,) * (self.num_params - 1)
 
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
-        return f"{base_label or self.name}(L={qml.math.shape(self.data[0])[0] // 2})"
+        return f"{base_label or self.name}(L={qml.math.shape(self.data[0])[-1] // 2})"
 
     @staticmethod
     def compute_decomposition(angles: Any, *free: Any, wires: Any, layout: _Layout) -> list[Any]:
         supply = iter(free)
         prep = [g._replace(params=tuple(next(supply) if a is None else a for a in g.params)) for g in layout.prep]
         gates, undo = [*prep, *layout.ends], inverse(prep)
-        for k in range(0, qml.math.shape(angles)[0], 2):
+        for k in range(0, qml.math.shape(angles)[-1], 2):
             gates += [
-                *bound(layout.about_observable, angles[k]),
+                *bound(layout.about_observable, angles[..., k]),
                 *undo,
-                *bound(layout.about_zero, angles[k + 1]),
+                *bound(layout.about_zero, angles[..., k + 1]),
                 *prep,
             ]
         return list(operations([*gates, *layout.ends], list(wires)))
@@ -103,10 +117,11 @@ class AncillaFree(_Template):
     the prep's own parameters, and is defined up to a global phase.
 
     Args:
-        angles: the :math:`2L` angles, in the order they are applied.
+        angles: the :math:`2L` angles, in the order they are applied. A leading axis is a batch to broadcast over.
         prep: a quantum function of no arguments, a PennyLane operator or tape, or a Cirq or Qiskit circuit.
         observable: :math:`P`, a Pauli word or any other Hermitian unitary.
         work_wires: wires in :math:`|0\rangle` that make the reflection cheaper. They end in :math:`|0\rangle`.
+        qiskit_order: in an observable given as a dense string such as ``"ZI"``, wire 0 is the last letter.
 
     **Example**
 
@@ -118,8 +133,17 @@ class AncillaFree(_Template):
     0.070737
     """
 
-    def __init__(self, angles: Any, prep: Any, observable: Any, work_wires: Any = (), id: str | None = None) -> None:
-        self._build(angles, prep, observable, (), work_wires, id)
+    def __init__(
+        self,
+        angles: Any,
+        prep: Any,
+        observable: Any,
+        work_wires: Any = (),
+        id: str | None = None,
+        *,
+        qiskit_order: bool | None = None,
+    ) -> None:
+        self._build(angles, prep, observable, (), work_wires, id, qiskit_order)
 
 
 class AncillaBased(_Template):
@@ -132,7 +156,7 @@ class AncillaBased(_Template):
     Only the phases are controlled, never the prep.
 
     Args:
-        angles, prep, observable, work_wires: as for :class:`AncillaFree`, with at least one layer.
+        angles, prep, observable, work_wires, qiskit_order: as for :class:`AncillaFree`, with at least one layer.
         ancilla: a further wire, in :math:`|0\rangle`.
 
     **Example**
@@ -146,6 +170,14 @@ class AncillaBased(_Template):
     """
 
     def __init__(
-        self, angles: Any, prep: Any, observable: Any, ancilla: Hashable, work_wires: Any = (), id: str | None = None
+        self,
+        angles: Any,
+        prep: Any,
+        observable: Any,
+        ancilla: Hashable,
+        work_wires: Any = (),
+        id: str | None = None,
+        *,
+        qiskit_order: bool | None = None,
     ) -> None:
-        self._build(angles, prep, observable, ancilla, work_wires, id)
+        self._build(angles, prep, observable, ancilla, work_wires, id, qiskit_order)

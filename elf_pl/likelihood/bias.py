@@ -12,7 +12,7 @@ from scipy import fft
 
 from elf_pl import _checks
 from elf_pl._checks import Floats
-from elf_pl.likelihood import kernel
+from elf_pl.likelihood import kernel, portable
 
 
 def degree(layers: Any, scheme: str = "af") -> Any:
@@ -80,16 +80,20 @@ defvjp(_bias, _by_theta, _by_angles)
 
 
 def bias(theta: Any, angles: Any, scheme: str = "af") -> Any:
-    """Return Lambda(theta; angles), the expectation value of the circuit. Differentiable in both with ``qml.grad``.
+    """Return Lambda(theta; angles), the expectation value of the circuit. Autograd, JAX and Torch differentiate it.
 
     Args:
         theta: arccos <A|P|A>; a number or an array of any shape.
-        angles: the 2L angles, in the order they are applied.
+        angles: the 2L angles, in the order they are applied. Rows of them give a row of the result each.
         scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
 
     >>> round(float(bias(0.3, chebyshev_angles(2))), 6)  # cos(5 * 0.3)
     0.070737
     """
+    if framework := portable.framework_of(theta, angles):
+        return portable.bias(theta, angles, scheme, framework)
+    if portable.is_batch(angles):
+        return anp.stack([bias(theta, row, scheme) for row in angles])
     if isinstance(theta, list | tuple):
         theta = anp.array(theta)
     _checks.finite("theta", getval(theta))
