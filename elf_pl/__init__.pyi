@@ -4,6 +4,7 @@ from .amplitudes import estimate_overlap as estimate_overlap
 from .amplitudes import estimate_probability as estimate_probability
 from .backends.base import Backend as Backend
 from .backends.base import BackendError as BackendError
+from .backends.base import JobError as JobError
 from .backends.base import TransientError as TransientError
 from .backends.base import tally as tally
 from .backends.emulator import Emulator as Emulator
@@ -21,6 +22,7 @@ from .inference.estimator import Estimator as Estimator
 from .inference.experiment import Experiment as Experiment
 from .inference.model.noise import LearnedNoise as LearnedNoise
 from .inference.model.noise import Noise as Noise
+from .inference.planning.price import Price as Price
 from .inference.result import Result as Result
 from .inference.result import Step as Step
 from .inference.result import Term as Term
@@ -39,10 +41,12 @@ from .likelihood.priors import Prior as Prior
 from .likelihood.priors import Samples as Samples
 from .likelihood.priors import Uniform as Uniform
 from .objective import variance_reduction as variance_reduction
+from .running.analysis import analyze as analyze
+from .running.analysis import analyze_many as analyze_many
 from .running.estimation import Interrupted as Interrupted
 from .running.estimation import estimate as estimate
+from .running.estimation import estimate_many as estimate_many
 from .running.forecast import Forecast as Forecast
 from .running.forecast import plan as plan
-from .running.resuming import analyze as analyze
 
 __version__: str

@@ -26,8 +26,9 @@ def _arguments(name, function):
     """Yield each argument with its place, if it may be given by place, and its default."""
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
         where = place if argument.kind == argument.POSITIONAL_OR_KEYWORD else argument.kind.name.lower()
-        default = "" if argument.default is argument.empty else f" = {argument.default!r}"
-        yield f"{name}({where}: {argument.name}{default})"
+        yield f"{name}({where}: {argument.name})"  # an argument may gain a default, but not lose or change one
+        if argument.default is not argument.empty:
+            yield f"{name}({where}: {argument.name} = {argument.default!r})"
 
 
 def _members(name, kind):

@@ -2,7 +2,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from tests.helpers import H2_ENERGY, h2
+from tests.helpers import H2_ENERGY, Recording, h2
 
 
 def circuit(x, y):
@@ -60,9 +60,53 @@ def test_vqe_of_h2_converges():
     assert qml.QNode(energy.func, qml.device("default.qubit"))(angle) == pytest.approx(H2_ENERGY, abs=2e-4)
 
 
-@pytest.mark.parametrize("measure", [lambda: qml.probs(0), lambda: qml.var(qml.Z(0)), qml.state])
-def test_other_measurements_are_refused(measure):
-    with pytest.raises(qml.exceptions.DeviceError, match=r"qml\.expval"):
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda: qml.var(qml.Z(0) @ qml.Y(1)),
+        lambda: qml.var(2 * qml.Z(0) - qml.Y(1) + qml.X(0) + 3),
+        lambda: qml.var(qml.Projector([1], 0)),
+        lambda: qml.var(qml.Hermitian(np.diag([1.0, 2, 4, 0]), [0, 1])),
+        lambda: qml.var(qml.I(0)),
+        lambda: qml.probs([1, 0]),
+        lambda: qml.probs(op=qml.X(0) @ qml.Y(1)),
+        qml.probs,
+    ],
+)
+def test_variances_and_probabilities(measure):
+    _, ours, reference = both(lambda: [qml.RX(0.4, 1), qml.RY(0.7, 0), qml.CRX(1.1, [0, 1]), measure()][-1])
+    assert np.shape(ours()) == np.shape(reference()) and np.allclose(ours(), reference(), atol=4e-3)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: qml.QNGOptimizer(0.1), lambda: qml.QNSPSAOptimizer(0.05, finite_diff_step=0.3, seed=0)]
+)
+def test_natural_gradient_optimisers(make):
+    _, ours, reference = both(lambda angles: single(*angles))
+    start = qml.numpy.array([0.7, 1.1])
+    assert np.allclose(make().step(ours, start), make().step(reference, start), atol=0.05)
+
+
+def test_a_gradient_waits_as_often_as_one_value():
+    backend = Recording()
+    node = qml.QNode(single, qml.device("elf.qubit", backend=backend, max_rounds=6, seed=0))
+    with qml.Tracker(node.device) as tracker:
+        qml.grad(node)(qml.numpy.array(0.7), qml.numpy.array(1.1))
+    assert tracker.totals["executions"] == 7 and tracker.totals["batches"] == 2
+    assert tracker.totals["rounds"] == len(backend.batches) <= 12
+
+
+@pytest.mark.parametrize(
+    ("measure", "advice"),
+    [
+        (qml.state, r"qml\.expval"),
+        (qml.sample, r"qml\.probs"),
+        (lambda: qml.probs(range(9)), "8 wires"),
+        (lambda: [qml.BitFlip(0.1, 0), qml.expval(qml.Z(0))][1], "noise on the backend"),
+    ],
+)
+def test_what_has_no_meaning_is_refused_with_advice(measure, advice):
+    with pytest.raises(qml.exceptions.DeviceError, match=advice):
         both(lambda: [qml.H(0), measure()][1])[1]()
 
 

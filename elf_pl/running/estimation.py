@@ -1,28 +1,30 @@
-"""The call that most users make."""
+"""The calls that most users make."""
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import open_journal
 from elf_pl.files.text import PathLike
 from elf_pl.inference.model.noise import Noise
+from elf_pl.inference.planning.price import Price
 from elf_pl.inference.result import Result, Step
+from elf_pl.running.advice import advice
 from elf_pl.running.loop import Loop
 from elf_pl.running.options import Options, checked_options
 from elf_pl.running.progress import reporter
-from elf_pl.running.resuming import check_same, options_of
-from elf_pl.running.task import Task
+from elf_pl.running.resuming import identity, resumed, stored_options
+from elf_pl.running.task import tasks_for
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. ``result`` is the estimate so far."""
+    """Ctrl-C during a run. ``result`` is the estimate so far; ``results`` has one for each observable."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, *further: Result) -> None:
         super().__init__(f"the estimate so far:\n{result}")
-        self.result = result
+        self.result, self.results = result, [result, *further]
 
 
 def estimate(
@@ -45,6 +47,10 @@ def estimate(
     symmetrize_readout: bool | None = None,
     twirl: bool | None = None,
     progress: bool | Callable[[Step], Any] = False,
+    price: Price | None = None,
+    max_price: float | None = None,
+    parameters: Any = None,
+    qiskit_order: bool | None = None,
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
 
@@ -54,10 +60,12 @@ def estimate(
             ``"0.5 Z0 Z1 + X2"``.
         precision: the half-width asked of the interval. None spends ``max_queries`` as well as it can.
         confidence: the probability that the interval holds the true value.
-        backend: a registered name, a PennyLane device or its name, a ``cirq.Sampler``, or a :class:`Backend`.
+        backend: a registered name, a PennyLane device or its name, a ``cirq.Sampler``, a Qiskit ``BackendV2`` or
+            ``SamplerV2``, or a :class:`Backend`.
         scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based: one more wire, and twice the queries).
-        noise: a :class:`Noise` if known, ``"learn"``, or ``"auto"``: none on a backend known to be noiseless, and
-            learned on every other.
+        noise: ``"learn"`` learns the device's gate noise. ``"decay"`` learns the two fidelities alone, which is
+            cheaper and can be wrong. A :class:`Noise` is your word that they are exact. ``"auto"`` is none on a
+            backend known to be noiseless, and ``"learn"`` on every other.
         max_layers: no circuit has more layers.
         max_rounds: the run is planned to need no more batches than this.
         max_queries: the run uses the prep or its inverse no more often than this.
@@ -67,9 +75,13 @@ def estimate(
         angles: ``"engineered"`` tunes angles wherever that pays; ``"chebyshev"`` never does.
         work_wires: spare wires in |0>, which make the reflections cheaper.
         symmetrize_readout: flip the measured bits in half of the shots. By default, on a backend that may be noisy.
-        twirl: put random Paulis around each two-qubit gate, which turns coherent error into noise that fits.
-            By default, on a backend known to have such error.
+        twirl: put random Paulis around each two-qubit gate, which turns any error into noise that fits the model.
+            By default, on a backend whose noise may not be a Pauli channel.
         progress: True for a bar on standard error, or a function that is given a :class:`Step` after each round.
+        price: the tariff that the run is planned for. By default the backend's own, or else queries are counted.
+        max_price: the run is billed no more than this.
+        parameters: values for a Cirq or Qiskit circuit's parameters: by name or symbol, or for Qiskit in order.
+        qiskit_order: in a dense string such as ``"ZZII"``, wire 0 is the last letter.
 
     Raises:
         ValueError, TypeError: for bad input, before any circuit runs.
@@ -95,37 +107,70 @@ def estimate(
         symmetrize_readout=symmetrize_readout,
         twirl=twirl,
         progress=progress,
+        price=price,
+        max_price=max_price,
+        qiskit_order=qiskit_order,
     )
-    return solve(Problem(prep, observable, scheme, work_wires), options, journal, keep_seed=seed is None)
+    return solve(options.problems(prep, [observable], parameters), options, journal)[0]
 
 
-def solve(problem: Problem, options: Options, path: PathLike | None = None, keep_seed: bool = False) -> Result:
-    """Run a checked problem to its end. With ``keep_seed``, a journal's seed replaces that of the options."""
+def estimate_many(
+    prep: Any,
+    observables: Iterable[Any],
+    precision: float | None = 1e-3,
+    *,
+    journal: PathLike | None = None,
+    parameters: Any = None,
+    **options: Any,
+) -> list[Result]:
+    """Estimate several observables of one prep in shared rounds, and return a result for each, in order.
+
+    The options are those of :func:`estimate`. The precision holds for each value, and the limits for the whole call.
+    A word that several observables hold is measured once, and charged to one of them, so the results' costs add up
+    to the bill.
+
+    >>> import pennylane as qml
+    >>> [round(r.value, 2) for r in estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], backend="default.qubit", seed=0)]
+    [0.54, 0.84]
+    """
+    # An operator of any SDK may be iterable, over its terms or its wires.
+    single = isinstance(observables, str | Mapping) or hasattr(observables, "wires") or hasattr(observables, "coeffs")
+    if single or not isinstance(observables, Iterable) or hasattr(observables, "qubits"):
+        raise TypeError(f"observables must be a list of observables, got {observables!r}; for one, use elf.estimate")
+    checked = checked_options(precision=precision, **options)
+    problems = checked.problems(prep, list(observables), parameters)
+    return solve(problems, checked, journal) if problems else []
+
+
+def solve(
+    problems: Sequence[Problem],
+    options: Options,
+    path: PathLike | None = None,
+    precisions: Sequence[float | None] | None = None,
+    queries_for_each: bool = False,
+    warn: bool = True,
+) -> list[Result]:
+    """Run checked problems to their end, in shared rounds. The last options are those of ``tasks_for`` and ``Loop``."""
     with open_journal(path) as journal:
-        identity = {
-            "scheme": options.settings.scheme,
-            "backend": options.backend.name,
-            "symmetrize_readout": options.symmetrize_readout,
-            "twirl": options.twirl,
-            "digest": problem.fingerprint() if path else None,
-        }
-        if journal.contents:
-            options = dataclasses.replace(options, settings=check_same(journal, identity, options.settings, keep_seed))
-        task = Task(problem, options, journal.contents.partition if journal.contents else None)
-        notes = task.workload.check(task.settings)
-        for note in notes:
+        options = resumed(journal, problems, options)
+        tasks = tasks_for(problems, options, journal.contents.partitions if journal.contents else None, precisions)
+        notes = [advice(task) for task in tasks]
+        for note in dict.fromkeys(note for own in notes for note in own) if warn else ():
             warnings.warn(note, stacklevel=3)
-        journal.begin(identity, task.partition, options_of(task.settings))
-        loop = Loop([task], options, journal)
+        if path is not None:
+            journal.begin(
+                identity(problems, options), [task.partition for task in tasks], stored_options(tasks[0].settings)
+            )
+        loop = Loop(tasks, options, journal, queries_for_each)
         try:
-            with reporter(options.progress, task.settings) as report:
-                loop.run(lambda: report(task.run.history[-1]))
+            with reporter(loop) as report:
+                loop.run(report)
         except KeyboardInterrupt:
             loop.recount()
-            raise Interrupted(task.run.result()) from None
+            raise Interrupted(*(task.account.result() for task in tasks)) from None
         except Exception as error:
             if path:
                 error.add_note(f"The counts so far are in {path}; the same call resumes.")
             raise
-    result = task.result()
-    return dataclasses.replace(result, warnings=(*notes, *result.warnings))
+    results = [task.result() for task in tasks]
+    return [dataclasses.replace(result, warnings=(*own, *result.warnings)) for result, own in zip(results, notes)]

@@ -1,26 +1,34 @@
-"""What a run would cost, found by rehearsing the estimator on made-up counts. No circuit is run or simulated."""
+"""What a run would cost, beside plain sampling. No circuit is sent to the backend."""
 
 import dataclasses
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
+import pennylane as qml
 
 from elf_pl import _checks
-from elf_pl.circuits.problem import Problem
+from elf_pl.backends.emulator import Emulator
+from elf_pl.circuits.blueprint import Blueprint, Circuit, Program
 from elf_pl.inference.model.noise import Noise
-from elf_pl.inference.result import Result
-from elf_pl.inference.settings import Settings
-from elf_pl.inference.sums.partition import Partition
-from elf_pl.inference.sums.sum_run import start_run
-from elf_pl.running.options import checked_options
-from elf_pl.running.task import Task
-from elf_pl.running.workload import Workload
+from elf_pl.inference.planning.price import Price
+from elf_pl.inference.result import amount
+from elf_pl.running.options import Options, checked_options
+from elf_pl.running.plain_sampling import ShotVariance, sampling_bill
+from elf_pl.running.rehearsal import Counter, Rehearsal, made_up, shot_variance, simulated
+from elf_pl.running.task import Task, tasks_for
 
 REHEARSALS = 16  # for one P; a sum averages over its own terms, and needs fewer
-PLAIN_PATTERNS = 2000  # made-up shots of a group that stand for all of them
+LEARNING_TIME = 3  # a rehearsal that learns the noise takes about this many times as long, so there are fewer
+MOST_SIMULATED_WIRES = 20
+DEAREST_SPREAD = 0.2  # of theta about pi/2, for terms whose values are not known
+# For a noisy backend that states no errors: those of a two-qubit gate and of a readout.
+TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR = 5e-3, 0.015
+ALL_ERRORS = 1.5  # a layer's whole error over that of its two-qubit gates
+NOT_GIVEN = Noise()  # told from an equal Noise by its identity
 
 
 @dataclass(frozen=True)
@@ -28,10 +36,14 @@ class Forecast:
     """Means over the rehearsals.
 
     Attributes:
-        half_width: the precision reached, which limits may leave above the one asked.
+        half_width: the precision reached, which limits or the device's floor may leave above the one asked.
         layers, depth, two_qubit_gates: of the largest circuit in any rehearsal. The last two need a prep.
         sampling_queries: what plain sampling needs for ``half_width``, given the SPAM fidelity to divide by.
         sampling_bias: how far off plain sampling could be without that.
+        price, jobs, circuits: the bill, and what the backend would be handed.
+        sampling_price, sampling_circuits: the same for plain sampling, which is one round.
+        price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
+            other fields are then those of the dear end.
     """
 
     queries: int
@@ -43,42 +55,102 @@ class Forecast:
     sampling_bias: float
     depth: int | None = None
     two_qubit_gates: int | None = None
+    price: float = 0.0
+    jobs: int = 0
+    circuits: int = 0
+    sampling_price: float = 0.0
+    sampling_circuits: int = 0
+    price_range: tuple[float, float] | None = None
+    queries_range: tuple[int, int] | None = None
+
+    @property
+    def sampling_is_cheaper(self) -> bool:
+        return self.sampling_price < self.price
 
     def __str__(self) -> str:
         gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
-        ratio = f" ({self.sampling_queries / self.queries:,.1f} times as many)" if self.queries else ""
-        bias = f", and off by up to {self.sampling_bias:.2g} unless SPAM is corrected" if self.sampling_bias else ""
-        return (
-            f"precision        +- {self.half_width:.2g}\n"
-            f"cost             {self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds\n"
-            f"largest circuit  {self.layers:,} layers{gates}\n"
-            f"plain sampling   {self.sampling_queries:,} queries{ratio}{bias}"
+        ratio = f" ({self.sampling_price / self.price:,.1f} times as much)" if self.price else ""
+        rows = [
+            ("precision", f"+- {self.half_width:.2g}"),
+            ("price", f"{amount(self.price)}, for {self.jobs:,} jobs and {self.circuits:,} circuits"),
+            ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
+            ("largest circuit", f"{self.layers:,} layers{gates}"),
+            ("plain sampling", f"price {amount(self.sampling_price)}{ratio}"),
+            ("", f"1 round, {self.sampling_circuits:,} circuits, {self.sampling_queries:,} queries"),
+        ]
+        if self.sampling_bias:
+            rows.append(("", f"off by up to {self.sampling_bias:.2g} unless its readout is corrected"))
+        if self.price_range:
+            low, high = map(amount, self.price_range)
+            rows.insert(2, ("price range", f"{low} to {high}, as the prep is too wide to simulate"))
+        if self.sampling_is_cheaper:
+            rows.append(("advice", "plain sampling is cheaper here"))
+        return "\n".join(f"{name:<17}{text}" for name, text in rows)
+
+
+def _noise_from_calibration(options: Options) -> Callable[[Program], Noise]:
+    """Return the noise that a program would meet, by the backend's own errors or else by typical ones."""
+
+    @cache
+    def noise_of(program: Program) -> Noise:
+        prep_gates, layer_gates = program.two_qubit_gates(0), program.two_qubit_gates(1) - program.two_qubit_gates(0)
+        gate_error, readout = TYPICAL_GATE_ERROR, [TYPICAL_READOUT_ERROR] * len(program.measured)
+        if options.chip and layer_gates and any(options.backend.coupling.gate_errors.values()):  # type: ignore[union-attr]
+            gate_error = options.chip.layer_error(program) / layer_gates
+            readout = [options.chip.readout_errors[qubit] for qubit in program.measured]
+        layer_error, spam_error = (
+            ALL_ERRORS * gate_error * max(layer_gates, 1),
+            gate_error * prep_gates + 2 * sum(readout),
         )
+        return Noise(max(math.exp(-layer_error), 1e-300), max(math.exp(-spam_error), 1e-300))
+
+    return noise_of
 
 
-def _rehearse(settings: Settings, partition: Partition, noise: Noise, thetas: Any, workload: Workload | None) -> Result:
-    run, rng = start_run(settings, partition), settings.rng(0, 0, 0)
-    while requests := run.ask():
-        for part, design, shots in requests:
-            if part < len(partition.units):
-                signal = noise.fidelity(design.layers) * design.bias(thetas[part : part + 1])[0]
-                ones = int(rng.binomial(shots, np.clip((1 - signal) / 2, 0, 1)))
-                patterns = {0: shots - ones, 1: ones}
-            else:
-                words, distinct = partition.words(part), min(shots, PLAIN_PATTERNS)
-                patterns = {}
-                for count in np.diff(np.linspace(0, shots, distinct + 1).round()).astype(int).tolist():
-                    pattern = int.from_bytes(rng.bytes(words // 8 + 1)) % 2**words
-                    patterns[pattern] = patterns.get(pattern, 0) + count
-            run.tell(part, design, patterns)
-            if workload:
-                workload.note(part, design.layers)
-    return run.result()
+def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_of: Callable[[Circuit], Noise]) -> Any:
+    """Return the mean costs of one rehearsal for each source of counts, as fields of a forecast."""
+    rows, layers = [], 0
+    for seed, counter in enumerate(counters):
+        task.restart(seed)
+        rehearsal = Rehearsal(task, dataclasses.replace(options, settings=task.settings), counter, noise_of)
+        rehearsal.run()
+        result = task.account.result()
+        rows.append(
+            (
+                result.queries,
+                result.shots,
+                result.rounds,
+                rehearsal.jobs,
+                result.circuits,
+                result.price,
+                result.half_width,
+            )
+        )
+        layers = max(layers, result.layers)
+    *counts, price, half_width = np.mean(rows, axis=0).tolist()
+    fields = dict(zip(("queries", "shots", "rounds", "jobs", "circuits"), map(round, counts)))
+    return fields | {"price": price, "half_width": max(half_width, task.settings.precision or 0), "layers": layers}
+
+
+def _at(theta: float) -> Counter:
+    return made_up(lambda blueprint: theta, spread=bool(theta))
+
+
+def _near_zero(seed: int) -> Counter:
+    rng = np.random.default_rng(seed)
+    return made_up(cache(lambda blueprint: rng.normal(np.pi / 2, DEAREST_SPREAD)))
+
+
+def _variance_at(thetas: Sequence[float], spam: float) -> ShotVariance:
+    def variance(blueprint: Blueprint, weights: Sequence[float]) -> float:
+        return math.hypot(*weights) ** 2 * float(np.mean(1 - (spam * np.cos(thetas)) ** 2)) / spam**2
+
+    return variance
 
 
 def plan(
     precision: float | None = 1e-3,
-    noise: Noise = Noise(),
+    noise: Noise = NOT_GIVEN,
     *,
     learn: bool = False,
     value: float | None = None,
@@ -92,16 +164,21 @@ def plan(
     max_queries: int | None = None,
     angles: str = "engineered",
     work_wires: Any = (),
+    price: Price | None = None,
+    max_price: float | None = None,
+    parameters: Any = None,
+    qiskit_order: bool | None = None,
 ) -> Forecast:
-    """Forecast the cost of :func:`estimate`, beside that of plain sampling.
+    """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.
 
     Args:
-        noise: the noise that the device is assumed to have.
+        noise: the noise that the device is assumed to have. Left out for a noisy ``backend``, it is taken from that
+            one's calibration, and learned.
         learn: the run would have to learn that noise.
-        value: a guess of <P>, for one P. Without it the forecast is the mean over theta. The terms of a sum are
-            taken as independent and near 0, which is dearest.
+        value: a guess of <P>, for one P. Without it, a prep of up to 20 wires is simulated; a wider one gives a
+            range; and with no prep the forecast is the mean over theta.
         prep, observable: give both, to forecast their sum and to count gates.
-        backend: whose coupling the gates are routed on before they are counted. It runs nothing.
+        backend: whose tariff, limits and coupling apply. It runs nothing.
 
     The other options are those of :func:`estimate`.
     """
@@ -109,58 +186,74 @@ def plan(
         raise TypeError(
             f"a forecast needs an assumed elf.Noise (with learn=True if it would be learned), got {noise!r}"
         )
-    if (prep is None) != (observable is None) or (prep is None and (backend is not None or work_wires != ())):
-        raise ValueError("give prep and observable together; backend and work_wires need both")
+    needs_prep = backend is not None or work_wires != () or parameters is not None or getattr(price, "gate", 0)
+    if (prep is None) != (observable is None) or (prep is None and needs_prep):
+        raise ValueError("give prep and observable together; backend, work_wires and a price for gates need both")
+    calibrated = noise is NOT_GIVEN and backend is not None
     options = checked_options(
-        backend="emulator" if backend is None else backend,
         precision=precision,
         confidence=confidence,
+        backend=Emulator(noise) if backend is None else backend,
         scheme=scheme,
-        noise="learn" if learn else noise,
+        noise="learn" if _checks.flag("learn", learn) else "auto" if calibrated else noise,
         max_layers=max_layers,
         max_rounds=max_rounds,
         max_queries=max_queries,
         angles=angles,
         seed=0,
+        work_wires=work_wires,
+        price=price,
+        max_price=max_price,
+        qiskit_order=qiskit_order,
     )
-    settings = dataclasses.replace(options.settings, audited=options.settings.noise != Noise())
-    partition, workload = Partition(0.0, [1.0], ["P"], [[0]]), None
-    groups = partition.units
-    if prep is not None:
-        problem = Problem(prep, observable, scheme, work_wires)
-        task = Task(problem, dataclasses.replace(options, settings=settings))
-        partition, workload, settings = task.partition, task.workload, task.settings
-        groups = (
-            problem.groups(sorted(range(len(problem.words)), key=lambda t: -abs(problem.coefficients[t])), None)
-            or partition.units
+    subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
+    (task,) = tasks_for(options.problems(*subject), options)
+    if value is not None and (len(task.partition.units) != 1 or abs(_checks.real("value", value)) > 1):
+        raise ValueError(
+            f"value is a guess of <P> for one P, between -1 and 1; got {value} for {len(task.partition.units)} parts"
         )
-    units = len(partition.units)
-    if value is not None and (units != 1 or abs(_checks.real("value", value)) > 1):
-        raise ValueError(f"value is a guess of <P> for one P, between -1 and 1; got {value} for {units} parts")
-    count = math.ceil(REHEARSALS / (max(units, 1) * (3 if learn else 1)))
-    thetas = (
-        (np.arange(count)[:, None] + 0.5) * np.pi / count if value is None else np.full((count, 1), math.acos(value))
-    )
-    if units > 1:
-        thetas = np.random.default_rng(0).normal(np.pi / 2, 0.2, (count, units))
-    results = [
-        _rehearse(dataclasses.replace(settings, seed=seed), partition, noise, row, workload)
-        for seed, row in enumerate(thetas)
-    ]
-    means = {
-        name: np.mean([getattr(r, name) for r in results]) for name in ("queries", "shots", "rounds", "half_width")
-    }
-    half_width = max(float(means.pop("half_width")), precision or 0)
-    spread = sum(math.hypot(*(partition.coefficients[term] for term in group)) for group in groups) ** 2
-    variance = spread * np.mean(1 - (noise.spam_fidelity * np.cos(thetas)) ** 2) if units else 0
-    sampling = variance * (special.ndtri((1 + confidence) / 2) / noise.spam_fidelity / (half_width or 1)) ** 2
+    from_calibration = None
+    if calibrated and isinstance(options.backend, Emulator):
+        noise = options.backend.noise
+    elif calibrated and not options.backend.noiseless:
+        from_calibration = _noise_from_calibration(options)
+        noise = from_calibration(task.workload.program(0)) if task.partition.units else noise
+    forecast = _forecast(task, options, noise, from_calibration, value, has_prep=prep is not None)
+    return dataclasses.replace(forecast, **task.workload.size()) if prep is not None else forecast
+
+
+def _forecast(
+    task: Task,
+    options: Options,
+    noise: Noise,
+    from_calibration: Callable[[Program], Noise] | None,
+    value: float | None,
+    has_prep: bool,
+) -> Forecast:
+    def noise_of(circuit: Circuit) -> Noise:
+        return from_calibration(circuit.program) if from_calibration else noise
+
+    slowness = max(len(task.partition.units), 1) * (LEARNING_TIME if task.settings.noise is None else 1)
+    count, too_wide = math.ceil(REHEARSALS / slowness), False
+    variance_of: ShotVariance
+    if value is not None or not has_prep:
+        thetas = [(seed + 0.5) * np.pi / count if value is None else math.acos(value) for seed in range(count)]
+        counters, variance_of = list(map(_at, thetas)), _variance_at(thetas, noise.spam_fidelity)
+    elif len(task.workload.problem.labels) <= MOST_SIMULATED_WIRES or task.workload.width <= MOST_SIMULATED_WIRES // 2:
+        counters, variance_of = [simulated] * count, partial(shot_variance, noise=noise)
+    else:
+        counters, variance_of = list(map(_near_zero, range(count))), _variance_at([np.pi / 2], noise.spam_fidelity)
+        too_wide = True
+    fields = _rehearsed(task, options, counters, noise_of)
+    if too_wide:
+        cheapest = _rehearsed(task, options, [_at(0.0)], noise_of)
+        fields |= {f"{name}_range": tuple(sorted((cheapest[name], fields[name]))) for name in ("price", "queries")}
+    sampling = sampling_bill(task.workload, fields["half_width"] or 1, task.settings.confidence, variance_of)
+    size = abs(1 if value is None else value) * sum(map(abs, task.partition.coefficients))
     return Forecast(
-        half_width=half_width,
-        layers=max(result.layers for result in results),
-        sampling_queries=math.ceil(sampling),
-        sampling_bias=(1 - noise.spam_fidelity)
-        * abs(1 if value is None else value)
-        * sum(map(abs, partition.coefficients)),
-        **{name: round(mean) for name, mean in means.items()},
-        **(workload.size() if workload else {}),
+        sampling_queries=sampling.shots,
+        sampling_bias=(1 - noise.spam_fidelity) * size,
+        sampling_price=sampling.price,
+        sampling_circuits=sampling.circuits,
+        **fields,
     )

@@ -1,27 +1,51 @@
 """The one loop: ask every task, build the circuits, run them as one round, and tell each task its counts."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
-from elf_pl.backends.dispatch import dispatch
-from elf_pl.files.journal import Journal, PlannedCircuit, Round
+from elf_pl.backends.dispatch import Deliver, dispatch
+from elf_pl.backends.queued import Job, JobBook
+from elf_pl.circuits.blueprint import Circuit
+from elf_pl.files.journal import Journal
+from elf_pl.files.journal_format import Round
+from elf_pl.inference.planning.price import Budget, price_of_a_query
+from elf_pl.inference.unit_rounds import Request
+from elf_pl.running.accounts import tell_round
 from elf_pl.running.options import Options
-from elf_pl.running.resuming import tell_round
+from elf_pl.running.splitting import cost_of, equalised, split, trim
 from elf_pl.running.task import Task
+
+ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
+
+
+class Order(NamedTuple):
+    """The shots that one task asks of one part, and the other (task, part) that will get their counts."""
+
+    task: int
+    requests: list[Request]
+    shared: tuple[tuple[int, int], ...] = ()
 
 
 class Loop:
-    """Drives any number of tasks in shared rounds, going on from the rounds that the journal holds."""
+    """Drives any number of tasks in shared rounds, going on from the rounds that the journal holds.
 
-    def __init__(self, tasks: Sequence[Task], options: Options, journal: Journal) -> None:
-        self.tasks, self.options, self.journal = tasks, options, journal
-        self.rounds = list(journal.contents.rounds) if journal.contents else []
+    The limits hold for all tasks together, unless ``queries_for_each`` gives every task the whole ``max_queries``.
+    """
 
-    def run(self, after_round: Callable[[], None]) -> None:
+    def __init__(
+        self, tasks: Sequence[Task], options: Options, journal: Journal | None = None, queries_for_each: bool = False
+    ) -> None:
+        self.tasks, self.options, self.journal = tasks, options, journal or Journal()
+        self.queries_for_each = queries_for_each
+        self.rounds = list(self.journal.contents.rounds) if self.journal.contents else []
+
+    def run(self, after_round: Callable[[], object] = lambda: None) -> None:
         for number in range(len(self.rounds)):
             self._finish(number)
-        while planned := self._plan():
-            self.rounds.append(Round(planned))
-            self.journal.write_round(len(self.rounds) - 1, planned)
+        while (round_ := self._plan()).circuits:
+            self.rounds.append(round_)
+            self.journal.write_round(len(self.rounds) - 1, round_)
             self._finish(len(self.rounds) - 1)
             after_round()
 
@@ -32,30 +56,98 @@ class Loop:
         for round_ in self.rounds:
             self._tell(round_)
 
-    def _plan(self) -> list[PlannedCircuit]:
-        planned = []
-        for index, task in enumerate(self.tasks):
-            rng = task.settings.rng(len(self.rounds), 0, 0)
-            planned += [circuit._replace(task=index) for circuit in task.workload.planned(task.run.ask(), rng)]
-        return planned
+    def budget_left(self) -> Budget:
+        settings, accounts = self.options.settings, [task.account for task in self.tasks]
+        queries = math.inf if self.queries_for_each else settings.budget(sum(account.queries for account in accounts))
+        most_price = math.inf if settings.max_price is None else settings.max_price * (1 - ROUNDING)
+        return Budget(queries, most_price - sum(account.price for account in accounts))
+
+    def _ask(self, budget: Budget) -> list[list[Request]]:
+        """Return each task's requests. Those that still want shots get equal shares of the budget."""
+        price_unit = price_of_a_query(self.options.price) or 1.0
+        budget = Budget(budget.queries, budget.price / price_unit)
+        wanting = [not task.account.run.done for task in self.tasks]
+        asked = []
+        for task in self.tasks:
+            share = budget.share(1 / max(sum(wanting), 1))
+            if self.queries_for_each:
+                share = share._replace(queries=task.settings.budget(task.account.queries))
+            asked.append(task.account.run.ask(share, len(self.rounds)))
+        return asked
+
+    def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
+        """Where several tasks ask for shots of the same circuits, run the dearest order and give all the counts."""
+        rivals: dict[Hashable, dict[tuple[int, int], list[Request]]] = {}
+        for index, (task, requests) in enumerate(zip(self.tasks, asked)):
+            for request in requests:
+                key = task.workload.key(request.part) if len(self.tasks) > 1 else request.part
+                rivals.setdefault(key, {}).setdefault((index, request.part), []).append(request)
+        orders = []
+        for askers in rivals.values():
+            queries = {asker: sum(r.shots * r.design.cost for r in requests) for asker, requests in askers.items()}
+            payer = max(queries, key=queries.__getitem__)
+            orders.append(Order(payer[0], askers[payer], tuple(asker for asker in askers if asker != payer)))
+        return orders
+
+    def _plan(self) -> Round:
+        options, price, budget = self.options, self.options.price, self.budget_left()
+        asked = self._ask(budget)
+        orders = [(order, request) for order in self._orders(asked) for request in order.requests]
+        requests = [request for _, request in orders]
+        shot_prices = [self.tasks[order.task].workload.shot_price(r.part, r.design.layers) for order, r in orders]
+        round_ = Round([], price.round, price.circuit)
+        if orders and options.backend.equal_shots:
+            most_shots = options.backend.max_shots or math.inf
+            requests = equalised(requests, shot_prices, (price.round, price.circuit), most_shots)
+        rng = options.settings.rng(len(self.rounds), 0, 0)
+        for (order, _), request, shot_price in zip(orders, requests, shot_prices):
+            build = self.tasks[order.task].workload.build(request.part)
+            for circuit in split(request, options.backend, options.settings.symmetrized, rng):
+                own = circuit._replace(task=order.task, shared=order.shared, build=build, shot_price=shot_price)
+                round_.circuits.append(own)
+        if min(budget.less(*cost_of(round_))) < 0:
+            trim(round_, budget)
+        for task, requests in zip(self.tasks, asked) if not round_.circuits else ():
+            if requests:
+                task.account.run.end(options.settings.spent_limit())
+        return round_
+
+    def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
+        dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
 
     def _finish(self, number: int) -> None:
         """Run the circuits of a round that have not come back yet, and tell all."""
         round_ = self.rounds[number]
         waiting = [index for index in range(len(round_.circuits)) if index not in round_.counts]
+        if waiting:
+            circuits = [self.tasks[planned.task].workload.circuit(planned) for planned in round_.circuits]
+            submitted = {index for indices in round_.jobs.values() for index in indices}
 
-        def deliver(place: int, bits: dict[int, int]) -> None:
-            index = waiting[place]
-            planned = round_.circuits[index]
-            task = self.tasks[planned.task]
-            round_.counts[index] = task.workload.blueprint(planned.part).patterns(bits)
-            self.journal.write_counts(number, index, round_.counts[index], task.partition.words(planned.part))
+            def deliver(place: int, bits: dict[int, int]) -> None:
+                index = waiting[place]
+                planned = round_.circuits[index]
+                task = self.tasks[planned.task]
+                if index not in submitted and (build := task.workload.build(planned.part)) != planned.build:
+                    round_.rebuilt[index] = build
+                round_.counts[index] = task.workload.blueprint(planned.part).patterns(bits)
+                self.journal.write_counts(number, round_, index, task.partition.words(planned.part))
 
-        circuits = [self.tasks[p.task].workload.circuit(p) for p in (round_.circuits[index] for index in waiting)]
-        dispatch(self.options.backend, circuits, deliver, self.options.executor)
+            self.send([circuits[index] for index in waiting], deliver, self._book(number, circuits))
         self._tell(round_)
 
+    def _book(self, number: int, circuits: Sequence[Circuit]) -> JobBook:
+        """Return the jobs that the journal knows of for a round, and have it record the rest."""
+        if self.journal.path is None:
+            return JobBook()
+        places = {circuit: index for index, circuit in enumerate(circuits)}
+        return JobBook(
+            [Job([circuits[index] for index in indices], id_) for id_, indices in self.rounds[number].jobs.items()],
+            on_submit=lambda job: self.journal.write_job(number, str(job.id), [places[c] for c in job.circuits]),
+            on_failure=lambda job: self.journal.write_failure(number, str(job.id)),
+        )
+
     def _tell(self, round_: Round) -> None:
-        tell_round([task.run for task in self.tasks], round_)
+        tell_round([task.account for task in self.tasks], round_)
         for planned in map(round_.circuits.__getitem__, round_.counts):
-            self.tasks[planned.task].workload.note(planned.part, planned.layers)
+            for task, part in ((planned.task, planned.part), *planned.shared):
+                self.tasks[task].workload.note(part, planned.layers)

@@ -9,30 +9,52 @@ from elf_pl import _checks
 from elf_pl.backends.base import Backend
 from elf_pl.backends.dispatch import checked_executor
 from elf_pl.backends.emulator import Emulator
+from elf_pl.backends.queued import QueuedBackend
 from elf_pl.backends.registry import get_backend
+from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.inputs.slips import has_dense_text
+from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.inference.model.noise import Noise
+from elf_pl.inference.planning.price import BY_THE_QUERY, Price
 from elf_pl.inference.result import Step
 from elf_pl.inference.settings import Settings, checked_settings
 
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options: ``settings`` for the statistics, and the rest for the circuits and the loop."""
+    """Checked options: ``settings`` for the statistics, and the rest for the circuits and the loop.
+
+    ``defaulted`` names the settings that the caller left open, which a journal may fix. ``notes`` are warnings.
+    """
 
     settings: Settings
     backend: Backend
-    work_wires: Sequence[Any]
-    symmetrize_readout: bool
-    twirl: bool
+    chip: Chip | None
+    price: Price
+    work_wires: Any
+    qiskit_order: bool | None
     executor: Any
     progress: bool | Callable[[Step], Any]
+    defaulted: Sequence[str]
+    notes: Sequence[str]
+
+    def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
+        ordered = (has_dense_text(observable) or is_from(observable, "qiskit") for observable in observables)
+        if self.qiskit_order and observables and not any(ordered):
+            raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
+        flat, scheme = FlatPrep(prep, parameters), self.settings.scheme
+        return [Problem(flat, observable, scheme, self.work_wires, self.qiskit_order) for observable in observables]
 
 
 def checked_options(
     *,
     backend: Any = "cirq",
     noise: Any = "auto",
+    price: Price | None = None,
     work_wires: Any = (),
+    qiskit_order: bool | None = None,
     symmetrize_readout: bool | None = None,
     twirl: bool | None = None,
     executor: Any = None,
@@ -41,21 +63,55 @@ def checked_options(
 ) -> Options:
     """Take the options of :func:`elf_pl.estimate`, except ``journal``, or raise an error that names the bad one."""
     settings = checked_settings(noise=noise, **statistical)
-    executor = checked_executor(executor)
+    executor, notes = checked_executor(executor), []
     progress = progress if callable(progress) else _checks.flag("progress", progress)
     device = _backend_for(backend, settings)
     if device.noiseless and noise == "auto":
-        settings = dataclasses.replace(settings, noise=Noise())
+        settings = settings.with_noise(Noise())
     settings.check_learnable()
-    known_to_be_exact = device.noiseless and settings.noise == Noise()
-    settings = dataclasses.replace(settings, audited=not known_to_be_exact)
-    twirl = device.coherent if twirl is None else _checks.flag("twirl", twirl)
-    if twirl and device.fused:
-        raise ValueError(f"twirl has no effect on the backend {device.name!r}, which runs no separate gates")
-    if symmetrize_readout is None:
-        symmetrize_readout = not device.noiseless
-    _checks.flag("symmetrize_readout", symmetrize_readout)
-    return Options(settings, device, work_wires, symmetrize_readout, twirl, executor, progress)
+    left_open = {"twirled": twirl, "symmetrized": symmetrize_readout, "seed": statistical.get("seed")}
+    settings = dataclasses.replace(
+        settings,
+        audited=not (device.noiseless and settings.noise == Noise()),
+        twirled=_twirled(twirl, device),
+        symmetrized=_chosen("symmetrize_readout", symmetrize_readout, default=not device.noiseless),
+    )
+    if executor is not None and isinstance(device, QueuedBackend) and device.remote:
+        executor = None
+        notes.append(f"the executor is not used: {device.name} takes each round whole, and runs it on its own machines")
+    return Options(
+        settings=settings,
+        backend=device,
+        chip=Chip(device.coupling, device.max_wires) if device.coupling else None,
+        price=_checked_price((device.price or BY_THE_QUERY) if price is None else price),
+        work_wires=work_wires,
+        qiskit_order=None if qiskit_order is None else _checks.flag("qiskit_order", qiskit_order),
+        executor=executor,
+        progress=progress,
+        defaulted=[name for name, value in left_open.items() if value is None],
+        notes=notes,
+    )
+
+
+def _chosen(name: str, value: bool | None, default: bool) -> bool:
+    return default if value is None else _checks.flag(name, value)
+
+
+def _twirled(twirl: bool | None, backend: Backend) -> bool:
+    """Twirl by default wherever the noise may not be a Pauli channel."""
+    unknown_noise = backend.coherent is None and not backend.noiseless and not backend.fused
+    twirl = _chosen("twirl", twirl, default=bool(backend.coherent or unknown_noise))
+    if twirl and backend.fused:
+        raise ValueError(f"twirl has no effect on the backend {backend.name!r}, which runs no separate gates")
+    return twirl
+
+
+def _checked_price(price: Any) -> Price:
+    if not isinstance(price, Price):
+        raise TypeError(f"price must be an elf.Price, such as elf.Price(round=2, shot=2.6e-4); got {price!r}")
+    if price == Price():
+        raise ValueError("price must charge for something; leave it out to count queries")
+    return price
 
 
 def _backend_for(backend: Any, settings: Settings) -> Backend:

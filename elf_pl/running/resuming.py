@@ -1,79 +1,67 @@
-"""Taking a run up from its journal, with a backend or without."""
+"""What a journal stores of a run's options, and whether a call may go on from it."""
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-from elf_pl.files.journal import Journal, Round, read_journal
+from elf_pl.circuits.problem import Problem
+from elf_pl.files.journal import Journal
+from elf_pl.files.journal_format import Contents
 from elf_pl.files.text import FileError, PathLike
-from elf_pl.inference.experiment import Design
 from elf_pl.inference.model.noise import Noise
-from elf_pl.inference.result import Result
-from elf_pl.inference.run import Run
-from elf_pl.inference.settings import Settings, checked_confidence, checked_noise, checked_settings
-from elf_pl.inference.sums.sum_run import start_run
+from elf_pl.inference.settings import Settings, checked_settings
+from elf_pl.running.options import Options
 
-_STORED = ("precision", "confidence", "max_layers", "max_rounds", "max_queries", "angles", "seed")
+_STORED = ("precision", "confidence", "max_layers", "max_rounds", "max_queries", "angles", "seed", "max_price")
+_SETTINGS_OF_A_PROBLEM = {"twirl": "twirled", "symmetrize_readout": "symmetrized"}
 
 
-def options_of(settings: Settings) -> dict[str, Any]:
-    """Return the settings as a journal stores them."""
+def stored_options(settings: Settings) -> dict[str, Any]:
     noise = settings.noise
-    stored = "learn" if noise is None else [noise.layer_fidelity, noise.spam_fidelity]
+    stored = [noise.layer_fidelity, noise.spam_fidelity] if noise else "learn" if settings.gate_noise else "decay"
     return {name: getattr(settings, name) for name in _STORED} | {"noise": stored, "audited": settings.audited}
 
 
-def check_same(journal: Journal, identity: dict[str, Any], settings: Settings, keep_seed: bool) -> Settings:
-    """Refuse a journal whose counts are of other circuits. Return the settings to go on with."""
-    contents, path = journal.contents, journal.path
-    assert contents is not None and path is not None
-    for name, value in identity.items():
-        if (stored := contents.problem.get(name)) != value:
-            what = "prep or observable" if name == "digest" else f"{name} ({stored!r}, not {value!r})"
-            raise FileError(path, None, f"this journal is of another problem: it has a different {what}")
-    skipped = contents.partition.slack
-    if settings.precision is not None and skipped > settings.precision / 2:
-        raise FileError(path, None, f"its run left out terms of size {skipped:.1e}, too much for this precision")
-    return dataclasses.replace(settings, seed=contents.options["seed"]) if keep_seed else settings
-
-
-def tell_round(runs: Sequence[Run], round_: Round) -> None:
-    """Tell a round's counts in the order of its circuits, however they arrived."""
-    for index, patterns in sorted(round_.counts.items()):
-        planned = round_.circuits[index]
-        run = runs[planned.task]
-        run.tell(planned.part, Design(run.settings.scheme, planned.layers, planned.tail), patterns)
-    for run in runs:
-        run.close_round()
-
-
-def analyze(journal: PathLike, *, noise: Noise | str | None = None, confidence: float | None = None) -> Result:
-    """Analyse a journal's counts again, with no backend. The file is only read.
-
-    Args:
-        journal: written by :func:`elf_pl.estimate`; the run need not have finished.
-        noise: a :class:`Noise` or ``"learn"``, in place of the run's.
-        confidence: in place of the run's.
-    """
-    contents = read_journal(journal)
-    if contents is None:
-        raise FileError(journal, None, "the journal holds no run")
+def stored_settings(path: PathLike, contents: Contents) -> Settings:
     try:
-        stored = contents.options["noise"]
+        options, noise = {"max_price": None} | contents.options, contents.options["noise"]
         settings = checked_settings(
             scheme=contents.problem["scheme"],
-            noise=stored if stored == "learn" else Noise(*stored),
-            **{name: contents.options[name] for name in _STORED},
+            noise=noise if isinstance(noise, str) else Noise(*noise),
+            **{name: options[name] for name in _STORED},
         )
-        settings = dataclasses.replace(settings, audited=bool(contents.options["audited"]))
+        own = {field: bool(contents.problem[name]) for name, field in _SETTINGS_OF_A_PROBLEM.items()}
+        return dataclasses.replace(settings, audited=bool(options["audited"]), **own)  # type: ignore[arg-type]
     except (KeyError, TypeError, ValueError) as error:
-        raise FileError(journal, None, f"damaged options: {error!r}") from None
-    if noise is not None:
-        settings = dataclasses.replace(settings, noise=checked_noise(noise), audited=True)
-    if confidence is not None:
-        settings = dataclasses.replace(settings, confidence=checked_confidence(confidence))
-    run = start_run(settings, contents.partition)
-    for round_ in contents.rounds:
-        tell_round([run], round_)
-    run.end("the journal's counts end here")
-    return run.result()
+        raise FileError(path, None, f"damaged options: {error!r}") from None
+
+
+def identity(problems: Sequence[Problem], options: Options) -> dict[str, Any]:
+    """Return all that must stay the same for counts to be added together."""
+    digests = [problem.fingerprint() for problem in problems]
+    return {
+        "scheme": options.settings.scheme,
+        "backend": options.backend.name,
+        "symmetrize_readout": options.settings.symmetrized,
+        "twirl": options.settings.twirled,
+        "digest": digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest(),
+    }
+
+
+def resumed(journal: Journal, problems: Sequence[Problem], options: Options) -> Options:
+    """Refuse a journal whose counts are of other circuits. Return the options, with its choices for the defaults."""
+    contents, path = journal.contents, journal.path
+    if contents is None or path is None:
+        return options
+    stored = stored_settings(path, contents)
+    kept = {field: getattr(stored, field) for field in options.defaulted}
+    options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, **kept))
+    for name, value in identity(problems, options).items():
+        if (theirs := contents.problem.get(name)) != value:
+            what = "prep or observable" if name == "digest" else f"{name} ({theirs!r}, not {value!r})"
+            raise FileError(path, None, f"this journal is of another problem: it has a different {what}")
+    skipped, precision = max(partition.slack for partition in contents.partitions), options.settings.precision
+    if precision is not None and skipped > precision / 2:
+        raise FileError(path, None, f"its run left out terms of size {skipped:.1e}, too much for this precision")
+    return options

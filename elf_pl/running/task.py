@@ -1,32 +1,47 @@
 """One observable of one prep, on its way to a result."""
 
 import dataclasses
+from collections.abc import Sequence
 
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.result import Result
+from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.sum_run import start_run
+from elf_pl.running.accounts import Account
 from elf_pl.running.options import Options
-from elf_pl.running.workload import Workload, partition_for
+from elf_pl.running.partitioning import partitions_for
+from elf_pl.running.workload import Workload
 
 
 class Task:
-    """Joins the statistics of a problem, its ``run``, to its circuits, its ``workload``.
+    """Joins the statistics of a problem, the run of its ``account``, to its circuits, its ``workload``."""
 
-    Creating one checks that the backend can run it. A ``partition`` is given when a journal has fixed it.
-    """
-
-    def __init__(self, problem: Problem, options: Options, partition: Partition | None = None) -> None:
-        self.problem = problem
-        self.partition = partition or partition_for(problem, options.settings, options.backend)
-        self.workload = Workload(problem, self.partition, options.backend, options.symmetrize_readout, options.twirl)
-        self.settings = self.workload.within_depth_limit(options.settings)
+    def __init__(self, workload: Workload, settings: Settings, sharers: int = 1) -> None:
+        self.workload, self.partition = workload, workload.partition
+        self.settings, self.tariffs = workload.within_depth_limit(settings), workload.tariffs(sharers)
         self.restart()
 
     def restart(self, seed: int | None = None) -> None:
         """Forget all counts."""
-        settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
-        self.run = start_run(settings, self.partition)
+        self.settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
+        self.account = Account(start_run(self.settings, self.partition, self.tariffs))
 
     def result(self) -> Result:
-        return dataclasses.replace(self.run.result(), **self.workload.size())
+        return dataclasses.replace(self.account.result(), **self.workload.size())
+
+
+def tasks_for(
+    problems: Sequence[Problem],
+    options: Options,
+    partitions: Sequence[Partition] | None = None,
+    precisions: Sequence[float | None] | None = None,
+) -> list[Task]:
+    """Return a task for each problem. A journal fixes their ``partitions``, and each may have its own precision."""
+    precisions = precisions or [options.settings.precision] * len(problems)
+    settings = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
+    partitions = partitions or partitions_for(problems, settings, options.backend)
+    return [
+        Task(Workload(problem, partition, options), own, len(problems))
+        for problem, partition, own in zip(problems, partitions, settings)
+    ]

@@ -160,7 +160,7 @@ q = cirq.LineQubit(0)
         (lambda: qml.RX(np.array([0.1, 0.2]), 0), "Z0", "batch"),
         (lambda: qml.QubitUnitary(np.ones((2, 2)), 0), "Z0", "not unitary"),
         (cirq.Circuit(cirq.measure(q), cirq.H(q)), "Z0", "measurement in its middle"),
-        (cirq.Circuit(cirq.reset(q)), "Z0", "reset"),
+        (cirq.Circuit(cirq.H(q), cirq.reset(q)), "Z0", "reset"),
         (cirq.Circuit(cirq.depolarize(0.1)(q)), "Z0", "noise channel"),
         (cirq.Circuit(cirq.rx(np.nan)(q)), "Z0", "NaN"),
         (entangled, 1j * qml.Z(0), "not Hermitian"),

@@ -1,0 +1,69 @@
+"""From the shots that the statistics ask for to the circuits that a backend gets."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from elf_pl.backends.base import Backend
+from elf_pl.files.journal_format import PlannedCircuit, Round
+from elf_pl.inference.planning.price import Budget
+from elf_pl.inference.unit_rounds import Request
+
+QUANTA = 40  # numbers of shots for each circuit that are compared
+USUAL_CIRCUITS = 200  # circuits that are taken to be as much trouble as a round, even where they are not billed
+TROUBLE = 0.2  # or as this share of the price of the round's shots
+
+
+def equalised(
+    requests: Sequence[Request], shot_prices: Sequence[float], fixed: tuple[float, float], most_shots: float
+) -> list[Request]:
+    """Round the requests up so that every circuit has the same shots, at the least price.
+
+    ``fixed`` holds the prices of a round and of a circuit.
+    """
+    shots, least = np.array([(request.shots, request.circuits) for request in requests], float).T
+    quanta = np.unique(np.geomspace(1, min(np.ceil(shots / least).max(), most_shots), QUANTA).round())[:, None]
+    circuits = np.maximum(np.ceil(shots / quanta), least)
+    a_circuit = fixed[1] + (fixed[0] + TROUBLE * shots @ shot_prices) / USUAL_CIRCUITS
+    best = np.argmin((quanta * circuits) @ shot_prices + a_circuit * circuits.sum(axis=1))
+    quantum, counts = int(quanta[best, 0]), circuits[best].astype(int).tolist()
+    return [request._replace(shots=quantum * count, circuits=count) for request, count in zip(requests, counts)]
+
+
+def split(request: Request, backend: Backend, symmetrize: bool, rng: np.random.Generator) -> list[PlannedCircuit]:
+    """Spread a request over its circuits, and over more if the backend limits their shots. Every other is flipped."""
+    part, design, shots, circuits = request
+    pieces = max(circuits, math.ceil(shots / (backend.max_shots or math.inf)))
+    if symmetrize and pieces > circuits:
+        pieces = min(pieces + pieces % 2, shots)
+    first = int(rng.integers(2))  # an odd circuit is flipped by chance
+    planned = []
+    for index, seed in enumerate(rng.integers(2**31 - 1, size=pieces).tolist()):
+        share, flipped = shots // pieces + (index < shots % pieces), symmetrize and index % 2 == first
+        planned.append(PlannedCircuit(part, design.layers, design.tail, share, seed, flipped))
+    return planned
+
+
+def cost_of(round_: Round) -> Budget:
+    """Return what a round costs if all of its shots come back."""
+    queries = sum(circuit.shots * circuit.queries_a_shot for circuit in round_.circuits)
+    return Budget(queries, round_.round_price + math.fsum(round_.price_of(c, c.shots) for c in round_.circuits))
+
+
+def trim(round_: Round, budget: Budget) -> None:
+    """Drop circuits until a round is within the budget: first the later circuits of each design, then deep designs."""
+    ranks: dict[tuple[object, ...], int] = {}
+    order = []
+    for index, circuit in enumerate(round_.circuits):
+        design = circuit.task, circuit.part, circuit.layers, circuit.tail
+        ranks[design] = ranks.get(design, 0) + 1
+        order.append((ranks[design], circuit.layers, index))
+    left, kept = budget.less(0, round_.round_price), []
+    for _, _, index in sorted(order):
+        circuit = round_.circuits[index]
+        after = left.less(circuit.shots * circuit.queries_a_shot, round_.price_of(circuit, circuit.shots))
+        if min(after) >= 0:
+            left = after
+            kept.append(index)
+    round_.circuits = [round_.circuits[index] for index in sorted(kept)]
