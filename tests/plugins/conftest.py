@@ -1,14 +1,38 @@
 import pytest
 
-from tests.plugins.ionq_server import KEY, Server
+from elf_pl.backends import dispatch
+from tests.plugins import ionq_server
+
+
+@pytest.fixture(autouse=True)
+def _no_waits_and_no_proxy(monkeypatch):
+    monkeypatch.setattr(dispatch, "FIRST_WAIT", 0.0)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 
 @pytest.fixture
 def ionq(monkeypatch):
-    server = Server()
+    server = ionq_server.Server()
     monkeypatch.setenv("CIRQ_IONQ_REMOTE_HOST", server.url)
-    monkeypatch.setenv("CIRQ_IONQ_API_KEY", KEY)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("CIRQ_IONQ_API_KEY", ionq_server.KEY)
     yield server
-    server.shutdown()
-    server.server_close()
+    server.stop()
+
+
+@pytest.fixture
+def ibm(monkeypatch):
+    from tests.plugins import ibm_server
+
+    server = ibm_server.Server()
+    monkeypatch.setenv("IAM_URL", server.url)
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def google():
+    from tests.plugins import google_server
+
+    server = google_server.Server()
+    yield server
+    server.stop()

@@ -12,8 +12,9 @@ from elf_pl_google import GoogleBackend
 import elf_pl as elf
 from elf_pl.backends.dispatch import dispatch
 from elf_pl.circuits.problem import Problem
-from elf_pl.files.journal import PlannedCircuit
+from elf_pl.files.journal_format import PlannedCircuit
 from elf_pl.inference.sums.partition import Partition
+from elf_pl.running.options import checked_options
 from elf_pl.running.workload import Workload
 
 
@@ -40,7 +41,7 @@ def backend(request, ionq):
 
 
 def counts(backend, problem, partition, jobs):
-    workload, found = Workload(problem, partition, backend), {}
+    workload, found = Workload(problem, partition, checked_options(backend=backend, twirl=False)), {}
     dispatch(backend, [workload.circuit(job) for job in jobs], found.__setitem__)
     return [workload.blueprint(job.part).patterns(found[index]) for index, job in enumerate(jobs)]
 

@@ -1,9 +1,12 @@
 """Google's Quantum Engine processors, and its offline virtual machines, as elf-pl backends."""
 
+import copy
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from http import HTTPStatus
 from typing import Any
+from weakref import WeakSet
 
 import cirq
 import cirq_google
@@ -19,6 +22,9 @@ __all__ = ["GoogleBackend", "RepeatingSimulator", "VirtualMachine", "connect"]
 
 PASSING_CODES = (429, 500, 502, 503, 504)
 TYPICAL_ERROR = 0.01  # for a processor that publishes no calibration
+CONNECTIONS = ("grpc_client", "_stream_manager")  # what the Engine's client opens on first use
+
+_awaited: WeakSet[Any] = WeakSet()  # jobs whose stream has been waited on. A failed one gives its error for ever
 
 
 def _errors(calibration: Any, *endings: str) -> dict[frozenset[cirq.Qid], float]:
@@ -34,6 +40,7 @@ class _Placed(elf.Backend):
     """Knows a processor's qubits and calibration, and writes circuits in its native PhasedXZ and CZ gates."""
 
     coherent = True  # the virtual machine models it too: each CZ has small errors in its angles
+    price = elf.Price(circuit=0.5, shot=2.5e-4, gate=5e-8)  # our own estimate, in seconds: Google publishes no tariff
     max_shots = engine_validator.MAX_TOTAL_REPETITIONS
     max_depth = engine_validator.MAX_MOMENTS
 
@@ -69,6 +76,8 @@ class _Placed(elf.Backend):
 class GoogleBackend(_Placed, elf.QueuedBackend):
     """A ``cirq_google`` Engine processor. ``qubits`` restricts the choice of qubits."""
 
+    max_jobs = 100  # as many as cirq-google's own sampler keeps in flight, to stay within the Engine's quota
+
     def __init__(self, processor: Any, qubits: Sequence[cirq.Qid] | None = None) -> None:
         self._survey(processor.processor_id, processor.get_device(), processor.get_current_calibration(), qubits)
         self.processor, sampler = processor, processor.get_sampler()
@@ -76,23 +85,74 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
             name: getattr(sampler, name) for name in ("run_name", "snapshot_id", "device_config_name")
         }
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the client's open connections, which it makes again when they are needed."""
+        processor = copy.copy(self.processor)
+        if self.remote:
+            processor.context = copy.copy(processor.context)
+            processor.context.client = client = copy.copy(processor.context.client)
+            for name in CONNECTIONS:
+                vars(client).pop(name, None)
+        return vars(self) | {"processor": processor}
+
+    @property
+    def remote(self) -> bool:
+        return isinstance(self.processor, engine.EngineProcessor)
+
+    def _start(self, circuit: elf.Circuit, **names: str) -> Any:
+        options = self._configuration | names
+        return duet.run(self.processor.run_sweep_async, self.native(circuit), repetitions=circuit.shots, **options)
+
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
         (circuit,) = circuits
-        program = self.native(circuit)
-        return duet.run(self.processor.run_sweep_async, program, repetitions=circuit.shots, **self._configuration)
+        return self._start(circuit)
+
+    def job_id(self, job: Any) -> str | None:
+        return f"{job.program_id}/{job.job_id}" if self.remote else None
+
+    def find_job(self, job_id: str) -> Any:
+        program, _, job = job_id.partition("/")
+        return self.processor.engine().get_program(program).get_job(job)
+
+    def finished(self, job: Any) -> bool:
+        return bool(job.execution_status() == cirq_google.cloud.quantum.ExecutionStatus.State.SUCCESS)
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        return [elf.tally(job.results()[0].measurements["m"])]
+        if self.remote and job in _awaited:
+            job = self.find_job(str(self.job_id(job)))  # the same job, asked for by polling
+        _awaited.add(job)
+        try:
+            results = job.results()
+        except engine.EngineException as error:
+            if error.code != HTTPStatus.NOT_FOUND:
+                raise
+            # The stream broke before the job arrived. Under the same names it cannot be created twice.
+            results = self._start(circuits[0], program_id=job.program_id, job_id=job.job_id).results()
+        return [elf.tally(results[0].measurements["m"])]
 
     def translate(self, error: Exception) -> Exception:
         waiting = isinstance(error, TimeoutError | ConnectionError) or str(error).startswith("Timed out waiting")
         passing = waiting or getattr(error, "code", None) in PASSING_CODES
-        return (elf.TransientError if passing else elf.BackendError)(f"{self.name}: {error}")
+        ended = isinstance(error, RuntimeError) and str(error).startswith("Job ")
+        return (elf.TransientError if passing else elf.JobError if ended else elf.BackendError)(f"{self.name}: {error}")
+
+
+def adapt(owner: Any) -> GoogleBackend:
+    """Return the backend for one of Google's own processors, or for a sampler of one with its configuration."""
+    backend = GoogleBackend(getattr(owner, "processor", owner))
+    backend._configuration = {name: getattr(owner, name, value) for name, value in backend._configuration.items()}
+    return backend
 
 
 @cache
 def _virtual(processor_id: str) -> tuple[Any, Any, RepeatingSimulator]:
-    noise = cirq_google.NoiseModelFromGoogleNoiseProperties(engine.load_device_noise_properties(processor_id))
+    properties = engine.load_device_noise_properties(processor_id)
+    if not any(gate.gate_type is cirq.CZPowGate for gate in properties.gate_pauli_errors):
+        raise ValueError(
+            f"Google's model of {processor_id} has no noise data for CZ gates, so its results would be too good; "
+            "use willow_pink"
+        )
+    noise = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
     device = engine.create_device_from_processor_id(processor_id)
     return device, engine.load_median_device_calibration(processor_id), RepeatingSimulator(noise)
 

@@ -1,125 +1,113 @@
-"""IBM Quantum backends, real and fake, through qiskit-ibm-runtime's Sampler."""
+"""IBM Quantum backends: real ones through qiskit-ibm-runtime's Sampler, and fake ones on Aer."""
 
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import generate_preset_pass_manager
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
-from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 from qiskit_ibm_runtime import IBMBackend as CloudBackend
-from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2, fake_provider
+from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2, exceptions, fake_provider
 
 import elf_pl as elf
+from elf_pl.backends.qiskit_backends import QiskitTarget, in_our_order
+from elf_pl_ibm.offline import OfflineJob, OfflineModel
 
 __all__ = ["IBMBackend", "connect"]
 
 MOST_EXECUTIONS = 10_000_000  # circuits times shots in one job, from IBM's "Job limits" guide
 MOST_PAIRS = 5_000_000  # two-qubit gates that we put in one job; the service has such a limit too
-PASSING_CODES = (429, 500, 502, 503, 504)
+NO_ANSWER = -1  # the status that the client gives a 503, a lost connection, and a 5xx that outlasted its own retries
+PASSING_CODES = (NO_ANSWER, 429, 500, 502, 503, 504)
+ENDED = (
+    exceptions.RuntimeJobFailureError,
+    exceptions.RuntimeInvalidStateError,
+    exceptions.RuntimeJobNotFound,
+    exceptions.RuntimeJobMaxTimeoutError,
+)
+
+_unanswered: WeakKeyDictionary[elf.Circuit, str] = WeakKeyDictionary()  # tags of submissions, by their first circuit
 
 
 class IBMBackend(elf.QueuedBackend):
-    """A backend from ``QiskitRuntimeService``, or a fake one. ``qubits`` restricts the choice of qubits."""
+    """A backend from ``QiskitRuntimeService``, a fake one, or an ``AerSimulator``. ``qubits`` restricts the choice.
+
+    Its ``price`` is in seconds of processor time.
+    """
 
     max_shots = MOST_EXECUTIONS
+    price = elf.Price(round=2.0, shot=2.6e-4, gate=1e-7)
 
     def __init__(self, backend: Any, qubits: Sequence[int] | None = None) -> None:
-        self.backend, self._local = backend, not isinstance(backend, CloudBackend)
-        self.coherent = not self._local  # a fake backend has incoherent noise only
-        target = backend.target
-        gate = next((name for name in ("cz", "ecr", "cx") if name in target), None)
-        if gate is None or backend.coupling_map is None:
-            raise ValueError(f"{backend.name} needs a coupling map and one of the gates cz, ecr and cx")
-        if missing := set(qubits or ()) - set(range(backend.num_qubits)):
-            raise ValueError(f"{backend.name} has no qubit {min(missing)}")
-        self._entangler = "CZ" if gate == "cz" else "CNOT"
-        self.coupling = elf.Coupling(
-            {pair: _error(properties) for pair, properties in target[gate].items()},
-            {qubit: _error(target["measure"].get((qubit,))) for qubit in qubits or range(backend.num_qubits)},
-        )
-        self._made: dict[Any, Any] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_made": {}}
+        self.backend, self._target = backend, QiskitTarget(backend, qubits)
+        self._offline = None if isinstance(backend, CloudBackend) else OfflineModel(backend)
+        self.coupling, self.equal_shots = self._target.coupling, self._offline is None
+        self.coherent = None if self._offline else True  # a fake backend relaxes, but its gates are not miscalibrated
+        self.noiseless = bool(self._offline and self._offline.noiseless)
 
     @property
     def name(self) -> str:
         return f"ibm:{self.backend.name}"
 
+    @property
+    def remote(self) -> bool:
+        return self._offline is None
+
     def native(self, circuit: elf.Circuit) -> QuantumCircuit:
         """Return the circuit as the backend gets it. Nothing is optimised, so every layer has the same gates."""
-        if "passes" not in self._made:
-            self._made["passes"] = generate_preset_pass_manager(
-                0, self.backend, layout_method="trivial", routing_method="none"
-            )
-        whole = QuantumCircuit(self.backend.num_qubits, len(circuit.measured))
-        for gate in circuit.gates(self._entangler):
-            if gate.name == "Rot":
-                phi, theta, omega = gate.params
-                whole.u(theta, omega, phi, *gate.wires)
-            else:
-                (whole.cz if gate.name == "CZ" else whole.cx)(*gate.wires)
-        whole.measure(circuit.measured, range(len(circuit.measured)))
-        return self._made["passes"].run(whole)
+        return self._target.native(circuit)
 
     def jobs(self, circuits: Sequence[elf.Circuit]) -> Iterator[Sequence[int]]:
-        if self._local:  # a local job gives all its circuits the same seed, which would correlate their samples
-            yield from super().jobs(circuits)
-            return
         by_shots = defaultdict(list)  # the Sampler takes one number of shots for a whole job
         for index, circuit in enumerate(circuits):
-            by_shots[circuit.shots].append(index)
-        for shots, indices in by_shots.items():
-            pairs = max(circuits[index].program.size(circuits[index].layers).two_qubit_gates for index in indices)
-            size = max(1, min(MOST_EXECUTIONS // shots, MOST_PAIRS // max(pairs, 1)))
-            yield from (indices[start : start + size] for start in range(0, len(indices), size))
-
-    def _simulator(self, wires: tuple[int, ...]) -> AerSimulator:
-        """Return a fake backend's noise on some qubits. The Sampler would rebuild all of it for every job."""
-        if "errors" not in self._made:
-            target = self.backend.target
-            self._made["errors"] = basic_device_gate_errors(target=target), basic_device_readout_errors(target=target)
-        if wires not in self._made:
-            noise, (gates, readouts) = NoiseModel(self.backend.operation_names), self._made["errors"]
-            for name, qubits, error in gates:
-                if set(qubits) <= set(wires):
-                    noise.add_quantum_error(error, name, qubits, warnings=False)
-            for qubits, error in readouts:
-                if set(qubits) <= set(wires):
-                    noise.add_readout_error(error, qubits)
-            self._made[wires] = AerSimulator(
-                noise_model=noise, method="density_matrix" if len(wires) < 8 else "automatic"
-            )
-        return self._made[wires]
+            by_shots[circuit.shots if self.equal_shots else None].append(index)
+        for indices in by_shots.values():
+            job: list[int] = []
+            executions = pairs = 0
+            for index in indices:
+                shots, gates = circuits[index].shots, circuits[index].program.two_qubit_gates(circuits[index].layers)
+                if job and (executions + shots > MOST_EXECUTIONS or pairs + gates > MOST_PAIRS):
+                    yield job
+                    job, executions, pairs = [], 0, 0
+                job.append(index)
+                executions, pairs = executions + shots, pairs + gates
+            yield job
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
-        sampler = SamplerV2(mode=self._simulator(circuits[0].wires) if self._local else self.backend)
-        if self._local:
-            sampler.options.simulator.seed_simulator = circuits[0].seed
-        return sampler.run([self.native(circuit) for circuit in circuits], shots=circuits[0].shots)
+        if self._offline:
+            return OfflineJob(self._offline, self.native, circuits)
+        # A submission whose answer was lost may have arrived. Its tag finds it.
+        if (tag := _unanswered.get(circuits[0])) and (found := self.backend.service.jobs(limit=1, job_tags=[tag])):
+            return found[0]
+        sampler = SamplerV2(mode=self.backend)
+        sampler.options.environment.job_tags = [_unanswered.setdefault(circuits[0], f"elf-pl-{uuid.uuid4().hex[:16]}")]
+        job = sampler.run([self.native(circuit) for circuit in circuits], shots=circuits[0].shots)
+        del _unanswered[circuits[0]]
+        return job
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        # Qiskit writes the first classical bit last.
-        return [{key[::-1]: count for key, count in result.data.c.get_counts().items()} for result in job.result()]
+        found = job.counts() if isinstance(job, OfflineJob) else [result.data.c.get_counts() for result in job.result()]
+        return list(map(in_our_order, found))
+
+    def job_id(self, job: Any) -> str | None:
+        return None if self._offline else job.job_id()
+
+    def find_job(self, job_id: str) -> Any:
+        return self.backend.service.job(job_id)
 
     def translate(self, error: Exception) -> Exception:
         cause: BaseException | None = error
         passing = False
         while cause is not None:  # the Runtime wraps HTTP errors in its own
-            passing |= (
-                isinstance(cause, ConnectionError | TimeoutError)
-                or getattr(cause, "status_code", None) in PASSING_CODES
-            )
-            passing |= type(cause).__name__ in ("ConnectionError", "ReadTimeout", "RuntimeJobTimeoutError")
+            passing |= isinstance(cause, ConnectionError | TimeoutError | exceptions.RuntimeJobTimeoutError)
+            passing |= getattr(cause, "status_code", None) in PASSING_CODES
             cause = cause.__cause__ or cause.__context__
-        return (elf.TransientError if passing else elf.BackendError)(f"{self.name}: {error}")
+        kind = elf.TransientError if passing else elf.JobError if isinstance(error, ENDED) else elf.BackendError
+        return kind(f"{self.name}: {error}")
 
 
-def _error(properties: Any) -> float:
-    return getattr(properties, "error", None) or 0.0
+adapt = IBMBackend  # what elf-pl calls when it is handed a cloud backend
 
 
 def connect(target: str = "fake_manila") -> IBMBackend:

@@ -1,0 +1,90 @@
+"""A loopback stand-in for the Quantum Engine's gRPC service, with the real client in front of it. It has no noise."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import cirq
+import cirq_google
+import grpc
+from cirq_google import engine
+from cirq_google.api import v2
+from cirq_google.cloud import quantum
+from cirq_google.cloud.quantum_v1alpha1.services.quantum_engine_service import transports
+from cirq_google.engine import util, virtual_engine_factory
+
+SERVICE = "google.cloud.quantum.v1alpha1.QuantumEngineService"
+State = quantum.ExecutionStatus.State
+
+
+def _transport(port, **_):
+    return transports.QuantumEngineServiceGrpcAsyncIOTransport(channel=grpc.aio.insecure_channel(f"127.0.0.1:{port}"))
+
+
+class Server:
+    """``exhaust`` holds the numbers of the stream's requests that get a 429, after or ``before`` they are acted on."""
+
+    def __init__(self):
+        self.jobs, self.requests, self.exhaust, self.before, self.failures = {}, 0, set(), False, set()
+        self.lock = threading.Lock()
+        unary = {
+            "GetQuantumProcessor": (self.processor_of, quantum.GetQuantumProcessorRequest, quantum.QuantumProcessor),
+            "GetQuantumCalibration": (self.missing, quantum.GetQuantumCalibrationRequest, quantum.QuantumCalibration),
+            "GetQuantumJob": (self.job_of, quantum.GetQuantumJobRequest, quantum.QuantumJob),
+            "GetQuantumResult": (self.result_of, quantum.GetQuantumResultRequest, quantum.QuantumResult),
+        }
+        handlers = {
+            name: grpc.unary_unary_rpc_method_handler(method, request.deserialize, answer.serialize)
+            for name, (method, request, answer) in unary.items()
+        }
+        handlers["QuantumRunStream"] = grpc.stream_stream_rpc_method_handler(
+            self.stream, quantum.QuantumRunStreamRequest.deserialize, quantum.QuantumRunStreamResponse.serialize
+        )
+        self.server = grpc.server(ThreadPoolExecutor(16), [grpc.method_handlers_generic_handler(SERVICE, handlers)])
+        self.port = self.server.add_insecure_port("127.0.0.1:0")
+        self.server.start()
+
+    def stop(self):
+        self.server.stop(0)
+
+    def processor(self):
+        arguments = {"transport": partial(_transport, self.port)}
+        return engine.Engine("project", service_args=arguments, verbose=False).get_processor("stand_in")
+
+    def processor_of(self, request, context):
+        specification = virtual_engine_factory.create_device_spec_from_processor_id("willow_pink")
+        return quantum.QuantumProcessor(name=request.name, device_spec=util.pack_any(specification))
+
+    def missing(self, request, context):
+        context.abort(grpc.StatusCode.NOT_FOUND, "not found")
+
+    def job_of(self, request, context):
+        return self.jobs[request.name][0] if request.name in self.jobs else self.missing(request, context)
+
+    def result_of(self, request, context):
+        return self.jobs[request.parent][1]
+
+    def create(self, program, job):
+        circuit = cirq_google.CIRCUIT_SERIALIZER.deserialize(v2.program_pb2.Program.FromString(program.code.value))
+        shots = v2.run_context_pb2.RunContext.FromString(job.run_context.value).parameter_sweeps[0].repetitions
+        samples = cirq.Simulator(seed=len(self.jobs)).run(circuit, repetitions=shots)
+        result = util.pack_any(v2.results_to_proto([[samples]], v2.find_measurements(circuit)))
+        job.execution_status = quantum.ExecutionStatus(
+            state=State.FAILURE if len(self.jobs) in self.failures else State.SUCCESS
+        )
+        assert job.name not in self.jobs
+        self.jobs[job.name] = job, quantum.QuantumResult(parent=job.name, result=result), shots
+
+    def stream(self, requests, context):
+        for request in requests:
+            with self.lock:
+                self.requests += 1
+                exhausted, wanted = self.requests in self.exhaust, request.create_quantum_program_and_job
+                name = wanted.quantum_job.name or request.get_quantum_result.parent
+                if wanted.quantum_job.name and name not in self.jobs and not (exhausted and self.before):
+                    self.create(wanted.quantum_program, wanted.quantum_job)
+            if exhausted:
+                context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many requests")
+            job, result, _ = self.jobs[name]
+            answer = {"result": result} if job.execution_status.state == State.SUCCESS else {"job": job}
+            yield quantum.QuantumRunStreamResponse(message_id=request.message_id, **answer)

@@ -1,0 +1,117 @@
+import logging
+
+import cirq
+import cirq_ionq
+import elf_pl_ionq
+import numpy as np
+import pytest
+from elf_pl_ionq import IonQBackend
+
+import elf_pl as elf
+from tests.helpers import close, pair, placed_circuit
+from tests.plugins.ionq_server import KEY, circuits_of
+from tests.plugins.loopback import outage
+
+
+def on_ionq(backend="ionq:qpu.forte-1", **options):
+    return elf.estimate(pair(), "Z1", 0.01, backend=backend, seed=0, **options)
+
+
+def impatient(target="simulator"):
+    return IonQBackend(target, cirq_ionq.Service(max_retry_seconds=0))
+
+
+@pytest.mark.parametrize("target", ["qpu.forte-1", "qpu.aria-1"])
+def test_native_gates_give_the_circuits_outcomes(ionq, target):
+    backend = IonQBackend(target)
+    circuit = placed_circuit(backend)
+    chances = [
+        (np.abs(program[:-1].final_state_vector(dtype=complex)) ** 2).reshape(2, 2, 2)
+        for program in (backend.native(circuit), circuit.to_cirq())
+    ]
+    others = tuple(place for place, wire in enumerate(circuit.wires) if wire not in circuit.measured)
+    assert np.allclose(chances[0].sum(others), chances[1].sum(others), atol=1e-8)
+    kinds = {type(op.gate) for op in backend.native(circuit).all_operations()}
+    assert kinds == {
+        cirq_ionq.GPI2Gate,
+        cirq_ionq.ZZGate if "forte" in target else cirq_ionq.MSGate,
+        cirq.MeasurementGate,
+    }
+
+
+def test_a_round_is_one_job_and_lost_shots_are_not_counted(ionq, tmp_path, caplog):
+    ionq.lost = 0.2
+    with caplog.at_level(logging.DEBUG):
+        result = on_ionq(journal=tmp_path / "run")
+    assert close(result, np.cos(1.0), 0.01) and len(ionq.jobs) == result.rounds < result.circuits
+    assert result.shots == ionq.shots < sum(int(job["shots"]) * len(circuits_of(job)) for job in ionq.jobs)
+    assert all(job["settings"]["error_mitigation"] == {"debiasing": False} for job in ionq.jobs)
+    assert KEY not in (tmp_path / "run").read_text() + caplog.text + str(result)
+
+
+@pytest.mark.parametrize(
+    ("when", "fault"),
+    [
+        ("before", (504, "GET", "jobs/0")),
+        ("before", (503, "GET", "jobs/0", 3)),  # between the job's creation and the first look at it
+        ("before", (503, "GET", "results")),
+        ("before", (503, "POST")),
+        ("after", (503, "POST")),
+        ("after", (504, "POST")),
+    ],
+)
+def test_outages_cost_no_second_job(ionq, when, fault):
+    setattr(ionq, when, outage(*fault))
+    troubled, jobs = on_ionq(impatient()), len(ionq.jobs)
+    assert troubled == on_ionq(impatient()) and len(ionq.jobs) == 2 * jobs == 2 * troubled.rounds
+
+
+def test_a_queue_of_many_hours_is_waited_out(ionq, monkeypatch):
+    waits = []
+    monkeypatch.setattr(elf_pl_ionq.time, "sleep", waits.append)
+    monkeypatch.setattr(elf_pl_ionq, "SLOWEST_POLL", 600)
+    ionq.queue = 60
+    assert on_ionq(max_rounds=1).shots == ionq.shots and sum(waits) > 5 * 3600
+
+
+def test_a_failed_job_loses_no_other(ionq, tmp_path, monkeypatch):
+    monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 3)
+    ionq.failures = {0: f"too many gates for {KEY}"}
+    with pytest.raises(elf.BackendError, match=r"too many gates for \*\*\*"):
+        on_ionq(journal=tmp_path / "run", max_rounds=1)
+    jobs = len(ionq.jobs)
+    assert jobs > 1 and elf.analyze(tmp_path / "run").shots == ionq.shots > 0
+    assert on_ionq(journal=tmp_path / "run", max_rounds=1).shots == ionq.shots and len(ionq.jobs) == jobs + 1
+
+
+@pytest.mark.parametrize("journalled", [False, True])
+def test_ctrl_c_keeps_what_has_finished(ionq, tmp_path, monkeypatch, journalled):
+    def interrupt(_):
+        ionq.jobs[1]["status"] = "completed"
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 3)
+    options, ionq.queue = {"journal": tmp_path / "run" if journalled else None, "max_rounds": 1}, 5
+    with monkeypatch.context() as patch, pytest.raises(elf.Interrupted) as caught:
+        patch.setattr(elf_pl_ionq.time, "sleep", interrupt)
+        on_ionq(**options)
+    assert caught.value.result.shots == ionq.shots > 0
+    assert ionq.jobs[0]["status"] == ("submitted" if journalled else "canceled")
+    if journalled:
+        jobs, ionq.queue = len(ionq.jobs), 0
+        assert on_ionq(**options).shots == ionq.shots and len(ionq.jobs) == jobs
+
+
+def test_ionqs_own_sampler_goes_through_the_plugin(ionq):
+    assert close(on_ionq(cirq_ionq.Service().sampler(target="simulator")), np.cos(1.0), 0.01)
+
+
+def test_credentials(ionq, monkeypatch):
+    monkeypatch.setenv("CIRQ_IONQ_API_KEY", "wrong")
+    with pytest.raises(elf.BackendError, match="Not authorized"):
+        on_ionq()
+    assert len(ionq.calls) == 1
+    monkeypatch.delenv("CIRQ_IONQ_API_KEY")
+    monkeypatch.delenv("IONQ_API_KEY", raising=False)
+    with pytest.raises(ValueError, match="IONQ_API_KEY"):
+        on_ionq()
