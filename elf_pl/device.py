@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from elf_pl import _checks
 from elf_pl.circuits.inputs.observables import Involution, MarkedStates, squared
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
+from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import Result
 from elf_pl.running.estimation import solve
 from elf_pl.running.options import checked_options
@@ -54,6 +56,11 @@ def _refuse_inestimable(tape: Any) -> Any:
     if channel := next((op for op in tape.operations if isinstance(op, qml.operation.Channel)), None):
         raise DeviceInputError(NO_CHANNELS.format(channel.name))
     return [tape], lambda results: results[0]
+
+
+def _with_plain_numbers(tape: Any) -> Any:
+    plain = all(type(value) in (float, np.float64, np.ndarray) for value in tape.get_parameters(trainable_only=False))
+    return tape if plain else qml.transforms.convert_to_numpy_parameters(tape)[0][0]
 
 
 class _Measurement(NamedTuple):
@@ -118,7 +125,9 @@ class ElfQubit(qml.devices.Device):
 
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
         options = checked_options(seed=int(self._seeds.integers(2**63)), **self.options)
-        tapes = [qml.transforms.convert_to_numpy_parameters(_refuse_inestimable(tape)[0][0])[0][0] for tape in circuits]
+        if options.backend.fused:
+            options = replace(options, settings=replace(options.settings, haste=TUNING.haste))
+        tapes = [_with_plain_numbers(_refuse_inestimable(tape)[0][0]) for tape in circuits]
         with qml.QueuingManager.stop_recording():
             by_tape = [self._measurements(tape, options.settings.scheme, options.work_wires) for tape in tapes]
         measurements = list(itertools.chain(*by_tape))

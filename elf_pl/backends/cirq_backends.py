@@ -12,7 +12,7 @@ from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.seeding import generators, seeded
 from elf_pl.circuits.blueprint import Circuit, Cone
-from elf_pl.circuits.gates import matrix
+from elf_pl.circuits.state_vectors import fused
 
 
 class CirqSimulator(FusedSimulator):
@@ -22,17 +22,15 @@ class CirqSimulator(FusedSimulator):
 
     def prepare(self, cone: Cone) -> Any:
         qubits = {wire: cirq.LineQubit(wire) for wire in cone.wires}
-
-        def kind(gate: Any) -> cirq.Gate:
-            return cirq.CNOT if gate.name == "CNOT" else cirq.MatrixGate(matrix(gate), unitary_check=False)
-
-        circuit = cirq.Circuit(kind(gate).on(*(qubits[wire] for wire in gate.wires)) for gate in cone.gates)
-        return (
-            cirq.Simulator(dtype=np.complex128).simulate(circuit, qubit_order=list(qubits.values())).final_state_vector
+        circuit = cirq.Circuit.from_moments(
+            *(
+                cirq.MatrixGate(entries, unitary_check=False).on(*map(qubits.get, own))
+                for entries, own in fused(cone.gates)
+            )
         )
-
-    def sample(self, state: Any, places: list[int], shots: int, seed: int) -> Any:
-        return cirq.sample_state_vector(state, places, repetitions=shots, seed=seed)
+        simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
+        *_, last = simulator.simulate_moment_steps(circuit, qubit_order=list(qubits.values()))
+        return last.state_vector()
 
 
 class CirqSampler(Backend):

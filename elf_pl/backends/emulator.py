@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from elf_pl.backends.base import Counts
-from elf_pl.backends.fusion import signs_of
+from elf_pl.backends.fusion import drawn, signs_of
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.pennylane_backends import PennyLaneSimulator
 from elf_pl.circuits.blueprint import Blueprint, Circuit
@@ -40,10 +40,8 @@ class Emulator(PennyLaneSimulator):
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
         for circuit in circuits:
-            width, chances = len(circuit.blueprint.measured), self.chances(circuit)
-            counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances / chances.sum())
-            counts = counts[::-1] if circuit.flipped else counts
-            yield {format(bits, f"0{width}b"): int(counts[bits]) for bits in np.flatnonzero(counts)}
+            chances = self.chances(circuit)
+            yield drawn(circuit, chances / chances.sum())
 
     def chances(self, circuit: Circuit) -> Any:
         """Return the probability of each bitstring. Noise mixes in the uniform distribution."""

@@ -4,25 +4,28 @@ The gates of V(y), which are the prep backwards, a phase on |0> and the prep, fu
 exp(iy) I - 2i sin(y) |A><A|. So the simulator runs the prep once, and a layer then costs one pass over the state.
 """
 
+import itertools
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from elf_pl._jit import compiled
-from elf_pl.backends.base import Backend, Counts, tally
+from elf_pl.backends.base import Backend, Counts
 from elf_pl.backends.memory import check_memory
 from elf_pl.circuits.blueprint import Blueprint, Circuit, Cone
-from elf_pl.circuits.gates import apply
+from elf_pl.circuits.state_vectors import apply
 
-SMALL = 16  # amplitudes up to which repeated layers are one matrix power
+SMALL, MANY_REPEATS = 16, 500  # with so few amplitudes and more repeats than that, layers are one matrix power
 MOST_WORK = 1e13  # amplitudes times layers in one circuit: hours of simulation
 CACHE_BYTES = 2**28
+BYTES_A_GATE = 100  # about what a stored gate takes. A state is kept if it is no larger than its change of basis
 
 _states: dict[tuple[str, Cone], Any] = {}  # for each process, so that an executor's workers keep theirs
+_targets: WeakKeyDictionary[Blueprint, Any] = WeakKeyDictionary()  # after the change of basis, if they are small
 _lock = threading.Lock()
 
 
@@ -42,23 +45,46 @@ def _repeat(state: Any, target: Any, signs: Any, x: float, y: float, repeats: in
 def signs_of(blueprint: Blueprint) -> Any:
     """Return the diagonal of P over all the cone's wires."""
     assert blueprint.marks is not None
-    wires, own = blueprint.cone.wires, blueprint.marks.wires
-    table = blueprint.marks.diagonal().reshape((2,) * len(own)).transpose(np.argsort(own))
-    return np.broadcast_to(table.reshape([1 + (wire in own) for wire in wires]), (2,) * len(wires)).flatten()
+    places = np.array([blueprint.cone.wires.index(wire) for wire in blueprint.marks.wires])
+    return blueprint.marks.diagonal()[_outcomes(len(blueprint.cone.wires), places)]
 
 
-def final_state(circuit: Circuit, target: Any) -> tuple[Any, list[int]]:
+@compiled
+def _outcomes(width: int, places: Any) -> Any:
+    """Return, for each basis state, its bits at the ``places`` as a number. The first is the highest."""
+    outcomes = np.zeros(1 << width, np.int32)
+    for place in places:
+        for index in range(outcomes.size):
+            outcomes[index] = 2 * outcomes[index] + (index >> (width - 1 - place) & 1)
+    return outcomes
+
+
+def chances_of(state: Any, places: Sequence[int]) -> Any:
+    """Return the probability of each outcome of measuring the ``places``."""
+    outcomes = _outcomes(len(state).bit_length() - 1, np.array(places, np.int64))
+    chances = np.bincount(outcomes, state.real**2 + state.imag**2)
+    return chances / chances.sum()
+
+
+def drawn(circuit: Circuit, chances: Any) -> Counts:
+    """Return the counts of a circuit whose outcomes, before any readout flip, have these probabilities."""
+    counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances)
+    counts, width = counts[::-1] if circuit.flipped else counts, len(circuit.blueprint.measured)
+    (seen,) = counts.nonzero()
+    return {format(bits, f"0{width}b"): count for bits, count in zip(seen.tolist(), counts[seen].tolist())}
+
+
+def final_state(circuit: Circuit, target: Any, signs: Any) -> tuple[Any, list[int]]:
     """From the prep's state ``target``, return the state before measurement and the measured wires' places."""
     blueprint, state = circuit.blueprint, target.copy()
-    signs = signs_of(blueprint) if circuit.layers else None
     for x, y, repeats in circuit.angle_runs():
-        if len(state) <= SMALL:
+        if len(state) <= SMALL and repeats > MANY_REPEATS:
             reflection = np.exp(1j * y) * np.eye(len(state)) - 2j * np.sin(y) * np.outer(target, target.conj())
             state = np.linalg.matrix_power(reflection * np.exp(-1j * x * np.asarray(signs)), repeats) @ state
         else:
             _repeat(state, target, signs, x, y, repeats)
-    state /= np.linalg.norm(state)
     if blueprint.ancilla is not None:  # the ancilla's 0 branch keeps the prep's state
+        state /= np.linalg.norm(state)
         return np.concatenate([target + state, target - state]) / 2, [0]
     return state, [blueprint.cone.wires.index(wire) for wire in blueprint.measured]
 
@@ -73,10 +99,6 @@ class FusedSimulator(Backend):
     def prepare(self, cone: Cone) -> Any:
         """Return the flat state vector of the cone's gates."""
 
-    @abstractmethod
-    def sample(self, state: Any, places: list[int], shots: int, seed: int) -> Any:
-        """Return a (shots, places) array of bits."""
-
     def check(self, wires: int, layers: int) -> None:
         check_memory(wires)
         if 2**wires > SMALL and layers * 2**wires > MOST_WORK:
@@ -87,18 +109,23 @@ class FusedSimulator(Backend):
 
     def target(self, blueprint: Blueprint) -> Any:
         """Return the prep's state in the basis where the observable is diagonal."""
-        key = self.name, blueprint.cone
+        if (target := _targets.get(blueprint)) is not None:
+            return target
+        key = _, cone = self.name, blueprint.cone.widest or blueprint.cone
         if (state := _states.get(key)) is None:
-            state = np.asarray(self.prepare(blueprint.cone), complex)
+            state = np.asarray(self.prepare(cone), complex)
+            state = state / np.linalg.norm(state)
             with _lock:
-                if (len(_states) + 1) * (state.nbytes + 100 * len(blueprint.cone.gates)) > CACHE_BYTES:
+                if (len(_states) + 1) * (state.nbytes + BYTES_A_GATE * len(cone.gates)) > CACHE_BYTES:
                     _states.clear()
                 _states[key] = state
-        state = apply(blueprint.basis, state, blueprint.cone.wires)
-        return state / np.linalg.norm(state)
+        target = apply(blueprint.basis, state, cone.wires)
+        if len(target) <= SMALL or target.nbytes <= BYTES_A_GATE * len(blueprint.basis):
+            _targets[blueprint] = target
+        return target
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
-        target = lru_cache(maxsize=1)(self.target)
-        for circuit in circuits:
-            state, places = final_state(circuit, target(circuit.blueprint))
-            yield tally(self.sample(state, places, circuit.shots, circuit.seed) ^ circuit.flipped)
+        for blueprint, own in itertools.groupby(circuits, key=lambda circuit: circuit.blueprint):
+            target, signs = self.target(blueprint), signs_of(blueprint) if blueprint.marks else None
+            for circuit in own:
+                yield drawn(circuit, chances_of(*final_state(circuit, target, signs)))

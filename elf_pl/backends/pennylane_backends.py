@@ -13,6 +13,7 @@ from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit, Cone
 from elf_pl.circuits.gates import operations
 from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.state_vectors import fused
 
 FUSED = ("default.qubit", "lightning.qubit")
 EXACT = (*FUSED, "default.mixed", "reference.qubit", "cirq.simulator", "cirq.mixedsimulator")  # when made by name
@@ -31,14 +32,9 @@ class PennyLaneSimulator(FusedSimulator):
     def prepare(self, cone: Cone) -> Any:
         places = {wire: place for place, wire in enumerate(cone.wires)}
         with qml.QueuingManager.stop_recording():
-            tape = qml.tape.QuantumScript(list(operations(cone.gates, places)), [qml.state()])
+            gates = [qml.QubitUnitary(entries, [places[wire] for wire in own]) for entries, own in fused(cone.gates)]
+            tape = qml.tape.QuantumScript(gates, [qml.state()])
             return qml.execute([tape], self._kind(wires=len(places), seed=0), diff_method=None)[0]
-
-    def sample(self, state: Any, places: list[int], shots: int, seed: int) -> Any:
-        width = len(state).bit_length() - 1
-        with qml.QueuingManager.stop_recording():
-            tape = qml.tape.QuantumScript([qml.StatePrep(state, range(width))], [qml.sample(wires=places)], shots=shots)
-        return self._kind(wires=width, seed=seed).execute(tape).reshape(shots, -1)
 
 
 class PennyLaneDevice(Backend):

@@ -56,7 +56,8 @@ class QiskitTarget:
         from qiskit.transpiler import PassManager, generate_preset_pass_manager
         from qiskit.transpiler.passes import BasisTranslator
 
-        if self.coupling:
+        # A simulator that was only given a coupling map keeps its wide gates, for which Qiskit builds no such passes.
+        if self.coupling and "ccx" not in self.backend.operation_names:
             return generate_preset_pass_manager(0, self.backend, layout_method="trivial", routing_method="none")
         basis = self.noise.basis_gates if self.noise else self.backend.operation_names
         return PassManager(BasisTranslator(SessionEquivalenceLibrary, [*basis, "measure"]))

@@ -21,10 +21,15 @@ from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn
 
 @dataclass(frozen=True)
 class Cone:
-    """The gates of the prep that can affect some wires, and all the wires they touch. Compared by ``digest``."""
+    """The gates of the prep that can affect some wires, and all the wires they touch. Compared by ``digest``.
+
+    ``widest`` is the largest cone on the same wires, if that is another. It gives the same counts, so one
+    simulation of it serves all the cones within it.
+    """
 
     gates: Gates = field(compare=False, repr=False)
     wires: tuple[int, ...]
+    widest: "Cone | None" = field(default=None, compare=False, repr=False)
     digest: str = ""
 
     def __post_init__(self) -> None:

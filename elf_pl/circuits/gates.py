@@ -34,14 +34,18 @@ FIXED = {
 ROTATIONS = ("RX", "RY", "RZ", "Rot")
 
 
+# These three are shared, since a large sum holds millions of them.
+@lru_cache(maxsize=4096)
 def cnot(control: int, target: int) -> Gate:
     return Gate("CNOT", (control, target))
 
 
+@lru_cache(maxsize=4096)
 def hadamard(wire: int) -> Gate:
     return Gate("Hadamard", (wire,))
 
 
+@lru_cache(maxsize=4096)
 def flip(wire: int) -> Gate:
     return Gate("PauliX", (wire,))
 
@@ -84,6 +88,8 @@ def inverse(gates: Sequence[Gate]) -> Gates:
         unitary(matrix(gate).conj().T, gate.wires)
         if gate.name == "QubitUnitary"
         else Gate(gate.name, gate.wires, tuple(-angle for angle in gate.params[::-1]))
+        if gate.params
+        else gate
         for gate in reversed(gates)
     )
 
@@ -102,19 +108,3 @@ def operations(gates: Iterable[Gate], labels: Sequence[Any] | Mapping[int, Any])
     for gate in gates:
         params = (matrix(gate),) if gate.name == "QubitUnitary" else gate.params
         yield getattr(qml, gate.name)(*params, wires=[labels[wire] for wire in gate.wires])
-
-
-def apply(gates: Iterable[Gate], state: Any, wires: Sequence[int]) -> Any:
-    """Return the flat state vector after the gates. The first of ``wires`` is the most significant."""
-    axis = {wire: place for place, wire in enumerate(wires)}
-    for gate in gates:
-        places = [axis[wire] for wire in gate.wires]
-        if len(places) == 1:
-            (a, b), (c, d) = matrix(gate)
-            halves = state.reshape(2 ** places[0], 2, -1)
-            state = np.concatenate([a * halves[:, 0] + b * halves[:, 1], c * halves[:, 0] + d * halves[:, 1]], axis=1)
-        else:
-            order = places + [place for place in range(len(wires)) if place not in places]
-            moved = matrix(gate) @ state.reshape((2,) * len(wires)).transpose(order).reshape(2 ** len(places), -1)
-            state = moved.reshape((2,) * len(wires)).transpose(np.argsort(order))
-    return state.reshape(-1)

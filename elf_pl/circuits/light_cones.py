@@ -1,5 +1,6 @@
 """A prep, flattened once, with the light cone of any set of wires."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
@@ -19,9 +20,11 @@ class FlatPrep:
         self.source, self.gates = prep, flatten(operations, register)
         self.labels: tuple[Hashable, ...] = register.labels
         self._past: dict[int, tuple[int, int]] = {}  # for each wire, the gates and the wires that can affect it
+        self._gates_by_reach: dict[int, int] = defaultdict(int)  # for each set of wires, the gates with that past
         for index, gate in enumerate(self.gates):
             gates, wires = self.reach(sum(1 << wire for wire in gate.wires))
             self._past.update(dict.fromkeys(gate.wires, (gates | 1 << index, wires)))
+            self._gates_by_reach[wires] |= 1 << index
         self._cones: dict[tuple[int, int], Cone] = {}
 
     def reach(self, support: int) -> tuple[int, int]:
@@ -33,11 +36,15 @@ class FlatPrep:
         return gates, wires
 
     def cone(self, support: int) -> Cone:
-        key = gates, wires = self.reach(support)
-        if key not in self._cones:
+        return self._cone(*self.reach(support))
+
+    def _cone(self, gates: int, wires: int) -> Cone:
+        if (gates, wires) not in self._cones:
+            within = sum(own for reach, own in self._gates_by_reach.items() if not reach & ~wires)
+            widest = None if within == gates else self._cone(within, wires)
             kept: Gates = tuple(gate for gate, bit in zip(self.gates, bin(gates)[:1:-1]) if bit == "1")
-            self._cones[key] = Cone(kept, tuple(set_bits(wires)))
-        return self._cones[key]
+            self._cones[gates, wires] = Cone(kept, tuple(set_bits(wires)), widest)
+        return self._cones[gates, wires]
 
     @cached_property
     def entanglers(self) -> int:

@@ -8,7 +8,8 @@ import numpy as np
 
 from elf_pl import _checks
 from elf_pl._checks import Floats
-from elf_pl.likelihood.bias import chances, chebyshev_bias, degree
+from elf_pl.likelihood import kernel
+from elf_pl.likelihood.bias import degree
 
 
 class Design(NamedTuple):
@@ -31,10 +32,7 @@ class Design(NamedTuple):
         return 2 * self.layers + 1
 
     def bias(self, theta: Floats) -> Floats:
-        if not self.tail:
-            return chebyshev_bias(theta, self.layers, self.scheme)
-        zero, one = chances(theta, self.tail, self.scheme, self.lead)
-        return zero - one
+        return biases([self], theta)[0]
 
 
 class Execution(NamedTuple):
@@ -50,12 +48,9 @@ PLAIN = Execution()
 
 def biases(designs: Sequence[Design], theta: Floats) -> Floats:
     """Return the bias of each design (a row) at each theta."""
-    degrees = np.array([design.degree for design in designs])
-    table = np.cos(degrees[:, None] * theta)
-    for row, design in enumerate(designs):
-        if design.tail or design.scheme == "ab":
-            table[row] = design.bias(theta)
-    return table
+    shapes = [n for scheme, layers, tail in designs for n in (scheme == "ab", layers - len(tail) // 2, len(tail))]
+    angles = np.array([angle for design in designs for angle in design.tail], float)
+    return kernel.bias_table(np.array(theta, float).ravel(), np.array(shapes, np.int64).reshape(-1, 3), angles)
 
 
 def queries_of(shots: Mapping[Design, int]) -> int:

@@ -31,6 +31,7 @@ class Settings:
     max_price: float | None = None
     twirled: bool = False
     symmetrized: bool = False  # the readout is flipped in half of the shots
+    haste: float = 1.0  # on the length of each round's stride
 
     @property
     def budgeted(self) -> bool:

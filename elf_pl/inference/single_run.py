@@ -106,7 +106,7 @@ class SingleRun(Run):
     def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         affordable = self.state.affordable(queries)
-        step = stride(min(distance, affordable), rounds_left)
+        step = stride(min(distance, affordable), rounds_left, self.settings.haste)
         if self._narrow_enough():
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)

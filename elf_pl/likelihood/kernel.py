@@ -7,6 +7,7 @@ Every compiled function that calls another lives in this file, since Numba's dis
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,29 @@ def outcomes(rows: Floats, state: Floats, ancilla: bool) -> Floats:
             zero, one = u * u + v * v, p * p + q * q
         chances[0, i], chances[1, i] = zero / (zero + one), one / (zero + one)
     return chances
+
+
+@compiled
+def bias_table(theta: Floats, shapes: Any, angles: Floats) -> Floats:
+    """Return the bias of many circuits, a row for each.
+
+    A row of ``shapes`` holds a circuit's (ancilla or not, lead, number of angles). Their ``angles`` lie end to end.
+    """
+    table, rows, start = np.empty((len(shapes), theta.size)), frame(theta, 0), 0
+    for row in range(len(shapes)):
+        ancilla, lead, count = shapes[row, 0] != 0, shapes[row, 1], shapes[row, 2]
+        sign = 1.0 - 2.0 * (lead % 2)
+        if count == 0:
+            for i in range(theta.size):
+                table[row, i] = sign * math.cos(lead * theta[i]) if ancilla else math.cos((2 * lead + 1) * theta[i])
+            continue
+        for i in range(theta.size):
+            rows[4, i], rows[5, i] = sign * math.cos(lead * theta[i]), -sign * math.sin(lead * theta[i])
+        chances = outcomes(rows, evolve(rows, angles[start : start + count]), ancilla)
+        for i in range(theta.size):
+            table[row, i] = chances[0, i] - chances[1, i]
+        start += count
+    return table
 
 
 @compiled

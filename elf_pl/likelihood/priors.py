@@ -97,9 +97,10 @@ class Histogram(Prior):
 
     @cached_property
     def _steps(self) -> tuple[Floats, Floats]:
-        above = np.cumsum(self.mass)
-        edges = np.column_stack([self.left, self.left + self.width]).ravel()
-        return np.maximum.accumulate(edges), np.column_stack([np.append(0, above[:-1]), above]).ravel()
+        edges, below = np.empty(2 * len(self.mass)), np.zeros(2 * len(self.mass))
+        edges[::2], edges[1::2] = self.left, self.left + self.width
+        below[1::2] = self.mass
+        return np.maximum.accumulate(edges), below.cumsum()
 
     def quadrature(self, degree: int) -> tuple[Floats, Floats]:
         offsets, widths, owner = _panels(self.left - self.mean, self.width, degree)

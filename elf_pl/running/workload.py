@@ -75,7 +75,8 @@ class Workload:
         return self.program(part).two_qubit_gates(layers) if self.options.price.gate else 0
 
     def shot_price(self, part: int, layers: int) -> float:
-        return self.options.price.of(shots=1, gates=self.two_qubit_gates(part, layers), queries=2 * layers + 1)
+        price = self.options.price
+        return price.shot + price.gate * self.two_qubit_gates(part, layers) + price.query * (2 * layers + 1)
 
     def tariffs(self, sharers: int) -> list[Tariff]:
         """Return the tariff that each part is planned for, where so many observables share each round's price."""

@@ -33,6 +33,8 @@ class Handler(JsonHandler):
         if parts[0] == "identity":
             token = jwt.encode({"iat": int(time.time()), "exp": int(time.time()) + 3600}, "k" * 32)
             return 200, {"access_token": token, "refresh_token": "none"}
+        if parts == ["backends"]:
+            return 200, {"devices": [{"name": NAME}]}
         if parts[0] == "backends":
             files = {"configuration": FakeManilaV2.conf_filename, "properties": FakeManilaV2.props_filename}
             status = {"state": True, "status": "active", "length_queue": 0, "backend_version": "1.0.0"}

@@ -14,6 +14,7 @@ from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, NotInvertibleError,
 from elf_pl.circuits.inputs.qiskit_inputs import from_qiskit
 
 _SILENT = (qml.Identity, qml.GlobalPhase, qml.Barrier, qml.Snapshot, qml.WireCut)
+_COMMON = frozenset(getattr(qml, name) for name in (*FIXED, *ROTATIONS))
 _PHASES = {"S": math.pi / 2, "T": math.pi / 4, "Adjoint(S)": -math.pi / 2, "Adjoint(T)": -math.pi / 4}
 
 
@@ -125,7 +126,15 @@ def _refuse(op: Any) -> None:
             raise ValueError(f"the prep's {op.name} has a parameter that is NaN or infinite")
 
 
+def _is_number(value: Any) -> bool:
+    plain = isinstance(value, float) or (type(value) is np.ndarray and value.dtype == float and not value.shape)
+    return plain and math.isfinite(value)
+
+
 def _plain(op: Any, register: Register, trainable: bool) -> Iterator[Gate]:
+    if type(op) in _COMMON and all(map(_is_number, op.data)):  # most gates of most preps, so they skip the checks
+        yield Gate(op.name, register.numbers(op.wires), tuple(map(float, op.data)))
+        return
     _refuse(op)
     if isinstance(op, _SILENT):
         return

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from elf_pl._jit import compiled
 from elf_pl.circuits.gates import Gate, Gates, cnot, flip, hadamard, inverse, rotation
 
 OPEN_GROUPS = 300  # a word is tried against this many groups, which keeps grouping linear in the number of words
@@ -37,19 +40,44 @@ def grouped(
 ) -> list[list[int]]:
     """Put each word, in ``order``, into the first group that ``fits`` it and that it (anti)commutes with throughout."""
     groups: list[list[int]] = []
-    for index in order:
-        word = words[index]
-        for group in groups[-OPEN_GROUPS:]:
-            for member in group:
-                if word.anticommutes(words[member]) != anticommuting:
-                    break
-            else:
-                if fits(group, index):
-                    group.append(index)
-                    break
-        else:
-            groups.append([index])
+    table = _packed(words)
+    homes, placed = np.empty(len(order), np.int64), np.array(order, np.int64)  # the group of each word in that order
+    first_open = 0  # no word before this one is in an open group
+    for count, index in enumerate(order):
+        oldest = max(len(groups) - OPEN_GROUPS, 0)
+        while first_open < count and homes[first_open] < oldest:
+            first_open += 1
+        members = slice(first_open, count)
+        suited = _suited(table, index, placed[members], homes[members], oldest, len(groups), anticommuting)
+        homes[count] = home = next((home for home in suited.tolist() if fits(groups[home], index)), len(groups))
+        if home == len(groups):
+            groups.append([])
+        groups[home].append(index)
     return groups
+
+
+def _packed(words: Sequence[Word]) -> Any:
+    """Return the masks in pieces of 64 bits, with the axes (word, x or z, piece)."""
+    pieces = max((word.support.bit_length() for word in words), default=0) // 64 + 1
+    masks = bytearray().join(mask.to_bytes(8 * pieces, "little") for word in words for mask in word)
+    return np.frombuffer(masks, np.int64).reshape(len(words), 2, pieces)
+
+
+@compiled
+def _suited(table: Any, word: int, members: Any, homes: Any, oldest: int, groups: int, anticommuting: bool) -> Any:
+    """Return the groups, from ``oldest`` on, all of whose ``members`` (anti)commute with a word."""
+    suited = np.ones(groups - oldest, np.bool_)
+    for place in range(members.size):
+        if homes[place] >= oldest and suited[homes[place] - oldest]:
+            other, clashes = members[place], 0
+            for piece in range(table.shape[2]):
+                clashes ^= (
+                    table[word, 0, piece] & table[other, 1, piece] ^ table[word, 1, piece] & table[other, 0, piece]
+                )
+            for shift in (32, 16, 8, 4, 2, 1):  # folds the parity of all bits into the lowest
+                clashes ^= clashes >> shift
+            suited[homes[place] - oldest] = (clashes & 1) == anticommuting
+    return suited.nonzero()[0] + oldest
 
 
 def _to_z(word: Word, wire: int) -> list[Gate]:

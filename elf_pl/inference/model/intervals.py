@@ -23,8 +23,8 @@ class Interval(NamedTuple):
 
 
 def _shortest(posterior: Histogram, miss: float) -> tuple[float, float]:
-    highs, lows = np.cos(posterior.quantile(np.stack([miss * _SHARES, 1 - miss * (1 - _SHARES)])))
-    best = np.argmin(highs - lows)
+    highs, lows = np.cos(posterior.quantile(miss * _SHARES + [[0], [1 - miss]]))
+    best = (highs - lows).argmin()
     return float(lows[best]), float(highs[best])
 
 

@@ -12,22 +12,19 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Design, biases
+from elf_pl.inference.model.cells import MOST_CELL_PHASE, halved, normalised, too_coarse
 from elf_pl.inference.model.noise import Noise, NoisePrior, default_prior, first_rates, known_rates, rates_around
 from elf_pl.likelihood.priors import Histogram, Prior
 
 FIRST_CELLS = 64
 NEGLIGIBLE = math.log(1e-9)  # cells below this mass are dropped; a lower bar is safer and slower
-MOST_CELL_MASS = 1 / 24  # no cell holds more mass than this, which sets the accuracy of quantiles
-MOST_CELL_PHASE = 0.8  # no cell spans more radians than this of the fastest bias
-# A cell is halved if the log density changes by more than a step beside it, and it may hold more than a log mass.
-STEEP = ((1.0, -8.0), (4.0, -14.0))
-NARROWEST = 1e-14  # of a cell; doubles cannot tell finer ones apart
 SURPRISE = 12.0  # nats of misfit in one update after which dropped cells may matter again
 MOST_ENTRIES = 1_000_000  # cells times noise points; counts that would need more are left out
 BLOCK = 12_000  # entries evaluated at once; larger temporaries leave the cache and are paged in afresh
 FEWEST_POINTS = 50 / 233  # share of the noise points that must carry weight, or they are laid anew
 MOST_RELAYS = 6  # times in one update; a noise posterior with several peaks may never gain enough points
 FLAT_SHARE = 1e-9  # share of a flat prior in a given one, so that enough counts can overrule it
+SURE = 1 + 1e-15  # stands for 1, and keeps the log likelihood of an impossible outcome finite
 
 Counts = dict[Design, tuple[float, float]]
 
@@ -82,9 +79,8 @@ def best_fit(zeros: float, ones: float) -> float:
 
 def log_likelihood(signal: Floats, zeros: float, ones: float) -> Any:
     """Return the log likelihood of counts, relative to a fair coin, where outcome 0 has chance (1 + signal) / 2."""
-    sure = 1 + 1e-15  # keeps an impossible outcome finite
-    total = zeros * np.log(sure + signal) if zeros else 0.0
-    return total + ones * np.log(sure - signal) if ones else total
+    total = zeros * np.log(SURE + signal) if zeros else 0.0
+    return total + ones * np.log(SURE - signal) if ones else total
 
 
 class Posterior:
@@ -117,9 +113,11 @@ class Posterior:
 
     def signals(self, designs: Sequence[Design], particles: Particles) -> Floats:
         """Return the signal of each design (a row) at each particle, under the decay alone."""
+        fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))
+        if not self.learning:  # each cell has one particle at most
+            return self.signal(designs, biases(designs, self.theta[particles.cell]), fidelities)
         cells, place = np.unique(particles.cell, return_inverse=True)
-        fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))[:, particles.point]
-        return self.signal(designs, biases(designs, self.theta[cells])[:, place], fidelities)
+        return self.signal(designs, biases(designs, self.theta[cells])[:, place], fidelities[:, particles.point])
 
     def corrections(self, designs: Sequence[Design], particles: Particles) -> Floats:
         """Return what the counts show that each of those signals lacks. The decay alone lacks nothing."""
@@ -190,13 +188,17 @@ class Posterior:
         return np.log(np.maximum(mass, 0).reshape(starts.shape).sum(axis=0) + FLAT_SHARE * width)
 
     def _evaluate(self, theta: Floats, counts: Counts) -> Floats:
+        designs, table = list(counts), biases(list(counts), theta)
+        fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))
+        if not self.learning:
+            signal, (zeros, ones) = self.signal(designs, table, fidelities), np.reshape([*counts.values()], (-1, 2)).T
+            return (zeros @ np.log(SURE + signal) + ones @ np.log(SURE - signal))[:, None]
         total = np.zeros((len(theta), len(self.rates.layer)))
         rows = max(BLOCK // len(self.rates.layer), 1)
-        for design, (zeros, ones) in counts.items():
-            bias, fidelity = design.bias(theta)[:, None], self.rates.fidelity(design.layers)
+        for design, bias, fidelity in zip(designs, table, fidelities):
             for start in range(0, len(theta), rows):
-                signal = self.signal([design], bias[start : start + rows], fidelity)
-                total[start : start + rows] += log_likelihood(signal, zeros, ones)
+                signal = self.signal([design], bias[start : start + rows, None], fidelity)
+                total[start : start + rows] += log_likelihood(signal, *counts[design])
         return total
 
     def _absorb(self, counts: Counts) -> None:
@@ -222,16 +224,8 @@ class Posterior:
         """Refine both axes until they resolve the posterior, and only then drop cells."""
         relaid = 0
         while True:
-            log_mass = self._weigh()
-            density = log_mass - np.log(self._width)
-            touching = np.diff(self._left) < 1.5 * self._width[:-1]
-            steps = np.concatenate([[0], np.abs(np.diff(density)) * touching, [0]])
-            steep = np.maximum(steps[1:], steps[:-1])
-            most_mass = log_mass + steep  # a narrow peak between midpoints could hold this much
-            split = (self._width * fastest > MOST_CELL_PHASE) | (log_mass > math.log(MOST_CELL_MASS))
-            for step, least_mass in STEEP:
-                split |= (steep > step) & (most_mass > least_mass)
-            split &= self._width > NARROWEST
+            self.joint, log_mass = normalised(self._log_joint())
+            split, most_mass = too_coarse(self._left, self._width, log_mass, fastest)
             if split.any() and self._log_likelihood.size < MOST_ENTRIES:
                 self._halve(split)
             elif self.learning and relaid < MOST_RELAYS and self._follow_noise():
@@ -243,9 +237,10 @@ class Posterior:
             self._pruned = True
             self._left, self._width = self._left[keep], self._width[keep]
             self._log_prior, self._log_likelihood = self._log_prior[keep], self._log_likelihood[keep]
-        mass = np.exp(self._weigh())
+            self.joint = self.joint[keep]
+            self.joint /= self.joint.sum()
         self.theta = self._left + self._width / 2
-        self.marginal = Histogram(self._left, self._width, mass / mass.sum())
+        self.marginal = Histogram(self._left, self._width, self.joint.sum(axis=1))
 
     def _log_joint(self) -> Floats:
         table = self._log_likelihood + self._log_prior[:, None]
@@ -253,22 +248,9 @@ class Posterior:
             table += self.rates.log_area + self.noise_prior(self.rates.layer, self.rates.spam)
         return table
 
-    def _weigh(self) -> Floats:
-        """Set the joint posterior, and return each cell's log mass."""
-        table = self._log_joint()
-        top = table.max(axis=1)
-        table = np.exp(table - top[:, None])
-        top -= top.max()
-        sums = table.sum(axis=1)
-        top -= math.log(sums @ np.exp(top))
-        self.joint = table * np.exp(top)[:, None]
-        return top + np.log(sums)
-
     def _halve(self, split: Any) -> None:
-        source = np.repeat(np.arange(len(split)), 1 + split)
+        self._left, self._width, source = halved(self._left, self._width, split)
         new = split[source]
-        self._width = np.where(split, self._width / 2, self._width)[source]
-        self._left = self._left[source] + self._width * np.append(False, source[1:] == source[:-1])
         self._log_likelihood, self._log_prior = self._log_likelihood[source], self._log_prior[source]
         left, width = self._left[new], self._width[new]
         self._log_likelihood[new], self._log_prior[new] = (

@@ -30,6 +30,7 @@ def phase_shifted(scheme: str, layers: int, theta: float, rng: np.random.Generat
     intervals cover as little as 88%. Any U(x) is a turn in the Chebyshev plane between two turns about Z, and the
     V on either side can undo those, so this gives every phase at full contrast.
     """
-    x = rng.uniform(0, np.pi / 2)
-    both, apart = math.atan2(math.sin(x) * math.cos(theta), math.cos(x)), np.pi / 2 * (2 * int(rng.integers(2)) - 1)
+    signed = (rng.random() - 0.5) * math.pi
+    x, apart = abs(signed), math.copysign(math.pi / 2, signed)
+    both = math.atan2(math.sin(x) * math.cos(theta), math.cos(x))
     return Design(scheme, layers, (np.pi / 2, (np.pi - both + apart) / 2, x, -(both + apart) / 2))

@@ -32,7 +32,7 @@ def candidates(
     designs = [Design(space.scheme, layers) for layers in depths]
     still_growing = space.degree(best_layers) * std > TUNING.depth_limited
     if space.engineer and deepest > 3 and math.sin(theta) > CLEAR_OF_ENDS * std and still_growing:
-        for q in rng.uniform(*SHIFTED_REACH, TUNING.shifted) / width:
+        for q in (rng.uniform(*SHIFTED_REACH, TUNING.shifted) / width).tolist():
             designs.append(phase_shifted(space.scheme, min(max(space.layers_for(q), 2), deepest), theta, rng))
     if posterior.learning and space.engineer and space.scheme == "af":
         designs += quarter_turns(posterior, depths[:4])

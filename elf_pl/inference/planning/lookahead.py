@@ -15,6 +15,7 @@ from elf_pl.inference.model.posterior import Posterior
 from elf_pl.inference.planning.angles import engineered
 from elf_pl.inference.planning.candidates import candidates
 from elf_pl.inference.planning.cost_model import TINY, CostModel, DesignSpace
+from elf_pl.inference.planning.fantasies import after_one_shot, gains
 from elf_pl.inference.planning.ladder import ladder
 from elf_pl.inference.planning.probes import probe
 from elf_pl.inference.planning.tuning import TUNING
@@ -35,8 +36,7 @@ class LookaheadPlanner:
         self.particles = posterior.particles(TUNING.particles, rng)
         offset = (posterior.theta[self.particles.cell] - posterior.marginal.mean) / self.std
         within_cell = (posterior.marginal.width[self.particles.cell] / self.std) ** 2 / 12
-        self.powers = np.stack([np.ones_like(offset), offset, offset**2 + within_cell])  # of theta, standardised
-        self.noise_weights = posterior.noise_weights()
+        self.powers = np.array([np.ones(len(offset)), offset, offset**2 + within_cell])  # of theta, standardised
         self.most_layers = int(min(space.most_layers, (min(budget, UNLIMITED) - 1) // 2))
         self.designs: list[Design] = []
         self.chance = np.empty((0, len(offset)))  # of outcome 0, for each design at each particle
@@ -69,7 +69,7 @@ class LookaheadPlanner:
         self._look_ahead(math.inf)
 
     def _fidelity(self, layers: int) -> float:
-        return float(self.posterior.rates.fidelity(layers) @ self.noise_weights)
+        return float(self.posterior.rates.fidelity(layers) @ self.posterior.noise_weights())
 
     def _add(self, design: Design, shots: float) -> int:
         shots = int(min(shots, min(self.budget, UNLIMITED) // design.cost))
@@ -82,14 +82,16 @@ class LookaheadPlanner:
         posterior = self.posterior
         signal = posterior.signals(designs, self.particles)
         self.designs += designs
-        self.chance = np.concatenate([self.chance, np.clip((1 + signal) / 2, TINY, 1 - TINY)])
-        self.cost = np.array([design.cost for design in self.designs], float)
+        self.chance = np.concatenate([self.chance, 0.5 + (0.5 - TINY) * signal])
+        self.cost = 2.0 * np.array([design.layers for design in self.designs]) + 1
         self.handicap = np.array([1.0 if design in posterior.counts else TUNING.novelty for design in self.designs])
 
     def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return the moments of theta in each fantasy, and their parts that go with outcome 0 of each design."""
         weighted = weights * self.powers[:, None, :]
-        return weighted.sum(axis=2)[:, :, None], weighted @ self.chance.T
+        return weighted.sum(axis=2), (weighted.reshape(-1, weights.shape[1]) @ self.chance.T).reshape(
+            3, len(weights), -1
+        )
 
     def _engineer(self) -> None:
         """Offer tuned angles if the best known circuit falls short of what the best depth could give.
@@ -114,18 +116,11 @@ class LookaheadPlanner:
         first_variance = None
         gained = 0.0
         for _ in range(MOST_LOTS):
-            whole, zero = self._moments(weights)
-            variance = np.maximum(whole[2] - whole[1] ** 2, TINY)
-            first_variance = variance[0, 0] if first_variance is None else first_variance
-            gained = max(gained, float(np.mean(np.log(first_variance / variance))) / 2) if len(weights) > 1 else 0.0
-            worth, fall = np.zeros((2, len(self.cost)))
-            for chance, shift, square in (zero, whole - zero):
-                chance = np.maximum(chance, TINY)
-                log_ratio = np.log(np.maximum(square / chance - (shift / chance) ** 2, TINY) / variance) / 2
-                worth += (chance * np.expm1(-log_ratio)).mean(axis=0)
-                fall -= (chance * log_ratio).mean(axis=0)
+            worth, fall, variance = gains(*self._moments(weights))
+            first_variance = variance[0] if first_variance is None else first_variance
+            gained = max(gained, float(np.log(first_variance / variance).mean()) / 2) if len(weights) > 1 else 0.0
             score = np.where(self.cost <= self.budget, worth / self.cost * self.handicap, -np.inf)
-            pick = int(np.argmax(score))
+            pick = int(score.argmax())
             each = max(fall[pick], TINY)
             if score[pick] == -np.inf or (self.shots and gained + each / 2 > stride):
                 break
@@ -144,10 +139,9 @@ class LookaheadPlanner:
         count = TUNING.fantasies
         draws = (self.rng.permutation(count) + self.rng.random(count)) / count
         if shots == 1:
-            zeros = (draws < weights @ chance).astype(int)
-        else:
-            truth = (np.cumsum(weights, axis=1) < draws[:, None]).sum(axis=1).clip(max=len(chance) - 1)
-            zeros = self.rng.binomial(shots, chance[truth])
+            return after_one_shot(weights, chance, draws)
+        truth = (np.cumsum(weights, axis=1) < draws[:, None]).sum(axis=1).clip(max=len(chance) - 1)
+        zeros = self.rng.binomial(shots, chance[truth])
         fit = np.outer(zeros, np.log(chance)) + np.outer(shots - zeros, np.log1p(-chance))
         weights = weights * np.exp(fit - fit.max(axis=1, keepdims=True)) + 1e-300
         return weights / weights.sum(axis=1, keepdims=True)

@@ -11,8 +11,8 @@ from elf_pl.inference.planning.tuning import TUNING
 LONGEST = 25.0  # the distance from knowing nothing to the finest precision
 
 
-def stride(distance: float, rounds_left: int | None) -> float:
-    """Return the next round's stride.
+def stride(distance: float, rounds_left: int | None, haste: float = 1.0) -> float:
+    """Return the next round's stride. Where rounds are not limited, ``haste`` makes it so many times as long.
 
     Early rounds are cheap, so they take long strides and leave short ones for the rounds that cost. Short strides
     waste least, since each round can use what the last one found. With g = ``stride_growth``, every stride is the
@@ -21,7 +21,7 @@ def stride(distance: float, rounds_left: int | None) -> float:
     distance = max(distance, 0.0)
     scale = 1 + TUNING.stride_growth * distance
     if rounds_left is None:
-        return min(TUNING.stride * scale, distance + TUNING.least_stride)
+        return min(haste * TUNING.stride * scale, distance + haste * TUNING.least_stride)
     if rounds_left == 1:
         return distance + TUNING.last_margin * _uncertainty(distance)
     planned_rounds = rounds_left - TUNING.spare_rounds - TUNING.spare_share * (rounds_left - 2)

@@ -13,6 +13,7 @@ class Tuning:
     stride: float = 0.06  # of a late round by default: shorter saves queries and takes more rounds
     stride_growth: float = 1.5  # how much longer early strides are: more spares rounds, and risks wrong peaks
     least_stride: float = 0.015  # no round aims lower: smaller overshoots less and needs more top-up rounds
+    haste: float = 2.8  # on the strides of the device on a simulator, whose time goes by the round: more costs queries
     spare_rounds: float = 0.6  # of max_rounds held back against bad luck: more converges more often, at longer strides
     spare_share: float = 0.15  # the same, for each round beyond two
     overshoot: float = 0.3  # by which a round aims past the precision when few are left: more saves a round, and costs
@@ -73,6 +74,8 @@ class Tuning:
     pilot_share: float = 0.005  # of the expected cost that a pilot gets: more decides better, and may be wasted
     pilot_shots: int = 6  # the least that a pilot gives each group
     most_pilot_shots: int = 180  # and the most
+    many_units: int = 150  # a sum of more units takes longer strides, which saves minutes for 5% more queries
+    most_sum_haste: float = 2.5  # how much longer
     last_aim: float = 0.8  # share of the precision that a sum's last round aims for: lower converges more often
     elf_handicap: float = 1.5  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
 

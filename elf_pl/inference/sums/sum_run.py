@@ -164,6 +164,7 @@ class SumRun(Run):
         budget -= sum(request.shots for request in requests)
         costs = errors.unit_costs(distances)
         owed, planned = costs.sum(), {}
+        haste = max(self.settings.haste, min(math.sqrt(len(active) / TUNING.many_units), TUNING.most_sum_haste))
         for place in np.argsort(-costs, kind="stable"):
             unit, distance, state = active[place], distances[place], self.parts.state(active[place])
             if distance == 0 and state.shots:
@@ -171,7 +172,7 @@ class SumRun(Run):
             share = min(budget, max(budget * costs[place] / max(owed, 1e-9), LEAST_QUERIES)) if capped else budget
             planned[unit] = unit_rounds.shot_by_shot(
                 state,
-                stride(distance, rounds_left),
+                stride(distance, rounds_left, haste),
                 distance,
                 share,
                 self.settings.rng(self.rounds, unit),

@@ -11,6 +11,7 @@ from qiskit.transpiler import CouplingMap
 import elf_pl as elf
 from elf_pl.circuits import gates
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.state_vectors import apply
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.pruning import pruned
 from tests.helpers import exact, h2
@@ -81,8 +82,13 @@ def test_bad_pairs_are_avoided_and_a_small_chip_is_refused():
 
 GATES = st.one_of(
     st.builds(gates.rotation, st.sampled_from("XYZ"), st.integers(0, 2), st.sampled_from([0.7, -0.7])),
-    st.builds(gates.Gate, st.sampled_from(["PauliX", "PauliY", "Hadamard"]), st.tuples(st.integers(0, 2))),
-    st.builds(gates.Gate, st.sampled_from(["CNOT", "CZ"]), st.sampled_from(list(itertools.permutations(range(3), 2)))),
+    st.builds(gates.Gate, st.sampled_from(["PauliX", "PauliY", "Hadamard"]), st.tuples(st.integers(0, 2)), st.just(())),
+    st.builds(
+        gates.Gate,
+        st.sampled_from(["CNOT", "CZ"]),
+        st.sampled_from(list(itertools.permutations(range(3), 2))),
+        st.just(()),
+    ),
 )
 
 
@@ -90,7 +96,7 @@ GATES = st.one_of(
 @pytest.mark.parametrize("start", [[], [gates.rotation("Y", wire, 1 + wire) for wire in range(3)]])
 def test_pruning_keeps_the_outcomes(start, circuit, measured):
     def chances(kept):
-        table = np.abs(gates.apply(kept, np.eye(8, dtype=complex)[0], range(3)).reshape(2, 2, 2)) ** 2
+        table = np.abs(apply(kept, np.eye(8, dtype=complex)[0], range(3)).reshape(2, 2, 2)) ** 2
         return table.sum(tuple({0, 1, 2} - set(measured)))
 
     assert np.allclose(chances(pruned(start + circuit, measured)), chances(start + circuit))
