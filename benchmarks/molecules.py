@@ -23,7 +23,7 @@ def molecule(name: str) -> tuple[Any, Any, Any]:
     """Return a prep of the ground state, the Hamiltonian, and that state."""
     if name == "Tangelo H2":
         prep = elf.load_circuit(TANGELO / "H2_UCCSD.qasm")
-        return prep, elf.load_observable(TANGELO / "mol_H2_qubitham.data"), qml.matrix(prep, wire_order=range(4))[:, 0]
+        return prep, elf.load_observable(TANGELO / "mol_H2_qubitham.data"), state_of(prep, 4)
     symbols, places = GEOMETRIES[name]
     coordinates = np.array([[0.0, 0.0, place] for place in places])
     hamiltonian, wires = qml.qchem.molecular_hamiltonian(qml.qchem.Molecule(symbols, coordinates))
@@ -31,6 +31,10 @@ def molecule(name: str) -> tuple[Any, Any, Any]:
     state = eigsh(matrix.real, k=1, which="SA", v0=np.random.default_rng(0).random(2**wires))[1][:, 0]
     state = np.where(abs(state) < 1e-12, 0, state)
     return qml.StatePrep(state, range(wires), normalize=True), hamiltonian, state
+
+
+def state_of(prep: Any, wires: int) -> Any:
+    return qml.matrix(prep, wire_order=range(wires))[:, 0]
 
 
 def exact(observable: Any, state: Any) -> float:

@@ -18,6 +18,7 @@ MILD, HARSH = elf.Noise(0.985, 0.96), elf.Noise(0.92, 0.9)
 CASES: dict[str, dict[str, Any]] = {
     "default": {},
     "c95": {"precision": None, "max_queries": 4000, "max_rounds": 200},
+    **{f"c95-{count}": {"precision": None, "max_queries": 4000, "max_rounds": count} for count in (2, 3)},
     **{f"rounds{count}": {"max_rounds": count} for count in (1, 2, 3, 4, 8, 200)},
     "ab": {"scheme": "ab"},
     "mild": {"precision": 4e-4, "device": MILD, "noise": MILD},
@@ -37,14 +38,14 @@ def _tuned_trial(changes: dict[str, float], options: dict[str, Any], theta: floa
 def measure(case: str, count: int, changes: dict[str, float]) -> None:
     options = CASES[case]
     thetas = (
-        2 * np.arcsin(spread_thetas(count, FIRST_SEED, 0.1, 0.9)) if case == "c95" else spread_thetas(count, FIRST_SEED)
+        2 * np.arcsin(spread_thetas(count, FIRST_SEED, 0.1, 0.9)) if "c95" in case else spread_thetas(count, FIRST_SEED)
     )
     trials = parallel(partial(_tuned_trial, changes, options), thetas, range(FIRST_SEED, FIRST_SEED + count))
     table = {name: np.array([getattr(t, name) for t in trials]) for name in trials[0]._fields}
     precision = options.get("precision") or 1e-3
     shown = {name: table[name].mean() for name in ("queries", "rounds", "covered", "converged", "warned", "seconds")}
     shown["wild"] = np.mean(abs(table["error"]) > 10 * precision)
-    if case == "c95":
+    if "c95" in case:
         shown["C95"] = c95(trials)[0]
     if "device" in options:
         shown["over limit"] = shown["queries"] / np.mean([cramer_rao(t, options["device"], precision) for t in thetas])

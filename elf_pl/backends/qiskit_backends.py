@@ -60,6 +60,7 @@ class QiskitTarget:
         if self.coupling and "ccx" not in self.backend.operation_names:
             return generate_preset_pass_manager(0, self.backend, layout_method="trivial", routing_method="none")
         basis = self.noise.basis_gates if self.noise else self.backend.operation_names
+        basis = [name for name in basis if name == self.gate or name not in ENTANGLERS]
         return PassManager(BasisTranslator(SessionEquivalenceLibrary, [*basis, "measure"]))
 
     def _qubits(self, circuit: Circuit) -> tuple[Mapping[int, int], int]:

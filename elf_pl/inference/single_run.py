@@ -106,12 +106,13 @@ class SingleRun(Run):
     def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         affordable = self.state.affordable(queries)
-        step = stride(min(distance, affordable), rounds_left, self.settings.haste)
+        bold = self.precision is None and rounds_left is not None
+        step = stride(min(distance, affordable), rounds_left, self.settings.haste, bold)
         if self._narrow_enough():
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
         step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
-        return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust)
+        return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust, bold=bold)
 
     def _batch(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         state, half_width = self.state, self._main_half_width()

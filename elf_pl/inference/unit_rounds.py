@@ -10,7 +10,7 @@ import numpy as np
 from elf_pl.inference.experiment import Design, queries_of
 from elf_pl.inference.model.gate_noise import READOUT_OFFSET
 from elf_pl.inference.planning.batches import UnitPart, shots_a_twirl
-from elf_pl.inference.planning.ladder import ladder
+from elf_pl.inference.planning.ladder import Rungs, ladder
 from elf_pl.inference.planning.lookahead import LookaheadPlanner
 from elf_pl.inference.planning.price import Budget, Tariff
 from elf_pl.inference.planning.probes import probe
@@ -70,6 +70,7 @@ def shot_by_shot(
     rng: np.random.Generator,
     exhaust: bool = False,
     optional: bool = False,
+    bold: bool = False,
 ) -> Counter[Design]:
     """Plan a round that lowers log(std) by ``stride``, of the ``distance`` still to go.
 
@@ -81,7 +82,7 @@ def shot_by_shot(
     model, std, limited = unit.model, unit.posterior.marginal.std, budget < math.inf
     budget = budget if exhaust else min(budget, most_price(unit, stride))
     planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng)
-    gained = planner.plan(stride)
+    gained = planner.plan(stride, bold)
     if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
         return Counter()
     spent = queries_of(planner.shots)
@@ -112,19 +113,21 @@ def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator) -> Count
     std, deepest = unit.posterior.marginal.std, unit.model.layers
     if unit.settings.gate_noise:
         stride, deepest = stride + LADDER_ALLOWANCE, min(max(deepest, TUNING.depth_growth), unit.space.most_layers)
-    rung_gain = TUNING.batch_rung_gain if unit.tariff.circuit else TUNING.rung_gain
-    return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), rung_gain, rng)
+    shape = Rungs(TUNING.rung, TUNING.rung_caution, TUNING.batch_rung_gain if unit.tariff.circuit else TUNING.rung_gain)
+    return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), shape, rng)
 
 
 def price_of(unit: UnitState, shots: Mapping[Design, int]) -> float:
     return sum(count * unit.tariff.shot_price(design.layers) for design, count in shots.items())
 
 
-def check(unit: UnitState, price: float, rng: np.random.Generator, surely: bool = False) -> Counter[Design]:
+def check(
+    unit: UnitState, price: float, rng: np.random.Generator, surely: bool = False, angle_share: float | None = None
+) -> Counter[Design]:
     """Return about ``price`` worth of shots that would expose a wrong model, if that pays for their circuit."""
     if not surely and (not unit.settings.audited or price < flips(unit) * unit.tariff.circuit):
         return Counter()
-    design = probe(unit.posterior, unit.space, unit.model.layers, rng)
+    design = probe(unit.posterior, unit.space, unit.model.layers, rng, angle_share)
     shots = int(price / unit.tariff.shot_price(design.layers) + rng.random())
     return +Counter({design: max(shots, surely)})
 
@@ -148,7 +151,9 @@ def with_safeguards(unit: UnitState, shots: Counter[Design], rng: np.random.Gene
     """Add to a batch the shots that rule out far peaks, and those that check the model."""
     if not shots:
         return shots
-    return shots + against_rivals(unit, shots) + check(unit, TUNING.batch_audit * price_of(unit, shots), rng)
+    price = TUNING.batch_audit * price_of(unit, shots)
+    checks = check(unit, price, rng, angle_share=0.0) + check(unit, price, rng, angle_share=1.0)
+    return shots + against_rivals(unit, shots) + checks
 
 
 def within(requests: list[Request], tariffs: Sequence[Tariff], budget: Budget) -> list[Request]:

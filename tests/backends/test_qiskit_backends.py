@@ -9,7 +9,9 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import elf_pl as elf
-from tests.helpers import close, entangled, exact, pair
+from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import Chip
+from tests.helpers import entangled, exact, pair
 
 
 def noise_on(gate, error=0.02):
@@ -30,7 +32,7 @@ def noise_on(gate, error=0.02):
     ],
 )
 def test_noiseless_ones_are_known_to_be(make):
-    first, second = (elf.estimate(entangled, "Y1 Z2", 0.03, backend=make(), seed=0, max_rounds=6) for _ in range(2))
+    first, second = (elf.estimate(entangled, "Y1 Z2", 0.03, backend=make(), seed=0) for _ in range(2))
     assert first == second and first.noise == elf.Noise()
     assert abs(first.value - exact(entangled, qml.Y(1) @ qml.Z(2))) < 4 * first.half_width < 0.2
 
@@ -45,10 +47,13 @@ def test_noiseless_ones_are_known_to_be(make):
     ],
 )
 def test_the_users_noise_model_is_the_one_that_runs(make):
-    result = elf.estimate(pair(), "Z1", 0.015, backend=make(), seed=0, twirl=False)
-    # A layer has four two-qubit gates.
-    assert close(result, np.cos(1.0), 0.015) and abs(result.noise.layer_fidelity - 0.98**4) < 0.06
-    assert result.noise.layer_fidelity < 0.97
+    backend = elf.get_backend(make())
+    blueprint = Problem(pair(), "Z1").unit([0])
+    placed = Chip(backend.coupling).placed(blueprint) if backend.coupling else None
+    ((_, counts),) = backend.run([elf.Circuit(blueprint, 4, (), 20_000, 0, placed=placed)])
+    # Each of the 17 two-qubit gates depolarises both wires.
+    assert not backend.noiseless
+    assert (counts["0"] - counts["1"]) / 20_000 == pytest.approx(0.98**17 * np.cos(9.0), abs=0.025)
 
 
 def test_a_backend_with_a_calibration():
@@ -58,7 +63,5 @@ def test_a_backend_with_a_calibration():
 
 def test_a_seeded_sampler_does_not_repeat_its_samples():
     backend = elf.get_backend(StatevectorSampler(seed=1))
-    from elf_pl.circuits.problem import Problem
-
     circuits = [elf.Circuit(Problem(qml.H(0), "Z0").unit([0]), 0, (), 500, seed) for seed in range(6)]
     assert len({counts["0"] for _, counts in backend.run(circuits)}) > 1

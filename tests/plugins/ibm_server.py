@@ -8,6 +8,7 @@ from urllib.parse import parse_qs, urlparse
 
 import jwt
 import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import QiskitRuntimeService
@@ -71,10 +72,13 @@ class Handler(JsonHandler):
                 item.circuit, shots=program.shots, memory=True, seed_simulator=1000 * int(job["id"]) + index
             )
             bits = np.array([[bit == "1" for bit in shot[::-1]] for shot in ran.result().get_memory()])
-            results = {"c": schema.CompressedTensorModel.from_numpy(bits)}
+            results = {"c": CompressedTensorModel.from_numpy(bits)}
             items.append(schema.QuantumProgramResultItemModel(results=results, metadata=schema.ItemMetadataModel()))
         job["executions"] = program.shots * len(items)
-        parts = [schema.ChunkPart(idx_item=index, size=1) for index in range(len(items))]
+        parts = [
+            schema.ChunkPart(idx_item=index, size=1, permutation=[], element_range=(0, 1, 1))
+            for index in range(len(items))
+        ]
         timing = [schema.ChunkSpan(start=datetime(2026, 1, 1), stop=datetime(2026, 1, 1), parts=parts)]
         return schema.QuantumProgramResultModel(
             data=items,
@@ -104,6 +108,7 @@ class Server(LoopbackServer):
             _api_clients={INSTANCE: client},
             _account=Account.create_account("ibm_cloud", "not-a-real-key", self.url, INSTANCE),
             _default_instance=True,
+            _instance_auto=False,
             _saved_instances=[INSTANCE],
             _backend_configs={},
             _backends_info_per_instance={},

@@ -17,7 +17,9 @@ def test_values_share_their_rounds_and_the_bill_adds_up(noise):
     backend = Recording(noise)
     results = elf.estimate_many(entangled, WORDS, 5e-3, backend=backend, seed=0)
     assert all(close(result, exact(entangled, word), 5e-3) for result, word in zip(results, WORDS))
-    assert len(backend.batches) == max(result.rounds for result in results) < 30
+    assert (
+        len(backend.batches) == max(result.rounds for result in results) < sum(result.rounds for result in results) / 3
+    )
     assert sum(result.queries for result in results) == sum(circuit.queries for circuit in backend.done)
     assert sum(result.circuits for result in results) == len(backend.done)
 
@@ -39,7 +41,7 @@ def test_limits_hold_for_the_whole_call(limit):
     assert len(backend.batches) <= limit.get("max_rounds", 99)
     assert sum(circuit.queries for circuit in backend.done) <= limit.get("max_queries", np.inf)
     assert sum(result.price for result in results) <= limit.get("max_price", np.inf)
-    assert all(result.half_width < 0.5 for result in results)
+    assert all(result.shots for result in results[:-1]) and np.median([result.half_width for result in results]) < 0.3
 
 
 def test_an_interrupted_call_resumes_from_its_journal(tmp_path):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,25 @@ JITTER = (0.9, 1.1)  # on each rung's depth, so that no two rungs share their de
 LEAST_CONTRAST = 1e-4
 
 
+class Rungs(NamedTuple):
+    """The shape of a ladder; see the constants of these names in ``tuning.py``."""
+
+    reach: float
+    caution: float
+    gain: float
+
+
 def ladder(
     posterior: Posterior,
     space: DesignSpace,
     deepest: int,
     stds: tuple[float, float],
-    rung_gain: float,
+    shape: Rungs,
     rng: np.random.Generator,
 ) -> Counter[Design]:
     """Return ever deeper circuits that take theta from the first of ``stds`` to the second.
 
-    Each rung is planned as if the counts of those below were in, and adds the share ``rung_gain`` to the
+    Each rung is planned as if the counts of those below were in, and adds the share ``shape.gain`` to the
     information. Averaged over its unknown phase, a shot's Fisher information is q^2 (1 - sqrt(1 - f^2)).
     """
     (std, target), weights = stds, posterior.noise_weights()
@@ -33,14 +42,14 @@ def ladder(
         deepest = min(deepest, TUNING.depth_growth * (survived + 1))
     rungs: Counter[Design] = Counter()
     while std > target:
-        reach = TUNING.rung / math.sqrt(1 + TUNING.rung_caution * math.log(std / target))
+        reach = shape.reach / math.sqrt(1 + shape.caution * math.log(std / target))
         layers = min(space.layers_for(reach / std * rng.uniform(*JITTER)), deepest)
         if layers == deepest:  # neighbouring depths, lest the only one sit at a dead spot
             layers = max(space.least_layers, layers - int(rng.integers(0, 2 + layers // 3)))
         fidelity = float(posterior.rates.fidelity(layers) @ weights)
         contrast = max(1 - math.sqrt(max(1 - fidelity**2, 0)), LEAST_CONTRAST)
         each = (space.degree(layers) * std) ** 2 * contrast
-        shots = max(1, round(min(rung_gain, (std / target) ** 2 - 1) / each))
+        shots = max(1, round(min(shape.gain, (std / target) ** 2 - 1) / each))
         rungs[Design(space.scheme, layers)] += shots
         std /= math.sqrt(1 + shots * each)
     return rungs

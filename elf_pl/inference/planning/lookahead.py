@@ -16,7 +16,7 @@ from elf_pl.inference.planning.angles import engineered
 from elf_pl.inference.planning.candidates import candidates
 from elf_pl.inference.planning.cost_model import TINY, CostModel, DesignSpace
 from elf_pl.inference.planning.fantasies import after_one_shot, gains
-from elf_pl.inference.planning.ladder import ladder
+from elf_pl.inference.planning.ladder import Rungs, ladder
 from elf_pl.inference.planning.probes import probe
 from elf_pl.inference.planning.tuning import TUNING
 
@@ -42,18 +42,24 @@ class LookaheadPlanner:
         self.chance = np.empty((0, len(offset)))  # of outcome 0, for each design at each particle
         self._offer(candidates(posterior, space, model.layers, self.most_layers, rng))
 
-    def plan(self, stride: float) -> float:
-        """Choose shots meant to lower log(std) by ``stride``, and return the fall expected of the first of them."""
+    def plan(self, stride: float, bold: bool = False) -> float:
+        """Choose shots meant to lower log(std) by ``stride``, and return the fall expected of the first of them.
+
+        A run on a fixed budget is ``bold``: it has no precision to fall short of, so it takes more risk.
+        """
+        foresight, shape = TUNING.foresight, Rungs(TUNING.rung, TUNING.rung_caution, TUNING.rung_gain)
+        if bold:
+            foresight, shape = TUNING.bold_foresight, Rungs(TUNING.bold_rung, TUNING.bold_caution, TUNING.bold_gain)
         depth_limited = self.space.degree(self.model.layers) * self.std < TUNING.depth_limited
         if depth_limited and self.space.engineer:
             self._engineer()
-        gained = self._look_ahead(min(stride, TUNING.foresight))
-        if stride > TUNING.foresight and depth_limited:  # information now grows in proportion to the shots
+        gained = self._look_ahead(min(stride, foresight))
+        if stride > foresight and depth_limited:  # information now grows in proportion to the shots
             self._repeat(math.expm1(2 * stride) / math.expm1(2 * max(gained, 0.1)) - 1)
-        elif stride > max(TUNING.foresight, gained):
+        elif stride > max(foresight, gained):
             stds = self.std * math.exp(-gained), self.std * math.exp(-stride)
             deepest = min(self.model.layers, self.most_layers)
-            for design, shots in ladder(self.posterior, self.space, deepest, stds, TUNING.rung_gain, self.rng).items():
+            for design, shots in ladder(self.posterior, self.space, deepest, stds, shape, self.rng).items():
                 self._add(design, shots)
         return gained
 

@@ -11,12 +11,13 @@ from elf_pl.inference.planning.tuning import TUNING
 LONGEST = 25.0  # the distance from knowing nothing to the finest precision
 
 
-def stride(distance: float, rounds_left: int | None, haste: float = 1.0) -> float:
+def stride(distance: float, rounds_left: int | None, haste: float = 1.0, bold: bool = False) -> float:
     """Return the next round's stride. Where rounds are not limited, ``haste`` makes it so many times as long.
 
     Early rounds are cheap, so they take long strides and leave short ones for the rounds that cost. Short strides
     waste least, since each round can use what the last one found. With g = ``stride_growth``, every stride is the
-    same multiple of 1 + g * distance, so that quantity falls geometrically to 1.
+    same multiple of 1 + g * distance, so that quantity falls geometrically to 1. A ``bold`` run, on a fixed budget,
+    holds back fewer rounds against bad luck.
     """
     distance = max(distance, 0.0)
     scale = 1 + TUNING.stride_growth * distance
@@ -24,7 +25,8 @@ def stride(distance: float, rounds_left: int | None, haste: float = 1.0) -> floa
         return min(haste * TUNING.stride * scale, distance + haste * TUNING.least_stride)
     if rounds_left == 1:
         return distance + TUNING.last_margin * _uncertainty(distance)
-    planned_rounds = rounds_left - TUNING.spare_rounds - TUNING.spare_share * (rounds_left - 2)
+    spare = TUNING.bold_spare if bold else TUNING.spare_rounds + TUNING.spare_share * (rounds_left - 2)
+    planned_rounds = rounds_left - spare
     geometric = scale * (1 - scale ** (-1 / planned_rounds)) / TUNING.stride_growth
     overshoot = TUNING.overshoot / rounds_left**1.5
     return min(max(geometric, TUNING.least_stride, overshoot), distance + TUNING.least_stride + overshoot)

@@ -44,11 +44,18 @@ def _signals(posterior: Posterior, designs: list[Design]) -> Floats:
     return np.clip(np.array([design.bias(theta).mean() for design in designs]) * fidelity, -1, 1)
 
 
-def probe(posterior: Posterior, space: DesignSpace, most_layers: int, rng: np.random.Generator) -> Design:
-    """Return a design that tests the angles or the noise, shallow enough for its outcome to be foreseen."""
+def probe(
+    posterior: Posterior,
+    space: DesignSpace,
+    most_layers: int,
+    rng: np.random.Generator,
+    angle_share: float | None = None,
+) -> Design:
+    """Return a design whose outcome can be foreseen. With the chance ``angle_share`` it tests angles, not noise."""
+    angle_share = TUNING.angle_audit if angle_share is None else angle_share
     foreseeable = max(space.layers_for(TUNING.audit_reach / posterior.marginal.std), 1)
     deepest = min(foreseeable, most_layers)
-    if space.engineer and deepest > 1 and rng.random() < TUNING.angle_audit:
+    if space.engineer and deepest > 1 and rng.random() < angle_share:
         return angle_probe(posterior, space.scheme, deepest, rng)
     spam_alone = posterior.learning and rng.random() < TUNING.spam_audit
     further_layer_error = 0.0 if spam_alone else 0.5 / max(deepest, 1)

@@ -39,6 +39,12 @@ class Tuning:
     rung_caution: float = 0.5  # how quickly lower rungs, which are cheap, get more shots
     rung_gain: float = 0.3  # share by which one rung may add to the information: less spreads the phases more
     depth_growth: int = 8  # while noise is learned, a round goes at most this many times as deep as the last
+    # The same on a fixed budget, tuned for the 95th percentile of the error in two and three rounds
+    bold_spare: float = 0.15
+    bold_foresight: float = 0.8
+    bold_rung: float = 0.9
+    bold_caution: float = 1.4
+    bold_gain: float = 0.1
     # Planning in batches, under gate noise or a tariff
     batch_particles: int = 600  # points of the posterior that give the covariance of the signals
     batch_reach: float = 1.6  # the deepest candidate has q * std this large
@@ -55,7 +61,7 @@ class Tuning:
     dear_round_aim: float = 0.8  # the same where the round's fixed price is all of its cost, or it is the last
     balance: float = 0.7  # a round spends at least this times its fixed price on shots: more saves rounds
     finish: float = 2.5  # and up to this times, if that reaches the precision
-    batch_audit: float = 0.05  # share of a round's price that checks the model
+    batch_audit: float = 0.035  # share of a round's price that checks the noise; as much again checks the angles
     tolerated_rivals: float = 1e-4  # mass that a round aims to leave in far peaks
     near_floor: float = 1.12  # a run that cannot reach its precision ends within this factor of the floor
     twirl_share: float = 0.15  # of the shot noise, that the scatter of twirls may add where circuits are free
