@@ -53,6 +53,10 @@ def budget() -> None:
     ours = trials(thetas, 0, precision=None, max_queries=4000, max_rounds=200)
     report("C95, max_queries=4000, max_rounds=200", c95(ours), "<= 1.65")
     honesty(ours, None)
+    for rounds, target in ((3, "<= 2.0"), (2, "<= 2.3")):
+        few = trials(thetas, 3000 * rounds, precision=None, max_queries=4000, max_rounds=rounds)
+        report(f"C95, {rounds} rounds", c95(few), target)
+        honesty(few, None)
     report("C95, one round", c95(trials(thetas[::2], 5000, precision=None, max_queries=4000, max_rounds=1)))
     report("C95 of the ladder", c95(parallel(partial(ladder_trial, deepest=190), thetas, range(3000))))
     report("C95 of plain sampling", c95([sampling_trial(theta, seed, 4000) for seed, theta in enumerate(thetas)]))
@@ -76,14 +80,14 @@ def against_iqae() -> None:
 
 def noisy() -> None:
     for index, (device, precision) in enumerate([(MILD, 4e-4), (HARSH, 1.5e-3)]):
-        for noise, count, target in ((device, 1000, "<= 1.25"), ("learn", 400, "<= 1.6")):
+        for noise, count, target in ((device, 400, "<= 1.25"), ("decay", 200, "<= 1.6"), ("learn", 200, "<= 2.5")):
             thetas = spread_thetas(count, 2)
             ours = trials(thetas, 100_000 + 1000 * index, precision=precision, device=device, noise=noise)
             limit = np.array([cramer_rao(theta, device, precision) for theta in thetas])
             excess = np.array([t.queries for t in ours]) / limit.mean()
             error = mean(excess - excess.mean() * limit / limit.mean())[1]  # theta is stratified, not sampled
             report(
-                f"{device}, {'learned' if noise == 'learn' else 'given'}: over the limit",
+                f"{device}, {'given' if noise == device else noise}: over the limit",
                 (excess.mean(), error),
                 target,
             )

@@ -17,6 +17,8 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 
 DEVICES = ("ibm:fake_torino", "ibm:fake_fez", "google:willow_pink")
+# Aer takes tens of milliseconds for each twirl, so IBM's models get fewer runs.
+WORD_RUNS, H2_RUNS = dict(zip(DEVICES, (20, 20, 40))), {DEVICES[0]: 4, DEVICES[-1]: 10}
 REFLECTION_TARGETS = {3: 9, 4: 20, 5: 50, 6: 105, 8: 320}
 CALIBRATION_SHOTS = 1_000_000  # which the peer is not charged for
 
@@ -90,12 +92,14 @@ def _summary(name: str, rows: list[Any], targets: bool) -> None:
 
 def four_wires() -> None:
     for name in DEVICES:
-        _summary(f"a word at +-3e-3 on {name}", parallel(partial(_word, name), range(26)), targets=True)
+        _summary(f"a word at +-3e-3 on {name}", parallel(partial(_word, name), range(WORD_RUNS[name])), targets=True)
 
 
 def molecule() -> None:
-    for name in (DEVICES[0], DEVICES[-1]):
-        _summary(f"examples/h2 at +-1.6e-3 on {name}", parallel(partial(_h2, name), range(100, 110)), targets=False)
+    for name, count in H2_RUNS.items():
+        _summary(
+            f"examples/h2 at +-1.6e-3 on {name}", parallel(partial(_h2, name), range(100, 100 + count)), targets=False
+        )
 
 
 def reflections() -> None:

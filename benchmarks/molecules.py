@@ -1,5 +1,6 @@
 """Molecules from ``qml.qchem``, and the cost of sampling them in commuting groups."""
 
+import itertools
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from scipy.sparse.linalg import eigsh
 import elf_pl as elf
 
 TANGELO = Path(__file__).parents[2] / "shared/data/tangelo"  # from sandbox-quantum/Tangelo; not in this repository
+SPLITTING_STEPS, RIDGE = 40, 1e-7
 GEOMETRIES = {  # along one axis, in Bohr; STO-3G, Jordan-Wigner
     "H2": (["H", "H"], [0, 1.4]),
     "H4": (["H"] * 4, [0, 1.8, 3.6, 5.4]),
@@ -42,21 +44,58 @@ def exact(observable: Any, state: Any) -> float:
     return float(np.vdot(state, matrix @ state).real)
 
 
+def _largest_first(observable: Any) -> dict[Any, float]:
+    terms = sorted(observable.pauli_rep.items(), key=lambda term: -abs(term[1]))
+    return {word: float(np.real(weight)) for word, weight in terms if word}
+
+
+def _commuting_groups(terms: dict[Any, float]) -> list[dict[Any, float]]:
+    """Group by sorted insertion."""
+    groups: list[dict[Any, float]] = []
+    for word, weight in terms.items():
+        home = next((group for group in groups if all(word.commutes_with(other) for other in group)), None)
+        if home is None:
+            groups.append(home := {})
+        home[word] = weight
+    return groups
+
+
+def split_variance(observable: Any, state: Any) -> float:
+    """Return the variance times the shots of overlapping groups, with exact covariances.
+
+    This is iterative coefficient splitting (Yen, Ganeshram and Izmaylov, 2023). Each group takes in every further word
+    that commutes with it. Then two steps alternate: the split of each coefficient over its groups, and their shots.
+    """
+    terms, wires = _largest_first(observable), range(len(state).bit_length() - 1)
+    words, weights = list(terms), np.array(list(terms.values()))
+    moved = np.array([word.to_mat(wires, format="csr") @ state for word in words])
+    means = (moved @ state.conj()).real
+    covariance = (moved.conj() @ moved.T).real - np.outer(means, means)
+    commute = np.array([[word.commutes_with(other) for other in words] for word in words])
+    groups = [[words.index(word) for word in group] for group in _commuting_groups(terms)]
+    for group, term in itertools.product(groups, range(len(words))):
+        if term not in group and commute[term, group].all():
+            group.append(term)
+    blocks = [covariance[np.ix_(group, group)] for group in groups]
+    inverses, shares = [np.linalg.inv(block + RIDGE * np.eye(len(block))) for block in blocks], np.ones(len(groups))
+    for _ in range(SPLITTING_STEPS):
+        information = np.zeros_like(covariance)
+        for group, inverse, share in zip(groups, inverses, shares):
+            information[np.ix_(group, group)] += share * inverse
+        multipliers = np.linalg.solve(information, weights)
+        splits = [share * inverse @ multipliers[group] for group, inverse, share in zip(groups, inverses, shares)]
+        stds = np.sqrt([max(split @ block @ split, 1e-18) for split, block in zip(splits, blocks)])
+        shares = stds / stds.sum()
+    return float(stds.sum() ** 2)
+
+
 def grouped_sampling(observable: Any, state: Any, precision: float, spam: float = 1.0) -> float:
     """Return the queries of commuting groups (sorted insertion) with exact variances and optimal shots, at 95%.
 
     A SPAM fidelity below 1 mixes in uniform outcomes, and is taken as known and divided out.
     """
-    groups: list[dict[Any, complex]] = []
-    for word, weight in sorted(
-        (term for term in observable.pauli_rep.items() if term[0]), key=lambda term: -abs(term[1])
-    ):
-        home = next((group for group in groups if all(word.commutes_with(other) for other in group)), None)
-        if home is None:
-            groups.append(home := {})
-        home[word] = weight
     spread = 0.0
-    for group in groups:
+    for group in _commuting_groups(_largest_first(observable)):
         moved = qml.pauli.PauliSentence(group).to_mat(range(len(state).bit_length() - 1), format="csr") @ state
         mixed = sum(abs(weight) ** 2 for weight in group.values())
         square = spam * np.vdot(moved, moved).real + (1 - spam) * mixed

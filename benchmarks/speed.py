@@ -1,9 +1,13 @@
 """Wall time with real simulation."""
 
+import json
+import os
+import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +22,7 @@ from benchmarks.common import mean, ratio, report, sections
 from benchmarks.peers import iqae
 
 RUNS = 6
+FIRST_RELEASE = "8911729"
 
 
 def ansatz(wires: int, seed: int) -> QuantumCircuit:
@@ -72,5 +77,41 @@ def workers() -> None:
     report("  speed-up with two", times[0] / times[1], ">= 1.6")
 
 
+@cache
+def _first_release() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "elf_pl"], capture_output=True, check=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
+    _workload(folder.name, "gradient_by_shots", "1")  # compiles its kernels
+    return folder
+
+
+def _workload(source: str, *arguments: str) -> dict[str, float]:
+    command, environment = [sys.executable, "benchmarks/workloads.py", *arguments], os.environ | {"PYTHONPATH": source}
+    return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+
+
+def gradient() -> None:
+    """A classifier's gradient on elf.qubit, against default.qubit with the shots that give the same precision."""
+    before = _workload(_first_release().name, "gradient", "1e-2")
+    for precision in ("1e-2", "4e-3", "2e-3"):
+        pairs = [[_workload(".", name, precision) for name in ("gradient", "gradient_by_shots")] for _ in range(2)]
+        ours, shots = ([run["seconds"] for run in runs] for runs in zip(*pairs))
+        report(f"+-{precision}: seconds", mean(ours))
+        report("  over those of shots", ratio(ours, shots), "<= 4" * (precision == "1e-2"))
+        if precision == "1e-2":
+            report(f"  times faster than {FIRST_RELEASE}", before["seconds"] / np.mean(ours))
+            report("  queries over its", pairs[0][0]["queries"] / before["queries"], "<= 1.1")
+
+
+def large_sums() -> None:
+    for name in ("uccsd", "many_words"):
+        before, now = _workload(_first_release().name, name), _workload(".", name)
+        report(f"{name}: seconds", now["seconds"])
+        report(f"  times faster than {FIRST_RELEASE}", before["seconds"] / now["seconds"], ">= 3")
+        report("  peak memory over its", now["megabytes"] / before["megabytes"], "<= 1")
+        report("  queries over its", now["queries"] / before["queries"])
+
+
 if __name__ == "__main__":
-    sections(sys.argv[1:], against_iqae, workers)
+    sections(sys.argv[1:], gradient, large_sums, against_iqae, workers)

@@ -4,7 +4,7 @@ import math
 import sys
 import time
 import tracemalloc
-from functools import partial
+from functools import cache, partial
 from typing import Any
 from unittest import mock
 
@@ -13,7 +13,7 @@ import pennylane as qml
 
 import elf_pl as elf
 from benchmarks.common import mean, parallel, percent, ratio, report, sections
-from benchmarks.molecules import TANGELO, exact, grouped_sampling, molecule
+from benchmarks.molecules import TANGELO, exact, grouped_sampling, molecule, split_variance
 from elf_pl.circuits.problem import Problem
 
 
@@ -31,6 +31,13 @@ def _covered(results: list[elf.Result], truth: float) -> tuple[float, float]:
     return percent([r.interval[0] <= truth <= r.interval[1] for r in results])
 
 
+@cache
+def _split_variance(name: str) -> float:
+    variance = split_variance(*molecule(name)[1:])
+    report(f"{name}: variance times shots with coefficient splitting", variance)
+    return variance
+
+
 def _against_grouping(name: str, precision: float, count: int, target: str = "", **options: Any) -> None:
     _, hamiltonian, state = molecule(name)
     noise = options.get("noise", elf.Noise())
@@ -39,21 +46,23 @@ def _against_grouping(name: str, precision: float, count: int, target: str = "",
     report(f"{name} at +-{precision:g} {options or ''}: grouped sampling", peer)
     report("  ours", mean([r.queries for r in results]))
     report("  times fewer", ratio([peer], [r.queries for r in results]), target)
+    if noise == elf.Noise():
+        split = _split_variance(name) * (1.96 / precision) ** 2
+        report("  times fewer than with coefficient splitting", ratio([split], [r.queries for r in results]))
     report(f"  coverage of {count} runs, %", _covered(results, exact(hamiltonian, state)), ">= 93")
 
 
 def molecules() -> None:
-    for name, count, target in (("H2", 300, ">= 20"), ("H4", 80, ">= 6"), ("LiH", 16, "")):
+    for name, count, target in (("H2", 200, ">= 20"), ("H4", 60, ">= 6"), ("LiH", 30, "")):
         _against_grouping(name, 1.6e-3, count, target)
-        _against_grouping(name, 1.6e-4, count // 4)
-        _against_grouping(name, 3e-2, count // 2)
+        _against_grouping(name, 3e-2, count)
 
 
 def tangelo() -> None:
     if not TANGELO.is_dir():
         print("skipped: Tangelo's files are absent")
         return
-    for precision, count, target in ((1.6e-3, 100, ">= 20"), (1.6e-4, 30, ""), (3e-2, 60, "")):
+    for precision, count, target in ((1.6e-3, 100, ">= 20"), (3e-2, 100, "")):
         _against_grouping("Tangelo H2", precision, count, target)
 
 

@@ -1,0 +1,60 @@
+"""Many values in shared rounds, against the same values one by one."""
+
+import itertools
+import math
+import sys
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+import elf_pl as elf
+from benchmarks.common import mean, parallel, ratio, report, sections
+from benchmarks.family import ansatz
+from benchmarks.molecules import molecule
+from benchmarks.simulator import GateNoise, NoisySimulator
+
+
+def _density_matrix() -> tuple[Any, list[Any], dict[str, Any]]:
+    """LiH's one-particle reduced density matrix, for one spin."""
+    pairs = itertools.combinations_with_replacement(range(0, 12, 2), 2)
+    hops = (qml.FermiC(p) * qml.FermiA(q) + qml.FermiC(q) * qml.FermiA(p) for p, q in pairs)
+    return molecule("LiH")[0], [qml.jordan_wigner(hop, tol=1e-12).simplify() for hop in hops], {"precision": 2e-3}
+
+
+def _every_z(wires: int, noisy: bool) -> tuple[Any, list[Any], dict[str, Any]]:
+    options = {"precision": 3e-3, "backend": NoisySimulator(GateNoise("depolarising", 2e-3))} if noisy else {}
+    return ansatz(wires, 2, math.pi, np.random.default_rng(0)), [qml.Z(wire) for wire in range(wires)], options
+
+
+CASES = {
+    "eight Z's": (partial(_every_z, 8, False), 24),
+    "LiH's 1-RDM": (_density_matrix, 4),
+    "four Z's under gate noise": (partial(_every_z, 4, True), 10),
+}
+
+
+def _costs(name: str, seed: int) -> tuple[int, ...]:
+    warnings.simplefilter("ignore")
+    prep, observables, options = CASES[name][0]()
+    together = elf.estimate_many(prep, observables, seed=seed, **options)
+    apart = [elf.estimate(prep, observable, seed=seed, **options) for observable in observables]
+    rounds = max(r.rounds for r in together), max(r.rounds for r in apart), sum(r.rounds for r in apart)
+    return *rounds, sum(r.queries for r in together), sum(r.queries for r in apart)
+
+
+def shared_rounds() -> None:
+    for name, (_, count) in CASES.items():
+        rounds, dearest, all_rounds, queries, apart = zip(
+            *parallel(partial(_costs, name), range(60_000, 60_000 + count))
+        )
+        report(f"{name}: rounds", mean(rounds))
+        report("  one by one", mean(all_rounds))
+        report("  over those of the dearest value alone", ratio(rounds, dearest), "<= 1.5")
+        report("  queries over those of the values apart", ratio(queries, apart), "<= 1")
+
+
+if __name__ == "__main__":
+    sections(sys.argv[1:], shared_rounds)

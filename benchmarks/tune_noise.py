@@ -1,0 +1,100 @@
+"""Fit the sizes of the gate-noise terms to exact signals of the family, on seeds that no benchmark uses.
+
+    python -m benchmarks.tune_noise af 400
+
+A device's signals differ from its best-fitting decay by F eta, where eta is normal and one of ``SEVERITIES`` scales it.
+The sizes maximise the likelihood of all devices, by MacKay's fixed-point iteration. Those in ``gate_noise.py`` are such
+a fit, rounded, with the few that set the floor then moved until the tuning seeds covered and converged.
+"""
+
+import sys
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+import elf_pl as elf
+from benchmarks.common import parallel
+from benchmarks.family import TUNING_SEEDS, case
+from benchmarks.simulator import Block, NoisySimulator
+from elf_pl.circuits.problem import Problem
+from elf_pl.inference.experiment import Design, biases
+from elf_pl.inference.model import sensitivities
+from elf_pl.inference.model.gate_noise import AB_SIZES, AF_SIZES, SEVERITIES, SEVERITY_ODDS, STRAY
+
+DEPTHS, MOST_ERROR, MOST_LAYERS = 14, 1.6, 60  # of one device's circuits
+ITERATIONS, DECAY_ITERATIONS, FIRST_SIZE = 40, 8, 0.05
+
+
+class AveragedSimulator(NoisySimulator):
+    """Gives the mean over all twirls."""
+
+    def _compiled(self, *arguments: Any) -> Block:
+        block = super()._compiled(*arguments)
+        return block._replace(matrices=np.repeat(block.matrices.mean(1, keepdims=True), 16, axis=1))
+
+
+class Device(NamedTuple):
+    theta: Any
+    designs: list[Design]
+    signals: Any
+    decay: Any  # the SPAM fidelity and the layer error, which the fit moves
+
+
+def measure(scheme: str, seed: int) -> Device:
+    drawn, rng = case(seed, scheme=scheme, wires=3 + seed % 3), np.random.default_rng(seed)
+    blueprint, simulator = Problem(drawn.prep, drawn.word, scheme).unit([0]), AveragedSimulator(drawn.noise)
+    deepest = int(min(MOST_ERROR / drawn.layer_error + 2, MOST_LAYERS))
+    designs = [Design(scheme, n) for n in np.unique(np.linspace(scheme == "ab", deepest, DEPTHS).astype(int)).tolist()]
+    if scheme == "af":  # engineered angles show the terms that Chebyshev's do not
+        designs += [Design(scheme, n, tuple(rng.uniform(0, np.pi, 2))) for n in (1, deepest // 3 + 1) for _ in range(3)]
+
+    def signal(design: Design, flipped: bool) -> float:
+        chances = simulator.chances(elf.Circuit(blueprint, design.layers, design.tail, 1, 0, flipped))
+        return (chances[0] - chances[1]) * (-1) ** flipped
+
+    signals = np.array([(signal(design, False) + signal(design, True)) / 2 for design in designs])
+    return Device(np.arccos([drawn.value]), designs, signals, np.array([0.95, 0.8 * drawn.layer_error]))
+
+
+def _terms(device: Device) -> Any:
+    spam, rate = device.decay
+    rows = (
+        sensitivities.ancilla_free(device.theta, design.layers, np.array(design.tail), rate)
+        if design.scheme == "af"
+        else sensitivities.ancilla_based(device.theta, design.layers, rate)
+        for design in device.designs
+    )
+    return spam * np.concatenate(list(rows))
+
+
+def _step(device: Device, sizes: Any, move_decay: bool) -> Any:
+    """Return the device's part of the numerator and the denominator of each size's update."""
+    (spam, rate), layers, terms = device.decay, np.array([design.layers for design in device.designs]), _terms(device)
+    decayed = spam * np.exp(-rate * layers) * biases(device.designs, device.theta)[:, 0]
+    scales, residual = np.array([0.1, rate / 2]), device.signals - decayed
+    by_decay = np.stack([decayed / spam, -layers * decayed], 1) * scales
+    rest = (STRAY * rate) ** 2 * np.eye(len(layers)) + by_decay @ by_decay.T
+    inverses = np.linalg.inv(SEVERITIES[:, None, None] ** 2 * ((terms * sizes**2) @ terms.T) + rest)
+    log_odds = (np.linalg.slogdet(inverses)[1] - inverses @ residual @ residual) / 2 + np.log(SEVERITY_ODDS)
+    weights = special.softmax(log_odds) * SEVERITIES**2
+    if move_decay:
+        moved = device.decay + scales * (by_decay.T @ inverses[np.argmax(log_odds)] @ residual)
+        device.decay[:] = np.maximum(moved, device.decay / 2)
+    return weights @ (inverses @ residual @ terms) ** 2, weights @ np.einsum("dt,sde,et->st", terms, inverses, terms)
+
+
+def main(scheme: str, count: str) -> None:
+    devices = parallel(partial(measure, scheme), range(TUNING_SEEDS, TUNING_SEEDS + int(count)))
+    names, current = (sensitivities.AF_TERMS, AF_SIZES) if scheme == "af" else (sensitivities.AB_TERMS, AB_SIZES)
+    sizes = np.full(len(names), FIRST_SIZE)
+    for iteration in range(ITERATIONS):
+        seen, expected = np.sum([_step(device, sizes, iteration < DECAY_ITERATIONS) for device in devices], axis=0)
+        sizes = np.maximum(sizes * np.sqrt(seen / expected), 1e-5) if iteration >= DECAY_ITERATIONS / 2 else sizes
+    for name, size in zip(names, sizes):
+        print(f"{name:<22}fitted {size:<10.2g}in use {current[name]}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
