@@ -3,15 +3,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PLUGINS := $(wildcard plugins/*)
-BENCHMARKS := likelihood estimator sums hardware speed
+BENCHMARKS := likelihood estimator sums noisy hardware bill batches speed
+LOWEST := .venv-lowest
+QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
+	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/backends/test_qiskit_backends.py \
+	tests/likelihood/test_bias.py tests/running/test_many.py
 
-.PHONY: demo test lint benchmarks tutorials lock
+.PHONY: demo test test-lowest lint benchmarks tutorials lock
 
 demo: .venv/.installed
 	@$(BIN)/python examples/demo.py
 
 test: .venv/.developing
 	$(BIN)/pytest -q -n auto
+
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(LOWEST)/numba $(LOWEST)/bin/pytest -q -n auto $(QUICK_TESTS)
 
 lint: .venv/.developing
 	$(BIN)/ruff check .
@@ -27,6 +34,15 @@ tutorials: .venv/.developing
 lock: .venv/.developing
 	echo . | $(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate --no-emit-package elf-pl \
 		--group dev - $(PLUGINS:=/pyproject.toml) -o constraints.txt
+
+# The lowest version of each dependency that pyproject.toml allows. The test tools come after, and change none.
+$(LOWEST)/.installed: pyproject.toml | .venv/.developing
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(BIN)/uv pip compile -q --python $(LOWEST)/bin/python --resolution lowest-direct --only-binary :all: \
+		--no-header --no-annotate --extra hamlib pyproject.toml -o $(LOWEST)/versions.txt
+	$(BIN)/uv pip install -q --python $(LOWEST)/bin/python -r $(LOWEST)/versions.txt -e . \
+		hypothesis pytest pytest-xdist qiskit-aer qiskit-algorithms
+	@touch $@
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
