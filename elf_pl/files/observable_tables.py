@@ -131,6 +131,8 @@ def table_terms(table: Table, dense: DenseWords) -> Iterator[tuple[int, Term]]:
                     line, f"{cells[1]} may be a count or a constant; delete the line, or give it the word I"
                 )
     roles = _roles(table)
+    if len(table.rows) > 1 and not any(table.column(roles["word"])):
+        raise TextError(table.rows[0][0], "the column of Pauli words is empty")
     parts = [roles[role] for role in ("real", "imaginary") if role in roles]
     values = iter(numbers([(line, cells[place]) for line, cells in table.rows for place in parts], table.delimiter))
     for line, cells in table.rows:

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 SAMPLED_BYTES = 200
+_ERROR_CELL = re.compile(r"^[^\S\n]*(#(?:N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|##+(?=[,;\t])))", re.M)
 _ARCHIVES = {b"PK\x03\x04": "zip archive or a spreadsheet", b"\x1f\x8b": "gzip archive"}
 _SPACES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0xFEFF: None, 0x200B: None}
 _FENCE = re.compile(r"^[^\S\n]*(?:```|~~~)[`~]*[\w+-]*[^\S\n]*$", re.M)
@@ -93,6 +94,8 @@ def read_text(path: PathLike) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise FileError(path, text.count("\n", 0, text.index("\0")) + 1, "a NUL byte; this is not a text file")
+    if "#" in text and (cell := _ERROR_CELL.search(text)):  # it would pass for a comment, and its row would be lost
+        raise FileError(path, text.count("\n", 0, cell.start()) + 1, f"the spreadsheet's error {cell[1]} is no value")
     if not text.strip():
         raise FileError(path, None, "the file is empty")
     return _unfenced(path, text if text.isascii() else plain_signs(text.translate(_SPACES)))

@@ -51,6 +51,7 @@ def _sampling_is_cheaper(task: Task) -> list[str]:
     if (
         precision is None
         or not task.partition.units
+        or task.settings.max_layers == 0
         or task.partition.groups
         or (a_query and options.backend.noiseless)
     ):

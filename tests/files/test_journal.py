@@ -113,6 +113,19 @@ def test_a_version_1_journal_opens_whole_and_resumes(tmp_path):
     assert (tmp_path / "run").read_bytes().startswith(STORED.read_bytes())
 
 
+def test_a_version_2_journal_opens_whole_and_resumes(tmp_path):
+    stored = STORED.with_name("version2.journal")
+    records, results = [json.loads(line) for line in stored.read_text().splitlines()], elf.analyze_many(stored)
+    counts = [sum(record["counts"].values()) for record in records if "counts" in record]
+    assert sum(result.shots for result in results) == sum(counts)
+    rounds = sum("circuits" in record for record in records)
+    assert sum(result.price for result in results) == pytest.approx(rounds + 0.01 * (len(counts) + sum(counts)))
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    prep, hamiltonian = h2()
+    resumed = elf.estimate_many(prep, [hamiltonian, "Z0 Z1", "Z0"], 0.01, backend=Recording(), journal=tmp_path / "run")
+    assert close(resumed[0], H2_ENERGY, 0.01) and (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
+
+
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, place, cut, insert):

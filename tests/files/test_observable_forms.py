@@ -115,6 +115,8 @@ def test_thousands_that_can_mean_one_thing(tmp_path, text):
         ("[('Z', __import__('os').getpid())]", "plain data"),
         ("() 0.71\n((0, 1), (0, 0)) -1.25", "fermionic"),
         ("{'+_0 -_1': 1.0}", "fermionic"),
+        ("pauli,coeff\n,0.5\n,0.25", "Pauli words is empty"),
+        ("coeff,pauli\n0.5,ZZ\n#N/A,XX", "line 3.*#N/A"),
         ("0.5 Z0\n0.25 \0Z1", "line 2.*NUL"),
         ("```\nZ0\n```\n```\nZ1\n```", "second fenced block"),
     ],

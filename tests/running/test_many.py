@@ -41,7 +41,7 @@ def test_limits_hold_for_the_whole_call(limit):
     assert len(backend.batches) <= limit.get("max_rounds", 99)
     assert sum(circuit.queries for circuit in backend.done) <= limit.get("max_queries", np.inf)
     assert sum(result.price for result in results) <= limit.get("max_price", np.inf)
-    assert all(result.shots for result in results[:-1]) and np.median([result.half_width for result in results]) < 0.3
+    assert all(result.rounds for result in results[:-1]) and np.median([result.half_width for result in results]) < 0.3
 
 
 def test_an_interrupted_call_resumes_from_its_journal(tmp_path):

@@ -40,7 +40,7 @@ class Tuning:
     rung_gain: float = 0.3  # share by which one rung may add to the information: less spreads the phases more
     depth_growth: int = 8  # while noise is learned, a round goes at most this many times as deep as the last
     # The same on a fixed budget, tuned for the 95th percentile of the error in two and three rounds
-    bold_spare: float = 0.15
+    bold_spare: float = 0.4
     bold_foresight: float = 0.8
     bold_rung: float = 0.9
     bold_caution: float = 1.4
