@@ -22,12 +22,11 @@ class CirqSimulator(FusedSimulator):
 
     def prepare(self, cone: Cone) -> Any:
         qubits = {wire: cirq.LineQubit(wire) for wire in cone.wires}
-        circuit = cirq.Circuit.from_moments(
-            *(
-                cirq.MatrixGate(entries, unitary_check=False).on(*map(qubits.get, own))
-                for entries, own in fused(cone.gates)
-            )
+        gates = (
+            cirq.MatrixGate(entries, unitary_check=False).on(*(qubits[wire] for wire in wires))
+            for entries, wires in fused(cone.gates)
         )
+        circuit = cirq.Circuit.from_moments(*gates)
         simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
         *_, last = simulator.simulate_moment_steps(circuit, qubit_order=list(qubits.values()))
         return last.state_vector()
