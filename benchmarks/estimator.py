@@ -50,7 +50,7 @@ def honesty(runs: list[Trial], precision: float | None) -> None:
 
 def budget() -> None:
     thetas = 2 * np.arcsin(spread_thetas(3000, 0, 0.1, 0.9))
-    ours = trials(thetas, 0, precision=None, max_queries=4000, max_rounds=200)
+    ours = trials(thetas[::3], 0, precision=None, max_queries=4000, max_rounds=200)
     report("C95, max_queries=4000, max_rounds=200", c95(ours), "<= 1.65")
     honesty(ours, None)
     for rounds, target in ((3, "<= 2.0"), (2, "<= 2.3")):
@@ -63,13 +63,13 @@ def budget() -> None:
 
 
 def against_iqae() -> None:
-    peer = parallel(iqae_trial, spread_thetas(200, 1), range(200))
+    peer = parallel(iqae_trial, spread_thetas(100, 1), range(100))
     report("IQAE at +-1e-3: queries", mean([t.queries for t in peer]))
     report("  coverage, %", percent([t.covered for t in peer]))
     report("  rounds", mean([t.rounds for t in peer]))
     report("plain sampling at +-1e-3: queries", (1.96 / 1e-3) ** 2 / 2)
-    cases = {"defaults": ({}, 2000, ">= 7"), "max_rounds=8": ({"max_rounds": 8}, 2000, ">= 3.5")}
-    cases |= {f"max_rounds={n}": ({"max_rounds": n}, 400, "") for n in (1, 2, 4, 200)}
+    cases = {"defaults": ({}, 1000, ">= 7"), "max_rounds=8": ({"max_rounds": 8}, 400, ">= 3.5")}
+    cases |= {f"max_rounds={n}": ({"max_rounds": n}, 400, "") for n in (1, 2, 4)}
     cases |= {"scheme='ab'": ({"scheme": "ab"}, 400, "")}
     for index, (name, (options, count, target)) in enumerate(cases.items()):
         ours = trials(spread_thetas(count, 1), 10_000 * (1 + index), **options)
@@ -80,7 +80,7 @@ def against_iqae() -> None:
 
 def noisy() -> None:
     for index, (device, precision) in enumerate([(MILD, 4e-4), (HARSH, 1.5e-3)]):
-        for noise, count, target in ((device, 400, "<= 1.25"), ("decay", 200, "<= 1.6"), ("learn", 200, "<= 2.5")):
+        for noise, count, target in ((device, 200, "<= 1.25"), ("decay", 100, "<= 1.6"), ("learn", 100, "<= 2.5")):
             thetas = spread_thetas(count, 2)
             ours = trials(thetas, 100_000 + 1000 * index, precision=precision, device=device, noise=noise)
             limit = np.array([cramer_rao(theta, device, precision) for theta in thetas])

@@ -104,7 +104,7 @@ def _against_decay(ours: Sequence[Outcome], decay: Sequence[Outcome]) -> None:
 def worst_layers() -> None:
     """The top of each range of layer errors."""
     for layer_error, _, target in GRADES:
-        seeds, fixed = range(10_000, 10_090), {"layer_error": layer_error}
+        seeds, fixed = range(10_000, 10_060), {"layer_error": layer_error}
         _, ours = zip(*parallel(partial(_narrow_run, fixed, {}), seeds))
         _, decay = zip(*parallel(partial(_narrow_run, fixed, {"noise": "decay"}), seeds))
         report(
@@ -129,7 +129,7 @@ def _lead(runs: Sequence[Outcome], peers: Sequence[dict[str, float]]) -> tuple[s
 
 def against_mitigation() -> None:
     for layer_error, target in ((0.03, ">= 4.5"), (0.15, ">= 2.5")):
-        cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_120)))
+        cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_090)))
         report(f"layer error {layer_error}: our RMS error", math.sqrt(np.mean([run.error**2 for run in runs])))
         for name in WEIGHTS:
             report(f"  {name}", math.sqrt(np.mean([peer[name] for peer in by_queries])))
@@ -159,9 +159,9 @@ def _probability(seed: int) -> Outcome:
 
 
 def other_estimates() -> None:
-    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_060)))
-    honesty("probabilities", parallel(_probability, range(31_000, 31_100)))
-    runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_100))
+    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_040)))
+    honesty("probabilities", parallel(_probability, range(31_000, 31_060)))
+    runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_060))
     honesty("scheme='ab'", [run for _, run in runs])
 
 

@@ -41,6 +41,7 @@ class Backend(ABC):
         max_shots: the most shots of one circuit. More are split among several.
         max_batch: the most circuits in one call of :meth:`run`.
         max_depth: the deepest circuit it takes, in gates.
+        max_twirls: the most twirls of one circuit in a round, for a simulator whose time goes by the circuit.
         coupling: if given, circuits arrive placed and routed on these qubits.
     """
 
@@ -53,6 +54,7 @@ class Backend(ABC):
     max_shots: int | None = None
     max_batch: int | None = None
     max_depth: int | None = None
+    max_twirls: int | None = None
     coupling: Coupling | None = None
 
     @property

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from elf_pl.backends.base import Counts
-from elf_pl.backends.fusion import drawn, signs_of
+from elf_pl.backends.fusion import chances_of, drawn, signs_of
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.pennylane_backends import PennyLaneSimulator
 from elf_pl.circuits.blueprint import Blueprint, Circuit
@@ -42,6 +42,12 @@ class Emulator(PennyLaneSimulator):
         for circuit in circuits:
             chances = self.chances(circuit)
             yield drawn(circuit, chances / chances.sum())
+
+    def sample(self, state: Any, places: list[int], shots: int, seed: int) -> Any:
+        """Return a (shots, places) array of bits, from measuring a state vector with no noise."""
+        chances = chances_of(state, places)
+        outcomes = np.random.default_rng(seed).choice(len(chances), (shots, 1), p=chances)
+        return outcomes >> np.arange(len(places))[::-1] & 1
 
     def chances(self, circuit: Circuit) -> Any:
         """Return the probability of each bitstring. Noise mixes in the uniform distribution."""

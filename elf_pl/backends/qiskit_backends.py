@@ -14,6 +14,7 @@ from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.synthesis.placement import Coupling
 
 ENTANGLERS = ("cz", "ecr", "cx")
+SIMULATED_TWIRLS = 8  # each twirl is a noisy simulation of its own; the interval allows for their scatter
 
 
 class QiskitTarget:
@@ -121,6 +122,7 @@ class QiskitBackend(Backend):
         self.simulated = _is_simulator(backend) or type(backend).__name__ == "GenericBackendV2"
         self.noiseless, self.coupling = _is_noiseless(backend, self.target.noise), self.target.coupling
         self.equal_shots, self.max_wires = not self.simulated, backend.num_qubits
+        self.max_twirls = SIMULATED_TWIRLS if self.simulated else None
         self.max_batch = None if self.simulated else backend.max_circuits
 
     @property
@@ -155,6 +157,7 @@ class QiskitSampler(Backend):
         run_noise = is_from(sampler, "qiskit_aer") and sampler.options.run_options.get("noise_model")
         self.noiseless = self.exact or _is_noiseless(backend, run_noise or self.target.noise)
         self.coupling, self.equal_shots = self.target.coupling, not self.simulated
+        self.max_twirls = SIMULATED_TWIRLS if self.simulated else None
         self.max_wires = None if backend is None else backend.num_qubits
 
     @property

@@ -12,6 +12,8 @@ from elf_pl import _checks
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.cost_model import DesignSpace
 
+MOST_TWIRLS = 64  # of one design in a round: more average a coherent error better, and are more circuits
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -31,6 +33,7 @@ class Settings:
     max_price: float | None = None
     twirled: bool = False
     symmetrized: bool = False  # the readout is flipped in half of the shots
+    max_twirls: int = MOST_TWIRLS
     haste: float = 1.0  # on the length of each round's stride
 
     @property

@@ -42,7 +42,7 @@ def _circuits(unit: UnitState, design: Design, shots: int) -> int:
     if settings.twirled:
         layers = np.array(design.layers)
         per_twirl = shots_a_twirl(tariff, layers, unit.twirl_scatter(layers))
-        circuits = min(math.ceil(shots / per_twirl), TUNING.most_twirls)
+        circuits = min(math.ceil(shots / per_twirl), settings.max_twirls)
     # The gate-noise model allows for a circuit that is not flipped, which wastes this share of its shots.
     wasted = shots * (TYPICAL_OFFSET / circuits) ** 2 if settings.gate_noise else math.inf
     if settings.symmetrized and wasted * shots * tariff.shot_price(design.layers) >= tariff.circuit:
@@ -100,7 +100,8 @@ def shot_by_shot(
 
 
 def batch_part(unit: UnitState) -> UnitPart:
-    return UnitPart(unit.linear_model, unit.tariff, unit.twirl_scatter(unit.linear_model.layers), flips(unit))
+    scatter = unit.twirl_scatter(unit.linear_model.layers)
+    return UnitPart(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
 
 
 def needs_ladder(unit: UnitState, stride: float) -> bool:

@@ -130,7 +130,7 @@ def estimate_many(
     to the bill.
 
     >>> import pennylane as qml
-    >>> [round(r.value, 2) for r in estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], backend="default.qubit", seed=0)]
+    >>> [round(r.value, 2) for r in estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], precision=1e-4, seed=0)]
     [0.54, 0.84]
     """
     # An operator of any SDK may be iterable, over its terms or its wires.

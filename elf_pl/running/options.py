@@ -74,6 +74,7 @@ def checked_options(
         settings,
         audited=not (device.noiseless and settings.noise == Noise()),
         twirled=_twirled(twirl, device),
+        max_twirls=device.max_twirls or settings.max_twirls,
         symmetrized=_chosen("symmetrize_readout", symmetrize_readout, default=not device.noiseless),
     )
     if executor is not None and isinstance(device, QueuedBackend) and device.remote:

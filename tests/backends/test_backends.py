@@ -158,3 +158,7 @@ def test_too_few_wires_and_too_little_memory():
         elf.estimate([qml.CNOT([w, w + 1]) for w in range(60)], "Z60")
     with pytest.raises(ValueError, match="days"):
         elf.estimate([qml.CNOT([w, w + 1]) for w in range(19)], "Z19", 1e-8)
+
+
+def test_the_emulator_samples_a_state():
+    assert elf.Emulator().sample(np.eye(8)[0b110], [2, 0], 3, 0).tolist() == [[0, 1]] * 3

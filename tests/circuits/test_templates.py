@@ -113,7 +113,7 @@ def test_work_wires_change_nothing(scheme, work):
 )
 def test_valid_operations(make):
     op = make()
-    qml.ops.functions.assert_valid(op)
+    qml.ops.functions.assert_valid(op, skip_capture=True)  # the templates do not support experimental program capture
     assert op.name in qml.drawer.tape_text(qml.tape.QuantumScript([op]))
 
 

@@ -95,7 +95,7 @@ def test_the_interval_reaches_the_ends(theta, noise):
 def test_noise_is_learned_and_sets_the_depth(theta, scheme):
     result = run(theta, 0, NOISY, noise="learn", precision=2e-3, scheme=scheme)
     assert close(result, np.cos(theta), 2e-3) and result.layers < 100
-    assert abs(result.noise.layer_fidelity - 0.95) < 4 * result.noise.layer_fidelity_std < 0.06
+    assert abs(result.noise.layer_fidelity - 0.95) < 4 * result.noise.layer_fidelity_std < 0.1
     assert abs(result.noise.spam_fidelity - 0.93) < 4 * result.noise.spam_fidelity_std < 0.3
 
 

@@ -54,7 +54,7 @@ def shots_a_twirl(tariff: Tariff, layers: Floats, scatter: Floats) -> Floats:
 class UnitPart(Part):
     """One P. ``scatter`` is the variance of one twirl of each design; ``flips`` is 2 if each needs both readouts."""
 
-    def __init__(self, model: LinearModel, tariff: Tariff, scatter: Floats, flips: int) -> None:
+    def __init__(self, model: LinearModel, tariff: Tariff, scatter: Floats, flips: int, max_twirls: int) -> None:
         self.model, self.scatter = model, scatter
         self.per_twirl = shots_a_twirl(tariff, model.layers, scatter)
         self.shot_price = tariff.shot_price(model.layers) + tariff.circuit / self.per_twirl
@@ -62,7 +62,7 @@ class UnitPart(Part):
         self.queries = 2 * model.layers + 1
         self.handicap = np.array([TUNING.engineered_handicap if design.tail else 1.0 for design in model.designs])
         self.handicap *= TUNING.novelty
-        own = model.noise.of_a_round + model.noise.lasting + scatter / TUNING.most_twirls
+        own = model.noise.of_a_round + model.noise.lasting + scatter / max_twirls
         self.covariance = model.covariance + np.diag(np.append(own, 0))
 
     def _shot_variance(self, shots: Floats | float) -> Floats:

@@ -66,7 +66,6 @@ class Tuning:
     near_floor: float = 1.12  # a run that cannot reach its precision ends within this factor of the floor
     twirl_share: float = 0.15  # of the shot noise, that the scatter of twirls may add where circuits are free
     twirl_shots: int = 16  # the least for one twirl: fewer average better, and are more circuits
-    most_twirls: int = 64  # of one design in a round
     # Checking the model
     audit: float = 0.16  # share of a short run's queries spent where the outcome is foreseen, to expose wrong noise
     calibration: float = 0.1  # the same when the noise is learned, where those shots also measure it

@@ -18,6 +18,7 @@ __all__ = ["IBMBackend", "connect"]
 
 MOST_EXECUTIONS = 10_000_000  # circuits times shots in one job, from IBM's "Job limits" guide
 MOST_PAIRS = 5_000_000  # two-qubit gates that we put in one job; the service has such a limit too
+OFFLINE_TWIRLS = 4  # each is a noisy simulation of its own, and relaxation makes them differ little
 NO_ANSWER = -1  # the status that the client gives a 503, a lost connection, and a 5xx that outlasted its own retries
 PASSING_CODES = (NO_ANSWER, 429, 500, 502, 503, 504)
 ENDED = (
@@ -44,6 +45,7 @@ class IBMBackend(elf.QueuedBackend):
         self._offline = None if isinstance(backend, CloudBackend) else OfflineModel(backend)
         self.coupling, self.equal_shots = self._target.coupling, self._offline is None
         self.coherent = None if self._offline else True  # a fake backend relaxes, but its gates are not miscalibrated
+        self.max_twirls = OFFLINE_TWIRLS if self._offline else None
         self.noiseless = bool(self._offline and self._offline.noiseless)
 
     @property
