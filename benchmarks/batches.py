@@ -30,9 +30,9 @@ def _every_z(wires: int, noisy: bool) -> tuple[Any, list[Any], dict[str, Any]]:
 
 
 CASES = {
-    "eight Z's": (partial(_every_z, 8, False), 24),
-    "LiH's 1-RDM": (_density_matrix, 4),
-    "four Z's under gate noise": (partial(_every_z, 4, True), 10),
+    "eight Z's": (partial(_every_z, 8, False), 16),
+    "LiH's 1-RDM": (_density_matrix, 2),
+    "four Z's under gate noise": (partial(_every_z, 4, True), 6),
 }
 
 

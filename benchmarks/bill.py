@@ -76,7 +76,8 @@ def stand_ins() -> None:
         report(f"{name}: jobs that the server saw", len(server.jobs))
         for field in ("rounds", "circuits", "shots", "price"):
             report(f"  {field}", getattr(result, field))
-        report("  price of plain sampling", elf.plan(prep, hamiltonian, 1.6e-3, backend=backend).sampling_price)
+        forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian, backend=backend)
+        report("  price of plain sampling", forecast.sampling_price)
         report("  error over the half-width", outcome(result, energy).miss)
         server.stop()
 
@@ -87,7 +88,7 @@ def forecasts() -> None:
     cases = {"H2": (h2()[:2], {}), "LiH": (lih, {}), "H2 under gate noise, by the job": (h2()[:2], noisy)}
     for name, (problem, options) in cases.items():
         bills = [elf.estimate(*problem, 1.6e-3, seed=seed, **options).price for seed in range(3)]
-        factor = elf.plan(*problem, 1.6e-3, **options).price / np.mean(bills)
+        factor = elf.plan(1.6e-3, prep=problem[0], observable=problem[1], **options).price / np.mean(bills)
         report(f"{name}: forecast over bill", factor)
         report("  off by the factor", max(factor, 1 / factor), "<= 2")
 

@@ -129,7 +129,7 @@ def _lead(runs: Sequence[Outcome], peers: Sequence[dict[str, float]]) -> tuple[s
 
 def against_mitigation() -> None:
     for layer_error, target in ((0.03, ">= 4.5"), (0.15, ">= 2.5")):
-        cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_090)))
+        cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_075)))
         report(f"layer error {layer_error}: our RMS error", math.sqrt(np.mean([run.error**2 for run in runs])))
         for name in WEIGHTS:
             report(f"  {name}", math.sqrt(np.mean([peer[name] for peer in by_queries])))

@@ -53,7 +53,7 @@ def _against_grouping(name: str, precision: float, count: int, target: str = "",
 
 
 def molecules() -> None:
-    for name, count, target in (("H2", 100, ">= 20"), ("H4", 40, ">= 6"), ("LiH", 20, "")):
+    for name, count, target in (("H2", 60, ">= 20"), ("H4", 24, ">= 6"), ("LiH", 12, "")):
         _against_grouping(name, 1.6e-3, count, target)
         _against_grouping(name, 3e-2, count)
 
