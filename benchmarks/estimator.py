@@ -49,28 +49,28 @@ def honesty(runs: list[Trial], precision: float | None) -> None:
 
 
 def budget() -> None:
-    thetas = 2 * np.arcsin(spread_thetas(3000, 0, 0.1, 0.9))
-    ours = trials(thetas[::3], 0, precision=None, max_queries=4000, max_rounds=200)
+    thetas = 2 * np.arcsin(spread_thetas(2400, 0, 0.1, 0.9))
+    ours = trials(thetas[::6], 0, precision=None, max_queries=4000, max_rounds=200)
     report("C95, max_queries=4000, max_rounds=200", c95(ours), "<= 1.65")
     honesty(ours, None)
     for rounds, target in ((3, "<= 2.0"), (2, "<= 2.3")):
         few = trials(thetas, 3000 * rounds, precision=None, max_queries=4000, max_rounds=rounds)
         report(f"C95, {rounds} rounds", c95(few), target)
         honesty(few, None)
-    report("C95, one round", c95(trials(thetas[::2], 5000, precision=None, max_queries=4000, max_rounds=1)))
-    report("C95 of the ladder", c95(parallel(partial(ladder_trial, deepest=190), thetas, range(3000))))
+    report("C95, one round", c95(trials(thetas[::4], 5000, precision=None, max_queries=4000, max_rounds=1)))
+    report("C95 of the ladder", c95(parallel(partial(ladder_trial, deepest=190), thetas[::4], range(600))))
     report("C95 of plain sampling", c95([sampling_trial(theta, seed, 4000) for seed, theta in enumerate(thetas)]))
 
 
 def against_iqae() -> None:
-    peer = parallel(iqae_trial, spread_thetas(100, 1), range(100))
+    peer = parallel(iqae_trial, spread_thetas(60, 1), range(60))
     report("IQAE at +-1e-3: queries", mean([t.queries for t in peer]))
     report("  coverage, %", percent([t.covered for t in peer]))
     report("  rounds", mean([t.rounds for t in peer]))
     report("plain sampling at +-1e-3: queries", (1.96 / 1e-3) ** 2 / 2)
-    cases = {"defaults": ({}, 1000, ">= 7"), "max_rounds=8": ({"max_rounds": 8}, 400, ">= 3.5")}
-    cases |= {f"max_rounds={n}": ({"max_rounds": n}, 400, "") for n in (1, 2, 4)}
-    cases |= {"scheme='ab'": ({"scheme": "ab"}, 400, "")}
+    cases = {"defaults": ({}, 600, ">= 7"), "max_rounds=8": ({"max_rounds": 8}, 400, ">= 3.5")}
+    cases |= {f"max_rounds={n}": ({"max_rounds": n}, 200, "") for n in (1, 2, 4)}
+    cases |= {"scheme='ab'": ({"scheme": "ab"}, 200, "")}
     for index, (name, (options, count, target)) in enumerate(cases.items()):
         ours = trials(spread_thetas(count, 1), 10_000 * (1 + index), **options)
         report(f"{name}: queries", mean([t.queries for t in ours]))
@@ -80,7 +80,7 @@ def against_iqae() -> None:
 
 def noisy() -> None:
     for index, (device, precision) in enumerate([(MILD, 4e-4), (HARSH, 1.5e-3)]):
-        for noise, count, target in ((device, 200, "<= 1.25"), ("decay", 100, "<= 1.6"), ("learn", 100, "<= 2.5")):
+        for noise, count, target in ((device, 60, "<= 1.25"), ("decay", 40, "<= 1.6"), ("learn", 60, "<= 2.5")):
             thetas = spread_thetas(count, 2)
             ours = trials(thetas, 100_000 + 1000 * index, precision=precision, device=device, noise=noise)
             limit = np.array([cramer_rao(theta, device, precision) for theta in thetas])

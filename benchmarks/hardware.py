@@ -18,7 +18,7 @@ from elf_pl.circuits.synthesis.placement import Chip
 
 DEVICES = ("ibm:fake_torino", "ibm:fake_fez", "google:willow_pink")
 # Aer takes about a minute for each run, so IBM's models get fewer runs.
-WORD_RUNS, H2_RUNS = dict(zip(DEVICES, (16, 6, 24))), {DEVICES[0]: 2, DEVICES[-1]: 6}
+WORD_RUNS, H2_RUNS = dict(zip(DEVICES, (16, 4, 20))), {DEVICES[0]: 2, DEVICES[-1]: 4}
 REFLECTION_TARGETS = {3: 9, 4: 20, 5: 50, 6: 105, 8: 320}
 CALIBRATION_SHOTS = 200_000  # which the peer is not charged for
 

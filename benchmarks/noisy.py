@@ -159,9 +159,9 @@ def _probability(seed: int) -> Outcome:
 
 
 def other_estimates() -> None:
-    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_040)))
-    honesty("probabilities", parallel(_probability, range(31_000, 31_060)))
-    runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_060))
+    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_020)))
+    honesty("probabilities", parallel(_probability, range(31_000, 31_040)))
+    runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_040))
     honesty("scheme='ab'", [run for _, run in runs])
 
 

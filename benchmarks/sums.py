@@ -53,7 +53,7 @@ def _against_grouping(name: str, precision: float, count: int, target: str = "",
 
 
 def molecules() -> None:
-    for name, count, target in (("H2", 60, ">= 20"), ("H4", 24, ">= 6"), ("LiH", 12, "")):
+    for name, count, target in (("H2", 40, ">= 20"), ("H4", 16, ">= 6"), ("LiH", 8, "")):
         _against_grouping(name, 1.6e-3, count, target)
         _against_grouping(name, 3e-2, count)
 

@@ -106,7 +106,7 @@ class SingleRun(Run):
     def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         affordable = self.state.affordable(queries)
-        bold = self.precision is None and rounds_left is not None
+        bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
         step = stride(min(distance, affordable), rounds_left, self.settings.haste, bold)
         if self._narrow_enough():
             step = max(step, TUNING.far_peak_stride)
