@@ -59,12 +59,22 @@ def _turned_to(target: float, prep: list[Any], word: Any, wire: int) -> list[Any
     return [*prep, gate(angle, wire)]
 
 
+def _disguised_hadamard(wire: int, rng: np.random.Generator) -> list[Any]:
+    first = qml.Rot(*rng.uniform(-math.pi, math.pi, 3), wire)
+    return [first, qml.QubitUnitary(qml.H(wire).matrix() @ first.matrix().conj().T, wire)]
+
+
 def _near_eigenstate(wires: int, rounds: int, spread: float, theta: float, rng: np.random.Generator) -> list[Any]:
-    """Return a prep in which Z on the last wire is +-cos(theta): it is entangled with the rest, and freed again."""
+    """Return a prep in which Z on the last wire is +-cos(theta): it is entangled with the rest, and freed again.
+
+    The two gates that do so commute. They are disguised, or shortening would leave the last wire alone.
+    """
     last = wires - 1
     gates = [*ansatz(last, rounds, spread, rng), qml.RY(theta + math.pi * rng.integers(2), last)]
-    between = [qml.RZ(rng.uniform(-math.pi, math.pi), last), qml.RZ(rng.uniform(-math.pi, math.pi), last - 1)]
-    return [*gates, qml.CNOT([last - 1, last]), *between, qml.CNOT([last - 1, last])]
+    for _ in range(2):
+        gates += [qml.CNOT([last - 1, last]), *_disguised_hadamard(last, rng)]
+        gates += [qml.CNOT([last, last - 2]), *_disguised_hadamard(last, rng)]
+    return gates
 
 
 def _problem(wires: int, generic: bool, where: str, rng: np.random.Generator) -> tuple[list[Any], Any]:

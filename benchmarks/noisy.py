@@ -10,14 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import elf_pl as elf
+from benchmarks import real_circuits
 from benchmarks.common import mean, parallel, percent, ratio, report, sections
-from benchmarks.family import Case, ansatz, case, expectation, random_word
+from benchmarks.family import Case, ansatz, case, errors_in_a_layer, expectation, random_word
 from benchmarks.mitigation import WEIGHTS, Mitigation
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
+from elf_pl.circuits.problem import Problem
 
 FAMILY_RUNS = 600
+MOST_REAL_WIRES = 6
 GRADES = ((0.05, 1e-3, ">= 90"), (0.16, 3e-3, ">= 80"))  # layer error, precision, and the share that is to converge
 
 
@@ -165,6 +169,30 @@ def other_estimates() -> None:
     honesty("scheme='ab'", [run for _, run in runs])
 
 
+def _real_circuit(seed: int) -> Outcome:
+    """Draw Trotter, QAOA, UCC and state-preparation circuits until one is narrow enough once it is shortened."""
+    rng = np.random.default_rng([seed, 8])
+    samples = real_circuits.family(seed)
+    kind = rng.choice(sorted({sample.kind for sample in samples}))
+    for index in rng.permutation(len(samples)):
+        if (sample := samples[index]).kind != kind:
+            continue
+        prep = real_circuits.in_qiskit(sample)
+        if 2 <= len(Problem(prep, sample.observable).unit([0]).program.wires) <= MOST_REAL_WIRES:
+            break
+    else:
+        return _real_circuit(seed + 10**6)
+    word = SparsePauliOp.from_sparse_list([("".join(sample.word.values()), list(sample.word), 1)], sample.wires)
+    truth = Statevector(prep.decompose()).expectation_value(word).real
+    error = rng.uniform(0.02, 0.2) / errors_in_a_layer(prep, sample.observable)
+    device = GateNoise(KINDS[seed % len(KINDS)], min(error, 1e-2), seed=seed)
+    return on_simulator(prep, sample.observable, truth, device, precision=3e-3)
+
+
+def shortened_circuits() -> None:
+    honesty("shortened circuits", parallel(_real_circuit, range(50_000, 50_150)))
+
+
 def _small_sum(seed: int) -> float:
     rng = np.random.default_rng([seed, 7])
     prep = ansatz(2, 1, math.pi, rng)
@@ -183,8 +211,6 @@ def simulator() -> None:
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-    from elf_pl.circuits.problem import Problem
-
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(1e-3, 2), "cx")
     aer = elf.get_backend(AerSimulator(noise_model=model, method="density_matrix"))
@@ -200,4 +226,13 @@ def simulator() -> None:
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], family, worst_layers, against_mitigation, other_estimates, small_sums, simulator)
+    sections(
+        sys.argv[1:],
+        family,
+        worst_layers,
+        against_mitigation,
+        other_estimates,
+        shortened_circuits,
+        small_sums,
+        simulator,
+    )

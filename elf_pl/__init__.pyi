@@ -13,7 +13,7 @@ from .backends.registry import available_backends as available_backends
 from .backends.registry import get_backend as get_backend
 from .backends.registry import register_backend as register_backend
 from .circuits.blueprint import Circuit as Circuit
-from .circuits.synthesis.placement import Coupling as Coupling
+from .circuits.synthesis.calibration import Coupling as Coupling
 from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
 from .files.circuit_files import load_circuit as load_circuit

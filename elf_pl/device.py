@@ -18,7 +18,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import Result
 from elf_pl.running.estimation import solve
-from elf_pl.running.options import checked_options
+from elf_pl.running.options import Options, checked_options
 
 MOST_PROBS_WIRES = 8  # each of the 2^n entries is a value of its own
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
@@ -129,7 +129,7 @@ class ElfQubit(qml.devices.Device):
             options = replace(options, settings=replace(options.settings, haste=TUNING.haste))
         tapes = [_with_plain_numbers(_refuse_inestimable(tape)[0][0]) for tape in circuits]
         with qml.QueuingManager.stop_recording():
-            by_tape = [self._measurements(tape, options.settings.scheme, options.work_wires) for tape in tapes]
+            by_tape = [self._measurements(tape, options) for tape in tapes]
         measurements = list(itertools.chain(*by_tape))
         problems = [problem for measurement in measurements for problem in measurement.problems]
         precision = options.settings.precision
@@ -143,11 +143,11 @@ class ElfQubit(qml.devices.Device):
         results = iter(self.last_results)
         return tuple(self._answer(own, results) for own in by_tape)
 
-    def _measurements(self, tape: Any, scheme: str, work_wires: Any) -> list[_Measurement]:
+    def _measurements(self, tape: Any, options: Options) -> list[_Measurement]:
         prep = FlatPrep(tape)
 
         def problem_for(observable: Any, prep: FlatPrep = prep) -> Problem:
-            return Problem(prep, observable, scheme, work_wires)
+            return options.problem(prep, observable)
 
         found = []
         for measurement in tape.measurements:

@@ -121,6 +121,6 @@ def placed_circuit(backend, prep=entangled, word="Y1 X2", shots=1):
     return elf.Circuit(blueprint, 2, (0.3, 1.0), shots, 0, True, placed=program)
 
 
-def pair(angle=1.0):
-    """Return a prep in which <Z1> is cos(angle), and which needs both of its wires."""
-    return [qml.RY(angle, 0), qml.CNOT([0, 1])]
+def pair(angle=1.0, tilt=0.2):
+    """Return a prep in which <Z1> is cos(angle), and which needs its CNOT and both of its wires."""
+    return [qml.RY(np.arccos(np.cos(angle) / np.cos(tilt)), 0), qml.RY(tilt, 1), qml.CNOT([0, 1])]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.synthesis.placement import Coupling
+from elf_pl.circuits.synthesis.calibration import Coupling
 from elf_pl.inference.planning.price import Price
 
 Counts = Mapping[str, int]

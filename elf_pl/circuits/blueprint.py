@@ -3,20 +3,26 @@
 import hashlib
 import itertools
 import math
-import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from elf_pl import _checks
-from elf_pl.circuits.gates import Gate, Gates, bound, flip, hadamard, inverse, wires_of
-from elf_pl.circuits.synthesis.lowering import lowered, merged, twirled, with_cz
-from elf_pl.circuits.synthesis.pruning import pruned
-from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn
+from elf_pl.circuits.gates import Gate, Gates, flip, hadamard, pair_count
+from elf_pl.circuits.program import Program, merged_for, merged_layer
+from elf_pl.circuits.synthesis.commuting import z_words
+from elf_pl.circuits.synthesis.lowering import merged, twirled
+from elf_pl.circuits.synthesis.paulis import Word
+from elf_pl.circuits.synthesis.reflections import Marks, about_zero, phase_cnots, turn
+from elf_pl.circuits.synthesis.routes import Route
+from elf_pl.circuits.synthesis.scheduling import in_moments
+from elf_pl.circuits.synthesis.shortening import Effort, routes_for
+
+WIDE = 16  # wires, past which a reflection with no work wire has thousands of CNOTs
 
 
 @dataclass(frozen=True)
@@ -37,85 +43,12 @@ class Cone:
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
-    """One-qubit gates and CNOTs for any depth: ``opening``, ``forward``, layers, ``closing``, then measurement.
-
-    A layer is ``about_observable``, ``forward`` backwards, ``about_zero``, and ``forward``. The observable's change
-    of basis is part of ``forward``, so P is diagonal.
-    """
-
-    opening: Gates
-    forward: Gates
-    about_observable: Gates
-    about_zero: Gates
-    closing: Gates
-    measured: tuple[int, ...]
-
-    def layer(self, x: float, y: float) -> Gates:
-        return (*bound(self.about_observable, x), *self.backward, *bound(self.about_zero, y), *self.forward)
-
-    @cached_property
-    def backward(self) -> Gates:
-        return inverse(self.forward)
-
-    @cached_property
-    def wires(self) -> tuple[int, ...]:
-        gates = (*self.opening, *self.forward, *self.about_observable, *self.about_zero, *self.closing)
-        return tuple(sorted(wires_of(gates).union(self.measured)))
-
-    @cached_property
-    def build(self) -> int:
-        """A checksum of the pairs of qubits that a layer uses. Where it changes, so does the noise."""
-        return zlib.crc32(repr([gate.wires for gate in self.layer(1.0, 1.0) if len(gate.wires) == 2]).encode()) + 1
-
-    @cached_property
-    def _pair_counts(self) -> tuple[int, int]:
-        return _pairs(self.forward), _pairs((*self.about_observable, *self.about_zero))
-
-    def two_qubit_gates(self, layers: int) -> int:
-        forward, reflections = self._pair_counts
-        return (2 * layers + 1) * forward + layers * reflections
-
-    def size(self, layers: int) -> "Size":
-        """Return the size of the circuit with this many layers."""
-        reached: dict[int, int] = defaultdict(int)
-
-        def advance(gates: Gates) -> int:
-            for gate in gates:
-                reached.update(dict.fromkeys(gate.wires, 1 + max(reached[wire] for wire in gate.wires)))
-            return max(reached.values(), default=0)
-
-        head, layer = merged((*self.opening, *self.forward)), _layer(self, 1.0, 1.0, "CNOT") if layers else ()
-        # The reflection ties all wires together, so after a few layers each adds the same depth.
-        depths = [advance(head), *(advance(layer) for _ in range(min(layers, 4)))]
-        depth = advance(self.closing) + (max(layers - 4, 0) and (layers - 4) * (depths[-1] - depths[-2]))
-        return Size(depth, self.two_qubit_gates(layers))
-
-
-class Size(NamedTuple):
-    depth: int
-    two_qubit_gates: int
-
-
-def _pairs(gates: Gates) -> int:
-    return sum(len(gate.wires) == 2 for gate in gates)
-
-
-def _native(gates: Any, entangler: str) -> Gates:
-    return merged(with_cz(gates) if entangler == "CZ" else gates)
-
-
-@lru_cache(maxsize=256)
-def _layer(program: Program, x: float, y: float, entangler: str) -> Gates:
-    return _native(program.layer(x, y), entangler)
-
-
-@dataclass(frozen=True, eq=False)
 class Blueprint:
     """The state ``basis . cone |0>``, and what is measured on it.
 
     Either that is one P, the diagonal ``marks``; or, for direct sampling, several Z words given as ``parities``:
     (mask over wires, 1 if negated). ``ancilla`` is None in the ancilla-free scheme. Wires index ``labels``.
+    A wide reflection that has no ``work`` wire borrows the ``spare`` one.
     """
 
     cone: Cone
@@ -125,6 +58,10 @@ class Blueprint:
     parities: tuple[tuple[int, int], ...] = ()
     ancilla: int | None = None
     work: tuple[int, ...] = ()
+    spare: int | None = None
+    most_wires: float = math.inf  # that the backend has besides the work wires
+    effort: Effort = Effort.SHORTEN
+    respelled: Gates = field(default=(), repr=False)  # the whole prep in other gates, which may shorten better
 
     @cached_property
     def measured(self) -> tuple[int, ...]:
@@ -147,26 +84,47 @@ class Blueprint:
         return self.marks.wires if self.marks else self.measured
 
     @cached_property
-    def forward(self) -> Gates:
-        """The prep and the change of basis, in real gates, without those that cannot change the value."""
-        return lowered(pruned((*self.cone.gates, *self.basis), self.observed))
+    def routes(self) -> list[Route]:
+        """The prep and the change of basis in real gates, in each way that may be the best on some device."""
+        spellings = [self.cone.gates, self.respelled] if self.respelled else [self.cone.gates]
+        words = z_words(self.marks.wires) if self.marks else [Word(0, mask) for mask, _ in self.parities]
+        return routes_for([(*gates, *self.basis) for gates in spellings], self.observed, words, self.effort)
 
-    @cached_property
-    def system(self) -> tuple[int, ...]:
-        """The wires that the reflection about |0> must span."""
-        return tuple(sorted(wires_of(self.forward).union(self.observed)))
+    @property
+    def least_wires(self) -> int:
+        """The fewest wires that its circuits can have, work wires aside."""
+        return min(len(route.wires) for route in self.routes) + len(self.controls)
+
+    def fitting_routes(self, most_wires: float) -> list[Route]:
+        """Return the routes that fit on so many wires with the ancilla, or else the narrowest."""
+        room = max(most_wires, self.least_wires) - len(self.controls)
+        return [route for route in self.routes if len(route.wires) <= room]
+
+    def marks_after(self, route: Route) -> Marks | None:
+        return self.marks and self.marks._replace(wires=route.measured)
+
+    def _work_for(self, route: Route) -> tuple[int, ...]:
+        wide, has_room = len(route.wires) > WIDE, len(route.wires) + len(self.controls) < self.most_wires
+        return (self.spare,) if wide and has_room and self.spare is not None else self.work
+
+    def _size_of(self, route: Route) -> tuple[int, int]:
+        """Return the CNOTs that a route brings into a layer, and its wires."""
+        reflection = phase_cnots(len(route.wires) + len(self.controls), len(self._work_for(route)))
+        return 2 * pair_count(route.gates) + (reflection if self.marks else 0), len(route.wires)
 
     @cached_property
     def program(self) -> Program:
         """The circuits for a device on which any two qubits can interact."""
-        hadamards = tuple(map(hadamard, self.controls))
+        route = min(self.fitting_routes(self.most_wires), key=self._size_of)
+        hadamards, marks, work = tuple(map(hadamard, self.controls)), self.marks_after(route), self._work_for(route)
         return Program(
             opening=hadamards,
-            forward=self.forward,
-            about_observable=turn(self.marks, self.ancilla, self.work) if self.marks else (),
-            about_zero=turn(about_zero(self.system), self.ancilla, self.work) if self.marks else (),
+            forward=route.gates,
+            about_observable=turn(marks, self.ancilla, work) if marks else (),
+            about_zero=turn(about_zero(route.wires), self.ancilla, work) if marks else (),
             closing=hadamards,
-            measured=self.measured,
+            measured=self.controls or route.measured,
+            rewritten=route.rewritten,
         )
 
     @cached_property
@@ -248,12 +206,12 @@ class Circuit:
         _checks.one_of("entangler", entangler, ("CNOT", "CZ"))
         program, rng = self.program, np.random.default_rng([self.seed, 1])
         head = (*program.opening, *program.forward)
-        yield _native(twirled(head, rng) if self.twirled else head, entangler), 1
+        yield merged_for(twirled(head, rng) if self.twirled else head, entangler), 1
         for x, y, repeats in self.angle_runs():
             if self.twirled:
-                yield from ((_native(twirled(program.layer(x, y), rng), entangler), 1) for _ in range(repeats))
+                yield from ((merged_for(twirled(program.layer(x, y), rng), entangler), 1) for _ in range(repeats))
             else:
-                yield _layer(program, x, y, entangler), repeats
+                yield merged_layer(program, x, y, entangler), repeats
         yield merged((*program.closing, *(flip(wire) for wire in self.measured if self.flipped))), 1
 
     def gates(self, entangler: str = "CNOT") -> list[Gate]:
@@ -269,14 +227,21 @@ class Circuit:
 
         qubits = qubits or {wire: cirq.LineQubit(wire) for wire in self.wires}
 
+        @cache
         def operation(gate: Gate) -> Any:
-            kind: cirq.Gate = cirq.CNOT if gate.name == "CNOT" else cirq.CZ
-            if gate.name == "Rot":
-                phi, theta, omega = (angle / math.pi for angle in gate.params)
-                kind = cirq.PhasedXZGate(x_exponent=theta, z_exponent=phi + omega, axis_phase_exponent=0.5 - phi)
-            return kind.on(*(qubits[wire] for wire in gate.wires))
+            return _cirq_gate(gate.name, gate.params).on(*(qubits[wire] for wire in gate.wires))
 
         moments: list[Any] = []
         for gates, repeats in self.blocks(entangler):
-            moments += list(cirq.Circuit(map(operation, gates))) * repeats
+            moments += [cirq.Moment.from_ops(*map(operation, moment)) for moment in in_moments(gates)] * repeats
         return cirq.Circuit.from_moments(*moments, cirq.measure(*(qubits[wire] for wire in self.measured), key=key))
+
+
+@lru_cache(maxsize=4096)
+def _cirq_gate(name: str, params: tuple[float, ...]) -> Any:
+    import cirq
+
+    if name != "Rot":
+        return cirq.CNOT if name == "CNOT" else cirq.CZ
+    phi, theta, omega = (angle / math.pi for angle in params)
+    return cirq.PhasedXZGate(x_exponent=theta, z_exponent=phi + omega, axis_phase_exponent=0.5 - phi)

@@ -32,6 +32,7 @@ FIXED = {
     "CZ": np.diag([1, 1, 1, -1 + 0j]),
 }
 ROTATIONS = ("RX", "RY", "RZ", "Rot")
+NEGLIGIBLE = 1e-13  # an angle or a matrix entry that is taken for rounding error
 
 
 # These three are shared, since a large sum holds millions of them.
@@ -83,15 +84,19 @@ def _rotation_matrix(name: str, params: tuple[float, ...]) -> Any:
     return np.array([[d.conjugate(), -c.conjugate()], [c, d]])
 
 
+def equal_up_to_phase(first: Any, second: Any, tolerance: float) -> bool:
+    overlap = np.vdot(first, second)
+    return bool(overlap) and bool(np.abs(first * overlap / abs(overlap) - second).max() < tolerance)
+
+
 def inverse(gates: Sequence[Gate]) -> Gates:
-    return tuple(
-        unitary(matrix(gate).conj().T, gate.wires)
-        if gate.name == "QubitUnitary"
-        else Gate(gate.name, gate.wires, tuple(-angle for angle in gate.params[::-1]))
-        if gate.params
-        else gate
-        for gate in reversed(gates)
-    )
+    return tuple([_inverse(gate) if gate.params else gate for gate in reversed(gates)])
+
+
+def _inverse(gate: Gate) -> Gate:
+    if gate.name == "QubitUnitary":
+        return unitary(matrix(gate).conj().T, gate.wires)
+    return Gate(gate.name, gate.wires, tuple([-angle for angle in gate.params[::-1]]))
 
 
 def bound(gates: Iterable[Gate], angle: Any) -> Gates:
@@ -101,6 +106,16 @@ def bound(gates: Iterable[Gate], angle: Any) -> Gates:
 
 def wires_of(gates: Iterable[Gate]) -> set[int]:
     return {wire for gate in gates for wire in gate.wires}
+
+
+def pair_count(gates: Iterable[Gate]) -> int:
+    """Return the number of two-qubit gates."""
+    return sum(len(gate.wires) == 2 for gate in gates)
+
+
+def relabelled(gates: Iterable[Gate], place: Sequence[int] | Mapping[int, int]) -> Gates:
+    """Return the gates with each wire w moved to ``place[w]``."""
+    return tuple(Gate(name, tuple([place[wire] for wire in wires]), params) for name, wires, params in gates)
 
 
 def operations(gates: Iterable[Gate], labels: Sequence[Any] | Mapping[int, Any]) -> Iterator[Any]:

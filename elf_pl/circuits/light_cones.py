@@ -1,23 +1,37 @@
 """A prep, flattened once, with the light cone of any set of wires."""
 
-from collections import defaultdict
-from collections.abc import Hashable
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from elf_pl.circuits.blueprint import Cone
-from elf_pl.circuits.gates import Gates
+from elf_pl.circuits.blueprint import WIDE, Cone
+from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.preps import Register, flatten, record
-from elf_pl.circuits.synthesis.paulis import set_bits
+from elf_pl.circuits.inputs.state_preps import respelled
+from elf_pl.circuits.synthesis.commuting import within_cone
+from elf_pl.circuits.synthesis.paulis import Word, set_bits
+
+AMPLITUDES_A_GATE = 100  # a pass over this many amplitudes takes a simulator as long as testing if one gate commutes
+
+
+class Extent(NamedTuple):
+    """The wires of a light cone, and how many of its gates each pair of them has."""
+
+    wires: int
+    entanglers: Counter[frozenset[int]]
 
 
 class FlatPrep:
-    """The prep's plain ``gates``, on wires that index its ``labels``. Sets of wires and of gates are bit masks."""
+    """The prep's plain ``gates``, on wires that index its ``labels``. Sets of wires and of gates are bit masks.
+
+    A cone that follows the wires alone is found at once. A *tight* one, which knows what commutes, takes some passes.
+    """
 
     def __init__(self, prep: Any, parameters: Any = None) -> None:
         operations, labels = record(prep, parameters=parameters)
         register = Register(labels)
-        self.source, self.gates = prep, flatten(operations, register)
+        self.source, self._operations, self.gates = prep, operations, flatten(operations, register)
         self.labels: tuple[Hashable, ...] = register.labels
         self._past: dict[int, tuple[int, int]] = {}  # for each wire, the gates and the wires that can affect it
         self._gates_by_reach: dict[int, int] = defaultdict(int)  # for each set of wires, the gates with that past
@@ -26,6 +40,7 @@ class FlatPrep:
             self._past.update(dict.fromkeys(gate.wires, (gates | 1 << index, wires)))
             self._gates_by_reach[wires] |= 1 << index
         self._cones: dict[tuple[int, int], Cone] = {}
+        self._extents: dict[Word, Extent] = {}
 
     def reach(self, support: int) -> tuple[int, int]:
         """Return the gates and the wires in the light cone of some wires."""
@@ -35,8 +50,30 @@ class FlatPrep:
             gates, wires = gates | earlier_gates, wires | earlier_wires
         return gates, wires
 
-    def cone(self, support: int) -> Cone:
-        return self._cone(*self.reach(support))
+    def slow_to_simulate(self, support: int) -> bool:
+        """Tell whether a simulator would gain more from a tight cone than it takes to find one."""
+        gates, wires = self.reach(support)
+        return wires.bit_count() > WIDE and 2 ** wires.bit_count() > AMPLITUDES_A_GATE * gates.bit_count()
+
+    def cone(self, support: int, words: Sequence[Word]) -> Cone:
+        """Return a cone for a simulator: it has the wires of ``support``, and is right for products of the words."""
+        plain = self._cone(*self.reach(support))
+        if not self.slow_to_simulate(support):
+            return plain
+        gates = within_cone(plain.gates, words)
+        wires = tuple(sorted(wires_of(gates).union(set_bits(support))))
+        return Cone(gates, wires) if len(wires) < len(plain.wires) else plain
+
+    def tight_extent(self, word: Word) -> Extent:
+        if word not in self._extents:
+            gates = within_cone(self._cone(*self.reach(word.support)).gates, [word])
+            wires = word.support | sum(1 << wire for wire in wires_of(gates))
+            self._extents[word] = Extent(wires, Counter(frozenset(g.wires) for g in gates if len(g.wires) > 1))
+        return self._extents[word]
+
+    @cached_property
+    def respelled(self) -> Gates:
+        return respelled(self._operations, Register(self.labels))
 
     def _cone(self, gates: int, wires: int) -> Cone:
         if (gates, wires) not in self._cones:

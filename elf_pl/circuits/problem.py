@@ -9,24 +9,42 @@ from typing import Any
 
 import numpy as np
 
-from elf_pl.circuits.blueprint import Blueprint
-from elf_pl.circuits.gates import wires_of
+from elf_pl.circuits.blueprint import WIDE, Blueprint
+from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.observables import Involution, analyse, word_text
 from elf_pl.circuits.inputs.preps import Register
 from elf_pl.circuits.inputs.slips import likely_slips
 from elf_pl.circuits.light_cones import FlatPrep
-from elf_pl.circuits.synthesis.paulis import diagonalised, folded, grouped
+from elf_pl.circuits.synthesis.commuting import z_words
+from elf_pl.circuits.synthesis.paulis import Word, diagonalised, folded, grouped
 from elf_pl.circuits.synthesis.reflections import pauli_z
+from elf_pl.circuits.synthesis.shortening import Effort
 
 JOIN_OVERHEAD = 0.2  # under noise, joining words may add this share to the CNOTs of a layer
 NARROW = 16  # words may share a circuit of this many wires, even if each alone needs fewer
+MOST_GATE_VISITS = 2_000_000  # terms times gates, past which shortening every part would take many minutes
+
+
+def _free_label(labels: Sequence[Hashable]) -> int:
+    return min(set(range(len(labels) + 1)).difference(labels))
 
 
 class Problem:
-    """The observable is ``offset + sum(coefficients[i] * term i)``. Every check of the two inputs happens here."""
+    """The observable is ``offset + sum(coefficients[i] * term i)``. Every check of the two inputs happens here.
+
+    ``effort`` goes into each part's gates; None is the most that takes no more than minutes. ``most_wires`` is the
+    backend's limit.
+    """
 
     def __init__(
-        self, prep: Any, observable: Any, scheme: str = "af", work_wires: Any = (), qiskit_order: bool | None = None
+        self,
+        prep: Any,
+        observable: Any,
+        scheme: str = "af",
+        work_wires: Any = (),
+        qiskit_order: bool | None = None,
+        effort: Effort | None = Effort.SHORTEN,
+        most_wires: int | None = None,
     ) -> None:
         self.prep = prep if isinstance(prep, FlatPrep) else FlatPrep(prep)
         known, register = self.prep.labels, Register(self.prep.labels)
@@ -36,8 +54,7 @@ class Problem:
         kinds = {type(label) for label in known}
         self.unprepared_wires = [label for label in register.labels[len(known) :] if kinds and type(label) not in kinds]
         self.work = register.fresh("work_wires", work_wires)
-        spare = next(label for label in range(len(register.labels) + 1) if label not in register.index)
-        self.ancilla = register.numbers([spare])[0] if scheme == "ab" else None
+        self.ancilla = register.numbers([_free_label(register.labels)])[0] if scheme == "ab" else None
         self.labels, self.offset = register.labels, form.offset
         if isinstance(form, Involution):
             self.words, self.coefficients, self.names = [], [form.scale], [form.label]
@@ -45,6 +62,12 @@ class Problem:
         else:
             self.words, self.coefficients, self.mixed_value = form.words, form.coefficients, 0.0
             self.names = [word_text(word, self.labels) for word in form.words]
+        affordable = len(self.coefficients) * len(self.prep.gates) <= MOST_GATE_VISITS
+        self.effort = effort or (Effort.SHORTEN if affordable else Effort.PRUNE)
+        self._affords_tight_cones = affordable and self.effort is not Effort.PRUNE
+        self._units: dict[tuple[int, ...], Blueprint] = {}
+        self._room = (most_wires or math.inf) - len(self.work)
+        self._blueprint_labels = (*self.labels, _free_label(self.labels)) if len(self.labels) > WIDE else self.labels
 
     @property
     def extra_wires(self) -> int:
@@ -56,27 +79,58 @@ class Problem:
             return sum(1 << wire for wire in wires_of(self.form.basis).union(self.form.marks.wires))
         return reduce(or_, (self.words[term].support for term in terms))
 
+    def _is_tight(self, term: int) -> bool:
+        """Tell whether a word's cone is measured by what commutes, and not by the wires alone."""
+        return self._affords_tight_cones or self.prep.slow_to_simulate(self.words[term].support)
+
     def width(self, terms: Sequence[int]) -> int:
         """Return the number of wires in the light cone of some terms."""
-        return self.prep.reach(self._support(terms))[1].bit_count()
+        if isinstance(self.form, Involution):
+            return len(self.unit(terms).cone.wires)
+        wires = 0
+        for term in terms:
+            word = self.words[term]
+            wires |= self.prep.tight_extent(word).wires if self._is_tight(term) else self.prep.reach(word.support)[1]
+        return wires.bit_count()
 
     def has_gates(self, terms: Sequence[int]) -> bool:
         return bool(self.prep.reach(self._support(terms))[0])
 
+    def _blueprint(self, terms: Sequence[int], basis: Gates, words: Sequence[Word], **measurement: Any) -> Blueprint:
+        borrows = len(self.labels) > WIDE and not self.work
+        return Blueprint(
+            self.prep.cone(self._support(terms), words),
+            basis,
+            self._blueprint_labels,
+            spare=len(self.labels) if borrows else None,
+            most_wires=self._room,
+            effort=self.effort,
+            respelled=self.prep.respelled if self.effort is Effort.SHORTEN else (),
+            **measurement,
+        )
+
     def unit(self, terms: Sequence[int]) -> Blueprint:
         """Return the blueprint of one P: anticommuting terms, divided by the norm of their coefficients."""
+        if (key := tuple(terms)) not in self._units:
+            self._units[key] = self._unit(terms)
+        return self._units[key]
+
+    def _unit(self, terms: Sequence[int]) -> Blueprint:
         if isinstance(self.form, Involution):
             basis, marks = self.form.basis, self.form.marks
+            turned = wires_of(basis)
+            words = [*z_words({*marks.wires, *turned}), *(Word(1 << wire, 0) for wire in turned)]
         else:
-            weights = [self.coefficients[term] for term in terms] if len(terms) > 1 else [1.0]
-            basis, wire = folded([self.words[term] for term in terms], weights)
+            words = [self.words[term] for term in terms]
+            basis, wire = folded(words, [self.coefficients[term] for term in terms] if len(terms) > 1 else [1.0])
             marks = pauli_z(wire)
-        return Blueprint(self.prep.cone(self._support(terms)), basis, self.labels, marks, (), self.ancilla, self.work)
+        return self._blueprint(terms, basis, words, marks=marks, ancilla=self.ancilla, work=self.work)
 
     def group(self, terms: Sequence[int]) -> Blueprint:
         """Return the blueprint that samples commuting terms together."""
-        basis, parities = diagonalised([self.words[term] for term in terms])
-        return Blueprint(self.prep.cone(self._support(terms)), basis, self.labels, parities=tuple(parities))
+        words = [self.words[term] for term in terms]
+        basis, parities = diagonalised(words)
+        return self._blueprint(terms, basis, words, parities=tuple(parities))
 
     def _narrow(self, terms: Sequence[int], most_wires: int | None) -> Callable[[list[int], int], bool]:
         """Return a test that a group stays within the wires that its widest term would need anyway."""
@@ -103,17 +157,28 @@ class Problem:
 
         return grouped(self.words, terms, True, fits)
 
+    def _entanglers(self, terms: Sequence[int]) -> int:
+        if not self._affords_tight_cones:
+            return (self.prep.reach(self._support(terms))[0] & self.prep.entanglers).bit_count()
+        return reduce(or_, (self.prep.tight_extent(self.words[term]).entanglers for term in terms)).total()
+
     def cnots(self, terms: Sequence[int]) -> tuple[int, int]:
         """Estimate the CNOTs of a unit's layer, and of its circuit with no layers."""
-        gates, wires = self.prep.reach(self._support(terms))
         first = self.words[terms[0]]
         others = [self.words[term] for term in terms[1:]]
         # Each further word is turned into the first by a ladder of CNOTs over their product, up and down.
         ladders = sum(2 * ((first.x ^ word.x) | (first.z ^ word.z)).bit_count() - 2 for word in others)
-        width = wires.bit_count()
+        width = self.width(terms)
         reflection = min(2**width - 2, 3 * width**2)  # along a Gray code, or from multi-controlled rotations
-        forward = (gates & self.prep.entanglers).bit_count() + ladders + first.support.bit_count() - 1
+        forward = self._entanglers(terms) + ladders + first.support.bit_count() - 1
         return 2 * forward + reflection, forward
+
+    def size(self, terms: Sequence[int]) -> tuple[int, int]:
+        """Return what :meth:`cnots` estimates, counted on the gates themselves if those are rewritten."""
+        if self.effort is not Effort.SHORTEN:
+            return self.cnots(terms)
+        program = self.unit(terms).program
+        return program.two_qubit_gates(1) - program.two_qubit_gates(0), program.two_qubit_gates(0)
 
     def groups(self, terms: Sequence[int], most_wires: int | None) -> list[list[int]]:
         """Group commuting terms, given largest first."""

@@ -50,6 +50,9 @@ run_options = _options(
         "--angles", type=click.Choice(["engineered", "chebyshev"]), default="engineered", help="Tune angles, or not."
     ),
     click.option("--work-wires", type=click.IntRange(0, 1000), default=0, help="Spare wires for cheaper reflections."),
+    click.option(
+        "--shorten/--no-shorten", default=None, help="Rewrite the circuit in fewer gates.  [default: where gates run]"
+    ),
     click.option("--qiskit-order", is_flag=True, help="In a dense string such as ZZII, wire 0 is the last letter."),
     click.option("--dataset", metavar="NAME", help="The operator to read from a HamLib file."),
     json_option,

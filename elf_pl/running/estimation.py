@@ -51,6 +51,7 @@ def estimate(
     max_price: float | None = None,
     parameters: Any = None,
     qiskit_order: bool | None = None,
+    shorten: bool | None = None,
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
 
@@ -82,6 +83,8 @@ def estimate(
         max_price: the run is billed no more than this.
         parameters: values for a Cirq or Qiskit circuit's parameters: by name or symbol, or for Qiskit in order.
         qiskit_order: in a dense string such as ``"ZZII"``, wire 0 is the last letter.
+        shorten: rewrite the prep in fewer gates and wires that give the same value. False sends the gates of the light
+            cone as they were written. By default, on a backend that runs separate gates or a tariff that counts them.
 
     Raises:
         ValueError, TypeError: for bad input, before any circuit runs.
@@ -110,6 +113,7 @@ def estimate(
         price=price,
         max_price=max_price,
         qiskit_order=qiskit_order,
+        shorten=shorten,
     )
     return solve(options.problems(prep, [observable], parameters), options, journal)[0]
 

@@ -12,11 +12,13 @@ import pennylane as qml
 
 from elf_pl import _checks
 from elf_pl.backends.emulator import Emulator
-from elf_pl.circuits.blueprint import Blueprint, Circuit, Program
+from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
+from elf_pl.circuits.program import Program
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.price import Price
 from elf_pl.inference.result import amount
-from elf_pl.running.options import Options, checked_options
+from elf_pl.running.expected_noise import expected_noise
+from elf_pl.running.options import Options, checked_options, effort_for
 from elf_pl.running.plain_sampling import ShotVariance, sampling_bill
 from elf_pl.running.rehearsal import Counter, Rehearsal, made_up, shot_variance, simulated
 from elf_pl.running.task import Task, tasks_for
@@ -25,9 +27,6 @@ REHEARSALS = 16  # for one P; a sum averages over its own terms, and needs fewer
 LEARNING_TIME = 3  # a rehearsal that learns the noise takes about this many times as long, so there are fewer
 MOST_SIMULATED_WIRES = 20
 DEAREST_SPREAD = 0.2  # of theta about pi/2, for terms whose values are not known
-# For a noisy backend that states no errors: those of a two-qubit gate and of a readout.
-TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR = 5e-3, 0.015
-ALL_ERRORS = 1.5  # a layer's whole error over that of its two-qubit gates
 NOT_GIVEN = Noise()  # told from an equal Noise by its identity
 
 
@@ -86,25 +85,6 @@ class Forecast:
         if self.sampling_is_cheaper:
             rows.append(("advice", "plain sampling is cheaper here"))
         return "\n".join(f"{name:<17}{text}" for name, text in rows)
-
-
-def _noise_from_calibration(options: Options) -> Callable[[Program], Noise]:
-    """Return the noise that a program would meet, by the backend's own errors or else by typical ones."""
-
-    @cache
-    def noise_of(program: Program) -> Noise:
-        prep_gates, layer_gates = program.two_qubit_gates(0), program.two_qubit_gates(1) - program.two_qubit_gates(0)
-        gate_error, readout = TYPICAL_GATE_ERROR, [TYPICAL_READOUT_ERROR] * len(program.measured)
-        if options.chip and layer_gates and any(options.backend.coupling.gate_errors.values()):  # type: ignore[union-attr]
-            gate_error = options.chip.layer_error(program) / layer_gates
-            readout = [options.chip.readout_errors[qubit] for qubit in program.measured]
-        layer_error, spam_error = (
-            ALL_ERRORS * gate_error * max(layer_gates, 1),
-            gate_error * prep_gates + 2 * sum(readout),
-        )
-        return Noise(max(math.exp(-layer_error), 1e-300), max(math.exp(-spam_error), 1e-300))
-
-    return noise_of
 
 
 def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_of: Callable[[Circuit], Noise]) -> Any:
@@ -168,6 +148,7 @@ def plan(
     max_price: float | None = None,
     parameters: Any = None,
     qiskit_order: bool | None = None,
+    shorten: bool | None = None,
 ) -> Forecast:
     """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.
 
@@ -187,8 +168,10 @@ def plan(
             f"a forecast needs an assumed elf.Noise (with learn=True if it would be learned), got {noise!r}"
         )
     needs_prep = backend is not None or work_wires != () or parameters is not None or getattr(price, "gate", 0)
-    if (prep is None) != (observable is None) or (prep is None and needs_prep):
-        raise ValueError("give prep and observable together; backend, work_wires and a price for gates need both")
+    if (prep is None) != (observable is None) or (prep is None and (needs_prep or shorten is not None)):
+        raise ValueError(
+            "give prep and observable together; backend, work_wires, shorten and a price for gates need both"
+        )
     calibrated = noise is NOT_GIVEN and backend is not None
     options = checked_options(
         precision=precision,
@@ -205,7 +188,10 @@ def plan(
         price=price,
         max_price=max_price,
         qiskit_order=qiskit_order,
+        shorten=shorten,
     )
+    if backend is None:  # the gates are counted as a device would get them
+        options = dataclasses.replace(options, effort=effort_for(shorten, gates_matter=True))
     subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
     (task,) = tasks_for(options.problems(*subject), options)
     if value is not None and (len(task.partition.units) != 1 or abs(_checks.real("value", value)) > 1):
@@ -216,7 +202,7 @@ def plan(
     if calibrated and isinstance(options.backend, Emulator):
         noise = options.backend.noise
     elif calibrated and not options.backend.noiseless:
-        from_calibration = _noise_from_calibration(options)
+        from_calibration = cache(partial(expected_noise, chip=options.chip))
         noise = from_calibration(task.workload.program(0)) if task.partition.units else noise
     forecast = _forecast(task, options, noise, from_calibration, value, has_prep=prep is not None)
     return dataclasses.replace(forecast, **task.workload.size()) if prep is not None else forecast
@@ -239,7 +225,7 @@ def _forecast(
     if value is not None or not has_prep:
         thetas = [(seed + 0.5) * np.pi / count if value is None else math.acos(value) for seed in range(count)]
         counters, variance_of = list(map(_at, thetas)), _variance_at(thetas, noise.spam_fidelity)
-    elif len(task.workload.problem.labels) <= MOST_SIMULATED_WIRES or task.workload.width <= MOST_SIMULATED_WIRES // 2:
+    elif len(task.workload.problem.labels) <= MOST_SIMULATED_WIRES or task.workload.widest_cone() <= WIDE:
         counters, variance_of = [simulated] * count, partial(shot_variance, noise=noise)
     else:
         counters, variance_of = list(map(_near_zero, range(count))), _variance_at([np.pi / 2], noise.spam_fidelity)

@@ -16,6 +16,7 @@ from elf_pl.circuits.inputs.slips import has_dense_text
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.price import BY_THE_QUERY, Price
 from elf_pl.inference.result import Step
@@ -35,6 +36,7 @@ class Options:
     price: Price
     work_wires: Any
     qiskit_order: bool | None
+    effort: Effort | None
     executor: Any
     progress: bool | Callable[[Step], Any]
     defaulted: Sequence[str]
@@ -44,8 +46,12 @@ class Options:
         ordered = (has_dense_text(observable) or is_from(observable, "qiskit") for observable in observables)
         if self.qiskit_order and observables and not any(ordered):
             raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
-        flat, scheme = FlatPrep(prep, parameters), self.settings.scheme
-        return [Problem(flat, observable, scheme, self.work_wires, self.qiskit_order) for observable in observables]
+        flat = FlatPrep(prep, parameters)
+        return [self.problem(flat, observable) for observable in observables]
+
+    def problem(self, prep: FlatPrep, observable: Any) -> Problem:
+        scheme, most_wires = self.settings.scheme, self.backend.max_wires
+        return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, self.effort, most_wires)
 
 
 def checked_options(
@@ -57,6 +63,7 @@ def checked_options(
     qiskit_order: bool | None = None,
     symmetrize_readout: bool | None = None,
     twirl: bool | None = None,
+    shorten: bool | None = None,
     executor: Any = None,
     progress: bool | Callable[[Step], Any] = False,
     **statistical: Any,
@@ -80,13 +87,15 @@ def checked_options(
     if executor is not None and isinstance(device, QueuedBackend) and device.remote:
         executor = None
         notes.append(f"the executor is not used: {device.name} takes each round whole, and runs it on its own machines")
+    price = _checked_price((device.price or BY_THE_QUERY) if price is None else price)
     return Options(
         settings=settings,
         backend=device,
         chip=Chip(device.coupling, device.max_wires) if device.coupling else None,
-        price=_checked_price((device.price or BY_THE_QUERY) if price is None else price),
+        price=price,
         work_wires=work_wires,
         qiskit_order=None if qiskit_order is None else _checks.flag("qiskit_order", qiskit_order),
+        effort=effort_for(shorten, gates_matter=not device.fused or bool(price.gate)),
         executor=executor,
         progress=progress,
         defaulted=[name for name, value in left_open.items() if value is None],
@@ -96,6 +105,13 @@ def checked_options(
 
 def _chosen(name: str, value: bool | None, default: bool) -> bool:
     return default if value is None else _checks.flag(name, value)
+
+
+def effort_for(shorten: bool | None, gates_matter: bool) -> Effort | None:
+    """Return how much is done to the prep. None leaves that to its size."""
+    if shorten is None:
+        return None if gates_matter else Effort.PRUNE
+    return Effort.SHORTEN if _checks.flag("shorten", shorten) else Effort.CONE
 
 
 def _twirled(twirl: bool | None, backend: Backend) -> bool:

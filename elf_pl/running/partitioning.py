@@ -21,7 +21,7 @@ def partition_for(
     units = problem.units(terms, noisy, most_wires, kinds)
     several, learning = len(units) > 1, settings.noise is None
     groups = problem.groups(terms, most_wires) if several and not learning and settings.scheme == "af" else []
-    sizes = [problem.cnots(unit) for unit in units] if several and learning else []
+    sizes = [problem.size(unit) for unit in units] if several and learning else []
     return Partition(problem.offset, problem.coefficients, problem.names, units, groups, sizes, problem.mixed_value)
 
 

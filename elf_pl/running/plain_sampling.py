@@ -1,12 +1,15 @@
 """The bill of plain sampling, which every forecast is set beside."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from scipy import special
 
-from elf_pl.circuits.blueprint import Blueprint
+from elf_pl.circuits.blueprint import WIDE, Blueprint
+from elf_pl.circuits.gates import pair_count
+from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.planning.price import Price
 from elf_pl.running.workload import Workload
 
@@ -33,6 +36,13 @@ def cheapest_bill(groups: Sequence[tuple[float, float]], price: Price, std: floa
     return SamplingBill(sum(shots), len(groups), for_shots + price.of(rounds=bool(groups), circuits=len(groups)))
 
 
+def _gates_of_a_shot(blueprint: Blueprint) -> int:
+    """Sampling gets shortened circuits too, unless they are wide: that takes long, and saves a small share."""
+    if len(blueprint.cone.wires) > WIDE:
+        blueprint = dataclasses.replace(blueprint, effort=Effort.PRUNE)
+    return min(pair_count(route.gates) for route in blueprint.routes)
+
+
 def sampling_bill(
     workload: Workload, precision: float, confidence: float, variance_of: ShotVariance | None = None
 ) -> SamplingBill:
@@ -46,6 +56,6 @@ def sampling_bill(
         if variance_of or price.gate:
             blueprint = problem.group(terms) if problem.words else problem.unit(terms)
             variance = variance_of(blueprint, weights) if variance_of else variance
-            gates = blueprint.program.two_qubit_gates(0) if price.gate else 0
+            gates = _gates_of_a_shot(blueprint) if price.gate else 0
         groups.append((variance, price.of(shots=1, queries=1, gates=gates)))
     return cheapest_bill(groups, price, precision / normal_quantile(confidence))

@@ -4,8 +4,9 @@ import dataclasses
 from collections.abc import Hashable
 from typing import Any
 
-from elf_pl.circuits.blueprint import Blueprint, Circuit, Program, Size
+from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.program import Program, Size
 from elf_pl.files.journal_format import PlannedCircuit
 from elf_pl.inference.planning.price import Tariff, planning_tariff
 from elf_pl.inference.settings import Settings
@@ -14,6 +15,7 @@ from elf_pl.running.options import Options
 
 SIZED = 4  # parts whose gates are counted in the search for the largest circuit
 MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
+SURELY_SIMULATED = 10  # wires for which any simulator has the memory
 DEPTH_ALLOWANCE = 2  # twirls and native gates can put a one-qubit gate beside every two-qubit gate
 
 
@@ -22,13 +24,29 @@ class Workload:
 
     def __init__(self, problem: Problem, partition: Partition, options: Options) -> None:
         self.problem, self.partition, self.options, self.backend = problem, partition, options, options.backend
-        unit_widths = (problem.width(unit) + problem.extra_wires for unit in partition.units)
-        self.width = max([*unit_widths, *map(problem.width, partition.groups)], default=0)
-        if options.chip:
-            options.chip.check(self.width - len(problem.work))
         self._blueprints: dict[int, Blueprint] = {}
         self._placed: dict[int, Program] = {}
         self._deepest: dict[int, int] = {}
+        self.parts = range(len(partition.units) + len(partition.groups))
+        self.width = max(map(self._width, self.parts), default=0)
+        if options.chip:
+            options.chip.check(self.width)
+
+    def _width(self, part: int) -> int:
+        """Return the wires that a part needs. Its gates are built for this only if its light cone might not fit."""
+        problem, chip, units = self.problem, self.options.chip, self.partition.units
+        if part >= len(units):
+            width = problem.width(self.partition.groups[part - len(units)])
+        else:
+            width = problem.width(units[part]) + problem.extra_wires - (len(problem.work) if chip else 0)
+        fits = width <= min(SURELY_SIMULATED, self.backend.max_wires or width, chip.room if chip else width)
+        if fits or self.backend.fused:
+            return width
+        return self.blueprint(part).least_wires if chip else len(self.blueprint(part).program.wires)
+
+    def widest_cone(self) -> int:
+        """Return the most wires that a simulation of one part's state takes."""
+        return max((len(self.blueprint(part).cone.wires) for part in self.parts), default=0)
 
     def within_depth_limit(self, settings: Settings) -> Settings:
         """Return the settings with ``max_layers`` lowered to what the backend's ``max_depth`` allows."""
@@ -82,7 +100,7 @@ class Workload:
         """Return the tariff that each part is planned for, where so many observables share each round's price."""
         price, tariffs = self.options.price, []
         price = dataclasses.replace(price, round=price.round / sharers)
-        for part in range(len(self.partition.units) + len(self.partition.groups)):
+        for part in self.parts:
             prep_gates = self.two_qubit_gates(part, 0)
             tariffs.append(planning_tariff(price, prep_gates, self.two_qubit_gates(part, 1) - prep_gates))
         return tariffs

@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pennylane as qml
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -124,6 +126,20 @@ def test_a_version_2_journal_opens_whole_and_resumes(tmp_path):
     prep, hamiltonian = h2()
     resumed = elf.estimate_many(prep, [hamiltonian, "Z0 Z1", "Z0"], 0.01, backend=Recording(), journal=tmp_path / "run")
     assert close(resumed[0], H2_ENERGY, 0.01) and (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
+
+
+@pytest.mark.parametrize("shorten", [None, False])
+def test_a_released_journal_of_longer_circuits_resumes(tmp_path, shorten):
+    """Release 0.2 wrote it on a noisy chip, and was stopped in the middle of a round."""
+    stored = STORED.with_name("version2-on-a-chip.journal")
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    prep = [qml.RX(0.7, 0), qml.RX(0.7, 1), qml.RX(0.7, 2), qml.IsingZZ(0.5, [0, 1]), qml.IsingZZ(0.5, [1, 2])]
+    prep.append(qml.RX(0.7, 0))
+    result = elf.estimate(prep, "Z0", 5e-3, backend="ibm:fake_manila", journal=tmp_path / "run", shorten=shorten)
+    assert close(result, np.cos(0.7) ** 2 - np.sin(0.7) ** 2 * np.cos(0.5), 5e-3)
+    assert result.shots > elf.analyze(stored).shots > 0
+    assert (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
+    assert elf.analyze(tmp_path / "run").interval == result.interval
 
 
 @settings(max_examples=200)

@@ -15,13 +15,22 @@ import networkx as nx
 
 from elf_pl.circuits.gates import Gate, Gates, cnot, hadamard, inverse, rotation
 from elf_pl.circuits.synthesis.parity_networks import CNOTS, phase_on_neighbours
-from elf_pl.circuits.synthesis.reflections import conjunction
+from elf_pl.circuits.synthesis.reflections import conjunction, gathered, phase_on_ones
+from elf_pl.circuits.synthesis.routing import Router, routed_in_place
 
 BEAM = 12  # arrangements kept at each step: more find shorter circuits, and take longer
-MOST_LIVE = 24  # a wider phase is of no use on a noisy chip, and is left to the router
+MOST_LIVE = 16  # the search takes too long for a wider phase, which follows a fixed pattern instead
 CNOTS_A_QUBIT = 10  # about what it takes to AND one more qubit in and out again
 CNOTS_A_HOP = 4  # to move a qubit to a neighbour and back
 PATIENCE = 8  # steps with no better circuit after which the search ends
+
+
+class Room(NamedTuple):
+    """The qubits that a phase may borrow. Any that is not ``in_use`` starts and ends in |0>."""
+
+    in_use: frozenset[int]
+    region: frozenset[int]  # connected qubits around those, which the circuit touches anyway
+    most_qubits: float  # that it may touch in all
 
 
 class _Arrangement(NamedTuple):
@@ -41,8 +50,8 @@ def _triple_conjunction(a: int, b: int, c: int, clean: int) -> list[Gate]:
     return [*outer, *[cnot(a, clean), forth, cnot(b, clean), back] * 2, *outer]
 
 
-def layer_error(gates: Iterable[Gate], chip: nx.Graph) -> float:
-    """Return the sum of the two-qubit gates' errors."""
+def gate_error(gates: Iterable[Gate], chip: nx.Graph) -> float:
+    """Return the error that the two-qubit gates bring about, by the weights of their pairs."""
     return sum(chip.edges[gate.wires]["weight"] for gate in gates if len(gate.wires) == 2)
 
 
@@ -66,17 +75,35 @@ def _steps(state: _Arrangement, chip: nx.Graph) -> Iterator[tuple[frozenset[int]
             yield live - {a, b, c} | {place}, dirty | {a, b, c}, _triple_conjunction(a, b, c, place)
 
 
-def phase_on_chip(
-    chip: nx.Graph, qubits: Sequence[int], amount: float, in_use: frozenset[int], most_qubits: float
-) -> list[Gate] | None:
-    """Return the phase exp(i amount angle) where all ``qubits`` are 1, with the least error found, or None.
-
-    Qubits that are not ``in_use`` start and end in |0>. Together with those, at most ``most_qubits`` are touched.
-    """
+def phase_on_chip(chip: nx.Graph, qubits: Sequence[int], amount: float, room: Room) -> list[Gate] | None:
+    """Return the phase exp(i amount angle) where all ``qubits`` are 1, with the least error found, or None."""
     if len(qubits) <= 1:
         return [Gate("Turn", (qubit,), (amount,)) for qubit in qubits]
-    if len(qubits) > MOST_LIVE:
+    found = _searched(chip, qubits, amount, room) if len(qubits) <= MOST_LIVE else None
+    return found or _by_gathering(chip, qubits, amount, room)
+
+
+def _by_gathering(chip: nx.Graph, qubits: Sequence[int], amount: float, room: Room) -> list[Gate] | None:
+    """Route the phase that needs one idle qubit. Along a walk through the region, its gates grow as the width."""
+    in_use, region, most_qubits = room
+    idle = set(region - in_use)
+    if len(region) < most_qubits:
+        idle |= nx.node_boundary(chip, region)
+    if not idle or len(qubits) < 3:
         return None
+    *_, far_end = nx.bfs_tree(chip.subgraph(region).copy(), min(region))
+    clean = next(qubit for qubit in nx.bfs_tree(chip, far_end) if qubit in idle)
+    around = sorted(region | {clean})
+    walk = [qubit for qubit in nx.dfs_preorder_nodes(chip.subgraph(around).copy(), clean) if qubit in qubits]
+    gathering, pair = gathered(walk, clean)
+    router = Router(tuple(gathering), around, chip)
+    routing = router.routed(dict(zip(around, around)))
+    forth = router.gates(routing)
+    return [*forth, *routed_in_place(tuple(phase_on_ones(pair, amount)), routing.after, chip, around), *inverse(forth)]
+
+
+def _searched(chip: nx.Graph, qubits: Sequence[int], amount: float, room: Room) -> list[Gate] | None:
+    in_use, region, most_qubits = room
     nearby = [error for _, _, error in chip.edges(in_use, "weight")]
     typical_error = sorted(nearby)[len(nearby) // 2]
     hops = cache(lambda qubit: nx.single_source_shortest_path_length(chip, qubit))
@@ -101,11 +128,11 @@ def phase_on_chip(
         errors = [error for a, b, error in chip.edges(state.live, "weight") if {a, b} <= state.live]
         return 2 * state.error + CNOTS[len(state.live)] * sum(errors) / max(len(errors), 1)
 
-    best = _Arrangement(frozenset(qubits), in_use - set(qubits), in_use, (), 0.0)
+    best = _Arrangement(frozenset(qubits), in_use - set(qubits), region, (), 0.0)
     beam, visited, least, idle_steps = [best], {best[:2]}, error_if_finished(best), 0
     while beam and idle_steps < PATIENCE + (len(in_use) * PATIENCE if least == math.inf else 0):
         following = [
-            _Arrangement(live, dirty, touched, (*state.gates, *gates), state.error + layer_error(gates, chip))
+            _Arrangement(live, dirty, touched, (*state.gates, *gates), state.error + gate_error(gates, chip))
             for state in beam
             for live, dirty, gates in _steps(state, chip)
             if (live, dirty) not in visited and len(touched := state.touched | live | dirty) <= most_qubits

@@ -1,13 +1,18 @@
 """Gates as a real device takes them: one-qubit rotations and one kind of two-qubit gate."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from elf_pl.circuits.gates import Gate, Gates, cnot, hadamard, matrix, unitary
+from elf_pl.circuits.gates import Gate, Gates, cnot, equal_up_to_phase, hadamard, matrix, relabelled, unitary
+from elf_pl.circuits.state_vectors import apply
+from elf_pl.circuits.synthesis import two_qubit
 
+DENSE_MISMATCH = 1e-10  # in an entry, between a wide matrix and its gates
+SCRAMBLINGS = 6  # tries to get that close
+MOST_CHECKED_WIRES = 7  # a wider matrix takes minutes to multiply out
 _PAULIS = {(1, 0): "PauliX", (1, 1): "PauliY", (0, 1): "PauliZ"}  # by (x, z)
 
 
@@ -15,25 +20,40 @@ def _cz(a: int, b: int) -> Gates:
     return hadamard(b), cnot(a, b), hadamard(b)
 
 
-@lru_cache(maxsize=256)
-def _synthesised(gate: Gate) -> Gates:
-    gates: list[Gate] = []
-    if len(gate.wires) == 2:  # Qiskit's two-qubit synthesis rounds to special gates, with errors up to 3e-5
-        import cirq
-
-        first, second = cirq.LineQubit.range(2)
-        for op in cirq.two_qubit_matrix_to_cz_operations(first, second, matrix(gate), False):
-            wires = [gate.wires[qubit.x] for qubit in op.qubits]  # type: ignore[attr-defined]
-            gates += _cz(*wires) if len(wires) == 2 else [unitary(cirq.unitary(op), wires)]
-        return tuple(gates)
+def from_qiskit_gates(circuit: Any) -> Gates:
+    """Return a circuit that Qiskit synthesised as one-qubit gates and CNOTs. Its last qubit is wire 0."""
     from qiskit import transpile
-    from qiskit.synthesis import qs_decomposition
 
-    circuit = transpile(qs_decomposition(matrix(gate)), basis_gates=["u", "cx"], optimization_level=0)
-    for item in circuit.data:
-        wires = [gate.wires[-1 - circuit.find_bit(qubit).index] for qubit in item.qubits]
+    plain = transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
+    gates = []
+    for item in plain.data:
+        wires = [plain.num_qubits - 1 - plain.find_bit(qubit).index for qubit in item.qubits]
         gates.append(cnot(*wires) if len(wires) == 2 else unitary(item.matrix, wires))
     return tuple(gates)
+
+
+def _product(gates: Gates, width: int) -> Any:
+    return apply(gates, np.eye(2**width), range(width)).reshape(2**width, -1)
+
+
+@lru_cache(maxsize=256)
+def _synthesised(gate: Gate) -> Gates:
+    """Qiskit rounds nearly special parts of a matrix, by up to 3e-5. Arbitrary gates before it leave none such."""
+    entries, width = matrix(gate), len(gate.wires)
+    if width == 2 and (exact := two_qubit.synthesised(entries)):
+        return relabelled(exact, gate.wires)
+    from qiskit.synthesis import qs_decomposition
+
+    rng = np.random.default_rng(0)
+    scrambling: Gates = ()
+    for _ in range(SCRAMBLINGS):
+        rest = entries @ _product(scrambling, width).conj().T
+        gates = (*scrambling, *from_qiskit_gates(qs_decomposition(rest)))
+        if width > MOST_CHECKED_WIRES or equal_up_to_phase(_product(gates, width), entries, DENSE_MISMATCH):
+            break
+        for wire in range(width):
+            scrambling += (Gate("Rot", (wire,), tuple(rng.normal(size=3).tolist())), cnot(wire, (wire + 1) % width))
+    return relabelled(gates, gate.wires)
 
 
 def lowered(gates: Iterable[Gate]) -> Gates:
@@ -52,32 +72,42 @@ def with_cz(gates: Iterable[Gate]) -> Iterator[Gate]:
             yield gate
 
 
-def twirled(gates: Iterable[Gate], rng: np.random.Generator) -> Iterator[Gate]:
+def twirled(gates: Sequence[Gate], rng: np.random.Generator) -> Iterator[Gate]:
     """Put random Paulis before each CNOT, and after it those that undo them. Coherent error then averages out."""
+    choices = iter(rng.integers(16, size=sum(gate.name == "CNOT" for gate in gates)).tolist())
     for gate in gates:
-        if gate.name != "CNOT":
+        if gate.name == "CNOT":
+            yield from _twirl(gate, next(choices))
+        else:
             yield gate
-            continue
-        bits = int(rng.integers(16))
-        x1, z1, x2, z2 = (bits >> place & 1 for place in range(4))
-        yield from _paulis(gate.wires, (x1, z1), (x2, z2))
-        yield gate
-        yield from _paulis(gate.wires, (x1, z1 ^ z2), (x1 ^ x2, z2))
+
+
+@lru_cache(maxsize=2**14)
+def _twirl(gate: Gate, bits: int) -> Gates:
+    x1, z1, x2, z2 = (bits >> place & 1 for place in range(4))
+    return (*_paulis(gate.wires, (x1, z1), (x2, z2)), gate, *_paulis(gate.wires, (x1, z1 ^ z2), (x1 ^ x2, z2)))
 
 
 def _paulis(wires: tuple[int, ...], *kinds: tuple[int, int]) -> list[Gate]:
     return [Gate(_PAULIS[kind], (wire,)) for wire, kind in zip(wires, kinds) if any(kind)]
 
 
+@lru_cache(maxsize=2**14)  # every layer has the same runs, each in 16 twirls at the most
+def _as_one(gates: Gates) -> Gate:
+    product = matrix(gates[0])
+    for gate in gates[1:]:
+        product = matrix(gate) @ product
+    return unitary(product, gates[0].wires)
+
+
 def merged(gates: Iterable[Gate]) -> Gates:
     """Join each run of one-qubit gates into one Rot. None is dropped, so the gate count does not depend on angles."""
     done: list[Gate] = []
-    waiting: dict[int, Any] = {}
+    waiting: dict[int, list[Gate]] = {}
     for gate in gates:
         if len(gate.wires) == 1:
-            wire = gate.wires[0]
-            waiting[wire] = matrix(gate) @ waiting[wire] if wire in waiting else matrix(gate)
+            waiting.setdefault(gate.wires[0], []).append(gate)
         else:
-            done += [unitary(waiting.pop(wire), [wire]) for wire in gate.wires if wire in waiting]
+            done += [_as_one(tuple(waiting.pop(wire))) for wire in gate.wires if wire in waiting]
             done.append(gate)
-    return (*done, *(unitary(product, [wire]) for wire, product in waiting.items()))
+    return (*done, *(_as_one(tuple(run)) for run in waiting.values()))

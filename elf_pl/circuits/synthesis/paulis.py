@@ -84,7 +84,8 @@ def _to_z(word: Word, wire: int) -> list[Gate]:
     return {"X": [hadamard(wire)], "Y": [rotation("X", wire, math.pi / 2)]}.get(word.letter(wire), [])
 
 
-def _onto_one_wire(word: Word) -> tuple[list[Gate], int]:
+def onto_one_wire(word: Word) -> tuple[list[Gate], int]:
+    """Return Clifford gates that turn a word into Z on one wire, and that wire."""
     wires = list(set_bits(word.support))
     return [*(gate for wire in wires for gate in _to_z(word, wire)), *map(cnot, wires, wires[1:])], wires[-1]
 
@@ -98,10 +99,10 @@ def folded(words: Sequence[Word], coefficients: Sequence[float]) -> tuple[Gates,
         product = Word(first.x ^ word.x, first.z ^ word.z)
         ys = sum(sign * (w.x & w.z).bit_count() for sign, w in ((1, first), (1, word), (-1, product)))
         sign = 1 if (ys + 2 * (first.z & word.x).bit_count()) % 4 == 1 else -1
-        ladder, wire = _onto_one_wire(product)
+        ladder, wire = onto_one_wire(product)
         gates += [*ladder, rotation("Z", wire, -sign * math.atan2(coefficient, weight)), *inverse(ladder)]
         weight = math.hypot(weight, coefficient)
-    ladder, wire = _onto_one_wire(first)
+    ladder, wire = onto_one_wire(first)
     return (*gates, *ladder, *([flip(wire)] if weight < 0 else [])), wire
 
 

@@ -87,22 +87,49 @@ def conjunction(a: int, b: int, clean: int) -> list[Gate]:
     return [forth, cnot(b, clean), forth, cnot(a, clean), back, cnot(b, clean), back]
 
 
+def gathered(wires: Sequence[int], clean: int) -> tuple[list[Gate], tuple[int, int]]:
+    """Return gates after which two wires are both 1 only if all of three or more ``wires`` were, and those two.
+
+    It takes 3 CNOTs a wire and one ``clean`` wire. Where an AND of two wires is 1, both are known to be 1, and can
+    hold further ANDs (Khattar and Gidney, arXiv:2407.17966). Where it is 0, what they hold does not matter.
+    """
+    gates = conjunction(wires[0], wires[1], clean)
+    results, spares = [clean], [wires[0]]  # each is good wherever the results before it are 1
+    for place in range(2, len(wires) - 1, 2):
+        gates += [flip(wires[place - 1]), *conjunction(wires[place], wires[place + 1], wires[place - 1])]
+        results.append(wires[place - 1])
+        spares.append(wires[place])
+    if len(wires) % 2:
+        results.append(wires[-1])
+    total = results.pop()
+    for result, spare in reversed(list(zip(results[1:], spares))):
+        gates += [flip(spare), *conjunction(result, total, spare)]
+        total = spare
+    return gates, (clean, total)
+
+
 @cache
 def _phase_cost(wires: int, work: int) -> tuple[int, str]:
     options = [(sum(map(_rz_cost, range(wires))), "peel")]
     if work and wires > 2:
-        options += [(_rz_cost(wires), "kick"), (6 + _phase_cost(wires - 1, work - 1)[0], "join")]
+        options += [(6 * (wires - 2) + 2, "with one"), (6 + _phase_cost(wires - 1, work - 1)[0], "join")]
     return min(options)
 
 
-def _phase(wires: Sequence[int], amount: float, work: Sequence[int]) -> list[Gate]:
-    """The phase exp(i amount angle) where all wires are 1."""
+def phase_cnots(wires: int, work: int) -> int:
+    """Return the CNOTs of a phase on one basis state, where any two qubits can interact."""
+    return _phase_cost(wires, min(work, wires))[0]
+
+
+def phase_on_ones(wires: Sequence[int], amount: float, work: Sequence[int] = ()) -> list[Gate]:
+    """The phase exp(i amount angle) where all wires are 1. More than one work wire saves depth, not CNOTs."""
     method = _phase_cost(len(wires), min(len(work), len(wires)))[1]
     if method == "join":
         joining = conjunction(wires[0], wires[1], work[0])
-        return [*joining, *_phase([*wires[2:], work[0]], amount, work[1:]), *inverse(joining)]
-    if method == "kick":
-        return _controlled_rz(wires, work[0], -2 * amount)
+        return [*joining, *phase_on_ones([*wires[2:], work[0]], amount, work[1:]), *inverse(joining)]
+    if method == "with one":
+        gathering, pair = gathered(wires, work[0])
+        return [*gathering, *phase_on_ones(pair, amount), *inverse(gathering)]
     peeled = (_controlled_rz(wires[:k], wires[k], amount / 2 ** (len(wires) - 1 - k)) for k in range(len(wires)))
     return [gate for gates in peeled for gate in gates]
 
@@ -145,8 +172,8 @@ def turn_by_cubes(marks: Marks, control: int | None, phase: Phase, most_cubes: f
 def turn(marks: Marks, control: int | None = None, work: Sequence[int] = ()) -> Gates:
     """Return exp(-i angle D), controlled on a wire if one is given. ``work`` wires start and end in |0>."""
     controls = [] if control is None else [control]
-    cube_cnots = sum(_phase_cost(len(cube) + len(controls), len(work))[0] for cube in _cubes(marks.wires, marks.marked))
+    cube_cnots = sum(phase_cnots(len(cube) + len(controls), len(work)) for cube in _cubes(marks.wires, marks.marked))
     if cube_cnots > 2 ** (len(controls) + len(marks.wires)):
         phases = np.concatenate([np.zeros(len(controls) * 2 ** len(marks.wires)), -marks.diagonal()])
         return tuple(_diagonal([*controls, *marks.wires], phases))
-    return turn_by_cubes(marks, control, lambda wires, amount: _phase(wires, amount, work)) or ()
+    return turn_by_cubes(marks, control, lambda wires, amount: phase_on_ones(wires, amount, work)) or ()

@@ -1,0 +1,27 @@
+"""The noise that a circuit is expected to meet, before any has run."""
+
+import math
+
+from elf_pl.circuits.gates import pair_count
+from elf_pl.circuits.program import Program
+from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.inference.model.noise import Noise
+
+# For a noisy backend that states no errors: those of a two-qubit gate and of a readout.
+TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR = 5e-3, 0.015
+ALL_ERRORS = 1.5  # a layer's whole error over that of its two-qubit gates, where only those are known
+FAINTEST = 1e-300  # fidelity
+
+
+def expected_noise(program: Program, chip: Chip | None) -> Noise:
+    """Return the noise by the chip's calibration, with its waits, or else by typical errors."""
+    if chip and chip.calibration.states_errors:
+        calibration = chip.calibration
+        layer_error = chip.layer_error(program) * (1.0 if calibration.states_all_errors else ALL_ERRORS)
+        prep_error = calibration.error(program.forward, program.holding, from_zero=True)
+        readout_error = sum(calibration.readout_errors[qubit] for qubit in program.measured)
+    else:
+        prep_gates, layer_gates = pair_count(program.forward), program.two_qubit_gates(1) - program.two_qubit_gates(0)
+        layer_error = ALL_ERRORS * TYPICAL_GATE_ERROR * max(layer_gates, 1)
+        prep_error, readout_error = TYPICAL_GATE_ERROR * prep_gates, TYPICAL_READOUT_ERROR * len(program.measured)
+    return Noise(max(math.exp(-layer_error), FAINTEST), max(math.exp(-prep_error - 2 * readout_error), FAINTEST))
