@@ -8,18 +8,25 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from scipy.optimize import curve_fit
 
 import elf_pl as elf
-from benchmarks.common import parallel, percent, report, sections
+from benchmarks.common import mean, parallel, percent, report, sections
 from benchmarks.family import ansatz, expectation, random_word
 from benchmarks.noisy import outcome
+from elf_pl.backends.dispatch import dispatch
+from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.circuits.synthesis.reflections import phase_cnots
+from elf_pl.running.expected_noise import expected_noise
 
 DEVICES = ("ibm:fake_torino", "ibm:fake_fez", "google:willow_pink")
-# Aer takes about a minute for each run, so IBM's models get fewer runs.
-WORD_RUNS, H2_RUNS = dict(zip(DEVICES, (16, 4, 20))), {DEVICES[0]: 2, DEVICES[-1]: 4}
+WORD_RUNS, H2_RUNS = 20, 10
 REFLECTION_TARGETS = {3: 9, 4: 20, 5: 50, 6: 105, 8: 320}
+CALIBRATED = (*DEVICES, "ibm:fake_boston", "ibm:fake_sherbrooke", "ibm:fake_cairo")
+LAYER_SEEDS, DEPTHS, TWIRLS = range(200, 212), np.arange(9), 8
 CALIBRATION_SHOTS = 200_000  # which the peer is not charged for
 
 backend_named = cache(elf.get_backend)
@@ -66,9 +73,13 @@ def _measured(name: str, prep: Any, observable: Any, truth: float, precision: fl
     return result, outcome(result, truth), peer - truth
 
 
-def _word(name: str, seed: int) -> Any:
+def _four_wires(seed: int) -> tuple[list[Any], Any]:
     rng = np.random.default_rng([seed, 4])
-    prep, word = ansatz(4, int(rng.integers(2, 4)), math.pi, rng), random_word(4, "XYZ", rng)
+    return ansatz(4, int(rng.integers(2, 4)), math.pi, rng), random_word(4, "XYZ", rng)
+
+
+def _word(name: str, seed: int) -> Any:
+    prep, word = _four_wires(seed)
     return _measured(name, prep, word, expectation(prep, word), 3e-3, seed)
 
 
@@ -92,14 +103,49 @@ def _summary(name: str, rows: list[Any], targets: bool) -> None:
 
 def four_wires() -> None:
     for name in DEVICES:
-        _summary(f"a word at +-3e-3 on {name}", parallel(partial(_word, name), range(WORD_RUNS[name])), targets=True)
+        _summary(f"a word at +-3e-3 on {name}", parallel(partial(_word, name), range(WORD_RUNS)), targets=True)
 
 
 def molecule() -> None:
-    for name, count in H2_RUNS.items():
+    for name in DEVICES:
         _summary(
-            f"examples/h2 at +-1.6e-3 on {name}", parallel(partial(_h2, name), range(100, 100 + count)), targets=False
+            f"examples/h2 at +-1.6e-3 on {name}", parallel(partial(_h2, name), range(100, 100 + H2_RUNS)), targets=False
         )
+
+
+def measured_layer_error(backend: elf.Backend, blueprint: Blueprint, program: Program, value: float) -> float:
+    """Fit one decay to the model's signal at several depths, each with many shots over many twirls."""
+    signals = []
+    for layers in DEPTHS:
+        circuits = [
+            elf.Circuit(blueprint, layers, (), 10**6, seed, bool(seed % 2), True, program) for seed in range(TWIRLS)
+        ]
+        found: dict[int, dict[int, int]] = {}
+        dispatch(backend, circuits, found.__setitem__)
+        signals.append(np.mean([1 - 2e-6 * bits.get(1, 0) for bits in found.values()]))
+    ideal = np.cos((2 * DEPTHS + 1) * math.acos(value))
+    (_, error), _ = curve_fit(lambda layers, spam, r: spam * np.exp(-r * layers) * ideal, DEPTHS, signals, (1, 0.1))
+    return float(error)
+
+
+def _layer_errors(name: str, seed: int) -> tuple[float, float, float]:
+    backend, (prep, word) = backend_named(name), _four_wires(seed)
+    blueprint, value = Problem(prep, word).unit([0]), expectation(prep, word)
+    chip = Chip(backend.coupling, backend.max_wires)
+    by_gates = Chip(elf.Coupling(backend.coupling.gate_errors, backend.coupling.readout_errors), backend.max_wires)
+    programs = chip.placed(blueprint), by_gates.placed(blueprint)
+    forecast = -math.log(expected_noise(programs[0], chip).layer_fidelity)
+    return forecast, *(measured_layer_error(backend, blueprint, program, value) for program in programs)
+
+
+def layer_errors() -> None:
+    """The forecast of a layer's error, and what the whole calibration adds to the choice of qubits."""
+    for name in CALIBRATED:
+        forecast, measured, by_gates = np.transpose(parallel(partial(_layer_errors, name), LAYER_SEEDS))
+        report(f"{name}: layer error on 4 wires", mean(measured))
+        report("  forecast", mean(forecast))
+        report("  forecast over measured", mean(forecast / measured))
+        report("  on qubits chosen by two-qubit and readout errors alone", mean(by_gates))
 
 
 def reflections() -> None:
@@ -111,7 +157,8 @@ def reflections() -> None:
         )
         report(f"two-qubit gates of a reflection on {wires} wires of {DEVICES[0]}", placed, f"<= {target}")
         report("  all to all, with no work wires", free)
+        report("  with one", phase_cnots(wires, 1))
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], reflections, four_wires, molecule)
+    sections(sys.argv[1:], reflections, layer_errors, four_wires, molecule)

@@ -22,7 +22,7 @@ from benchmarks.common import mean, ratio, report, sections
 from benchmarks.peers import iqae
 
 RUNS = 6
-FIRST_RELEASE = "8911729"
+FIRST_RELEASE, SECOND_RELEASE = "8911729", "5b6e807"
 
 
 def ansatz(wires: int, seed: int) -> QuantumCircuit:
@@ -78,22 +78,23 @@ def workers() -> None:
 
 
 @cache
-def _first_release() -> tempfile.TemporaryDirectory[str]:
+def _release(commit: str) -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory()
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "elf_pl"], capture_output=True, check=True).stdout
+    archive = subprocess.run(["git", "archive", commit, "elf_pl", "plugins"], capture_output=True, check=True).stdout
     subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
     _workload(folder.name, "gradient_by_shots", "1")  # compiles its kernels
     return folder
 
 
 def _workload(source: str, *arguments: str) -> dict[str, float]:
-    command, environment = [sys.executable, "benchmarks/workloads.py", *arguments], os.environ | {"PYTHONPATH": source}
+    command = [sys.executable, "benchmarks/workloads.py", *arguments]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([source, f"{source}/plugins/ibm"])}
     return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
 
 
 def gradient() -> None:
     """A classifier's gradient on elf.qubit, against default.qubit with the shots that give the same precision."""
-    before = _workload(_first_release().name, "gradient", "1e-2")
+    before = _workload(_release(FIRST_RELEASE).name, "gradient", "1e-2")
     for precision in ("1e-2", "4e-3", "2e-3"):
         pairs = [[_workload(".", name, precision) for name in ("gradient", "gradient_by_shots")] for _ in range(2)]
         ours, shots = ([run["seconds"] for run in runs] for runs in zip(*pairs))
@@ -106,12 +107,34 @@ def gradient() -> None:
 
 def large_sums() -> None:
     for name in ("uccsd", "many_words"):
-        before, now = _workload(_first_release().name, name), _workload(".", name)
+        before, now = _workload(_release(FIRST_RELEASE).name, name), _workload(".", name)
         report(f"{name}: seconds", now["seconds"])
         report(f"  times faster than {FIRST_RELEASE}", before["seconds"] / now["seconds"], ">= 3")
         report("  peak memory over its", now["megabytes"] / before["megabytes"], "<= 1")
         report("  queries over its", now["queries"] / before["queries"])
 
 
+def offline_model() -> None:
+    """A word on 4 wires at +-3e-3 on ibm:fake_torino. The second release ran every circuit on Aer."""
+    sources = _release(SECOND_RELEASE).name, "."
+    _workload(".", "offline_word", "0")  # compiles its kernels
+    before, now = ([_workload(source, "offline_word", str(seed)) for seed in range(RUNS)] for source in sources)
+    seconds = [[run["seconds"] for run in runs] for runs in (before, now)]
+    report("seconds", mean(seconds[1]))
+    report(f"  at {SECOND_RELEASE}", mean(seconds[0]))
+    report("  times faster", ratio(*seconds), ">= 4")
+    report("  the least for one word", min(np.divide(*seconds)))
+
+
+def no_slower() -> None:
+    """The simulators that see no gates, against the release before circuits were shortened."""
+    sources = _release(SECOND_RELEASE).name, "."
+    for arguments in (("gradient", "1e-2"), ("uccsd",), ("many_words",)):
+        pairs = [[_workload(source, *arguments)["seconds"] for source in sources] for _ in range(3)]
+        before, now = zip(*pairs)
+        report(f"{arguments[0]}: seconds", mean(now))
+        report(f"  over those of {SECOND_RELEASE}", ratio(now, before), "<= 1")
+
+
 if __name__ == "__main__":
-    sections(sys.argv[1:], gradient, large_sums, against_iqae, workers)
+    sections(sys.argv[1:], gradient, large_sums, no_slower, offline_model, against_iqae, workers)

@@ -63,6 +63,16 @@ def many_words() -> Workload:
     return lambda: elf.estimate(prep, observable, 1e-2, seed=0).queries
 
 
+def offline_word(seed: float) -> Workload:
+    """Two or three rounds of a CNOT chain with RY and RZ. Loading the model is not timed."""
+    rng, backend = np.random.default_rng([int(seed), 4]), elf.get_backend("ibm:fake_torino")
+    prep = [qml.RY(rng.uniform(-np.pi, np.pi), wire) for wire in range(4)]
+    for _ in range(rng.integers(2, 4)):
+        prep += [qml.CNOT([wire, wire + 1]) for wire in range(3)]
+        prep += [turn(rng.uniform(-np.pi, np.pi), wire) for wire in range(4) for turn in (qml.RY, qml.RZ)]
+    return lambda: elf.estimate(prep, "Z3", 3e-3, backend=backend, seed=int(seed)).queries
+
+
 if __name__ == "__main__":
     name, *numbers = sys.argv[1:]
     workload = globals()[name](*map(float, numbers))

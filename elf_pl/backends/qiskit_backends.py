@@ -8,47 +8,63 @@ from typing import Any
 from elf_pl.backends.base import Backend, Counts
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
+from elf_pl.backends.qiskit_pulses import (
+    ENTANGLERS,
+    PulseWriter,
+    append_instructions,
+    best_entanglers,
+    coupling_of,
+    has_pulses,
+)
 from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.inputs.foreign import is_from
-from elf_pl.circuits.synthesis.placement import Coupling
+from elf_pl.circuits.synthesis.calibration import Coupling
 
-ENTANGLERS = ("cz", "ecr", "cx")
 SIMULATED_TWIRLS = 8  # each twirl is a noisy simulation of its own; the interval allows for their scatter
 
 
 class QiskitTarget:
-    """Writes circuits for a ``BackendV2``, or in plain gates if there is none. ``qubits`` restricts the choice."""
+    """Writes circuits for a ``BackendV2``, or in plain gates if there is none.
 
-    def __init__(self, backend: Any = None, qubits: Sequence[int] | None = None) -> None:
-        self.backend, self.coupling = backend, None
+    ``qubits`` restricts the choice. If ``decoupled``, long waits are filled with pulses.
+    """
+
+    def __init__(self, backend: Any = None, qubits: Sequence[int] | None = None, decoupled: bool = False) -> None:
+        self.backend = backend
+        self.coupling: Coupling | None = None
+        self.pulses: PulseWriter | None = None
         self.noise = getattr(getattr(backend, "options", None), "noise_model", None)
-        names = set(backend.operation_names) if backend is not None else {"cx"}
-        noisy = set(self.noise.noise_instructions) if self.noise else set()
-        # Noise that the user put on one gate would be missed in another.
-        self.gate = next((name for pool in (noisy & names, names) for name in ENTANGLERS if name in pool), "cx")
-        if noisy and backend.coupling_map is None and self.gate not in noisy:
-            self.gate = "cx" if "cx" in names else self.gate
+        entanglers = self._entanglers()
+        self.gate = entanglers[0]
         if backend is not None and backend.coupling_map is not None:
-            self.coupling = self._coupling(qubits)
+            self._survey(entanglers, qubits, decoupled)
         elif qubits is not None:
             raise ValueError(f"qubits can be chosen only on a backend with a coupling map, and {backend.name} has none")
+        if decoupled and not (self.pulses and self.pulses.knows_times):
+            raise ValueError(f"dynamical decoupling needs the lengths of the gates, and {backend.name} states none")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_translation"}
 
-    def _coupling(self, qubits: Sequence[int] | None) -> Coupling:
-        backend, target, coupling_map = self.backend, self.backend.target, self.backend.coupling_map
-        if missing := set(qubits or ()) - set(coupling_map.physical_qubits):
+    def _entanglers(self) -> list[str]:
+        """Return the two-qubit gates that may be used. Noise that the user put on one would be missed in another."""
+        offered = [name for name in ENTANGLERS if self.backend is not None and name in self.backend.operation_names]
+        noisy = self.noise.noise_instructions if self.noise else []
+        if with_noise := [name for name in offered if name in noisy]:
+            return with_noise
+        if noisy and self.backend.coupling_map is None and "cx" in offered:
+            return ["cx"]
+        return offered or ["cx"]
+
+    def _survey(self, names: Sequence[str], qubits: Sequence[int] | None, decoupled: bool) -> None:
+        backend, present = self.backend, self.backend.coupling_map.physical_qubits
+        if missing := set(qubits or ()) - set(present):
             raise ValueError(f"{backend.name} has no qubit {min(missing)}")
-
-        def error(name: str, place: tuple[int, ...]) -> float:
-            return getattr(target[name].get(place) if name in target else None, "error", None) or 0.0
-
-        return Coupling(
-            {pair: error(self.gate, pair) for pair in coupling_map.get_edges()},
-            {qubit: error("measure", (qubit,)) for qubit in qubits or coupling_map.physical_qubits},
-        )
+        entanglers = best_entanglers(backend, names)
+        self.coupling = coupling_of(backend, entanglers, qubits or present, decoupled)
+        if has_pulses(backend, self.noise):
+            self.pulses = PulseWriter(backend.target, entanglers, decoupled)
 
     @cached_property
     def _translation(self) -> Any:
@@ -80,6 +96,15 @@ class QiskitTarget:
 
         qubits, width = self._qubits(circuit)
         whole = QuantumCircuit(width, len(circuit.measured))
+        if self.pulses:
+            for instructions, repeats in self.pulses.blocks(circuit):
+                append_instructions(whole, instructions, repeats)
+        else:
+            self._append_plain_gates(whole, circuit, qubits)
+        whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
+        return whole if self.backend is None or self.pulses else self._translation.run(whole)
+
+    def _append_plain_gates(self, whole: Any, circuit: Circuit, qubits: Mapping[int, int]) -> None:
         for gate in circuit.gates("CZ" if self.gate == "cz" else "CNOT"):
             on = [qubits[wire] for wire in gate.wires]
             if gate.name == "Rot":
@@ -87,8 +112,6 @@ class QiskitTarget:
                 whole.u(theta, omega, phi, *on)
             else:
                 (whole.cz if gate.name == "CZ" else whole.cx)(*on)
-        whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
-        return whole if self.backend is None else self._translation.run(whole)
 
 
 def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:

@@ -28,6 +28,16 @@ def _stored(filename):
     return json.loads((Path(FakeManilaV2.dirname) / filename).read_text()) | {"backend_name": NAME}
 
 
+def _decoded(job):
+    converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[job["params"]["schema_version"]]
+    model = converter.model.model_validate(job["params"])
+    return model, converter.decoder(model)[0]
+
+
+def sent_circuits(job):
+    return [item.circuit for item in _decoded(job)[1].items]
+
+
 class Handler(JsonHandler):
     def answer(self, parts, request):
         server = self.server
@@ -64,9 +74,7 @@ class Handler(JsonHandler):
         return {"id": job["id"], "backend": NAME, "program": {"id": job["program_id"]}, "state": state}
 
     def results(self, job):
-        converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[job["params"]["schema_version"]]
-        model = converter.model.model_validate(job["params"])
-        program, items = converter.decoder(model)[0], []
+        (model, program), items = _decoded(job), []
         for index, item in enumerate(program.items):
             ran = AerSimulator().run(
                 item.circuit, shots=program.shots, memory=True, seed_simulator=1000 * int(job["id"]) + index

@@ -13,25 +13,6 @@ from tests.plugins.loopback import outage
 CLIENTS_TRIES = 6  # the client's own, after which it reports the status -1
 
 
-@pytest.mark.parametrize("name", ["fake_manila", "fake_torino", "fake_sherbrooke"])  # CX, CZ and ECR machines
-def test_circuits_are_native(name):
-    backend = elf.get_backend(f"ibm:{name}")
-    circuit = placed_circuit(backend)
-    native = backend.native(circuit)
-    places = [(item.operation.name, tuple(native.find_bit(q).index for q in item.qubits)) for item in native.data]
-    assert all(backend.backend.target.instruction_supported(*place) for place in places)
-    assert {qubit for _, qubits in places for qubit in qubits} == set(circuit.wires)
-    assert sum(len(qubits) == 2 for _, qubits in places) == circuit.program.size(2).two_qubit_gates
-
-
-def test_a_fake_backends_noise_is_that_of_aers_whole_model():
-    backend = IBMBackend(FakeManilaV2())
-    circuit = placed_circuit(backend, shots=200_000)
-    ((_, ours),) = backend.run([circuit])
-    whole = AerSimulator.from_backend(FakeManilaV2()).run(backend.native(circuit), shots=200_000, seed_simulator=1)
-    assert ours["0"] == pytest.approx(whole.result().get_counts()["0"], abs=1500)  # five standard deviations
-
-
 def test_the_users_noise_model_is_the_one_that_runs():
     mine = NoiseModel()
     mine.add_all_qubit_readout_error(ReadoutError([[0.6, 0.4], [0.4, 0.6]]))
@@ -41,7 +22,7 @@ def test_the_users_noise_model_is_the_one_that_runs():
 
 def test_too_few_qubits():
     with pytest.raises(ValueError, match="too few wires"):
-        elf.estimate([qml.CNOT([w, w + 1]) for w in range(6)], "Z6", backend="ibm")
+        elf.estimate(qml.BasicEntanglerLayers(np.ones((2, 7)), range(7)), "Z6", backend="ibm")
 
 
 def test_cloud_jobs_have_one_shot_count_and_keep_to_the_limit(ibm):

@@ -1,7 +1,6 @@
 """Google's Quantum Engine processors, and its offline virtual machines, as elf-pl backends."""
 
 import copy
-import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from http import HTTPStatus
@@ -11,29 +10,20 @@ from weakref import WeakSet
 import cirq
 import cirq_google
 import duet
-import numpy as np
 from cirq_google import engine
 from cirq_google.engine import engine_validator
 
 import elf_pl as elf
+from elf_pl.backends.mixed_states import counts_from
+from elf_pl_google.calibration import coupling_of
 from elf_pl_google.simulator import MOST_QUBITS, RepeatingSimulator
 
 __all__ = ["GoogleBackend", "RepeatingSimulator", "VirtualMachine", "connect"]
 
 PASSING_CODES = (429, 500, 502, 503, 504)
-TYPICAL_ERROR = 0.01  # for a processor that publishes no calibration
 CONNECTIONS = ("grpc_client", "_stream_manager")  # what the Engine's client opens on first use
 
 _awaited: WeakSet[Any] = WeakSet()  # jobs whose stream has been waited on. A failed one gives its error for ever
-
-
-def _errors(calibration: Any, *endings: str) -> dict[frozenset[cirq.Qid], float]:
-    """Return, for each qubit or pair, the mean of the metrics whose names end so."""
-    found: dict[frozenset[cirq.Qid], list[float]] = {}
-    for metric in calibration or ():
-        for qubits, values in calibration[metric].items() if metric.endswith(endings) else ():
-            found.setdefault(frozenset(qubits), []).append(values[0])
-    return {qubits: statistics.fmean(values) for qubits, values in found.items()}
 
 
 class _Placed(elf.Backend):
@@ -51,18 +41,7 @@ class _Placed(elf.Backend):
         if missing := set(qubits or ()) - device.metadata.qubit_set:
             raise ValueError(f"{processor_id} has no qubit {min(missing)!r}")
         self.qubits = dict(enumerate(sorted(qubits or device.metadata.qubit_set)))
-        number = {qubit: index for index, qubit in self.qubits.items()}
-        gates, readout = (
-            _errors(calibration, "xeb_pauli_error_per_cycle"),
-            _errors(calibration, "p00_error", "p11_error"),
-        )
-        # What a calibration leaves out is taken to be as bad as the worst that it lists.
-        worst_gate, worst_readout = (max(table.values(), default=TYPICAL_ERROR) for table in (gates, readout))
-        pairs = [sorted(pair) for pair in device.metadata.qubit_pairs if pair <= number.keys()]
-        self.coupling = elf.Coupling(
-            {(number[a], number[b]): gates.get(frozenset([a, b]), worst_gate) for a, b in pairs},
-            {index: readout.get(frozenset([qubit]), worst_readout) for index, qubit in self.qubits.items()},
-        )
+        self.coupling = coupling_of(device, calibration, self.qubits)
 
     @property
     def name(self) -> str:
@@ -173,8 +152,7 @@ class VirtualMachine(_Placed):
     def run(self, circuits: Sequence[elf.Circuit]) -> Iterator[Mapping[str, int]]:
         for circuit in circuits:
             chances = _virtual(self.processor_id)[2].probabilities(self.native(circuit))
-            counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances)
-            yield {format(bits, f"0{len(circuit.measured)}b"): int(count) for bits, count in enumerate(counts)}
+            yield counts_from(chances, circuit.shots, circuit.seed)
 
 
 def connect(target: str = "willow_pink") -> elf.Backend:

@@ -1,6 +1,6 @@
 """An exact noisy simulator for circuits that repeat their moments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import takewhile
 from typing import Any
@@ -8,33 +8,28 @@ from typing import Any
 import cirq
 import numpy as np
 
-FUSED_QUBITS = 3  # up to this width all of a moment's noise is one matrix
+from elf_pl.backends.mixed_states import MixedState, transfer_matrix
+
 MOST_QUBITS = 12
 
-Channel = tuple[Any, list[int]]
-
-
-def _act(channel: Channel, state: Any) -> Any:
-    matrix, axes = channel
-    order = axes + [axis for axis in range(state.ndim) if axis not in axes]
-    moved = state.transpose(order)
-    return (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape).transpose(np.argsort(order))
-
-
-def _channel(op: cirq.Operation, qubits: Sequence[cirq.Qid]) -> Channel:
-    axes = [qubits.index(qubit) for qubit in op.qubits]
-    return cirq.kraus_to_superoperator(cirq.kraus(op)), axes + [len(qubits) + axis for axis in axes]
+Channel = tuple[Any, list[int]]  # a Pauli transfer matrix, and the places of its qubits
 
 
 @lru_cache(maxsize=4096)
-def _unitary(gate: cirq.Gate) -> Any:
-    if not isinstance(gate, cirq.PhasedXZGate):
-        matrix = cirq.unitary(gate)
-    else:  # Cirq's own route to this matrix would take most of the run's time
-        x, z, a = (np.pi * float(e) for e in (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent))
-        c, s = np.cos(x / 2), -1j * np.sin(x / 2)
-        matrix = np.array([[c, s * np.exp(-1j * a)], [s * np.exp(1j * (z + a)), c * np.exp(1j * z)]])
-    return np.einsum("ij,kl->ikjl", matrix, matrix.conj()).reshape(len(matrix) ** 2, -1)
+def _transfer(gate: cirq.Gate) -> Any:
+    return transfer_matrix(cirq.kraus(gate))
+
+
+def _joined(channels: Iterable[Channel]) -> list[Channel]:
+    """Multiply together the channels that follow one another on the same qubits."""
+    done: list[Channel] = []
+    for matrix, places in channels:
+        last = next((index for index in reversed(range(len(done))) if set(done[index][1]) & set(places)), None)
+        if last is not None and done[last][1] == places:
+            done[last] = matrix @ done[last][0], places
+        else:
+            done.append((matrix, places))
+    return done
 
 
 class RepeatingSimulator(cirq.Sampler):
@@ -55,13 +50,11 @@ class RepeatingSimulator(cirq.Sampler):
             spare = cirq.Circuit(cirq.X.on_each(qubits))
             noisy = (spare + cirq.Circuit(moment)).with_noise(self.noise)[len(spare.with_noise(self.noise)) :]
             operations = list(takewhile(lambda op: not cirq.is_measurement(op), noisy.all_operations()))
-            channels = [_channel(op.untagged, qubits) for op in operations if op.untagged not in moment.operations]
-            if len(qubits) <= FUSED_QUBITS:
-                whole = np.eye(4 ** len(qubits)).reshape((2,) * 2 * len(qubits) + (-1,))
-                for channel in channels:
-                    whole = _act(channel, whole)
-                channels = [(whole.reshape(4 ** len(qubits), -1), list(range(2 * len(qubits))))]
-            self._known[key] = channels
+            self._known[key] = _joined(
+                (transfer_matrix(cirq.kraus(op)), [qubits.index(qubit) for qubit in op.qubits])
+                for op in operations
+                if op.untagged not in moment.operations
+            )
         return self._known[key]
 
     def probabilities(self, circuit: cirq.AbstractCircuit) -> Any:
@@ -69,19 +62,14 @@ class RepeatingSimulator(cirq.Sampler):
         qubits = tuple(sorted(circuit.all_qubits()))
         if len(qubits) > MOST_QUBITS:
             raise ValueError(f"a noisy simulation of {len(qubits)} qubits is too large; the limit is {MOST_QUBITS}")
-        state = np.zeros((2,) * 2 * len(qubits), complex)
-        state.flat[0] = 1
-        places = {qubit: place for place, qubit in enumerate(qubits)}
+        state, places = MixedState(len(qubits)), {qubit: place for place, qubit in enumerate(qubits)}
         for index, moment in enumerate(circuit, 1):
             for op in moment if index < len(circuit) else ():
-                axes = [places[qubit] for qubit in op.qubits]
-                state = _act((_unitary(op.gate), axes + [len(qubits) + axis for axis in axes]), state)
+                state.apply(_transfer(op.gate), [places[qubit] for qubit in op.qubits])
             for channel in self._noise_of(moment, qubits):
-                state = _act(channel, state)
+                state.apply(*channel)
         (measurement,) = circuit[-1]
-        diagonal = np.diag(state.reshape(2 ** len(qubits), -1)).real.reshape((2,) * len(qubits))
-        chances = np.einsum(diagonal, range(len(qubits)), [qubits.index(qubit) for qubit in measurement.qubits])
-        return chances.clip(0).ravel() / chances.clip(0).sum()
+        return state.chances([places[qubit] for qubit in measurement.qubits])
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1

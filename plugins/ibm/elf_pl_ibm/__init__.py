@@ -34,15 +34,24 @@ _unanswered: WeakKeyDictionary[elf.Circuit, str] = WeakKeyDictionary()  # tags o
 class IBMBackend(elf.QueuedBackend):
     """A backend from ``QiskitRuntimeService``, a fake one, or an ``AerSimulator``. ``qubits`` restricts the choice.
 
+    ``dynamical_decoupling`` fills each long wait with two X pulses, the same in every layer. By default it is on for a
+    real processor alone: an offline model has no slow drift for it to undo.
+
     Its ``price`` is in seconds of processor time.
     """
 
     max_shots = MOST_EXECUTIONS
     price = elf.Price(round=2.0, shot=2.6e-4, gate=1e-7)
 
-    def __init__(self, backend: Any, qubits: Sequence[int] | None = None) -> None:
-        self.backend, self._target = backend, QiskitTarget(backend, qubits)
-        self._offline = None if isinstance(backend, CloudBackend) else OfflineModel(backend)
+    def __init__(
+        self, backend: Any, qubits: Sequence[int] | None = None, *, dynamical_decoupling: bool | None = None
+    ) -> None:
+        real = isinstance(backend, CloudBackend)
+        if dynamical_decoupling not in (None, True, False):
+            raise TypeError(f"dynamical_decoupling must be True, False or None, got {dynamical_decoupling!r}")
+        decoupled = real if dynamical_decoupling is None else dynamical_decoupling
+        self.backend, self._target = backend, QiskitTarget(backend, qubits, decoupled)
+        self._offline = None if real else OfflineModel(self._target)
         self.coupling, self.equal_shots = self._target.coupling, self._offline is None
         self.coherent = None if self._offline else True  # a fake backend relaxes, but its gates are not miscalibrated
         self.max_twirls = OFFLINE_TWIRLS if self._offline else None
@@ -57,7 +66,7 @@ class IBMBackend(elf.QueuedBackend):
         return self._offline is None
 
     def native(self, circuit: elf.Circuit) -> QuantumCircuit:
-        """Return the circuit as the backend gets it. Nothing is optimised, so every layer has the same gates."""
+        """Return the circuit as the backend gets it, with its waits. Every layer has the same gates and times."""
         return self._target.native(circuit)
 
     def jobs(self, circuits: Sequence[elf.Circuit]) -> Iterator[Sequence[int]]:
@@ -78,7 +87,7 @@ class IBMBackend(elf.QueuedBackend):
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
         if self._offline:
-            return OfflineJob(self._offline, self.native, circuits)
+            return OfflineJob(self._offline, circuits)
         # A submission whose answer was lost may have arrived. Its tag finds it.
         if (tag := _unanswered.get(circuits[0])) and (found := self.backend.service.jobs(limit=1, job_tags=[tag])):
             return found[0]
@@ -89,8 +98,9 @@ class IBMBackend(elf.QueuedBackend):
         return job
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        found = job.counts() if isinstance(job, OfflineJob) else [result.data.c.get_counts() for result in job.result()]
-        return list(map(in_our_order, found))
+        if isinstance(job, OfflineJob):
+            return job.counts()
+        return [in_our_order(result.data.c.get_counts()) for result in job.result()]
 
     def job_id(self, job: Any) -> str | None:
         return None if self._offline else job.job_id()
