@@ -1,14 +1,16 @@
 """Gates for a circuit of Pauli rotations: a ladder of CNOTs for each, or a network in which they share their CNOTs."""
 
 import math
+import random
 from collections.abc import Iterable, Sequence
 
-from elf_pl.circuits.gates import Gate, cnot, flip, rotation, wires_of
+from elf_pl.circuits.gates import Gate, cnot, flip, pair_count, rotation, wires_of
 from elf_pl.circuits.synthesis.pauli_rotations import PauliCircuit
 from elf_pl.circuits.synthesis.paulis import Word, onto_one_wire, set_bits
 from elf_pl.circuits.synthesis.routes import Route
 from elf_pl.circuits.synthesis.tableau import Tableau
 
+SEARCH_WORK, MOST_ORDERS = 6000, 8  # rotations times wires over all tries; more give fewer CNOTs, and take longer
 _NAMES = {"h": "Hadamard", "cx": "CNOT", "cz": "CZ"}
 _QUARTER_TURNS = {"s": ("Z", 1), "sdg": ("Z", -1), "sx": ("X", 1), "sxdg": ("X", -1)}
 
@@ -71,13 +73,24 @@ def _rustiq(words: Sequence[Word], wires: Sequence[int]) -> Iterable[Gate | int]
 
 
 def as_network(circuit: PauliCircuit, wires: Sequence[int]) -> Route | None:
-    """Let the rotations share their CNOTs, none of which is undone. Return None if the order could not be kept."""
+    """Let the rotations share their CNOTs, none of which is undone. Return None if their order could not be kept.
+
+    The search is greedy and breaks ties by the order of the wires, so a small circuit is tried in several orders.
+    """
+    tableau, rng = circuit.tableau(), random.Random(0)
+    used = [wire for wire in wires if tableau.x[wire] or tableau.z[wire]]
+    tries = min(1 + SEARCH_WORK // max(len(circuit.rotations) * len(used), 1), MOST_ORDERS)
+    orders = dict.fromkeys([tuple(used), *(tuple(rng.sample(used, len(used))) for _ in range(tries - 1))])
+    found = (route for order in orders if (route := _network(circuit, wires, order)))
+    return min(found, key=lambda route: pair_count(route.gates), default=None)
+
+
+def _network(circuit: PauliCircuit, wires: Sequence[int], order: Sequence[int]) -> Route | None:
     tableau, count = circuit.tableau(), len(circuit.rotations)
     words = [word for word in tableau.words() if word.support]
-    used = [wire for wire in wires if tableau.x[wire] or tableau.z[wire]]
     gates: list[Gate] = []
     waiting = (1 << count) - 1
-    for step in _rustiq(words, used) if count else ():
+    for step in _rustiq(words, order) if count else ():
         if isinstance(step, Gate):
             tableau.carry(step)
             gates.append(step)
