@@ -37,6 +37,11 @@ def test_good_qubits_are_picked_or_the_ones_given():
     assert pinned.native(placed_circuit(pinned)).all_qubits() == set(chosen)
 
 
+def test_a_prep_too_wide_for_the_model_is_refused_by_name():
+    with pytest.raises(ValueError, match="need 13, and it has 12"):
+        elf.estimate(qml.BasicEntanglerLayers(np.ones((2, 13)), range(13)), "Z12", 0.1, backend="google")
+
+
 def test_coherent_error_is_twirled_by_default_and_warned_of_otherwise():
     options = {"backend": "google", "precision": 4e-3, "seed": 0}
     assert close(elf.estimate(pair(2.6), "Z1", **options), np.cos(2.6), 4e-3)

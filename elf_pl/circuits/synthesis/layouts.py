@@ -48,7 +48,7 @@ class Layouts:
         """Return layouts for a router's gates. If the circuit is to be ``reflected``, each is on connected qubits."""
         on_patches = list(self._on_patches(router))
         routings = [*on_patches, *self._anywhere(router)]
-        routings = [r for r in routings if len(r.qubits) <= self.most_qubits]
+        routings = [r for r in routings if len(r.qubits) <= max(self.most_qubits, len(router.wires))]
         routings = [r for r in routings if not reflected or nx.is_connected(self.graph.subgraph(r.qubits))]
         shapes = heapq.nsmallest(SHAPES, routings, key=lambda routing: sum(self._loads(router, routing).values()))
         offers = [layout for r in routings for layout in self._ranked(router, r, measured, [list(r.qubits)])]

@@ -11,8 +11,9 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
+import elf_pl as elf
 from benchmarks.real_circuits import SDKS, Sample, family, heisenberg, in_qiskit, ising, qaoa
-from benchmarks.shortening import by_qiskit, by_us
+from benchmarks.shortening import by_qiskit, by_us, even_chip
 from elf_pl.circuits.gates import operations, pair_count
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.shortening import Effort
@@ -92,6 +93,17 @@ def test_a_probability_keeps_its_value(prep, bits):
     problem = Problem(prep, projector)
     for (value,) in values(problem.unit([0])):
         assert abs(problem.offset + problem.coefficients[0] * value - expected(prep, projector)) < EXACT
+
+
+@settings(max_examples=30)
+@given(preps(), WORDS, st.sampled_from(["af", "ab"]))
+def test_shortened_layers_on_a_chip_keep_the_bias(prep, word, scheme):
+    blueprint = Problem(prep, word, scheme).unit([0])
+    circuit = elf.Circuit(blueprint, 2, (0.4, 1.1), 1, 0, twirled=True, placed=even_chip(3).placed(blueprint))
+    assert all(even_chip(3).graph.has_edge(*gate.wires) for gate in circuit.gates() if len(gate.wires) == 2)
+    zero, one = chances(list(operations(circuit.gates(), range(99))), circuit.measured)
+    theta = np.arccos(np.clip(expected(prep, qml.pauli.string_to_pauli_word(word)), -1, 1))
+    assert zero - one == pytest.approx(elf.bias(theta, [np.pi / 2] * 2 + [0.4, 1.1], scheme), abs=EXACT)
 
 
 SAMPLES = [sample for sample in family(1000) if sample.wires <= 12][::3]
