@@ -72,7 +72,7 @@ class Blueprint:
     @property
     def key(self) -> Hashable:
         """Equal for two blueprints, of any problems, whose circuits are the same."""
-        return self.cone, self.basis, self.marks, self.parities, self.ancilla is None
+        return self.cone, self.basis, self.marks, self.parities, self.ancilla is None, self.effort
 
     @property
     def controls(self) -> tuple[int, ...]:
