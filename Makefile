@@ -6,8 +6,8 @@ PLUGINS := $(wildcard plugins/*)
 BENCHMARKS := likelihood estimator sums shortening noisy hardware bill batches speed
 LOWEST := .venv-lowest
 QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
-	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/backends/test_qiskit_backends.py \
-	tests/likelihood/test_bias.py tests/running/test_many.py
+	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/circuits/synthesis/test_shortening.py \
+	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/running/test_many.py
 
 .PHONY: demo test test-lowest lint benchmarks tutorials lock
 

@@ -53,7 +53,7 @@ def _rustiq(words: Sequence[Word], wires: Sequence[int]) -> Iterable[Gate | int]
 
     The method is Rustiq (Goubault de Brugiere and Martiel, arXiv:2404.03280). It is given no angle, so it rounds none.
     """
-    from qiskit.synthesis import synth_pauli_network_rustiq
+    from qiskit.synthesis.evolution import synth_pauli_network_rustiq
 
     network = [
         ("".join(map(word.letter, wires)), list(range(len(wires))), float(number))
