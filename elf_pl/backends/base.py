@@ -80,3 +80,9 @@ def tally(samples: Any) -> dict[str, int]:
     bits = np.ascontiguousarray(np.asarray(samples, np.uint8) + ord("0"))
     keys, counts = np.unique(bits.view(f"S{bits.shape[1]}"), return_counts=True)
     return {key.decode(): int(count) for key, count in zip(keys, counts)}
+
+
+def by_bitstring(counts: Any) -> dict[str, int]:
+    """Turn an array with a count for each outcome, the first bit highest, into the counts that were seen."""
+    (seen,), width = counts.nonzero(), len(counts).bit_length() - 1
+    return {format(bits, f"0{width}b"): count for bits, count in zip(seen.tolist(), counts[seen].tolist())}

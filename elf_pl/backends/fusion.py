@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from elf_pl._jit import compiled
-from elf_pl.backends.base import Backend, Counts
+from elf_pl.backends.base import Backend, Counts, by_bitstring
 from elf_pl.backends.memory import check_memory
 from elf_pl.circuits.blueprint import Blueprint, Circuit, Cone
 from elf_pl.circuits.state_vectors import apply
@@ -69,9 +69,7 @@ def chances_of(state: Any, places: Sequence[int]) -> Any:
 def drawn(circuit: Circuit, chances: Any) -> Counts:
     """Return the counts of a circuit whose outcomes, before any readout flip, have these probabilities."""
     counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances)
-    counts, width = counts[::-1] if circuit.flipped else counts, len(circuit.blueprint.measured)
-    (seen,) = counts.nonzero()
-    return {format(bits, f"0{width}b"): count for bits, count in zip(seen.tolist(), counts[seen].tolist())}
+    return by_bitstring(counts[::-1] if circuit.flipped else counts)
 
 
 def final_state(circuit: Circuit, target: Any, signs: Any) -> tuple[Any, list[int]]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl._jit import compiled
+from elf_pl.backends.base import by_bitstring
 from elf_pl.circuits.gates import FIXED
 
 _PAULIS = (np.eye(2), FIXED["PauliX"], FIXED["PauliY"], FIXED["PauliZ"])
@@ -106,5 +107,4 @@ class MixedState:
 
 def counts_from(chances: Any, shots: int, seed: int) -> dict[str, int]:
     """Draw the counts of bitstrings that have these chances."""
-    counts, width = np.random.default_rng(seed).multinomial(shots, chances), len(chances).bit_length() - 1
-    return {format(bits, f"0{width}b"): int(counts[bits]) for bits in np.flatnonzero(counts).tolist()}
+    return by_bitstring(np.random.default_rng(seed).multinomial(shots, chances))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.gates import NEGLIGIBLE, Gate, Gates, hadamard, rotation
+from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate, Gates, hadamard, rotation
 from elf_pl.circuits.synthesis.calibration import Coupling, Pair, completed, is_known
 from elf_pl.circuits.synthesis.lowering import merged
 from elf_pl.circuits.synthesis.scheduling import REST, WAIT, has_room_to_decouple, timed
@@ -14,7 +14,6 @@ from elf_pl.circuits.synthesis.scheduling import REST, WAIT, has_room_to_decoupl
 ENTANGLERS = ("cz", "ecr", "cx")
 # Over random twirls, a gate between two two-qubit gates has about this many pulses, in a slot with room for a few more.
 TYPICAL_PULSES, TYPICAL_SLOT = 1.0, 1.3
-_QUARTER = math.pi / 2
 
 
 def has_pulses(backend: Any, noise: Any) -> bool:
@@ -82,7 +81,7 @@ def _as_native(gate: Gate, native: Gate) -> Gates:
         return hadamard(target), native, hadamard(target)
     first, second = native.wires
     turned = () if first == control else (hadamard(control), hadamard(target))
-    to_ecr = rotation("Z", first, -_QUARTER), rotation("Y", first, math.pi), rotation("X", second, _QUARTER)
+    to_ecr = rotation("Z", first, -QUARTER_TURN), rotation("Y", first, math.pi), rotation("X", second, QUARTER_TURN)
     return (*turned, *(to_ecr if native.name == "ecr" else ()), native, *turned)
 
 
@@ -99,8 +98,8 @@ def _pulses(gate: Gate) -> tuple[Gates, int]:
         return (rz(first + last),), 0
     if math.pi - tilt < NEGLIGIBLE:
         return (rz(first - last + math.pi), x), 1
-    if abs(tilt - _QUARTER) < NEGLIGIBLE:
-        return (rz(first - _QUARTER), sx, rz(last + _QUARTER)), 1
+    if abs(tilt - QUARTER_TURN) < NEGLIGIBLE:
+        return (rz(first - QUARTER_TURN), sx, rz(last + QUARTER_TURN)), 1
     return (rz(first), sx, rz(tilt + math.pi), sx, rz(last + math.pi)), 2
 
 

@@ -32,6 +32,7 @@ FIXED = {
     "CZ": np.diag([1, 1, 1, -1 + 0j]),
 }
 ROTATIONS = ("RX", "RY", "RZ", "Rot")
+QUARTER_TURN = math.pi / 2
 NEGLIGIBLE = 1e-13  # an angle or a matrix entry that is taken for rounding error
 
 

@@ -40,6 +40,7 @@ class FlatPrep:
             self._past.update(dict.fromkeys(gate.wires, (gates | 1 << index, wires)))
             self._gates_by_reach[wires] |= 1 << index
         self._cones: dict[tuple[int, int], Cone] = {}
+        self._tight: dict[Hashable, Gates] = {}
         self._extents: dict[Word, Extent] = {}
 
     def reach(self, support: int) -> tuple[int, int]:
@@ -60,13 +61,18 @@ class FlatPrep:
         plain = self._cone(*self.reach(support))
         if not self.slow_to_simulate(support):
             return plain
-        gates = within_cone(plain.gates, words)
+        gates = self._tight_gates(plain, words)
         wires = tuple(sorted(wires_of(gates).union(set_bits(support))))
         return Cone(gates, wires) if len(wires) < len(plain.wires) else plain
 
+    def _tight_gates(self, plain: Cone, words: Sequence[Word]) -> Gates:
+        if (key := (plain, *words)) not in self._tight:
+            self._tight[key] = within_cone(plain.gates, words)
+        return self._tight[key]
+
     def tight_extent(self, word: Word) -> Extent:
         if word not in self._extents:
-            gates = within_cone(self._cone(*self.reach(word.support)).gates, [word])
+            gates = self._tight_gates(self._cone(*self.reach(word.support)), [word])
             wires = word.support | sum(1 << wire for wire in wires_of(gates))
             self._extents[word] = Extent(wires, Counter(frozenset(g.wires) for g in gates if len(g.wires) > 1))
         return self._extents[word]

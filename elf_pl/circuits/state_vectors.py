@@ -45,21 +45,26 @@ def apply(gates: Iterable[Gate], state: Any, wires: Sequence[int]) -> Any:
     return state
 
 
+def product(gates: Iterable[Gate], wires: Sequence[int]) -> Any:
+    """Return the matrix of the gates on some wires."""
+    return apply(gates, np.eye(2 ** len(wires)), wires).reshape(2 ** len(wires), -1)
+
+
 def fused(gates: Iterable[Gate]) -> Iterator[tuple[Any, list[int]]]:
     """Yield a (matrix, wires) for each run of gates on a few wires. A simulator's time goes mostly by the gate."""
     run: list[Gate] = []
     wires: set[int] = set()
     for gate in gates:
         if run and len(wires.union(gate.wires)) > FUSED_WIRES:
-            yield _product(run, sorted(wires))
+            yield _as_matrix(run, sorted(wires))
             run, wires = [], set()
         run.append(gate)
         wires.update(gate.wires)
     if run:
-        yield _product(run, sorted(wires))
+        yield _as_matrix(run, sorted(wires))
 
 
-def _product(gates: Sequence[Gate], wires: list[int]) -> tuple[Any, list[int]]:
+def _as_matrix(gates: Sequence[Gate], wires: list[int]) -> tuple[Any, list[int]]:
     if len(gates) == 1:
         return matrix(gates[0]), list(gates[0].wires)
-    return apply(gates, np.eye(2 ** len(wires)), wires).reshape(2 ** len(wires), -1), wires
+    return product(gates, wires), wires

@@ -33,7 +33,7 @@ class Layouts:
     """Offers layouts on the best patches; and SABRE's favourite shapes, moved to where they meet the least error."""
 
     def __init__(self, calibration: Calibration, most_qubits: float) -> None:
-        self.calibration, self.graph, self.most_qubits = calibration, calibration.graph, most_qubits
+        self.graph, self.most_qubits = calibration.graph, most_qubits
         readout = {qubit: READOUT_WEIGHT * min(calibration.readout_errors[qubit], BROKEN) for qubit in self.graph}
         self.patches = Patches(self.graph, readout)
         self.largest_part: set[int] = max(nx.connected_components(self.graph), key=len, default=set())
@@ -46,8 +46,7 @@ class Layouts:
 
     def offers(self, router: Router, measured: Sequence[int], reflected: bool) -> list[Layout]:
         """Return layouts for a router's gates. If the circuit is to be ``reflected``, each is on connected qubits."""
-        on_patches = list(self._on_patches(router))
-        routings = [*on_patches, *self._anywhere(router)]
+        routings = [*self._on_patches(router), *self._anywhere(router)]
         routings = [r for r in routings if len(r.qubits) <= max(self.most_qubits, len(router.wires))]
         routings = [r for r in routings if not reflected or nx.is_connected(self.graph.subgraph(r.qubits))]
         shapes = heapq.nsmallest(SHAPES, routings, key=lambda routing: sum(self._loads(router, routing).values()))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl.circuits.gates import Gate, Gates, cnot, equal_up_to_phase, hadamard, matrix, relabelled, unitary
-from elf_pl.circuits.state_vectors import apply
+from elf_pl.circuits.state_vectors import product
 from elf_pl.circuits.synthesis import two_qubit
 
 DENSE_MISMATCH = 1e-10  # in an entry, between a wide matrix and its gates
@@ -32,10 +32,6 @@ def from_qiskit_gates(circuit: Any) -> Gates:
     return tuple(gates)
 
 
-def _product(gates: Gates, width: int) -> Any:
-    return apply(gates, np.eye(2**width), range(width)).reshape(2**width, -1)
-
-
 @lru_cache(maxsize=256)
 def _synthesised(gate: Gate) -> Gates:
     """Qiskit rounds nearly special parts of a matrix, by up to 3e-5. Arbitrary gates before it leave none such."""
@@ -47,9 +43,9 @@ def _synthesised(gate: Gate) -> Gates:
     rng = np.random.default_rng(0)
     scrambling: Gates = ()
     for _ in range(SCRAMBLINGS):
-        rest = entries @ _product(scrambling, width).conj().T
+        rest = entries @ product(scrambling, range(width)).conj().T
         gates = (*scrambling, *from_qiskit_gates(qs_decomposition(rest)))
-        if width > MOST_CHECKED_WIRES or equal_up_to_phase(_product(gates, width), entries, DENSE_MISMATCH):
+        if width > MOST_CHECKED_WIRES or equal_up_to_phase(product(gates, range(width)), entries, DENSE_MISMATCH):
             break
         for wire in range(width):
             scrambling += (Gate("Rot", (wire,), tuple(rng.normal(size=3).tolist())), cnot(wire, (wire + 1) % width))
@@ -94,10 +90,10 @@ def _paulis(wires: tuple[int, ...], *kinds: tuple[int, int]) -> list[Gate]:
 
 @lru_cache(maxsize=2**14)  # every layer has the same runs, each in 16 twirls at the most
 def _as_one(gates: Gates) -> Gate:
-    product = matrix(gates[0])
+    entries = matrix(gates[0])
     for gate in gates[1:]:
-        product = matrix(gate) @ product
-    return unitary(product, gates[0].wires)
+        entries = matrix(gate) @ entries
+    return unitary(entries, gates[0].wires)
 
 
 def merged(gates: Iterable[Gate]) -> Gates:

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from elf_pl.circuits.gates import NEGLIGIBLE, Gate, Gates, matrix, pair_count, relabelled
-from elf_pl.circuits.state_vectors import apply
+from elf_pl.circuits.state_vectors import apply, product
 from elf_pl.circuits.synthesis import two_qubit
 
 LOOK_BACK = 32  # gates on one wire through which a CNOT looks for its twin
@@ -16,7 +16,7 @@ _ZERO = np.array([1, 0j])
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 # A Trotter circuit has the same few runs throughout, so what is worked out for one is kept.
-_product = lru_cache(maxsize=4096)(two_qubit.product)
+_product = lru_cache(maxsize=4096)(partial(product, wires=two_qubit.WIRES))
 
 
 class Run(NamedTuple):

@@ -1,14 +1,12 @@
 """Signed Pauli words that are carried through Clifford gates together."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 
-from elf_pl.circuits.gates import NEGLIGIBLE, Gate
+from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate
 from elf_pl.circuits.synthesis.paulis import Word, set_bits
 
-QUARTER_TURN = math.pi / 2
 _AXES = {"RX": (1, 0), "RY": (1, 1), "RZ": (0, 1), "PauliX": (1, 0), "PauliY": (1, 1), "PauliZ": (0, 1)}  # (x, z)
 
 

@@ -4,26 +4,31 @@ Nothing here approximates. Each circuit is multiplied out and compared with its 
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from elf_pl.circuits.gates import FIXED, NEGLIGIBLE, Gate, Gates, cnot, equal_up_to_phase, hadamard, rotation, unitary
-from elf_pl.circuits.state_vectors import apply
+from elf_pl.circuits.gates import (
+    FIXED,
+    NEGLIGIBLE,
+    QUARTER_TURN,
+    Gate,
+    Gates,
+    cnot,
+    equal_up_to_phase,
+    hadamard,
+    rotation,
+    unitary,
+)
+from elf_pl.circuits.state_vectors import product
 
+WIRES = (0, 1)
 MISMATCH = 20 * NEGLIGIBLE  # in an entry, between a matrix and a circuit that may stand for it
 NEARLY = 1e-9  # in an invariant, within which a shorter circuit is worth trying
 
 _PAULIS = np.array([FIXED[name] for name in ("PauliX", "PauliY", "PauliZ")])
 _YY, _ZZ = np.kron(_PAULIS[1], _PAULIS[1]), np.kron(_PAULIS[2], _PAULIS[2])
-_QUARTER = math.pi / 2
-
-
-def product(gates: Sequence[Gate], wires: Sequence[int] = (0, 1)) -> Any:
-    """Return the matrix of gates on two wires."""
-    return apply(gates, np.eye(4), wires).reshape(4, 4)
 
 
 def _spin_flipped(entries: Any, between: Any = _YY) -> Any:
@@ -57,13 +62,18 @@ def _interaction(a: float, b: float, c: float) -> list[Gate]:
     if a < NEGLIGIBLE:
         return []
     if b < NEGLIGIBLE and abs(a - math.pi / 4) < NEGLIGIBLE:
-        return [hadamard(0), rotation("Z", 0, -_QUARTER), rotation("X", 1, -_QUARTER), cnot(0, 1), hadamard(0)]
+        return [hadamard(0), rotation("Z", 0, -QUARTER_TURN), rotation("X", 1, -QUARTER_TURN), cnot(0, 1), hadamard(0)]
     if abs(c) < NEGLIGIBLE:
-        y_to_z, z_to_y = ([rotation("X", wire, angle) for wire in (0, 1)] for angle in (_QUARTER, -_QUARTER))
+        y_to_z, z_to_y = ([rotation("X", wire, angle) for wire in (0, 1)] for angle in (QUARTER_TURN, -QUARTER_TURN))
         return [*y_to_z, cnot(0, 1), rotation("X", 0, -2 * a), rotation("Z", 1, -2 * b), cnot(0, 1), *z_to_y]
     xx_and_zz = [cnot(0, 1), rotation("X", 0, -2 * a), rotation("Z", 1, -2 * c)]
     yy = [hadamard(1), cnot(0, 1), hadamard(1), rotation("X", 0, 2 * b)]
-    cz_and_cnot = [rotation("Z", 1, -_QUARTER), cnot(0, 1), rotation("Z", 1, _QUARTER), rotation("Z", 0, -_QUARTER)]
+    cz_and_cnot = [
+        rotation("Z", 1, -QUARTER_TURN),
+        cnot(0, 1),
+        rotation("Z", 1, QUARTER_TURN),
+        rotation("Z", 0, -QUARTER_TURN),
+    ]
     return [*xx_and_zz, *yy, *cz_and_cnot]
 
 
@@ -83,7 +93,7 @@ def _synthesised(data: bytes) -> Gates | None:
     before = unitary(parts.K2l, [0]), unitary(parts.K2r, [1])
     after = unitary(parts.K1l, [0]), unitary(parts.K1r, [1])
     gates = (*before, *_interaction(parts.a, parts.b, parts.c), *after)
-    return gates if equal_up_to_phase(product(gates), entries, MISMATCH) else None
+    return gates if equal_up_to_phase(product(gates, WIRES), entries, MISMATCH) else None
 
 
 def _from_zero(state: Any) -> Any:
@@ -105,7 +115,7 @@ def from_known_state(entries: Any, state: Any) -> Gates | None:
     wanted = from_zero[:, :2]
     for construct in (_with_no_cnot, _with_one_cnot, _with_two_cnots):
         gates = construct(from_zero)
-        if gates and equal_up_to_phase(product(gates)[:, :2], wanted, MISMATCH):
+        if gates and equal_up_to_phase(product(gates, WIRES)[:, :2], wanted, MISMATCH):
             return (unitary(_from_zero(state).conj().T, [0]), *gates)
     return None
 
