@@ -107,7 +107,7 @@ def pooled_noise() -> None:
     options = {"precision": 5e-3, "backend": elf.Emulator(elf.Noise(0.97, 0.95))}
     _, hamiltonian, state = molecule("H2")
     pooled = _runs("H2", 30, 200_000, **options)
-    with mock.patch("elf_pl.inference.sums.sum_run.share_noise"):
+    with mock.patch("elf_pl.inference.sums.weighted_sum.share_noise"):
         apart = _runs("H2", 30, 200_000, **options)
     report(
         "H2, noise learned: queries without sharing it over with",

@@ -7,8 +7,9 @@ from elf_pl import _checks
 from elf_pl.inference.experiment import Experiment, experiment_for
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.result import Result
+from elf_pl.inference.run import Run
 from elf_pl.inference.settings import checked_settings
-from elf_pl.inference.single_run import SingleRun
+from elf_pl.inference.single_unit import SingleUnit
 from elf_pl.inference.unit_state import UnitState
 from elf_pl.likelihood.priors import as_prior
 
@@ -57,7 +58,7 @@ class Estimator:
         )
         settings.check_learnable()
         self._circuits = 0
-        self._run = SingleRun(UnitState(settings, prior=None if prior is None else as_prior(prior)))
+        self._run = Run(SingleUnit(UnitState(settings, prior=None if prior is None else as_prior(prior))))
 
     def ask(self) -> list[Experiment]:
         """Return the next round's experiments, or an empty list when the run is over."""
@@ -77,4 +78,4 @@ class Estimator:
 
     def result(self) -> Result:
         """Return the estimate so far."""
-        return dataclasses.replace(self._run.result(), price=float(self._run.queries), circuits=self._circuits)
+        return dataclasses.replace(self._run.result(), price=float(self._run.course.queries), circuits=self._circuits)

@@ -40,10 +40,6 @@ class Settings:
     def budgeted(self) -> bool:
         return self.max_queries is not None or self.max_price is not None
 
-    def spent_limit(self) -> str:
-        limits = {"max_queries": self.max_queries, "max_price": self.max_price}
-        return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit) + " ended the run"
-
     def with_noise(self, noise: Any) -> "Settings":
         """Return the settings with a :class:`Noise`, ``"learn"`` or ``"decay"``."""
         return dataclasses.replace(self, noise=checked_noise(noise), gate_noise=noise in ("learn", "auto"))

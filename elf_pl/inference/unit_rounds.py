@@ -9,7 +9,7 @@ import numpy as np
 
 from elf_pl.inference.experiment import Design, queries_of
 from elf_pl.inference.model.gate_noise import READOUT_OFFSET
-from elf_pl.inference.planning.batches import UnitPart, shots_a_twirl
+from elf_pl.inference.planning.batches import UnitBidder, shots_a_twirl
 from elf_pl.inference.planning.ladder import Rungs, ladder
 from elf_pl.inference.planning.lookahead import LookaheadPlanner
 from elf_pl.inference.planning.price import Budget, Tariff
@@ -99,9 +99,9 @@ def shot_by_shot(
     return planner.shots
 
 
-def batch_part(unit: UnitState) -> UnitPart:
+def bidder_for(unit: UnitState) -> UnitBidder:
     scatter = unit.twirl_scatter(unit.linear_model.layers)
-    return UnitPart(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
+    return UnitBidder(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
 
 
 def needs_ladder(unit: UnitState, stride: float) -> bool:

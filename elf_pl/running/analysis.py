@@ -8,8 +8,9 @@ from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.result import Result
 from elf_pl.inference.settings import Settings, checked_confidence, checked_settings
+from elf_pl.inference.starting import start_run
+from elf_pl.inference.stopping import Limit
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.inference.sums.sum_run import start_run
 from elf_pl.running.accounts import Account, tell_round
 from elf_pl.running.resuming import stored_settings
 
@@ -47,7 +48,7 @@ def analyze_many(
     for round_ in rounds:
         tell_round(accounts, round_)
     for account in accounts:
-        account.run.end("the journal's counts end here")
+        account.run.end(Limit.END_OF_COUNTS)
     return [account.result() for account in accounts]
 
 

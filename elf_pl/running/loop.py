@@ -10,6 +10,7 @@ from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Round
 from elf_pl.inference.planning.price import Budget, price_of_a_query
+from elf_pl.inference.stopping import Limit
 from elf_pl.inference.unit_rounds import Request
 from elf_pl.running.accounts import tell_round
 from elf_pl.running.options import Options
@@ -107,9 +108,10 @@ class Loop:
                 round_.circuits.append(own)
         if min(budget.less(*cost_of(round_))) < 0:
             trim(round_, budget)
-        for task, requests in zip(self.tasks, asked) if not round_.circuits else ():
-            if requests:
-                task.account.run.end(options.settings.spent_limit())
+        if not round_.circuits:
+            for task, wanted in zip(self.tasks, asked):
+                if wanted:
+                    task.account.run.end(Limit.BUDGET)
         return round_
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:

@@ -25,7 +25,7 @@ def share_done(loop: Loop) -> float:
 
 def latest_step(loop: Loop) -> Step:
     """Return the last step of the observable whose interval is the widest."""
-    steps = [task.account.run.history[-1] for task in loop.tasks if task.account.run.history]
+    steps = [task.account.run.course.history[-1] for task in loop.tasks if task.account.run.course.history]
     return max(steps, key=lambda step: step.interval[1] - step.interval[0])
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.result import Result
 from elf_pl.inference.settings import Settings
+from elf_pl.inference.starting import start_run
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.inference.sums.sum_run import start_run
 from elf_pl.running.accounts import Account
 from elf_pl.running.options import Options
 from elf_pl.running.partitioning import partitions_for

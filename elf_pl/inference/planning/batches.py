@@ -7,6 +7,7 @@ price, where a design's first lot also pays for its circuit. ``linear_model.py``
 import heapq
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -31,7 +32,11 @@ class Lot(NamedTuple):
     entry: float  # the price of its first circuit, if the round does not hold the design yet
 
 
-class Part(ABC):
+def shots_in(lots: Sequence[Lot]) -> Counter[Design]:
+    return sum((Counter({lot.design: lot.shots}) for lot in lots), Counter())
+
+
+class Bidder(ABC):
     """One part of the observable while a round is planned. ``share`` of its variance is still there."""
 
     share = 1.0
@@ -51,7 +56,7 @@ def shots_a_twirl(tariff: Tariff, layers: Floats, scatter: Floats) -> Floats:
     return np.maximum(np.maximum(cheapest, TUNING.twirl_share / scatter), TUNING.twirl_shots)
 
 
-class UnitPart(Part):
+class UnitBidder(Bidder):
     """One P. ``scatter`` is the variance of one twirl of each design; ``flips`` is 2 if each needs both readouts."""
 
     def __init__(self, model: LinearModel, tariff: Tariff, scatter: Floats, flips: int, max_twirls: int) -> None:
@@ -94,7 +99,7 @@ class UnitPart(Part):
         self.handicap[pick] = 1.0
 
 
-class GroupPart(Part):
+class GroupBidder(Bidder):
     """Commuting words that are sampled directly, and have had ``shots`` so far. Their variance goes as 1 / shots."""
 
     def __init__(self, shots: float, tariff: Tariff, flips: int) -> None:
@@ -140,7 +145,7 @@ def distance(half_width: float, target: float, limit: float) -> float:
 
 
 def plan_batch(
-    parts: Sequence[Part],
+    parts: Sequence[Bidder],
     variances: Floats,
     half_width: Callable[[Floats], float],
     goal: Goal,

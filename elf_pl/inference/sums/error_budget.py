@@ -1,7 +1,7 @@
 """The interval of a sum, and the cheapest way to narrow it."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -9,7 +9,6 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl.inference.planning.cost_model import edge_cost
-from elf_pl.inference.sums.direct_samples import SampleVariance
 from elf_pl.inference.unit_state import UnitState
 
 AT_END = 0.05  # a term may be exactly +-1 while the density there is this share of its peak
@@ -82,6 +81,35 @@ def unit_error(unit: UnitState) -> UnitError[float]:
     )
 
 
+class SampleVariance(NamedTuple):
+    """The mean of n ``shots`` has the variance ``of_a_shot / n + unseen / n**2``."""
+
+    of_a_shot: float
+    unseen: float  # allows for a rare outcome that no shot has shown yet
+    shots: int
+
+
+@dataclass
+class Ledger:
+    """What a sum's parts have written down: units first, then groups."""
+
+    units: list[UnitError[float]] = field(default_factory=list)
+    scales: list[float] = field(default_factory=list)
+    means: list[float] = field(default_factory=list)
+    samples: list[SampleVariance] = field(default_factory=list)
+
+    def add_unit(self, error: UnitError[float], scale: float) -> None:
+        self.units.append(error)
+        self.scales.append(scale)
+
+    def add_samples(self, mean: float, variance: SampleVariance) -> None:
+        self.means.append(mean)
+        self.samples.append(variance)
+
+    def value(self, offset: float) -> float:
+        return float(offset + np.dot(self.scales, [error.value for error in self.units]) + np.sum(self.means))
+
+
 def half_width(variance: float, bias: float, confidence: float) -> float:
     """Return the bound on a normal error plus a bias of up to ``bias``: the folded normal's quantile, to 1%."""
     std = math.sqrt(variance)
@@ -104,14 +132,13 @@ class Allocation(NamedTuple):
 
 
 class ErrorBudget:
-    """The errors of a sum's parts: ``units``, each times one of ``scales``, and directly sampled ``groups``."""
+    """The errors of a sum's parts, in the order of their ledger."""
 
-    def __init__(
-        self, units: Sequence[UnitError[float]], scales: Floats, groups: Sequence[SampleVariance], confidence: float
-    ) -> None:
-        self.units: UnitError[Floats] = UnitError(*np.array(units, float).reshape(-1, len(UnitError._fields)).T)
-        self.scales, self.confidence = scales, confidence
-        self.shot_variance, self.unseen_variance, self.shots = np.array(groups, float).reshape(-1, 3).T
+    def __init__(self, ledger: Ledger, confidence: float) -> None:
+        table = np.array(ledger.units, float).reshape(-1, len(UnitError._fields))
+        self.units: UnitError[Floats] = UnitError(*table.T)
+        self.scales, self.confidence = np.array(ledger.scales), confidence
+        self.shot_variance, self.unseen_variance, self.shots = np.array(ledger.samples, float).reshape(-1, 3).T
         self._order = np.argsort(self.units.theta)
         ordered, reach = self.units.theta[self._order], 3 * np.minimum(self.units.theta_std[self._order], 0.1)
         self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])
@@ -142,9 +169,16 @@ class ErrorBudget:
         left = np.exp(-2 * np.asarray(distances))
         return self._half_width(left, left, shots)
 
-    def half_width_left(self, shares: Floats, shots: Floats | None = None) -> float:
-        """The same, with these shares of the variances of the units' values left."""
-        return self._half_width(shares, np.sqrt(shares), shots)
+    @property
+    def variances(self) -> Floats:
+        """What each part adds to the variance of the sum."""
+        return np.append(self.unit_variances, self.group_variances())
+
+    def half_width_left(self, shares: Floats) -> float:
+        """Return the half-width with these shares of the parts' variances left."""
+        of_units, of_groups = np.split(shares, [len(self.scales)])
+        shots = np.maximum(self.shots, 1) / np.maximum(of_groups, 1e-300)
+        return self._half_width(of_units, np.sqrt(of_units), shots)
 
     def _half_width(self, left: Floats, left_near_ends: Floats, shots: Floats | None) -> float:
         """Take the share left of theta's variance: for a unit away from +-1, and for one near them."""

@@ -8,7 +8,8 @@ from elf_pl._checks import Floats
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.cost_model import cost_model, edge_cost
 from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.inference.sums.error_budget import UnitError
+from elf_pl.inference.sums.elf_unit import ElfUnit
+from elf_pl.inference.sums.error_budget import ErrorBudget, Ledger, UnitError
 from elf_pl.inference.sums.parts import SumParts
 
 SPLITS = 12  # numbers of units given to ELF that are compared
@@ -23,8 +24,8 @@ def _guessed_errors(parts: SumParts) -> list[UnitError[float]]:
     """
     space, noise = parts.settings.space, parts.settings.noise or Noise()
     guesses = np.zeros(len(parts.weights))
-    for group, terms in zip(parts.groups, parts.partition.groups):
-        guesses[list(terms)] = group.means()
+    for group in parts.groups:
+        guesses[group.terms] = group.means()
     costs = {}
     for tariff in set(parts.tariffs[: len(parts.scales)]):
         model, edge = cost_model(space, noise, tariff), edge_cost(space, noise, tariff)
@@ -38,13 +39,18 @@ def _guessed_errors(parts: SumParts) -> list[UnitError[float]]:
     return errors
 
 
-def choose_units(parts: SumParts, precision: float | None, budget: float) -> tuple[list[int], float]:
+def choose_units(parts: SumParts, precision: float | None, budget: float) -> tuple[list[ElfUnit], float]:
     """Return the largest units, as many as make the whole cheapest, and the cost expected, in direct shots."""
     guessed, tariff = _guessed_errors(parts), parts.tariffs[-1]
     order = np.argsort(-np.abs(parts.scales), kind="stable").tolist()
     options = []
     for count in sorted({0, *np.geomspace(1, len(order), SPLITS).round().astype(int).tolist()}):
-        _, errors = parts.added_up(order[:count], [guessed[unit] for unit in order[:count]])
+        ledger, open_weights = Ledger(), parts.open_weights([parts.units[unit] for unit in order[:count]])
+        for unit in order[:count]:
+            ledger.add_unit(guessed[unit], parts.scales[unit])
+        for group in parts.groups:
+            group.enter(ledger, open_weights)
+        errors = ErrorBudget(ledger, parts.settings.confidence)
         distances, shots, cost = errors.allocate(precision, budget)
         cost += errors.units.heisenberg_cost.sum() + errors.units.shot_noise_cost.sum()
         if count and not tariff.counts_queries:
@@ -53,10 +59,10 @@ def choose_units(parts: SumParts, precision: float | None, budget: float) -> tup
         reached = max(errors.half_width(distances, shots), precision or 0)
         options.append((reached * cost, count, cost))  # the product serves a precision and a budget alike
     _, count, cost = min(options)
-    return sorted(order[:count]), cost
+    return [parts.units[unit] for unit in sorted(order[:count])], cost
 
 
 def pilot_shots(parts: SumParts, cost: float) -> Floats:
     """Return a few shots for every group, which show the variances that decide between ELF and sampling."""
-    shares = np.array([math.hypot(*weights) for weights in parts.sampled_weights([])])
+    shares = np.array([math.hypot(*parts.weights[group.terms]) for group in parts.groups])
     return np.clip(TUNING.pilot_share * cost * shares / shares.sum(), TUNING.pilot_shots, TUNING.most_pilot_shots)

@@ -1,4 +1,4 @@
-"""The run for one P."""
+"""One P, estimated by ELF on its own."""
 
 import math
 from collections import Counter
@@ -11,13 +11,13 @@ from scipy import special
 from elf_pl.inference import unit_rounds
 from elf_pl.inference.experiment import Design, Execution
 from elf_pl.inference.model.intervals import Interval, mass_beyond, theta_half_width
-from elf_pl.inference.planning.batches import plan_batch
+from elf_pl.inference.planning.batches import plan_batch, shots_in
 from elf_pl.inference.planning.cost_model import check_reachable
 from elf_pl.inference.planning.pacing import stride
 from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import Term
-from elf_pl.inference.run import Run
+from elf_pl.inference.subject import Subject, Turn
 from elf_pl.inference.unit_rounds import Request, requests_for, within
 from elf_pl.inference.unit_state import UnitState
 
@@ -29,8 +29,8 @@ BUDGET_OVERSHOOT = 0.02  # stride by which a round that is to use up the budget 
 WIDEST = 3.0  # stds of the main peak; a wider interval reaches into rival peaks, which are ruled out apart
 
 
-class SingleRun(Run):
-    """The run for ``offset + scale * <P>``, with the exact interval of its posterior.
+class SingleUnit(Subject):
+    """The value ``offset + scale * <P>``, with the exact interval of its posterior.
 
     ``far`` is the distance, in precisions, beyond which the posterior may keep no more than the given mass.
     """
@@ -70,16 +70,16 @@ class SingleRun(Run):
             self.state.interval.half_width, WIDEST * math.sqrt(self.state.linear_model.variance)
         )
 
-    def _limit_of_half_width(self) -> float:
+    def limit_of_half_width(self) -> float:
         return self._main_half_width() * math.sqrt(self.state.floor_share)
 
-    def _take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
         self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0), execution)
 
     def _far_distance(self) -> float:
         return self.far[0] * max(self.precision or 0, self.state.interval.half_width)
 
-    def _has_rival_peak(self) -> bool:
+    def has_rival_peak(self) -> bool:
         return mass_beyond(self.state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
 
     def _distance(self, unguided: bool) -> float:
@@ -93,22 +93,22 @@ class SingleRun(Run):
             now = max(now, -special.ndtri((1 - self.settings.confidence) / 2) * self.state.posterior.marginal.std)
         return max(math.log(now / wanted), math.log((high - low) / 2 / self.precision) / 2, 0.0)
 
-    def _plan(self, budget: Budget, rounds_left: int | None) -> list[Request]:
-        state, rng = self.state, self.settings.rng(self.rounds)
+    def plan(self, turn: Turn) -> list[Request]:
+        state, rng = self.state, self.settings.rng(turn.number)
         shots: Counter[Design] = Counter()
-        if self._narrow_enough() or self._at_floor():  # only far peaks are left
+        if self.narrow_enough() or self.at_floor():  # only far peaks are left
             shots = unit_rounds.against_rivals(state, shots, self._far_distance(), self.far[1] / 4)
         if not shots:
             plan = self._batch if state.plans_in_batches else self._shot_by_shot
-            shots = plan(budget, rounds_left, rng)
-        return within(requests_for(0, state, shots), [state.tariff], budget)
+            shots = plan(turn.budget, turn.rounds_left, rng)
+        return within(requests_for(0, state, shots), [state.tariff], turn.budget)
 
     def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         affordable = self.state.affordable(queries)
         bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
         step = stride(min(distance, affordable), rounds_left, self.settings.haste, bold)
-        if self._narrow_enough():
+        if self.narrow_enough():
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
         step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
@@ -116,22 +116,22 @@ class SingleRun(Run):
 
     def _batch(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         state, half_width = self.state, self._main_half_width()
-        goal = self._goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
+        goal = self.goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
         if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
             shots = unit_rounds.as_ladder(state, goal.stride, rng)
         else:
-            part = unit_rounds.batch_part(state)
+            bidder = unit_rounds.bidder_for(state)
             lots = plan_batch(
-                [part], np.ones(1), lambda shares: half_width * math.sqrt(shares[0]), goal, budget, state.tariff.round
+                [bidder], np.ones(1), lambda shares: half_width * math.sqrt(shares[0]), goal, budget, state.tariff.round
             )
-            shots = sum((Counter({lot.design: lot.shots}) for _, lot in lots), Counter())
+            shots = shots_in([lot for _, lot in lots])
         return unit_rounds.with_safeguards(state, shots, rng)
 
-    def _recheck(self, states: Sequence[UnitState], budget: Budget) -> list[Request]:
-        shots = unit_rounds.recheck(self.state, self.settings.rng(self.rounds))
-        return within(requests_for(0, self.state, shots), [self.state.tariff], budget)
+    def recheck(self, states: Sequence[UnitState], turn: Turn) -> list[Request]:
+        shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number))
+        return within(requests_for(0, self.state, shots), [self.state.tariff], turn.budget)
 
-    def _details(self) -> dict[str, Any]:
+    def details(self) -> dict[str, Any]:
         state, (value, low, high) = self.state, self._own()
         term = Term(
             self.label, "elf", self.scale, value, (low, high), state.queries, state.shots, state.deepest, state.noise

@@ -43,8 +43,8 @@ def test_queries_follow_the_coefficients_and_skip_the_negligible():
 @pytest.mark.parametrize("value", [1.0, 0.999, 0.03])
 def test_no_bias_builds_up_over_many_like_terms(value):
     from elf_pl.inference.settings import Settings
+    from elf_pl.inference.starting import start_run
     from elf_pl.inference.sums.partition import Partition
-    from elf_pl.inference.sums.sum_run import start_run
 
     count, precision, rng = 100, 2e-4 if value > 0.9 else 1e-2, np.random.default_rng(0)
     settings = Settings(precision, 0.95, "af", elf.Noise(), None, None, None, "engineered", 0, audited=False)

@@ -1,0 +1,77 @@
+"""Terms of a sum that ELF estimates as one P."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference import unit_rounds
+from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.model.intervals import mass_beyond
+from elf_pl.inference.planning.batches import Bidder, Lot, shots_in
+from elf_pl.inference.planning.price import Tariff
+from elf_pl.inference.result import Term
+from elf_pl.inference.settings import Settings
+from elf_pl.inference.sums.error_budget import Ledger, UnitError, unit_error
+from elf_pl.inference.sums.part import Part
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.unit_rounds import Request, requests_for
+from elf_pl.inference.unit_state import UnitState
+
+
+class ElfUnit(Part):
+    """It adds ``scale * <P>`` to the sum."""
+
+    def __init__(self, index: int, partition: Partition, settings: Settings, tariff: Tariff) -> None:
+        super().__init__(index, partition.units[index])
+        self.partition, self.settings, self.tariff = partition, settings, tariff
+        self.scale = float(partition.scale(index))
+
+    @cached_property
+    def state(self) -> UnitState:
+        return UnitState(self.settings, self.tariff, mixed_value=self.partition.mixed_value)
+
+    @cached_property
+    def error(self) -> UnitError[float]:
+        return unit_error(self.state)
+
+    def refresh(self) -> None:
+        """Forget what was derived from the posterior."""
+        vars(self).pop("error", None)
+
+    def tell(self, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+        self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0), execution)
+        self.shots = self.state.shots
+        self.refresh()
+
+    def size(self, open_weights: Floats) -> float:
+        return abs(self.scale)
+
+    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
+        ledger.add_unit(self.error, self.scale)
+
+    def far_mass(self, distance: float) -> float:
+        """Return its probability of moving the sum by more than ``distance``."""
+        return mass_beyond(self.state.posterior.marginal, self.error.value, distance / abs(self.scale))
+
+    def row(self, open_weights: Floats) -> Term:
+        state, label = self.state, self.partition.label(self.terms, self.scale)
+        _, low, high = state.interval
+        value = min(max(float(self.error.value), low), high)
+        return Term(label, "elf", self.scale, value, (low, high), state.queries, self.shots, state.deepest, state.noise)
+
+    def bidder(self, open_weights: Floats) -> Bidder:
+        return unit_rounds.bidder_for(self.state)
+
+    def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
+        if unit_rounds.needs_ladder(self.state, stride):
+            return unit_rounds.as_ladder(self.state, stride, rng)
+        return Counter()
+
+    def requests(self, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator) -> list[Request]:
+        shots = ladder + shots_in(lots)
+        if not shots and not self.shots:
+            shots[Design(self.settings.scheme, 1)] = 1
+        return requests_for(self.index, self.state, unit_rounds.with_safeguards(self.state, shots, rng))

@@ -1,0 +1,53 @@
+"""The one interface that every way of measuring some of a sum's terms has."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.planning.batches import Bidder, Lot
+from elf_pl.inference.result import Term
+from elf_pl.inference.sums.error_budget import Ledger
+from elf_pl.inference.unit_rounds import Request
+
+
+class Part(ABC):
+    """Some terms, their circuits' counts, and what follows from those.
+
+    A term may be in several parts, and is read from one. A unit is read whole. A group is read for its terms that no
+    unit has taken: ``open_weights`` has the coefficients of those, and 0 for every other term of the sum.
+    """
+
+    def __init__(self, index: int, terms: Sequence[int]) -> None:
+        self.index, self.terms, self.shots = index, list(terms), 0
+
+    @abstractmethod
+    def tell(self, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+        """Take the counts of one circuit."""
+
+    @abstractmethod
+    def size(self, open_weights: Floats) -> float:
+        """Return the most that it can add to the sum."""
+
+    @abstractmethod
+    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
+        """Write down what it adds to the sum, and the error of that."""
+
+    @abstractmethod
+    def row(self, open_weights: Floats) -> Term | None:
+        """Return its row in the result's table."""
+
+    @abstractmethod
+    def bidder(self, open_weights: Floats) -> Bidder:
+        """Return what offers its shots while a round is planned."""
+
+    @abstractmethod
+    def requests(self, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator) -> list[Request]:
+        """Return its share of a round: the lots that it won, its ladder, and whatever must go with them."""
+
+    def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
+        """Return shots that go a stride too long for it to bid for, or none if it can bid."""
+        return Counter()

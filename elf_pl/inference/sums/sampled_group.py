@@ -1,0 +1,93 @@
+"""Direct samples of commuting terms."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference.experiment import DIRECT, Design, Execution
+from elf_pl.inference.model.noise import Noise
+from elf_pl.inference.planning.batches import Bidder, GroupBidder, Lot
+from elf_pl.inference.planning.price import Tariff
+from elf_pl.inference.result import Term
+from elf_pl.inference.settings import Settings
+from elf_pl.inference.sums.error_budget import Ledger, SampleVariance, half_width
+from elf_pl.inference.sums.part import Part
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.unit_rounds import Request
+
+UNSEEN = 4.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
+LEAST_SHOTS = 2  # that show a variance
+
+
+class SampledGroup(Part):
+    """The joint outcomes of some commuting terms. Their means are divided by the known SPAM fidelity."""
+
+    def __init__(
+        self, index: int, terms: Sequence[int], partition: Partition, settings: Settings, tariff: Tariff
+    ) -> None:
+        super().__init__(index, terms)
+        self.partition, self.confidence, self.tariff = partition, settings.confidence, tariff
+        self.spam = (settings.noise or Noise()).spam_fidelity
+        self.flips = 2 if settings.symmetrized else 1
+        self._patterns: Counter[int] = Counter()
+        self._table: tuple[Any, Floats] | None = None
+
+    def tell(self, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+        self._patterns.update(patterns)
+        self.shots += sum(patterns.values())
+        self._table = None
+
+    def _outcomes(self) -> tuple[Any, Floats]:
+        if self._table is None:
+            seen, words = sorted(self._patterns), len(self.terms)
+            packed = np.frombuffer(b"".join(p.to_bytes(words // 8 + 1, "little") for p in seen), np.uint8)
+            bits = np.unpackbits(packed.reshape(len(seen), words // 8 + 1), axis=1, count=words, bitorder="little")
+            self._table = 1 - 2 * bits.astype(np.int8), np.array([self._patterns[p] for p in seen], float)
+        return self._table
+
+    def means(self) -> Floats:
+        signs, counts = self._outcomes()
+        return counts @ signs / (max(self.shots, 1) * self.spam)
+
+    def moments(self, weights: Floats) -> tuple[float, SampleVariance]:
+        """Return the mean of a weighted sum of the terms, and its variance."""
+        prior_variance = float(weights @ weights) / self.spam**2  # that of independent terms near 0
+        if self.shots < LEAST_SHOTS:
+            return float(self.means() @ weights), SampleVariance(prior_variance, 0.0, self.shots)
+        signs, counts = self._outcomes()
+        values = signs @ weights / self.spam
+        mean = counts @ values / self.shots
+        variance = float(counts @ (values - mean) ** 2 / (self.shots - 1))
+        # Outcomes that already vary as much as that leave little room for a rare surprise.
+        unseen = UNSEEN * max(prior_variance - variance, prior_variance / 4)
+        return float(mean), SampleVariance(variance, unseen, self.shots)
+
+    def size(self, open_weights: Floats) -> float:
+        return float(np.abs(open_weights[self.terms]).sum())
+
+    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
+        ledger.add_samples(*self.moments(open_weights[self.terms]))
+
+    def row(self, open_weights: Floats) -> Term | None:
+        kept, scale = [term for term in self.terms if open_weights[term]], self.size(open_weights)
+        if not kept and not self.shots:
+            return None
+        mean, (variance, unseen, shots) = self.moments(open_weights[self.terms] / (scale or 1))
+        half = half_width((variance + unseen / shots) / shots, 0, self.confidence) if shots else 1.0
+        label = self.partition.label(kept, scale) or "(pilot shots only)"
+        return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
+
+    def bidder(self, open_weights: Floats) -> Bidder:
+        return GroupBidder(self.shots, self.tariff, self.flips)
+
+    def request(self, shots: int) -> Request:
+        return Request(self.index, DIRECT, shots, min(self.flips, shots))
+
+    def requests(self, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator) -> list[Request]:
+        shots = sum(lot.shots for lot in lots)
+        if self.shots < LEAST_SHOTS:
+            shots = max(shots, LEAST_SHOTS)
+        return [self.request(shots)] if shots else []

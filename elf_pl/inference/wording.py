@@ -1,0 +1,91 @@
+"""A verdict in words: every warning that a run's counts can give rise to."""
+
+import math
+
+import numpy as np
+
+from elf_pl.inference.model import fit_check
+from elf_pl.inference.settings import Settings
+from elf_pl.inference.stopping import Futility, Limit
+from elf_pl.inference.subject import Subject
+from elf_pl.inference.verdict import Verdict
+
+FUTILITIES = {
+    Futility.NO_SIGNAL: "stopped: the counts do not differ from pure noise, so the device or circuit shows no signal",
+    Futility.NO_SHOTS: "stopped: no shots came back in three rounds",
+    Futility.MISFIT: "stopped: under a model that does not fit, more shots do not narrow the interval",
+    Futility.STALLED: "stopped: more shots no longer narrow the interval, perhaps from too much noise",
+}
+NO_SIGNAL_YET = "so far the counts do not differ from pure noise"
+UNTESTED = (
+    "the counts come from too few different circuits to test the model of the noise, so the interval may miss. "
+    "Add further depths"
+)
+LEFT_OUT = "some counts were left out: their circuits are too deep to resolve without shallower ones"
+
+
+def warnings_for(verdict: Verdict, subject: Subject) -> list[str]:
+    warnings = []
+    if verdict.no_signal:
+        warnings.append(_no_signal(verdict, subject))
+    elif verdict.misfits:
+        factors = np.sum([state.factors for state in verdict.misfits], axis=0)
+        cause = fit_check.diagnosis(factors, learning=subject.settings.noise is None)
+        warnings.append(f"{cause}. The interval was widened, and may still miss")
+    elif verdict.untested:
+        warnings.append(UNTESTED)
+    already_explained = verdict.no_signal and verdict.futility
+    if not verdict.reached and not already_explained:
+        warnings.append(_ending(verdict, subject) + _shortfall(subject))
+    if any(state.posterior.left_out for state in subject.states):
+        warnings.append(LEFT_OUT)
+    return warnings
+
+
+def _no_signal(verdict: Verdict, subject: Subject) -> str:
+    finding = FUTILITIES[Futility.NO_SIGNAL] if verdict.futility else NO_SIGNAL_YET
+    if any(state.posterior.prior for state in subject.states):
+        return f"{finding} (or the prior is far off)"
+    return finding
+
+
+def _ending(verdict: Verdict, subject: Subject) -> str:
+    if verdict.futility:
+        return FUTILITIES[verdict.futility]
+    match verdict.limit:
+        case Limit.FLOOR:
+            return _floor(subject)
+        case Limit.ROUNDS:
+            return f"max_rounds={subject.settings.max_rounds} ended the run"
+        case Limit.BUDGET:
+            return f"{_budget(subject.settings)} ended the run"
+        case Limit.END_OF_COUNTS:
+            return "the journal's counts end here"
+    return "the run is unfinished"
+
+
+def _shortfall(subject: Subject) -> str:
+    if subject.settings.precision is None:
+        return ""
+    if subject.narrow_enough():
+        return ", with a far peak of the posterior not yet ruled out"
+    return f", short of the precision {subject.settings.precision:g}"
+
+
+def _budget(settings: Settings) -> str:
+    limits = {"max_queries": settings.max_queries, "max_price": settings.max_price}
+    return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit)
+
+
+def _floor(subject: Subject) -> str:
+    errors = [-math.log(state.noise.layer_fidelity) for state in subject.states]
+    layer_error = np.average(errors, weights=[state.queries + 1 for state in subject.states])
+    if subject.settings.scheme == "af":
+        law = "grows with the square of a layer's error"
+    else:
+        law = 'is far lower with scheme="af", and grows with a layer\'s error'
+    return (
+        f"stopped at this device's floor of {subject.floor():.2g}, since more shots would no longer help. "
+        f"The floor {law}, here {layer_error:.2g}: a shorter prep, fewer wires or better qubits would lower it. "
+        "The run ended"
+    )
