@@ -48,7 +48,7 @@ def random_word(wires: int, letters: str, rng: np.random.Generator) -> Any:
     return qml.pauli.PauliWord({wire: str(rng.choice(list(letters))) for wire in places}).operation()
 
 
-def _turned_to(target: float, prep: list[Any], word: Any, wire: int) -> list[Any] | None:
+def turned_to(target: float, prep: list[Any], word: Any, wire: int) -> list[Any] | None:
     """Append the turn of one wire that gives the word the ``target`` value, if there is one."""
     gate = qml.RX if word.pauli_rep and next(iter(word.pauli_rep))[wire] == "Y" else qml.RY
     cosine, sine = (expectation([*prep, gate(angle, wire)], word) for angle in (0, math.pi / 2))
@@ -87,7 +87,7 @@ def _problem(wires: int, generic: bool, where: str, rng: np.random.Generator) ->
         if where == "anywhere" and generic:
             return prep, word
         target = {"anywhere": rng.uniform(-0.97, 0.97), "near 0": rng.uniform(-0.08, 0.08), "0": 0.0}[where]
-        if turned := _turned_to(target, prep, word, wires - 1):
+        if turned := turned_to(target, prep, word, wires - 1):
             return turned, word
 
 

@@ -48,13 +48,13 @@ class Mitigation:
             shares = np.abs(weights) * np.sqrt(self.variances / SCALES)
             shots = np.maximum(queries * shares / (shares @ SCALES), 1)
             means = rng.normal(self.means, np.sqrt(self.variances / shots), (REPEATS, len(SCALES)))
-            values = _exponential(means) if name == "exponential ZNE" else means @ weights
+            values = exponential(means) if name == "exponential ZNE" else means @ weights
             errors[name] = float(np.mean((values.clip(-1, 1) - self.value) ** 2))
         return errors
 
 
-def _exponential(means: Any) -> Any:
+def exponential(means: Any, steepest: float = 4) -> Any:
     """Fit a decay toward 0 through the first two scales. Where they do not look like one, fit a line."""
     first, second = means[:, 0], means[:, 1]
     ratio = first / second
-    return np.where((ratio > 0.5) & (ratio < 4), first * np.sqrt(np.abs(ratio)), means @ WEIGHTS["linear ZNE"])
+    return np.where((ratio > 0.5) & (ratio < steepest), first * np.sqrt(np.abs(ratio)), means @ WEIGHTS["linear ZNE"])

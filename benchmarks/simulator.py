@@ -15,6 +15,8 @@ import numba
 import numpy as np
 
 import elf_pl as elf
+from elf_pl.backends.mixed_states import act_on_pair
+from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.gates import FIXED, Gate, Gates, matrix
 from elf_pl.circuits.synthesis.lowering import merged
 
@@ -22,21 +24,22 @@ PAULIS = [np.eye(2), FIXED["PauliX"], FIXED["PauliY"], FIXED["PauliZ"]]
 PAULI_KINDS = ("depolarising", "dephasing", "uneven")
 KINDS = (*PAULI_KINDS, "relaxing", "coherent")
 ONE_QUBIT_SHARE = 0.1  # a one-qubit gate is followed by depolarising noise of this share of a CNOT's error
+MOST_TABLED_WIRES = 7  # the tables of indices that make a narrow simulation quick would take too much memory past this
 
 
 @cache
-def _basis(wires: int) -> Any:
+def pauli_words(wires: int) -> Any:
     return np.array([reduce(np.kron, word) for word in itertools.product(PAULIS, repeat=wires)])
 
 
 def transfer(*kraus: Any) -> Any:
     """Return the Pauli transfer matrix of a channel on one or two wires."""
-    basis = _basis(len(kraus[0]) // 2)
+    basis = pauli_words(len(kraus[0]) // 2)
     images = sum(k @ basis @ k.conj().T for k in kraus)
     return (basis.reshape(len(basis), -1).conj() @ images.reshape(len(basis), -1).T).real / len(kraus[0])
 
 
-SIGNS = np.array([np.diag(transfer(pauli)) for pauli in _basis(2)]).round()  # of each two-qubit Pauli's action
+SIGNS = np.array([np.diag(transfer(pauli)) for pauli in pauli_words(2)]).round()  # of each two-qubit Pauli's action
 CNOT = transfer(FIXED["CNOT"]).round()
 
 
@@ -49,6 +52,8 @@ class GateNoise:
             pair; "relaxing", amplitude damping on both wires; or "coherent", half depolarising and half a ZZ turn.
         readout: the chances of reading 0 as 1, and 1 as 0.
         wander: the relative standard deviation of ``error`` from round to round.
+        initial: each wire starts in 1 with its own chance, which is uniform between 0 and this.
+        neighbours: the share of ``error`` with which each of the two wires beside a CNOT dephases, idle or not.
     """
 
     kind: str
@@ -56,6 +61,11 @@ class GateNoise:
     readout: tuple[float, float] = (0.01, 0.03)
     wander: float = 0.0
     seed: int = 0
+    initial: float = 0.0
+    neighbours: float = 0.0
+
+    def wrong_start(self, wire: int) -> float:
+        return self.initial and self.initial * np.random.default_rng([self.seed, 3, wire]).random()
 
     def kraus(self, pair: tuple[int, ...], scale: float = 1.0) -> list[Any]:
         error, shares = self.error * scale, np.append(0, np.full(15, 1 / 15))
@@ -71,7 +81,7 @@ class GateNoise:
             error /= 2
             turn = np.diag(np.exp(-1j * math.asin(math.sqrt(error)) * np.array([1, -1, -1, 1])))
         chances = error * shares + (1 - error) * (np.arange(16) == 0)
-        return [math.sqrt(chance) * pauli @ turn for chance, pauli in zip(chances, _basis(2))]
+        return [math.sqrt(chance) * pauli @ turn for chance, pauli in zip(chances, pauli_words(2))]
 
 
 class Block(NamedTuple):
@@ -107,8 +117,17 @@ def _evolve(state: Any, matrices: Any, places: Any, twirls: Any, tables: Any) ->
                     state[table[i, j]] = moved[i, j]
 
 
+def beside(gate: Gate, wires: Sequence[int]) -> list[int]:
+    """Return the wires next to a gate's, on the outside."""
+    return [wire for wire in (min(gate.wires) - 1, max(gate.wires) + 1) if wire in wires]
+
+
+def _width(state: Any) -> int:
+    return len(state).bit_length() // 2
+
+
 class NoisySimulator(elf.Backend):
-    """Runs circuits of up to about 7 wires under ``noise``. A twirled circuit gets one random twirl of each CNOT."""
+    """Runs circuits of up to about 10 wires under ``noise``. A twirled circuit gets one random twirl of each CNOT."""
 
     def __init__(self, noise: GateNoise) -> None:
         self.noise, self.coherent = noise, noise.kind not in PAULI_KINDS
@@ -127,35 +146,62 @@ class NoisySimulator(elf.Backend):
         if self.noise.wander:
             self.rescale(math.exp(np.random.default_rng([self.noise.seed, self.rounds]).normal(0, self.noise.wander)))
         for circuit in circuits:
-            self.two_qubit_gates += circuit.shots * circuit.program.two_qubit_gates(circuit.layers)
+            self.two_qubit_gates += circuit.shots * circuit.two_qubit_gates
             counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, self.chances(circuit))
             yield {format(bits, f"0{len(circuit.measured)}b"): int(count) for bits, count in enumerate(counts)}
 
     def chances(self, circuit: elf.Circuit) -> Any:
         """Return the probability of each outcome, the first measured wire highest."""
         wires, width = circuit.wires, max(len(circuit.wires), 2)
-        state = self._final_state(circuit).reshape((4,) * width)
+        if isinstance(circuit, FoldedCircuit):
+            state, flipped = self._folded_state(circuit), circuit.flipped_last
+        else:
+            state, flipped = self._final_state(circuit), circuit.measured if circuit.flipped else ()
         measured = [wires.index(wire) for wire in circuit.measured]
-        table = np.moveaxis(state, measured, range(len(measured)))[(..., *[0] * (width - len(measured)))]
+        table = np.moveaxis(state.reshape((4,) * width), measured, range(len(measured)))
+        table = table[(..., *[0] * (width - len(measured)))]
         up, down = self.noise.readout
-        sign = -1 if circuit.flipped else 1
-        read = np.array([[1 - up, down], [up, 1 - down]]) @ np.array([[1, 0, 0, sign], [1, 0, 0, -sign]]) / 2
-        for _ in measured:
+        for wire in circuit.measured:
+            sign = -1 if wire in flipped else 1
+            read = np.array([[1 - up, down], [up, 1 - down]]) @ np.array([[1, 0, 0, sign], [1, 0, 0, -sign]]) / 2
             table = np.tensordot(table, read, (0, 1))
         return table.ravel().clip(0) / table.clip(0).sum()
 
+    def _start(self, wires: Sequence[int], in_one: Sequence[int] = ()) -> Any:
+        signs = [(1 - 2 * self.noise.wrong_start(wire)) * (-1 if wire in in_one else 1) for wire in wires]
+        return reduce(np.kron, [np.array([1.0, 0, 0, sign]) for sign in (*signs, 1)[: max(len(wires), 2)]])
+
+    def _apply(self, state: Any, block: Block, repeats: int, twirl: bool, rng: np.random.Generator) -> None:
+        twirls, width = rng.integers(16, size=(repeats, len(block.places))) * block.twirlable * twirl, _width(state)
+        if width <= MOST_TABLED_WIRES:
+            _evolve(state, block.matrices, block.places, twirls, _index_tables(width))
+            return
+        for layer in twirls:
+            for matrices, places, choice in zip(block.matrices, block.places, layer):
+                act_on_pair(state, matrices[choice], *(4 ** (width - 1 - places)))
+
     def _final_state(self, circuit: elf.Circuit) -> Any:
-        program, width = circuit.program, max(len(circuit.wires), 2)
+        program = circuit.program
         twirl = circuit.twirled and self.coherent  # a twirl leaves a Pauli channel as it is
         key = program, circuit.layers, circuit.tail
         if not twirl and key in self._states:
             return self._states[key]
-        rng = np.random.default_rng([circuit.seed, 2])
-        state = reduce(np.kron, [np.array([1.0, 0, 0, 1])] * width)
+        rng, state = np.random.default_rng([circuit.seed, 2]), self._start(circuit.wires)
         for name, repeats in [("head", 1), *(((x, y), n) for x, y, n in circuit.angle_runs()), ("closing", 1)]:
-            block = self._block(program, name)
-            twirls = rng.integers(16, size=(repeats, len(block.places))) * block.twirlable * twirl
-            _evolve(state, block.matrices, block.places, twirls, _index_tables(width))
+            self._apply(state, self._block(program, name), repeats, twirl, rng)
+        self._states[key] = state
+        return state
+
+    def _folded_state(self, circuit: FoldedCircuit) -> Any:
+        twirl = circuit.twirled and self.coherent
+        key = circuit.program, circuit.trial
+        if not twirl and key in self._states:
+            return self._states[key]
+        rng, state = np.random.default_rng([circuit.seed, 2]), self._start(circuit.wires, circuit.started_in_one)
+        for gates in circuit.passes():
+            if (name := (gates, circuit.wires)) not in self._blocks:
+                self._blocks[name] = self._compiled(merged(gates), circuit.wires)
+            self._apply(state, self._blocks[name], 1, twirl, rng)
         self._states[key] = state
         return state
 
@@ -174,13 +220,16 @@ class NoisySimulator(elf.Backend):
         waiting, steps = {}, []
         for gate in gates:
             if len(gate.wires) == 1:
-                waiting[gate.wires[0]] = self._one_qubit(gate)
+                waiting[gate.wires[0]] = self._one_qubit(gate) @ waiting.get(gate.wires[0], np.eye(4))
                 continue
             if gate.wires not in self._channels:
                 channel = transfer(*self.noise.kraus(gate.wires, self.scale))
                 self._channels[gate.wires] = SIGNS[:, :, None] * channel * SIGNS[:, None, :] @ CNOT
             before = np.kron(*(waiting.pop(wire, np.eye(4)) for wire in gate.wires))
             steps.append((self._channels[gate.wires] @ before, [wires.index(wire) for wire in gate.wires], True))
+            for wire in beside(gate, wires) if self.noise.neighbours else ():
+                kept = 1 - 2 * self.noise.neighbours * self.noise.error * self.scale
+                waiting[wire] = np.diag([1, kept, kept, 1]) @ waiting.get(wire, np.eye(4))
         for wire, last in waiting.items():
             place = wires.index(wire)
             steps.append((np.broadcast_to(np.kron(last, np.eye(4)), (16, 16, 16)), [place, int(place == 0)], False))

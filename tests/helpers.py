@@ -124,3 +124,10 @@ def placed_circuit(backend, prep=entangled, word="Y1 X2", shots=1):
 def pair(angle=1.0, tilt=0.2):
     """Return a prep in which <Z1> is cos(angle), and which needs its CNOT and both of its wires."""
     return [qml.RY(np.arccos(np.cos(angle) / np.cos(tilt)), 0), qml.RY(tilt, 1), qml.CNOT([0, 1])]
+
+
+def ising_steps(wires=6, steps=3):
+    """Return a kicked Ising chain, whose light cones cannot be shortened much."""
+    bonds = [[wire, wire + 1] for first in (0, 1) for wire in range(first, wires - 1, 2)]
+    kicks = [qml.RX(0.6, wire) for wire in range(wires)]
+    return [*kicks, *(qml.IsingZZ(0.8, bond) for bond in bonds)] * steps + kicks

@@ -33,7 +33,7 @@ def checked_executor(executor: Any) -> Any:
 
 def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
     """Check what a backend returned, and undo the readout flip."""
-    width = len(circuit.blueprint.measured)
+    width = circuit.bits
     for key, count in counts.items():
         if (
             not isinstance(key, str)
@@ -45,7 +45,8 @@ def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
             raise BackendError(
                 f"the backend returned {key!r}: {count!r}; expected a bitstring of length {width} and a count"
             )
-    return {int(key, 2) ^ (circuit.flipped * (2**width - 1)): int(count) for key, count in counts.items() if count}
+    flips = circuit.flip_mask
+    return {int(key, 2) ^ flips: int(count) for key, count in counts.items() if count}
 
 
 def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook | None = None) -> None:

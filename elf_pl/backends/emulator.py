@@ -11,6 +11,7 @@ from elf_pl.backends.fusion import chances_of, drawn, signs_of
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.pennylane_backends import PennyLaneSimulator
 from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.model.noise import Noise
 
@@ -51,6 +52,8 @@ class Emulator(PennyLaneSimulator):
 
     def chances(self, circuit: Circuit) -> Any:
         """Return the probability of each bitstring. Noise mixes in the uniform distribution."""
+        if isinstance(circuit, FoldedCircuit):
+            return self._noisy_trial(circuit)
         blueprint, fidelity = circuit.blueprint, self.noise.fidelity(circuit.layers)
         if blueprint.marks is None:
             wires, table = blueprint.cone.wires, np.abs(self.target(blueprint)) ** 2
@@ -62,6 +65,15 @@ class Emulator(PennyLaneSimulator):
             signs = blueprint.marks.diagonal() if scheme == "af" else np.array([1, -1])
             chances = np.maximum(1 + signs * bias, 0) / (len(signs) * (1 + signs * signs.mean()))
         return fidelity * chances + (1 - fidelity) / len(chances)
+
+    def _noisy_trial(self, circuit: FoldedCircuit) -> Any:
+        """A fold has the fidelity of a layer, and the prep half of its error. Each bit is read with that of SPAM."""
+        chances, kept = self.exact_trial(circuit), self.noise.layer_fidelity ** (circuit.trial.passes / 2)
+        table = (kept * chances + (1 - kept) / len(chances)).reshape((2,) * circuit.bits)
+        wrong = (1 - self.noise.spam_fidelity) / 2
+        for bit in range(circuit.bits):
+            table = (1 - wrong) * table + wrong * np.flip(table, bit)
+        return table.ravel()
 
     def _theta(self, blueprint: Blueprint) -> float:
         if blueprint not in _thetas:

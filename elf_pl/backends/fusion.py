@@ -14,9 +14,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from elf_pl._jit import compiled
+from elf_pl._trials import Role
 from elf_pl.backends.base import Backend, Counts, by_bitstring
 from elf_pl.backends.memory import check_memory
 from elf_pl.circuits.blueprint import Blueprint, Circuit, Cone
+from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.gates import flip
 from elf_pl.circuits.state_vectors import apply
 
 SMALL, MANY_REPEATS = 16, 500  # with so few amplitudes and more repeats than that, layers are one matrix power
@@ -69,7 +72,7 @@ def chances_of(state: Any, places: Sequence[int]) -> Any:
 def drawn(circuit: Circuit, chances: Any) -> Counts:
     """Return the counts of a circuit whose outcomes, before any readout flip, have these probabilities."""
     counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances)
-    return by_bitstring(counts[::-1] if circuit.flipped else counts)
+    return by_bitstring(counts[np.arange(len(counts)) ^ circuit.flip_mask] if circuit.flip_mask else counts)
 
 
 def final_state(circuit: Circuit, target: Any, signs: Any) -> tuple[Any, list[int]]:
@@ -126,4 +129,18 @@ class FusedSimulator(Backend):
         for blueprint, own in itertools.groupby(circuits, key=lambda circuit: circuit.blueprint):
             target, signs = self.target(blueprint), signs_of(blueprint) if blueprint.marks else None
             for circuit in own:
-                yield drawn(circuit, chances_of(*final_state(circuit, target, signs)))
+                if isinstance(circuit, FoldedCircuit):
+                    yield drawn(circuit, self.exact_trial(circuit))
+                else:
+                    yield drawn(circuit, chances_of(*final_state(circuit, target, signs)))
+
+    def exact_trial(self, circuit: FoldedCircuit) -> Any:
+        """Return the chances of a trial's outcomes, before any readout flip, if its gates and folds have no noise."""
+        blueprint, role = circuit.blueprint, circuit.trial.role
+        if role is Role.VALUE:
+            return chances_of(self.target(blueprint), [blueprint.cone.wires.index(w) for w in blueprint.measured])
+        wires = circuit.wires if role is Role.KICK else circuit.measured
+        state = np.eye(1, 2 ** len(wires), dtype=complex)[0]
+        if role is Role.KICK:
+            state = apply((*map(flip, circuit.started_in_one), *circuit.program.forward), state, wires)
+        return chances_of(state, [wires.index(wire) for wire in circuit.measured])

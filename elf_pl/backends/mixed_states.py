@@ -37,7 +37,7 @@ def transfer_matrix(kraus: Iterable[Any]) -> Any:
 
 
 @compiled
-def _act_on_pair(state: Any, channel: Any, first_stride: int, second_stride: int) -> None:
+def act_on_pair(state: Any, channel: Any, first_stride: int, second_stride: int) -> None:
     """Apply a 16 x 16 matrix to the two qubits whose letters change with these strides through the state."""
     low, high = min(first_stride, second_stride), max(first_stride, second_stride)
     columns = min(state.size // 16, _CHUNK)
@@ -85,7 +85,7 @@ class MixedState:
             self._waiting[place] = _NOTHING
         if len(places) == 2:
             first, second = (4 ** (self.width - 1 - place) for place in places)
-            _act_on_pair(self._coefficients, channel, first, second)
+            act_on_pair(self._coefficients, channel, first, second)
             return
         front = np.moveaxis(self._coefficients.reshape((4,) * self.width), places, range(len(places)))
         moved = channel @ front.reshape(len(channel), -1)

@@ -102,5 +102,9 @@ def _tape(circuit: Circuit, available: Any) -> Any:
     if available is not None:
         spare = (label for label in available if label not in labels.values())
         labels = {wire: label if label in available else next(spare) for wire, label in list(labels.items())}
-    gates = [op for block, repeats in circuit.blocks() for op in list(operations(block, labels)) * repeats]
+    gates = []
+    for block, repeats in circuit.blocks():
+        gates += list(operations(block, labels)) * repeats
+        if circuit.needs_barriers:
+            gates.append(qml.Barrier(list(labels.values())))
     return qml.tape.QuantumScript(gates, [qml.sample(wires=[labels[w] for w in circuit.measured])], shots=circuit.shots)

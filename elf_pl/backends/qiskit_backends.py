@@ -18,6 +18,7 @@ from elf_pl.backends.qiskit_pulses import (
 )
 from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit
+from elf_pl.circuits.gates import Gates
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.synthesis.calibration import Coupling
 
@@ -96,22 +97,26 @@ class QiskitTarget:
 
         qubits, width = self._qubits(circuit)
         whole = QuantumCircuit(width, len(circuit.measured))
-        if self.pulses:
-            for instructions, repeats in self.pulses.blocks(circuit):
-                append_instructions(whole, instructions, repeats)
-        else:
-            self._append_plain_gates(whole, circuit, qubits)
+        blocks = self.pulses.blocks(circuit) if self.pulses else circuit.blocks("CZ" if self.gate == "cz" else "CNOT")
+        for gates, repeats in blocks:
+            if self.pulses:
+                append_instructions(whole, gates, repeats)
+            else:
+                _append_plain_gates(whole, gates * repeats, qubits)
+            if circuit.needs_barriers:
+                whole.barrier(list(qubits.values()))
         whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
         return whole if self.backend is None or self.pulses else self._translation.run(whole)
 
-    def _append_plain_gates(self, whole: Any, circuit: Circuit, qubits: Mapping[int, int]) -> None:
-        for gate in circuit.gates("CZ" if self.gate == "cz" else "CNOT"):
-            on = [qubits[wire] for wire in gate.wires]
-            if gate.name == "Rot":
-                phi, theta, omega = gate.params
-                whole.u(theta, omega, phi, *on)
-            else:
-                (whole.cz if gate.name == "CZ" else whole.cx)(*on)
+
+def _append_plain_gates(whole: Any, gates: Gates, qubits: Mapping[int, int]) -> None:
+    for gate in gates:
+        on = [qubits[wire] for wire in gate.wires]
+        if gate.name == "Rot":
+            phi, theta, omega = gate.params
+            whole.u(theta, omega, phi, *on)
+        else:
+            (whole.cz if gate.name == "CZ" else whole.cx)(*on)
 
 
 def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:

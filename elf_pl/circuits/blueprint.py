@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -128,14 +128,14 @@ class Blueprint:
         )
 
     @cached_property
-    def _bit_masks(self) -> list[tuple[int, int]]:
+    def bit_masks(self) -> list[tuple[int, int]]:
         """The parities, with their masks moved onto the measured bits."""
         bits = list(enumerate(reversed(self.measured)))
         return [(sum(1 << bit for bit, wire in bits if mask >> wire & 1), negated) for mask, negated in self.parities]
 
     def _pattern(self, bits: int) -> int:
         if self.marks is None:
-            return sum(((bits & mask).bit_count() + sign) % 2 << j for j, (mask, sign) in enumerate(self._bit_masks))
+            return sum(((bits & mask).bit_count() + sign) % 2 << j for j, (mask, sign) in enumerate(self.bit_masks))
         return bits if self.ancilla is not None else int((bits in self.marks.marked) == (self.marks.sign < 0))
 
     def patterns(self, counts: Mapping[int, int]) -> dict[int, int]:
@@ -149,7 +149,7 @@ class Blueprint:
         """Return the value, +-1, of each word (a column) in each of an array of measured bitstrings."""
         if self.marks is not None:
             return self.marks.diagonal()[outcomes, None]
-        masks, negated = np.array(self._bit_masks).T
+        masks, negated = np.array(self.bit_masks).T
         return 1 - 2 * ((np.bitwise_count(outcomes[:, None] & masks) + negated) % 2)
 
     def bits_for(self, outcome: int) -> int:
@@ -174,6 +174,7 @@ class Circuit:
     flipped: bool = False  # X on every measured wire, undone when the counts are read
     twirled: bool = False
     placed: Program | None = None
+    needs_barriers: ClassVar[bool] = False  # between its blocks, or a compiler would cancel them
 
     @property
     def program(self) -> Program:
@@ -193,6 +194,25 @@ class Circuit:
     def queries(self) -> int:
         """Uses of the prep or its inverse, over all shots."""
         return (2 * self.layers + 1) * self.shots
+
+    @property
+    def two_qubit_gates(self) -> int:
+        """Of one shot."""
+        return self.program.two_qubit_gates(self.layers)
+
+    @property
+    def bits(self) -> int:
+        """The length of a counted bitstring."""
+        return len(self.blueprint.measured)
+
+    @property
+    def flip_mask(self) -> int:
+        """The bits that are read upside down."""
+        return 2**self.bits - 1 if self.flipped else 0
+
+    def patterns(self, counts: Mapping[int, int]) -> dict[int, int]:
+        """Turn counts of the measured bits, with their flips undone, into what the statistics are told."""
+        return self.blueprint.patterns(counts)
 
     def angle_runs(self) -> list[tuple[float, float, int]]:
         """Return the layers as (x, y, repeats)."""

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from elf_pl.circuits.blueprint import WIDE, Cone
+from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone
 from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.preps import Register, flatten, record
 from elf_pl.circuits.inputs.state_preps import respelled
@@ -39,6 +39,7 @@ class FlatPrep:
             gates, wires = self.reach(sum(1 << wire for wire in gate.wires))
             self._past.update(dict.fromkeys(gate.wires, (gates | 1 << index, wires)))
             self._gates_by_reach[wires] |= 1 << index
+        self.blueprints: dict[Hashable, Blueprint] = {}  # that the problems of this prep share
         self._cones: dict[tuple[int, int], Cone] = {}
         self._tight: dict[Hashable, Gates] = {}
         self._extents: dict[Word, Extent] = {}

@@ -16,7 +16,7 @@ from elf_pl.circuits.inputs.preps import Register
 from elf_pl.circuits.inputs.slips import likely_slips
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.synthesis.commuting import z_words
-from elf_pl.circuits.synthesis.paulis import Word, diagonalised, folded, grouped
+from elf_pl.circuits.synthesis.paulis import Word, diagonalised, grouped, joined
 from elf_pl.circuits.synthesis.reflections import pauli_z
 from elf_pl.circuits.synthesis.shortening import Effort
 
@@ -27,6 +27,12 @@ MOST_GATE_VISITS = 2_000_000  # terms times gates, past which shortening every p
 
 def _free_label(labels: Sequence[Hashable]) -> int:
     return min(set(range(len(labels) + 1)).difference(labels))
+
+
+def _words_within(form: Involution) -> list[Word]:
+    """Return words of whose products an involution is a sum."""
+    turned = wires_of(form.basis)
+    return [*z_words({*form.marks.wires, *turned}), *(Word(1 << wire, 0) for wire in turned)]
 
 
 class Problem:
@@ -79,27 +85,25 @@ class Problem:
             return sum(1 << wire for wire in wires_of(self.form.basis).union(self.form.marks.wires))
         return reduce(or_, (self.words[term].support for term in terms))
 
-    def _is_tight(self, term: int) -> bool:
-        """Tell whether a word's cone is measured by what commutes, and not by the wires alone."""
-        return self._affords_tight_cones or self.prep.slow_to_simulate(self.words[term].support)
+    def wires_for(self, word: Word) -> int:
+        """Return the mask of a word's light cone: by what commutes where that is affordable, or by the wires alone."""
+        if self._affords_tight_cones or self.prep.slow_to_simulate(word.support):
+            return self.prep.tight_extent(word).wires
+        return self.prep.reach(word.support)[1]
 
     def width(self, terms: Sequence[int]) -> int:
         """Return the number of wires in the light cone of some terms."""
         if isinstance(self.form, Involution):
             return len(self.unit(terms).cone.wires)
-        wires = 0
-        for term in terms:
-            word = self.words[term]
-            wires |= self.prep.tight_extent(word).wires if self._is_tight(term) else self.prep.reach(word.support)[1]
-        return wires.bit_count()
+        return reduce(or_, (self.wires_for(self.words[term]) for term in terms), 0).bit_count()
 
     def has_gates(self, terms: Sequence[int]) -> bool:
         return bool(self.prep.reach(self._support(terms))[0])
 
-    def _blueprint(self, terms: Sequence[int], basis: Gates, words: Sequence[Word], **measurement: Any) -> Blueprint:
+    def _blueprint(self, support: int, basis: Gates, words: Sequence[Word], **measurement: Any) -> Blueprint:
         borrows = len(self.labels) > WIDE and not self.work
         return Blueprint(
-            self.prep.cone(self._support(terms), words),
+            self.prep.cone(support, words),
             basis,
             self._blueprint_labels,
             spare=len(self.labels) if borrows else None,
@@ -117,20 +121,34 @@ class Problem:
 
     def _unit(self, terms: Sequence[int]) -> Blueprint:
         if isinstance(self.form, Involution):
-            basis, marks = self.form.basis, self.form.marks
-            turned = wires_of(basis)
-            words = [*z_words({*marks.wires, *turned}), *(Word(1 << wire, 0) for wire in turned)]
+            basis, marks, words = self.form.basis, self.form.marks, _words_within(self.form)
         else:
             words = [self.words[term] for term in terms]
-            basis, wire = folded(words, [self.coefficients[term] for term in terms] if len(terms) > 1 else [1.0])
+            basis, wire = joined(words, [self.coefficients[term] for term in terms] if len(terms) > 1 else [1.0])
             marks = pauli_z(wire)
-        return self._blueprint(terms, basis, words, marks=marks, ancilla=self.ancilla, work=self.work)
+        return self._blueprint(self._support(terms), basis, words, marks=marks, ancilla=self.ancilla, work=self.work)
 
     def group(self, terms: Sequence[int]) -> Blueprint:
         """Return the blueprint that samples commuting terms together."""
-        words = [self.words[term] for term in terms]
+        return self._sampling([self.words[term] for term in terms])
+
+    def _sampling(self, words: Sequence[Word]) -> Blueprint:
         basis, parities = diagonalised(words)
-        return self._blueprint(terms, basis, words, parities=tuple(parities))
+        return self._blueprint(reduce(or_, (word.support for word in words)), basis, words, parities=tuple(parities))
+
+    def for_folding(self, words: Sequence[Word]) -> Blueprint:
+        """Return the blueprint that samples commuting words of any observables, or else the wires of an involution.
+
+        Problems of one prep get the very same one.
+        """
+        form, known = self.form, self.prep.blueprints
+        if not isinstance(form, Involution):
+            if (key := (self.labels, self.effort, *words)) not in known:
+                known[key] = self._sampling(words)
+        elif (key := (self.labels, self.effort, form.basis, frozenset(form.marks.wires))) not in known:
+            bits = tuple((1 << wire, 0) for wire in sorted(form.marks.wires))
+            known[key] = self._blueprint(self._support([0]), form.basis, _words_within(form), parities=bits)
+        return known[key]
 
     def _narrow(self, terms: Sequence[int], most_wires: int | None) -> Callable[[list[int], int], bool]:
         """Return a test that a group stays within the wires that its widest term would need anyway."""

@@ -39,6 +39,9 @@ run_options = _options(
         "--precision", type=float, help="Half-width of the interval.  [default: 0.001, or none with a budget]"
     ),
     click.option("--confidence", type=float, default=0.95, help="Probability that the interval holds the value."),
+    click.option(
+        "--method", type=click.Choice(["auto", "elf", "folded"]), default="auto", help="Measure with layers or folds."
+    ),
     scheme_option,
     fidelity_options,
     click.option("--max-layers", type=int, help="Most layers in a circuit."),

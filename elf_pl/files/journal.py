@@ -43,7 +43,7 @@ class Journal:
         if self.contents is None:
             header = {"format": FORMAT, "version": VERSION, "problem": problem, "options": options}
             self._append(header | {"partitions": list(map(partition_fields, partitions))})
-        elif options != {"max_price": None} | self.contents.options:
+        elif options != self.contents.options:
             self._append({"options": options})
 
     def write_round(self, number: int, round_: Round) -> None:

@@ -2,20 +2,23 @@
 
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
+from elf_pl._trials import Role, Trial
 from elf_pl.files.text import FileError, MissingFileError, PathLike
+from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.sums.partition import Partition
 
-FORMAT, VERSION = "elf-pl journal", 2
+FORMAT, VERSION = "elf-pl journal", 3
+EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
 class PlannedCircuit(NamedTuple):
-    """One circuit of a round. Version 1 has the first six fields."""
+    """One circuit of a round. Version 1 has the first six fields, and version 2 the first ten."""
 
     part: int
     layers: int
@@ -27,10 +30,21 @@ class PlannedCircuit(NamedTuple):
     shared: tuple[tuple[int, int], ...] = ()  # (task, part) of each other observable that gets its counts
     build: int = 0  # changes when the part's gates or qubits do
     shot_price: float | None = None  # None counts the queries
+    role: str = ""  # of one of folding's trials, whose repeats are in ``layers``
+    variant: int = 0
+    flips: int = 0
+
+    @property
+    def trial(self) -> Trial | None:
+        return Trial(Role(self.role), self.layers, self.variant) if self.role else None
 
     @property
     def queries_a_shot(self) -> int:
-        return 2 * self.layers + 1
+        return trial.cost if (trial := self.trial) else 2 * self.layers + 1
+
+    def outcome_length(self, partition: Partition) -> int:
+        layout = partition.layout(self.part)
+        return layout.outcome_bits(Role(self.role)) if layout else partition.words(self.part)
 
 
 @dataclass
@@ -63,13 +77,37 @@ class Contents:
 
 
 def partition_fields(partition: Partition) -> dict[str, Any]:
-    return {"floor" if name == "mixed_value" else name: value for name, value in vars(partition).items()}
+    fields = vars(partition) | {"folded": [vars(layout) for layout in partition.folded]}
+    return {"floor" if name == "mixed_value" else name: value for name, value in fields.items()}
+
+
+def _layout(fields: dict[str, Any]) -> Layout:
+    stored = Layout(**fields)
+    layout = replace(stored, products=[[Product._make(row) for row in own] for own in stored.products])
+    products = [product for own in layout.products for product in own]
+    for name in ("bits", "wires", "sharers"):
+        _checks.whole(name, fields[name], 1)
+    masks = [mask for row in (*layout.words, *(product[1:] for product in products)) for mask in row]
+    for number in (layout.pairs, layout.gates, *masks):
+        _checks.whole("a count or a mask", number)
+    _checks.finite("the coefficients", [product.coefficient for product in products])
+    _checks.positive("the gates met and their error", min(layout.gates_met + 1, layout.gate_error or 1))
+    if len(layout.products) != len(layout.terms) or any(product.support >> layout.bits for product in products):
+        raise ValueError("a folded group does not match its terms")
+    return layout
 
 
 def _partition(fields: dict[str, Any]) -> Partition:
+    fields = fields | {"folded": [_layout(own) for own in fields.get("folded", ())]}
     partition = Partition(**{"mixed_value" if name == "floor" else name: value for name, value in fields.items()})
+    if partition.folded and len(partition.layer_gates) != len(partition.units):
+        raise ValueError("the units do not match their gates")
     _checks.finite("the coefficients", [partition.offset, partition.mixed_value, *partition.coefficients])
-    terms = [term for part in (*partition.units, *partition.groups) for term in part]
+    terms = [
+        term
+        for part in (*partition.units, *partition.groups, *(own.terms for own in partition.folded))
+        for term in part
+    ]
     if len(partition.names) != len(partition.coefficients) or not set(terms) <= set(range(len(partition.names))):
         raise ValueError("the parts do not match the terms")
     return partition
@@ -80,8 +118,10 @@ def _planned_circuit(row: list[Any], partitions: list[Partition]) -> PlannedCirc
     shared = tuple((task, part) for task, part in stored.shared)
     for task, part in ((stored.task, stored.part), *shared):
         partition = partitions[_checks.whole("observable", task)]
-        if _checks.whole("part", part) >= len(partition.units) + len(partition.groups):
+        if _checks.whole("part", part) >= partition.parts or bool(partition.layout(part)) != bool(stored.trial):
             raise ValueError("a circuit does not match the header")
+    _checks.whole("variant", stored.variant)
+    _checks.whole("flips", stored.flips)
     if len(stored.tail) % 2 or len(stored.tail) > 2 * _checks.whole("layers", stored.layers):
         raise ValueError("a circuit's angles do not match its layers")
     if not all(map(math.isfinite, (*stored.tail, stored.shot_price or 0))):
@@ -95,7 +135,7 @@ def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partitio
     if index in round_.counts or index < 0:
         raise ValueError("the record is out of order or repeated")
     circuit = round_.circuits[index]
-    words = partitions[circuit.task].words(circuit.part)
+    words = circuit.outcome_length(partitions[circuit.task])
     if any(len(key) != words or key.strip("01") for key in record["counts"]):
         raise ValueError("an outcome does not match its circuit")
     round_.counts[index] = {int(key[::-1], 2): _checks.whole("a count", n) for key, n in record["counts"].items()}
@@ -108,7 +148,7 @@ def _add(contents: Contents, record: dict[str, Any]) -> None:
     if "version" in record:
         contents.version = record["version"]
     elif "options" in record:
-        contents.options = dict(record["options"])
+        contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
         circuits = [_planned_circuit(row, contents.partitions) for row in record["circuits"]]
         rounds.append(Round(circuits, *_checks.finite("prices", record.get("prices", [0, 0])).tolist()))
@@ -128,7 +168,8 @@ def _header(record: dict[str, Any]) -> Contents:
     stored = [record["partition"]] if record["version"] == 1 else record["partitions"]
     if not stored:
         raise ValueError("there is no observable")
-    return Contents(dict(record["problem"]), list(map(_partition, stored)), dict(record["options"]), record["version"])
+    options = EARLIER_OPTIONS | record["options"]
+    return Contents(dict(record["problem"]), list(map(_partition, stored)), options, record["version"])
 
 
 def _lines(path: PathLike) -> list[bytes] | None:

@@ -1,10 +1,10 @@
 """The sequential Bayesian estimator for one P, for people who run their own circuits."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 from elf_pl import _checks
-from elf_pl.inference.experiment import Experiment, experiment_for
+from elf_pl.inference.experiment import Design, Experiment, experiment_for
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.result import Result
 from elf_pl.inference.run import Run
@@ -62,7 +62,7 @@ class Estimator:
 
     def ask(self) -> list[Experiment]:
         """Return the next round's experiments, or an empty list when the run is over."""
-        return [experiment_for(request.design, request.shots) for request in self._run.ask()]
+        return [experiment_for(cast(Design, request.design), request.shots) for request in self._run.ask()]
 
     def tell(self, experiment: Experiment, zeros: int, ones: int) -> None:
         """Record how often an experiment gave outcome 0 (eigenvalue +1) and outcome 1.

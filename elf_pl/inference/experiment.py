@@ -8,6 +8,7 @@ import numpy as np
 
 from elf_pl import _checks
 from elf_pl._checks import Floats
+from elf_pl._trials import Trial
 from elf_pl.likelihood import kernel
 from elf_pl.likelihood.bias import degree
 
@@ -35,11 +36,21 @@ class Design(NamedTuple):
         return biases([self], theta)[0]
 
 
+AnyDesign = Design | Trial  # ELF's and sampling's, or folding's
+
+
 class Execution(NamedTuple):
-    """How a design was run: whether its readout was flipped, and a number that changes when its gates do."""
+    """How a design was run.
+
+    Attributes:
+        flipped: all measured bits were read upside down.
+        build: changes when its gates do.
+        flips: for a trial, the mask of the bits that were.
+    """
 
     flipped: bool = False
     build: int = 0
+    flips: int = 0
 
 
 DIRECT = Design("af", 0)  # plain sampling of the prep

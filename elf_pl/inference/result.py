@@ -7,6 +7,8 @@ import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from scipy import special
+
 from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.likelihood.priors import Histogram
 
@@ -30,8 +32,9 @@ class Step(NamedTuple):
 class Term:
     """One row of a sum: it adds ``coefficient * value`` to the total.
 
-    ``method`` is ``"elf"``, ``"sampled"`` (commuting words that share shots), or ``"skipped"`` (negligible; its
-    size is added to the interval). A ``label`` with several words is their normalised or plain sum.
+    ``method`` is ``"elf"``; ``"folded"`` or ``"sampled"`` (commuting words that share shots, with folds or without);
+    or ``"skipped"`` (negligible; its size is added to the interval). A ``label`` with several words is their
+    normalised or plain sum.
     """
 
     label: str
@@ -58,7 +61,7 @@ class Result:
         converged: the precision was reached, or the budget spent if none was asked, and the counts fit the model.
         noise: as declared, or a :class:`LearnedNoise`.
         warnings: why the run fell short or should be doubted.
-        layers: the most layers in any circuit.
+        layers: the most layers or folds in any circuit that the value is read from.
         depth, two_qubit_gates: of the largest circuit, in one- and two-qubit gates. None without circuits.
         history: a :class:`Step` for each round.
         posterior: of theta, usable as a prior. None for a sum.
@@ -92,9 +95,23 @@ class Result:
     def half_width(self) -> float:
         return (self.interval[1] - self.interval[0]) / 2
 
+    @property
+    def std(self) -> float:
+        """The standard error that the interval stands for, the model's own error included."""
+        return self.half_width / float(special.ndtri((1 + self.confidence) / 2))
+
+    @property
+    def method(self) -> str:
+        """How the value was measured: ``"elf"``, ``"folded"``, ``"sampled"``, or ``"mixed"`` for a sum of several."""
+        read = [term for term in self.terms if term.coefficient and term.method != "skipped"]
+        methods = {"sampled" if term.method == "elf" and not self.layers else term.method for term in read}
+        if methods == {"folded", "sampled"}:  # some groups needed no folds
+            return "folded"
+        return "mixed" if len(methods) > 1 else next(iter(methods), "sampled")
+
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, ready for JSON. The posterior is given by its mean and std."""
-        fields = dict(vars(self))
+        fields = vars(self) | {"method": self.method, "std": self.std}
         fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
         fields["history"] = [step._asdict() for step in self.history]
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
@@ -131,9 +148,12 @@ class Result:
         if self.price != self.queries:
             rows.append(("price", f"{amount(self.price)}, for {self.circuits:,} circuits"))
         gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
-        rows.append(("largest circuit", f"{self.layers:,} layers{gates}"))
+        folded = self.method == "folded"
+        if any(term.method == "folded" for term in self.terms):
+            rows.append(("method", self.method))
+        rows.append(("largest circuit", f"{counted(self.layers, 'fold' if folded else 'layer')}{gates}"))
         if self.noise != Noise():
-            rows.append(("noise", describe(self.noise)))
+            rows.append(("noise", describe(self.noise, "fold" if folded else "layer")))
         if self.floor:
             rows.append(("floor", f"+- {self.floor:.2g}"))
         if not self.converged:
@@ -156,10 +176,14 @@ def amount(price: float) -> str:
     return f"{price:,.0f}" if price >= 100 else f"{price:.3g}"
 
 
-def describe(noise: Noise) -> str:
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}" if number == 1 else f"{number:,} {thing}s"
+
+
+def describe(noise: Noise, step: str = "layer") -> str:
     if isinstance(noise, LearnedNoise):
         return (
-            f"learned: layer fidelity {noise.layer_fidelity:.4f} +- {noise.layer_fidelity_std:.4f}, "
+            f"learned: {step} fidelity {noise.layer_fidelity:.4f} +- {noise.layer_fidelity_std:.4f}, "
             f"SPAM fidelity {noise.spam_fidelity:.3f} +- {noise.spam_fidelity_std:.3f}"
         )
     return f"given: layer fidelity {noise.layer_fidelity:g}, SPAM fidelity {noise.spam_fidelity:g}"

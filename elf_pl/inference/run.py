@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from elf_pl._trials import Trial
 from elf_pl.inference import stopping
-from elf_pl.inference.experiment import PLAIN, Design, Execution
+from elf_pl.inference.experiment import PLAIN, AnyDesign, Execution
 from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.result import Result, Step
 from elf_pl.inference.stopping import Course, Futility, Limit
@@ -17,15 +18,23 @@ class Run:
     """The rounds in which a ``subject`` is estimated."""
 
     def __init__(self, subject: Subject) -> None:
-        self.subject, self.settings, self.course = subject, subject.settings, Course()
+        self._subject, self.settings, self.course = subject, subject.settings, Course()
         self._asked: list[Request] | None = None
         self._open = False  # counts have come since the last ask
+        self._folds_unused = False
         self._futility: Futility | None = None
         self._limit: Limit | None = None
 
-    def tell(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution = PLAIN) -> None:
+    @property
+    def subject(self) -> Subject:
+        return self._subject.in_charge()
+
+    def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution = PLAIN) -> None:
         """Take the counts of one circuit."""
-        self.subject.take(part, design, patterns, execution)
+        if isinstance(design, Trial) and not self.settings.may_fold:  # an earlier call, with other options, ran it
+            self._folds_unused = True
+            return
+        self._subject.take(part, design, patterns, execution)
         if not self._open:
             self.course.rounds += 1
         self._open, self._asked, self._futility, self._limit = True, None, None, None
@@ -35,7 +44,7 @@ class Run:
 
     def close_round(self) -> None:
         if self._open:
-            self.subject.close_round(self.course.rounds)
+            self._subject.close_round(self.course.rounds)
             self.course.history.append(self._step())
             self._open = False
 
@@ -72,8 +81,9 @@ class Run:
         return self._asked
 
     def _next(self, turn: Turn) -> list[Request]:
+        self._subject.review(turn)
         subject = self.subject
-        self._limit = stopping.limit_reached(subject, turn.rounds_left)
+        self._limit = stopping.limit_reached(subject, self.course, turn.rounds_left)
         if self._limit:
             return []
         precise = subject.precise()
@@ -86,12 +96,15 @@ class Run:
         requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn)
         if not requests and turn.budget.limited:
             self._limit = Limit.BUDGET
+        elif not requests and subject.folded_error() is not None:
+            self._limit = Limit.FLOOR
         return requests
 
     def result(self) -> Result:
         subject, course = self.subject, self.course
         verdict = judge(subject, course, self._limit, self._futility)
         value, low, high = verdict.interval
+        details = subject.details()
         history = [*course.history, self._step()] if self._open else course.history
         return Result(
             value=value,
@@ -101,9 +114,9 @@ class Run:
             shots=course.shots,
             rounds=course.rounds,
             converged=verdict.converged,
-            warnings=tuple(warnings_for(verdict, subject)),
-            layers=max((state.deepest for state in subject.states), default=0),
+            warnings=tuple(warnings_for(verdict, subject, self._folds_unused)),
+            layers=max((term.layers for term in details["terms"]), default=0),
             history=tuple(history),
-            floor=min(subject.floor(), (high - low) / 2),
-            **subject.details(),
+            floor=verdict.floor,
+            **details,
         )

@@ -13,6 +13,8 @@ from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.cost_model import DesignSpace
 
 MOST_TWIRLS = 64  # of one design in a round: more average a coherent error better, and are more circuits
+MOST_FOLD_TWIRLS = 512  # folding takes many more shots of one design
+METHODS = ("auto", "elf", "folded")
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,16 @@ class Settings:
     symmetrized: bool = False  # the readout is flipped in half of the shots
     max_twirls: int = MOST_TWIRLS
     haste: float = 1.0  # on the length of each round's stride
+    method: str = "elf"
+    max_fold_twirls: int = MOST_FOLD_TWIRLS
 
     @property
     def budgeted(self) -> bool:
         return self.max_queries is not None or self.max_price is not None
+
+    @property
+    def may_fold(self) -> bool:
+        return self.gate_noise and self.method != "elf" and self.scheme == "af"
 
     def with_noise(self, noise: Any) -> "Settings":
         """Return the settings with a :class:`Noise`, ``"learn"`` or ``"decay"``."""
@@ -79,6 +87,13 @@ def checked_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
+def _check_foldable(settings: Settings, noise: Any) -> None:
+    if settings.scheme != "af" or settings.angles != "engineered":
+        raise ValueError('method="folded" has no reflections, so scheme and angles do not apply; leave them out')
+    if not settings.gate_noise and settings.noise != Noise():
+        raise ValueError(f'method="folded" measures the noise itself, and cannot take noise={noise!r}; leave it out')
+
+
 def checked_settings(
     *,
     precision: Any = 1e-3,
@@ -91,6 +106,7 @@ def checked_settings(
     angles: Any = "engineered",
     seed: Any = None,
     max_price: Any = None,
+    method: Any = "elf",
 ) -> Settings:
     """Return the settings, or raise an error that names the bad one."""
     least = int(_checks.one_of("scheme", scheme, ("af", "ab")) == "ab")
@@ -108,7 +124,10 @@ def checked_settings(
         seed=secrets.randbits(63) if seed is None else _checks.whole("seed", seed),
         gate_noise=noise in ("learn", "auto"),
         max_price=None if max_price is None else _checks.positive("max_price", max_price),
+        method=_checks.one_of("method", method, METHODS),
     )
+    if method == "folded":
+        _check_foldable(settings, noise)
     if noise in ("learn", "decay"):
         settings.check_learnable()
     return settings

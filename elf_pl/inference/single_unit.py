@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl.inference import unit_rounds
-from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Design, Execution
 from elf_pl.inference.model.intervals import Interval, mass_beyond, theta_half_width
 from elf_pl.inference.planning.batches import plan_batch, shots_in
 from elf_pl.inference.planning.cost_model import check_reachable
@@ -18,10 +18,12 @@ from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import Term
 from elf_pl.inference.subject import Subject, Turn
+from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.unit_rounds import Request, requests_for, within
 from elf_pl.inference.unit_state import UnitState
 
 FAR, FAR_MASS = 8.0, 1e-3  # a run goes on while this much mass lies this many precisions away
+FAR_FOR_A_SUM = 4.0, 2e-4
 # At a fixed theta the coverage wavers by a point or two. What the last shot overshot pays for some margin.
 MOST_MARGIN = 0.1  # share of the half-width
 MARGIN_FROM = 0.8  # share of the precision; a narrower interval did not come from a run that aimed at it
@@ -73,7 +75,8 @@ class SingleUnit(Subject):
     def limit_of_half_width(self) -> float:
         return self._main_half_width() * math.sqrt(self.state.floor_share)
 
-    def take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
+        assert isinstance(design, Design)
         self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0), execution)
 
     def _far_distance(self) -> float:
@@ -137,3 +140,10 @@ class SingleUnit(Subject):
             self.label, "elf", self.scale, value, (low, high), state.queries, state.shots, state.deepest, state.noise
         )
         return {"noise": state.noise, "posterior": state.posterior.marginal, "terms": (term,)}
+
+
+def single_unit(state: UnitState, partition: Partition) -> SingleUnit:
+    """Return the subject for a partition that is one unit."""
+    (terms,), scale = partition.units, partition.scale(0)
+    far = FAR_FOR_A_SUM if len(terms) > 1 else (FAR, FAR_MASS)
+    return SingleUnit(state, scale, partition.offset, partition.label(terms, scale), far)

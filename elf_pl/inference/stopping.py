@@ -17,6 +17,7 @@ STALL_ROUNDS = 100  # rounds that count as the same, when max_rounds sets no end
 LOST_ROUNDS, LOST_BATCHES = 12, 4  # and when the counts contradict the model as well; under gate noise, the second
 FIT_CHECK_EVERY = 4  # rounds, while a run is stalled
 EMPTY_ROUNDS = 3  # in a row, after which no more shots are expected
+LEVEL_ROUNDS, LEVEL = 3, 0.95  # folding is at its floor if so many rounds leave this share of the half-width
 RECHECKS = 3  # extra rounds that a suspect fit may take
 
 
@@ -55,8 +56,15 @@ class Course:
                 halving, width = index, step.interval[1] - step.interval[0]
         return halving
 
+    def has_levelled_off(self) -> bool:
+        widths = [step.interval[1] - step.interval[0] for step in self.history]
+        return len(widths) > LEVEL_ROUNDS + 1 and widths[-1] > LEVEL * widths[-LEVEL_ROUNDS - 1] > 0
 
-def limit_reached(subject: Subject, rounds_left: int | None) -> Limit | None:
+
+def limit_reached(subject: Subject, course: Course, rounds_left: int | None) -> Limit | None:
+    folding = subject.folded_error() is not None and not subject.states and not subject.changing
+    if folding and course.has_levelled_off() and not subject.narrow_enough():
+        return Limit.FLOOR
     if subject.at_floor() and not subject.has_rival_peak():
         return Limit.FLOOR
     if rounds_left is not None and rounds_left <= 0:
@@ -66,7 +74,7 @@ def limit_reached(subject: Subject, rounds_left: int | None) -> Limit | None:
 
 def futility(subject: Subject, course: Course) -> Futility | None:
     settings, evidence, history = subject.settings, subject.evidence, course.history
-    if evidence.pure_noise(course.queries):
+    if evidence.pure_noise(course.queries) and not subject.changing:
         return Futility.NO_SIGNAL
     if len(history) > EMPTY_ROUNDS and history[-EMPTY_ROUNDS - 1].shots == course.shots:
         return Futility.NO_SHOTS
@@ -77,7 +85,8 @@ def futility(subject: Subject, course: Course) -> Futility | None:
         return Futility.MISFIT
     wandering = settings.max_rounds is None and stalled > STALL_ROUNDS
     costly = bool(history) and course.queries > max(STALL * history[halving].queries, 10 * PATIENCE)
-    if wandering or (costly and stalled > LEAST_STALL_ROUNDS):
+    by_elf = subject.states and not subject.changing  # folding has a floor, and plans no round that gains nothing
+    if wandering or (costly and stalled > LEAST_STALL_ROUNDS and by_elf):
         return Futility.STALLED
     return None
 

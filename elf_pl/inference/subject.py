@@ -1,12 +1,13 @@
 """What a run estimates: it takes the counts, gives the interval, and plans the next round."""
 
+import enum
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from elf_pl.inference.evidence import Evidence
-from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.model.intervals import Interval
 from elf_pl.inference.planning.batches import Goal, distance
 from elf_pl.inference.planning.pacing import batch_stride, rounds_for, stride
@@ -17,6 +18,13 @@ from elf_pl.inference.unit_rounds import Request, most_price
 from elf_pl.inference.unit_state import UnitState
 
 AT_FLOOR = 1.03  # a half-width within this factor of the floor has reached it
+
+
+class Doubt(enum.Enum):
+    """What folded counts may show against their own model."""
+
+    CANCELLED = enum.auto()  # folds added no noise
+    MISFIT = enum.auto()
 
 
 class Turn(NamedTuple):
@@ -39,7 +47,7 @@ class Subject(ABC):
         """The parts that have a posterior."""
 
     @abstractmethod
-    def take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         """Take the counts of one circuit."""
 
     @abstractmethod
@@ -68,6 +76,25 @@ class Subject(ABC):
     def close_round(self, rounds: int) -> None:  # noqa: B027
         """Hear that the last of so many rounds is complete."""
 
+    def review(self, turn: Turn) -> None:  # noqa: B027
+        """Decide how to go on, before it is asked whether to."""
+
+    def in_charge(self) -> "Subject":
+        """Return the subject that speaks for this one at present."""
+        return self
+
+    @property
+    def changing(self) -> bool:
+        """Whether it is about to measure by another method than its interval comes from."""
+        return False
+
+    def doubts(self) -> set[Doubt]:
+        return set()
+
+    def folded_error(self) -> float | None:
+        """Return the error that its folded terms meet in one pass of the prep, if it has any."""
+        return None
+
     @property
     def evidence(self) -> Evidence:
         return Evidence(self.settings, self.states)
@@ -88,7 +115,7 @@ class Subject(ABC):
     def at_floor(self) -> bool:
         if self.settings.precision is None or self.narrow_enough():
             return False
-        return self.interval().half_width <= AT_FLOOR * self.floor() and self.evidence.has_signal()
+        return self.half_width() <= AT_FLOOR * self.floor() and self.evidence.has_signal()
 
     def half_width_to_start_from(self, rounds: int) -> float:
         """Return the half-width from which the rest of the run has to come down."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elf_pl.inference.experiment import Design, queries_of
+from elf_pl.inference.experiment import AnyDesign, Design, queries_of
 from elf_pl.inference.model.gate_noise import READOUT_OFFSET
 from elf_pl.inference.planning.batches import UnitBidder, shots_a_twirl
 from elf_pl.inference.planning.ladder import Rungs, ladder
@@ -28,7 +28,7 @@ class Request(NamedTuple):
     """Shots asked of one part of the observable, to be spread over so many circuits: twirls and readout flips."""
 
     part: int
-    design: Design
+    design: AnyDesign
     shots: int
     circuits: int = 1
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from elf_pl.inference.model.intervals import Interval
 from elf_pl.inference.stopping import Course, Futility, Limit
-from elf_pl.inference.subject import Subject
+from elf_pl.inference.subject import Doubt, Subject
 from elf_pl.inference.unit_state import UnitState
 
 
@@ -19,20 +19,23 @@ class Verdict:
         no_signal: the counts do not differ from pure noise.
         misfits: the units whose counts contradict the model.
         untested: the counts could not have contradicted it.
+        doubts: what folded counts show against their model.
         limit, futility: what ended the run, if not its precision.
     """
 
     interval: Interval
+    floor: float
     reached: bool
     no_signal: bool
     misfits: Sequence[UnitState]
     untested: bool
+    doubts: set[Doubt]
     limit: Limit | None
     futility: Futility | None
 
     @property
     def converged(self) -> bool:
-        return self.reached and not self.misfits and not self.no_signal and not self.untested
+        return self.reached and not (self.misfits or self.no_signal or self.untested or self.doubts)
 
 
 def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:
@@ -44,4 +47,8 @@ def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futil
         value = min(max(value, high - precision), low + precision)
     spent_as_asked = precision is None and limit is not None
     reached = not futility and (subject.precise() or spent_as_asked)
-    return Verdict(Interval(value, low, high), reached, no_signal, misfits, evidence.untested(), limit, futility)
+    interval, untested = Interval(value, low, high), evidence.untested()
+    floor = min(subject.floor(), interval.half_width)
+    if limit is Limit.FLOOR and not subject.at_floor():  # further rounds brought nothing, whatever the model expects
+        floor = interval.half_width
+    return Verdict(interval, floor, reached, no_signal, misfits, untested, subject.doubts(), limit, futility)

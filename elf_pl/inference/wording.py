@@ -7,7 +7,7 @@ import numpy as np
 from elf_pl.inference.model import fit_check
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.stopping import Futility, Limit
-from elf_pl.inference.subject import Subject
+from elf_pl.inference.subject import Doubt, Subject
 from elf_pl.inference.verdict import Verdict
 
 FUTILITIES = {
@@ -21,10 +21,22 @@ UNTESTED = (
     "the counts come from too few different circuits to test the model of the noise, so the interval may miss. "
     "Add further depths"
 )
+DOUBTS = {
+    Doubt.CANCELLED: (
+        "the folds added no noise, so the backend's compiler seems to cancel them, and the gates' error cannot be "
+        "measured. The interval allows for a typical one. Turn that compiler's optimisation off; or, if the gates are "
+        "exact, say so with noise=elf.Noise()"
+    ),
+    Doubt.MISFIT: (
+        "the folded counts do not fit the model of the noise: suspect drift, or coherent error (try twirl=True). "
+        "The interval was widened, and may still miss"
+    ),
+}
 LEFT_OUT = "some counts were left out: their circuits are too deep to resolve without shallower ones"
+FOLDS_UNUSED = 'the counts of folded circuits were left out: they need noise="learn" and a method other than "elf"'
 
 
-def warnings_for(verdict: Verdict, subject: Subject) -> list[str]:
+def warnings_for(verdict: Verdict, subject: Subject, folds_unused: bool) -> list[str]:
     warnings = []
     if verdict.no_signal:
         warnings.append(_no_signal(verdict, subject))
@@ -34,11 +46,15 @@ def warnings_for(verdict: Verdict, subject: Subject) -> list[str]:
         warnings.append(f"{cause}. The interval was widened, and may still miss")
     elif verdict.untested:
         warnings.append(UNTESTED)
-    already_explained = verdict.no_signal and verdict.futility
+    warnings += [text for doubt, text in DOUBTS.items() if doubt in verdict.doubts]
+    at_floor_for_want_of_folds = Doubt.CANCELLED in verdict.doubts and verdict.limit is Limit.FLOOR
+    already_explained = (verdict.no_signal and verdict.futility) or at_floor_for_want_of_folds
     if not verdict.reached and not already_explained:
         warnings.append(_ending(verdict, subject) + _shortfall(subject))
     if any(state.posterior.left_out for state in subject.states):
         warnings.append(LEFT_OUT)
+    if folds_unused:
+        warnings.append(FOLDS_UNUSED)
     return warnings
 
 
@@ -54,7 +70,7 @@ def _ending(verdict: Verdict, subject: Subject) -> str:
         return FUTILITIES[verdict.futility]
     match verdict.limit:
         case Limit.FLOOR:
-            return _floor(subject)
+            return _floor(verdict, subject)
         case Limit.ROUNDS:
             return f"max_rounds={subject.settings.max_rounds} ended the run"
         case Limit.BUDGET:
@@ -77,15 +93,19 @@ def _budget(settings: Settings) -> str:
     return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit)
 
 
-def _floor(subject: Subject) -> str:
+def _law_of_the_floor(subject: Subject) -> str:
+    if (error := subject.folded_error()) is not None:
+        return f"grows with the error that the observable meets in the prep, here {error:.2g}"
     errors = [-math.log(state.noise.layer_fidelity) for state in subject.states]
     layer_error = np.average(errors, weights=[state.queries + 1 for state in subject.states])
     if subject.settings.scheme == "af":
-        law = "grows with the square of a layer's error"
-    else:
-        law = 'is far lower with scheme="af", and grows with a layer\'s error'
+        return f"grows with the square of a layer's error, here {layer_error:.2g}"
+    return f'is far lower with scheme="af", and grows with a layer\'s error, here {layer_error:.2g}'
+
+
+def _floor(verdict: Verdict, subject: Subject) -> str:
     return (
-        f"stopped at this device's floor of {subject.floor():.2g}, since more shots would no longer help. "
-        f"The floor {law}, here {layer_error:.2g}: a shorter prep, fewer wires or better qubits would lower it. "
+        f"stopped at this device's floor of {verdict.floor:.2g}, since more shots would no longer help. "
+        f"The floor {_law_of_the_floor(subject)}: a shorter prep, fewer wires or better qubits would lower it. "
         "The run ended"
     )

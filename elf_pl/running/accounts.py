@@ -31,10 +31,11 @@ def tell_round(accounts: Sequence[Account], round_: Round) -> None:
     payers: Counter[int] = Counter()
     for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
         circuit, patterns = round_.circuits[index], round_.counts[index]
-        execution = Execution(circuit.flipped, round_.rebuilt.get(index, circuit.build))
+        execution = Execution(circuit.flipped, round_.rebuilt.get(index, circuit.build), circuit.flips)
         for task, part in ((circuit.task, circuit.part), *circuit.shared):
             run = accounts[task].run
-            run.tell(part, Design(run.settings.scheme, circuit.layers, circuit.tail), patterns, execution)
+            design = circuit.trial or Design(run.settings.scheme, circuit.layers, circuit.tail)
+            run.tell(part, design, patterns, execution)
         account, shots = accounts[circuit.task], sum(patterns.values())
         account.queries += shots * circuit.queries_a_shot
         account.shots += shots

@@ -2,6 +2,7 @@
 
 import math
 
+from elf_pl.inference.folding.fit import MOST_FOLDS
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.cost_model import cost_model
 from elf_pl.inference.planning.price import price_of_a_query
@@ -19,6 +20,8 @@ LEAST_ROUNDS, LEAST_CIRCUITS, LEAST_SHOTS = 2, 5, 60
 def _expected_layers(task: Task) -> int:
     """Return about how deep the run will go: until noise, the precision or the budget stops it."""
     settings, partition = task.settings, task.partition
+    if not any(part < len(partition.units) for part in task.workload.parts) and partition.units:
+        return min(MOST_FOLDS, settings.space.most_layers)
     largest = max((abs(partition.scale(unit)) for unit in range(len(partition.units))), default=0)
     limits: list[float] = [cost_model(settings.space, settings.noise or GOOD_DEVICE).layers if largest else 0]
     if settings.precision is not None:
@@ -45,7 +48,7 @@ def _least_price(task: Task, precision: float) -> float:
 
 
 def _sampling_is_cheaper(task: Task) -> list[str]:
-    """Compare with sampling at its dearest. A sum with known noise needs no warning: it samples where that pays."""
+    """Compare with sampling at its dearest. A run that can sample, where that pays, needs no warning."""
     precision, options = task.settings.precision, task.workload.options
     a_query = price_of_a_query(options.price)
     if (
@@ -53,6 +56,7 @@ def _sampling_is_cheaper(task: Task) -> list[str]:
         or not task.partition.units
         or task.settings.max_layers == 0
         or task.partition.groups
+        or (task.partition.folded and task.settings.may_fold)
         or (a_query and options.backend.noiseless)
     ):
         return []

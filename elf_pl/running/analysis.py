@@ -39,7 +39,7 @@ def analyze_many(
     journal: PathLike, *, noise: Noise | str | None = None, confidence: float | None = None
 ) -> list[Result]:
     """As :func:`analyze`, with a result for each observable of a journal, or for each job of a table."""
-    settings, partitions, rounds = (_journal if is_journal(journal) else _tables)(journal)
+    settings, partitions, rounds = _journal(journal) if is_journal(journal) else _tables(journal)
     if noise is not None:
         settings = dataclasses.replace(settings.with_noise(noise), audited=True)
     if confidence is not None:

@@ -52,6 +52,7 @@ def estimate(
     parameters: Any = None,
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
+    method: str = "auto",
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
 
@@ -67,7 +68,7 @@ def estimate(
         noise: ``"learn"`` learns the device's gate noise. ``"decay"`` learns the two fidelities alone, which is
             cheaper and can be wrong. A :class:`Noise` is your word that they are exact. ``"auto"`` is none on a
             backend known to be noiseless, and ``"learn"`` on every other.
-        max_layers: no circuit has more layers.
+        max_layers: no circuit has more layers, or folds.
         max_rounds: the run is planned to need no more batches than this.
         max_queries: the run uses the prep or its inverse no more often than this.
         seed: fixes the plan and, on a simulator, the samples.
@@ -85,6 +86,9 @@ def estimate(
         qiskit_order: in a dense string such as ``"ZZII"``, wire 0 is the last letter.
         shorten: rewrite the prep in fewer gates and wires that give the same value. False sends the gates of the light
             cone as they were written. By default, on a backend that runs separate gates or a tariff that counts them.
+        method: ``"elf"`` measures with layers. ``"folded"`` measures with folds, which need no reflection and so work
+            at any width. ``"auto"`` takes, for each part, whichever reaches the precision at the lower price, or else
+            has the lower floor. It folds only where gate noise is learned.
 
     Raises:
         ValueError, TypeError: for bad input, before any circuit runs.
@@ -114,6 +118,7 @@ def estimate(
         max_price=max_price,
         qiskit_order=qiskit_order,
         shorten=shorten,
+        method=method,
     )
     return solve(options.problems(prep, [observable], parameters), options, journal)[0]
 

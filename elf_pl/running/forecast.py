@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -13,14 +14,12 @@ import pennylane as qml
 from elf_pl import _checks
 from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
-from elf_pl.circuits.program import Program
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.price import Price
-from elf_pl.inference.result import amount
-from elf_pl.running.expected_noise import expected_noise
+from elf_pl.inference.result import amount, counted
 from elf_pl.running.options import Options, checked_options, effort_for
 from elf_pl.running.plain_sampling import ShotVariance, sampling_bill
-from elf_pl.running.rehearsal import Counter, Rehearsal, made_up, shot_variance, simulated
+from elf_pl.running.rehearsal import Counter, ExpectedNoises, Rehearsal, made_up, shot_variance, simulated
 from elf_pl.running.task import Task, tasks_for
 
 REHEARSALS = 16  # for one P; a sum averages over its own terms, and needs fewer
@@ -43,6 +42,7 @@ class Forecast:
         sampling_price, sampling_circuits: the same for plain sampling, which is one round.
         price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
             other fields are then those of the dear end.
+        method: the one that most rehearsals ended with, as in :attr:`Result.method`.
     """
 
     queries: int
@@ -61,6 +61,7 @@ class Forecast:
     sampling_circuits: int = 0
     price_range: tuple[float, float] | None = None
     queries_range: tuple[int, int] | None = None
+    method: str = "elf"
 
     @property
     def sampling_is_cheaper(self) -> bool:
@@ -69,11 +70,13 @@ class Forecast:
     def __str__(self) -> str:
         gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
         ratio = f" ({self.sampling_price / self.price:,.1f} times as much)" if self.price else ""
+        layers = counted(self.layers, "fold" if self.method == "folded" else "layer")
         rows = [
             ("precision", f"+- {self.half_width:.2g}"),
+            ("method", self.method),
             ("price", f"{amount(self.price)}, for {self.jobs:,} jobs and {self.circuits:,} circuits"),
             ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
-            ("largest circuit", f"{self.layers:,} layers{gates}"),
+            ("largest circuit", layers + gates),
             ("plain sampling", f"price {amount(self.sampling_price)}{ratio}"),
             ("", f"1 round, {self.sampling_circuits:,} circuits, {self.sampling_queries:,} queries"),
         ]
@@ -81,7 +84,7 @@ class Forecast:
             rows.append(("", f"off by up to {self.sampling_bias:.2g} unless its readout is corrected"))
         if self.price_range:
             low, high = map(amount, self.price_range)
-            rows.insert(2, ("price range", f"{low} to {high}, as the prep is too wide to simulate"))
+            rows.insert(3, ("price range", f"{low} to {high}, as the prep is too wide to simulate"))
         if self.sampling_is_cheaper:
             rows.append(("advice", "plain sampling is cheaper here"))
         return "\n".join(f"{name:<17}{text}" for name, text in rows)
@@ -89,7 +92,7 @@ class Forecast:
 
 def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_of: Callable[[Circuit], Noise]) -> Any:
     """Return the mean costs of one rehearsal for each source of counts, as fields of a forecast."""
-    rows, layers = [], 0
+    rows, methods, layers = [], [], 0
     for seed, counter in enumerate(counters):
         task.restart(seed)
         rehearsal = Rehearsal(task, dataclasses.replace(options, settings=task.settings), counter, noise_of)
@@ -106,19 +109,21 @@ def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_
                 result.half_width,
             )
         )
+        methods.append(result.method)
         layers = max(layers, result.layers)
     *counts, price, half_width = np.mean(rows, axis=0).tolist()
     fields = dict(zip(("queries", "shots", "rounds", "jobs", "circuits"), map(round, counts)))
-    return fields | {"price": price, "half_width": max(half_width, task.settings.precision or 0), "layers": layers}
+    half_width = max(half_width, task.settings.precision or 0)
+    return fields | {"price": price, "half_width": half_width, "layers": layers, "method": statistics.mode(methods)}
 
 
-def _at(theta: float) -> Counter:
-    return made_up(lambda blueprint: theta, spread=bool(theta))
+def _at(theta: float, task: Task) -> Counter:
+    return made_up(lambda blueprint: theta, task.workload.layouts(), spread=bool(theta))
 
 
-def _near_zero(seed: int) -> Counter:
+def _near_zero(seed: int, task: Task) -> Counter:
     rng = np.random.default_rng(seed)
-    return made_up(cache(lambda blueprint: rng.normal(np.pi / 2, DEAREST_SPREAD)))
+    return made_up(cache(lambda blueprint: rng.normal(np.pi / 2, DEAREST_SPREAD)), task.workload.layouts())
 
 
 def _variance_at(thetas: Sequence[float], spam: float) -> ShotVariance:
@@ -149,6 +154,7 @@ def plan(
     parameters: Any = None,
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
+    method: str = "auto",
 ) -> Forecast:
     """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.
 
@@ -168,9 +174,11 @@ def plan(
             f"a forecast needs an assumed elf.Noise (with learn=True if it would be learned), got {noise!r}"
         )
     needs_prep = backend is not None or work_wires != () or parameters is not None or getattr(price, "gate", 0)
-    if (prep is None) != (observable is None) or (prep is None and (needs_prep or shorten is not None)):
+    needs_prep = needs_prep or shorten is not None or method == "folded"
+    if (prep is None) != (observable is None) or (prep is None and needs_prep):
         raise ValueError(
-            "give prep and observable together; backend, work_wires, shorten and a price for gates need both"
+            "give prep and observable together; "
+            'backend, work_wires, shorten, method="folded" and a price for gates need both'
         )
     calibrated = noise is NOT_GIVEN and backend is not None
     options = checked_options(
@@ -189,6 +197,7 @@ def plan(
         max_price=max_price,
         qiskit_order=qiskit_order,
         shorten=shorten,
+        method=method,
     )
     if backend is None:  # the gates are counted as a device would get them
         options = dataclasses.replace(options, effort=effort_for(shorten, gates_matter=True))
@@ -198,41 +207,29 @@ def plan(
         raise ValueError(
             f"value is a guess of <P> for one P, between -1 and 1; got {value} for {len(task.partition.units)} parts"
         )
-    from_calibration = None
     if calibrated and isinstance(options.backend, Emulator):
-        noise = options.backend.noise
-    elif calibrated and not options.backend.noiseless:
-        from_calibration = cache(partial(expected_noise, chip=options.chip))
-        noise = from_calibration(task.workload.program(0)) if task.partition.units else noise
-    forecast = _forecast(task, options, noise, from_calibration, value, has_prep=prep is not None)
-    return dataclasses.replace(forecast, **task.workload.size()) if prep is not None else forecast
+        noise, calibrated = options.backend.noise, False
+    noises = ExpectedNoises(task.workload, None if calibrated and not options.backend.noiseless else noise)
+    forecast = _forecast(task, options, noises, value, has_prep=prep is not None)
+    return dataclasses.replace(forecast, **task.workload.size(forecast.method)) if prep is not None else forecast
 
 
-def _forecast(
-    task: Task,
-    options: Options,
-    noise: Noise,
-    from_calibration: Callable[[Program], Noise] | None,
-    value: float | None,
-    has_prep: bool,
-) -> Forecast:
-    def noise_of(circuit: Circuit) -> Noise:
-        return from_calibration(circuit.program) if from_calibration else noise
-
+def _forecast(task: Task, options: Options, noises: ExpectedNoises, value: float | None, has_prep: bool) -> Forecast:
+    noise, noise_of = noises.typical(), noises.of
     slowness = max(len(task.partition.units), 1) * (LEARNING_TIME if task.settings.noise is None else 1)
     count, too_wide = math.ceil(REHEARSALS / slowness), False
     variance_of: ShotVariance
     if value is not None or not has_prep:
         thetas = [(seed + 0.5) * np.pi / count if value is None else math.acos(value) for seed in range(count)]
-        counters, variance_of = list(map(_at, thetas)), _variance_at(thetas, noise.spam_fidelity)
+        counters, variance_of = [_at(theta, task) for theta in thetas], _variance_at(thetas, noise.spam_fidelity)
     elif len(task.workload.problem.labels) <= MOST_SIMULATED_WIRES or task.workload.widest_cone() <= WIDE:
         counters, variance_of = [simulated] * count, partial(shot_variance, noise=noise)
     else:
-        counters, variance_of = list(map(_near_zero, range(count))), _variance_at([np.pi / 2], noise.spam_fidelity)
-        too_wide = True
+        counters, too_wide = [_near_zero(seed, task) for seed in range(count)], True
+        variance_of = _variance_at([np.pi / 2], noise.spam_fidelity)
     fields = _rehearsed(task, options, counters, noise_of)
     if too_wide:
-        cheapest = _rehearsed(task, options, [_at(0.0)], noise_of)
+        cheapest = _rehearsed(task, options, [_at(0.0, task)], noise_of)
         fields |= {f"{name}_range": tuple(sorted((cheapest[name], fields[name]))) for name in ("price", "queries")}
     sampling = sampling_bill(task.workload, fields["half_width"] or 1, task.settings.confidence, variance_of)
     size = abs(1 if value is None else value) * sum(map(abs, task.partition.coefficients))

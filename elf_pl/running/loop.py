@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
+from elf_pl._trials import Trial
 from elf_pl.backends.dispatch import Deliver, dispatch
 from elf_pl.backends.queued import Job, JobBook
 from elf_pl.circuits.blueprint import Circuit
@@ -26,6 +27,19 @@ class Order(NamedTuple):
     task: int
     requests: list[Request]
     shared: tuple[tuple[int, int], ...] = ()
+
+
+Askers = dict[tuple[int, int], list[Request]]  # the requests of each (task, part) for one set of circuits
+
+
+def _by_trial(askers: Askers) -> list[Askers]:
+    """Folding's trials are each ordered apart, so that every task gets all that it asked. ELF's designs are not."""
+    apart: dict[Trial | None, Askers] = {}
+    for asker, requests in askers.items():
+        for request in requests:
+            trial = request.design if isinstance(request.design, Trial) else None
+            apart.setdefault(trial, {}).setdefault(asker, []).append(request)
+    return list(apart.values())
 
 
 class Loop:
@@ -78,16 +92,17 @@ class Loop:
 
     def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
         """Where several tasks ask for shots of the same circuits, run the dearest order and give all the counts."""
-        rivals: dict[Hashable, dict[tuple[int, int], list[Request]]] = {}
+        rivals: dict[Hashable, Askers] = {}
         for index, (task, requests) in enumerate(zip(self.tasks, asked)):
             for request in requests:
                 key = task.workload.key(request.part) if len(self.tasks) > 1 else request.part
                 rivals.setdefault(key, {}).setdefault((index, request.part), []).append(request)
         orders = []
         for askers in rivals.values():
-            queries = {asker: sum(r.shots * r.design.cost for r in requests) for asker, requests in askers.items()}
-            payer = max(queries, key=queries.__getitem__)
-            orders.append(Order(payer[0], askers[payer], tuple(asker for asker in askers if asker != payer)))
+            for own in _by_trial(askers):
+                queries = {asker: sum(r.shots * r.design.cost for r in requests) for asker, requests in own.items()}
+                payer = max(queries, key=queries.__getitem__)
+                orders.append(Order(payer[0], own[payer], tuple(asker for asker in askers if asker != payer)))
         return orders
 
     def _plan(self) -> Round:
@@ -95,15 +110,18 @@ class Loop:
         asked = self._ask(budget)
         orders = [(order, request) for order in self._orders(asked) for request in order.requests]
         requests = [request for _, request in orders]
-        shot_prices = [self.tasks[order.task].workload.shot_price(r.part, r.design.layers) for order, r in orders]
+        shot_prices = [self.tasks[order.task].workload.shot_price(r.part, r.design) for order, r in orders]
         round_ = Round([], price.round, price.circuit)
         if orders and options.backend.equal_shots:
             most_shots = options.backend.max_shots or math.inf
             requests = equalised(requests, shot_prices, (price.round, price.circuit), most_shots)
         rng = options.settings.rng(len(self.rounds), 0, 0)
         for (order, _), request, shot_price in zip(orders, requests, shot_prices):
-            build = self.tasks[order.task].workload.build(request.part)
-            for circuit in split(request, options.backend, options.settings.symmetrized, rng):
+            task = self.tasks[order.task]
+            build, layout = task.workload.build(request.part), task.partition.layout(request.part)
+            for circuit in split(
+                request, options.backend, options.settings.symmetrized, layout.bits if layout else 0, rng
+            ):
                 own = circuit._replace(task=order.task, shared=order.shared, build=build, shot_price=shot_price)
                 round_.circuits.append(own)
         if min(budget.less(*cost_of(round_))) < 0:
@@ -131,8 +149,8 @@ class Loop:
                 task = self.tasks[planned.task]
                 if index not in submitted and (build := task.workload.build(planned.part)) != planned.build:
                     round_.rebuilt[index] = build
-                round_.counts[index] = task.workload.blueprint(planned.part).patterns(bits)
-                self.journal.write_counts(number, round_, index, task.partition.words(planned.part))
+                round_.counts[index] = circuits[index].patterns(bits)
+                self.journal.write_counts(number, round_, index, planned.outcome_length(task.partition))
 
             self.send([circuits[index] for index in waiting], deliver, self._book(number, circuits))
         self._tell(round_)
@@ -152,4 +170,4 @@ class Loop:
         tell_round([task.account for task in self.tasks], round_)
         for planned in map(round_.circuits.__getitem__, round_.counts):
             for task, part in ((planned.task, planned.part), *planned.shared):
-                self.tasks[task].workload.note(part, planned.layers)
+                self.tasks[task].workload.note(part, planned)

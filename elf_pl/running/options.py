@@ -12,6 +12,7 @@ from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.queued import QueuedBackend
 from elf_pl.backends.registry import get_backend
 from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.inputs.preps import wire_list
 from elf_pl.circuits.inputs.slips import has_dense_text
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
@@ -66,15 +67,17 @@ def checked_options(
     shorten: bool | None = None,
     executor: Any = None,
     progress: bool | Callable[[Step], Any] = False,
+    method: Any = "auto",
     **statistical: Any,
 ) -> Options:
     """Take the options of :func:`elf_pl.estimate`, except ``journal``, or raise an error that names the bad one."""
-    settings = checked_settings(noise=noise, **statistical)
+    settings = checked_settings(noise=noise, method=method, **statistical)
     executor, notes = checked_executor(executor), []
     progress = progress if callable(progress) else _checks.flag("progress", progress)
     device = _backend_for(backend, settings)
     if device.noiseless and noise == "auto":
         settings = settings.with_noise(Noise())
+    settings = _with_method(settings, device, work_wires)
     settings.check_learnable()
     left_open = {"twirled": twirl, "symmetrized": symmetrize_readout, "seed": statistical.get("seed")}
     settings = dataclasses.replace(
@@ -82,6 +85,7 @@ def checked_options(
         audited=not (device.noiseless and settings.noise == Noise()),
         twirled=_twirled(twirl, device),
         max_twirls=device.max_twirls or settings.max_twirls,
+        max_fold_twirls=device.max_twirls or settings.max_fold_twirls,
         symmetrized=_chosen("symmetrize_readout", symmetrize_readout, default=not device.noiseless),
     )
     if executor is not None and isinstance(device, QueuedBackend) and device.remote:
@@ -101,6 +105,18 @@ def checked_options(
         defaulted=[name for name, value in left_open.items() if value is None],
         notes=notes,
     )
+
+
+def _with_method(settings: Settings, backend: Backend, work_wires: Any) -> Settings:
+    """Return the settings with the method as it applies on this backend."""
+    if settings.method == "folded":
+        if wire_list("work_wires", work_wires):
+            raise ValueError('method="folded" has no reflections, so it has no use for work_wires; leave them out')
+        if settings.noise:  # a fold adds noise and nothing else. Where there is none, sampling is all that is left
+            return dataclasses.replace(settings, max_layers=0)
+    elif backend.fused or backend.noiseless:  # it has no gate noise that folds would scale
+        return dataclasses.replace(settings, method="elf")
+    return settings
 
 
 def _chosen(name: str, value: bool | None, default: bool) -> bool:

@@ -1,38 +1,85 @@
 """Cutting observables into parts, so that a word that several of them hold is measured once."""
 
+import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
-from elf_pl.backends.base import Backend
+from elf_pl.circuits.blueprint import WIDE
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.partition import Partition, worth_measuring
+from elf_pl.running.expected_noise import expected_noise
+from elf_pl.running.folded_layouts import layouts_for
+from elf_pl.running.options import Options
 
 DIGITS = 9  # to which the ratios of coefficients are compared
+MOST_WIDE_TERMS = 4  # past which terms too wide for a cheap reflection are folded unasked: sizing each takes a second
 
 
-def partition_for(
-    problem: Problem, settings: Settings, backend: Backend, kinds: Sequence[Hashable] | None = None
+def _offered_to_elf(problems: Sequence[Problem], settings: Sequence[Settings]) -> list[list[int]]:
+    """Return the terms of each problem for which ELF is on offer."""
+    terms = [worth_measuring(problem.coefficients, own.precision) for problem, own in zip(problems, settings)]
+    if not settings[0].may_fold:
+        return terms
+    if settings[0].method == "folded":
+        return [[] for _ in problems]
+    narrow = [[term for term in own if problem.width([term]) <= WIDE] for problem, own in zip(problems, terms)]
+    return narrow if sum(map(len, terms)) - sum(map(len, narrow)) > MOST_WIDE_TERMS else terms
+
+
+def _partition(
+    problem: Problem, settings: Settings, options: Options, offered: Sequence[int], kinds: Sequence[Hashable] | None
 ) -> Partition:
+    """Terms that are not ``offered`` to ELF are units all the same, so that a later call can ask for it."""
     terms, noisy = worth_measuring(problem.coefficients, settings.precision), settings.noise != Noise()
-    most_wires = backend.max_wires and backend.max_wires - problem.extra_wires
-    units = problem.units(terms, noisy, most_wires, kinds)
+    most_wires = options.backend.max_wires and options.backend.max_wires - problem.extra_wires
+    units = problem.units(offered, noisy, most_wires, kinds) if offered else []
+    others = [[term] for term in sorted(set(terms).difference(offered))]
     several, learning = len(units) > 1, settings.noise is None
     groups = problem.groups(terms, most_wires) if several and not learning and settings.scheme == "af" else []
-    sizes = [problem.size(unit) for unit in units] if several and learning else []
-    return Partition(problem.offset, problem.coefficients, problem.names, units, groups, sizes, problem.mixed_value)
+    sizes = [problem.size(unit) for unit in units] if learning and (several or settings.may_fold) else []
+    return Partition(
+        problem.offset, problem.coefficients, problem.names, [*units, *others], groups, sizes, problem.mixed_value
+    )
 
 
-def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], backend: Backend) -> list[Partition]:
+def _layer_gates(problem: Problem, partition: Partition, options: Options) -> list[float | None]:
+    chip, gate_error = options.chip, partition.folded[0].gate_error
+    found: list[float | None] = [None] * len(partition.units)
+    for index, (unit, (layer_gates, _)) in enumerate(zip(partition.units, partition.sizes)):
+        found[index] = layer_gates
+        if chip:
+            program = chip.placed(problem.unit(unit))
+            found[index] = program.two_qubit_gates(1) - program.two_qubit_gates(0)
+            if gate_error:
+                found[index] = -math.log(expected_noise(program, chip).layer_fidelity) / gate_error
+    return found
+
+
+def _with_folding(problems: Sequence[Problem], partitions: Sequence[Partition], options: Options) -> list[Partition]:
+    measured = [[term for unit in partition.units for term in unit] for partition in partitions]
+    done = []
+    for problem, partition, layouts in zip(problems, partitions, layouts_for(problems, measured, options)):
+        if layouts:
+            partition = dataclasses.replace(partition, folded=layouts)
+            partition = dataclasses.replace(partition, layer_gates=_layer_gates(problem, partition, options))
+        done.append(partition)
+    return done
+
+
+def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], options: Options) -> list[Partition]:
     """Cut each problem up on its own, or so that units recur wherever words do: whichever costs less."""
-    apart = [partition_for(problem, own, backend) for problem, own in zip(problems, settings)]
+    rows = list(zip(problems, settings, _offered_to_elf(problems, settings)))
+    partitions = [_partition(problem, own, options, offered, None) for problem, own, offered in rows]
     kinds = _kinds(problems) if len(problems) > 1 else []
-    if all(len(set(own)) <= 1 for own in kinds):
-        return apart
-    aligned = [partition_for(problem, own, backend, kind) for problem, own, kind in zip(problems, settings, kinds)]
-    return min(aligned, apart, key=lambda partitions: _cost(problems, partitions))
+    if any(len(set(own)) > 1 for own in kinds):
+        aligned = [
+            _partition(problem, own, options, offered, kind) for (problem, own, offered), kind in zip(rows, kinds)
+        ]
+        partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
+    return _with_folding(problems, partitions, options) if options.settings.may_fold else partitions
 
 
 def _kinds(problems: Sequence[Problem]) -> list[list[Hashable]]:

@@ -1,6 +1,8 @@
 """Running the real loop on counts that no device made. A forecast is the mean of some such rehearsals."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -8,11 +10,17 @@ from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.queued import JobBook, QueuedBackend
 from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.program import Program
 from elf_pl.inference.experiment import Design
+from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.model.noise import Noise
+from elf_pl.running.expected_noise import FAINTEST, expected_fold_noise, expected_noise
 from elf_pl.running.loop import Loop
+from elf_pl.running.made_up_trials import made_up_trial
 from elf_pl.running.options import Options
 from elf_pl.running.task import Task
+from elf_pl.running.workload import Workload
 
 DISTINCT_OUTCOMES = 2000  # made-up shots of a group that stand for all of them
 
@@ -36,11 +44,15 @@ def shot_variance(blueprint: Blueprint, weights: Sequence[float], noise: Noise) 
     return float(chances[outcomes] @ (values - chances[outcomes] @ values) ** 2)
 
 
-def made_up(theta_of: Callable[[Blueprint], float], spread: bool = True) -> Counter:
+def made_up(
+    theta_of: Callable[[Blueprint], float], layouts: Mapping[Blueprint, Layout], spread: bool = True
+) -> Counter:
     """Return a source of counts that simulates nothing. Directly sampled terms are ``spread`` about 0, or all +1."""
 
     def counts(circuit: Circuit, noise: Noise) -> dict[int, int]:
         blueprint, rng = circuit.blueprint, np.random.default_rng(circuit.seed)
+        if isinstance(circuit, FoldedCircuit):
+            return made_up_trial(circuit, layouts[blueprint], noise, theta_of(blueprint))
         if blueprint.marks is None:
             width, distinct = len(blueprint.measured), min(circuit.shots, DISTINCT_OUTCOMES) if spread else 1
             found: dict[int, int] = {}
@@ -54,6 +66,34 @@ def made_up(theta_of: Callable[[Blueprint], float], spread: bool = True) -> Coun
         return {blueprint.bits_for(0): circuit.shots - ones, blueprint.bits_for(1): ones}
 
     return counts
+
+
+class ExpectedNoises:
+    """The noise of each of a workload's circuits: the ``assumed`` one, or else that of the backend's calibration."""
+
+    def __init__(self, workload: Workload, assumed: Noise | None) -> None:
+        self.workload, self.assumed, self.layouts = workload, assumed, workload.layouts()
+        self._calibrated = cache(self._from_calibration)
+
+    def _from_calibration(self, program: Program, folded: Blueprint | None) -> Noise:
+        chip = self.workload.options.chip
+        return expected_fold_noise(program, self.layouts[folded], chip) if folded else expected_noise(program, chip)
+
+    def of(self, circuit: Circuit) -> Noise:
+        folded = circuit.blueprint if isinstance(circuit, FoldedCircuit) else None
+        return self.assumed or self._calibrated(circuit.program, folded)
+
+    def typical(self) -> Noise:
+        """Return the first part's noise. Its SPAM fidelity is what plain sampling keeps of a term."""
+        workload = self.workload
+        if self.assumed or not workload.parts:
+            return self.assumed or Noise()
+        part = workload.parts[0]
+        if not (layout := workload.partition.layout(part)):
+            return self._calibrated(workload.program(part), None)
+        noise = self._calibrated(workload.program(part), workload.blueprint(part))
+        kept = math.sqrt(noise.layer_fidelity) * noise.spam_fidelity**layout.bits_a_term
+        return Noise(noise.layer_fidelity, max(kept, FAINTEST))
 
 
 class Rehearsal(Loop):

@@ -13,7 +13,17 @@ from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.settings import Settings, checked_settings
 from elf_pl.running.options import Options
 
-_STORED = ("precision", "confidence", "max_layers", "max_rounds", "max_queries", "angles", "seed", "max_price")
+_STORED = (
+    "precision",
+    "confidence",
+    "max_layers",
+    "max_rounds",
+    "max_queries",
+    "angles",
+    "seed",
+    "max_price",
+    "method",
+)
 _SETTINGS_OF_A_PROBLEM = {"twirl": "twirled", "symmetrize_readout": "symmetrized"}
 
 
@@ -25,7 +35,7 @@ def stored_options(settings: Settings) -> dict[str, Any]:
 
 def stored_settings(path: PathLike, contents: Contents) -> Settings:
     try:
-        options, noise = {"max_price": None} | contents.options, contents.options["noise"]
+        options, noise = contents.options, contents.options["noise"]
         settings = checked_settings(
             scheme=contents.problem["scheme"],
             noise=noise if isinstance(noise, str) else Noise(*noise),
@@ -61,6 +71,9 @@ def resumed(journal: Journal, problems: Sequence[Problem], options: Options) -> 
         if (theirs := contents.problem.get(name)) != value:
             what = "prep or observable" if name == "digest" else f"{name} ({theirs!r}, not {value!r})"
             raise FileError(path, None, f"this journal is of another problem: it has a different {what}")
+    can_fold = all(partition.folded or not partition.units for partition in contents.partitions)
+    if options.settings.method == "folded" and options.settings.may_fold and not can_fold:
+        raise FileError(path, None, 'its run could not fold, so method="folded" needs a journal of its own')
     skipped, precision = max(partition.slack for partition in contents.partitions), options.settings.precision
     if precision is not None and skipped > precision / 2:
         raise FileError(path, None, f"its run left out terms of size {skipped:.1e}, too much for this precision")

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from elf_pl._trials import Role
 from elf_pl.backends.base import Backend
 from elf_pl.files.journal_format import PlannedCircuit, Round
+from elf_pl.inference.experiment import Design
 from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.unit_rounds import Request
 
@@ -31,18 +33,39 @@ def equalised(
     return [request._replace(shots=quantum * count, circuits=count) for request, count in zip(requests, counts)]
 
 
-def split(request: Request, backend: Backend, symmetrize: bool, rng: np.random.Generator) -> list[PlannedCircuit]:
-    """Spread a request over its circuits, and over more if the backend limits their shots. Every other is flipped."""
+def split(
+    request: Request, backend: Backend, symmetrize: bool, bits: int, rng: np.random.Generator
+) -> list[PlannedCircuit]:
+    """Spread a request over its circuits, and over more if the backend limits their shots. Every other is flipped.
+
+    A trial's ``bits`` are flipped at random, and in the next circuit the other way.
+    """
     part, design, shots, circuits = request
     pieces = max(circuits, math.ceil(shots / (backend.max_shots or math.inf)))
     if symmetrize and pieces > circuits:
         pieces = min(pieces + pieces % 2, shots)
     first = int(rng.integers(2))  # an odd circuit is flipped by chance
-    planned = []
-    for index, seed in enumerate(rng.integers(2**31 - 1, size=pieces).tolist()):
-        share, flipped = shots // pieces + (index < shots % pieces), symmetrize and index % 2 == first
-        planned.append(PlannedCircuit(part, design.layers, design.tail, share, seed, flipped))
-    return planned
+    seeds = rng.integers(2**31 - 1, size=pieces).tolist()
+    shares = [shots // pieces + (1 if index < shots % pieces else 0) for index in range(pieces)]
+    if isinstance(design, Design):
+        flipped = [symmetrize and index % 2 == first for index in range(pieces)]
+        return [PlannedCircuit(part, design.layers, design.tail, *own) for own in zip(shares, seeds, flipped)]
+    role, repeats, variant = design
+    masks = [0] * pieces
+    if role is Role.READOUT or (symmetrize and role is not Role.COPY):
+        masks = _opposite_masks(pieces, bits, rng)
+    return [
+        PlannedCircuit(part, repeats, (), share, seed, False, role=role.value, variant=variant, flips=mask)
+        for share, seed, mask in zip(shares, seeds, masks)
+    ]
+
+
+def _opposite_masks(count: int, bits: int, rng: np.random.Generator) -> list[int]:
+    masks: list[int] = []
+    while len(masks) < count:
+        mask = int.from_bytes(rng.bytes(bits // 8 + 1)) % 2**bits
+        masks += [mask, mask ^ (2**bits - 1)]
+    return masks[:count]
 
 
 def cost_of(round_: Round) -> Budget:
@@ -56,7 +79,7 @@ def trim(round_: Round, budget: Budget) -> None:
     ranks: dict[tuple[object, ...], int] = {}
     order = []
     for index, circuit in enumerate(round_.circuits):
-        design = circuit.task, circuit.part, circuit.layers, circuit.tail
+        design = circuit.task, circuit.part, circuit.layers, circuit.tail, circuit.role, circuit.variant
         ranks[design] = ranks.get(design, 0) + 1
         order.append((ranks[design], circuit.layers, index))
     left, kept = budget.less(0, round_.round_price), []

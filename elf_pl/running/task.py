@@ -28,7 +28,8 @@ class Task:
         self.account = Account(start_run(self.settings, self.partition, self.tariffs))
 
     def result(self) -> Result:
-        return dataclasses.replace(self.account.result(), **self.workload.size())
+        result = self.account.result()
+        return dataclasses.replace(result, **self.workload.size(result.method))
 
 
 def tasks_for(
@@ -40,7 +41,7 @@ def tasks_for(
     """Return a task for each problem. A journal fixes their ``partitions``, and each may have its own precision."""
     precisions = precisions or [options.settings.precision] * len(problems)
     settings = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
-    partitions = partitions or partitions_for(problems, settings, options.backend)
+    partitions = partitions or partitions_for(problems, settings, options)
     return [
         Task(Workload(problem, partition, options), own, len(problems))
         for problem, partition, own in zip(problems, partitions, settings)

@@ -4,10 +4,15 @@ import dataclasses
 from collections.abc import Hashable
 from typing import Any
 
+from elf_pl._trials import Role, Trial
 from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
+from elf_pl.circuits.synthesis.paulis import Word
 from elf_pl.files.journal_format import PlannedCircuit
+from elf_pl.inference.experiment import AnyDesign
+from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.planning.price import Tariff, planning_tariff
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.partition import Partition
@@ -25,16 +30,26 @@ class Workload:
     def __init__(self, problem: Problem, partition: Partition, options: Options) -> None:
         self.problem, self.partition, self.options, self.backend = problem, partition, options, options.backend
         self._blueprints: dict[int, Blueprint] = {}
-        self._placed: dict[int, Program] = {}
         self._deepest: dict[int, int] = {}
-        self.parts = range(len(partition.units) + len(partition.groups))
+        self.parts = [part for part in range(partition.parts) if self._may_run(part)]
         self.width = max(map(self._width, self.parts), default=0)
         if options.chip:
             options.chip.check(self.width)
 
+    def _may_run(self, part: int) -> bool:
+        """Tell whether the run may ask for a part's circuits. The others are never built."""
+        partition, settings = self.partition, self.options.settings
+        if not partition.folded or not settings.may_fold:
+            return partition.layout(part) is None
+        if part < len(partition.units):
+            return settings.method != "folded" and partition.layer_gates[part] is not None
+        return True
+
     def _width(self, part: int) -> int:
         """Return the wires that a part needs. Its gates are built for this only if its light cone might not fit."""
         problem, chip, units = self.problem, self.options.chip, self.partition.units
+        if self.partition.layout(part):
+            return len(self.program(part).wires)
         if part >= len(units):
             width = problem.width(self.partition.groups[part - len(units)])
         else:
@@ -53,11 +68,14 @@ class Workload:
         limit = self.backend.max_depth
         if not limit or not self.partition.units:
             return settings
-        most_layers = min(self._layers_within(limit, unit) for unit in range(len(self.partition.units)))
+        most_layers = min(self._layers_within(limit, unit) for unit in self.parts if self._is_layered(unit))
         if most_layers < settings.space.least_layers + (settings.noise is None):
             raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
         asked = most_layers if settings.max_layers is None else settings.max_layers
         return dataclasses.replace(settings, max_layers=min(asked, most_layers))
+
+    def _is_layered(self, part: int) -> bool:
+        return part < len(self.partition.units) or self.partition.layout(part) is not None
 
     def _layers_within(self, depth: int, unit: int) -> int:
         program = self.program(unit)
@@ -67,19 +85,24 @@ class Workload:
     def blueprint(self, part: int) -> Blueprint:
         if part not in self._blueprints:
             units, groups, problem = self.partition.units, self.partition.groups, self.problem
-            self._blueprints[part] = (
-                problem.unit(units[part]) if part < len(units) else problem.group(groups[part - len(units)])
-            )
+            if layout := self.partition.layout(part):
+                self._blueprints[part] = problem.for_folding([Word(*word) for word in layout.words])
+            elif part < len(units):
+                self._blueprints[part] = problem.unit(units[part])
+            else:
+                self._blueprints[part] = problem.group(groups[part - len(units)])
         return self._blueprints[part]
+
+    def layouts(self) -> dict[Blueprint, Layout]:
+        """Return the folded groups that may run, by their blueprints."""
+        return {self.blueprint(part): layout for part in self.parts if (layout := self.partition.layout(part))}
 
     def key(self, part: int) -> Hashable:
         """Return what is equal for parts, of any observables, whose circuits are the same."""
         return self.blueprint(part).key
 
     def _on_chip(self, part: int) -> Program | None:
-        if self.options.chip and part not in self._placed:
-            self._placed[part] = self.options.chip.placed(self.blueprint(part))
-        return self._placed.get(part)
+        return self.options.chip.placed(self.blueprint(part)) if self.options.chip else None
 
     def program(self, part: int) -> Program:
         return self._on_chip(part) or self.blueprint(part).program
@@ -92,36 +115,50 @@ class Workload:
         """Return the gates of one shot, where the price counts them."""
         return self.program(part).two_qubit_gates(layers) if self.options.price.gate else 0
 
-    def shot_price(self, part: int, layers: int) -> float:
-        price = self.options.price
-        return price.shot + price.gate * self.two_qubit_gates(part, layers) + price.query * (2 * layers + 1)
+    def shot_price(self, part: int, design: AnyDesign) -> float:
+        price, gates = self.options.price, 0
+        if price.gate and isinstance(design, Trial):
+            gates = self._folded(part, design, 1, 0, 0).two_qubit_gates
+        elif price.gate:
+            gates = self.two_qubit_gates(part, design.layers)
+        return price.shot + price.gate * gates + price.query * design.cost
 
     def tariffs(self, sharers: int) -> list[Tariff]:
         """Return the tariff that each part is planned for, where so many observables share each round's price."""
-        price, tariffs = self.options.price, []
-        price = dataclasses.replace(price, round=price.round / sharers)
+        price = dataclasses.replace(self.options.price, round=self.options.price.round / sharers)
+        tariffs = [planning_tariff(price)] * self.partition.parts
         for part in self.parts:
             prep_gates = self.two_qubit_gates(part, 0)
-            tariffs.append(planning_tariff(price, prep_gates, self.two_qubit_gates(part, 1) - prep_gates))
+            tariff = planning_tariff(price, prep_gates, self.two_qubit_gates(part, 1) - prep_gates)
+            layout = self.partition.layout(part)
+            tariffs[part] = tariff.shared(layout.sharers) if layout else tariff
         return tariffs
+
+    def _folded(self, part: int, trial: Trial, shots: int, seed: int, flips: int) -> Circuit:
+        blueprint, twirled, placed = self.blueprint(part), self.options.settings.twirled, self._on_chip(part)
+        return FoldedCircuit(blueprint, trial.layers, (), shots, seed, False, twirled, placed, trial, flips)
 
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         part, layers, tail, shots, seed, flipped = planned[:6]
+        if trial := planned.trial:
+            return self._folded(part, trial, shots, seed, planned.flips)
         twirled = self.options.settings.twirled
         return Circuit(self.blueprint(part), layers, tail, shots, seed, flipped, twirled, self._on_chip(part))
 
-    def note(self, part: int, layers: int) -> None:
+    def note(self, part: int, planned: PlannedCircuit) -> None:
         """Remember a circuit that was run, for :meth:`size`."""
-        self._deepest[part] = max(layers, self._deepest.get(part, 0))
+        if planned.role in ("", Role.VALUE):
+            self._deepest[part] = max(planned.layers, self._deepest.get(part, 0))
 
-    def size(self) -> dict[str, Any]:
-        """Return the depth and two-qubit count of the largest circuit so far, as fields of a result."""
+    def size(self, method: str) -> dict[str, Any]:
+        """Return the depth and two-qubit count of a method's largest circuit so far, as fields of a result."""
 
         def rough(part: int) -> int:
             blueprint = self.blueprint(part)
             return (2 * self._deepest[part] + 1) * (len(blueprint.cone.gates) + len(blueprint.basis) + 1)
 
-        parts = sorted(self._deepest, key=rough)[-SIZED:]
+        used = [part for part in self._deepest if method != "folded" or self.partition.layout(part)]
+        parts = sorted(used, key=rough)[-SIZED:]
         for blueprint in map(self.blueprint, parts):
             if any(len(gate.wires) > MOST_SIZED_WIRES for gate in (*blueprint.cone.gates, *blueprint.basis)):
                 return {}

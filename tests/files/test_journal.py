@@ -13,8 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import elf_pl as elf
+from benchmarks.family import expectation
+from benchmarks.simulator import GateNoise, NoisySimulator
 from elf_pl.files.text import FileError
-from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2
+from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2, ising_steps
 
 STORED = Path(__file__).with_name("samples") / "version1.journal"
 NOISY = elf.Noise(0.95, 0.9)
@@ -142,10 +144,26 @@ def test_a_released_journal_of_longer_circuits_resumes(tmp_path, shorten):
     assert elf.analyze(tmp_path / "run").interval == result.interval
 
 
+def test_a_version_3_journal_opens_whole_and_resumes(tmp_path):
+    """It holds ELF's circuits and folding's, of two observables."""
+    stored = STORED.with_name("version3.journal")
+    records, results = [json.loads(line) for line in stored.read_text().splitlines()], elf.analyze_many(stored)
+    assert sum(result.shots for result in results) == sum(sum(r["counts"].values()) for r in records if "counts" in r)
+    prep, observables = ising_steps(), [qml.Z(3), qml.Z(2) + qml.Z(3)]
+    values = [expectation(prep, observable) for observable in observables]
+    assert [result.value for result in results] == pytest.approx(values, abs=0.1)
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    backend = NoisySimulator(GateNoise("uneven", 8e-3))
+    resumed = elf.estimate_many(prep, observables, 0.025, backend=backend, journal=tmp_path / "run")
+    assert all(close(result, value, 0.025) for result, value in zip(resumed, values))
+    assert (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
+
+
+@pytest.mark.parametrize("stored", [STORED, STORED.with_name("version3.journal")])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
-def test_fuzz(tmp_path_factory, place, cut, insert):
-    path, text = tmp_path_factory.getbasetemp() / "fuzzed", STORED.read_text()
+def test_fuzz(tmp_path_factory, stored, place, cut, insert):
+    path, text = tmp_path_factory.getbasetemp() / "fuzzed", stored.read_text()
     path.write_text(text[:place] + insert + text[place + cut :])
     with contextlib.suppress(FileError):  # any other error is a crash
         assert elf.analyze(path).half_width >= 0

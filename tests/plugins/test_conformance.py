@@ -10,8 +10,12 @@ from cirq_google import engine
 from elf_pl_google import GoogleBackend
 
 import elf_pl as elf
+from elf_pl._trials import Role, Trial
 from elf_pl.backends.dispatch import dispatch
+from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.files.journal_format import PlannedCircuit
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.options import checked_options
@@ -71,6 +75,20 @@ def test_outcomes_follow_the_bias(backend, scheme):
         assert 1 - patterns.get(1, 0) / 1000 == pytest.approx(
             bias * (1 if backend.noiseless else 0.8), abs=0.1 if backend.noiseless else 0.27
         )
+
+
+def test_foldings_circuits(backend):
+    """Wire 0 ends in 1 and wire 2 in 0."""
+    problem = Problem(
+        [qml.RY(3.1, 0), qml.CNOT([0, 1]), qml.RY(3.1, 2), qml.CNOT([1, 2])], "Z0 + Z2", effort=Effort.CONE
+    )
+    blueprint = problem.for_folding(problem.words)
+    placed = Chip(backend.coupling, backend.max_wires).placed(blueprint) if backend.coupling else None
+    expected = {Trial(Role.VALUE, 1): 0b10, Trial(Role.ECHO, 1, 1): 0, Trial(Role.READOUT): 0, Trial(Role.COPY, 1): 0}
+    circuits = [FoldedCircuit(blueprint, t.layers, (), 300, 1, False, True, placed, t, 0b01) for t in expected]
+    found = {}
+    dispatch(backend, circuits, found.__setitem__)
+    assert all(found[index][outcome] > 200 for index, outcome in enumerate(expected.values()))
 
 
 def test_repeated_circuits_are_independent(backend):

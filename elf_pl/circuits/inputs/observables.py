@@ -17,7 +17,7 @@ from elf_pl.circuits.inputs.observable_text import parse_terms
 from elf_pl.circuits.inputs.pauli_terms import MOST_TERMS
 from elf_pl.circuits.inputs.preps import Register
 from elf_pl.circuits.inputs.qiskit_inputs import qiskit_observable
-from elf_pl.circuits.synthesis.paulis import Word, folded, set_bits
+from elf_pl.circuits.synthesis.paulis import Word, joined, set_bits
 from elf_pl.circuits.synthesis.reflections import Marks, pauli_z
 
 ROUNDING = 1e-10  # relative size below which an imaginary part or a gap between eigenvalues is taken as rounding
@@ -227,7 +227,7 @@ def hermitian_unitary(observable: Any, register: Register, qiskit_order: bool = 
         if not words and math.isclose(abs(offset), 1):  # +-I: no state has the other sign
             return (), Marks((), frozenset(), -round(offset))
         if words and all(a.anticommutes(b) for i, a in enumerate(words) for b in words[:i]):
-            basis, wire = folded(words, coefficients)
+            basis, wire = joined(words, coefficients)
             found = Involution(offset, math.hypot(*coefficients), basis, pauli_z(wire), "")
         else:
             with qml.QueuingManager.stop_recording():

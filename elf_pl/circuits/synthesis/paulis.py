@@ -90,7 +90,7 @@ def onto_one_wire(word: Word) -> tuple[list[Gate], int]:
     return [*(gate for wire in wires for gate in _to_z(word, wire)), *map(cnot, wires, wires[1:])], wires[-1]
 
 
-def folded(words: Sequence[Word], coefficients: Sequence[float]) -> tuple[Gates, int]:
+def joined(words: Sequence[Word], coefficients: Sequence[float]) -> tuple[Gates, int]:
     """Return gates that turn a normalised sum of anticommuting words into Z on one wire, and that wire."""
     gates: list[Gate] = []
     first, weight = words[0], coefficients[0]

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from functools import cache, partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.gates import Gates, hadamard, pair_count
@@ -39,6 +40,7 @@ class Chip:
     def __init__(self, coupling: Coupling, most_qubits: int | None = None) -> None:
         self.calibration, self.most_qubits = Calibration(coupling), most_qubits or math.inf
         self.graph, self._layouts = self.calibration.graph, Layouts(self.calibration, self.most_qubits)
+        self._placed: WeakKeyDictionary[Blueprint, Program] = WeakKeyDictionary()
         self._phase = cache(partial(phase_on_chip, self.graph))
 
     @property
@@ -55,6 +57,11 @@ class Chip:
 
     def placed(self, blueprint: Blueprint) -> Program:
         """Return the blueprint's program on the qubits, and in the layout, with the least error that was found."""
+        if blueprint not in self._placed:
+            self._placed[blueprint] = self._best(blueprint)
+        return self._placed[blueprint]
+
+    def _best(self, blueprint: Blueprint) -> Program:
         self.check(blueprint.least_wires)
         candidates = sorted(self._candidates(blueprint), key=lambda candidate: candidate.layout.guess)
         distinct: dict[tuple[int, ...], _Candidate] = {}

@@ -134,15 +134,15 @@ def phase_on_ones(wires: Sequence[int], amount: float, work: Sequence[int] = ())
     return [gate for gates in peeled for gate in gates]
 
 
-def _cubes(wires: Sequence[int], marked: frozenset[int]) -> list[Cube]:
+def cubes_of(wires: Sequence[int], marked: frozenset[int]) -> list[Cube]:
     """Cover the marked states with disjoint cubes."""
     if len(marked) in (0, 2 ** len(wires)):
         return [()] if marked else []
     half = 2 ** (len(wires) - 1)
     low, high = frozenset(s for s in marked if s < half), frozenset(s - half for s in marked if s >= half)
     if low == high:
-        return _cubes(wires[1:], low)
-    return [((wires[0], bit), *cube) for bit, part in enumerate((low, high)) for cube in _cubes(wires[1:], part)]
+        return cubes_of(wires[1:], low)
+    return [((wires[0], bit), *cube) for bit, part in enumerate((low, high)) for cube in cubes_of(wires[1:], part)]
 
 
 def _diagonal(wires: Sequence[int], phases: Any) -> list[Gate]:
@@ -157,7 +157,7 @@ def _diagonal(wires: Sequence[int], phases: Any) -> list[Gate]:
 def turn_by_cubes(marks: Marks, control: int | None, phase: Phase, most_cubes: float = math.inf) -> Gates | None:
     """Return exp(-i angle D) as a ``phase`` on each cube of marked states, or None if one cannot be built."""
     controls = [] if control is None else [control]
-    cubes = _cubes(marks.wires, marks.marked)
+    cubes = cubes_of(marks.wires, marks.marked)
     if len(cubes) > most_cubes:
         return None
     gates = [_rz(wire, marks.sign, True) for wire in controls]  # the phase that is global without a control
@@ -172,7 +172,7 @@ def turn_by_cubes(marks: Marks, control: int | None, phase: Phase, most_cubes: f
 def turn(marks: Marks, control: int | None = None, work: Sequence[int] = ()) -> Gates:
     """Return exp(-i angle D), controlled on a wire if one is given. ``work`` wires start and end in |0>."""
     controls = [] if control is None else [control]
-    cube_cnots = sum(phase_cnots(len(cube) + len(controls), len(work)) for cube in _cubes(marks.wires, marks.marked))
+    cube_cnots = sum(phase_cnots(len(cube) + len(controls), len(work)) for cube in cubes_of(marks.wires, marks.marked))
     if cube_cnots > 2 ** (len(controls) + len(marks.wires)):
         phases = np.concatenate([np.zeros(len(controls) * 2 ** len(marks.wires)), -marks.diagonal()])
         return tuple(_diagonal([*controls, *marks.wires], phases))

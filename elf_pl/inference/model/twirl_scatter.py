@@ -20,7 +20,8 @@ def _random_walk(layers: Any, layer_error: float) -> Any:
 
 
 class TwirlScatter:
-    def __init__(self) -> None:
+    def __init__(self, coherences: Any = COHERENCES, prior: Any = PRIOR) -> None:
+        self.coherences, self.prior = coherences, prior
         # For each set of twirls: layers, degrees of freedom, chi squared, and the information in one twirl's shots.
         self._sets: list[tuple[int, int, float, float]] = []
 
@@ -31,11 +32,16 @@ class TwirlScatter:
         mean = (zeros.sum() - ones.sum()) / shots.sum()
         if len(twirls) > 1 and abs(mean) < 1:
             chi_squared = shots @ ((zeros - ones) / shots - mean) ** 2 / (1 - mean**2)
-            self._sets.append((layers, len(twirls) - 1, chi_squared, shots.mean() / (1 - mean**2)))
+            self.add(layers, len(twirls) - 1, chi_squared, shots.mean() / (1 - mean**2))
+
+    def add(self, layers: int, freedom: int, chi_squared: float, information: float) -> None:
+        self._sets.append((layers, freedom, chi_squared, information))
 
     def variance(self, layers: Any, layer_error: float) -> Any:
         """Return the expected variance of one twirl's signal."""
         depths, freedom, chi_squared, information = np.array(self._sets, float).reshape(-1, 4).T
-        dispersion = 1 + COHERENCES[:, None] * information * _random_walk(depths, layer_error)
+        dispersion = 1 + self.coherences[:, None] * information * _random_walk(depths, layer_error)
         log_likelihood = -(np.log(dispersion) @ freedom + (1 / dispersion) @ chi_squared) / 2
-        return special.softmax(log_likelihood + np.log(PRIOR)) @ COHERENCES * _random_walk(layers, layer_error)
+        return (
+            special.softmax(log_likelihood + np.log(self.prior)) @ self.coherences * _random_walk(layers, layer_error)
+        )

@@ -30,6 +30,7 @@ class Lot(NamedTuple):
     gain: float  # the share of the part's variance, as it was before the round, that it removes
     price: float  # of its shots, with their twirls
     entry: float  # the price of its first circuit, if the round does not hold the design yet
+    offer: int = 0  # for a folded group, whose lots are steps from one whole round to a larger, the one that it ends on
 
 
 def shots_in(lots: Sequence[Lot]) -> Counter[Design]:

@@ -22,6 +22,10 @@ class Tariff(NamedTuple):
     def shot_price(self, layers: Any) -> Any:
         return self.shot + self.layer * layers
 
+    def shared(self, sharers: int) -> "Tariff":
+        """Return one observable's part of the tariff, for circuits that serve so many."""
+        return Tariff(self.round, self.circuit / sharers, self.shot / sharers, self.layer / sharers)
+
     @property
     def counts_queries(self) -> bool:
         """Whether the bill is in proportion to the queries."""

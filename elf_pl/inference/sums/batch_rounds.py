@@ -37,5 +37,5 @@ def as_batch(parts: SumParts, reading: Reading, goal: Goal, distances: Sequence[
     requests = []
     for place, part in enumerate(reading.parts):
         if variances[place] > 0:
-            requests += part.requests(won[place], ladders[place], rng(turn.number, part.index))
+            requests += part.requests(reading.open_weights, won[place], ladders[place], rng(turn.number, part.index))
     return sorted(requests)

@@ -8,7 +8,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference import unit_rounds
-from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Design, Execution
 from elf_pl.inference.model.intervals import mass_beyond
 from elf_pl.inference.planning.batches import Bidder, Lot, shots_in
 from elf_pl.inference.planning.price import Tariff
@@ -41,7 +41,8 @@ class ElfUnit(Part):
         """Forget what was derived from the posterior."""
         vars(self).pop("error", None)
 
-    def tell(self, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
+        assert isinstance(design, Design)
         self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0), execution)
         self.shots = self.state.shots
         self.refresh()
@@ -51,6 +52,9 @@ class ElfUnit(Part):
 
     def enter(self, ledger: Ledger, open_weights: Floats) -> None:
         ledger.add_unit(self.error, self.scale)
+
+    def floor_share(self, open_weights: Floats) -> float:
+        return self.state.floor_share
 
     def far_mass(self, distance: float) -> float:
         """Return its probability of moving the sum by more than ``distance``."""
@@ -70,7 +74,9 @@ class ElfUnit(Part):
             return unit_rounds.as_ladder(self.state, stride, rng)
         return Counter()
 
-    def requests(self, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator) -> list[Request]:
+    def requests(
+        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+    ) -> list[Request]:
         shots = ladder + shots_in(lots)
         if not shots and not self.shots:
             shots[Design(self.settings.scheme, 1)] = 1

@@ -20,6 +20,7 @@ BROAD = 0.25  # past this std of theta, cos(theta) is too curved to split its va
 LIKE_BIAS, FINE = 0.1, 0.01
 MARGIN = 1.06  # on each std: terms get no more shots once they look precise, which flatters their variances
 SHARED_SYSTEMATICS = 0.3  # the correlation taken between the errors that gate noise leaves in different terms
+SHARED_MODEL_ERROR = 0.5  # the same for what folding leaves in different groups
 SHRINKAGE_WEIGHT = 0.3  # a bias b adds about this times b times the half-width to the variance that it stands for
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
 BISECTIONS, BRACKET = 18, 90  # steps of the search for the multiplier, and the range of its logarithm
@@ -89,14 +90,23 @@ class SampleVariance(NamedTuple):
     shots: int
 
 
+class FoldedError(NamedTuple):
+    """What a folded group adds to the sum. No number of shots removes the ``model_variance``, a part of the whole."""
+
+    value: float
+    variance: float
+    model_variance: float
+
+
 @dataclass
 class Ledger:
-    """What a sum's parts have written down: units first, then groups."""
+    """What a sum's parts have written down: units first, then groups, then folded groups."""
 
     units: list[UnitError[float]] = field(default_factory=list)
     scales: list[float] = field(default_factory=list)
     means: list[float] = field(default_factory=list)
     samples: list[SampleVariance] = field(default_factory=list)
+    folded: list[FoldedError] = field(default_factory=list)
 
     def add_unit(self, error: UnitError[float], scale: float) -> None:
         self.units.append(error)
@@ -105,6 +115,10 @@ class Ledger:
     def add_samples(self, mean: float, variance: SampleVariance) -> None:
         self.means.append(mean)
         self.samples.append(variance)
+
+    def add_folded(self, error: FoldedError) -> None:
+        self.means.append(error.value)
+        self.folded.append(error)
 
     def value(self, offset: float) -> float:
         return float(offset + np.dot(self.scales, [error.value for error in self.units]) + np.sum(self.means))
@@ -118,7 +132,7 @@ def half_width(variance: float, bias: float, confidence: float) -> float:
     return float(bias + std * (one_sided + (two_sided - one_sided) * blend))
 
 
-def _cross_terms(stds: Floats) -> float:
+def cross_terms(stds: Floats) -> float:
     """Return the variance that errors add, beyond their own, by being one and the same."""
     return max(stds.sum() ** 2 - stds @ stds, 0.0)
 
@@ -139,6 +153,7 @@ class ErrorBudget:
         self.units: UnitError[Floats] = UnitError(*table.T)
         self.scales, self.confidence = np.array(ledger.scales), confidence
         self.shot_variance, self.unseen_variance, self.shots = np.array(ledger.samples, float).reshape(-1, 3).T
+        _, self.folded_variances, self.model_variances = np.array(ledger.folded, float).reshape(-1, 3).T
         self._order = np.argsort(self.units.theta)
         ordered, reach = self.units.theta[self._order], 3 * np.minimum(self.units.theta_std[self._order], 0.1)
         self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])
@@ -167,27 +182,31 @@ class ErrorBudget:
     def half_width(self, distances: float | Floats = 0.0, shots: Floats | None = None) -> float:
         """Return the half-width after each unit's log(std) has fallen by its distance, and with so many shots."""
         left = np.exp(-2 * np.asarray(distances))
-        return self._half_width(left, left, shots)
+        return self._half_width(left, left, shots, self.folded_variances)
 
     @property
     def variances(self) -> Floats:
         """What each part adds to the variance of the sum."""
-        return np.append(self.unit_variances, self.group_variances())
+        return np.concatenate([self.unit_variances, self.group_variances(), self.folded_variances])
 
     def half_width_left(self, shares: Floats) -> float:
         """Return the half-width with these shares of the parts' variances left."""
-        of_units, of_groups = np.split(shares, [len(self.scales)])
+        of_units, of_groups, of_folded = np.split(shares, np.cumsum([len(self.scales), len(self.shots)]))
         shots = np.maximum(self.shots, 1) / np.maximum(of_groups, 1e-300)
-        return self._half_width(of_units, np.sqrt(of_units), shots)
+        return self._half_width(of_units, np.sqrt(of_units), shots, of_folded * self.folded_variances)
 
-    def _half_width(self, left: Floats, left_near_ends: Floats, shots: Floats | None) -> float:
-        """Take the share left of theta's variance: for a unit away from +-1, and for one near them."""
+    def _half_width(self, left: Floats, left_near_ends: Floats, shots: Floats | None, folded: Floats) -> float:
+        """Take the share left of theta's variance, away from +-1 and near them; and the folded groups' variances."""
         units = self.units
         variances = units.linear_variance * left + units.quartic_variance * left_near_ends**2
         stds = MARGIN * self.scales * np.sqrt(variances)
         variance = stds @ stds + self._shared_bias(stds, left) + np.sum(self.group_variances(shots))
-        variance += _cross_terms(self.scales * units.spam_std * np.sqrt(left))
-        variance += SHARED_SYSTEMATICS * _cross_terms(np.abs(self.scales) * units.systematic_std)
+        variance += cross_terms(self.scales * units.spam_std * np.sqrt(left))
+        variance += SHARED_SYSTEMATICS * cross_terms(np.abs(self.scales) * units.systematic_std)
+        if len(folded):
+            variance += folded.sum() + SHARED_MODEL_ERROR * cross_terms(
+                np.sqrt(np.minimum(self.model_variances, folded))
+            )
         bias = abs(float(self.scales @ (units.shrinkage_bias * left_near_ends)))
         return half_width(float(variance), bias, self.confidence)
 

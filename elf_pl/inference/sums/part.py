@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Design, Execution
 from elf_pl.inference.planning.batches import Bidder, Lot
 from elf_pl.inference.result import Term
 from elf_pl.inference.sums.error_budget import Ledger
@@ -25,7 +25,7 @@ class Part(ABC):
         self.index, self.terms, self.shots = index, list(terms), 0
 
     @abstractmethod
-    def tell(self, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         """Take the counts of one circuit."""
 
     @abstractmethod
@@ -45,8 +45,25 @@ class Part(ABC):
         """Return what offers its shots while a round is planned."""
 
     @abstractmethod
-    def requests(self, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator) -> list[Request]:
+    def requests(
+        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+    ) -> list[Request]:
         """Return its share of a round: the lots that it won, its ladder, and whatever must go with them."""
+
+    def close_round(self) -> None:  # noqa: B027
+        """Hear that a round is complete."""
+
+    def is_read(self, open_weights: Floats) -> bool:
+        """Tell whether it has a place in the sum."""
+        return True
+
+    def is_seen(self, open_weights: Floats) -> bool:
+        """Tell whether it has counts that bear on its value."""
+        return bool(self.shots)
+
+    def floor_share(self, open_weights: Floats) -> float:
+        """Return the share of its variance that no number of shots would remove."""
+        return 0.0
 
     def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
         """Return shots that go a stride too long for it to bid for, or none if it can bid."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elf_pl.inference.folding.layout import Layout
+
 NEGLIGIBLE = 0.02  # share of the precision that skipped terms may take up together
 
 
@@ -18,8 +20,11 @@ class Partition:
         groups: the same terms again, as sets that can share direct samples.
         sizes: two-qubit gates of each unit's (layer, bare prep), by which learned noise is compared among units.
         mixed_value: see :class:`Posterior`.
+        folded: the same terms once more, as sets that share folded circuits.
+        layer_gates: with those, a layer's error for each unit, counted in the gates of the first layout. It is None
+            where ELF is not on offer.
 
-    Parts are numbered units first, then groups.
+    Parts are numbered units first, then groups, then folded groups.
     """
 
     offset: float
@@ -29,6 +34,21 @@ class Partition:
     groups: Sequence[Sequence[int]] = ()
     sizes: Sequence[Sequence[int]] = ()
     mixed_value: float = 0.0
+    folded: Sequence[Layout] = ()
+    layer_gates: Sequence[float | None] = ()
+
+    @property
+    def parts(self) -> int:
+        return len(self.units) + len(self.groups) + len(self.folded)
+
+    @property
+    def is_one_unit(self) -> bool:
+        return len(self.units) == 1 and not self.skipped
+
+    def layout(self, part: int) -> Layout | None:
+        """Return a part's layout if it is a folded group."""
+        place = part - len(self.units) - len(self.groups)
+        return self.folded[place] if place >= 0 else None
 
     def scale(self, unit: int) -> float:
         """Return the coefficient of a unit's P."""
@@ -36,7 +56,7 @@ class Partition:
         return weights[0] if len(weights) == 1 else math.hypot(*weights)
 
     def words(self, part: int) -> int:
-        """Return how many +-1 outcomes one shot of a part gives."""
+        """Return how many +-1 outcomes one shot of a unit or a group gives."""
         return 1 if part < len(self.units) else len(self.groups[part - len(self.units)])
 
     def label(self, terms: Sequence[int], scale: float) -> str:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Execution
+from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.planning.price import Tariff
 from elf_pl.inference.result import Term
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.error_budget import ErrorBudget, Ledger
+from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.sampled_group import SampledGroup
@@ -33,7 +35,7 @@ class Reading(NamedTuple):
 
 
 class SumParts:
-    """A unit that has counts is estimated from them. The terms of every other unit are read from their groups."""
+    """The ``active`` units are estimated by ELF. The terms of every other unit are read from their groups."""
 
     def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
         self.settings, self.partition, self.tariffs = settings, partition, tariffs
@@ -43,25 +45,72 @@ class SumParts:
         # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
         usable = enumerate(partition.groups if settings.noise else (), len(self.units))
         self.groups = [SampledGroup(index, terms, partition, settings, tariffs[index]) for index, terms in usable]
-        self._by_index: dict[int, Part] = {part.index: part for part in (*self.units, *self.groups)}
+        layouts = enumerate(partition.folded if settings.may_fold else (), len(self.units) + len(partition.groups))
+        start = InitialError()
+        self.folded = [FoldedGroup(index, own, partition, settings, tariffs[index], start) for index, own in layouts]
+        self._by_index: dict[int, Part] = {part.index: part for part in (*self.units, *self.groups, *self.folded)}
+        self._intended: list[ElfUnit] = []
+        self._told: set[int] = set()  # the parts that have counts in this round
+        self._latest: set[int] = set()  # and in the last
         self._unit_of = np.full(len(self.weights), -1)
         for unit in self.units:
             self._unit_of[unit.terms] = unit.index
 
-    def tell(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         if part in self._by_index:
             self._by_index[part].tell(design, patterns, execution)
+            self._told.add(part)
+            self.refresh()
+
+    def close_round(self) -> None:
+        self._latest, self._told = self._told, set()
+        for index in self._latest:
+            self._by_index[index].close_round()
+
+    def latest_units(self) -> list[ElfUnit]:
+        """Return the units that ELF had in hand in the last round, or had finished with."""
+        still_elf = any(unit.index in self._latest for unit in self.units)
+        finished = self._ahead_of_folding if still_elf else []
+        return [unit for unit in self.units if unit.index in self._latest or unit in finished]
+
+    def intend(self, units: list[ElfUnit]) -> None:
+        """Name the units that the next round gives to ELF."""
+        if units != self._intended:
+            self._intended = units
             self.refresh()
 
     def refresh(self) -> None:
         """Forget what was derived from all counts together."""
-        for name in ("active", "total", "without_elf"):
+        for name in ("active", "total", "without_elf", "_ahead_of_folding"):
             vars(self).pop(name, None)
 
     @cached_property
     def active(self) -> list[ElfUnit]:
         """The units that ELF estimates."""
-        return [unit for unit in self.units if unit.shots or not self.groups]
+        measured = [unit for unit in self.units if unit.shots]
+        if not self.folded:
+            return measured if self.groups else self.units
+        if not any(group.shots for group in self.folded):
+            return [unit for unit in self.units if unit.shots or unit in self._intended]
+        if not measured:
+            return []
+        # A term that both methods have measured is read from one. Take the choice that says the most.
+        choices = {tuple(units): units for units in (self._intended, self._ahead_of_folding, measured, [])}
+        return min(choices.values(), key=lambda units: self.read(units).half_width)
+
+    @cached_property
+    def _ahead_of_folding(self) -> list[ElfUnit]:
+        """The units whose own counts say more of them than their folded groups do."""
+
+        def is_ahead(unit: ElfUnit) -> bool:
+            weights = np.where(self._unit_of == unit.index, self.weights, 0.0)
+            groups = [group for group in self.folded if group.is_read(weights)]
+            if not all(group.shots for group in groups):
+                return True
+            own = unit.scale**2 * (unit.error.linear_variance + unit.error.quartic_variance)
+            return own < sum(group.fit(weights).variance for group in groups)
+
+        return [unit for unit in self.units if unit.shots and is_ahead(unit)]
 
     def open_weights(self, active: Sequence[ElfUnit]) -> Floats:
         """Return the coefficients, with 0 for the terms that ELF estimates."""
@@ -69,12 +118,13 @@ class SumParts:
 
     def read(self, active: Sequence[ElfUnit]) -> Reading:
         """Read the sum from these units, and its other terms from their groups."""
-        parts, open_weights, ledger = [*active, *self.groups], self.open_weights(active), Ledger()
+        open_weights, ledger = self.open_weights(active), Ledger()
+        parts = [part for part in (*active, *self.groups, *self.folded) if part.is_read(open_weights)]
         for part in parts:
             part.enter(ledger, open_weights)
         errors = ErrorBudget(ledger, self.settings.confidence)
         # What has no counts at all could be anything, and all in one direction.
-        unseen = sum(part.size(open_weights) for part in parts if not part.shots)
+        unseen = sum(part.size(open_weights) for part in parts if not part.is_seen(open_weights))
         value = ledger.value(self.partition.offset)
         return Reading(parts, open_weights, value, max(errors.half_width(), unseen), errors)
 

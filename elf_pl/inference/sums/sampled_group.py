@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import DIRECT, Design, Execution
+from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.batches import Bidder, GroupBidder, Lot
 from elf_pl.inference.planning.price import Tariff
@@ -35,7 +35,7 @@ class SampledGroup(Part):
         self._patterns: Counter[int] = Counter()
         self._table: tuple[Any, Floats] | None = None
 
-    def tell(self, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         self._patterns.update(patterns)
         self.shots += sum(patterns.values())
         self._table = None
@@ -86,7 +86,9 @@ class SampledGroup(Part):
     def request(self, shots: int) -> Request:
         return Request(self.index, DIRECT, shots, min(self.flips, shots))
 
-    def requests(self, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator) -> list[Request]:
+    def requests(
+        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+    ) -> list[Request]:
         shots = sum(lot.shots for lot in lots)
         if self.shots < LEAST_SHOTS:
             shots = max(shots, LEAST_SHOTS)

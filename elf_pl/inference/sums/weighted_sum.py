@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from elf_pl.inference import unit_rounds
-from elf_pl.inference.experiment import Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.model.intervals import Interval
 from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.inference.planning.cost_model import check_reachable
 from elf_pl.inference.planning.price import Tariff
+from elf_pl.inference.result import Term
 from elf_pl.inference.settings import Settings
+from elf_pl.inference.single_unit import FAR_FOR_A_SUM
 from elf_pl.inference.subject import Subject, Turn
 from elf_pl.inference.sums import query_rounds
 from elf_pl.inference.sums.batch_rounds import as_batch
@@ -27,7 +29,7 @@ from elf_pl.inference.unit_state import UnitState
 
 POOL_EVERY = 3  # rounds between exchanges of learned noise
 PILOT_ROUNDS = 4  # a run that may take fewer has no pilot
-FAR, FAR_MASS = 4.0, 2e-4  # a sum goes on while this much mass lies this many precisions away
+FAR, FAR_MASS = FAR_FOR_A_SUM
 FAR_IN_SIGHT = 2.0  # rival peaks are gone after once the half-width is within this many precisions
 
 
@@ -42,12 +44,14 @@ class WeightedSum(Subject):
     def states(self) -> Sequence[UnitState]:
         return [unit.state for unit in self.parts.active]
 
-    def take(self, part: int, design: Design, patterns: Mapping[int, int], execution: Execution) -> None:
+    def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         self.parts.tell(part, design, patterns, execution)
 
     def close_round(self, rounds: int) -> None:
+        self.parts.close_round()
         sizes = self.parts.partition.sizes
-        if self.settings.noise is None and sizes and rounds % POOL_EVERY == 0:
+        comparable = len(self.parts.active) > 1 and self.parts.active[-1].index < len(sizes)
+        if self.settings.noise is None and comparable and rounds % POOL_EVERY == 0:
             share_noise(self.states, [sizes[unit.index] for unit in self.parts.active])
             for unit in self.parts.active:
                 unit.refresh()
@@ -72,6 +76,8 @@ class WeightedSum(Subject):
                 own, low, high = unit.state.widened(self.settings.confidence)
                 half += abs(unit.scale) * max(high - own, own - low)
         size, offset = np.abs(parts.weights).sum() * (1 + 1e-14), parts.partition.offset
+        if len(parts.total.errors.folded_variances):  # an extrapolation can overshoot the range by more than its error
+            value = min(max(value, offset - size), offset + size)
         return Interval(*np.clip([value, value - half, value + half], offset - size, offset + size).tolist())
 
     def limit_of_half_width(self) -> float:
@@ -91,7 +97,11 @@ class WeightedSum(Subject):
         return None if self.settings.precision is None else max(self.settings.precision - self.slack, 1e-300)
 
     def plan(self, turn: Turn) -> list[Request]:
-        parts, active, budget = self.parts, self.parts.active, turn.budget
+        return self._plan_with(self.parts.active, turn)
+
+    def _plan_with(self, active: Sequence[ElfUnit], turn: Turn) -> list[Request]:
+        """Plan a round that gives these units to ELF. If there are none yet and terms can be sampled, choose them."""
+        parts, budget = self.parts, turn.budget
         if not parts.units or budget.queries < 1:
             return []
         if (self.narrow_enough() or self.at_floor()) and (requests := self._against_rivals({}, turn, surely=True)):
@@ -122,7 +132,7 @@ class WeightedSum(Subject):
         if turn.rounds_left is not None or budget.limited:
             spendable = min((unit.state.spendable(budget) for unit in active), default=math.inf)
             distances[: len(active)] = errors.allocate(self._precision(), spendable).distances
-        if budget.limited and distances.any():
+        if budget.limited and distances.any() and not len(errors.folded_variances):
             affordable = math.log(errors.half_width() / errors.half_width(distances[: len(active)]))
         goal = self.goal(errors.half_width() + self.slack, turn.rounds_left, affordable)
         return as_batch(self.parts, reading, goal, distances.tolist(), turn)
@@ -153,11 +163,13 @@ class WeightedSum(Subject):
         return within(requests, self.parts.tariffs, turn.budget)
 
     def details(self) -> dict[str, Any]:
-        return {"noise": self.settings.noise or self._typical_noise(), "terms": tuple(self.parts.terms())}
+        terms = tuple(self.parts.terms())
+        return {"noise": self.settings.noise or _typical_noise(terms), "terms": terms}
 
-    def _typical_noise(self) -> Noise:
-        """Return the learned noise of the terms, averaged by their queries."""
-        if not self.states:
-            return Noise()
-        table = [list(vars(state.noise).values()) for state in self.states]
-        return LearnedNoise(*np.minimum(np.average(table, 0, [state.queries + 1 for state in self.states]), 1).tolist())
+
+def _typical_noise(terms: Sequence[Term]) -> Noise:
+    """Return the learned noise of the terms, averaged by their queries."""
+    if not (terms := [term for term in terms if term.noise]):
+        return Noise()
+    table = [list(vars(term.noise).values()) for term in terms]
+    return LearnedNoise(*np.minimum(np.average(table, 0, [term.queries + 1 for term in terms]), 1).tolist())

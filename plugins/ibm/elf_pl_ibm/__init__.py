@@ -77,7 +77,7 @@ class IBMBackend(elf.QueuedBackend):
             job: list[int] = []
             executions = pairs = 0
             for index in indices:
-                shots, gates = circuits[index].shots, circuits[index].program.two_qubit_gates(circuits[index].layers)
+                shots, gates = circuits[index].shots, circuits[index].two_qubit_gates
                 if job and (executions + shots > MOST_EXECUTIONS or pairs + gates > MOST_PAIRS):
                     yield job
                     job, executions, pairs = [], 0, 0

@@ -75,7 +75,7 @@ class IonQBackend(elf.QueuedBackend):
             total = 0
             for index in indices:
                 circuit = circuits[index]
-                gates = GATES_AN_ENTANGLER * circuit.program.two_qubit_gates(circuit.layers) + 2 * len(circuit.measured)
+                gates = GATES_AN_ENTANGLER * circuit.two_qubit_gates + 2 * len(circuit.measured)
                 if job and (len(job) == MOST_CIRCUITS or total + gates > MOST_GATES):
                     yield job
                     job, total = [], 0

@@ -73,7 +73,7 @@ words = st.lists(
 def test_anticommuting_words_fold_to_one_z(words):
     chosen = [words[i] for i in paulis.grouped(words, range(len(words)), True, lambda *_: True)[0]]
     weights = np.cos(2 + 5 * np.arange(len(chosen)))
-    circuit, wire = paulis.folded(chosen, weights)
+    circuit, wire = paulis.joined(chosen, weights)
     total, u = (
         sum(w * word_matrix(word) for w, word in zip(weights, chosen)) / np.linalg.norm(weights),
         matrix(circuit, 4),

@@ -85,7 +85,7 @@ def test_intervals_cover_over_the_family():
 
 def test_a_run_stops_at_the_floor_and_says_what_would_lower_it():
     prep, backend = small_case(), NoisySimulator(GateNoise("depolarising", 8e-3))
-    result = elf.estimate(prep, "Z3", 1e-5, backend=backend, seed=0)
+    result = elf.estimate(prep, "Z3", 1e-5, backend=backend, seed=0, method="elf")
     assert not result.converged and 1e-3 < result.floor <= result.half_width < 1.1 * result.floor
     assert "floor" in result.warnings[-1] and "shorter prep" in result.warnings[-1] and result.queries < 5e7
     assert abs(result.value - expectation(prep, qml.Z(3))) < 2 * result.half_width

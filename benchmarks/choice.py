@@ -1,0 +1,109 @@
+"""How well ``method="auto"`` chooses, and the picture of each method's price against the cone error."""
+
+import math
+import sys
+import warnings
+from functools import partial
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import elf_pl as elf
+from benchmarks.bill import TARIFFS
+from benchmarks.common import parallel, percent, report, sections
+from benchmarks.deep_family import deep_case
+from benchmarks.extrapolators import Extrapolators
+from benchmarks.family import case
+from benchmarks.noisy import outcome
+from benchmarks.simulator import PAULI_KINDS, NoisySimulator
+
+METHODS = ("elf", "folded", "auto")
+# Each cell with its finest precision. A run's own is drawn between that and LOOSEST, evenly in the logarithm.
+CELLS = {
+    ("layer error", 0.03): 5e-4,
+    ("layer error", 0.15): 2e-3,
+    ("cone error", 0.015): 1e-3,
+    ("cone error", 0.1): 3e-3,
+    ("cone error", 0.45): 1.2e-2,
+}
+LOOSEST = 0.03
+RUNS_A_CELL = 16
+NOISES = (*PAULI_KINDS, "coherent")
+PICTURE = "docs/images/price-against-cone-error.png"
+PICTURED_ERRORS = (0.003, 0.008, 0.02, 0.05, 0.12, 0.3, 0.7, 1.2)
+PICTURED_PRECISIONS = (0.002, 0.02)
+PICTURED_RUNS = 7
+
+
+def drawn(cell: tuple[str, float], seed: int) -> tuple[list[Any], Any, float, Any, float]:
+    """Return a prep, an observable, its value, the device's noise and a precision."""
+    (measure, error), kind = cell, NOISES[seed % len(NOISES)]
+    if measure == "layer error":
+        problem = case(seed, error, wires=3 + seed % 3, noise=kind)
+    else:
+        problem = deep_case(seed, error, wires=6, noise=kind, observable="sum" if seed % 5 == 0 else "word")
+    precision = math.exp(np.random.default_rng([seed, 20]).uniform(math.log(CELLS[cell]), math.log(LOOSEST)))
+    return *problem[:4], precision
+
+
+def by_each_method(cell: tuple[str, float], price: elf.Price, seed: int) -> tuple[dict[str, elf.Result], float]:
+    warnings.simplefilter("ignore")
+    prep, observable, value, noise, precision = drawn(cell, seed)
+    run = partial(elf.estimate, prep, observable, precision, price=price, seed=seed)
+    return {method: run(backend=NoisySimulator(noise), method=method) for method in METHODS}, value
+
+
+def _over_the_better(results: dict[str, elf.Result]) -> float:
+    """The better method is the cheaper of those that converge, or else the one with the narrower interval."""
+    rivals = results["elf"], results["folded"]
+    better = min(rivals, key=lambda result: (0, result.price) if result.converged else (1, result.half_width))
+    return results["auto"].price / better.price
+
+
+def auto(first_seed: int = 60_000, count: int = RUNS_A_CELL) -> None:
+    covered = []
+    for name, (price, *_) in TARIFFS.items():
+        for cell in CELLS:
+            runs, values = zip(*parallel(partial(by_each_method, cell, price), range(first_seed, first_seed + count)))
+            ratios = np.log([_over_the_better(results) for results in runs])
+            report(f"{name}, {cell[0]} {cell[1]}: price over the better method's", math.exp(ratios.mean()), "<= 1.3")
+            report("  ended on ELF, %", percent([results["auto"].method in ("elf", "mixed") for results in runs]))
+            for method in METHODS:
+                report(f"  converged with {method}, %", percent([results[method].converged for results in runs]))
+            covered += [outcome(results["auto"], value).covered for results, value in zip(runs, values)]
+    report(f"coverage of {len(covered)} runs, %", percent(covered), ">= 93")
+
+
+def _queries(precision: float, cone_error: float, seed: int) -> dict[str, float]:
+    """Return the queries with which each method reaches the precision, or inf."""
+    warnings.simplefilter("ignore")
+    fixed = {"wires": 6, "observable": "word", "value": "anywhere", "start": "right", "noise": "uneven"}
+    problem, found = deep_case(seed, cone_error, **fixed), {}
+    for name, method in (("ELF", "elf"), ("folding", "folded")):
+        backend = NoisySimulator(problem.noise)
+        result = elf.estimate(problem.prep, problem.observable, precision, backend=backend, method=method, seed=seed)
+        found[name] = result.queries if result.converged else math.inf
+    return found | Extrapolators(problem).queries_for(precision)
+
+
+def picture() -> None:
+    figure, panels = plt.subplots(1, 2, figsize=(9, 4), sharex=True, layout="constrained")
+    seeds = range(61_000, 61_000 + PICTURED_RUNS)
+    for axes, precision in zip(panels, PICTURED_PRECISIONS):
+        table = [parallel(partial(_queries, precision, error), seeds) for error in PICTURED_ERRORS]
+        for name in table[0][0]:
+            medians = np.array([np.median([run[name] for run in runs]) for runs in table])
+            style = (
+                {"linewidth": 2.5, "marker": "o"} if name in ("ELF", "folding") else {"linestyle": "--", "marker": "."}
+            )
+            axes.loglog(PICTURED_ERRORS, np.where(np.isfinite(medians), medians, np.nan), label=name, **style)
+            print(f"+-{precision}, {name}:", *(f"{queries:.2g}" for queries in medians), flush=True)
+        axes.set(title=f"to \N{PLUS-MINUS SIGN}{precision}", xlabel="cone error", ylabel="queries")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle("A line ends where its method no longer reaches the precision", fontsize="medium")
+    figure.savefig(PICTURE, dpi=110)
+
+
+if __name__ == "__main__":
+    sections(sys.argv[1:], auto, picture)

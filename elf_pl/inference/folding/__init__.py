@@ -1,0 +1,1 @@
+"""Inferring a value from folded circuits, and planning them. ``docs/folding.md`` has the model."""

@@ -1,0 +1,143 @@
+"""The value at no noise, from signals at several scales of it: a mixture of Gaussian processes.
+
+A signal is a sum over Pauli paths of c exp(-s w), where s is the scale and w the error that the path meets. With
+independent c that is a Gaussian process in s with the kernel E[exp(-(s + s') w)]. w is taken as gamma distributed. Its
+mean, its spread and the size of the c are averaged over, each by how well it explains the signals.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from elf_pl._checks import Floats
+from elf_pl.inference.folding.decay import LOG_RATES, RATES, mean_decay
+
+# log(mean of w over an echo's rate), as (weight, mean, std). The paths that make up a value are lighter than most.
+LIGHTNESS = ((0.85, -0.15, 0.2), (0.15, -0.35, 0.6))
+HEAVIEST = 0.35  # no such logarithm is larger
+SPREADS = {0.07: 0.35, 0.17: 0.35, 0.35: 0.22, 0.65: 0.08}  # relative stds of w, with their prior weights
+# The root of the summed c^2 lies between these shares of the coefficients' norm and of their sum: terms that are
+# alike add up their errors.
+APART, ALIKE = 0.3, 0.5
+AMPLITUDE_RATIO = 2.5  # the most between two amplitudes that are weighed
+FAINT = {0.2: 0.12, 0.035: 0.05}  # shares of the least of those, with their weights: a symmetry may leave few paths
+COMMON = 1.0  # a further part of the signal, so many amplitudes large, decays as the mean of all paths does
+DRIFT = 0.25  # the relative std of the noise in one round, over that in the round that is taken as the anchor
+NEGLIGIBLE = 1e-5  # prior weight, over the largest
+JITTER = 1e-13  # share of a signal's prior variance that keeps the matrices invertible
+NEW_ROUND = -1
+
+_DRIFTS, _DRIFT_WEIGHTS = np.exp(DRIFT * np.array([-(3**0.5), 0, 3**0.5])), np.array([1, 4, 1]) / 6
+_SHIFTS = LOG_RATES[:, None] - LOG_RATES
+_TO_PATHS = sum(weight * stats.norm.pdf(_SHIFTS, mean, std) for weight, mean, std in LIGHTNESS) * (_SHIFTS < HEAVIEST)
+
+
+class Signal(NamedTuple):
+    """What one round showed at one scale, measured from the value in the fully mixed state."""
+
+    round: int
+    scale: int
+    mean: float
+    variance: float
+
+
+def _kernel(rounds: Floats, scales: Floats, anchor: float, rates: Floats, spreads: Floats) -> Floats:
+    """Return the covariance of the signals for an amplitude of 1, with a leading axis for the rates and spreads."""
+    distinct, place = np.unique(np.stack([scales, rounds == anchor], axis=1), axis=0, return_inverse=True)
+    drifted = distinct[:, :1] * np.where(distinct[:, 1:], 1.0, _DRIFTS)
+    rates, spreads = rates[:, None, None], spreads[:, None, None]
+    means = mean_decay(drifted, rates, spreads)
+    sums = (drifted[:, :, None, None] + drifted).reshape(drifted.size, -1)
+    pairs = mean_decay(sums, rates, spreads).reshape(-1, *drifted.shape, *drifted.shape)
+    pairs = pairs + COMMON**2 * means[:, :, :, None, None] * means[:, None, None]
+    apart = np.einsum("hsatb,a,b->hst", pairs, _DRIFT_WEIGHTS, _DRIFT_WEIGHTS)
+    together = np.einsum("hsata,a->hst", pairs, _DRIFT_WEIGHTS)  # one round has one drift
+    rows, columns = place[:, None], place
+    return np.where(rounds[:, None] == rounds, together[:, rows, columns], apart[:, rows, columns])
+
+
+def _amplitudes(norm: float, size: float) -> tuple[Floats, Floats]:
+    """Return the amplitudes that are weighed, and their prior weights."""
+    steps = int(np.ceil(np.log(ALIKE * size / (APART * norm)) / np.log(AMPLITUDE_RATIO))) + 1
+    usual, faint = np.geomspace(APART * norm, ALIKE * size, steps), APART * norm * np.array(list(FAINT))
+    return np.append(usual, faint), np.append(np.full(steps, 1 / steps), list(FAINT.values()))
+
+
+def weakest_link(of_a_round: Sequence[Signal]) -> tuple[bool, float]:
+    """Order rounds by what they say alone: an extrapolation is as good as its second best signal, if it has one."""
+    variances = sorted(signal.variance for signal in of_a_round)
+    return len(variances) == 1, variances[:2][-1]
+
+
+def _best_round(signals: Sequence[Signal]) -> int:
+    rounds: dict[int, list[Signal]] = {}
+    for signal in signals:
+        rounds.setdefault(signal.round, []).append(signal)
+    return min(rounds, key=lambda number: weakest_link(rounds[number]), default=NEW_ROUND)
+
+
+class Extrapolation:
+    """The joint posterior of the value (first) and of the signals that a further round would show at ``scales``.
+
+    Args:
+        rate_weights: over ``RATES``, of the rate that an echo shows.
+        anchor: the round whose noise the others drift from. By default, the one with the best signals.
+        norm, size: the root of the summed squares of the terms' coefficients, and the sum of their sizes.
+
+    Attributes:
+        misfit: the least chi squared of the signals.
+        rate: the mean error that the value's paths meet.
+    """
+
+    def __init__(
+        self,
+        signals: Sequence[Signal],
+        rate_weights: Floats,
+        norm: float,
+        size: float,
+        scales: Sequence[int] = (),
+        anchor: int | None = None,
+    ) -> None:
+        prior = _TO_PATHS @ rate_weights
+        kept = np.flatnonzero(prior > NEGLIGIBLE * prior.max())
+        amplitudes, amplitude_prior = _amplitudes(norm, size)
+        rounds, seen_scales, seen, variances = np.array(signals, float).reshape(-1, 4).T
+        rates, spreads = np.repeat(RATES[kept], len(SPREADS)), np.tile(list(SPREADS), len(kept))
+        wanted = len(scales) + 1
+        anchor = _best_round(signals) if anchor is None else anchor
+        all_rounds, all_scales = np.append([NEW_ROUND] * wanted, rounds), np.append([0, *scales], seen_scales)
+        kernel = _kernel(all_rounds, all_scales, anchor, rates, spreads)
+        kernel = (amplitudes[:, None, None, None] ** 2 * kernel).reshape(-1, *kernel.shape[1:])
+        log_prior = np.log(np.kron(amplitude_prior, np.kron(prior[kept], list(SPREADS.values()))))
+
+        among_seen, across = kernel[:, wanted:, wanted:], kernel[:, wanted:, :wanted]
+        among_seen = among_seen * (1 + JITTER * np.eye(len(seen))) + np.diag(variances)
+        solved = np.linalg.solve(among_seen, np.dstack([across, np.broadcast_to(seen, across.shape[:2])]))
+        gains, chi_squared = solved[:, :, :-1], solved[:, :, -1] @ seen
+        weights = special.softmax(log_prior - (chi_squared + np.linalg.slogdet(among_seen)[1]) / 2)
+        means = seen @ gains
+        covariances = kernel[:, :wanted, :wanted] - across.transpose(0, 2, 1) @ gains
+
+        self.mean = weights @ means
+        apart = means - self.mean
+        self.covariance = np.tensordot(weights, covariances, 1) + apart.T * weights @ apart
+        self.misfit = float(chi_squared.min())
+        self.rate = float(np.exp(weights @ np.tile(np.log(rates), len(amplitudes))))
+        self.amplitude = float(np.sqrt(weights @ np.repeat(amplitudes**2, len(rates))))
+
+    @property
+    def value(self) -> float:
+        return float(self.mean[0])
+
+    @property
+    def variance(self) -> float:
+        return max(float(self.covariance[0, 0]), 0.0)
+
+    def variance_after(self, noise: Floats) -> Floats:
+        """Return the value's variance after a round whose signals have these variances, along the last axis."""
+        among, across = self.covariance[1:, 1:], self.covariance[1:, 0]
+        noisy = among + (noise + JITTER * self.amplitude**2)[..., None] * np.eye(len(across))
+        solved = np.linalg.solve(noisy, np.broadcast_to(across[:, None], (*noise.shape, 1)))[..., 0]
+        return np.maximum(self.variance - solved @ across, 0.0)

@@ -1,0 +1,91 @@
+"""The chance that a qubit starts in 1. No fold scales it, and the readout's calibration takes it for its own.
+
+A CNOT copies a wrong initial bit to a second qubit, so that the two are misread together. With c(n) the chance of that
+after n CNOTs, the initial error is c(1) - c(0) / 2 - c(2) / 2: crosstalk is in all three, the gate's own error is twice
+in c(2), and two CNOTs undo the copy. What is left of the gate's error can make it negative. Folds miss just that part
+of the gate's error, so it is corrected for with its sign.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl._trials import Role, Trial
+from elf_pl.inference.folding.outcomes import Outcomes
+
+PRIOR_MEAN, PRIOR_STD = 0.001, 0.004
+UNEVENNESS = 0.5  # the std among qubits over the mean, until they are seen to differ by more
+TYPICAL_SHOT_VARIANCE = 0.005  # of c(n), from one shot of one pair
+COPY_SHARES = {0: 0.2, 1: 0.5, 2: 0.3}  # of the shots, by the number of CNOTs
+SHOT_PENALTY = 5.0  # how many times that variance the difference of three has, with those shares
+
+
+class Rate(NamedTuple):
+    """The ``mean`` over qubits, its ``variance`` from too few shots, and the variance ``among`` qubits."""
+
+    mean: float
+    variance: Any  # an array, for the rounds that a plan compares
+    among: float
+    qubits: int  # that were tested
+
+
+def copy_trials() -> dict[Trial, float]:
+    """Return the circuits that measure the rate, each with its share of the shots."""
+    both_ways = {Trial(Role.COPY, cnots, way): COPY_SHARES[cnots] / 2 for cnots in (1, 2) for way in (0, 1)}
+    return {Trial(Role.COPY): COPY_SHARES[0]} | both_ways
+
+
+def _coincidences(circuits: list[Outcomes]) -> tuple[Floats, Floats]:
+    """Return each pair's chance of a common error, beyond that of two separate ones, and the variance of that."""
+    shots, excess, variance = sum(circuit.shots for circuit in circuits), 0.0, 0.0
+    for circuit in circuits:
+        first, second, n = circuit.rows[:, 0::2], circuit.rows[:, 1::2], circuit.shots
+        a, b, both = (circuit.counts @ bits / n for bits in (first, second, first & second))
+        contrast = np.maximum((1 - 2 * a) * (1 - 2 * b), 0.1)
+        excess += n / shots * (both - a * b) * n / max(n - 1, 1) / contrast
+        variance += n / shots**2 * (both + 1 / n) / contrast**2
+    return np.asarray(excess), np.asarray(variance)
+
+
+class InitialError:
+    """The copies of all of a sum's folded groups, which are on one device."""
+
+    def __init__(self) -> None:
+        self._circuits: dict[object, dict[Trial, list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
+        self._rate: Rate | None = None
+
+    def tell(self, pairs: object, trial: Trial, outcomes: Outcomes) -> None:
+        """Take one circuit. ``pairs`` is equal for circuits on the same qubits."""
+        self._circuits[pairs][trial].append(outcomes)
+        self._rate = None
+
+    @property
+    def rate(self) -> Rate:
+        if self._rate is None:
+            self._rate = self._find_rate()
+        return self._rate
+
+    def _each_qubit(self) -> tuple[Floats, Floats, Floats]:
+        """Return each tested qubit's rate, the variance of that, and the shots that it rests on."""
+        rates, variances, shots = np.zeros(0), np.zeros(0), np.zeros(0)
+        for circuits in self._circuits.values():
+            for way in (0, 1):
+                trials = Trial(Role.COPY), Trial(Role.COPY, 1, way), Trial(Role.COPY, 2, way)
+                if all(trial in circuits for trial in trials):
+                    none, one, two = (_coincidences(circuits[trial]) for trial in trials)
+                    rates = np.append(rates, one[0] - (none[0] + two[0]) / 2)
+                    variances = np.append(variances, one[1] + (none[1] + two[1]) / 4)
+                    shots = np.append(shots, np.full(len(one[0]), sum(c.shots for c in circuits[trials[1]])))
+        return rates, variances, shots
+
+    def _find_rate(self) -> Rate:
+        # Weights by the variances would favour the qubits with few errors.
+        rates, variances, weights = self._each_qubit()
+        information = weights.sum() ** 2 / (weights**2 @ variances) if len(rates) else 0.0
+        found = weights @ rates / weights.sum() if len(rates) else 0.0
+        variance = 1 / (information + PRIOR_STD**-2)
+        mean = variance * (information * found + PRIOR_MEAN / PRIOR_STD**2)
+        excess = weights @ ((rates - found) ** 2 - 2 * variances) / weights.sum() if len(rates) else 0.0
+        return Rate(float(mean), float(variance), float(max(excess, (UNEVENNESS * mean) ** 2)), len(rates))

@@ -1,0 +1,74 @@
+"""Terms that share folded circuits. This is all that the statistics know of those circuits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from elf_pl._trials import Role
+
+
+class Product(NamedTuple):
+    """A function of the measured bits, which are given as masks.
+
+    It is ``coefficient``, times +-1 by the parity of the bits in ``parity``, where those in ``zeros`` are all 0 and
+    those in ``ones`` all 1. Elsewhere it is 0.
+    """
+
+    coefficient: float
+    parity: int = 0
+    zeros: int = 0
+    ones: int = 0
+
+    @property
+    def support(self) -> int:
+        return self.parity | self.zeros | self.ones
+
+    @property
+    def mixed_value(self) -> float:
+        """Its mean over all outcomes, to which noise draws it."""
+        return 0.0 if self.parity else self.coefficient / 2 ** self.support.bit_count()
+
+    def at(self, outcome: int) -> float:
+        if outcome & self.zeros or ~outcome & self.ones:
+            return 0.0
+        return self.coefficient * (-1) ** (outcome & self.parity).bit_count()
+
+    def on_zeros(self, coefficient: float) -> "Product":
+        """Return the product on the same bits that is ``coefficient`` where all of them are 0."""
+        return Product(coefficient, self.parity, self.zeros | self.ones)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Some terms of an observable, and the circuits that measure them together.
+
+    Attributes:
+        products: for each of the ``terms``, the products whose sum is its value in one shot.
+        words: all that the circuits serve, of this observable and others, as (X mask, Z mask) over the prep's wires.
+        bits: that are measured.
+        wires: that the circuits use.
+        pairs: of those, on which the initial state is tested.
+        gates: two-qubit gates in one pass of the prep.
+        gates_met: those in which an error changes a typical term.
+        gate_error: the error that each of them brings about by the device's calibration, if it has one.
+        sharers: observables that use these circuits.
+    """
+
+    terms: Sequence[int]
+    products: Sequence[Sequence[Product]]
+    words: Sequence[Sequence[int]]
+    bits: int
+    wires: int
+    pairs: int
+    gates: int
+    gates_met: float
+    gate_error: float | None = None
+    sharers: int = 1
+
+    @property
+    def bits_a_term(self) -> float:
+        """The mean number of bits that a term is read from."""
+        return sum(max(product.support.bit_count() for product in own) for own in self.products) / len(self.products)
+
+    def outcome_bits(self, role: Role) -> int:
+        return 2 * self.pairs if role is Role.COPY else self.bits

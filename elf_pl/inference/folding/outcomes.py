@@ -1,0 +1,99 @@
+"""The measured bits of folded circuits, kept as arrays, and the means of functions of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl._jit import compiled
+from elf_pl.inference.folding.layout import Product
+
+_latest: list[tuple[Mapping[int, int], Any, Floats]] = []  # observables that share a circuit are told it in a row
+
+
+def as_bits(numbers: Sequence[int], bits: int) -> Any:
+    """Return a row of bits for each number, the lowest first. Higher bits are dropped."""
+    size, mask = bits // 8 + 1, 2**bits - 1
+    packed = np.frombuffer(b"".join((number & mask).to_bytes(size, "little") for number in numbers), np.uint8)
+    return np.unpackbits(packed.reshape(len(numbers), size), axis=1, count=bits, bitorder="little")
+
+
+class Outcomes(NamedTuple):
+    """One circuit's distinct outcomes with their counts. ``flips`` is 1 for each bit that was read upside down."""
+
+    rows: Any
+    counts: Floats
+    flips: Any
+
+    @classmethod
+    def of(cls, patterns: Mapping[int, int], flips: int, bits: int) -> "Outcomes":
+        found = next((entry for entry in _latest if entry[0] is patterns and entry[1].shape[1] == bits), None)
+        if found is None:
+            seen = sorted(patterns)
+            found = patterns, as_bits(seen, bits), np.array([patterns[pattern] for pattern in seen], float)
+            _latest[:] = [found]
+        return cls(found[1], found[2], as_bits([flips], bits)[0])
+
+    @property
+    def shots(self) -> float:
+        return float(self.counts.sum())
+
+
+class Means(NamedTuple):
+    """Over a circuit's shots: each product without its coefficient, and their sum with.
+
+    ``slopes`` has the derivative of the total by the logarithm of each bit's corrected reading.
+    """
+
+    products: Floats
+    total: float
+    variance: float
+    slopes: Floats
+
+
+@compiled
+def _sums(rows: Any, counts: Any, starts: Any, bits: Any, factors: Any, levels: Any, weights: Any) -> Any:
+    products, slopes, squares = np.zeros(len(weights)), np.zeros(rows.shape[1]), 0.0
+    for row in range(len(rows)):
+        total = 0.0
+        for index in range(len(weights)):
+            value = 1.0
+            for place in range(starts[index], starts[index + 1]):
+                value *= factors[place, rows[row, bits[place]]]
+            products[index] += counts[row] * value
+            total += weights[index] * value
+            for place in range(starts[index], starts[index + 1]):
+                share = 1 - levels[place] / factors[place, rows[row, bits[place]]]
+                slopes[bits[place]] += counts[row] * weights[index] * value * share
+        squares += counts[row] * total * total
+    return products, slopes, squares
+
+
+class Products:
+    """Products as factors ``level + gain * z``, where z is one bit's reading: about +1 for 0, and -1 for 1."""
+
+    def __init__(self, products: Sequence[Product], bits: int) -> None:
+        parity = as_bits([product.parity for product in products], bits)
+        zeros = as_bits([product.zeros for product in products], bits)
+        ones = as_bits([product.ones for product in products], bits)
+        self.owners, self.bits = np.nonzero(parity | zeros | ones)
+        self.bits = np.ascontiguousarray(self.bits)
+        self.starts = np.searchsorted(self.owners, np.arange(len(products) + 1))
+        self.gains = (parity + zeros / 2 - ones / 2)[self.owners, self.bits]
+        self.levels = (zeros / 2 + ones / 2)[self.owners, self.bits]
+        self.coefficients = np.array([product.coefficient for product in products], float)
+
+    def means(self, outcomes: Outcomes, readings: Floats, weights: Floats) -> Means:
+        """``readings`` has each bit's z when it is 0 and when it is 1. ``weights`` are the products' coefficients."""
+        factors = self.levels[:, None] + self.gains[:, None] * readings[self.bits]
+        arrays = self.starts, self.bits, factors, self.levels, weights
+        products, slopes, squares = _sums(outcomes.rows, outcomes.counts, *arrays)
+        shots = outcomes.shots
+        total = float(weights @ products) / shots
+        variance = max(squares / shots - total**2, 0.0) * shots / max(shots - 1, 1)
+        return Means(products / shots, total, variance, slopes / shots)
+
+    def each(self, of_factors: Floats) -> Floats:
+        """Return, for each product, the sum of a number that its factors have."""
+        return np.bincount(self.owners, of_factors, len(self.coefficients)).astype(float)

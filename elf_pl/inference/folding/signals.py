@@ -1,0 +1,185 @@
+"""From the counts of a group's circuits to the few numbers that the model takes, for one weighted sum of its terms."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl._trials import Role, Trial, kick_classes
+from elf_pl.inference.folding.decay import Decay, Echo
+from elf_pl.inference.folding.extrapolation import Signal, weakest_link
+from elf_pl.inference.folding.layout import Layout
+from elf_pl.inference.folding.outcomes import Outcomes, Products
+from elf_pl.inference.folding.readout import Readout
+from elf_pl.inference.model.twirl_scatter import TwirlScatter
+
+UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
+SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
+COHERENCES = np.geomspace(1e-6, 1, 13)  # see twirl_scatter.py; folded circuits have shots enough to tell far less
+COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
+
+Counts = Mapping[tuple[int, Trial], Sequence[Outcomes]]  # by round and trial
+
+
+class Sample(NamedTuple):
+    """The twirls of one trial in one round: each one's mean and shots, the variance of a shot, and mean slopes."""
+
+    means: Floats
+    shots: Floats
+    of_a_shot: float
+    slopes: Floats
+    products: Floats
+
+
+class Signals:
+    """What ``counts`` show of the sum of a layout's terms with these ``weights``.
+
+    Attributes:
+        centre: the sum in the fully mixed state.
+        norm, size: the root of the summed squares of the weights, and the sum of their sizes.
+    """
+
+    def __init__(self, layout: Layout, weights: Floats, counts: Counts, twirled: bool) -> None:
+        self.layout, self.counts, self.twirled = layout, counts, twirled
+        self.norm, self.size = math.hypot(*weights), float(np.abs(weights).sum())
+        pairs = [(weight, product) for weight, own in zip(weights, layout.products) for product in own if weight]
+        products = [product._replace(coefficient=weight * product.coefficient) for weight, product in pairs]
+        self.centre = sum(product.mixed_value for product in products)
+        self.constant = sum(product.coefficient for product in products if not product.support)
+        products = [product for product in products if product.support]
+        total = sum(abs(product.coefficient) for product in products) or 1.0
+        on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
+        self.echo_centre = sum(product.mixed_value for product in on_zeros)
+        self.products, self.on_zeros = Products(products, layout.bits), Products(on_zeros, layout.bits)
+        calibrations = [circuit for (_, trial), own in counts.items() if trial.role is Role.READOUT for circuit in own]
+        self.readout = Readout(calibrations, layout.bits)
+        self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(self.on_zeros)
+
+    def _sample(self, circuits: Sequence[Outcomes], products: Products, norm: float) -> Sample:
+        weights = products.coefficients / self.crosstalk
+        found = [products.means(circuit, self.readout.readings(circuit.flips), weights) for circuit in circuits]
+        shots = np.array([circuit.shots for circuit in circuits])
+        shares = shots / shots.sum()
+        of_products, means, variances, slopes = map(np.array, zip(*found))
+        known = np.maximum(shots - 1, 0)  # degrees of freedom
+        of_a_shot = (known @ variances + UNSEEN * norm**2 * self.readout_penalty) / (known.sum() + 1)
+        return Sample(means, shots, float(of_a_shot), shares @ slopes, shares @ of_products)
+
+    @cached_property
+    def readout_penalty(self) -> float:
+        """By how much correcting the readout raises the variance of a shot whose terms are near 0."""
+        products, contrast = self.products, self.readout.contrast
+        if not len(products.coefficients):
+            return 1.0
+        growth = np.exp(-2 * products.each(products.gains**2 * np.log(contrast[products.bits])))
+        return float(np.average(growth, weights=products.coefficients**2))
+
+    @cached_property
+    def samples(self) -> dict[tuple[int, Trial], Sample]:
+        """Of the trials that start with the prep."""
+        own = {key: circuits for key, circuits in self.counts.items() if key[1].role in (Role.VALUE, Role.KICK)}
+        return {key: self._sample(circuits, self.products, self.norm) for key, circuits in sorted(own.items())}
+
+    @cached_property
+    def echo_samples(self) -> dict[int, Sample]:
+        """By their folds."""
+        circuits: dict[int, list[Outcomes]] = defaultdict(list)
+        for (_, trial), own in sorted(self.counts.items()):
+            if trial.role is Role.ECHO:
+                circuits[trial.repeats] += own
+        return {folds: self._sample(own, self.on_zeros, self.norm / self.size) for folds, own in circuits.items()}
+
+    @cached_property
+    def decay(self) -> Decay:
+        echoes, contrast = [], max(1 - self.echo_centre, 1e-9)
+        for folds, sample in self.echo_samples.items():
+            kept = (np.average(sample.means, weights=sample.shots) - self.echo_centre) / contrast
+            variance = sample.of_a_shot / sample.shots.sum() + sample.slopes**2 @ self.readout.log_variance
+            variance += (sample.products * self.on_zeros.coefficients) ** 2 @ self.crosstalk_variance
+            # Twirls of an echo differ much, if the gates' errors are coherent.
+            variance = max(variance, np.var(sample.means) / max(len(sample.means) - 1, 1))
+            echoes.append(Echo(folds, float(kept), float(variance / contrast**2)))
+        return Decay(self.layout, echoes)
+
+    @cached_property
+    def _scatter(self) -> TwirlScatter:
+        scatter = TwirlScatter(COHERENCES, COHERENCE_PRIOR)
+        for (_, trial), (means, shots, of_a_shot, _, _) in self.samples.items():
+            chi_squared = shots @ (means - np.average(means, weights=shots)) ** 2 / of_a_shot
+            scatter.add(trial.layers, len(means) - 1, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot)
+        return scatter
+
+    def twirl_scatter(self, folds: Floats) -> Floats:
+        """Return the variance of one twirl's signal, for each number of folds."""
+        if not self.twirled or not self.layout.gates:
+            return np.zeros(np.shape(folds))
+        return self.norm**2 * self._scatter.variance(folds, 2 * min(self.decay.rate, 1.0))
+
+    @cached_property
+    def _signals(self) -> dict[tuple[int, Trial], Signal]:
+        scatters = self.twirl_scatter(np.array([trial.layers for _, trial in self.samples]))
+        signals = {}
+        for ((number, trial), sample), scatter in zip(self.samples.items(), scatters):
+            shares = sample.shots / sample.shots.sum()
+            variance = sample.of_a_shot / sample.shots.sum() + scatter * shares @ shares
+            mean = shares @ sample.means + self.constant - self.centre
+            signals[number, trial] = Signal(number, trial.passes, float(mean), float(variance))
+        return signals
+
+    @cached_property
+    def values(self) -> list[Signal]:
+        """The signal at each scale in each round, from the centre."""
+        rounds: dict[int, list[Signal]] = defaultdict(list)
+        for (number, trial), signal in self._signals.items():
+            if trial.role is Role.VALUE:
+                rounds[number].append(signal)
+        alike: dict[object, list[list[Signal]]] = defaultdict(list)
+        for place, own in enumerate(sorted(rounds.values(), key=weakest_link)):
+            alike[place if place < SEPARATE_ROUNDS else tuple(signal.scale for signal in own)].append(own)
+        return [signal for own in alike.values() for signal in _pooled(own)]
+
+    def _over_rounds(self, trial: Trial) -> Signal | None:
+        own = [[signal] for (_, other), signal in self._signals.items() if other == trial]
+        return _pooled(own)[0] if own else None
+
+    def kicks(self) -> tuple[Floats, float] | None:
+        """Return half of what each class of flipped initial bits takes off the signal, and the variance of the sum."""
+        classes = kick_classes(self.layout.wires)
+        found = [self._over_rounds(Trial(Role.KICK, 0, variant)) for variant in range(classes)]
+        plain, kicked = self._over_rounds(Trial(Role.VALUE)), [signal for signal in found if signal]
+        if plain is None or len(kicked) < classes:
+            return None
+        variance = (classes**2 * plain.variance + sum(signal.variance for signal in kicked)) / 4
+        return np.array([(plain.mean - signal.mean) / 2 for signal in kicked]), variance
+
+    @cached_property
+    def plain(self) -> Sample | None:
+        """The sample with no folds that has the most shots."""
+        own = [sample for (_, trial), sample in self.samples.items() if trial == Trial(Role.VALUE)]
+        return max(own, key=lambda sample: sample.shots.sum(), default=None)
+
+    @cached_property
+    def lopsidedness(self) -> Floats:
+        """For each bit, the share of the value's shots that were read one way up, less that of the others."""
+        own = [circuit for (_, trial), found in self.counts.items() if trial.role is Role.VALUE for circuit in found]
+        if not own:
+            return np.zeros(self.layout.bits)
+        return np.average([1.0 - 2.0 * c.flips for c in own], axis=0, weights=[c.shots for c in own])
+
+    def shot_variance(self, folds: int) -> float:
+        """Return the variance that one more shot with so many folds is expected to have."""
+        known = {trial.layers: s.of_a_shot for (_, trial), s in self.samples.items() if trial.role is Role.VALUE}
+        return known.get(folds) or max([*known.values(), self.norm**2 * self.readout_penalty])
+
+
+def _pooled(rounds: Sequence[Sequence[Signal]]) -> list[Signal]:
+    """Join rounds of the same scales. With one weight for all scales of a round, a drift of the noise does no harm."""
+    table = np.array(rounds, float)
+    weights = 1 / table[:, :, 3].sum(axis=1)
+    weights /= weights.sum()
+    means, variances = weights @ table[:, :, 2], weights**2 @ table[:, :, 3]
+    return [first._replace(mean=float(m), variance=float(v)) for first, m, v in zip(rounds[0], means, variances)]

@@ -1,0 +1,133 @@
+"""Terms of a sum that are inferred from folded circuits, which they share."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl._trials import Role, Trial
+from elf_pl.inference.experiment import AnyDesign, Design, Execution
+from elf_pl.inference.folding.decay import expected_rate
+from elf_pl.inference.folding.fit import Fit
+from elf_pl.inference.folding.frontier import FoldedBidder, Frontier, most_twirls
+from elf_pl.inference.folding.initial_error import InitialError
+from elf_pl.inference.folding.layout import Layout
+from elf_pl.inference.folding.outcomes import Outcomes
+from elf_pl.inference.folding.signals import Signals
+from elf_pl.inference.model.noise import LearnedNoise
+from elf_pl.inference.planning.batches import Bidder, Lot
+from elf_pl.inference.planning.price import Tariff
+from elf_pl.inference.result import Term
+from elf_pl.inference.settings import Settings
+from elf_pl.inference.sums.error_budget import FoldedError, Ledger, half_width
+from elf_pl.inference.sums.part import Part
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.unit_rounds import Request
+
+ROUNDS_OF_TWIRLS = 2  # the floor counts on so many more rounds of as many twirls as are allowed
+FAINTEST = 1e-9  # fidelity that is reported
+
+
+class FoldedGroup(Part):
+    """Counts are kept by the build of their circuits: other gates have other noise, and so another extrapolation."""
+
+    def __init__(
+        self, index: int, layout: Layout, partition: Partition, settings: Settings, tariff: Tariff, start: InitialError
+    ) -> None:
+        super().__init__(index, layout.terms)
+        self.layout, self.partition, self.settings, self.tariff, self.start = layout, partition, settings, tariff, start
+        self.queries = self.deepest = self._build = self._round = 0
+        self.has_folds, self.spent = False, 0.0
+        self.gate_error: float | None = None  # what other parts have shown of the device, for forecasts
+        self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
+        self._signals: dict[tuple[int, bytes], Signals] = {}
+        self._fits: dict[object, Fit] = {}
+        self._frontiers: dict[Fit, Frontier] = {}
+
+    def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
+        assert isinstance(design, Trial)
+        if not (shots := sum(patterns.values())):
+            return
+        outcomes = Outcomes.of(patterns, execution.flips, self.layout.outcome_bits(design.role))
+        self._build = execution.build
+        if design.role is Role.COPY:
+            self.start.tell((self.index, execution.build), design, outcomes)
+        else:
+            self._counts[execution.build][self._round, design].append(outcomes)
+        self.shots, self.queries = self.shots + shots, self.queries + shots * design.cost
+        self.spent += shots * self.tariff.shot_price(design.layers)
+        self.has_folds |= design.layers > 0
+        if design.role is Role.VALUE:
+            self.deepest = max(self.deepest, design.layers)
+        for derived in (self._signals, self._fits, self._frontiers):
+            derived.clear()
+
+    def close_round(self) -> None:
+        self._round += 1
+
+    def _fit_of(self, build: int, open_weights: Floats) -> Fit:
+        weights = open_weights[self.terms]
+        if (key := (build, weights.tobytes())) not in self._signals:
+            self._signals[key] = Signals(self.layout, weights, self._counts[build], self.settings.twirled)
+        rate = expected_rate(self.layout, self.gate_error) if not self.shots else None
+        if (whole := (key, self.start.rate, rate)) not in self._fits:
+            self._fits[whole] = Fit(self._signals[key], self.start.rate, self.settings.space.most_layers, rate)
+        return self._fits[whole]
+
+    def fit(self, open_weights: Floats) -> Fit:
+        """Return the best of the fits, one for each build."""
+        fits = [self._fit_of(build, open_weights) for build in sorted({self._build, *self._counts})]
+        return min(fits, key=lambda fit: fit.variance)
+
+    def frontier(self, open_weights: Floats) -> Frontier:
+        if (fit := self._fit_of(self._build, open_weights)) not in self._frontiers:
+            self._frontiers[fit] = Frontier(fit, self.settings, self.tariff)
+        return self._frontiers[fit]
+
+    def size(self, open_weights: Floats) -> float:
+        return float(np.abs(open_weights[self.terms]).sum())
+
+    def is_read(self, open_weights: Floats) -> bool:
+        return bool(self.size(open_weights))
+
+    def is_seen(self, open_weights: Floats) -> bool:
+        return bool(self.shots and self.fit(open_weights).seen)
+
+    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
+        fit = self.fit(open_weights)
+        ledger.add_folded(FoldedError(fit.value, fit.variance, fit.floor_variance()))
+
+    def floor_share(self, open_weights: Floats) -> float:
+        fit = self.fit(open_weights)
+        twirls = ROUNDS_OF_TWIRLS * float(most_twirls(fit, self.settings, 3))
+        return fit.floor_variance(twirls) / fit.variance
+
+    def noise(self, open_weights: Floats) -> LearnedNoise:
+        """Return what a fold keeps of the signal, and what the prep and the readout do."""
+        fit = self.fit(open_weights)
+        rate, std = fit.decay.rate, fit.decay.rate * fit.decay.log_std
+        fold = max(math.exp(-2 * rate), FAINTEST)
+        spam = max(math.exp(-rate) / math.sqrt(fit.signals.readout_penalty), FAINTEST)
+        return LearnedNoise(fold, spam, 2 * std * fold, std * spam)
+
+    def row(self, open_weights: Floats) -> Term:
+        scale, fit = self.size(open_weights), self.fit(open_weights)
+        kept = [term for term in self.terms if open_weights[term]]
+        if len(kept) == 1:
+            scale = float(open_weights[kept[0]])
+        half = half_width(fit.variance, 0, self.settings.confidence) / abs(scale) if fit.seen else math.inf
+        value, low, high = np.clip(np.clip(fit.value / scale, -1, 1) + np.array([0, -half, half]), -1, 1).tolist()
+        label, method = self.partition.label(kept, scale), "folded" if self.has_folds or not self.shots else "sampled"
+        noise = self.noise(open_weights)
+        return Term(label, method, scale, value, (low, high), self.queries, self.shots, self.deepest, noise)
+
+    def bidder(self, open_weights: Floats) -> Bidder:
+        return FoldedBidder(self.frontier(open_weights), self.layout.sharers)
+
+    def requests(
+        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+    ) -> list[Request]:
+        trials = self.frontier(open_weights).trials(lots[-1].offer) if lots else ()
+        return [Request(self.index, *shots) for shots in trials]

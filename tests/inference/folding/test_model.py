@@ -1,0 +1,100 @@
+"""Each piece of the model of folded counts, against brute force or a closed form."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from elf_pl._trials import Role, Trial
+from elf_pl.backends.base import tally
+from elf_pl.inference.folding.decay import Decay, Echo, around, mean_decay
+from elf_pl.inference.folding.extrapolation import Extrapolation, Signal
+from elf_pl.inference.folding.initial_error import InitialError, copy_trials
+from elf_pl.inference.folding.layout import Layout, Product
+from elf_pl.inference.folding.outcomes import Outcomes, Products
+from elf_pl.inference.folding.readout import Readout
+
+LAYOUT = Layout([0], [[Product(1, 1)]], [(0, 1)], bits=1, wires=6, pairs=3, gates=60, gates_met=40)
+
+
+def outcomes(bits, flips=0):
+    """Take a row of bits for each shot, the lowest first."""
+    patterns = {int(key[::-1], 2): count for key, count in tally(bits).items()}
+    return Outcomes.of(patterns, flips, bits.shape[1])
+
+
+def misread(bits, flips, up, down, rng):
+    """Return the bits as they are stored: flipped, read with errors, and flipped back."""
+    mask = np.array([flips >> bit & 1 for bit in range(bits.shape[1])], bool)
+    physical = bits ^ mask
+    return outcomes(physical ^ (rng.random(bits.shape) < np.where(physical, down, up)) ^ mask, flips)
+
+
+def test_the_mean_decay_is_that_of_a_gamma_distribution():
+    density = stats.gamma(1 / 0.4**2, scale=0.3 * 0.4**2).pdf
+    assert mean_decay(3, 0.3, 0.4) == pytest.approx(integrate.quad(lambda w: np.exp(-3 * w) * density(w), 0, 20)[0])
+
+
+def test_means_of_products_are_those_of_each_shot():
+    rng = np.random.default_rng(0)
+    bits, products = rng.random((300, 70)) < 0.3, [Product(0.5, 1 | 1 << 69), Product(-2, 2, zeros=4, ones=1 << 65)]
+    numbers = [sum(1 << int(bit) for bit in np.flatnonzero(row)) for row in bits]
+    shots = np.array([sum(product.at(number) for product in products) for number in numbers])
+    prepared = Products(products, 70)
+    found = prepared.means(outcomes(bits), np.tile([1.0, -1.0], (70, 1)), prepared.coefficients)
+    assert (found.total, found.variance) == pytest.approx((shots.mean(), shots.var(ddof=1)))
+
+
+@pytest.mark.parametrize("flips", [0, 0b101])
+def test_lopsided_readout_is_corrected(flips):
+    rng, up, down = np.random.default_rng(1), np.array([0.01, 0.04, 0.02]), np.array([0.12, 0.05, 0.08])
+    readout = Readout([misread(np.zeros((200_000, 3), bool), mask, up, down, rng) for mask in (0b011, 0b100)], 3)
+    state = np.repeat(rng.random((200_000, 1)) < 0.3, 3, axis=1)  # 000 or 111
+    products = Products([Product(1, 0b011), Product(1, 0b100), Product(1, ones=0b111)], 3)
+    seen = misread(state, flips, up, down, rng)
+    found = products.means(seen, readout.readings(seen.flips), products.coefficients).products
+    assert found == pytest.approx([1, 0.4, 0.3], abs=0.015)
+
+
+@pytest.mark.parametrize("wrong", [0.0, 0.004])
+def test_copies_tell_a_wrong_start_from_a_wrong_reading_and_a_failed_gate(wrong):
+    rng, start = np.random.default_rng(2), InitialError()
+    for trial in copy_trials():
+        bits = rng.random((400_000, 4)) < wrong * np.array([1.9, 1, 0.1, 1])
+        for _ in range(trial.repeats):
+            bits[:, 1::2] ^= bits[:, 0::2]
+            bits ^= np.repeat(rng.random((len(bits), 2)) < 0.01, 2, axis=1) & (rng.random(bits.shape) < 0.5)
+        start.tell("pairs", trial, misread(bits, 0, 0.02, 0.02, rng))
+    assert start.rate.mean == pytest.approx(wrong, abs=4e-4) and start.rate.variance < 1.5e-4**2
+
+
+def test_an_echo_shows_the_rate_or_that_folds_are_cancelled():
+    noisy = Decay(LAYOUT, [Echo(1, np.exp(-2 * 0.05), 0.003**2)])
+    assert noisy.rate == pytest.approx(0.05, rel=0.15) and noisy.cancelling < 1e-6
+    assert Decay(LAYOUT, [Echo(4, 1.0, 0.001**2)]).cancelled
+    assert not Decay(LAYOUT, [Echo(1, 1.0, 0.3**2)]).cancelled
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.3, 0.8])
+def test_the_extrapolation_covers_sums_of_paths(rate):
+    rng, misses, errors, raw = np.random.default_rng(3), [], [], []
+    for _ in range(150):
+        sizes, rates = rng.normal(0, 0.1, 20), rng.gamma(25, 0.85 * rate / 25, 20)
+        means = [sizes @ np.exp(-scale * rates) + rng.normal(0, 5e-4) for scale in (1, 3, 5)]
+        signals = [Signal(0, scale, mean, 5e-4**2) for scale, mean in zip((1, 3, 5), means)]
+        found = Extrapolation(signals, around(rate, 0.1), 1.0, 1.0)
+        errors.append(found.value - sizes.sum())
+        raw.append(means[0] - sizes.sum())
+        misses.append(abs(errors[-1]) / np.sqrt(found.variance))
+    assert np.mean(np.array(misses) < 1.96) > 0.88 and np.median(misses) > 0.2
+    assert np.std(errors) < np.std(raw) / 8
+
+
+def test_faint_signals_are_not_taken_for_enormous_noise():
+    signals = [Signal(0, scale, mean, 0.002**2) for scale, mean in ((1, 0.003), (3, -0.001), (5, -0.0015))]
+    found = Extrapolation(signals, around(1.0, 0.3), 1.0, 1.0)
+    assert abs(found.value) < 0.05 and found.rate < 2
+
+
+def test_a_trial_counts_for_its_passes_and_a_calibration_for_one():
+    trials = Trial(Role.VALUE, 2), Trial(Role.ECHO, 2), Trial(Role.KICK), Trial(Role.COPY, 2), Trial(Role.READOUT)
+    assert [trial.cost for trial in trials] == [5, 4, 1, 1, 1]

@@ -1,0 +1,284 @@
+"""``method="folded"`` and ``"auto"`` from end to end, on simulators that know nothing of the model."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pennylane as qml
+import pytest
+from qiskit import transpile
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+import elf_pl as elf
+from benchmarks.deep_family import deep_case
+from benchmarks.family import expectation
+from benchmarks.simulator import PAULI_KINDS, GateNoise, NoisySimulator
+from benchmarks.wide import mirror
+from benchmarks.wide_simulators import IsingRing, StimDevice, magnetisations
+from elf_pl import plots
+from elf_pl._trials import Role
+from elf_pl.circuits.folds import FoldedCircuit
+from tests.helpers import close, covers, entangled, exact, ising_steps, pair
+
+PREP, WORD = ising_steps(), qml.Z(3)
+VALUE = expectation(PREP, WORD)
+BY_THE_JOB = elf.Price(round=2, shot=2.6e-4, gate=1e-7)
+
+
+class Device(NoisySimulator):
+    """Keeps what it is sent, and may fail after a number of circuits."""
+
+    def __init__(self, error=8e-3, kind="uneven", fail_after=None, **noise):
+        super().__init__(GateNoise(kind, error, **noise))
+        self.seen, self.fail_after = [], fail_after
+
+    def run(self, circuits):
+        for circuit, counts in zip(circuits, super().run(circuits)):
+            if len(self.seen) == self.fail_after:
+                raise elf.BackendError("lost")
+            self.seen.append(circuit)
+            yield counts
+
+
+def folded(observable=WORD, precision=0.01, backend=None, prep=PREP, **options):
+    options = {"seed": 0, "method": "folded"} | options
+    return elf.estimate(prep, observable, precision, backend=backend or Device(), **options)
+
+
+def test_intervals_cover_on_the_family():
+    hits = []
+    for seed in range(30):
+        case = deep_case(2 * 10**9 + seed, wires=6, noise=PAULI_KINDS[seed % 3])
+        result = folded(case.observable, 0.015, NoisySimulator(case.noise), case.prep, seed=seed, max_queries=10**6)
+        hits.append(covers(result, case.value))
+    assert sum(hits) >= 24
+
+
+def test_the_result_names_its_method_and_its_bill_is_what_was_sent():
+    device = Device()
+    result = folded(backend=device, price=BY_THE_JOB)
+    assert close(result, VALUE, 0.01) and result.method == "folded" and "fold" in str(result)
+    assert result.std == pytest.approx(result.half_width / 1.96, rel=1e-3)
+    assert json.loads(json.dumps(result.to_dict()))["method"] == "folded"
+    gates = sum(c.shots * sum(len(gate.wires) == 2 for gate in c.gates()) for c in device.seen)
+    assert result.price == pytest.approx(BY_THE_JOB.of(rounds=device.rounds, shots=result.shots, gates=gates))
+    assert result.shots == sum(c.shots for c in device.seen) and result.queries == sum(c.queries for c in device.seen)
+
+
+def test_a_loose_precision_comes_down_to_corrected_sampling():
+    device = Device(2e-3, readout=(0.01, 0.1))
+    result = folded(precision=0.1, backend=device)
+    assert close(result, VALUE, 0.1) and result.layers == 0
+    of_the_prep = sum(circuit.shots for circuit in device.seen if circuit.trial.role is Role.VALUE)
+    assert of_the_prep < 2.5 * (1.96 / 0.1 / 0.89) ** 2
+
+
+def test_a_run_stops_at_its_floor():
+    result = folded(precision=1e-5)
+    assert not result.converged and "floor" in result.warnings[0] and result.rounds <= 8
+    assert 1e-3 < result.floor <= result.half_width < 0.02 and abs(result.value - VALUE) < 2 * result.half_width
+
+
+@pytest.mark.parametrize(
+    "limit", [{"max_queries": 50_000}, {"max_rounds": 1}, {"max_layers": 1}, {"max_price": 9, "price": BY_THE_JOB}]
+)
+def test_limits_hold(limit):
+    device = Device()
+    result = folded(precision=4e-3, backend=device, **limit)
+    used = {"queries": result.queries, "rounds": device.rounds, "layers": max(c.layers for c in device.seen)}
+    assert all(amount <= limit.get(f"max_{name}", np.inf) for name, amount in (used | {"price": result.price}).items())
+    assert abs(result.value - VALUE) < 2 * result.half_width < 0.2
+
+
+@pytest.mark.parametrize("error", [3e-3, 0.04])
+def test_a_budget_is_spent_in_few_rounds(error):
+    result = folded(precision=None, backend=Device(error), max_queries=10**7)
+    assert result.converged and result.rounds <= 5 and result.queries > 0.7 * 10**7
+
+
+def test_a_wrong_initial_state_is_corrected():
+    """Any one wrong bit flips this parity, which no fold shows."""
+    prep = [*(qml.RY(0.1, wire) for wire in range(6)), *(qml.CNOT([wire, wire + 1]) for wire in range(5))]
+    device = Device(1e-3, initial=0.02)
+    result, value = folded("Z5", None, device, prep, max_queries=10**7, shorten=False), np.cos(0.1) ** 6
+    left_by_folds = value * 2 * sum(map(device.noise.wrong_start, range(5)))
+    assert abs(result.value - value) < min(2 * result.half_width, left_by_folds / 3)
+
+
+def test_twirled_coherent_noise():
+    device = Device(kind="coherent")
+    assert close(folded(precision=0.02, backend=device, prep=ising_steps(5)), expectation(ising_steps(5), WORD), 0.02)
+    assert all(circuit.twirled for circuit in device.seen)
+
+
+class Cancelling(Device):
+    """Its compiler removes every gate that meets its inverse."""
+
+    def chances(self, circuit):
+        if isinstance(circuit, FoldedCircuit) and circuit.layers:
+            circuit = dataclasses.replace(circuit, trial=circuit.trial._replace(repeats=0))
+        return super().chances(circuit)
+
+
+@pytest.mark.parametrize("precision", [0.02, 0.003])
+def test_cancelled_folds_are_not_reported_as_converged(precision):
+    result = folded(precision=precision, backend=Cancelling())
+    assert not result.converged and "cancel" in result.warnings[0] and covers(result, VALUE)
+
+
+def noisy_aer():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), "cx")
+    return AerSimulator(noise_model=model, method="density_matrix")
+
+
+def a_circuit_with_folds():
+    device = Device()
+    folded(backend=device)
+    return next(circuit for circuit in device.seen if circuit.trial.role is Role.VALUE and circuit.layers)
+
+
+def test_qiskits_and_pennylanes_compilers_leave_the_folds():
+    from elf_pl.backends.pennylane_backends import _tape
+
+    circuit = a_circuit_with_folds()
+    compiled = transpile(elf.get_backend(noisy_aer()).target.native(circuit), optimization_level=3)
+    assert compiled.count_ops()["cx"] == circuit.two_qubit_gates
+    (tape,), _ = qml.transforms.cancel_inverses(_tape(circuit, None))
+    assert sum(op.name == "CNOT" for op in tape.operations) == circuit.two_qubit_gates
+
+
+def noisy_pennylane():
+    noise = qml.NoiseModel({qml.noise.op_eq(qml.CNOT): lambda op, **_: qml.DepolarizingChannel(0.03, op.wires[1])})
+    return qml.add_noise(qml.device("default.mixed", wires=3), noise)
+
+
+@pytest.mark.parametrize("backend", [noisy_aer, noisy_pennylane, lambda: elf.Emulator(elf.Noise(0.8, 0.9))])
+def test_other_noisy_backends(backend):
+    result = folded("Z1", 0.03, backend(), pair(0.5), twirl=False)
+    assert close(result, np.cos(0.5), 0.03)
+
+
+@pytest.mark.parametrize("observable", [qml.Projector([0, 0], [2, 3]), qml.Projector([0] * 6, range(6))])
+def test_probabilities(observable):
+    assert close(folded(observable), expectation(PREP, observable), 0.01)
+
+
+def test_an_overlap():
+    turn = [qml.RY(0.7, 0), qml.CRX(0.9, [0, 1])]
+    state = qml.matrix(qml.tape.QuantumScript(pair()), [0, 1])[:, 0]
+    value = np.vdot(state, qml.matrix(qml.tape.QuantumScript(turn), [0, 1]) @ state).real
+    result = elf.estimate_overlap(pair(), turn, "real", precision=0.01, backend=Device(), method="folded", seed=0)
+    assert close(result, value, 0.01) and result.method == "folded"
+
+
+def test_a_batch_shares_its_shots():
+    words, device = [qml.Z(wire) for wire in range(6)], Device()
+    results = elf.estimate_many(PREP, words, 0.02, backend=device, method="folded", seed=0)
+    assert all(close(result, expectation(PREP, word), 0.02) for result, word in zip(results, words))
+    assert sum(result.queries for result in results) == sum(circuit.queries for circuit in device.seen)
+    assert sum(result.queries for result in results) < 2.5 * folded(precision=0.02).queries
+
+
+def test_a_sum_of_several_groups():
+    observable = qml.dot([0.3] * 5 + [-0.2] * 6, [*(qml.Z(w) @ qml.Z(w + 1) for w in range(5)), *map(qml.Y, range(6))])
+    result = folded(observable, 0.04)
+    assert close(result, expectation(PREP, observable), 0.04) and len(result.terms) == 2
+
+
+def test_the_device_folds_too():
+    device = qml.device("elf.qubit", backend=Device(), method="folded", precision=0.02, seed=0)
+    values = qml.QNode(lambda: [[*map(qml.apply, PREP)], (qml.expval(WORD), qml.expval(qml.Z(2)))][1], device)()
+    assert values == pytest.approx([VALUE, expectation(PREP, qml.Z(2))], abs=0.06)
+
+
+def test_sixty_wires_on_stim():
+    prep, signs = mirror(60, 4, np.random.default_rng(0))
+    observable = qml.dot(0.7 * signs / 60, [*map(qml.Z, range(60))])
+    result = folded(observable, 0.02, StimDevice(GateNoise("uneven", 0.01, initial=0.005)), prep, shorten=False)
+    assert close(result, 0.7, 0.02) and result.rounds <= 4 and result.shots < 20_000
+
+
+def test_the_benchmarks_ring_agrees_with_a_state_vector():
+    ring = IsingRing(wires=8, steps=3, coupling=0.4, field=0.6)
+    start = np.where(np.arange(8) == 5, -1.0, 1.0)
+    expected = [expectation([qml.X(5), *ring.prep()], qml.Z(wire)) for wire in range(8)]
+    assert magnetisations(ring, 3, 0.0, start) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_journal_resumes_and_is_analysed(tmp_path):
+    whole, path = folded(), tmp_path / "run"
+    with pytest.raises(elf.BackendError):
+        folded(backend=Device(fail_after=whole.circuits - 3), journal=path)
+    resumed = folded(backend=(device := Device()), journal=path)
+    assert resumed.interval == whole.interval == elf.analyze(path).interval and len(device.seen) == 3
+    assert folded(precision=0.007, journal=path).queries > whole.queries
+
+
+def test_folded_counts_that_another_model_cannot_use_are_named(tmp_path):
+    first = folded(journal=tmp_path / "run")
+    again = elf.analyze(tmp_path / "run", noise="decay")
+    assert "left out" in again.warnings[-1] and covers(again, VALUE) and again.queries == first.queries
+    by_elf = folded(precision=0.05, method="elf", journal=tmp_path / "run")
+    assert "left out" in by_elf.warnings[-1] and by_elf.method == "elf"
+
+
+def test_progress_and_plots():
+    steps = []
+    result = folded(progress=steps.append)
+    assert [step.queries for step in steps] == [step.queries for step in result.history]
+    assert plots.convergence(result).lines
+
+
+def test_auto_takes_elf_on_a_small_prep_and_folding_on_a_deep_one():
+    small = folded("Z1", 2e-3, Device(2e-3), pair(), method="auto")
+    assert close(small, np.cos(1), 2e-3) and small.method == "elf"
+    assert small.queries < folded("Z1", 2e-3, Device(2e-3), pair()).queries / 3
+    deep = folded(method="auto")
+    assert close(deep, VALUE, 0.01) and deep.method == "folded"
+    assert not folded(method="elf").converged
+
+
+@pytest.mark.parametrize("options", [{}, {"backend": "emulator", "noise": elf.Noise(0.95, 0.9)}])
+def test_auto_is_elf_without_noise_or_with_declared_noise(options):
+    auto, by_elf = (elf.estimate(entangled, "Z1 + X2", 0.01, seed=0, method=m, **options) for m in ("auto", "elf"))
+    assert auto == by_elf
+
+
+def test_folding_without_noise_is_sampling():
+    result = elf.estimate(entangled, "Z1", 0.02, method="folded", seed=0)
+    assert close(result, exact(entangled, qml.Z(1)), 0.02) and result.method == "sampled"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "zne"}, "method"),
+        ({"scheme": "ab"}, "scheme"),
+        ({"noise": "decay"}, "decay"),
+        ({"work_wires": [9]}, "work_wires"),
+        ({"angles": "chebyshev"}, "angles"),
+    ],
+)
+def test_options_that_folding_cannot_use_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        folded(**options)
+
+
+def test_the_forecast_names_the_method_and_is_near_the_bill():
+    for method in ("folded", "auto"):
+        options = {"backend": Device(4e-3), "method": method, "price": BY_THE_JOB}
+        forecast = elf.plan(6e-3, prep=PREP, observable=WORD, **options)
+        result = elf.estimate(PREP, WORD, 6e-3, seed=0, **options)
+        assert forecast.method == result.method and 1 / 4 < forecast.price / result.price < 4
+        assert f"method           {result.method}" in str(forecast)
+    assert elf.plan(1e-3).method == "elf"
+
+
+@pytest.mark.parametrize("value", [None, 0.5])
+def test_a_forecast_that_simulates_nothing(value):
+    prep, observable = ising_steps(30, 6), "Z15" if value else " + ".join(f"0.03 Z{wire}" for wire in range(30))
+    options = {"backend": StimDevice(GateNoise("uneven", 4e-3)), "method": "folded", "value": value}
+    forecast = elf.plan(0.03, prep=prep, observable=observable, **options)
+    assert forecast.method == "folded" and forecast.rounds <= 4 and forecast.half_width < 0.05
