@@ -21,7 +21,7 @@ from benchmarks.mitigation import WEIGHTS
 from benchmarks.noisy import Outcome, honesty, on_simulator, outcome
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
 
-FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 400, 50, 24
+FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 50, 24
 FAMILY_PRECISIONS = (3e-3, 3e-2)
 CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
 QUERIES = 10**7
@@ -126,7 +126,7 @@ def compact_h4() -> tuple[list[Any], Any, float]:
     matrix, (_, doubles) = hamiltonian.sparse_matrix(wire_order=range(8)), qml.qchem.excitations(4, 8)
 
     def prep(chosen: Sequence[list[int]], angles: Sequence[float]) -> list[Any]:
-        return [*map(qml.X, range(4)), *map(qml.DoubleExcitation, angles, chosen)]
+        return [qml.BasisState(qml.qchem.hf_state(4, 8), range(8)), *map(qml.DoubleExcitation, angles, chosen)]
 
     def lowest(chosen: Sequence[list[int]]) -> Any:
         def energy(angles: Sequence[float]) -> float:

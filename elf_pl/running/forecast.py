@@ -86,7 +86,8 @@ class Forecast:
             low, high = map(amount, self.price_range)
             rows.insert(3, ("price range", f"{low} to {high}, as the prep is too wide to simulate"))
         if self.sampling_is_cheaper:
-            rows.append(("advice", "plain sampling is cheaper here"))
+            caveat = ", but its bias may be larger than the precision" if self.sampling_bias > self.half_width else ""
+            rows.append(("advice", f"plain sampling is cheaper here{caveat}"))
         return "\n".join(f"{name:<17}{text}" for name, text in rows)
 
 

@@ -37,6 +37,7 @@ CANCELLING_SHARE = 0.05  # of the variance, that the chance of cancelled folds m
 ECHO_GROWTH = 4  # in shots from round to round, until that is settled
 ECHO_FEE_SHARE = 0.08  # of a round's price that they get at least, as that is cheaper than a further round
 LEAST_GAIN = 2e-3  # share of the variance for which a round is worth running
+ROUNDS_OF_TWIRLS = 2  # the floor counts on so many more rounds of as many twirls as are allowed
 READOUT, COPY, KICK = -3, -2, -1  # columns of a plan, after those of the folds
 
 
@@ -59,6 +60,11 @@ class Offers(NamedTuple):
 def most_twirls(fit: Fit, settings: Settings, passes: Floats | int) -> Floats:
     affordable = np.maximum(MOST_GATES / (max(fit.signals.layout.gates, 1) * passes), LEAST_TWIRLS)
     return np.floor(np.minimum(affordable, settings.max_fold_twirls))
+
+
+def floor_of(fit: Fit, settings: Settings) -> float:
+    """Return the variance that no affordable round would remove."""
+    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, Trial(Role.VALUE, 1).passes)))
 
 
 class Frontier:

@@ -1,5 +1,6 @@
 """Terms of a sum that are inferred from folded circuits, which they share."""
 
+import dataclasses
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,7 @@ from elf_pl._trials import Role, Trial
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
 from elf_pl.inference.folding.decay import expected_rate
 from elf_pl.inference.folding.fit import Fit
-from elf_pl.inference.folding.frontier import FoldedBidder, Frontier, most_twirls
+from elf_pl.inference.folding.frontier import FoldedBidder, Frontier, floor_of
 from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes
@@ -26,7 +27,6 @@ from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.unit_rounds import Request
 
-ROUNDS_OF_TWIRLS = 2  # the floor counts on so many more rounds of as many twirls as are allowed
 FAINTEST = 1e-9  # fidelity that is reported
 
 
@@ -44,7 +44,7 @@ class FoldedGroup(Part):
         self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
         self._signals: dict[tuple[int, bytes], Signals] = {}
         self._fits: dict[object, Fit] = {}
-        self._frontiers: dict[Fit, Frontier] = {}
+        self._frontiers: dict[tuple[Fit, int], Frontier] = {}
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Trial)
@@ -81,10 +81,13 @@ class FoldedGroup(Part):
         fits = [self._fit_of(build, open_weights) for build in sorted({self._build, *self._counts})]
         return min(fits, key=lambda fit: fit.variance)
 
-    def frontier(self, open_weights: Floats) -> Frontier:
-        if (fit := self._fit_of(self._build, open_weights)) not in self._frontiers:
-            self._frontiers[fit] = Frontier(fit, self.settings, self.tariff)
-        return self._frontiers[fit]
+    def frontier(self, open_weights: Floats, max_twirls: int | None = None) -> Frontier:
+        """Return its further rounds. ``max_twirls`` replaces the backend's limit."""
+        fit, max_twirls = self._fit_of(self._build, open_weights), max_twirls or self.settings.max_fold_twirls
+        if (fit, max_twirls) not in self._frontiers:
+            settings = dataclasses.replace(self.settings, max_fold_twirls=max_twirls)
+            self._frontiers[fit, max_twirls] = Frontier(fit, settings, self.tariff)
+        return self._frontiers[fit, max_twirls]
 
     def size(self, open_weights: Floats) -> float:
         return float(np.abs(open_weights[self.terms]).sum())
@@ -101,8 +104,7 @@ class FoldedGroup(Part):
 
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
-        twirls = ROUNDS_OF_TWIRLS * float(most_twirls(fit, self.settings, 3))
-        return fit.floor_variance(twirls) / fit.variance
+        return floor_of(fit, self.settings) / fit.variance
 
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""

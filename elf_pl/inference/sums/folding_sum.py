@@ -24,7 +24,8 @@ from elf_pl.inference.unit_rounds import Request
 HOPELESS = 1.5  # layer error past which ELF is not considered
 OPTIMISM = {True: 0.7, False: 0.3}  # on the gate error, for that; by whether the device states it
 # ELF's first rounds are tiny. They show the noise and the value, and near +-1 ELF is by far the cheaper at any noise.
-PROBE_ROUNDS, MOST_PROBED_UNITS = 3, 12
+PROBE_ROUNDS = 3
+MOST_PROBED_UNITS = {True: 1, False: 12}  # again by whether the gate error is stated
 PROBE_SHARE = 0.2  # of the price that is expected without them, which they may cost
 PROBE_CIRCUITS, PROBE_SHOTS = 2, 200  # of each unit in such a round
 SPLITS = 4  # numbers of units given to ELF that are compared
@@ -35,8 +36,9 @@ PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
 GROWTH = 40  # a later round may cost so many times all before it
 PILOT_CIRCUITS = 12  # for each group
-NEARLY = 1.5  # and a run that is expected to cost no more than so many times those limits is not held to them
-FEES = 3  # and so many times its fees. A run that is expected to cost less than that has no pilot
+FEES = 3  # and any round so many times its fees
+NEARLY = 1.5  # a run that is expected to cost no more than so many times such a limit is not held to it
+SURPLUS = 2.5  # but then to so many times what is expected
 LEAST_STEP = 0.15  # share of the variance above the floor that a round takes off, if the budget allows
 CRUMB = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
 AIM = 0.96  # share of the precision, since forecasts are a little off
@@ -50,6 +52,7 @@ class FoldingSum(WeightedSum):
         self.intended: list[ElfUnit] | None = None
         self.outlook: Prospect | None = None
         self.alone: SingleUnit | None = None  # ELF on one P has an exact interval, and a posterior
+        self._calibrated = partition.folded[0].gate_error is not None
         if partition.is_one_unit and self._offered():
             self.alone = single_unit(self.parts.units[0].state, partition)
 
@@ -67,7 +70,7 @@ class FoldingSum(WeightedSum):
         if current is not None and self.in_charge().narrow_enough():
             self.intended = parts.active
             return
-        least_error = error * OPTIMISM[parts.partition.folded[0].gate_error is not None]
+        least_error = error * OPTIMISM[self._calibrated]
         hopeful = [unit for unit in self._offered() if unit.shots or layer_error(unit, least_error) < HOPELESS]
         hopeful.sort(key=lambda unit: layer_error(unit, error) / abs(unit.scale))
         counts = sorted({0, *np.geomspace(1, len(hopeful), SPLITS).round().astype(int).tolist()}) if hopeful else [0]
@@ -92,7 +95,8 @@ class FoldingSum(WeightedSum):
         """Tell whether to give this round to ELF, whatever is expected of it."""
         units, tariff = self.parts.units, self.parts.tariffs[0]
         early = turn.number < PROBE_ROUNDS and not any(group.shots for group in self.parts.folded)
-        if not early or len(units) > MOST_PROBED_UNITS or (turn.rounds_left or math.inf) <= 2 * PROBE_ROUNDS:
+        few_rounds = (turn.rounds_left or math.inf) <= 2 * PROBE_ROUNDS
+        if not early or few_rounds or len(units) > MOST_PROBED_UNITS[self._calibrated]:
             return False
         shots = sum(PROBE_SHOTS * unit.tariff.shot_price(1) + PROBE_CIRCUITS * tariff.circuit for unit in units)
         a_round = tariff.round + max(shots, TUNING.balance * tariff.round)
@@ -158,9 +162,8 @@ class FoldingSum(WeightedSum):
             a_shot_of_each = sum(group.tariff.shot for group in groups)
             least, largest = (shots * a_shot_of_each for shots in PILOT_SHOTS)
             most = min(max(PILOT_SHARE * expected, least), largest) + fees
-            if expected < FEES * fees:
-                return math.inf
-        return math.inf if expected < most * NEARLY else most
+            most = max(most, FEES * fees)
+        return max(most, SURPLUS * expected) if expected < most * NEARLY else most
 
     def _folded_round(self, turn: Turn) -> list[Request]:
         """Plan all the way to the precision, the floor or the end of the budget."""

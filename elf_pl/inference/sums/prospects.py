@@ -8,10 +8,12 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.folding.decay import TYPICAL_GATE_ERROR, expected_rate
+from elf_pl.inference.folding.frontier import floor_of
 from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.inference.planning.cost_model import cost_model
 from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.planning.tuning import TUNING
+from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.error_budget import SHARED_MODEL_ERROR, cross_terms, half_width
 from elf_pl.inference.sums.folded_group import FoldedGroup
@@ -108,9 +110,10 @@ def _elf_curve(unit: ElfUnit, error: float, sine_squared: float) -> Curve:
 
 
 def _folded_curve(group: FoldedGroup, open_weights: Floats) -> Curve:
-    frontier = group.frontier(open_weights)
+    """A simulator's limit on twirls is left out, as it is from ELF's curve."""
+    frontier = group.frontier(open_weights, Settings.max_fold_twirls)
     offers, now = frontier.offers, frontier.fit.variance
-    floor = now * group.floor_share(open_weights)
+    floor = floor_of(frontier.fit, frontier.settings)
     queries = offers.queries / group.layout.sharers
     variances = np.maximum(np.append(now, offers.variances), floor)
     return Curve(np.append(0, offers.prices), np.append(0, queries), variances, floor)
