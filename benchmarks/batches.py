@@ -39,8 +39,8 @@ CASES = {
 def _costs(name: str, seed: int) -> tuple[int, ...]:
     warnings.simplefilter("ignore")
     prep, observables, options = CASES[name][0]()
-    together = elf.estimate_many(prep, observables, seed=seed, **options)
-    apart = [elf.estimate(prep, observable, seed=seed, **options) for observable in observables]
+    together = elf.estimate_many(prep, observables, seed=seed, method="elf", **options)
+    apart = [elf.estimate(prep, observable, seed=seed, method="elf", **options) for observable in observables]
     rounds = max(r.rounds for r in together), max(r.rounds for r in apart), sum(r.rounds for r in apart)
     return *rounds, sum(r.queries for r in together), sum(r.queries for r in apart)
 

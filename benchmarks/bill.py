@@ -42,7 +42,7 @@ def _billed(task: str, price: elf.Price, kind: str, seed: int) -> Any:
     warnings.simplefilter("ignore")
     prep, observable, value, precision = problem = _problem(task, seed)
     backend = NoisySimulator(GateNoise(kind, CNOT_ERROR, seed=seed))
-    result = elf.estimate(prep, observable, precision, backend=backend, price=price, seed=seed)
+    result = elf.estimate(prep, observable, precision, backend=backend, price=price, seed=seed, method="elf")
     return result, outcome(result, value), _sampling_price(task, *problem, price)
 
 
@@ -72,11 +72,11 @@ def stand_ins() -> None:
     vendors = {"IBM": (ibm, ibm.backend()), "IonQ": (ionq, "ionq:qpu.forte-1"), "Google": (google, google.processor())}
     prep, hamiltonian, energy = h2()
     for name, (server, backend) in vendors.items():
-        result = elf.estimate(prep, hamiltonian, 1.6e-3, backend=backend, seed=0)
+        result = elf.estimate(prep, hamiltonian, 1.6e-3, backend=backend, seed=0, method="elf")
         report(f"{name}: jobs that the server saw", len(server.jobs))
         for field in ("rounds", "circuits", "shots", "price"):
             report(f"  {field}", getattr(result, field))
-        forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian, backend=backend)
+        forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian, backend=backend, method="elf")
         report("  price of plain sampling", forecast.sampling_price)
         report("  error over the half-width", outcome(result, energy).miss)
         server.stop()
@@ -85,6 +85,7 @@ def stand_ins() -> None:
 def forecasts() -> None:
     lih = molecules.molecule("LiH")[:2]
     noisy = {"backend": NoisySimulator(GateNoise("depolarising", CNOT_ERROR)), "price": TARIFFS["by the job"][0]}
+    noisy["method"] = "elf"
     cases = {"H2": (h2()[:2], {}), "LiH": (lih, {}), "H2 under gate noise, by the job": (h2()[:2], noisy)}
     for name, (problem, options) in cases.items():
         bills = [elf.estimate(*problem, 1.6e-3, seed=seed, **options).price for seed in range(3)]

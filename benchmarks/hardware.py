@@ -68,7 +68,7 @@ def corrected_sampling(backend: elf.Backend, prep: Any, observable: Any, queries
 
 def _measured(name: str, prep: Any, observable: Any, truth: float, precision: float, seed: int) -> Any:
     warnings.simplefilter("ignore")
-    result = elf.estimate(prep, observable, precision, backend=backend_named(name), seed=seed)
+    result = elf.estimate(prep, observable, precision, backend=backend_named(name), seed=seed, method="elf")
     peer = corrected_sampling(backend_named(name), prep, observable, result.queries, seed)
     return result, outcome(result, truth), peer - truth
 

@@ -54,7 +54,7 @@ def outcome(result: elf.Result, truth: float, gates: int = 0, seconds: float = 0
 
 def on_simulator(prep: Any, observable: Any, truth: float, device: GateNoise, **options: Any) -> Outcome:
     warnings.simplefilter("ignore")
-    backend, start = TimedSimulator(device), time.process_time()
+    backend, start, options = TimedSimulator(device), time.process_time(), {"method": "elf"} | options
     result = elf.estimate(prep, observable, backend=backend, seed=device.seed, **options)
     return outcome(result, truth, backend.two_qubit_gates, time.process_time() - start - backend.seconds)
 
@@ -119,7 +119,7 @@ def worst_layers() -> None:
 
 
 def _with_peers(layer_error: float, seed: int) -> tuple[Case, Outcome, dict[str, float], dict[str, float]]:
-    drawn, run = _narrow_run({"layer_error": layer_error, "value": "anywhere"}, {}, seed)
+    drawn, run = _narrow_run({"layer_error": layer_error, "value": "anywhere"}, {"method": "auto"}, seed)
     peer = Mitigation(drawn)
     return drawn, run, peer.squared_errors(run.queries), peer.squared_errors(run.gates / peer.gates_a_query)
 

@@ -57,7 +57,7 @@ def against_iqae() -> None:
         report("  on the statevector sampler", mean(exact))
         for backend in ("cirq", "default.qubit", "lightning.qubit"):
             ours = [
-                _timed(elf.estimate, prep, f"Z{wires - 1}", backend=backend, seed=seed)
+                _timed(elf.estimate, prep, f"Z{wires - 1}", backend=backend, seed=seed, method="elf")
                 for seed, prep in enumerate(preps)
             ][1:]
             report(f"  {backend}: times faster", ratio(peer, ours), ">= 10")
