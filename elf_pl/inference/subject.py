@@ -25,6 +25,7 @@ class Doubt(enum.Enum):
 
     CANCELLED = enum.auto()  # folds added no noise
     MISFIT = enum.auto()
+    LOST = enum.auto()  # no signal comes through
 
 
 class Turn(NamedTuple):

@@ -45,7 +45,8 @@ def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futil
     value, low, high = subject.interval(subject.states if no_signal or futility else misfits)
     if precision is not None and high - low <= 2 * precision:  # then value +- precision is to hold the interval
         value = min(max(value, high - precision), low + precision)
-    spent_as_asked = precision is None and limit is not None
+    nothing_folded = not course.shots and subject.folded_error() is not None  # the budget was below its smallest round
+    spent_as_asked = precision is None and limit is not None and not nothing_folded
     reached = not futility and (subject.precise() or spent_as_asked)
     interval, untested = Interval(value, low, high), evidence.untested()
     floor = min(subject.floor(), interval.half_width)

@@ -27,6 +27,10 @@ DOUBTS = {
         "measured. The interval allows for a typical one. Turn that compiler's optimisation off; or, if the gates are "
         "exact, say so with noise=elf.Noise()"
     ),
+    Doubt.LOST: (
+        "the counts of folded circuits do not differ from pure noise: the prep is too deep for this device, "
+        "or a qubit's readout is broken"
+    ),
     Doubt.MISFIT: (
         "the folded counts do not fit the model of the noise: suspect drift, or coherent error (try twirl=True). "
         "The interval was widened, and may still miss"
@@ -47,8 +51,8 @@ def warnings_for(verdict: Verdict, subject: Subject, folds_unused: bool) -> list
     elif verdict.untested:
         warnings.append(UNTESTED)
     warnings += [text for doubt, text in DOUBTS.items() if doubt in verdict.doubts]
-    at_floor_for_want_of_folds = Doubt.CANCELLED in verdict.doubts and verdict.limit is Limit.FLOOR
-    already_explained = (verdict.no_signal and verdict.futility) or at_floor_for_want_of_folds
+    floor_has_a_cause = bool(verdict.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
+    already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
     if not verdict.reached and not already_explained:
         warnings.append(_ending(verdict, subject) + _shortfall(subject))
     if any(state.posterior.left_out for state in subject.states):

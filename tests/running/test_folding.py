@@ -97,6 +97,19 @@ def test_a_budget_is_spent_in_few_rounds(error):
     assert result.converged and result.rounds <= 5 and result.queries > 0.7 * 10**7
 
 
+def test_a_budget_that_buys_no_round_is_not_called_converged():
+    result = folded(precision=None, max_queries=20)
+    assert not result.converged and result.queries == 0 and "max_queries" in result.warnings[0]
+
+
+@pytest.mark.parametrize("method", ["folded", "auto"])
+@pytest.mark.parametrize("noise", [{"error": 0.4}, {"readout": (0.5, 0.5)}])
+def test_a_device_with_no_signal_is_given_up_early(method, noise):
+    result = folded(backend=Device(**noise), method=method)
+    assert not result.converged and "pure noise" in result.warnings[0]
+    assert covers(result, VALUE) and result.queries < 5e6
+
+
 def test_a_wrong_initial_state_is_corrected():
     """Any one wrong bit flips this parity, which no fold shows."""
     prep = [*(qml.RY(0.1, wire) for wire in range(6)), *(qml.CNOT([wire, wire + 1]) for wire in range(5))]

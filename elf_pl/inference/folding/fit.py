@@ -20,6 +20,8 @@ MOST_FOLDS = 3
 UNSCALED, UNSCALED_SQUARED = 0.022, 0.012
 SMALLEST_SIGNAL = 0.45  # that size is no less than this share of the norm: a value near 0 may be a difference of paths
 MOST_RATE = 2.0  # past which nothing is left to correct
+HIGH_RATE, VAGUE_RATE = 0.6, 0.3  # a rate above the first is measured until the std of its logarithm is the second
+MOST_READOUT_PENALTY = 1000.0  # on the shots, past which the same holds of the readout
 SLOPE_PRIOR = 2.0  # std of the slope by the initial error, in units of the signal's size, until kicks have measured it
 SLOPE_DOUBT = 0.15  # the relative std of a measured slope, since kicks are not extrapolated and may share a path
 RESOLUTION = 0.004  # over w and the signal's size; the floor takes no signal as known better, for the shots it needs
@@ -94,6 +96,18 @@ class Fit:
         return self.expected_rate if self.expected_rate and not self.signals.echo_samples else self.decay.rate
 
     @cached_property
+    def lost(self) -> bool:
+        """Whether the calibrations show that no signal comes through. The value may then be anything."""
+        faded = bool(self.signals.echo_samples) and self.decay.rate > MOST_RATE
+        return faded or self.signals.readout_penalty > MOST_READOUT_PENALTY
+
+    @property
+    def may_be_lost(self) -> bool:
+        """Whether echoes have shown much noise, and not yet how much."""
+        much = bool(self.signals.echo_samples) and self.decay.rate > HIGH_RATE
+        return much and self.decay.log_std > VAGUE_RATE and not self.lost
+
+    @cached_property
     def growth(self) -> float:
         """The value over the signal with no folds."""
         return math.exp(min(self.found.rate if self.seen else self.rate, MOST_RATE))
@@ -140,16 +154,22 @@ class Fit:
 
     @cached_property
     def value(self) -> float:
+        if self.lost:
+            return self.signals.centre
         return self.signals.centre + self.found.value + 2 * self.start.mean * self.slope.mean
 
     @cached_property
     def variance(self) -> float:
+        if self.lost:
+            return self.lasting_variance
         of_the_model = self.found.variance + self.unscaled_variance + self.cancelled_variance
         return of_the_model + self.readout_variance + float(start_variance(self.start, self.slope))
 
     @cached_property
     def lasting_variance(self) -> float:
         """What no signal can lower, however well it is known."""
+        if self.lost:
+            return self.signals.size**2
         return self.unscaled_variance + (self.cancelled_variance if self.decay.cancelled else 0.0)
 
     def floor_variance(self, twirls: float = math.inf) -> float:

@@ -152,7 +152,7 @@ class Frontier:
         if decay.cancelled:
             return np.zeros(len(variances))
         wanted = np.maximum(RATE_PRECISION * fit.rate, RATE_SHARE * np.sqrt(variances) / fit.signal_size)
-        doubted = fit.cancelled_variance > CANCELLING_SHARE * variances
+        doubted = (fit.cancelled_variance > CANCELLING_SHARE * variances) | fit.may_be_lost
         kept = math.exp(-2 * self.echo_folds * min(fit.rate, MOST_ECHO_RATE))
         of_a_shot = (signals.readout_penalty - kept**2) * (signals.norm / signals.size) ** 2
         of_a_shot = max([of_a_shot, *(sample.of_a_shot for sample in signals.echo_samples.values())])

@@ -78,7 +78,8 @@ class FoldedGroup(Part):
 
     def fit(self, open_weights: Floats) -> Fit:
         """Return the best of the fits, one for each build."""
-        fits = [self._fit_of(build, open_weights) for build in sorted({self._build, *self._counts})]
+        builds = sorted(build for build, counts in self._counts.items() if counts) or [self._build]
+        fits = [self._fit_of(build, open_weights) for build in builds]
         return min(fits, key=lambda fit: fit.variance)
 
     def frontier(self, open_weights: Floats, max_twirls: int | None = None) -> Frontier:

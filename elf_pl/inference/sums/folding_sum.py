@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from elf_pl.inference.folding.decay import LIKELY
+from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.planning.batches import Goal
 from elf_pl.inference.planning.price import Tariff
 from elf_pl.inference.planning.tuning import TUNING
@@ -118,7 +119,10 @@ class FoldingSum(WeightedSum):
         return self.interval().half_width <= precision
 
     def at_floor(self) -> bool:
-        return not self.changing and super().at_floor()
+        return not self.changing and not any(fit.may_be_lost for fit in self._fits()) and super().at_floor()
+
+    def _fits(self) -> list[Fit]:
+        return [group.fit(self.parts.total.open_weights) for group in self._groups_read() if group.shots]
 
     def _groups_read(self) -> list[FoldedGroup]:
         return [group for group in self.parts.folded if group.is_read(self.parts.total.open_weights)]
@@ -163,7 +167,9 @@ class FoldingSum(WeightedSum):
             least, largest = (shots * a_shot_of_each for shots in PILOT_SHOTS)
             most = min(max(PILOT_SHARE * expected, least), largest) + fees
             most = max(most, FEES * fees)
-        return max(most, SURPLUS * expected) if expected < most * NEARLY else most
+        # Where a simulator allows few twirls, a plan fears their scatter and would spend all that it may.
+        surplus = SURPLUS if self.settings.max_fold_twirls >= Settings.max_fold_twirls else 1.0
+        return max(most, surplus * expected) if expected < most * NEARLY else most
 
     def _folded_round(self, turn: Turn) -> list[Request]:
         """Plan all the way to the precision, the floor or the end of the budget."""
@@ -180,10 +186,11 @@ class FoldingSum(WeightedSum):
         return super().rounds_to_go(rounds) if self.intended else 1.0
 
     def doubts(self) -> set[Doubt]:
-        fits = [group.fit(self.parts.total.open_weights) for group in self._groups_read() if group.shots]
+        fits = self._fits()
         found = {
             Doubt.CANCELLED: any(fit.decay.cancelling > LIKELY for fit in fits),
             Doubt.MISFIT: any(fit.misfit for fit in fits),
+            Doubt.LOST: any(fit.lost for fit in fits),
         }
         return {doubt for doubt, holds in found.items() if holds}
 
