@@ -106,7 +106,8 @@ def convergence(result: Result, exact: float | None = None, ax: Any = None) -> A
         ax.loglog(queries, [abs(step.value - exact) for step in steps], "x", label="actual error")
     for power, style, label in ((0.5, "--", "slope of plain sampling"), (1, ":", "slope 1 / queries")):
         ax.loglog(queries, halves[0] * (queries[0] / queries) ** power, style, color="0.5", label=label)
-    ax.tick_params(which="minor", labelbottom=queries[-1] < 10 * queries[0], labelleft=False, labelsize="small")
+    narrow_x, narrow_y = (high < 10 * low for low, high in (ax.get_xlim(), ax.get_ylim()))
+    ax.tick_params(which="minor", labelbottom=narrow_x, labelleft=narrow_y, labelsize="small")
     ax.legend(frameon=False)
     return ax
 

@@ -7,7 +7,8 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import elf_pl as elf
-from tests.helpers import close, pair, placed_circuit
+from tests.helpers import close, covers, pair, placed_circuit
+from tests.plugins.ibm_server import sent_circuits
 from tests.plugins.loopback import outage
 
 CLIENTS_TRIES = 6  # the client's own, after which it reports the status -1
@@ -40,6 +41,14 @@ def test_a_round_is_one_job_and_the_bill_is_the_services(ibm):
     assert close(result, np.cos(1.0), 0.01) and len(ibm.jobs) == result.rounds < 5
     assert result.shots == sum(job["executions"] for job in ibm.jobs)
     assert result.price == pytest.approx(2 * len(ibm.jobs) + 2.6e-4 * result.shots, rel=0.02)
+
+
+def test_folds_reach_the_service_whole(ibm):
+    """The prep has one CNOT. The stand-in has no noise, which looks like a compiler that cancels folds."""
+    result = on(ibm, method="folded")
+    cnots = {circuit.count_ops().get("cx", 0) for job in ibm.jobs for circuit in sent_circuits(job)}
+    assert max(cnots) >= 6 and result.shots == sum(job["executions"] for job in ibm.jobs)
+    assert covers(result, np.cos(1.0)) and not result.converged and "folds added no noise" in str(result.warnings)
 
 
 @pytest.mark.parametrize("status", [503, 502])

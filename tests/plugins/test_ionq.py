@@ -49,6 +49,13 @@ def test_a_round_is_one_job_and_lost_shots_are_not_counted(ionq, tmp_path, caplo
     assert KEY not in (tmp_path / "run").read_text() + caplog.text + str(result)
 
 
+def test_folds_reach_the_service_whole(ionq):
+    """The prep has one CNOT, and the stand-in takes only native gates, which IonQ does not compile."""
+    result = on_ionq(method="folded")
+    entanglers = {sum(op["gate"] == "zz" for op in gates) for job in ionq.jobs for gates in circuits_of(job)}
+    assert max(entanglers) >= 6 and result.method == "folded" and result.shots == ionq.shots
+
+
 @pytest.mark.parametrize(
     ("when", "fault"),
     [
