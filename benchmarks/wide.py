@@ -19,6 +19,7 @@ from benchmarks.wide_simulators import IsingDevice, IsingRing, StimDevice, magne
 
 RING = IsingRing(wires=100, steps=10, coupling=0.4, field=0.6)
 RING_RUNS, CLIFFORD_RUNS = 20, 60
+QUERIES = 10**7
 
 
 def _ring(seed: int) -> tuple[elf.Result, Outcome, float]:
@@ -77,7 +78,8 @@ def _clifford(seed: int) -> tuple[Outcome, float]:
         initial=INITIAL_ERROR * rng.integers(2),
         neighbours=NEIGHBOUR_SHARE * rng.integers(2),
     )
-    options = {"method": "folded", "shorten": False}  # Stim cannot run ELF's angles, and a mirror shortens to nothing
+    # Stim cannot run ELF's angles, and a mirror shortens to nothing.
+    options = {"method": "folded", "shorten": False, "max_queries": QUERIES}
     result = elf.estimate(prep, qml.dot(weights, words), 0.01, backend=StimDevice(noise), seed=seed, **options)
     return outcome(result, weights @ values), result.half_width
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import Role, Trial, kick_classes
@@ -21,6 +22,7 @@ UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
 COHERENCES = np.geomspace(1e-6, 1, 13)  # see twirl_scatter.py; folded circuits have shots enough to tell far less
 COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
+WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
 
 Counts = Mapping[tuple[int, Trial], Sequence[Outcomes]]  # by round and trial
 
@@ -33,6 +35,18 @@ class Sample(NamedTuple):
     of_a_shot: float
     slopes: Floats
     products: Floats
+
+    def variance_of_mean(self, scatter: float) -> float:
+        """Return the variance that follows from the ``scatter`` of one twirl, unless the twirls plainly show more.
+
+        Relaxation in the last gates shifts each twirl by an amount that does not fade with the signal.
+        """
+        shares, freedom = self.shots / self.shots.sum(), len(self.shots) - 1
+        variances = self.of_a_shot / self.shots + scatter
+        chi_squared = np.sum((self.means - shares @ self.means) ** 2 / variances)
+        if freedom and special.chdtrc(freedom, chi_squared) < WIDER_SCATTER:
+            variances *= chi_squared / freedom
+        return float(shares**2 @ variances)
 
 
 class Signals:
@@ -124,9 +138,8 @@ class Signals:
         scatters = self.twirl_scatter(np.array([trial.layers for _, trial in self.samples]))
         signals = {}
         for ((number, trial), sample), scatter in zip(self.samples.items(), scatters):
-            shares = sample.shots / sample.shots.sum()
-            variance = sample.of_a_shot / sample.shots.sum() + scatter * shares @ shares
-            mean = shares @ sample.means + self.constant - self.centre
+            mean = np.average(sample.means, weights=sample.shots) + self.constant - self.centre
+            variance = sample.variance_of_mean(scatter) if scatter else sample.of_a_shot / sample.shots.sum()
             signals[number, trial] = Signal(number, trial.passes, float(mean), float(variance))
         return signals
 

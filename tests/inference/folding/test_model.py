@@ -12,6 +12,7 @@ from elf_pl.inference.folding.initial_error import InitialError, copy_trials
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
+from elf_pl.inference.folding.signals import Sample
 
 LAYOUT = Layout([0], [[Product(1, 1)]], [(0, 1)], bits=1, wires=6, pairs=3, gates=60, gates_met=40)
 
@@ -98,3 +99,11 @@ def test_faint_signals_are_not_taken_for_enormous_noise():
 def test_a_trial_counts_for_its_passes_and_a_calibration_for_one():
     trials = Trial(Role.VALUE, 2), Trial(Role.ECHO, 2), Trial(Role.KICK), Trial(Role.COPY, 2), Trial(Role.READOUT)
     assert [trial.cost for trial in trials] == [5, 4, 1, 1, 1]
+
+
+@pytest.mark.parametrize("true_scatter", [1e-4, 4e-4])
+def test_the_variance_of_a_signal_holds_where_twirls_scatter_more_than_expected(true_scatter):
+    rng, shots = np.random.default_rng(0), np.full(300, 4000)
+    repeats = rng.normal(0, np.sqrt(1 / shots + true_scatter), (1000, len(shots)))
+    claimed = [Sample(means, shots, 1.0, None, None).variance_of_mean(1e-4) for means in repeats]
+    assert np.mean(claimed) == pytest.approx(repeats.mean(axis=1).var(), rel=0.15)
