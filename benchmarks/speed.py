@@ -8,10 +8,11 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.primitives import StatevectorSampler
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer import AerSimulator
@@ -136,5 +137,23 @@ def no_slower() -> None:
         report(f"  over those of {SECOND_RELEASE}", ratio(now, before), "<= 1")
 
 
+def openqasm() -> None:
+    """The same plain gates as OpenQASM 3 and as OpenQASM 2."""
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(20)
+    for _ in range(5000):
+        first, second = rng.choice(20, 2, replace=False).tolist()
+        circuit.h(first)
+        circuit.rz(rng.uniform(-np.pi, np.pi), second)
+        circuit.cx(first, second)
+        circuit.ry(rng.uniform(-np.pi, np.pi), first)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "two.qasm"), Path(folder, "three.qasm")
+        for path, write in zip(paths, (qasm2.dumps, qasm3.dumps)):
+            path.write_text(write(circuit))
+        two, three = zip(*[[_timed(elf.load_circuit, path) for path in paths] for _ in range(RUNS + 1)][1:])
+    report(f"{len(circuit):,} gates: seconds to load version 3", mean(three))
+    report("  over those of version 2", ratio(three, two), "<= 5")
+
+
 if __name__ == "__main__":
-    sections(sys.argv[1:], gradient, large_sums, no_slower, offline_model, against_iqae, workers)
+    sections(sys.argv[1:], gradient, large_sums, no_slower, offline_model, against_iqae, workers, openqasm)

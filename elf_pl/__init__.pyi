@@ -1,7 +1,4 @@
 from . import plots as plots
-from .amplitudes import Overlap as Overlap
-from .amplitudes import estimate_overlap as estimate_overlap
-from .amplitudes import estimate_probability as estimate_probability
 from .backends.base import Backend as Backend
 from .backends.base import BackendError as BackendError
 from .backends.base import JobError as JobError
@@ -18,6 +15,9 @@ from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
 from .files.circuit_files import load_circuit as load_circuit
 from .files.observable_files import load_observable as load_observable
+from .frontends.overlaps import Overlap as Overlap
+from .frontends.overlaps import estimate_overlap as estimate_overlap
+from .frontends.probabilities import estimate_probability as estimate_probability
 from .inference.estimator import Estimator as Estimator
 from .inference.experiment import Experiment as Experiment
 from .inference.model.noise import LearnedNoise as LearnedNoise

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone
 from elf_pl.circuits.gates import Gates, wires_of
-from elf_pl.circuits.inputs.preps import Register, flatten, record
+from elf_pl.circuits.inputs.preps import Register, declares_its_wires, flatten, record
 from elf_pl.circuits.inputs.state_preps import respelled
 from elf_pl.circuits.synthesis.commuting import within_cone
 from elf_pl.circuits.synthesis.paulis import Word, set_bits
@@ -26,13 +26,16 @@ class FlatPrep:
     """The prep's plain ``gates``, on wires that index its ``labels``. Sets of wires and of gates are bit masks.
 
     A cone that follows the wires alone is found at once. A *tight* one, which knows what commutes, takes some passes.
+
+    ``closed`` says that a wire outside the prep is a slip. ``slips`` are warnings that each of its problems inherits.
     """
 
-    def __init__(self, prep: Any, parameters: Any = None) -> None:
+    def __init__(self, prep: Any, parameters: Any = None, closed: bool = False, slips: Sequence[str] = ()) -> None:
         operations, labels = record(prep, parameters=parameters)
         register = Register(labels)
         self.source, self._operations, self.gates = prep, operations, flatten(operations, register)
         self.labels: tuple[Hashable, ...] = register.labels
+        self.closed, self.slips = closed or declares_its_wires(prep), tuple(slips)
         self._past: dict[int, tuple[int, int]] = {}  # for each wire, the gates and the wires that can affect it
         self._gates_by_reach: dict[int, int] = defaultdict(int)  # for each set of wires, the gates with that past
         for index, gate in enumerate(self.gates):

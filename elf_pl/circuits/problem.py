@@ -12,11 +12,11 @@ import numpy as np
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.observables import Involution, analyse, word_text
-from elf_pl.circuits.inputs.preps import Register
-from elf_pl.circuits.inputs.slips import likely_slips
+from elf_pl.circuits.inputs.preps import Register, aliases_of
+from elf_pl.circuits.inputs.slips import likely_slips, stray_wires
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.synthesis.commuting import z_words
-from elf_pl.circuits.synthesis.paulis import Word, diagonalised, grouped, joined
+from elf_pl.circuits.synthesis.paulis import Word, diagonalised, grouped, joined, set_bits
 from elf_pl.circuits.synthesis.reflections import pauli_z
 from elf_pl.circuits.synthesis.shortening import Effort
 
@@ -53,12 +53,9 @@ class Problem:
         most_wires: int | None = None,
     ) -> None:
         self.prep = prep if isinstance(prep, FlatPrep) else FlatPrep(prep)
-        known, register = self.prep.labels, Register(self.prep.labels)
-        self.slips = likely_slips(self.prep.source, observable, qiskit_order)
+        register = Register(self.prep.labels, aliases_of(self.prep.source))
+        self.slips = [*self.prep.slips, *likely_slips(self.prep.source, observable, qiskit_order)]
         self.form = form = analyse(observable, register, qiskit_order)
-        # A wire that only the observable has is in |0>. If its label is of another kind, that is probably a slip.
-        kinds = {type(label) for label in known}
-        self.unprepared_wires = [label for label in register.labels[len(known) :] if kinds and type(label) not in kinds]
         self.work = register.fresh("work_wires", work_wires)
         self.ancilla = register.numbers([_free_label(register.labels)])[0] if scheme == "ab" else None
         self.labels, self.offset = register.labels, form.offset
@@ -68,6 +65,8 @@ class Problem:
         else:
             self.words, self.coefficients, self.mixed_value = form.words, form.coefficients, 0.0
             self.names = [word_text(word, self.labels) for word in form.words]
+        measured = [self.labels[wire] for wire in set_bits(self._support(range(len(self.coefficients))))]
+        self.slips += stray_wires(self.prep.labels, measured, self.prep.closed)
         affordable = len(self.coefficients) * len(self.prep.gates) <= MOST_GATE_VISITS
         self.effort = effort or (Effort.SHORTEN if affordable else Effort.PRUNE)
         self._affords_tight_cones = affordable and self.effort is not Effort.PRUNE
@@ -83,7 +82,7 @@ class Problem:
     def _support(self, terms: Sequence[int]) -> int:
         if isinstance(self.form, Involution):
             return sum(1 << wire for wire in wires_of(self.form.basis).union(self.form.marks.wires))
-        return reduce(or_, (self.words[term].support for term in terms))
+        return reduce(or_, (self.words[term].support for term in terms), 0)
 
     def wires_for(self, word: Word) -> int:
         """Return the mask of a word's light cone: by what commutes where that is affordable, or by the wires alone."""
@@ -96,9 +95,6 @@ class Problem:
         if isinstance(self.form, Involution):
             return len(self.unit(terms).cone.wires)
         return reduce(or_, (self.wires_for(self.words[term]) for term in terms), 0).bit_count()
-
-    def has_gates(self, terms: Sequence[int]) -> bool:
-        return bool(self.prep.reach(self._support(terms))[0])
 
     def _blueprint(self, support: int, basis: Gates, words: Sequence[Word], **measurement: Any) -> Blueprint:
         borrows = len(self.labels) > WIDE and not self.work

@@ -8,11 +8,11 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
-from elf_pl.circuits.gates import Gates, bound, hadamard, inverse, operations
+from elf_pl.circuits.gates import Gates, bound, hadamard, inverse, operations, wires_of
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.inputs.observables import hermitian_unitary
-from elf_pl.circuits.inputs.preps import Register, flatten, record
-from elf_pl.circuits.inputs.slips import likely_slips
+from elf_pl.circuits.inputs.preps import Register, aliases_of, declares_its_wires, flatten, record
+from elf_pl.circuits.inputs.slips import likely_slips, stray_wires
 from elf_pl.circuits.synthesis.reflections import about_zero, turn
 
 
@@ -46,11 +46,13 @@ class _Template(qml.operation.Operation):
         if not qml.math.is_abstract(angles):
             _checks.finite("angles", qml.math.unwrap([angles])[0])
         recorded, labels = record(prep)
-        register = Register(labels)
+        register = Register(labels, aliases_of(prep))
         gates = flatten(recorded, register, trainable=True)
-        for slip in likely_slips(prep, observable, qiskit_order):
+        prepared, slips = register.labels, likely_slips(prep, observable, qiskit_order)
+        basis, marks = hermitian_unitary(observable, register, qiskit_order)
+        measured = [register.labels[wire] for wire in sorted(wires_of(basis).union(marks.wires))]
+        for slip in (*slips, *stray_wires(prepared, measured, declares_its_wires(prep))):
             warnings.warn(slip, stacklevel=3)
-        basis, marks = hermitian_unitary(observable, register, bool(qiskit_order))
         system = range(len(register.labels))
         controls = register.fresh("the ancilla", ancilla)
         if len(controls) != (scheme == "ab"):

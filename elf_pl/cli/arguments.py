@@ -90,7 +90,7 @@ def _operator(text: str, qiskit_order: bool, dataset: str | None) -> Any:
     if os.path.exists(text) or dataset:  # unlike Path.exists, this takes text of any length
         return elf.load_observable(text, qiskit_order=qiskit_order, dataset=dataset)
     try:
-        return operator_from(parse_terms(text, qiskit_order))
+        return operator_from(parse_terms(text, qiskit_order or None))
     except TextError as error:
         like_path = re.search(r"[/\\]|\.[A-Za-z][A-Za-z\d]+$", text)
         raise ValueError(f"{text}: no such file" if like_path else f"observable: {error.cause}") from None
@@ -110,8 +110,6 @@ def read_inputs(circuit: str | None, observables: Sequence[str], options: dict[s
         return None, []
     prep, operators = elf.load_circuit(circuit), [_operator(text, qiskit_order, dataset) for text in observables]
     wires = [wire for operator in operators for wire in operator.wires]
-    if beyond := [wire for wire in wires if wire not in prep.wires]:
-        click.echo(f"warning: {circuit} has no qubit {beyond[0]!r}; it is taken to be in |0>", err=True)
     first = 1 + max(wire for wire in (*prep.wires, *wires) if isinstance(wire, int))
     options["work_wires"] = tuple(range(first, first + spare))
     return prep, operators

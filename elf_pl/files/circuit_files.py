@@ -10,8 +10,9 @@ import pennylane as qml
 
 from elf_pl.circuits.inputs.cirq_inputs import from_cirq, read_cirq_json
 from elf_pl.circuits.inputs.pauli_terms import MOST_WIRES
+from elf_pl.circuits.inputs.preps import LoadedCircuit
 from elf_pl.circuits.inputs.qiskit_inputs import from_qiskit
-from elf_pl.circuits.inputs.slips import likely_slips
+from elf_pl.circuits.inputs.slips import layout_slips
 from elf_pl.files.qasm import read_qasm
 from elf_pl.files.text import FileError, PathLike, read_bytes, read_text, starts_with
 
@@ -41,8 +42,11 @@ def _read_qpy(path: PathLike) -> tuple[list[Any], list[Any]]:
             raise ValueError(f"it holds {len(circuits)} circuits; save one alone")
         if circuits[0].num_qubits > MOST_WIRES:
             raise ValueError(f"past the limit of {MOST_WIRES:,} wires")
-        if circuits[0].layout is not None and (slips := likely_slips(circuits[0], None, None)):
-            warnings.warn(slips[0], stacklevel=3)
+        if circuits[0].parameters:
+            names = ", ".join(parameter.name for parameter in circuits[0].parameters)
+            raise ValueError(f"it has unbound parameters: {names:.100}; call assign_parameters before saving it")
+        for slip in layout_slips(circuits[0]):
+            warnings.warn(slip, stacklevel=3)
         return from_qiskit(circuits[0])
     except (KeyboardInterrupt, SystemExit):
         raise
@@ -66,17 +70,29 @@ def _read_cirq(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
         raise FileError(
             path, None, f"not a usable Cirq circuit: {(str(error) or repr(error)).splitlines()[0]}"
         ) from None
+    return operations, wires
+
+
+def _numbered(operations: list[Any], wires: list[Any]) -> qml.tape.QuantumScript:
+    """Return the tape. Cirq's qubits other than LineQubits get numbers, and keep their names beside those."""
     if all(isinstance(wire, int) for wire in wires):
-        return operations, wires
+        return LoadedCircuit([*map(qml.Identity, wires), *operations])
     places = {wire: place for place, wire in enumerate(wires)}
-    return [op.map_wires(places) for op in operations], list(places.values())
+    if moved := [wire for wire, place in places.items() if isinstance(wire, int) and wire != place]:
+        warnings.warn(
+            f"the circuit mixes kinds of qubits, so LineQubit({moved[0]}) is wire {places[moved[0]]}", stacklevel=3
+        )
+    tape = LoadedCircuit([*map(qml.Identity, places.values()), *(op.map_wires(places) for op in operations)])
+    tape.aliases = {qubit: place for qubit, place in places.items() if not isinstance(qubit, int)}
+    return tape
 
 
 def load_circuit(path: PathLike) -> qml.tape.QuantumScript:
     """Read OpenQASM 2, OpenQASM 3, QPY or Cirq JSON as a prep, leaving out barriers and final measurements.
 
     Qubit i of the file is wire i, counting through the registers in order. Cirq qubits other than LineQubits are
-    numbered in Cirq's order. Raises a ValueError that names the file, the line and the cause.
+    numbered in Cirq's order, and an observable may still name them.
+    Raises a ValueError that names the file, the line and the cause.
     """
     with qml.QueuingManager.stop_recording():
         if starts_with(path, QPY_MAGIC) and b"\0" in read_bytes(path):  # a title may begin with the same word
@@ -86,4 +102,4 @@ def load_circuit(path: PathLike) -> qml.tape.QuantumScript:
             operations, wires = _read_cirq(path, data) if (data := _json_part(text)) else read_qasm(path, text)
         if not wires:
             raise FileError(path, None, "the circuit has no qubits")
-        return qml.tape.QuantumScript([*map(qml.Identity, wires), *operations])
+        return _numbered(operations, wires)

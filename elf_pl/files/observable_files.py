@@ -6,10 +6,12 @@ from typing import Any
 import pennylane as qml
 
 from elf_pl import _checks
+from elf_pl.circuits.inputs.blocks import order_hint
+from elf_pl.circuits.inputs.cudaq_inputs import is_cudaq_json
 from elf_pl.circuits.inputs.literals import literal_start
-from elf_pl.circuits.inputs.observable_text import check_order, text_terms
+from elf_pl.circuits.inputs.observable_text import check_order, checked_terms, text_terms
 from elf_pl.circuits.inputs.pauli_lines import refuse_fermionic, without_comments
-from elf_pl.circuits.inputs.pauli_terms import DenseWords, Term, TextError, merged_terms
+from elf_pl.circuits.inputs.pauli_terms import DenseWords, Term, TextError
 from elf_pl.files import hdf5
 from elf_pl.files.observable_tables import is_header, table_in, table_terms
 from elf_pl.files.tables import content_lines
@@ -20,6 +22,7 @@ from elf_pl.files.titles import check_title, is_prose
 def _terms(text: str, dense: DenseWords) -> list[Term]:
     refuse_fermionic("\n".join(without_comments(text)))
     lines, raw = content_lines(text), text.split("\n")
+    dense.hints_at_qiskit = order_hint(text)
     count = 0  # of the lines of the title, with the header
     for number, line in lines:
         if literal_start(raw[number - 1].lstrip()) is not None or not (is_header(line) or is_prose(line)):
@@ -34,12 +37,12 @@ def _terms(text: str, dense: DenseWords) -> list[Term]:
         raise TextError(0, "there are no terms")
     first = lines[count][0]
     content = "\n" * (first - 1) + "\n".join(raw[first - 1 :])
-    if literal_start(content.lstrip()) is None:
+    if literal_start(content.lstrip()) is None and not is_cudaq_json("\n".join(line for _, line in lines[count:])):
         if table := table_in(lines[count - 1] if count else None, lines[count:]):
-            return merged_terms(table_terms(table, dense))
+            return checked_terms(table_terms(table, dense), text)
         kept = dict(lines[count:])
         content = "\n".join(kept.get(number, "") for number in range(1, len(raw) + 1))
-    return text_terms(content, dense)
+    return text_terms(content, dense, text)
 
 
 def operator_from(terms: list[Term]) -> Any:
@@ -64,7 +67,7 @@ def load_observable(path: PathLike, *, qiskit_order: bool = False, dataset: str 
         text = read_text(path)
     try:
         terms = _terms(text, dense)
-        check_order(dense, qiskit_order)
+        check_order(dense, qiskit_order or None)
     except TextError as error:
         if error.unit == "entry":
             raise FileError(path, None, f"entry {error.line}: {error.cause}") from None

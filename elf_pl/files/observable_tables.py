@@ -7,7 +7,17 @@ from elf_pl.circuits.inputs import metadata
 from elf_pl.circuits.inputs.metadata import IMAGINARY_KEYS, REAL_KEYS, WIRE_KEYS, WORD_KEYS, key_of
 from elf_pl.circuits.inputs.pauli_terms import MOST_TERMS, TOO_MANY_TERMS, DenseWords, Term, TextError, times
 from elf_pl.circuits.inputs.pauli_text import on_wires, parse_word
-from elf_pl.files.tables import DELIMITERS, Table, cells_of, is_index, is_note, looks_numeric, numbers, table_of
+from elf_pl.files.tables import (
+    DELIMITERS,
+    Table,
+    cells_of,
+    is_index,
+    is_note,
+    looks_numeric,
+    numbers,
+    printed_table,
+    table_of,
+)
 
 Lines = Sequence[tuple[int, str]]
 _ROLES = {"word": WORD_KEYS, "real": REAL_KEYS, "imaginary": IMAGINARY_KEYS, "wires": WIRE_KEYS}
@@ -20,7 +30,11 @@ def is_header(line: str) -> bool:
         cells = cells_of(line, delimiter, 0) if len(line) < 1000 else []
         keys = set(map(key_of, cells))
         numbered = cells[1:] if cells[:1] == [""] else cells if len(cells) > 1 else []
-        if delimiter != " " and numbered and numbered == [str(place) for place in range(len(numbered))]:
+        if (
+            (delimiter != " " or line.startswith("  "))
+            and numbered
+            and numbered == [str(place) for place in range(len(numbered))]
+        ):
             return True
         if keys & WORD_KEYS and keys & REAL_KEYS and not any(map(looks_numeric, cells)):
             return True
@@ -45,6 +59,8 @@ def _delimiter(header: str, body: Lines) -> str | None:
 def table_in(title: tuple[int, str] | None, body: Lines) -> Table | None:
     """Return the lines as a table, if they are one. The last line of the ``title`` may be its header."""
     header_line, header = title or (0, "")
+    if is_header(header) and not re.search("[,;|\t]", header) and (table := printed_table((header_line, header), body)):
+        return table
     if not body or (delimiter := _delimiter(header, body)) is None:
         return None
     if len(body) > MOST_TERMS:

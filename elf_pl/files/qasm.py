@@ -23,6 +23,22 @@ _GATES = (
     "rxx rzz rccx rc3x c3x c3sqrtx c4x cnot phase cphase sin cos tan exp ln sqrt"
 )
 _STANDARD = {*_KEYWORDS.split(), *_GATES.split()}
+_LIBRARIES = r"(?:qelib1|stdgates|hqslib1(?:_dev)?)\.inc"
+# What Quantinuum's hqslib1.inc has beyond qelib1.inc, on one line so that the file's own lines keep their numbers.
+_QUANTINUUM_GATES = {
+    "u1q": "gate u1q(theta, phi) a { rz(-phi) a; rx(theta) a; rz(phi) a; }",
+    "zz": "gate zz a, b { rzz(pi / 2) a, b; }",
+    "rxxyyzz": "gate rxxyyzz(alpha, beta, gamma) a, b "
+    "{ rxx(alpha) a, b; sx a; sx b; rzz(beta) a, b; sxdg a; sxdg b; rzz(gamma) a, b; }",
+    "cs": "gate cs a, b { cp(pi / 2) a, b; }",
+    "csdg": "gate csdg a, b { cp(-pi / 2) a, b; }",
+}
+_OTHER_LANGUAGES = {
+    "Quil": r"^\s*(?:DECLARE \w+ (?:BIT|REAL)|DEFGATE |MEASURE \d+ \w+\[|(?:CNOT|CPHASE\(.*\)|R[XYZ]\(.*\)) \d+)",
+    "Stim's format": r"^\s*(?:TICK|DETECTOR|QUBIT_COORDS|(?:CX|MR?)(?: \d+)+\s*$)",
+    "QIR": r"__quantum__qis__",
+    "Python": r"^\s*(?:import \w|from [\w.]+ import )",
+}
 _NAME = r"[^\W\d]\w*"
 _LOOP = r"\bin\s*\[\s*(-?\d{1,15})\s*:(?:\s*(-?\d{1,15})\s*:)?\s*(-?\d{1,15})\s*\]"
 
@@ -37,14 +53,32 @@ def _line_ends(match: re.Match[str]) -> str:
     return "\n" * match[0].count("\n")
 
 
+def _with_quantinuums_gates(text: str) -> str:
+    own = {name.lower() for name in re.findall(rf"\b(?:gate|opaque|qreg|creg)\s+({_NAME})", text, re.I)}
+    used = [gate for name, gate in _QUANTINUUM_GATES.items() if name not in own]
+    standard = "" if '"qelib1.inc"' in text else 'include "qelib1.inc"; '
+    return re.sub(r'include *"hqslib1(?:_dev)?\.inc" *;', standard + " ".join(used), text, count=1, flags=re.I)
+
+
+def _refuse_other_languages(path: PathLike, text: str) -> None:
+    """Text with neither a version nor a register is no OpenQASM, and that parser's errors would mislead."""
+    if re.search(r"OPENQASM|\bqreg\b|\bqubit\b[^\n]*;|\binclude\b.*;|\$\d+\s*[,;]|\]\s*;", text):
+        return
+    language = next((name for name, sign in _OTHER_LANGUAGES.items() if re.search(sign, text, re.M | re.I)), None)
+    found = f"this looks like {language}, which is not read" if language else "no circuit was found in it"
+    first_line = text.count("\n", 0, len(text) - len(text.lstrip())) + 1
+    raise FileError(path, first_line, f"{found}; save the circuit as OpenQASM 2 or 3, QPY or Cirq JSON")
+
+
 def _tidied(text: str) -> str:
     """Blank out comments and a title, and give standard names their usual case unless the file declares others."""
     comments = r"//[^\n]*|/\*.*?(?:\*/|\Z)|^[^\S\n]*#(?!pragma)[^\n]*"
     text = re.sub(comments, _line_ends, text, flags=re.S | re.M)
     text = re.sub("[\u201c\u201d]", '"', text)
-    text = re.sub(r'"(qelib1|stdgates)\.inc"', lambda m: m[0].lower(), text, flags=re.I)
+    text = re.sub(rf'"{_LIBRARIES}"', lambda m: m[0].lower(), text, flags=re.I)
     text = re.sub(r"\bopenqasm\b", "OPENQASM", text, flags=re.I)
     text = re.sub(r"\A[^;]*?(?=^[^\S\n]*OPENQASM\s+\d)", _line_ends, text, flags=re.M)
+    text = _with_quantinuums_gates(text)
     declared = set(re.findall(rf"\b(?:gate|opaque|qreg|creg|(?:qu)?bit\s*(?:\[[^\]]*\])?)\s+({_NAME})", text, re.I))
     for head in re.findall(rf"\bgate\s+{_NAME}([^{{;]*)", text, re.I):
         declared.update(re.findall(_NAME, head))
@@ -93,7 +127,7 @@ def _check(path: PathLike, statements: list[_Statement]) -> None:
         first = names[0] if names else ""
         problem = None
         if first == "include" and not re.fullmatch(r'include\s*"(qelib1|stdgates)\.inc"\s*;', text):
-            problem = 'only "qelib1.inc" and "stdgates.inc" can be included; paste other definitions in'
+            problem = 'only "qelib1.inc", "stdgates.inc" and "hqslib1.inc" can be included; paste other definitions in'
         elif first in ("if", "while", "switch"):
             problem = str(NotInvertibleError("classical control"))
         elif first == "input":
@@ -178,6 +212,7 @@ def _line_of(index: int, text: str, statements: list[_Statement]) -> int:
 def read_qasm(path: PathLike, text: str) -> tuple[list[Any], list[Any]]:
     """Return the operations and wires of an OpenQASM program."""
     text = _tidied(text)
+    _refuse_other_languages(path, text)
     statements = list(_statements(text))
     try:
         _check(path, statements)

@@ -12,6 +12,7 @@ from openqasm3 import ast
 
 from elf_pl.circuits.inputs.foreign import MOST_GATES, TOO_MANY_GATES
 from elf_pl.circuits.inputs.pauli_terms import MOST_WIRES
+from elf_pl.files.qasm3_runs import parse_program
 
 STANDARD = {
     "p",
@@ -284,5 +285,5 @@ def parse_qasm3(text: str) -> Any:
     """Return a ``QuantumCircuit``. An error's message starts with its line where that is known."""
     from qiskit_qasm3_import import convert
 
-    program = openqasm3.parse(text)
+    program = parse_program(text)
     return convert(ast.Program(_with_definitions(_program_body(program.statements, _CONSTANTS)), program.version))

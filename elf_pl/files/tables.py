@@ -12,6 +12,7 @@ from elf_pl.circuits.inputs.pauli_text import parse_number
 
 DELIMITERS = ";|\t, "  # a space stands for any run of white space
 _RULE = re.compile(r"[\s|:+]*-{2,}[-\s|:+]*")  # under a Markdown table's header
+_SHAPE = re.compile(r"\[\d+ rows x \d+ columns\]")  # under a printed DataFrame
 _DIGITS = re.compile(r"(?<![eE\d])(?<![eE][-+])[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*")  # a number up to its exponent
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or one between thousands
 
@@ -45,6 +46,27 @@ def cells_of(line: str, delimiter: str, number: int) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def printed_table(header: tuple[int, str], lines: Sequence[tuple[int, str]]) -> Table | None:
+    """Return the table if it is as pandas prints one: each cell ends where its column's name does."""
+    rows = [(number, line.rstrip()) for number, line in lines if not _SHAPE.fullmatch(line.strip())]
+    for number, line in rows:
+        if re.search(r"(?:^|\s)\.{2,3}(?:\s|$)|\w\.\.\.", line):
+            raise TextError(number, "the printing left something out at '...'; save the table with to_csv")
+    names = list(re.finditer(r"\S+", header[1]))
+    ends = [name.end() for name in names]
+
+    def is_aligned(line: str) -> bool:
+        return len(line) == ends[-1] and all(line[end - 1] != " " and line[end : end + 1] in " " for end in ends)
+
+    if not rows or len(ends) < 2 or not all(is_aligned(line) for _, line in rows):
+        return None
+    cells = [[line[start:end].strip() for start, end in zip([0, *ends], ends)] for _, line in rows]
+    firsts = [row[0].split(maxsplit=1) for row in cells]
+    if all(len(first) == 2 and first[0].isdigit() for first in firsts):  # the index, which has no name
+        cells = [[first[1], *row[1:]] for first, row in zip(firsts, cells)]
+    return Table(header[0], [name[0] for name in names], [(n, row) for (n, _), row in zip(rows, cells)], " ")
 
 
 def table_of(header: tuple[int, list[str]], lines: Sequence[tuple[int, str]], delimiter: str) -> Table:

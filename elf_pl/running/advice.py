@@ -77,8 +77,6 @@ def advice(task: Task) -> list[str]:
     problem, backend = workload.problem, workload.backend
     backend.check(workload.width, layers)
     notes = [*workload.options.notes, *problem.slips]
-    if problem.unprepared_wires and not any(problem.has_gates(unit) for unit in task.partition.units):
-        notes.append(f"the prep never touches the observable's wire {problem.unprepared_wires[0]!r}; check the labels")
     if backend.noiseless and settings.noise not in (None, Noise()):
         notes.append("noise was declared, but this backend has none")
     if settings.noise is not None and not backend.noiseless and not backend.fused and settings.max_layers != 0:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import open_journal
 from elf_pl.files.text import PathLike
@@ -142,6 +143,8 @@ def estimate_many(
     >>> [round(r.value, 2) for r in estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], precision=1e-4, seed=0)]
     [0.54, 0.84]
     """
+    if is_from(observables, "qiskit") and type(observables).__name__ == "PauliList":
+        observables = list(observables)
     # An operator of any SDK may be iterable, over its terms or its wires.
     single = isinstance(observables, str | Mapping) or hasattr(observables, "wires") or hasattr(observables, "coeffs")
     if single or not isinstance(observables, Iterable) or hasattr(observables, "qubits"):

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import statistics
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -204,6 +205,8 @@ def plan(
         options = dataclasses.replace(options, effort=effort_for(shorten, gates_matter=True))
     subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
     (task,) = tasks_for(options.problems(*subject), options)
+    for slip in task.workload.problem.slips:
+        warnings.warn(slip, stacklevel=2)
     if value is not None and (len(task.partition.units) != 1 or abs(_checks.real("value", value)) > 1):
         raise ValueError(
             f"value is a guess of <P> for one P, between -1 and 1; got {value} for {len(task.partition.units)} parts"

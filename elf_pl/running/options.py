@@ -11,9 +11,8 @@ from elf_pl.backends.dispatch import checked_executor
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.queued import QueuedBackend
 from elf_pl.backends.registry import get_backend
-from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.inputs.preps import wire_list
-from elf_pl.circuits.inputs.slips import has_dense_text
+from elf_pl.circuits.inputs.slips import takes_an_order
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
@@ -44,10 +43,9 @@ class Options:
     notes: Sequence[str]
 
     def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
-        ordered = (has_dense_text(observable) or is_from(observable, "qiskit") for observable in observables)
-        if self.qiskit_order and observables and not any(ordered):
+        if self.qiskit_order and observables and not any(map(takes_an_order, observables)):
             raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
-        flat = FlatPrep(prep, parameters)
+        flat = prep if isinstance(prep, FlatPrep) else FlatPrep(prep, parameters)
         return [self.problem(flat, observable) for observable in observables]
 
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:

@@ -4,15 +4,18 @@ import io
 
 import cirq
 import numpy as np
+import openqasm3
 import pennylane as qml
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import qasm2, qasm3, qpy
+from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator
 
 import elf_pl as elf
+from elf_pl.files.qasm3_runs import parse_program
 
 HEAD3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\n'
 seeds = st.integers(0, 10**6)
@@ -129,3 +132,63 @@ def test_brakets_gates_need_no_include(tmp_path, statement):
 def test_refusals(tmp_path, text, cause):
     with pytest.raises(ValueError, match=cause):
         unitary(tmp_path, text)
+
+
+def test_quantinuums_gates(tmp_path):
+    text = (
+        'OPENQASM 2.0;\ninclude "hqslib1.inc";\nqreg q[2];\n'
+        "U1q(0.3*pi,0.2*pi) q[0];\nZZ q[0],q[1];\nRZZ(0.4) q[0],q[1];\nRxxyyzz(0.1,0.2,0.3) q[0],q[1];\nRz(0.5) q[1];"
+    )
+    turn = qml.exp(np.cos(0.2 * np.pi) * qml.X(0) + np.sin(0.2 * np.pi) * qml.Y(0), -0.15j * np.pi)
+    pair = [0, 1]
+    gates = [turn, qml.IsingZZ(np.pi / 2 + 0.7, pair), qml.IsingXX(0.1, pair), qml.IsingYY(0.2, pair), qml.RZ(0.5, 1)]
+    assert same(unitary(tmp_path, text), qml.matrix(qml.tape.QuantumScript(gates), wire_order=pair))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("DECLARE ro BIT[2]\nH 0\nCNOT 0 1\nMEASURE 0 ro[0]\n", "looks like Quil"),
+        ("H 0\nCX 0 1\nTICK\nM 0 1\n", "looks like Stim"),
+        ("import cirq\nq = cirq.LineQubit(0)\n", "looks like Python"),
+    ],
+)
+def test_other_languages_are_named(tmp_path, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        unitary(tmp_path, text)
+
+
+def test_an_unbound_qpy_file_gets_advice_that_can_be_followed(tmp_path):
+    circuit = QuantumCircuit(1)
+    circuit.rx(Parameter("t"), 0)
+    with pytest.raises(ValueError, match="unbound parameters: t; call assign_parameters"):
+        unitary(tmp_path, in_qpy(circuit))
+
+
+STATEMENTS = [
+    "h q[0];",
+    "cx q[0] , q[ 1 ];",
+    "rz(-pi/2 + 3*0.5e-1) q[1];",
+    "u3(1, -(2 - .5), pi - 1 - 2) q;",
+    "rx(2**3) q[0];",
+    "rx(sin(1)) q[0];",
+    "rx(01) q[0];",
+    "barrier q[0], q[1];",
+    "inv @ s q[0];",
+    "gphase(0.5);",
+    "reset q[0];",
+    "x q[0:1];",
+    "for int i in {0, 1} x q[i];",
+    "for int i in [0:1] { h q[0]; rx(i) q[i]; z q[1]; }",
+    "gate g(a) b, c { rx(a / 2) b; cx b, c; }",
+    "box { y q[1]; }",
+    "const float a = 1.5;",
+]
+
+
+@given(st.lists(st.tuples(st.sampled_from(STATEMENTS), st.sampled_from(["", " ", "\n", "\n\n"])), max_size=8))
+def test_the_quick_parser_of_openqasm_3_agrees_with_the_reference(pieces):
+    text = HEAD3 + "".join(statement + gap for statement, gap in pieces)
+    ours, reference = parse_program(text), openqasm3.parse(text)
+    assert openqasm3.dumps(ours) == openqasm3.dumps(reference)
+    assert [s.span.start_line for s in ours.statements] == [s.span.start_line for s in reference.statements]

@@ -5,6 +5,7 @@ import warnings
 
 import cirq
 import h5py
+import numpy as np
 import pandas as pd
 import pennylane as qml
 import pytest
@@ -13,8 +14,10 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
 import elf_pl as elf
+from tests.helpers import close
 
 EXPECTED = {"": -1.5, "Z0 X2": 0.5, "Y1": 0.25}
+BAD_NUMBERS = ("-1,25", "-1.25 Ha", "n/a")
 
 
 def load(folder, text, **options):
@@ -50,6 +53,23 @@ FORMS = {
     "pytket, printed": "{(Zq[0], Xq[2]): 0.500000000000000, (): -1.50000000000000, (Yq[1]): 0.250000000000000}",
     "pytket, saved": '[{"string": [[["q", [0]], "Z"], [["q", [2]], "X"]], "coefficient": [0.5, 0.0]}, {"string": [],'
     '"coefficient": [-1.5, 0.0]}, {"string": [[["q", [1]], "Y"]], "coefficient": [0.25, 0.0]}]',
+    "pytket, placed": "{(Znode[0], Xnode[2]): 0.5, (): -1.5, (Ynode[1]): 0.25}",
+    "pytket, placed and saved": '[{"string": [[["node", [0]], "Z"], [["node", [2]], "X"]], "coefficient": [0.5, 0.0]},'
+    '{"string": [], "coefficient": [-1.5, 0.0]}, {"string": [[["node", [1]], "Y"]], "coefficient": [0.25, 0.0]}]',
+    "CUDA-Q, saved": "[3.0, 0.5, 0.0, 2.0, 0.0, 1.0, 2.0, 2.0, 0.25, -0.0, 1.0, 1.0, 3.0, -1.5, 0.0, 0.0]",
+    "CUDA-Q, older and saved": "[[2, 0, 1, 0.5, 0, 0, 3, 0, 0.25, 0, 0, 0, 0, -1.5, 0, 3], 3]",
+    "beside data and further operators": json.dumps(
+        {
+            "hamiltonian": {"III": [-1.5, 0], "ZIX": [0.5, 0], "IYI": [0.25, 0]},
+            "data": {
+                "n_qubits": 3,
+                "hf_array": [1, 1, 0],
+                "calculated_properties": {"HF": {"energy": -1.1, "converged": True}},
+                "auxiliary_operators": {"number_operator": {"III": [1.5, 0], "ZII": [-0.5, 0]}},
+            },
+        }
+    ),
+    "blocks that are parts of one sum": "# constant\n-1.5 III\n\n# layer 1\n0.5 ZIX\n\n# layer 2\n0.25 IYI",
     "Qulacs, printed": "0.5 Z 0 X 2 + -1.5  + 0.25 Y 1",
     "Qulacs, complex": "(0.5,0) Z 0 X 2 + (-1.5,0) I + (0.25,0) Y 1",
     "Qulacs, saved": json.dumps(
@@ -96,6 +116,14 @@ def test_thousands_that_can_mean_one_thing(tmp_path, text):
         ("offset = -0.5\n0.25 * ZZ", "line 1.*may belong"),
         ("Nuclear repulsion is 0.7 Ha\n0.25 * ZZ", "line 1.*may belong"),
         ("alpha: 3\n0.25 * ZZ", "line 1.*may belong"),
+        *((f'{{"offset": "{text}", "terms": {{"Z": 1}}}}', "'offset' must be a plain") for text in BAD_NUMBERS),
+        ('{"terms": {"Z": 1}, "nuclear_repulsion": "0.7 Ha"}', "may or may not include"),
+        ("0.5 Z0 Z1 + 0.25\nX0 X1", "line 2.*may go on with the term"),
+        ("# R=0.7\n0.5 ZZ\n0.1 XX\n# R=0.8\n0.4 ZZ\n0.2 XX", "line 4.*separate observables"),
+        ("pauli,coeff\n# point 1\nZZ,0.5\n# point 2\nZZ,0.4", "line 4.*separate observables"),
+        ("{(Za[0], Xb[0]): 0.5}", "registers 'a' and 'b'"),
+        ("[0.5, 0.25, 1.0, 2.0, 7.0]", "no Pauli words"),
+        (str(pd.DataFrame({"pauli": ["ZZ"] * 99, "coeff": 0.5})), "left something out"),
         ("ZZ\n0.5", "line 2.*constant or a word's coefficient"),
         ("II\n0.5\nZI\n0.25\nXX", "line 2.*constant or a word's coefficient"),
         ("R,pauli,coeff\n0.7,ZZ,0.5\n0.9,ZZ,0.4", "'R' varies"),
@@ -136,10 +164,34 @@ def test_too_many_terms_are_refused_before_they_are_parsed(tmp_path, monkeypatch
 
 
 def test_an_order_that_is_inferred_or_hinted_at_is_pointed_out(tmp_path):
-    for text, word in (("[('ZI', (1+0j))]", "Z1"), ("Saved from Qiskit\n1 ZI", "Z0")):
+    for text, word in (("[('ZI', (1+0j))]", "Z1"), ("Saved from Qiskit\n1 ZI", "Z0"), ("# Qiskit order\n1 ZI", "Z0")):
         (tmp_path / "h.txt").write_text(text)
         with pytest.warns(UserWarning, match="Qiskit"):
             assert terms_of(elf.load_observable(tmp_path / "h.txt")) == {word: 1}
+
+
+def test_blocks_that_repeat_their_words_are_pointed_out(tmp_path):
+    (tmp_path / "h.txt").write_text("# first\n0.5 ZZ\n0.25 XX\n# second\n0.5 ZZ\n0.5 XX")
+    with pytest.warns(UserWarning, match="repeats the words"):
+        assert terms_of(elf.load_observable(tmp_path / "h.txt")) == {"Z0 Z1": 1, "X0 X1": 0.75}
+
+
+@pytest.mark.parametrize("qubits", [cirq.GridQubit.rect(1, 3, 4, 2), cirq.NamedQubit.range(3, prefix="q")])
+def test_a_circuit_and_an_observable_saved_by_cirq_meet_on_their_qubits(tmp_path, qubits):
+    circuit = cirq.Circuit(cirq.ry(angle)(qubit) for angle, qubit in zip((0.3, 1.0, 2.0), qubits))
+    cirq.to_json(circuit, tmp_path / "c.json")
+    cirq.to_json(cirq.Z(qubits[2]) + 0.5 * cirq.X(qubits[1]), tmp_path / "h.json")
+    observable = elf.load_observable(tmp_path / "h.json")
+    for prep in (elf.load_circuit(tmp_path / "c.json"), circuit):
+        result = elf.estimate(prep, observable, seed=0)
+        assert close(result, np.cos(2.0) + 0.5 * np.sin(1.0), 1e-3) and not result.warnings
+
+
+def test_a_molecules_integrals_are_named_as_such(tmp_path):
+    with h5py.File(tmp_path / "h.hdf5", "w") as file:
+        file["basis"], file["one_body_integrals"], file["two_body_integrals"] = "sto-3g", np.eye(2), np.ones((2,) * 4)
+    with pytest.raises(ValueError, match=r"integrals.*Jordan-Wigner"):
+        elf.load_observable(tmp_path / "h.hdf5")
 
 
 def test_hamlib(tmp_path):
@@ -190,6 +242,9 @@ WRITERS = {
     "pandas, no index": lambda terms: frame(terms).to_csv(index=False),
     "pandas' series": lambda terms: pd.Series(terms).to_csv(),
     "pandas, named": lambda terms: frame(terms, columns=["pauli", "coeff"]).to_csv(sep=";", decimal=","),
+    "pandas, printed": lambda terms: str(frame(terms, columns=["pauli", "coeff"])),
+    "pandas, printed with no names": lambda terms: str(frame(terms)),
+    "pandas, printed with no index": lambda terms: frame(terms, columns=["pauli", "coeff"]).to_string(index=False),
     "pandas' JSON": lambda terms: frame(terms, columns=["pauli", "coeff"]).to_json(),
     "pandas' records": lambda terms: frame(terms, columns=["pauli", "coeff"]).to_json(orient="records"),
 }

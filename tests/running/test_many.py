@@ -92,3 +92,10 @@ def test_progress_is_steady_and_a_sums_interval_never_jumps(monkeypatch):
     widths = [step.interval[1] - step.interval[0] for step in result.history]
     assert max(widths) == widths[0]
     assert max(map(len, result.table().splitlines())) <= 80 and "anticommute" in result.table()
+
+
+def test_a_pauli_list_is_a_list_of_observables():
+    from qiskit.quantum_info import PauliList
+
+    results = elf.estimate_many([qml.RY(1.0, 0), qml.RY(2.0, 1)], PauliList(["IZ", "-ZI", "XI"]), seed=0)
+    assert [result.value for result in results] == pytest.approx([np.cos(1), -np.cos(2), np.sin(2)], abs=3e-3)

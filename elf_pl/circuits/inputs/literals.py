@@ -45,10 +45,8 @@ class _Reader:
                 return self._number(operand, depth) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as sign, right=right):
                 return self._number(left, depth) + self._number(right, depth) * (-1 if isinstance(sign, ast.Sub) else 1)
-            case ast.Subscript(
-                value=ast.Name(id="Iq" | "Xq" | "Yq" | "Zq" as name), slice=ast.Constant(value=int(wire))
-            ):
-                return f"{name[0]}{wire}"  # as pytket prints a letter on its default register
+            case ast.Subscript(value=ast.Name(id=name), slice=ast.Constant(value=int(wire))) if name[0] in "IXYZ":
+                return [[name[1:], [wire]], name[0]]  # pytket prints a letter on a register's qubit so
             case ast.Call():
                 return self._call(node, depth + 1)
         raise TextError(node.lineno, f"expected plain data, found {ast.unparse(node)[:40]!r}")

@@ -18,6 +18,9 @@ _WEIGHTY = re.compile(
     r"offset|const(?!ruct)|shift|identity|nuc|repulsion|core|scal(?:e|ing)|factor|multipl(?:ier|y|ied)|normali[sz]|\bsign\b",
     re.I,
 )
+_FURTHER_OPERATORS = re.compile(
+    r"aux(?:iliary)?(?:op|obs).*|(?:particle)?(?:number|dipole|spin|s|sz|parity|symmetry)op(?:erator)?s?"
+)
 _ORDER = re.compile(r"endian|order|convention|revers", re.I)
 _QISKIT_ORDER, _OUR_ORDER = re.compile(r"qiskit|little|right.to.left", re.I), re.compile(r"big|left.to.right", re.I)
 _DESCRIPTIVE = re.compile(
@@ -36,6 +39,11 @@ def key_of(name: Any) -> str:
 
 def is_weighty(name: str) -> bool:
     return bool(_WEIGHTY.search(name))
+
+
+def names_further_operators(name: str) -> bool:
+    """Tell whether a key holds operators that come with a Hamiltonian, and are no part of it."""
+    return bool(_FURTHER_OPERATORS.fullmatch(key_of(name)))
 
 
 def is_descriptive(name: str) -> bool:

@@ -49,6 +49,11 @@ class MarkedStates:
     wires: tuple[Hashable, ...]
     states: frozenset[int]
 
+    def lopsided(self) -> str | None:
+        """Return a marked bitstring whose mirror image is not marked."""
+        texts = (format(state, f"0{len(self.wires)}b") for state in sorted(self.states))
+        return next((text for text in texts if int(text[::-1], 2) not in self.states), None)
+
 
 def word_text(word: Word, labels: tuple[Hashable, ...]) -> str:
     names = ((word.letter(wire), labels[wire]) for wire in set_bits(word.support))
@@ -181,11 +186,12 @@ def _is_written(observable: Any) -> bool:
 def analyse(observable: Any, register: Register, qiskit_order: bool | None = None) -> PauliSum | Involution:
     """Bring any observable into one of the two forms, numbering its wires in ``register``."""
     if isinstance(observable, MarkedStates):
-        return _marked(observable, register, "marked states")
+        wires = observable.wires[::-1] if qiskit_order else observable.wires
+        return _marked(MarkedStates(wires, observable.states), register, "marked states")
     if isinstance(observable, str) and "." in observable and os.path.isfile(observable):
         raise ValueError(f"observable is taken as text, not as a file's name; use elf.load_observable({observable!r})")
     if _is_written(observable):
-        return _pauli_sum(parse_terms(observable, bool(qiskit_order), strict=False), register)
+        return _pauli_sum(parse_terms(observable, qiskit_order, strict=False), register)
     if isinstance(observable, qml.pauli.PauliWord):
         observable = qml.pauli.PauliSentence({observable: 1.0})
     if isinstance(observable, qml.pauli.PauliSentence) and len(observable) > MOST_JOINT_TERMS:
@@ -219,7 +225,7 @@ def squared(terms: PauliSum, labels: Sequence[Hashable]) -> Any:
     return qml.pauli.PauliSentence({word: weight.real for word, weight in square.items() if weight.real})
 
 
-def hermitian_unitary(observable: Any, register: Register, qiskit_order: bool = False) -> tuple[Gates, Marks]:
+def hermitian_unitary(observable: Any, register: Register, qiskit_order: bool | None = None) -> tuple[Gates, Marks]:
     """Return the basis change and the diagonal of a P, or refuse an observable that is not its own inverse."""
     found: PauliSum | Involution | None = analyse(observable, register, qiskit_order)
     if isinstance(found, PauliSum):

@@ -92,13 +92,17 @@ class _Parser:
         """Yield each term with its line."""
         if depth > MOST_NESTING:
             self.fail(f"brackets nest more than {MOST_NESTING} deep")
-        count = 0
+        count, may_run_on = 0, False
         self.skip_lines()
         while self.next and not self.at(")"):
-            sign = 1
+            if may_run_on and self.at(*_WORDS):
+                self.fail("this word may go on with the term of the line before; join the lines, or put a + between")
+            sign, follows_a_sign = 1, count > 0 and self.at("+", "-")
             while self.at("+", "-", "line"):
                 sign *= -1 if self.at("-") else 1
                 self.take()
+            # Where signs join the terms, a bare line break after one with a number may be a mere wrap.
+            may_run_on = follows_a_sign and self.at("number", "pair", "(")
             line, terms = self.line, self.product(depth)
             if (count := count + len(terms)) > MOST_TERMS:
                 self.fail(TOO_MANY_TERMS)

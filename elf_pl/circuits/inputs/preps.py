@@ -1,7 +1,8 @@
 """Recording a prep once, and flattening it to plain gates."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,28 @@ def wire_list(name: str, labels: Any) -> list[Hashable]:
         raise ValueError(f"{name} must be distinct wire labels, got {labels!r}") from None
 
 
-class Register:
-    """Numbers wire labels in the order they are met."""
+class LoadedCircuit(qml.tape.QuantumScript):
+    """A circuit from a file. If its qubits had names, ``aliases`` gives the wire of each."""
 
-    def __init__(self, labels: Iterable[Hashable] = ()) -> None:
+    aliases: Mapping[Hashable, int] = MappingProxyType({})
+
+
+def aliases_of(prep: Any) -> Mapping[Hashable, int]:
+    return prep.aliases if isinstance(prep, LoadedCircuit) else {}
+
+
+def declares_its_wires(prep: Any) -> bool:
+    """Tell whether a circuit lists even its idle wires, so that any other is a slip."""
+    return is_from(prep, "qiskit") or isinstance(prep, LoadedCircuit)
+
+
+class Register:
+    """Numbers wire labels in the order they are met. ``aliases`` are further names of wires."""
+
+    def __init__(self, labels: Iterable[Hashable] = (), aliases: Mapping[Hashable, int] | None = None) -> None:
         self.index: dict[Hashable, int] = {}
+        self.aliases = dict(aliases or {})
+        self.aliases |= {qubit.name: wire for qubit, wire in self.aliases.items() if hasattr(qubit, "name")}
         self.numbers(labels)
 
     def numbers(self, labels: Iterable[Hashable]) -> tuple[int, ...]:
@@ -41,6 +59,8 @@ class Register:
 
     def resolve(self, label: Hashable) -> Hashable:
         """Return the wire that a user means: on Cirq qubits, i is the i-th in order and a string is a NamedQubit."""
+        if label in self.aliases:
+            return self.aliases[label]
         if label not in self.index and is_from(label, "cirq") and getattr(label, "name", None) in self.index:
             return label.name  # type: ignore[attr-defined]
         if label in self.index or not self.index or not is_from(next(iter(self.index)), "cirq"):

@@ -1,5 +1,6 @@
 """Observables as lists and mappings, from JSON or from Python. Every key is used, known to be harmless, or refused."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Number
@@ -26,6 +27,7 @@ from elf_pl.circuits.inputs.pauli_text import on_wires, parse_number, parse_word
 TERMS_KEYS = {"terms", "paulis", "hamiltonian", "observable", "operator", "operatorlist", "pauliterms", "paulisum"}
 TERMS_KEYS |= {"qubithamiltonian", "qubitoperator", "paulilist", "data", "h"}
 _ENTRY_ROLES = {"word": WORD_KEYS, "real": REAL_KEYS, "imaginary": IMAGINARY_KEYS, "wires": WIRE_KEYS}
+_LIKE_A_NUMBER = re.compile(r"[-+~(\s]*[\d.,' ]*\d(?:e[-+]?\d+)?\)?\s*[a-z%_]*|n/?a|nan|[-+]?inf\w*|\?+", re.I)
 _EXAMPLE = 'expected a Pauli word and a coefficient, as in ["ZZII", 0.5]'
 
 
@@ -63,8 +65,11 @@ def _coefficient(value: Any) -> complex | None:
     return None if real is None or imaginary is None else real + 1j * imaginary
 
 
-def _letter(item: Any) -> str:
-    """Return one letter on one wire as text, from the forms of OpenFermion, pytket and Qulacs."""
+def _letter(item: Any, registers: set[str]) -> str:
+    """Return one letter on one wire as text, from the forms of OpenFermion, pytket and Qulacs.
+
+    ``registers`` gathers the names of pytket's registers, of which an observable may have one.
+    """
     if isinstance(item, str) and any(map(str.isdigit, item)):
         return item
     if pairs := _pairs(item):
@@ -75,7 +80,11 @@ def _letter(item: Any) -> str:
         if all(map(_is_whole, item)):
             raise ValueError(FERMIONIC)
         letter, wire = item if str(item[0]).upper() in tuple("IXYZ") else item[::-1]
-        if _is_list(wire) and len(wire) == 2 and wire[0] == "q" and _is_list(wire[1]) and len(wire[1]) == 1:
+        if _is_list(wire) and len(wire) == 2 and isinstance(wire[0], str) and _is_list(wire[1]) and len(wire[1]) == 1:
+            registers.add(wire[0])
+            if len(registers) > 1:
+                names = " and ".join(map(repr, sorted(registers)))
+                raise ValueError(f"the registers {names} have no common numbering; put all qubits in one register")
             wire = wire[1][0]
         if str(letter).upper() in tuple("IXYZ") and str(wire).isdigit():
             return f"{letter}{wire}"
@@ -104,6 +113,7 @@ class _Reader:
     def __init__(self, dense: DenseWords) -> None:
         self.dense = dense
         self.constants: list[Term] = []
+        self.registers: set[str] = set()
 
     def entries(self, data: Any, depth: int = 0) -> list[Any]:
         """Return the terms' entries, from under any keys that wrap them."""
@@ -117,6 +127,8 @@ class _Reader:
         if {key_of(key) in REAL_KEYS for key, _ in columns} == {True, False}:
             return self._from_columns(pairs, columns)
         wrapped = [pair for pair in named if key_of(pair[0]) in TERMS_KEYS and (_pairs(pair[1]) or _is_list(pair[1]))]
+        if len(wrapped) > 1:  # beside a more telling name, "data" describes the observable
+            wrapped = [pair for pair in wrapped if key_of(pair[0]) != "data" or _is_an_observable(pair[1])]
         if len(wrapped) > 1:
             raise ValueError(f"both {wrapped[0][0]!r} and {wrapped[1][0]!r} hold terms; keep one")
         rest = [pair for pair in pairs if not (wrapped and pair[0] == wrapped[0][0] and pair[1] is wrapped[0][1])]
@@ -152,17 +164,22 @@ class _Reader:
 
     def beside_the_terms(self, key: str, value: Any, described: bool = False) -> None:
         """Use a key that holds no terms, or make sure that it is harmless. Under ``metadata``, any name is."""
+        is_data = key_of(key) == "data"
+        if metadata.names_further_operators(key) and (_pairs(value) is not None or _is_list(value)):
+            return
         if (order := metadata.stated_order(key, value)) is not None:
             if self.dense.qiskit_order and not order:
                 raise ValueError(f"{key!r} says that the order is not Qiskit's, which was asked for")
             self.dense.qiskit_order = order
         elif not described and key_of(key) in metadata.CONSTANT_KEYS and (constant := _coefficient(value)) is not None:
             self.constants.append((constant, ()))
-        elif metadata.is_weighty(key) and _coefficient(value):
+        elif not described and key_of(key) in metadata.CONSTANT_KEYS and value is not None:
+            raise ValueError(f"{key!r} must be a plain number, such as -1.25, found {value!r:.40}")
+        elif metadata.is_weighty(key) and (_coefficient(value) or _is_miswritten_number(value)):
             raise ValueError(
                 f"the terms may or may not include {key!r}; add it to them if they do not, and delete the key"
             )
-        elif (pairs := _pairs(value)) is not None and (described or metadata.is_descriptive(key)):
+        elif (pairs := _pairs(value)) is not None and (described or metadata.is_descriptive(key) or is_data):
             for inner, item in pairs:
                 self.beside_the_terms(str(inner), item, described=True)
         elif isinstance(value, str) and _scalar(value) is None:
@@ -199,10 +216,25 @@ class _Reader:
             items = _pairs(word) if not _is_list(word) else word
             if items is None:
                 raise ValueError(f"expected one Pauli word, found {word!r:.60}")
-            word = " ".join(map(_letter, items))
+            if len(items) == 2 and _is_list(items[0]) and items[1] in tuple("IXYZ"):  # pytket's word of one letter
+                items = [items]
+            word = " ".join(_letter(item, self.registers) for item in items)
         if word.lstrip().startswith(("+_", "-_")):
             raise ValueError(FERMIONIC)
         return parse_word(word, self.dense)
+
+
+def _is_miswritten_number(value: Any) -> bool:
+    """Tell whether text that is no number may stand for one, as with a unit or a decimal comma."""
+    return isinstance(value, str) and _scalar(value) is None and bool(_LIKE_A_NUMBER.fullmatch(value.strip()))
+
+
+def _is_an_observable(value: Any) -> bool:
+    """Tell whether a list or a mapping has terms as its own entries."""
+    pairs = _pairs(value)
+    if pairs is None:
+        return _holds_terms(value)
+    return any(_holds_terms([[key, item]]) or (key_of(key) in TERMS_KEYS and _holds_terms(item)) for key, item in pairs)
 
 
 def _holds_terms(value: Any) -> bool:

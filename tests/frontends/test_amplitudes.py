@@ -44,8 +44,8 @@ def test_noise_pulls_a_lopsided_set_toward_its_share_of_all_states():
 def test_qiskit_bit_order():
     circuit = QuantumCircuit(3)
     circuit.initialize(np.sqrt(np.arange(8) / 28), range(3))
-    result = elf.estimate_probability(circuit, "100"[::-1], seed=0)
-    assert close(result, Statevector(circuit).probabilities_dict()["100"], 1e-3)
+    result = elf.estimate_probability(circuit, "100"[::-1], qiskit_order=False, seed=0)
+    assert close(result, Statevector(circuit).probabilities_dict()["100"], 1e-3) and not result.warnings
 
 
 def qiskit_phase():

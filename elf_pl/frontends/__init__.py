@@ -1,0 +1,1 @@
+"""The doors into the product beside ``estimate``. Each is thin, and stands on ``running``."""

@@ -1,0 +1,89 @@
+"""The probability of marked bitstrings."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pennylane as qml
+
+from elf_pl import _checks
+from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.inputs.observables import MarkedStates
+from elf_pl.circuits.inputs.preps import wire_list
+from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.frontends.qiskit_problems import grover_slips, objective_wires, post_processed
+from elf_pl.inference.result import Result
+from elf_pl.running.estimation import Interrupted, estimate
+
+MOST_LISTED_WIRES = 20  # a predicate is called on every bitstring
+
+
+def _state(bits: Any, width: int) -> int:
+    text = (
+        bits if isinstance(bits, str) else "".join(str(int(bit)) for bit in bits) if isinstance(bits, Iterable) else ""
+    )
+    if len(text) != width or text.strip("01"):
+        raise ValueError(f"a marked bitstring needs one 0 or 1 for each of the {width} wires, got {bits!r}")
+    return int(text, 2)
+
+
+def estimate_probability(prep: Any, marked: Any = None, wires: Any = None, **options: Any) -> Result:
+    """Estimate the probability that some wires are in one of the marked states.
+
+    Args:
+        prep: as for :func:`estimate`. Or an ``EstimationProblem`` of qiskit-algorithms, with no ``marked`` or
+            ``wires``; the value and the interval are then those after its ``post_processing``.
+        marked: a ``qml.Projector``, a bitstring or a list of them, or a function that is given a bitstring such as
+            ``"011"`` and tells whether it is marked. Character i belongs to ``wires[i]``; with ``qiskit_order``,
+            the last character belongs to the first wire.
+        wires: by default all of the prep's, in order. A projector brings its own.
+        options: those of :func:`estimate`. ``precision`` and the interval are in units of probability.
+
+    >>> round(estimate_probability(qml.Hadamard(0), ["1"], backend="default.qubit", seed=0).value, 2)
+    0.5
+    """
+    if is_from(prep, "qiskit_algorithms") and hasattr(prep, "objective_qubits"):
+        if marked is not None or wires is not None:
+            raise ValueError("an EstimationProblem has its own good states; leave out marked and wires")
+        return _estimate_problem(prep, options)
+    flat = FlatPrep(prep, options.pop("parameters", None), closed=True)
+    if isinstance(marked, qml.operation.Operator):
+        if not isinstance(marked, qml.Projector) or wires is not None:
+            raise ValueError("an operator as marked must be a qml.Projector, and then wires must be left out")
+        return estimate(flat, marked, **options)
+    return estimate(flat, _marked_states(marked, flat.labels if wires is None else wires), **options)
+
+
+def _marked_states(marked: Any, wires: Any) -> MarkedStates:
+    wires = tuple(wire_list("wires", wires))
+    if not wires:
+        raise ValueError("wires must name at least one wire")
+    if callable(marked):
+        return MarkedStates(wires, _satisfying(marked, len(wires)))
+    if not isinstance(marked, Iterable):
+        raise TypeError(f"marked must be a qml.Projector, bitstrings or a predicate; got {marked!r}")
+    listed = [marked] if isinstance(marked, str) else marked
+    return MarkedStates(wires, frozenset(_state(bits, len(wires)) for bits in listed))
+
+
+def _estimate_problem(problem: Any, options: dict[str, Any]) -> Result:
+    """Qiskit hands ``is_good_state`` a bitstring whose last character is the first objective qubit, whatever we ask."""
+    parameters = options.pop("parameters", None)
+    flat = FlatPrep(problem.state_preparation, parameters)
+    marked = _marked_states(lambda bits: problem.is_good_state(bits[::-1]), objective_wires(problem))
+    flat.slips = grover_slips(problem, marked, parameters)
+    if options.get("qiskit_order") is not None:
+        _checks.flag("qiskit_order", options["qiskit_order"])
+    options["qiskit_order"] = False
+    try:
+        result = estimate(flat, marked, **options)
+    except Interrupted as interrupt:
+        raise Interrupted(post_processed(interrupt.result, problem.post_processing)) from None
+    return post_processed(result, problem.post_processing)
+
+
+def _satisfying(predicate: Callable[[str], Any], width: int) -> frozenset[int]:
+    if width > MOST_LISTED_WIRES:
+        raise ValueError(
+            f"a predicate may span {MOST_LISTED_WIRES} wires, got {width}; compute it onto one wire in the prep"
+        )
+    return frozenset(state for state in range(2**width) if predicate(format(state, f"0{width}b")))
