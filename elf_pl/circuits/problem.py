@@ -11,7 +11,7 @@ import numpy as np
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import Gates, wires_of
-from elf_pl.circuits.inputs.observables import Involution, analyse, word_text
+from elf_pl.circuits.inputs.observables import Entry, Involution, analyse, word_text
 from elf_pl.circuits.inputs.preps import Register, aliases_of
 from elf_pl.circuits.inputs.slips import likely_slips, stray_wires
 from elf_pl.circuits.light_cones import FlatPrep
@@ -33,6 +33,13 @@ def _words_within(form: Involution) -> list[Word]:
     """Return words of whose products an involution is a sum."""
     turned = wires_of(form.basis)
     return [*z_words({*form.marks.wires, *turned}), *(Word(1 << wire, 0) for wire in turned)]
+
+
+def _pattern_of(form: Involution) -> tuple[int, int]:
+    """Return the one marked state as a pattern whose bit j is the j-th wire in order, and the number of its bits."""
+    wires, (state,) = form.marks.wires, form.marks.marked
+    bits = {wire: state >> place & 1 for place, wire in enumerate(reversed(wires))}
+    return sum(bits[wire] << place for place, wire in enumerate(sorted(wires))), len(wires)
 
 
 class Problem:
@@ -65,6 +72,7 @@ class Problem:
         else:
             self.words, self.coefficients, self.mixed_value = form.words, form.coefficients, 0.0
             self.names = [word_text(word, self.labels) for word in form.words]
+        self.entry = _pattern_of(form) if isinstance(observable, Entry) and isinstance(form, Involution) else None
         measured = [self.labels[wire] for wire in set_bits(self._support(range(len(self.coefficients))))]
         self.slips += stray_wires(self.prep.labels, measured, self.prep.closed)
         affordable = len(self.coefficients) * len(self.prep.gates) <= MOST_GATE_VISITS
@@ -125,7 +133,9 @@ class Problem:
         return self._blueprint(self._support(terms), basis, words, marks=marks, ancilla=self.ancilla, work=self.work)
 
     def group(self, terms: Sequence[int]) -> Blueprint:
-        """Return the blueprint that samples commuting terms together."""
+        """Return the blueprint that samples commuting terms together, or else the wires of an involution."""
+        if isinstance(self.form, Involution):
+            return self.for_folding([])
         return self._sampling([self.words[term] for term in terms])
 
     def _sampling(self, words: Sequence[Word]) -> Blueprint:

@@ -102,12 +102,14 @@ def plan(circuit: str | None, observable: str | None, as_json: bool, **options: 
 @click.option("--noise", type=click.Choice(["learn", "decay", "none"]), help="In place of the run's noise model.")
 @fidelity_options
 @click.option("--confidence", type=float, help="In place of the run's.")
+@click.option("--good-share", type=float, help="For a table: the share of all bitstrings that are good.")
 @json_option
 @terms_option
 @plot_option
 def analyze(
     journal: str,
     confidence: float | None,
+    good_share: float | None,
     as_json: bool,
     terms: bool,
     plot: str | None,
@@ -119,7 +121,8 @@ def analyze(
     JOURNAL is a run's journal, or a table with the columns depth, shots and good, which gives the probability of good.
     """
     check_plot(plot)
-    results = elf.analyze_many(journal, noise=noise_from(noise, **fidelities), confidence=confidence)
+    model = noise_from(noise, **fidelities)
+    results = elf.analyze_many(journal, noise=model, confidence=confidence, good_share=good_share)
     return show(results, [f"value {number}" for number in range(1, len(results) + 1)], as_json, terms, plot)
 
 

@@ -78,6 +78,7 @@ class Contents:
 
 def partition_fields(partition: Partition) -> dict[str, Any]:
     fields = vars(partition) | {"folded": [vars(layout) for layout in partition.folded]}
+    del fields["outcome"]  # only the device has distributions, and it keeps no journal
     return {"floor" if name == "mixed_value" else name: value for name, value in fields.items()}
 
 

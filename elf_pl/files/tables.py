@@ -81,13 +81,29 @@ def table_of(header: tuple[int, list[str]], lines: Sequence[tuple[int, str]], de
     return Table(header_line, names, rows, delimiter)
 
 
+def _commented_header(text: str, first_row: int) -> list[tuple[int, str]]:
+    """Return the comments above the first row as lines, the last first. NumPy writes its header as one."""
+    above = list(enumerate(text.split("\n")[: first_row - 1], 1))
+    return [(number, line.strip().lstrip("#")) for number, line in reversed(above) if line.strip().startswith("#")]
+
+
+def _under(header: tuple[int, str], names: list[str], rows: Sequence[tuple[int, str]], delimiter: str) -> Table:
+    if delimiter == " " and (printed := printed_table(header, rows)):
+        return printed
+    if rows and len(cells_of(rows[0][1], delimiter, rows[0][0])) == 1:  # the header was typed by hand
+        fitting = (other for other in DELIMITERS if len(cells_of(rows[0][1], other, rows[0][0])) == len(names))
+        delimiter = next(fitting, delimiter)
+    return table_of((header[0], names), rows, delimiter)
+
+
 def read_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
     """Return the table under the first line that is a header. The lines before it are taken as its title."""
     lines = content_lines(text)
-    for index, (number, line) in enumerate(lines):
+    commented = _commented_header(text, lines[0][0]) if lines else []
+    for number, line in (*lines, *commented):
         for delimiter in DELIMITERS:
             if len(names := cells_of(line, delimiter, number)) > 2 and is_header(names):
-                return table_of((number, names), lines[index + 1 :], delimiter)
+                return _under((number, line), names, [row for row in lines if row[0] > number], delimiter)
     return None
 
 

@@ -13,6 +13,7 @@ from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.likelihood.priors import Histogram
 
 COLUMNS = 80
+LOPSIDED = 0.15  # share of the half-width by which a value may be off centre, and still be printed with +-
 JOINED = (
     "An elf term of several words is joined: they anticommute, so their weighted sum is measured as one. "
     "A word's coefficient in the observable is its weight times the row's coefficient."
@@ -140,8 +141,12 @@ class Result:
     def _rows(self) -> list[tuple[str, str]]:
         digits = min(15, max(2, 1 - math.floor(math.log10(self.half_width)))) if self.half_width else 8
         low, high = self.interval
+        above, below = high - self.value, self.value - low
+        error = f"+- {self.half_width:.{digits}f}"
+        if abs(above - self.half_width) > max(LOPSIDED * self.half_width, 10.0**-digits):
+            error = f"+{above:.{digits}f} -{below:.{digits}f}"
         rows = [
-            ("value", f"{self.value:.{digits}f} +- {self.half_width:.{digits}f}"),
+            ("value", f"{self.value:.{digits}f} {error}"),
             (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
         ]

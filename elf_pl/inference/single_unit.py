@@ -57,9 +57,9 @@ class SingleUnit(Subject):
 
     def _own(self) -> Interval:
         value, low, high = own = self.state.interval
-        if self.precision is None or not MARGIN_FROM < own.half_width / self.precision < 1 - 1e-6:
+        if self.precision is None or not MARGIN_FROM < own.reach / self.precision < 1 - 1e-6:
             return own
-        margin = min(MOST_MARGIN * own.half_width, (self.precision - own.half_width) * 0.99)
+        margin = min(MOST_MARGIN * own.half_width, (self.precision - own.reach) * 0.99)
         return Interval(value, max(low - margin, -1.0), min(high + margin, 1.0))
 
     def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
@@ -67,10 +67,20 @@ class SingleUnit(Subject):
         value, *ends = (self.offset + self.scale * number for number in own)
         return Interval(value, min(ends), max(ends))
 
+    def half_width(self) -> float:
+        return self.interval().half_width * self._lopsidedness()
+
+    def _lopsidedness(self) -> float:
+        """Return by what factor a value at an end of its range reaches further than the half-width."""
+        own = self._own()
+        return own.reach / own.half_width if self.state.interval.end and own.half_width else 1.0
+
+    def is_at_an_end(self) -> bool:
+        return bool(self.state.interval.end)
+
     def _main_half_width(self) -> float:
-        return abs(self.scale) * min(
-            self.state.interval.half_width, WIDEST * math.sqrt(self.state.linear_model.variance)
-        )
+        half_width = min(self.state.interval.half_width, WIDEST * math.sqrt(self.state.linear_model.variance))
+        return abs(self.scale) * half_width * self._lopsidedness()
 
     def limit_of_half_width(self) -> float:
         return self._main_half_width() * math.sqrt(self.state.floor_share)
@@ -90,11 +100,12 @@ class SingleUnit(Subject):
         if self.precision is None:
             return math.inf
         value, low, high = self._own()
-        wanted = theta_half_width(min(max(0.0, low), high) if unguided else value, self.precision)
+        precision = self.precision / self._lopsidedness()
+        wanted = theta_half_width(min(max(0.0, low), high) if unguided else value, precision)
         now = (math.acos(low) - math.acos(high)) / 2
         if now > 2 * wanted:  # the shape will have changed by the end
             now = max(now, -special.ndtri((1 - self.settings.confidence) / 2) * self.state.posterior.marginal.std)
-        return max(math.log(now / wanted), math.log((high - low) / 2 / self.precision) / 2, 0.0)
+        return max(math.log(now / wanted), math.log((high - low) / 2 / precision) / 2, 0.0)
 
     def plan(self, turn: Turn) -> list[Request]:
         state, rng = self.state, self.settings.rng(turn.number)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from elf_pl.inference.distribution_entry import DistributionEntry
 from elf_pl.inference.planning.price import Tariff
 from elf_pl.inference.run import Run
 from elf_pl.inference.settings import Settings
@@ -17,6 +18,8 @@ def start_run(settings: Settings, partition: Partition, tariffs: Sequence[Tariff
     tariffs = tariffs or [Tariff()] * partition.parts
     if partition.folded and settings.may_fold:
         return Run(FoldingSum(settings, partition, tariffs))
+    if partition.outcome:
+        return Run(DistributionEntry(settings, partition, tariffs))
     if partition.is_one_unit:
         return Run(single_unit(UnitState(settings, tariffs[0], mixed_value=partition.mixed_value), partition))
     return Run(WeightedSum(settings, partition, tariffs))

@@ -89,6 +89,10 @@ class Subject(ABC):
         """Whether it is about to measure by another method than its interval comes from."""
         return False
 
+    def is_at_an_end(self) -> bool:
+        """Tell whether the value is one P's, and its interval touches an end of its range."""
+        return False
+
     def doubts(self) -> set[Doubt]:
         return set()
 

@@ -43,11 +43,13 @@ def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futil
     misfits = evidence.misfits()
     no_signal = bool(course.shots) and (evidence.pure_noise(course.queries) or not evidence.has_signal())
     value, low, high = subject.interval(subject.states if no_signal or futility else misfits)
-    if precision is not None and high - low <= 2 * precision:  # then value +- precision is to hold the interval
+    narrow = precision is not None and high - low <= 2 * precision
+    if precision is not None and narrow and not subject.is_at_an_end():  # value +- precision is to hold the interval
         value = min(max(value, high - precision), low + precision)
     nothing_folded = not course.shots and subject.folded_error() is not None  # the budget was below its smallest round
     spent_as_asked = precision is None and limit is not None and not nothing_folded
-    reached = not futility and (subject.precise() or spent_as_asked)
+    good_enough = narrow and subject.is_at_an_end() and not subject.has_rival_peak()  # though a run aims for more
+    reached = not futility and (subject.precise() or good_enough or spent_as_asked)
     interval, untested = Interval(value, low, high), evidence.untested()
     floor = min(subject.floor(), interval.half_width)
     if limit is Limit.FLOOR and not subject.at_floor():  # further rounds brought nothing, whatever the model expects

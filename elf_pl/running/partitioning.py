@@ -9,7 +9,7 @@ from elf_pl.circuits.blueprint import WIDE
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.settings import Settings
-from elf_pl.inference.sums.partition import Partition, worth_measuring
+from elf_pl.inference.sums.partition import Outcome, Partition, worth_measuring
 from elf_pl.running.expected_noise import expected_noise
 from elf_pl.running.folded_layouts import layouts_for
 from elf_pl.running.options import Options
@@ -40,9 +40,12 @@ def _partition(
     several, learning = len(units) > 1, settings.noise is None
     groups = problem.groups(terms, most_wires) if several and not learning and settings.scheme == "af" else []
     sizes = [problem.size(unit) for unit in units] if learning and (several or settings.may_fold) else []
-    return Partition(
+    partition = Partition(
         problem.offset, problem.coefficients, problem.names, [*units, *others], groups, sizes, problem.mixed_value
     )
+    if problem.entry and units and not learning and settings.scheme == "af":
+        return dataclasses.replace(partition, groups=[[0]], outcome=Outcome(*problem.entry))
+    return partition
 
 
 def _layer_gates(problem: Problem, partition: Partition, options: Options) -> list[float | None]:

@@ -55,6 +55,10 @@ class MarkedStates:
         return next((text for text in texts if int(text[::-1], 2) not in self.states), None)
 
 
+class Entry(MarkedStates):
+    """One basis state, whose probability is estimated along with those of all the others."""
+
+
 def word_text(word: Word, labels: tuple[Hashable, ...]) -> str:
     names = ((word.letter(wire), labels[wire]) for wire in set_bits(word.support))
     return " ".join(f"{letter}{label}" if isinstance(label, int) else f"{letter}({label})" for letter, label in names)

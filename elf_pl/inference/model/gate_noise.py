@@ -147,6 +147,12 @@ class GateNoisePosterior(Posterior):
     def _misfit(self) -> float:
         return sum(best_fit(*pair) for pair in self.counts.values()) - self._log_likelihood.max()
 
+    @property
+    def log_evidence(self) -> float:
+        """The counts' weights depend on the fit. So this is the density of their means, which does not."""
+        per_design = (math.log(information(*pair)) / 2 - best_fit(*pair) for pair in self.counts.values())
+        return super().log_evidence + sum(per_design)
+
     def _outgrown(self) -> bool:
         left, width, mass = self.marginal.left, self.marginal.width, self.marginal.mass
         gaps = np.append(left, np.pi) - np.append(0, left + width) > width.min() / 2

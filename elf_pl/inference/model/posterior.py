@@ -151,6 +151,11 @@ class Posterior:
         """How many nats better than fair coins the best point explains the counts."""
         return float(self._log_likelihood.max())
 
+    @property
+    def log_evidence(self) -> float:
+        """The log of the counts' probability, up to a constant that depends on the counts alone."""
+        return float(np.logaddexp.reduce(self._log_joint(), axis=None))
+
     def noise_weights(self, prior: NoisePrior | None = None) -> Floats:
         """Return the posterior weight of each noise point, under another prior if one is given."""
         weights = self.joint.sum(axis=0)

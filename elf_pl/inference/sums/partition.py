@@ -3,12 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from elf_pl.inference.folding.layout import Layout
 
 NEGLIGIBLE = 0.02  # share of the precision that skipped terms may take up together
+
+
+class Outcome(NamedTuple):
+    """One pattern of so many measured bits."""
+
+    pattern: int
+    bits: int
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,7 @@ class Partition:
         folded: the same terms once more, as sets that share folded circuits.
         layer_gates: with those, a layer's error for each unit, counted in the gates of the first layout. It is None
             where ELF is not on offer.
+        outcome: for an entry of a distribution, what it counts in the plain shots of its one group.
 
     Parts are numbered units first, then groups, then folded groups.
     """
@@ -36,6 +45,7 @@ class Partition:
     mixed_value: float = 0.0
     folded: Sequence[Layout] = ()
     layer_gates: Sequence[float | None] = ()
+    outcome: Outcome | None = None
 
     @property
     def parts(self) -> int:
@@ -57,7 +67,9 @@ class Partition:
 
     def words(self, part: int) -> int:
         """Return how many +-1 outcomes one shot of a unit or a group gives."""
-        return 1 if part < len(self.units) else len(self.groups[part - len(self.units)])
+        if part < len(self.units):
+            return 1
+        return self.outcome.bits if self.outcome else len(self.groups[part - len(self.units)])
 
     def label(self, terms: Sequence[int], scale: float) -> str:
         if len(terms) == 1 and self.coefficients[terms[0]] == scale:

@@ -2,9 +2,9 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -12,15 +12,17 @@ from pennylane.devices import preprocess
 from pennylane.devices.modifiers import single_tape_support
 
 from elf_pl import _checks
-from elf_pl.circuits.inputs.observables import Involution, MarkedStates, squared
-from elf_pl.circuits.light_cones import FlatPrep
-from elf_pl.circuits.problem import Problem
+from elf_pl.frontends.pennylane_device.errors import DeviceInputError
+from elf_pl.frontends.pennylane_device.gradients import with_safe_gradients
+from elf_pl.frontends.pennylane_device.measurements import Measurement, measurements_of
+from elf_pl.frontends.pennylane_device.steps import StepWatch
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import Result
+from elf_pl.inference.settings import checked_settings
 from elf_pl.running.estimation import solve
-from elf_pl.running.options import Options, checked_options
+from elf_pl.running.options import checked_options
 
-MOST_PROBS_WIRES = 8  # each of the 2^n entries is a value of its own
+DEFAULT_PRECISION = checked_settings().precision
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
 NO_SAMPLES = (
     "ELF circuits never sample the prepared state. Use qml.probs for its distribution, or default.qubit for samples"
@@ -30,10 +32,6 @@ NO_CHANNELS = (
     "elf.qubit runs the circuit backwards too, which the noise channel {} cannot be. Put the noise on the backend: "
     'qml.device("elf.qubit", backend=qml.add_noise(qml.device("default.mixed", wires=...), model))'
 )
-
-
-class DeviceInputError(qml.exceptions.DeviceError, ValueError):
-    """A circuit that the device cannot estimate."""
 
 
 def _check_measurement(measurement: Any) -> None:
@@ -63,22 +61,12 @@ def _with_plain_numbers(tape: Any) -> Any:
     return tape if plain else qml.transforms.convert_to_numpy_parameters(tape)[0][0]
 
 
-class _Measurement(NamedTuple):
-    """The values that a measurement needs, each to a share of the precision, and how they make its answer."""
-
-    problems: list[Problem]
-    shares: list[float]
-    answer: Callable[[Sequence[float]], Any]
-
-
-def _variance(problem: Problem, problem_for: Callable[[Any], Problem]) -> _Measurement:
-    """With the constant taken out, the variance is <O^2> - <O>^2, and |<O>| is at most the sum of the coefficients."""
-    size, offset = sum(map(abs, problem.coefficients)), problem.offset
-    if isinstance(problem.form, Involution) or len(problem.words) <= 1:  # O^2 is a constant
-        return _Measurement([problem], [1 / (2 * size or 1)], lambda values: size**2 - (values[0] - offset) ** 2)
-    square = problem_for(squared(problem.form, problem.labels))
-    shares = [0.5**0.5 / (2 * size), 0.5**0.5]  # the two errors are independent
-    return _Measurement([problem, square], shares, lambda values: max(values[1] - (values[0] - offset) ** 2, 0.0))
+def _without_idle_rotations(tape: Any) -> Any:
+    """Rotations by zero carry derivatives, and would cost real gates."""
+    gates = [
+        qml.Identity(op.wires) if isinstance(op, qml.PauliRot) and op.data[0] == 0 else op for op in tape.operations
+    ]
+    return tape.copy(operations=gates)
 
 
 @single_tape_support
@@ -95,7 +83,7 @@ class ElfQubit(qml.devices.Device):
 
     Attributes:
         last_results: a :class:`Result` for each value of the last batch, in order. A variance needs one or two,
-            and ``qml.probs`` one for each entry.
+            and ``qml.probs`` one for each entry, as it was before they were made to sum to 1.
 
     ``qml.Tracker`` records ``batches``, ``executions``, ``results``, ``shots``, ``queries``, ``rounds`` and ``price``.
     """
@@ -109,12 +97,17 @@ class ElfQubit(qml.devices.Device):
             raise DeviceInputError("qiskit_order applies to observables given as text, and a device is given none")
         super().__init__(wires=wires)
         self.options: dict[str, Any] = options | {"backend": checked_options(**options).backend}  # connects once
+        self._steps = StepWatch()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self.last_results: tuple[Result, ...] = ()
 
     @property
     def name(self) -> str:
         return "elf.qubit"
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        precision = self.options.get("precision", DEFAULT_PRECISION)
+        return with_safe_gradients(super().setup_execution_config(config, circuit), circuit, precision)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         program = qml.CompilePipeline()
@@ -129,7 +122,8 @@ class ElfQubit(qml.devices.Device):
             options = replace(options, settings=replace(options.settings, haste=TUNING.haste))
         tapes = [_with_plain_numbers(_refuse_inestimable(tape)[0][0]) for tape in circuits]
         with qml.QueuingManager.stop_recording():
-            by_tape = [self._measurements(tape, options) for tape in tapes]
+            by_tape = [measurements_of(_without_idle_rotations(tape), self.wires, options) for tape in tapes]
+        self._steps.see(tapes, options.settings.precision)
         measurements = list(itertools.chain(*by_tape))
         problems = [problem for measurement in measurements for problem in measurement.problems]
         precision = options.settings.precision
@@ -143,34 +137,9 @@ class ElfQubit(qml.devices.Device):
         results = iter(self.last_results)
         return tuple(self._answer(own, results) for own in by_tape)
 
-    def _measurements(self, tape: Any, options: Options) -> list[_Measurement]:
-        prep = FlatPrep(tape)
-
-        def problem_for(observable: Any, prep: FlatPrep = prep) -> Problem:
-            return options.problem(prep, observable)
-
-        found = []
-        for measurement in tape.measurements:
-            if isinstance(measurement, qml.measurements.ExpectationMP):
-                found.append(_Measurement([problem_for(measurement.obs)], [1.0], lambda values: values[0]))
-            elif isinstance(measurement, qml.measurements.VarianceMP):
-                found.append(_variance(problem_for(measurement.obs), problem_for))
-            else:
-                wires = tuple(measurement.wires or self.wires or _default_order(tape.wires))
-                if len(wires) > MOST_PROBS_WIRES:
-                    raise DeviceInputError(
-                        f"qml.probs may span {MOST_PROBS_WIRES} wires, got {len(wires)}: each entry is estimated on "
-                        "its own. For a few entries, use qml.expval(qml.Projector(bits, wires))"
-                    )
-                turns = measurement.diagonalizing_gates()
-                turned = FlatPrep([*tape.operations, *turns]) if turns else prep
-                entries = [problem_for(MarkedStates(wires, frozenset([s])), turned) for s in range(2 ** len(wires))]
-                found.append(_Measurement(entries, [1.0] * len(entries), np.array))
-        return found
-
-    def _answer(self, measurements: Sequence[_Measurement], results: Any) -> Any:
+    def _answer(self, measurements: Sequence[Measurement], results: Any) -> Any:
         own = [list(itertools.islice(results, len(measurement.problems))) for measurement in measurements]
-        values = tuple(np.float64(m.answer([r.value for r in found])) for m, found in zip(measurements, own))
+        values = tuple(np.float64(m.answer(found)) for m, found in zip(measurements, own))
         answer = values[0] if len(values) == 1 else values
         costs = {name: sum(getattr(r, name) for r in itertools.chain(*own)) for name in ("shots", "queries", "price")}
         self._track(executions=1, results=np.asarray(answer) if len(values) == 1 else answer, **costs)
@@ -180,8 +149,3 @@ class ElfQubit(qml.devices.Device):
         if self.tracker.active:
             self.tracker.update(**totals)
             self.tracker.record()
-
-
-def _default_order(wires: Any) -> list[Any]:
-    """Return a tape's wires as default.qubit orders them when neither it nor the measurement names any."""
-    return sorted(wires) if set(wires) == set(range(len(wires))) else list(wires)

@@ -1,0 +1,1 @@
+"""The PennyLane device ``elf.qubit``: its measurements and its gradients."""
