@@ -32,23 +32,36 @@ def from_qiskit_gates(circuit: Any) -> Gates:
     return tuple(gates)
 
 
+def _by_shannon(entries: Any) -> Gates | None:
+    """Return Qiskit's Shannon decomposition of a matrix, or None for the rare one on which its Rust code panics."""
+    from qiskit.synthesis import qs_decomposition
+
+    try:
+        return from_qiskit_gates(qs_decomposition(entries))
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        return None
+
+
 @lru_cache(maxsize=256)
 def _synthesised(gate: Gate) -> Gates:
     """Qiskit rounds nearly special parts of a matrix, by up to 3e-5. Arbitrary gates before it leave none such."""
     entries, width = matrix(gate), len(gate.wires)
     if width == 2 and (exact := two_qubit.synthesised(entries)):
         return relabelled(exact, gate.wires)
-    from qiskit.synthesis import qs_decomposition
-
     rng = np.random.default_rng(0)
     scrambling: Gates = ()
+    gates: Gates | None = None
     for _ in range(SCRAMBLINGS):
-        rest = entries @ product(scrambling, range(width)).conj().T
-        gates = (*scrambling, *from_qiskit_gates(qs_decomposition(rest)))
-        if width > MOST_CHECKED_WIRES or equal_up_to_phase(product(gates, range(width)), entries, DENSE_MISMATCH):
-            break
+        if (rest := _by_shannon(entries @ product(scrambling, range(width)).conj().T)) is not None:
+            gates = (*scrambling, *rest)
+            if width > MOST_CHECKED_WIRES or equal_up_to_phase(product(gates, range(width)), entries, DENSE_MISMATCH):
+                break
         for wire in range(width):
             scrambling += (Gate("Rot", (wire,), tuple(rng.normal(size=3).tolist())), cnot(wire, (wire + 1) % width))
+    if gates is None:
+        raise ValueError(f"a matrix on {width} wires could not be turned into gates; write it out in gates")
     return relabelled(gates, gate.wires)
 
 

@@ -8,6 +8,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.transforms.core import Transform
 
@@ -25,8 +26,8 @@ from elf_pl.frontends.pennylane_device.tracing import frozen_operator, nesting, 
 
 _BY_STEPS = (qml.gradients.finite_diff, qml.gradients.spsa_grad)
 NO_RULE = (
-    "elf.qubit cannot differentiate {}. A matrix may be on {} wires and a state on {}, and those have first "
-    "derivatives only. Write it in gates or Pauli words, or hold it fixed"
+    "elf.qubit cannot differentiate {} at these values. A matrix may be on {} wires and a state on {}, "
+    "and those have first derivatives only. Write it in gates or Pauli words, or hold it fixed"
 )
 
 
@@ -112,6 +113,9 @@ def _wrapped(method: Any, order: int, precision: float | None) -> _Method:
         return [_trainable(own.operations, own.measurements, own.shots) for own in tapes], lambda r: answer(r)[0]
 
     def differentiate(tape: Any, **options: Any) -> Any:
+        if not tape.trainable_params:  # as for a tape of slopes, of which PennyLane would warn
+            nothing = tuple(np.zeros(0) for _ in tape.measurements)
+            return [], lambda _: nothing[0] if len(nothing) == 1 else nothing
         _check_differentiable(tape)
         return method.tape_transform(tape, **(with_step(options, tape, precision) if method in _BY_STEPS else options))
 

@@ -5,7 +5,7 @@ Only for those is the parameter-shift rule exact. The function itself is left to
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pennylane as qml
@@ -61,13 +61,19 @@ def _expectation(observable: Any) -> Linear:
     return Linear([qml.expval(frozen_operator(observable))], [qml.expval(term) for _, term in changes], answer)
 
 
+def _operator(words: Mapping[Any, Any], wires: Any) -> Any:
+    """PennyLane's own conversion drops a coefficient that equals 1, and its derivative with it."""
+    terms = [qml.s_prod(weight, word.operation(wires)) for word, weight in words.items()]
+    return qml.sum(*terms) if len(terms) > 1 else terms[0]
+
+
 def _centred_and_squared(op: Any) -> tuple[Any, Any, Any] | None:
     """Return the observable less its constant, the square of that, and a bound on its size."""
     if (words := op.pauli_rep) is not None and any(words):
         centred = qml.pauli.PauliSentence({word: weight for word, weight in words.items() if word})
         square = {word: qml.math.real(weight) for word, weight in (centred @ centred).items()}
         size = sum(qml.math.abs(frozen(weight)) for weight in centred.values())
-        return centred.operation(), qml.pauli.PauliSentence(square).operation(op.wires), size
+        return _operator(centred, op.wires), _operator(square, op.wires), size
     if isinstance(op, qml.Projector) and not traced_in(op):
         return op, op, 1.0
     if len(op.wires) > MOST_DENSE_WIRES or not op.has_matrix:

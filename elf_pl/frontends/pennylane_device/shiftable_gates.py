@@ -7,7 +7,7 @@ angles that are zero and carry its derivative. That is right to first order.
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -15,14 +15,15 @@ from autograd.core import backward_pass
 from autograd.tracer import isbox
 
 from elf_pl.frontends.pennylane_device.errors import DeviceInputError
-from elf_pl.frontends.pennylane_device.tracing import change, frozen, frozen_operator, is_traced, traced_in
+from elf_pl.frontends.pennylane_device.tracing import change, frozen, is_traced, traced_in
 
 MOST_MATRIX_WIRES = 4  # a matrix has a derivative along each of 4^n Pauli words, and each takes two circuits
 MOST_STATE_WIRES = 7  # and a state along 2 * 2^n
 ROUNDING = 1e-6
+NUDGE = 1e-4  # moves parameters off the special values at which a decomposition leaves gates out
 NOT_UNITARY = (
     "the matrix of {} can change in ways that are not unitary, which no circuit can follow. "
-    "Train the parameters of a qml.SpecialUnitary or of gates instead"
+    "Train the angles of gates, such as qml.Rot or qml.ArbitraryUnitary, instead"
 )
 ONLY_UNITARY = "elf.qubit: the derivative of {}'s matrix is right only if that matrix stays unitary as it changes"
 _PLAIN_MODULES = (
@@ -35,11 +36,26 @@ _PLAIN_MODULES = (
 _RAW_MATRICES = (qml.QubitUnitary, qml.DiagonalQubitUnitary)
 
 
+class _Fixed(NamedTuple):
+    """An operation that has been frozen. Under ``jax.jit`` its parameters still look traced."""
+
+    op: Any
+
+
+def _is_plain(op: Any) -> bool:
+    path = type(op).__module__.split(".")
+    if path[0] == "pennylane":
+        trusted = path[-1] in _PLAIN_MODULES and not isinstance(op, qml.PCPhase)
+    else:  # a user's own gate, with a rule of their own
+        trusted = not op.has_decomposition
+    return trusted and getattr(op, "grad_method", None) == "A" and not any(op.ndim_params)
+
+
 def is_shiftable(op: Any) -> bool:
-    """Tell whether an operation is one of PennyLane's own plain gates, with real angles and a rule for each."""
-    package, *_, module = type(op).__module__.split(".") if "." in type(op).__module__ else ("", "")
-    plain = package == "pennylane" and module in _PLAIN_MODULES and not isinstance(op, qml.PCPhase)
-    return plain and op.grad_method == "A" and not any(op.ndim_params)
+    """Tell whether an operation is one of PennyLane's plain gates, or a controlled one that has a generator."""
+    if isinstance(op, qml.ops.ControlledOp) and _is_plain(op.base) and op.base.has_generator:
+        return op.base.num_wires is not None or isinstance(op.base, qml.GlobalPhase)  # else PennyLane finds no rule
+    return _is_plain(op)
 
 
 def pauli_matrices(wires: Sequence[Any]) -> Iterator[tuple[Any, np.ndarray]]:
@@ -76,7 +92,7 @@ def _along_generator(op: Any) -> list[Any] | None:
     if traced_in(op.base) or (words := op.base.pauli_rep) is None:
         return None
     turns = (_rotation(word, qml.math.real(2j * change(op.coeff) * weight)) for word, weight in words.items())
-    return [*turns, frozen_operator(op)]
+    return [*turns, _Fixed(qml.exp(op.base, frozen(op.coeff)))]
 
 
 def _check_stays_unitary(op: Any, stretch: Any) -> None:
@@ -101,7 +117,7 @@ def _along_matrix(op: Any) -> list[Any] | None:
     relative = qml.math.conj(qml.math.T(frozen(matrix))) @ change(matrix)
     words = pauli_matrices(op.wires.tolist())
     turns = [_rotation(word, -2 * qml.math.imag(overlap(entries, relative))) for word, entries in words]
-    return [*turns, qml.QubitUnitary(frozen(matrix), op.wires)]
+    return [*turns, _Fixed(qml.QubitUnitary(frozen(matrix), op.wires))]
 
 
 def state_preparation(op: Any) -> tuple[list[Any], Any] | None:
@@ -125,34 +141,57 @@ def state_preparation(op: Any) -> tuple[list[Any], Any] | None:
     return [*turns, qml.QubitUnitary(reflection, op.wires)], 1 + 2 * math.real(amplitudes[0])
 
 
-def _through_base(op: Any, first_order: bool) -> list[Any]:
-    """Rewrite what an adjoint or a controlled operation wraps, and wrap each piece."""
-    pieces = shiftable(op.base, first_order)
-    if isinstance(op, qml.ops.Adjoint):
-        return [qml.adjoint(piece, lazy=not is_shiftable(piece)) for piece in reversed(pieces)]
-    return [qml.ctrl(piece, op.control_wires, op.control_values, op.work_wires) for piece in pieces]
+def _through_base(op: Any, first_order: bool) -> list[Any] | None:
+    """Rewrite what an adjoint or a controlled operation wraps, and wrap each piece.
+
+    PennyLane's own decomposition of a controlled rotation leaves it out where its angle is 0.
+    """
+    pieces = op.base.decomposition() if is_shiftable(op.base) else _pieces(op.base, first_order)
+    if len(pieces) == 1 and pieces[0] is op.base:
+        return None
+
+    def wrapped(piece: Any) -> Any:
+        if isinstance(piece, _Fixed):
+            return _Fixed(wrapped(piece.op))
+        if isinstance(op, qml.ops.Adjoint):
+            return qml.adjoint(piece, lazy=not is_shiftable(piece))
+        return qml.ctrl(piece, op.control_wires, op.control_values, op.work_wires)
+
+    return list(map(wrapped, reversed(pieces) if isinstance(op, qml.ops.Adjoint) else pieces))
+
+
+def _nudged(op: Any) -> Any:
+    rng = np.random.default_rng(0)
+    values = [value + NUDGE * rng.random(qml.math.shape(value)) if is_traced(value) else value for value in op.data]
+    return qml.ops.functions.bind_new_parameters(op, values)
+
+
+def _decomposed(op: Any) -> list[Any] | None:
+    """Return the decomposition, unless it loses a derivative: by using plain numbers, or by leaving out a zero."""
+    pieces = list(op.decomposition())
+    try:
+        nearby = len(traced_in(list(_nudged(op).decomposition())))
+    except Exception:  # many templates check that their parameters are normalised, or the like
+        nearby = 0
+    return pieces if len(traced_in(pieces)) >= max(nearby, 1) else None
 
 
 def _rewritten(op: Any, first_order: bool) -> list[Any] | None:
     """Return operations that are one step nearer to shiftable ones."""
-    wraps = isinstance(op, qml.ops.Adjoint | qml.ops.Controlled)
-    if wraps and not is_shiftable(op.base):
-        return _through_base(op, first_order) if not _is_final(op.base, first_order) else None
+    if isinstance(op, qml.ops.Controlled) or (isinstance(op, qml.ops.Adjoint) and not is_shiftable(op.base)):
+        return _through_base(op, first_order)
     if isinstance(op, qml.ops.Exp):
-        return _exponential(op) or (first_order and (_along_generator(op) or _along_matrix(op))) or None
-    if op.has_decomposition and not isinstance(op, (*_RAW_MATRICES, qml.SpecialUnitary)):
-        return list(op.decomposition())
+        if (rotations := _exponential(op)) is not None or not first_order:
+            return rotations
+        return _along_generator(op) or _along_matrix(op)
+    by_matrix = isinstance(op, (*_RAW_MATRICES, qml.SpecialUnitary))
+    if op.has_decomposition and not by_matrix and (pieces := _decomposed(op)):
+        return pieces
     return _along_matrix(op) if first_order else None
 
 
-def _is_final(op: Any, first_order: bool) -> bool:
-    pieces = shiftable(op, first_order)
-    return len(pieces) == 1 and pieces[0] is op
-
-
-def shiftable(op: Any, first_order: bool) -> list[Any]:
-    """Return the operation as gates. One that cannot be rewritten stays, to be refused if its derivative is asked."""
-    if is_shiftable(op) or not traced_in(op):
+def _pieces(op: Any, first_order: bool) -> list[Any]:
+    if isinstance(op, _Fixed) or is_shiftable(op) or not traced_in(op):
         return [op]
     try:
         pieces = _rewritten(op, first_order)
@@ -162,4 +201,9 @@ def shiftable(op: Any, first_order: bool) -> list[Any]:
         pieces = None
     if pieces is None and not any(map(is_traced, op.data)):
         raise DeviceInputError(f"elf.qubit cannot differentiate {op.name}; write it out in gates")
-    return [op] if pieces is None else [gate for piece in pieces for gate in shiftable(piece, first_order)]
+    return [op] if pieces is None else [gate for piece in pieces for gate in _pieces(piece, first_order)]
+
+
+def shiftable(op: Any, first_order: bool) -> list[Any]:
+    """Return the operation as gates. One that cannot be rewritten stays, to be refused if its derivative is asked."""
+    return [piece.op if isinstance(piece, _Fixed) else piece for piece in _pieces(op, first_order)]
