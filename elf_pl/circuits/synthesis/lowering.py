@@ -1,5 +1,6 @@
 """Gates as a real device takes them: one-qubit rotations and one kind of two-qubit gate."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -32,16 +33,19 @@ def from_qiskit_gates(circuit: Any) -> Gates:
     return tuple(gates)
 
 
-def _by_shannon(entries: Any) -> Gates | None:
-    """Return Qiskit's Shannon decomposition of a matrix, or None for the rare one on which its Rust code panics."""
-    from qiskit.synthesis import qs_decomposition
+def _by_shannon(entries: Any, width: int) -> Gates:
+    """Return the Shannon decomposition of a matrix.
 
-    try:
+    Inside ``jax.jit`` the processor flushes the tiniest floats to zero, and Qiskit's then fails. Cirq's is slower.
+    """
+    if sys.float_info.min / 2 > 0 or width <= 2:
+        from qiskit.synthesis import qs_decomposition
+
         return from_qiskit_gates(qs_decomposition(entries))
-    except BaseException as error:
-        if type(error).__name__ != "PanicException":
-            raise
-        return None
+    import cirq
+
+    operations = cirq.quantum_shannon_decomposition(list(cirq.LineQubit.range(width)), entries)
+    return lowered(unitary(cirq.unitary(op), [qubit.x for qubit in op.qubits]) for op in operations if op.qubits)  # type: ignore[attr-defined]
 
 
 @lru_cache(maxsize=256)
@@ -52,16 +56,13 @@ def _synthesised(gate: Gate) -> Gates:
         return relabelled(exact, gate.wires)
     rng = np.random.default_rng(0)
     scrambling: Gates = ()
-    gates: Gates | None = None
     for _ in range(SCRAMBLINGS):
-        if (rest := _by_shannon(entries @ product(scrambling, range(width)).conj().T)) is not None:
-            gates = (*scrambling, *rest)
-            if width > MOST_CHECKED_WIRES or equal_up_to_phase(product(gates, range(width)), entries, DENSE_MISMATCH):
-                break
+        rest = entries @ product(scrambling, range(width)).conj().T
+        gates = (*scrambling, *_by_shannon(rest, width))
+        if width > MOST_CHECKED_WIRES or equal_up_to_phase(product(gates, range(width)), entries, DENSE_MISMATCH):
+            break
         for wire in range(width):
             scrambling += (Gate("Rot", (wire,), tuple(rng.normal(size=3).tolist())), cnot(wire, (wire + 1) % width))
-    if gates is None:
-        raise ValueError(f"a matrix on {width} wires could not be turned into gates; write it out in gates")
     return relabelled(gates, gate.wires)
 
 

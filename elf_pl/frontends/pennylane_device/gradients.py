@@ -8,7 +8,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 from pennylane.transforms.core import Transform
 
@@ -25,14 +24,11 @@ from elf_pl.frontends.pennylane_device.steps import with_step
 from elf_pl.frontends.pennylane_device.tracing import frozen_operator, nesting, traced_in, without_idle_tensors
 
 _BY_STEPS = (qml.gradients.finite_diff, qml.gradients.spsa_grad)
+_BY_SHIFTS = (qml.gradients.param_shift, *_BY_STEPS)
 NO_RULE = (
     "elf.qubit cannot differentiate {} at these values. A matrix may be on {} wires and a state on {}, "
     "and those have first derivatives only. Write it in gates or Pauli words, or hold it fixed"
 )
-
-
-class _Prepared(qml.tape.QuantumScript):
-    """A tape that has been rewritten. PennyLane expands it once more before it shifts it."""
 
 
 def _traced_in(tape: Any) -> list[Any]:
@@ -55,8 +51,8 @@ def _gates(operations: Sequence[Any], first_order: bool) -> tuple[list[Any], Any
     return gates, norm
 
 
-def _trainable(operations: Sequence[Any], measurements: Sequence[Any], shots: Any) -> _Prepared:
-    tape = _Prepared(operations, measurements, shots=shots)
+def _trainable(operations: Sequence[Any], measurements: Sequence[Any], shots: Any) -> Any:
+    tape = qml.tape.QuantumScript(operations, measurements, shots=shots)
     tape.trainable_params = sorted(qml.math.get_trainable_indices(tape.get_parameters(trainable_only=False)))
     return tape
 
@@ -97,27 +93,33 @@ def _check_differentiable(tape: Any) -> None:
 
 
 class _Method(Transform):
-    """A gradient method that has been wrapped."""
+    """A gradient method that has been wrapped. The tapes that it is called on have been expanded already."""
+
+    def __call__(self, *tapes: Any, **options: Any) -> Any:
+        return qml.transform(self.tape_transform)(*tapes, **options)
 
 
 def _wrapped(method: Any, order: int, precision: float | None) -> _Method:
     def expand(tape: Any, **options: Any) -> Any:
-        if isinstance(tape, _Prepared) or not _traced_in(tape):
+        if not _traced_in(tape):
             return [tape], lambda results: results[0]
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(qml.transforms.broadcast_expand)
         pipeline.add_transform(qml.transform(_rewrite), first_order=order == 1)
-        if method not in (qml.gradients.param_shift, *_BY_STEPS) and method.expand_transform:
+        if method not in _BY_SHIFTS and method.expand_transform:
             pipeline.add_transform(qml.transform(method.expand_transform), **options)
         tapes, answer = pipeline([tape])
         return [_trainable(own.operations, own.measurements, own.shots) for own in tapes], lambda r: answer(r)[0]
 
     def differentiate(tape: Any, **options: Any) -> Any:
         if not tape.trainable_params:  # as for a tape of slopes, of which PennyLane would warn
-            nothing = tuple(np.zeros(0) for _ in tape.measurements)
-            return [], lambda _: nothing[0] if len(nothing) == 1 else nothing
+            return [], lambda _: () if len(tape.measurements) == 1 else ((),) * len(tape.measurements)
         _check_differentiable(tape)
-        return method.tape_transform(tape, **(with_step(options, tape, precision) if method in _BY_STEPS else options))
+        options = with_step(options, tape, precision) if method in _BY_STEPS else options
+        shifted, answer = method.tape_transform(tape, **options)
+        for own in shifted if method in _BY_SHIFTS else ():  # a higher derivative would take every parameter
+            own.trainable_params = tape.trainable_params
+        return shifted, answer
 
     differentiate.__name__ = method.tape_transform.__name__
     return _Method(differentiate, expand_transform=expand, final_transform=True)

@@ -92,7 +92,10 @@ def _along_generator(op: Any) -> list[Any] | None:
     if traced_in(op.base) or (words := op.base.pauli_rep) is None:
         return None
     turns = (_rotation(word, qml.math.real(2j * change(op.coeff) * weight)) for word, weight in words.items())
-    return [*turns, _Fixed(qml.exp(op.base, frozen(op.coeff)))]
+    present = qml.exp(op.base, frozen(op.coeff))
+    if len(op.wires) <= MOST_MATRIX_WIRES:  # under jax.jit, PennyLane fails to unwrap a controlled exponential
+        present = qml.QubitUnitary(present.matrix(), op.wires)
+    return [*turns, _Fixed(present)]
 
 
 def _check_stays_unitary(op: Any, stretch: Any) -> None:
