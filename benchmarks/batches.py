@@ -56,5 +56,34 @@ def shared_rounds() -> None:
         report("  queries over those of the values apart", ratio(queries, apart), "<= 1")
 
 
+def _state(kind: str, wires: int, seed: int) -> np.ndarray:
+    if kind == "GHZ":
+        return np.eye(2**wires)[[0, -1]].sum(axis=0) / math.sqrt(2)
+    amplitudes = np.random.default_rng(seed).normal(size=2**wires)
+    return amplitudes / np.linalg.norm(amplitudes)
+
+
+def _distribution(kind: str, wires: int, precision: float, seed: int) -> tuple[float, ...]:
+    """Return our queries, the share of entries within the precision, and the queries of the two plain ways."""
+    state, everywhere = _state(kind, wires, seed), list(range(wires))
+    prep = [qml.StatePrep(state, everywhere)]
+    device = qml.device("elf.qubit", backend="emulator", precision=precision, seed=seed)
+    found = device.execute(qml.tape.QuantumScript(prep, [qml.probs(everywhere)]))
+    projectors = [qml.Projector(list(bits), everywhere) for bits in itertools.product((0, 1), repeat=wires)]
+    apart = elf.estimate_many(prep, projectors, precision, backend="emulator", seed=seed)
+    shots = 1.96**2 * np.max(state**2 * (1 - state**2)) / precision**2
+    within = np.mean(np.abs(found - state**2) <= precision)
+    return sum(r.queries for r in device.last_results), within, shots, sum(r.queries for r in apart)
+
+
+def distributions() -> None:
+    for (kind, wires), precision in itertools.product((("GHZ", 8), ("random", 3), ("random", 6)), (1e-2, 1e-3)):
+        ours, within, shots, apart = zip(*parallel(partial(_distribution, kind, wires, precision), range(8)))
+        report(f"{kind} on {wires} wires at +-{precision:g}: queries", mean(ours))
+        report("  plain shots, if the distribution were known", mean(shots))
+        report("  ELF for each entry", mean(apart))
+        report("  entries within the precision", mean(within))
+
+
 if __name__ == "__main__":
-    sections(sys.argv[1:], shared_rounds)
+    sections(sys.argv[1:], shared_rounds, distributions)
