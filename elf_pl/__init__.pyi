@@ -2,6 +2,7 @@ from . import plots as plots
 from .backends.base import Backend as Backend
 from .backends.base import BackendError as BackendError
 from .backends.base import JobError as JobError
+from .backends.base import JobNotFoundError as JobNotFoundError
 from .backends.base import TransientError as TransientError
 from .backends.base import tally as tally
 from .backends.emulator import Emulator as Emulator

@@ -25,6 +25,12 @@ class JobError(BackendError):
     """A job that has ended without results, so that its circuits must be submitted anew."""
 
 
+class JobNotFoundError(TransientError):
+    """The service does not know a job that it accepted. That may pass, and the job is paid for, so it is kept."""
+
+    job: Any = None
+
+
 PASSING = (TransientError, ConnectionError, TimeoutError)
 
 
@@ -35,7 +41,11 @@ class Backend(ABC):
         noiseless: True only if the counts are exact samples; ``noise="auto"`` learns otherwise.
         coherent: True if its gates have systematic errors, as hardware's do; False if its noise is known to be a
             Pauli channel. Unless it is False, the gates of a noisy backend are twirled by default.
+        local: it runs on this machine, and costs nothing. Any other backend is taken to be paid.
         price: its tariff. Without one, queries are counted.
+        price_margin: the share of what ``max_price`` leaves that a round is not planned to use, and a further amount.
+            It is for a service that ends a job at a cap, and then gives no results.
+        notes: warnings that every run on it gets.
         equal_shots: all circuits of a job must have the same number of shots. Each round's circuits then do.
         max_wires: the widest circuit it takes.
         max_shots: the most shots of one circuit. More are split among several.
@@ -47,7 +57,10 @@ class Backend(ABC):
 
     noiseless: bool = False
     coherent: bool | None = None
+    local: bool = False
     price: Price | None = None
+    price_margin: tuple[float, float] = (0.0, 0.0)
+    notes: Sequence[str] = ()
     equal_shots: bool = False
     fused: bool = False  # it never sees separate gates
     max_wires: int | None = None

@@ -41,6 +41,7 @@ class CirqSampler(Backend):
         self.sampler = sampler
         qsim = type(sampler).__module__.startswith("qsimcirq.")
         simulator = qsim or type(sampler) in (cirq.Simulator, cirq.DensityMatrixSimulator)
+        self.local = simulator
         self.noiseless = simulator and getattr(sampler, "noise", None) == cirq.NO_NOISE
         self.max_shots = FusedSimulator.max_shots
 

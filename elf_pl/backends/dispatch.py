@@ -8,8 +8,9 @@ from typing import Any
 
 import tenacity
 
-from elf_pl.backends.base import PASSING, Backend, BackendError, Counts
-from elf_pl.backends.queued import JobBook, QueuedBackend
+from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobNotFoundError
+from elf_pl.backends.job_book import JobBook
+from elf_pl.backends.queued import QueuedBackend
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.inputs.foreign import is_from
 
@@ -49,12 +50,39 @@ def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
     return {int(key, 2) ^ flips: int(count) for key, count in counts.items() if count}
 
 
+class _Patience:
+    """Calls a function again after each passing failure, with longer and longer waits."""
+
+    def __init__(self) -> None:
+        self.failures = 0  # in a row, with the attempt under way
+
+    def insist(self, attempt: Callable[[], None], worth_it: Callable[[], bool] = lambda: True) -> None:
+        def counted() -> None:
+            self.failures += 1
+            attempt()
+
+        try:
+            tenacity.Retrying(
+                retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and worth_it()),
+                stop=lambda _: self.failures >= ATTEMPTS,
+                wait=lambda _: min(FIRST_WAIT * 2 ** (self.failures - 1), LONGEST_WAIT),
+                before_sleep=tenacity.before_sleep_log(_log, logging.INFO),
+            )(counted)
+        except tenacity.RetryError as error:
+            cause = error.last_attempt.exception()
+            raise BackendError(f"the backend failed {ATTEMPTS} times in a row: {cause}") from cause
+
+
+def recover(backend: Backend, book: JobBook) -> None:
+    """Settle the book's submissions whose answers never came."""
+    if isinstance(backend, QueuedBackend):
+        _Patience().insist(lambda: backend.recover(book))
+
+
 def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook | None = None) -> None:
-    waiting, failures, book = set(range(len(circuits))), 0, book or JobBook()
+    waiting, patience, book = set(range(len(circuits))), _Patience(), book or JobBook()
 
     def attempt() -> None:
-        nonlocal failures
-        failures += 1
         sent = sorted(waiting)
         for place, item in enumerate(backend.run([circuits[index] for index in sent])):
             place, counts = item if isinstance(item, tuple) else (place, item)
@@ -62,26 +90,21 @@ def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, 
                 raise BackendError(f"the backend returned more results than its {len(sent)} circuits")
             deliver(sent[place], _bits(circuits[sent[place]], counts))
             waiting.remove(sent[place])
-            failures = 1
+            patience.failures = 1
         if waiting:
             raise BackendError(f"the backend returned {len(sent) - len(waiting)} results for {len(sent)} circuits")
 
     try:
         with book.open():
-            tenacity.Retrying(
-                retry=tenacity.retry_if_exception(lambda error: isinstance(error, PASSING) and bool(waiting)),
-                stop=lambda _: failures >= ATTEMPTS,
-                wait=lambda _: min(FIRST_WAIT * 2 ** (failures - 1), LONGEST_WAIT),
-                before_sleep=tenacity.before_sleep_log(_log, logging.INFO),
-            )(attempt)
+            patience.insist(attempt, worth_it=lambda: bool(waiting))
     except BaseException as error:
-        places = {circuits[index]: index for index in waiting}
-        for circuit, counts in backend.wind_up(book) if isinstance(backend, QueuedBackend) else ():
-            if circuit in places:
-                deliver(places[circuit], _bits(circuit, counts))
-        if isinstance(error, tenacity.RetryError):
-            cause = error.last_attempt.exception()
-            raise BackendError(f"the backend failed {ATTEMPTS} times in a row: {cause}") from cause
+        if isinstance(backend, QueuedBackend):
+            if isinstance(error.__cause__, JobNotFoundError) and error.__cause__.job:
+                error.add_note(backend.give_up(error.__cause__.job, book))
+            places = {circuits[index]: index for index in waiting}
+            for circuit, counts in backend.wind_up(book):
+                if circuit in places:
+                    deliver(places[circuit], _bits(circuit, counts))
         raise
 
 

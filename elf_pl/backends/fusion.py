@@ -93,7 +93,7 @@ def final_state(circuit: Circuit, target: Any, signs: Any) -> tuple[Any, list[in
 class FusedSimulator(Backend):
     """A noiseless simulator that runs each prep once and samples each final state."""
 
-    noiseless = fused = True
+    noiseless = fused = local = True
     max_shots = 1_000_000
 
     @abstractmethod

@@ -17,6 +17,7 @@ from elf_pl.circuits.state_vectors import fused
 
 FUSED = ("default.qubit", "lightning.qubit")
 EXACT = (*FUSED, "default.mixed", "reference.qubit", "cirq.simulator", "cirq.mixedsimulator")  # when made by name
+LOCAL = (*EXACT, "cirq.qsim", "qiskit.aer", "qiskit.basicsim", "braket.local.qubit")
 
 
 class PennyLaneSimulator(FusedSimulator):
@@ -43,7 +44,7 @@ class PennyLaneDevice(Backend):
     max_shots = FusedSimulator.max_shots
 
     def __init__(self, device: Any) -> None:
-        self.device = device
+        self.device, self.local = device, _is_local(device)
         if isinstance(device, str):
             self.noiseless = device in EXACT
         else:
@@ -69,6 +70,11 @@ class PennyLaneDevice(Backend):
             with qml.QueuingManager.stop_recording(), seeded(device, batch[0].seed), _unoptimised(device):
                 results = qml.execute([_tape(circuit, device.wires) for circuit in batch], device, diff_method=None)
             yield from (tally(bits.reshape(-1, len(circuit.measured))) for circuit, bits in zip(batch, results))
+
+
+def _is_local(device: Any) -> bool:
+    name = device if isinstance(device, str) else getattr(device, "short_name", device.name)
+    return name in LOCAL or name.startswith(("default.", "lightning."))
 
 
 def _queues_batches(device: Any) -> bool:

@@ -1,6 +1,5 @@
 """Qiskit's backends and samplers. Qiskit is imported on first use."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -22,6 +21,18 @@ from elf_pl.circuits.gates import Gates
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.synthesis.calibration import Coupling
 
+LOCAL_MODULES = (
+    "qiskit_aer.",
+    "qiskit.providers.basic_provider",
+    "qiskit.providers.fake_provider",
+    "qiskit.primitives.statevector_sampler",
+    "qiskit_ibm_runtime.fake_provider",
+)
+DELEGATING_MODULES = (  # of samplers that run wherever their backend does
+    "qiskit.primitives.backend_sampler",
+    "qiskit_ibm_runtime.sampler",
+    "qiskit_ibm_runtime.executor_sampler",
+)
 SIMULATED_TWIRLS = 8  # each twirl is a noisy simulation of its own; the interval allows for their scatter
 
 
@@ -124,8 +135,17 @@ def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:
     return {key[::-1]: count for key, count in counts.items()}
 
 
-def _is_simulator(backend: Any) -> bool:
-    return hasattr(getattr(backend, "options", None), "seed_simulator")
+def is_local(backend_or_sampler: Any) -> bool:
+    """Tell whether Qiskit's own simulators run it. Options say nothing: real backends have a ``seed_simulator`` too."""
+    runner = next((kind for kind in type(backend_or_sampler).__mro__ if "run" in vars(kind)), object)
+    if runner.__module__.startswith(DELEGATING_MODULES) and (backend := backend_of(backend_or_sampler)) is not None:
+        return is_local(backend)
+    return runner.__module__.startswith(LOCAL_MODULES)
+
+
+def backend_of(sampler: Any) -> Any:
+    backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    return backend() if callable(backend) else backend
 
 
 def _is_noiseless(backend: Any, noise: Any) -> bool:
@@ -133,59 +153,38 @@ def _is_noiseless(backend: Any, noise: Any) -> bool:
     return exact and (noise is None or noise.is_ideal())
 
 
-def _by_shots(circuits: Sequence[Circuit]) -> list[list[int]]:
-    groups = defaultdict(list)
-    for index, circuit in enumerate(circuits):
-        groups[circuit.shots].append(index)
-    return list(groups.values())
-
-
 class QiskitBackend(Backend):
-    """A ``BackendV2``, such as an ``AerSimulator``. It runs with its own options, its noise model among them."""
+    """A local ``BackendV2``, such as an ``AerSimulator``. It runs with its own options, its noise model among them."""
 
-    max_shots = FusedSimulator.max_shots
+    local, max_shots, max_twirls = True, FusedSimulator.max_shots, SIMULATED_TWIRLS
 
     def __init__(self, backend: Any) -> None:
         self.backend, self.target = backend, QiskitTarget(backend)
-        self.simulated = _is_simulator(backend) or type(backend).__name__ == "GenericBackendV2"
         self.noiseless, self.coupling = _is_noiseless(backend, self.target.noise), self.target.coupling
-        self.equal_shots, self.max_wires = not self.simulated, backend.num_qubits
-        self.max_twirls = SIMULATED_TWIRLS if self.simulated else None
-        self.max_batch = None if self.simulated else backend.max_circuits
+        self.max_wires = backend.num_qubits
 
     @property
     def name(self) -> str:
         return f"qiskit:{self.backend.name}"
 
-    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
-        def submit(indices: Sequence[int], **options: Any) -> Any:
-            programs = [self.target.native(circuits[index]) for index in indices]
-            return self.backend.run(programs, shots=circuits[indices[0]].shots, **options)
-
-        if self.simulated:  # each circuit draws from its own seed, and is handed on as soon as it is done
-            jobs = (([index], submit([index], seed_simulator=circuit.seed)) for index, circuit in enumerate(circuits))
-        else:
-            jobs = (job for job in [(indices, submit(indices)) for indices in _by_shots(circuits)])
-        for indices, job in jobs:
-            result = job.result()
-            yield from ((index, in_our_order(result.get_counts(place))) for place, index in enumerate(indices))
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
+        for circuit in circuits:  # each draws from its own seed, and is handed on as soon as it is done
+            job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
+            yield in_our_order(job.result().get_counts(0))
 
 
 class QiskitSampler(Backend):
-    """A ``SamplerV2``. If it names its backend, circuits are placed on that and written in its gates."""
+    """A local ``SamplerV2``. If it names its backend, circuits are placed on that and written in its gates."""
 
-    max_shots = FusedSimulator.max_shots
+    local, max_shots, max_twirls = True, FusedSimulator.max_shots, SIMULATED_TWIRLS
 
     def __init__(self, sampler: Any) -> None:
-        backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
-        backend = backend() if callable(backend) else backend
+        backend = backend_of(sampler)
         self.sampler, self.target = sampler, QiskitTarget(backend)
         self.exact = type(sampler).__name__ == "StatevectorSampler"
-        self.simulated = self.exact or _is_simulator(backend)
         run_noise = is_from(sampler, "qiskit_aer") and sampler.options.run_options.get("noise_model")
         self.noiseless = self.exact or _is_noiseless(backend, run_noise or self.target.noise)
-        self.coupling, self.equal_shots = self.target.coupling, not self.simulated
-        self.max_twirls = SIMULATED_TWIRLS if self.simulated else None
+        self.coupling = self.target.coupling
         self.max_wires = None if backend is None else backend.num_qubits
 
     @property
@@ -197,10 +196,8 @@ class QiskitSampler(Backend):
         if self.exact:
             check_memory(wires)
 
-    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
-        # A seeded sampler gives all circuits of a call the same seed, which would correlate their samples.
-        for indices in [[index] for index in range(len(circuits))] if self.simulated else _by_shots(circuits):
-            programs, first = [self.target.native(circuits[index]) for index in indices], circuits[indices[0]]
-            with seeded(self.sampler, first.seed):
-                results = self.sampler.run(programs, shots=first.shots).result()
-            yield from ((index, in_our_order(result.data.c.get_counts())) for index, result in zip(indices, results))
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
+        for circuit in circuits:  # a seeded sampler gives all circuits of a call the same seed
+            with seeded(self.sampler, circuit.seed):
+                (result,) = self.sampler.run([self.target.native(circuit)], shots=circuit.shots).result()
+            yield in_our_order(result.data.c.get_counts())

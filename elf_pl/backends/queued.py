@@ -1,48 +1,26 @@
 """A base for services that take jobs and finish them later."""
 
 import contextlib
+import math
 from abc import abstractmethod
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from elf_pl.backends.base import PASSING, Backend, Counts, JobError
+from elf_pl.backends.base import PASSING, Backend, Counts, JobError, JobNotFoundError, TransientError
+from elf_pl.backends.job_book import Job, JobBook, current_book, new_tag
 from elf_pl.circuits.blueprint import Circuit
 
 
-@dataclass(eq=False)
-class Job:
-    """A submitted job. One that an earlier process submitted has an ``id``, and as yet no ``handle``."""
+class Submission(NamedTuple):
+    """What goes with the job that is being submitted: its ``tag``, and the most that it may be billed."""
 
-    circuits: Sequence[Circuit]
-    id: str | None = None
-    handle: Any = None
+    tag: str
+    most_price: float = math.inf
 
 
-@dataclass
-class JobBook:
-    """The jobs that were submitted and not yet collected. It outlives a failed call, so that none is bought twice.
-
-    ``on_submit`` and ``on_failure`` are set where a journal keeps the jobs' ids.
-    """
-
-    jobs: list[Job] = field(default_factory=list)
-    on_submit: Callable[[Job], None] | None = None
-    on_failure: Callable[[Job], None] | None = None
-
-    @contextlib.contextmanager
-    def open(self) -> Iterator[None]:
-        """Be the book of every :meth:`QueuedBackend.run` for a while."""
-        token = _current_book.set(self)
-        try:
-            yield
-        finally:
-            _current_book.reset(token)
-
-
-_current_book: ContextVar[JobBook | None] = ContextVar("job book", default=None)
+_submission: ContextVar[Submission | None] = ContextVar("submission", default=None)
 
 
 class QueuedBackend(Backend):
@@ -50,13 +28,15 @@ class QueuedBackend(Backend):
 
     After a passing failure the jobs already submitted are asked again, not paid for again. When one job fails, the
     others are still collected. If the backend has :meth:`job_id` and :meth:`find_job`, a journal keeps each job's
-    id, and a resumed run collects it.
+    id, and a resumed run collects it. If it has :meth:`find_tagged`, so it does with a job whose id never came back.
 
     Attributes:
         max_jobs: the most jobs in flight at once.
+        repeats_submissions: its client may send a job again by itself, so copies are looked for and cancelled.
     """
 
     max_jobs: int | None = None
+    repeats_submissions: bool = False
 
     def jobs(self, circuits: Sequence[Circuit]) -> Iterable[Sequence[int]]:
         """Return the indices of the circuits that can share each job. By default each has its own."""
@@ -65,6 +45,11 @@ class QueuedBackend(Backend):
     @abstractmethod
     def submit(self, circuits: Sequence[Circuit]) -> Any:
         """Start one job and return it, without waiting."""
+
+    @property
+    def submission(self) -> Submission:
+        """Within :meth:`submit`: the ``tag`` to give the job, and its ``most_price`` by the backend's own tariff."""
+        return _submission.get() or Submission(new_tag())
 
     @abstractmethod
     def collect(self, job: Any, circuits: Sequence[Circuit]) -> Iterable[Counts]:
@@ -76,6 +61,10 @@ class QueuedBackend(Backend):
     def finished(self, job: Any) -> bool:
         """Tell, without waiting, whether a job's results are ready."""
         return hasattr(job, "done") and bool(job.done())
+
+    def usage(self, job: Any) -> float | None:
+        """Return what an ended job was billed, in the unit of ``price``. None if the service does not say."""
+        return None
 
     @property
     def remote(self) -> bool:
@@ -89,12 +78,17 @@ class QueuedBackend(Backend):
     def find_job(self, job_id: str) -> Any:
         raise JobError(f"{self.name} cannot look up the job {job_id}")
 
+    def find_tagged(self, tag: str) -> Sequence[Any] | None:
+        """Return the jobs that were submitted with a tag, or None if the service cannot be searched."""
+        return None
+
     def translate(self, error: Exception) -> Exception:
         """Return a :class:`TransientError`, :class:`JobError` or :class:`BackendError` for the vendor's own error."""
         return error
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
-        book, places = _current_book.get() or JobBook(), {circuit: index for index, circuit in enumerate(circuits)}
+        book, places = current_book(), {circuit: index for index, circuit in enumerate(circuits)}
+        self.recover(book)
         in_flight = deque(job for job in book.jobs if not places.keys().isdisjoint(job.circuits))
         submitted = {circuit for job in in_flight for circuit in job.circuits}
         rest = [circuit for circuit in circuits if circuit not in submitted]
@@ -107,7 +101,7 @@ class QueuedBackend(Backend):
                     continue
                 results = self._collected(in_flight.popleft(), book)
             except Exception as error:
-                translated = error if isinstance(error, JobError) else self.translate(error)
+                translated = self._translated(error)
                 if isinstance(translated, PASSING) and not failure:
                     raise translated from None
                 failure = failure or translated  # submit no more, but collect what is already paid for
@@ -116,33 +110,162 @@ class QueuedBackend(Backend):
         if failure:
             raise failure from None
 
+    def _translated(self, error: Exception) -> Exception:
+        return error if type(error).__module__.partition(".")[0] == "elf_pl" else self.translate(error)
+
+    def recover(self, book: JobBook) -> None:
+        """Find out what became of each submission whose answer never came."""
+        for job in [job for job in book.jobs if not job.confirmed]:
+            try:
+                found = self.find_tagged(job.tag)
+                if found:
+                    self._adopt(job, found, book)
+                    continue
+            except Exception as error:
+                raise self._translated(error) from None
+            if found is None:
+                book.presume(job)
+            else:
+                book.void(job)
+            book.jobs.remove(job)
+
     def _submitted(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
-        handle = self.submit(circuits)
-        book.jobs.append(job := Job(circuits, self.job_id(handle), handle))
-        if job.id and book.on_submit:
-            book.on_submit(job)
+        job = Job(circuits)
+        token = _submission.set(Submission(job.tag, book.allowance(circuits)))
+        book.intend(job)
+        book.jobs.append(job)
+        try:
+            handle = self.submit(circuits)
+        except Exception as error:
+            if self._was_not_accepted(error):
+                book.void(job)
+                book.jobs.remove(job)
+            raise
+        finally:
+            _submission.reset(token)
+        copies = self._copies(job.tag, handle) if self.repeats_submissions else []
+        self._adopt(job, [handle, *copies], book)
         return job
+
+    def _was_not_accepted(self, error: Exception) -> bool:
+        """Tell whether a failed submission surely made no job. If that is open, :meth:`recover` settles it."""
+        if self.repeats_submissions:  # the error may be that of a second try
+            return False
+        if isinstance(error, ConnectionRefusedError):
+            return True
+        if type(self).find_tagged is QueuedBackend.find_tagged and isinstance(error, TransientError):
+            return True  # the backend's own word that it may be sent again
+        return not isinstance(error, OSError) and not isinstance(self._translated(error), PASSING)
+
+    def _copies(self, tag: str, handle: Any) -> list[Any]:
+        try:
+            found = self.find_tagged(tag) or ()
+        except Exception as error:
+            if isinstance(self._translated(error), PASSING):
+                raise
+            return []  # an account that may not list its jobs can still run them
+        return [other for other in found if self.job_id(other) != self.job_id(handle)]
+
+    def _adopt(self, job: Job, handles: Sequence[Any], book: JobBook) -> None:
+        """Keep one of the jobs under a tag, a finished one if there is any. Cancel the rest, and pay what they cost."""
+        kept = next((handle for handle in handles if len(handles) > 1 and self.finished(handle)), handles[0])
+        for handle in handles:
+            if handle is not kept:
+                self._drop(Job(job.circuits, id=self.job_id(handle), handle=handle), book)
+        job.handle, job.id = kept, self.job_id(kept)
+        book.confirm(job)
+
+    def _drop(self, job: Job, book: JobBook) -> None:
+        try:
+            self.cancel(job.handle)
+            ran = False
+        except Exception:  # it has ended already
+            ran = self.finished(job.handle)
+        self._bill_without_results(job, book, ran)
+
+    def _bill_without_results(self, job: Job, book: JobBook, ran: bool = False) -> None:
+        """Such a job costs what the service says. If that says nothing, it is free unless it ``ran`` to its end."""
+        usage = self._usage(job)
+        if usage or (usage is None and ran):
+            book.bill(job, usage)
+        else:
+            book.void(job)
+
+    def _usage(self, job: Job) -> float | None:
+        try:
+            return self.usage(job.handle)
+        except Exception as error:
+            translated = self._translated(error)
+            if isinstance(translated, PASSING) and not isinstance(translated, JobNotFoundError):
+                raise
+            return None  # the tariff stands in
 
     def _collected(self, job: Job, book: JobBook) -> list[tuple[Circuit, Counts]]:
         try:
             job.handle = self.find_job(str(job.id)) if job.handle is None else job.handle
             results = list(zip(job.circuits, self.collect(job.handle, job.circuits)))
         except Exception as error:
-            if isinstance(error, JobError) or isinstance(self.translate(error), JobError):
-                book.jobs.remove(job)
-                if job.id and book.on_failure:
-                    book.on_failure(job)
-            raise
+            translated = self._translated(error)
+            if isinstance(translated, JobNotFoundError):
+                translated.job = job
+            elif isinstance(translated, JobError):
+                self._write_off(job, book)
+            raise translated from None
+        book.bill(job, self._usage(job))
         book.jobs.remove(job)
         return results
 
+    def _write_off(self, job: Job, book: JobBook) -> None:
+        if job.handle is None:
+            book.presume(job)
+        else:
+            self._bill_without_results(job, book)
+        book.fail(job)
+        book.jobs.remove(job)
+
+    def give_up(self, job: Job, book: JobBook) -> str:
+        """End the search for a job that the service does not know, and return advice. It is paid for all the same."""
+        if not job.missed:
+            book.miss(job)
+            return f"The job {job.id} is kept in the journal, if there is one, and the same call asks for it again"
+        job.handle = None
+        self._write_off(job, book)
+        return f"The job {job.id} is now taken as paid for and lost. The same call runs its circuits anew"
+
     def wind_up(self, book: JobBook) -> Iterator[tuple[Circuit, Counts]]:
         """After Ctrl-C or a lasting failure, yield what has finished. Cancel the rest, unless a journal holds it."""
+        with contextlib.suppress(Exception):  # the error that ended the run is the one to report
+            self.recover(book)
         for job in [job for job in book.jobs if job.handle is not None]:
             results = []
-            with contextlib.suppress(Exception):  # the error that ended the run is the one to report
+            with contextlib.suppress(Exception):
                 if self.finished(job.handle):
                     results = self._collected(job, book)
-                elif not (job.id and book.on_submit):
-                    self.cancel(job.handle)
+                elif not (job.id and book.outlives_the_process):
+                    self._drop(job, book)
             yield from results
+
+
+def by_shots(circuits: Sequence[Circuit]) -> list[list[int]]:
+    """Return the indices of the circuits that have each number of shots."""
+    groups = defaultdict(list)
+    for index, circuit in enumerate(circuits):
+        groups[circuit.shots].append(index)
+    return list(groups.values())
+
+
+def circuits_a_job(backend: Backend) -> float:
+    """Return how many circuits a job holds at most, as far as that is known before there are any."""
+    if isinstance(backend, QueuedBackend) and type(backend).jobs is QueuedBackend.jobs:
+        return 1
+    return backend.max_batch or math.inf
+
+
+def job_groups(backend: Backend, circuits: Sequence[Circuit]) -> list[list[int]]:
+    """Return the indices of the circuits in each job. Without a queue, each call of ``run`` is one."""
+    size, groups = backend.max_batch or max(len(circuits), 1), []
+    for start in range(0, len(circuits), size):
+        batch = circuits[start : start + size]
+        within = backend.jobs(batch) if isinstance(backend, QueuedBackend) else [range(len(batch))]
+        groups += [[start + index for index in indices] for indices in within]
+    return groups

@@ -79,7 +79,11 @@ def _named(text: str) -> Any:
 
 def _through_plugin(backend: Any) -> Any:
     """Return a vendor's own sampler or backend as its plugin runs it. Its service rejects plain gates."""
-    vendor = next(filter(None, (VENDOR_CLASSES.get(_short_name(kind)) for kind in type(backend).__mro__)), None)
+    from elf_pl.backends.qiskit_backends import backend_of
+
+    is_a_sampler = "qiskit.BaseSamplerV2" in map(_short_name, type(backend).__mro__)
+    owner = backend_of(backend) if is_a_sampler else backend
+    vendor = next(filter(None, (VENDOR_CLASSES.get(_short_name(kind)) for kind in type(owner).__mro__)), None)
     if vendor is None:
         return backend
     if vendor not in _entry_points(GROUP):
@@ -119,10 +123,15 @@ def get_backend(backend: Any) -> "Backend":
         from qiskit.primitives import BaseSamplerV2
         from qiskit.providers import BackendV2
 
-        from elf_pl.backends.qiskit_backends import QiskitBackend, QiskitSampler
+        from elf_pl.backends.qiskit_backends import QiskitBackend, QiskitSampler, is_local
+        from elf_pl.backends.qiskit_remote import RemoteQiskitBackend, RemoteQiskitSampler
 
-        if isinstance(backend, BackendV2 | BaseSamplerV2):
-            return QiskitBackend(backend) if isinstance(backend, BackendV2) else QiskitSampler(backend)
+        if isinstance(backend, BackendV2):
+            return QiskitBackend(backend) if is_local(backend) else RemoteQiskitBackend(backend)
+        if isinstance(backend, BaseSamplerV2):
+            if type(backend).__name__ == "BackendSamplerV2" and not is_local(backend):
+                return RemoteQiskitBackend(backend.backend, backend.options.run_options)
+            return QiskitSampler(backend) if is_local(backend) else RemoteQiskitSampler(backend)
     raise TypeError(
         "backend must be a name, a cirq.Sampler, a PennyLane device, a Qiskit BackendV2 or SamplerV2, "
         f"or an elf.Backend; got {backend!r}"

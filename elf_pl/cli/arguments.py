@@ -10,7 +10,7 @@ import click
 
 import elf_pl as elf
 
-PRICED = ("round", "circuit", "shot", "gate", "query")
+PRICED = ("round", "circuit", "shot", "gate", "query", "job")
 
 
 def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -47,7 +47,7 @@ run_options = _options(
     click.option("--max-layers", type=int, help="Most layers in a circuit."),
     click.option("--max-rounds", type=int, help="Most batches, that is waits in a queue."),
     click.option("--max-queries", type=int, help="Most uses of the circuit or its inverse."),
-    click.option("--price", metavar="TARIFF", help="As in round=2,circuit=0.3,shot=2.6e-4,gate=1e-7,query=0."),
+    click.option("--price", metavar="TARIFF", help="As in job=2,circuit=0.3,shot=2.6e-4,gate=1e-7,unit=s."),
     click.option("--max-price", type=float, help="Most that the run may be billed."),
     click.option(
         "--angles", type=click.Choice(["engineered", "chebyshev"]), default="engineered", help="Tune angles, or not."
@@ -71,9 +71,12 @@ def noise_from(mode: str | None, layer_fidelity: float | None, spam_fidelity: fl
 
 
 def _price(text: str) -> Any:
-    amounts: dict[str, float] = {}
+    amounts: dict[str, Any] = {}
     for part in text.split(","):
         name, _, amount = (piece.strip() for piece in part.partition("="))
+        if name == "unit" and amount and name not in amounts:
+            amounts[name] = amount
+            continue
         if name not in PRICED or name in amounts or not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", amount, re.I):
             raise ValueError(f"--price takes each of {', '.join(PRICED)} once, as in round=2,shot=2.6e-4; got {part!r}")
         amounts[name] = float(amount)

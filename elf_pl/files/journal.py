@@ -9,7 +9,8 @@ from typing import IO, Any
 
 import filelock
 
-from elf_pl.files.journal_format import FORMAT, VERSION, Contents, Round, partition_fields, read_journal
+from elf_pl.files.journal_format import FORMAT, PRICES, VERSION, Contents, partition_fields, read_journal
+from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.sums.partition import Partition
 
@@ -47,17 +48,14 @@ class Journal:
             self._append({"options": options})
 
     def write_round(self, number: int, round_: Round) -> None:
-        self._append(
-            {"round": number, "circuits": round_.circuits, "prices": [round_.round_price, round_.circuit_price]}
-        )
+        prices = [getattr(round_, name) for name in PRICES]
+        self._append({"round": number, "circuits": round_.circuits, "prices": prices, "unit": round_.unit})
         self.sync()
 
-    def write_job(self, number: int, job_id: str, indices: list[int]) -> None:
-        self._append({"round": number, "job": job_id, "indices": indices})
+    def write_note(self, number: int, record: dict[str, Any]) -> None:
+        """Write a line about a job. Money depends on it, so it is on the disk before the run goes on."""
+        self._append({"round": number} | record)
         self.sync()
-
-    def write_failure(self, number: int, job_id: str) -> None:
-        self._append({"round": number, "failed": job_id})
 
     def write_counts(self, number: int, round_: Round, index: int, words: int) -> None:
         if self.path is None:

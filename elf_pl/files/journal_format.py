@@ -4,64 +4,18 @@ import json
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from elf_pl import _checks
-from elf_pl._trials import Role, Trial
+from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.sums.partition import Partition
 
-FORMAT, VERSION = "elf-pl journal", 3
+FORMAT, VERSION = "elf-pl journal", 4
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
+PRICES = ("round_price", "circuit_price", "job_price")
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
-
-
-class PlannedCircuit(NamedTuple):
-    """One circuit of a round. Version 1 has the first six fields, and version 2 the first ten."""
-
-    part: int
-    layers: int
-    tail: tuple[float, ...]
-    shots: int
-    seed: int
-    flipped: bool
-    task: int = 0  # which of the observables pays for it
-    shared: tuple[tuple[int, int], ...] = ()  # (task, part) of each other observable that gets its counts
-    build: int = 0  # changes when the part's gates or qubits do
-    shot_price: float | None = None  # None counts the queries
-    role: str = ""  # of one of folding's trials, whose repeats are in ``layers``
-    variant: int = 0
-    flips: int = 0
-
-    @property
-    def trial(self) -> Trial | None:
-        return Trial(Role(self.role), self.layers, self.variant) if self.role else None
-
-    @property
-    def queries_a_shot(self) -> int:
-        return trial.cost if (trial := self.trial) else 2 * self.layers + 1
-
-    def outcome_length(self, partition: Partition) -> int:
-        layout = partition.layout(self.part)
-        return layout.outcome_bits(Role(self.role)) if layout else partition.words(self.part)
-
-
-@dataclass
-class Round:
-    """A round's circuits, the patterns of those that came back by index, and the indices in each vendor's job."""
-
-    circuits: list[PlannedCircuit]
-    round_price: float = 0.0
-    circuit_price: float = 0.0
-    counts: dict[int, dict[int, int]] = field(default_factory=dict)
-    jobs: dict[str, list[int]] = field(default_factory=dict)
-    rebuilt: dict[int, int] = field(default_factory=dict)  # the build of each circuit that a later call built anew
-
-    def price_of(self, circuit: PlannedCircuit, shots: int) -> float:
-        return self.circuit_price + shots * (
-            circuit.queries_a_shot if circuit.shot_price is None else circuit.shot_price
-        )
 
 
 @dataclass
@@ -123,6 +77,7 @@ def _planned_circuit(row: list[Any], partitions: list[Partition]) -> PlannedCirc
             raise ValueError("a circuit does not match the header")
     _checks.whole("variant", stored.variant)
     _checks.whole("flips", stored.flips)
+    _checks.whole("job", stored.job)
     if len(stored.tail) % 2 or len(stored.tail) > 2 * _checks.whole("layers", stored.layers):
         raise ValueError("a circuit's angles do not match its layers")
     if not all(map(math.isfinite, (*stored.tail, stored.shot_price or 0))):
@@ -152,17 +107,14 @@ def _add(contents: Contents, record: dict[str, Any]) -> None:
         contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
         circuits = [_planned_circuit(row, contents.partitions) for row in record["circuits"]]
-        rounds.append(Round(circuits, *_checks.finite("prices", record.get("prices", [0, 0])).tolist()))
+        prices = zip(PRICES, _checks.finite("prices", record.get("prices", [0, 0])).tolist())
+        rounds.append(Round(circuits, **dict(prices), unit=str(record.get("unit", ""))))
     elif record["round"] != len(rounds) - 1:
         raise ValueError("the record is out of order or repeated")
-    elif "job" in record:
-        if not set(record["indices"]) <= set(range(len(rounds[-1].circuits))):
-            raise ValueError("a job does not match its round")
-        rounds[-1].jobs[str(record["job"])] = list(record["indices"])
-    elif "failed" in record:
-        del rounds[-1].jobs[record["failed"]]
-    else:
+    elif "counts" in record:
         _add_counts(rounds[-1], record, contents.partitions)
+    else:
+        rounds[-1].note(record)
 
 
 def _header(record: dict[str, Any]) -> Contents:

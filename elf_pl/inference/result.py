@@ -71,6 +71,7 @@ class Result:
             unless that noise is learned.
         price: what the run is billed, in the unit of its :class:`Price`; by default, the queries.
         circuits: circuits that came back, counting each readout flip and twirl.
+        unit: that of the price, if its tariff names one.
     """
 
     value: float
@@ -91,6 +92,7 @@ class Result:
     floor: float = 0.0
     price: float = 0.0
     circuits: int = field(default=0, compare=False)  # the same counts may come in more or fewer circuits
+    unit: str = field(default="", compare=False)
 
     @property
     def half_width(self) -> float:
@@ -148,10 +150,10 @@ class Result:
         rows = [
             ("value", f"{self.value:.{digits}f} {error}"),
             (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
-            ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
+            ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {counted(self.rounds, 'round')}"),
         ]
         if self.price != self.queries:
-            rows.append(("price", f"{amount(self.price)}, for {self.circuits:,} circuits"))
+            rows.append(("price", f"{amount(self.price, self.unit)}, for {counted(self.circuits, 'circuit')}"))
         gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
         folded = self.method == "folded"
         if any(term.method == "folded" for term in self.terms):
@@ -177,8 +179,9 @@ class Result:
         return f"<table>{rows}</table>{terms if len(self.terms) > 1 else ''}"
 
 
-def amount(price: float) -> str:
-    return f"{price:,.0f}" if price >= 100 else f"{price:.3g}"
+def amount(price: float, unit: str = "") -> str:
+    number = f"{price:,.0f}" if price >= 100 else f"{price:.3g}"
+    return f"{number} {unit}".rstrip()
 
 
 def counted(number: int, thing: str) -> str:

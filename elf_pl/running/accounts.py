@@ -1,14 +1,19 @@
 """Telling rounds to the runs that share them, and keeping each one's part of the bill."""
 
 import dataclasses
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from elf_pl.files.journal_format import Round
+from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import Design, Execution
 from elf_pl.inference.result import Result
 from elf_pl.inference.run import Run
+
+TINY = 1e-100  # stands for the price of a shot that is free
+PRESUMED = (
+    "the price counts a job that the service may have run, and that could not be found. Compare it with your bill"
+)
 
 
 @dataclass
@@ -20,15 +25,34 @@ class Account:
     shots: int = 0
     circuits: int = 0
     price: float = 0.0
+    unit: str = ""
+    presumed: bool = False  # some of the price is for a job that could not be found
 
     def result(self) -> Result:
         costs = {"queries": self.queries, "shots": self.shots, "circuits": self.circuits, "price": self.price}
-        return dataclasses.replace(self.run.result(), **costs)  # type: ignore[arg-type]
+        result = self.run.result()
+        warnings = (*result.warnings, PRESUMED) if self.presumed else result.warnings
+        return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings)  # type: ignore[arg-type]
+
+
+def _charge(accounts: Sequence[Account], round_: Round) -> None:
+    """Share each job's price among the observables, as the tariff prices their circuits in it."""
+    payers: set[int] = set()
+    for indices, amount in round_.charges():
+        weights: dict[int, float] = defaultdict(float)
+        for circuit in map(round_.circuits.__getitem__, indices):
+            weights[circuit.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * TINY
+        for task, weight in weights.items():
+            accounts[task].price += amount * weight / sum(weights.values()) if len(weights) > 1 else amount
+        payers.update(weights)
+    for task in payers if round_.price() else ():
+        accounts[task].price += round_.round_price / len(payers)
+        accounts[task].unit = round_.unit
+        accounts[task].presumed |= any(bill.presumed for bill in round_.bills.values())
 
 
 def tell_round(accounts: Sequence[Account], round_: Round) -> None:
     """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
-    payers: Counter[int] = Counter()
     for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
         circuit, patterns = round_.circuits[index], round_.counts[index]
         execution = Execution(circuit.flipped, round_.rebuilt.get(index, circuit.build), circuit.flips)
@@ -40,9 +64,6 @@ def tell_round(accounts: Sequence[Account], round_: Round) -> None:
         account.queries += shots * circuit.queries_a_shot
         account.shots += shots
         account.circuits += 1
-        account.price += round_.price_of(circuit, shots)
-        payers[circuit.task] += 1
-    for task in payers:
-        accounts[task].price += round_.round_price / len(payers)
+    _charge(accounts, round_)
     for account in accounts:
         account.run.close_round()

@@ -185,4 +185,7 @@ def solve(
                 error.add_note(f"The counts so far are in {path}; the same call resumes.")
             raise
     results = [task.result() for task in tasks]
+    if overrun := loop.overrun():
+        warnings.warn(overrun, stacklevel=3)
+        notes = [[*own, overrun] for own in notes]
     return [dataclasses.replace(result, warnings=(*own, *result.warnings)) for result, own in zip(results, notes)]

@@ -4,18 +4,21 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
-from elf_pl._trials import Trial
-from elf_pl.backends.dispatch import Deliver, dispatch
-from elf_pl.backends.queued import Job, JobBook
+from elf_pl._trials import Role, Trial
+from elf_pl.backends.dispatch import Deliver, dispatch, recover
+from elf_pl.backends.job_book import JobBook, OverLimit
+from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_format import Round
+from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.inference.planning.price import Budget, price_of_a_query
+from elf_pl.inference.result import amount
 from elf_pl.inference.stopping import Limit
 from elf_pl.inference.unit_rounds import Request
 from elf_pl.running.accounts import tell_round
 from elf_pl.running.options import Options
-from elf_pl.running.splitting import cost_of, equalised, split, trim
+from elf_pl.running.round_book import RoundBook
+from elf_pl.running.splitting import equalised, split, within_budget
 from elf_pl.running.task import Task
 
 ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
@@ -57,7 +60,7 @@ class Loop:
 
     def run(self, after_round: Callable[[], object] = lambda: None) -> None:
         for number in range(len(self.rounds)):
-            self._finish(number)
+            self._finish(number, resumed=True)
         while (round_ := self._plan()).circuits:
             self.rounds.append(round_)
             self.journal.write_round(len(self.rounds) - 1, round_)
@@ -77,6 +80,31 @@ class Loop:
         most_price = math.inf if settings.max_price is None else settings.max_price * (1 - ROUNDING)
         return Budget(queries, most_price - sum(account.price for account in accounts))
 
+    def overrun(self) -> str | None:
+        """Return a warning if what the service reported took the price past the limit."""
+        spent, limit = sum(task.account.price for task in self.tasks), self.options.settings.max_price
+        if limit is None or spent <= limit or not any(bill.usage for r in self.rounds for bill in r.bills.values()):
+            return None
+        unit = self.options.price.unit
+        return f"the service has billed {amount(spent, unit)}, which is past max_price={limit:g}. Check the tariff"
+
+    def _plannable(self, budget: Budget) -> Budget:
+        """Return what a round is planned for: less, if the service has billed more than its tariff, or has a cap."""
+        if budget.price == math.inf or not self.options.metered:
+            return budget
+        reported = [
+            (bill.usage, round_.by_tariff(bill.indices))
+            for round_ in self.rounds
+            for bill in round_.bills.values()
+            if bill.usage
+        ]
+        overrun = max(sum(usage for usage, _ in reported) / sum(price for _, price in reported), 1.0) if reported else 1
+        share, amount = self.options.backend.price_margin
+        return budget._replace(price=max((1 - share) * budget.price - amount, 0) / overrun)
+
+    def _rounds_used(self) -> int:
+        return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in self.rounds)
+
     def _ask(self, budget: Budget) -> list[list[Request]]:
         """Return each task's requests. Those that still want shots get equal shares of the budget."""
         price_unit = price_of_a_query(self.options.price) or 1.0
@@ -87,7 +115,7 @@ class Loop:
             share = budget.share(1 / max(sum(wanting), 1))
             if self.queries_for_each:
                 share = share._replace(queries=task.settings.budget(task.account.queries))
-            asked.append(task.account.run.ask(share, len(self.rounds)))
+            asked.append(task.account.run.ask(share, self._rounds_used()))
         return asked
 
     def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
@@ -106,15 +134,15 @@ class Loop:
         return orders
 
     def _plan(self) -> Round:
-        options, price, budget = self.options, self.options.price, self.budget_left()
+        options, price, budget = self.options, self.options.price, self._plannable(self.budget_left())
         asked = self._ask(budget)
         orders = [(order, request) for order in self._orders(asked) for request in order.requests]
         requests = [request for _, request in orders]
         shot_prices = [self.tasks[order.task].workload.shot_price(r.part, r.design) for order, r in orders]
-        round_ = Round([], price.round, price.circuit)
+        round_ = Round([], price.round, price.circuit, price.job, price.unit)
         if orders and options.backend.equal_shots:
-            most_shots = options.backend.max_shots or math.inf
-            requests = equalised(requests, shot_prices, (price.round, price.circuit), most_shots)
+            most_shots, fees = options.backend.max_shots or math.inf, options.planning_price
+            requests = equalised(requests, shot_prices, (fees.round, fees.circuit), most_shots)
         rng = options.settings.rng(len(self.rounds), 0, 0)
         for (order, _), request, shot_price in zip(orders, requests, shot_prices):
             task = self.tasks[order.task]
@@ -124,46 +152,79 @@ class Loop:
             ):
                 own = circuit._replace(task=order.task, shared=order.shared, build=build, shot_price=shot_price)
                 round_.circuits.append(own)
-        if min(budget.less(*cost_of(round_))) < 0:
-            trim(round_, budget)
+        self._fit(round_, budget)
         if not round_.circuits:
             for task, wanted in zip(self.tasks, asked):
                 if wanted:
                     task.account.run.end(Limit.BUDGET)
         return round_
 
+    def _book(self, number: int, round_: Round) -> RoundBook:
+        circuits = [self.tasks[planned.task].workload.circuit(planned) for planned in round_.circuits]
+        return RoundBook(number, round_, circuits, self.options, self.journal, self.budget_left().price)
+
+    def _fit(self, round_: Round, budget: Budget) -> None:
+        """Cut a new round down to the budget, and share its circuits among jobs."""
+        if not budget.limited and not round_.job_price:
+            return
+        book = self._book(len(self.rounds), round_)
+        kept = within_budget(round_, range(len(round_.circuits)), budget, book.price_to_send)
+        round_.circuits = [round_.circuits[index] for index in kept]
+        groups = job_groups(self.options.backend, [book.circuits[index] for index in kept]) if round_.job_price else []
+        for job, indices in enumerate(groups):
+            for index in indices:
+                round_.circuits[index] = round_.circuits[index]._replace(job=job)
+
+    def _withdraw(self, book: RoundBook) -> None:
+        """Leave out the unsent circuits that the limits no longer allow: they may be lower now, or more is spent."""
+        round_, settings = book.round, self.options.settings
+        unsent, allowed = round_.unsent, []
+        is_a_round_too_many = self._rounds_used() > (settings.max_rounds or math.inf)
+        if not is_a_round_too_many:
+            allowed = [index for index in unsent if self._is_shallow_enough(round_.circuits[index])]
+        committed = set(range(len(round_.circuits))).difference(unsent, round_.withdrawn)
+        queries = sum(round_.circuits[index].shots * round_.circuits[index].queries_a_shot for index in committed)
+        left = self._plannable(self.budget_left().less(queries, round_.price()))
+        if dropped := set(unsent).difference(within_budget(round_, allowed, left, book.price_to_send)):
+            book.note(withdrawn=sorted(dropped))
+
+    def _is_shallow_enough(self, circuit: PlannedCircuit) -> bool:
+        most_layers = self.options.settings.max_layers
+        return most_layers is None or circuit.layers <= most_layers or circuit.role == Role.COPY
+
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
 
-    def _finish(self, number: int) -> None:
+    def _finish(self, number: int, resumed: bool = False) -> None:
         """Run the circuits of a round that have not come back yet, and tell all."""
         round_ = self.rounds[number]
-        waiting = [index for index in range(len(round_.circuits)) if index not in round_.counts]
-        if waiting:
-            circuits = [self.tasks[planned.task].workload.circuit(planned) for planned in round_.circuits]
-            submitted = {index for indices in round_.jobs.values() for index in indices}
-
-            def deliver(place: int, bits: dict[int, int]) -> None:
-                index = waiting[place]
-                planned = round_.circuits[index]
-                task = self.tasks[planned.task]
-                if index not in submitted and (build := task.workload.build(planned.part)) != planned.build:
-                    round_.rebuilt[index] = build
-                round_.counts[index] = circuits[index].patterns(bits)
-                self.journal.write_counts(number, round_, index, planned.outcome_length(task.partition))
-
-            self.send([circuits[index] for index in waiting], deliver, self._book(number, circuits))
+        if round_.waiting:
+            book = self._book(number, round_)
+            if resumed:
+                recover(self.options.backend, book)
+                self._withdraw(book)
+            while round_.waiting:
+                try:
+                    self._run(book)
+                except OverLimit:
+                    self._withdraw(book)
         self._tell(round_)
 
-    def _book(self, number: int, circuits: Sequence[Circuit]) -> JobBook:
-        """Return the jobs that the journal knows of for a round, and have it record the rest."""
-        if self.journal.path is None:
-            return JobBook()
-        places = {circuit: index for index, circuit in enumerate(circuits)}
-        return JobBook(
-            [Job([circuits[index] for index in indices], id_) for id_, indices in self.rounds[number].jobs.items()],
-            on_submit=lambda job: self.journal.write_job(number, str(job.id), [places[c] for c in job.circuits]),
-            on_failure=lambda job: self.journal.write_failure(number, str(job.id)),
+    def _run(self, book: RoundBook) -> None:
+        round_, waiting = book.round, book.round.waiting
+        unsent = set(round_.unsent)
+
+        def deliver(place: int, bits: dict[int, int]) -> None:
+            index = waiting[place]
+            planned = round_.circuits[index]
+            task = self.tasks[planned.task]
+            if index in unsent and (build := task.workload.build(planned.part)) != planned.build:
+                round_.rebuilt[index] = build
+            round_.counts[index] = book.circuits[index].patterns(bits)
+            self.journal.write_counts(book.number, round_, index, planned.outcome_length(task.partition))
+
+        self.send(
+            [book.circuits[index] for index in waiting], deliver, JobBook() if self.options.backend.local else book
         )
 
     def _tell(self, round_: Round) -> None:

@@ -9,7 +9,7 @@ from elf_pl import _checks
 from elf_pl.backends.base import Backend
 from elf_pl.backends.dispatch import checked_executor
 from elf_pl.backends.emulator import Emulator
-from elf_pl.backends.queued import QueuedBackend
+from elf_pl.backends.queued import QueuedBackend, circuits_a_job
 from elf_pl.backends.registry import get_backend
 from elf_pl.circuits.inputs.preps import wire_list
 from elf_pl.circuits.inputs.slips import takes_an_order
@@ -18,7 +18,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.model.noise import Noise
-from elf_pl.inference.planning.price import BY_THE_QUERY, Price
+from elf_pl.inference.planning.price import BY_THE_QUERY, Price, without_jobs
 from elf_pl.inference.result import Step
 from elf_pl.inference.settings import Settings, checked_settings
 
@@ -41,6 +41,16 @@ class Options:
     progress: bool | Callable[[Step], Any]
     defaulted: Sequence[str]
     notes: Sequence[str]
+
+    @property
+    def planning_price(self) -> Price:
+        return without_jobs(self.price, circuits_a_job(self.backend))
+
+    @property
+    def metered(self) -> bool:
+        """Whether prices are in the unit that the backend's own service reports."""
+        own = self.backend.price
+        return own is not None and (self.price == own or bool(own.unit and self.price.unit == own.unit))
 
     def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
         if self.qiskit_order and observables and not any(map(takes_an_order, observables)):
@@ -101,7 +111,7 @@ def checked_options(
         executor=executor,
         progress=progress,
         defaulted=[name for name, value in left_open.items() if value is None],
-        notes=notes,
+        notes=[*notes, *device.notes],
     )
 
 
@@ -139,7 +149,7 @@ def _twirled(twirl: bool | None, backend: Backend) -> bool:
 
 def _checked_price(price: Any) -> Price:
     if not isinstance(price, Price):
-        raise TypeError(f"price must be an elf.Price, such as elf.Price(round=2, shot=2.6e-4); got {price!r}")
+        raise TypeError(f"price must be an elf.Price, such as elf.Price(job=2, shot=2.6e-4); got {price!r}")
     if price == Price():
         raise ValueError("price must charge for something; leave it out to count queries")
     return price

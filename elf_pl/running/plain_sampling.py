@@ -47,7 +47,7 @@ def sampling_bill(
     workload: Workload, precision: float, confidence: float, variance_of: ShotVariance | None = None
 ) -> SamplingBill:
     """Return the bill of sampling in commuting groups. By default the terms are taken as independent and near 0."""
-    problem, price = workload.problem, workload.options.price
+    problem, price = workload.problem, workload.options.planning_price
     largest_first = sorted(range(len(problem.coefficients)), key=lambda term: -abs(problem.coefficients[term]))
     groups = []
     for terms in problem.groups(largest_first, None) if problem.words else workload.partition.units:

@@ -8,7 +8,8 @@ import numpy as np
 
 from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
-from elf_pl.backends.queued import JobBook, QueuedBackend
+from elf_pl.backends.job_book import JobBook
+from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.program import Program
@@ -104,9 +105,6 @@ class Rehearsal(Loop):
         self.counter, self.noise_of, self.jobs = counter, noise_of, 0
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
-        backend = self.options.backend
-        size = backend.max_batch or len(circuits)
-        for batch in (circuits[start : start + size] for start in range(0, len(circuits), size)):
-            self.jobs += len(list(backend.jobs(batch))) if isinstance(backend, QueuedBackend) else 1
+        self.jobs += len(job_groups(self.options.backend, circuits))
         for index, circuit in enumerate(circuits):
             deliver(index, self.counter(circuit, self.noise_of(circuit)))

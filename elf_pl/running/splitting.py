@@ -1,13 +1,15 @@
 """From the shots that the statistics ask for to the circuits that a backend gets."""
 
+import bisect
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from elf_pl._trials import Role
 from elf_pl.backends.base import Backend
-from elf_pl.files.journal_format import PlannedCircuit, Round
+from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.unit_rounds import Request
@@ -68,25 +70,33 @@ def _opposite_masks(count: int, bits: int, rng: np.random.Generator) -> list[int
     return masks[:count]
 
 
-def cost_of(round_: Round) -> Budget:
-    """Return what a round costs if all of its shots come back."""
-    queries = sum(circuit.shots * circuit.queries_a_shot for circuit in round_.circuits)
-    return Budget(queries, round_.round_price + math.fsum(round_.price_of(c, c.shots) for c in round_.circuits))
+def within_budget(
+    round_: Round, indices: Sequence[int], budget: Budget, price_of: Callable[[Sequence[int]], float]
+) -> list[int]:
+    """Return the circuits to keep. The later ones of each design are dropped first, and then deep designs.
 
-
-def trim(round_: Round, budget: Budget) -> None:
-    """Drop circuits until a round is within the budget: first the later circuits of each design, then deep designs."""
-    ranks: dict[tuple[object, ...], int] = {}
+    ``price_of`` gives the whole price of sending some, with the fees of the round and of its jobs.
+    """
+    circuits = round_.circuits
+    queries = sum(circuits[index].shots * circuits[index].queries_a_shot for index in indices)
+    if not indices or (queries <= budget.queries and (budget.price == math.inf or price_of(indices) <= budget.price)):
+        return list(indices)
+    ranks: Counter[tuple[object, ...]] = Counter()
     order = []
-    for index, circuit in enumerate(round_.circuits):
+    for index in indices:
+        circuit = circuits[index]
         design = circuit.task, circuit.part, circuit.layers, circuit.tail, circuit.role, circuit.variant
-        ranks[design] = ranks.get(design, 0) + 1
+        ranks[design] += 1
         order.append((ranks[design], circuit.layers, index))
-    left, kept = budget.less(0, round_.round_price), []
+    first = indices[0]
+    least_fees = price_of([first]) - round_.price_of(circuits[first], circuits[first].shots)
+    left, kept = budget.less(0, least_fees), []
     for _, _, index in sorted(order):
-        circuit = round_.circuits[index]
+        circuit = circuits[index]
         after = left.less(circuit.shots * circuit.queries_a_shot, round_.price_of(circuit, circuit.shots))
         if min(after) >= 0:
             left = after
             kept.append(index)
-    round_.circuits = [round_.circuits[index] for index in sorted(kept)]
+    # So far one job's fee was counted. Drop the last until those of the others fit too.
+    fitting = bisect.bisect_right(range(1, len(kept) + 1), budget.price, key=lambda n: price_of(sorted(kept[:n])))
+    return sorted(kept[:fitting])

@@ -10,7 +10,7 @@ from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
-from elf_pl.files.journal_format import PlannedCircuit
+from elf_pl.files.journal_rounds import PlannedCircuit
 from elf_pl.inference.experiment import AnyDesign
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.planning.price import Tariff, planning_tariff
@@ -125,7 +125,8 @@ class Workload:
 
     def tariffs(self, sharers: int) -> list[Tariff]:
         """Return the tariff that each part is planned for, where so many observables share each round's price."""
-        price = dataclasses.replace(self.options.price, round=self.options.price.round / sharers)
+        whole = self.options.planning_price
+        price = dataclasses.replace(whole, round=whole.round / sharers)
         tariffs = [planning_tariff(price)] * self.partition.parts
         for part in self.parts:
             prep_gates = self.two_qubit_gates(part, 0)

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from datetime import datetime
 from pathlib import Path
 from urllib.parse import parse_qs, urlparse
@@ -22,6 +23,11 @@ from tests.plugins.loopback import JsonHandler, LoopbackServer
 
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/0:0::"
 NAME = "ibm_stand_in"
+RAN_TOO_LONG = 1305
+# Control-system instructions for each of a circuit's, by which the service checks a job.
+INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "measure": 10, "barrier": 0}
+INITIALISATION = 50
+SHOT_SECONDS, GATE_SECONDS = 1e-5, 6e-8
 
 
 def _stored(filename):
@@ -38,6 +44,13 @@ def sent_circuits(job):
     return [item.circuit for item in _decoded(job)[1].items]
 
 
+def busiest_qubit(circuit):
+    counts = Counter()
+    for item in circuit.data:
+        counts.update(dict.fromkeys(item.qubits, INSTRUCTIONS[item.name]))
+    return INITIALISATION + max(counts.values())
+
+
 class Handler(JsonHandler):
     def answer(self, parts, request):
         server = self.server
@@ -49,11 +62,16 @@ class Handler(JsonHandler):
         if parts[0] == "backends":
             files = {"configuration": FakeManilaV2.conf_filename, "properties": FakeManilaV2.props_filename}
             status = {"state": True, "status": "active", "length_queue": 0, "backend_version": "1.0.0"}
-            return 200, _stored(files[parts[2]]) if parts[2] in files else status
+            delays = {"default_rep_delay": server.rep_delay * 1e6} if parts[2] == "configuration" else {}
+            return 200, _stored(files[parts[2]]) | delays if parts[2] in files else status
+        if parts[0] == "sessions":
+            return 200, {"id": "a-session", "backend_name": NAME}
         if parts[0] != "jobs":
             return 200, {}
         if self.command == "POST" and len(parts) == 1:
-            server.jobs.append(json.loads(request) | {"id": str(len(server.jobs)), "status": "Queued", "polls": 0})
+            for _ in range(server.copies):
+                job = json.loads(request) | {"id": str(len(server.jobs)), "status": "Queued", "polls": 0}
+                server.jobs.append(job | {"seconds": server.seconds_for(job)})
             return 200, {"id": server.jobs[-1]["id"], "backend": NAME}
         if len(parts) == 1:
             tags = set(parse_qs(urlparse(self.path).query).get("tags", ()))
@@ -61,16 +79,26 @@ class Handler(JsonHandler):
             return 200, {"jobs": found, "count": len(found)}
         job = server.jobs[int(parts[1])]
         if parts[-1] == "cancel":
+            if job["status"] != "Queued":
+                return 409, {}
             job["status"] = "Cancelled"
         if parts[-1] == "results":
-            return 200, self.results(job) if job["status"] == "Completed" else ""
+            return 200, self.results(job) if job["status"] == "Completed" and not server.empty else ""
+        if parts[-1] == "metrics":
+            done = job["status"] != "Queued"
+            usage = {"status": "complete" if done else "pending", "qpu_charge_time_seconds": server.usage(job) * done}
+            return 200, {"usage": usage} if server.reports_usage else {}
         job["polls"] += 1
         if job["status"] == "Queued" and job["polls"] > server.queue:
             job["status"] = "Failed" if int(job["id"]) in server.failures else "Completed"
+            if job["seconds"] > job.get("cost", job["seconds"]):
+                job |= {"status": "Cancelled", "capped": True}
         return 200, self.described(job)
 
     def described(self, job):
         state = {"status": job["status"], "reason": self.server.failures.get(int(job["id"]))}
+        if job.get("capped"):
+            state |= {"reason": "Ran too long", "reason_code": RAN_TOO_LONG}
         return {"id": job["id"], "backend": NAME, "program": {"id": job["program_id"]}, "state": state}
 
     def results(self, job):
@@ -97,11 +125,30 @@ class Handler(JsonHandler):
 
 
 class Server(LoopbackServer):
-    """A job waits for ``queue`` polls, and ``failures`` maps jobs to reasons. Set IAM_URL to ``url`` before use."""
+    """A job waits for ``queue`` polls, and ``failures`` maps jobs to reasons. Set IAM_URL to ``url`` before use.
+
+    It keeps its own meter: a job takes ``overhead`` seconds and then its shots, and is ended at its cap. Each request
+    makes so many ``copies`` of its job. If ``empty``, completed jobs have no results.
+    """
 
     def __init__(self):
-        self.jobs, self.queue, self.failures = [], 0, {}
+        self.jobs, self.queue, self.failures, self.copies, self.empty = [], 0, {}, 1, False
+        self.rep_delay, self.overhead, self.reports_usage = 2.5e-4, 2.0, True
         super().__init__(Handler)
+
+    def seconds_for(self, job):
+        program = _decoded(job)[1]
+        lengths = [SHOT_SECONDS + GATE_SECONDS * item.circuit.depth() for item in program.items]
+        return self.overhead + program.shots * sum(self.rep_delay + length for length in lengths)
+
+    def usage(self, job):
+        if job["status"] == "Cancelled" and not job.get("capped"):
+            return 0
+        return self.overhead if job["status"] == "Failed" else min(job["seconds"], job.get("cost", job["seconds"]))
+
+    def meter(self):
+        """A job that is still in the queue will run, and be billed."""
+        return sum(map(self.usage, self.jobs))
 
     def backend(self):
         """Return the client's own backend object. Only the search for an account's instances is left out."""

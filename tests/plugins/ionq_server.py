@@ -1,7 +1,9 @@
-"""A loopback stand-in for IonQ's API v0.4, as cirq-ionq's client uses it. It takes only native gates."""
+"""A loopback stand-in for IonQ's API v0.4, after its published reference. It takes only native gates."""
 
 import json
+from datetime import UTC, datetime
 from functools import reduce
+from urllib.parse import parse_qs, urlparse
 
 import numpy as np
 
@@ -52,6 +54,7 @@ class Handler(JsonHandler):
                 "status": "submitted",
                 "failure": None,
                 "polls": 0,
+                "submitted_at": datetime.now(UTC).isoformat(),
             }
             entangler = "zz" if "forte" in job["backend"] else "ms"
             if job["input"]["gateset"] != "native" or {op["gate"] for c in circuits_of(job) for op in c} - {
@@ -62,23 +65,40 @@ class Handler(JsonHandler):
             server.jobs.append(job)
             return 200, {"id": job["id"], "status": "submitted"}
         if len(parts) == 2:
-            return 200, {"jobs": [{"id": job["id"], "name": job["name"]} for job in server.jobs[::-1]]}
+            return 200, self.page({name: int(own[0]) for name, own in parse_qs(urlparse(self.path).query).items()})
         job = server.jobs[int(parts[2])]
-        if self.command == "PUT":
+        several = "circuits" in job["input"]
+        if self.command == "PUT" and job["status"] == "submitted":
             job["status"] = "canceled"
+        if parts[-1] == "cost":
+            return 200, {"dry_run": False, "cost": {"value": server.cost(job), "unit": server.unit}}
+        if "artifacts" in parts:
+            return (200, self.results(job, several)) if parts[-1] == f"artifact-{job['id']}" else (404, {})
         if "results" in parts:
-            several = "circuits" in job["input"]
-            return (200, self.results(job, several)) if several == ("aggregated" in parts) else (404, {})
+            known = not server.artifacts and several == ("aggregated" in parts)
+            return (200, self.results(job, several)) if known else (404, {})
         job["polls"] += 1
         if job["status"] == "submitted" and job["polls"] > server.queue:
             failure = server.failures.get(int(job["id"]))
             job |= {"status": "failed", "failure": {"message": failure}} if failure else {"status": "completed"}
-        return 200, {name: value for name, value in job.items() if name != "input"}
+        children = [f"child-{index}" for index in range(len(circuits_of(job)))] if several else None
+        form = f"ionq.result.probabilities{'-aggregate' * several}.json.v1"
+        ready = job["status"] == "completed" and server.artifacts
+        results = {form: {"id": f"artifact-{job['id']}", "format": form}} if ready else None
+        shown = {name: value for name, value in job.items() if name not in ("input", "tables")}
+        return 200, shown | {"child_job_ids": children, "results": results}
+
+    def page(self, query):
+        start, listed = query.get("next", 0), self.server.others + self.server.jobs[::-1]
+        end = start + query.get("limit", 25)
+        jobs = [{name: job[name] for name in ("id", "name", "submitted_at")} for job in listed[start:end]]
+        return {"jobs": jobs, "next": str(end) if end < len(listed) else None}
 
     def results(self, job, several):
         if "tables" not in job:
             job["tables"] = [self.table(job, gates) for gates in circuits_of(job)]
-        return {f"child-{index}": table for index, table in enumerate(job["tables"])} if several else job["tables"][0]
+        by_child = {f"child-{index}": table for index, table in enumerate(job["tables"])}
+        return dict(reversed(by_child.items())) if several else job["tables"][0]
 
     def table(self, job, gates):
         chances, shots = probabilities(gates, job["input"]["qubits"]), int(job["shots"])
@@ -90,9 +110,22 @@ class Handler(JsonHandler):
 
 
 class Server(LoopbackServer):
-    """A job waits for ``queue`` polls. ``failures`` maps jobs to messages, and a share of the shots is ``lost``."""
+    """A job waits for ``queue`` polls. ``failures`` maps jobs to messages, and a share of the shots is ``lost``.
+
+    It keeps its own meter. ``others`` are newer jobs of the same project. Without ``artifacts`` it has the old routes.
+    """
 
     def __init__(self):
         self.jobs, self.shots, self.queue, self.failures, self.lost = [], 0, 0, {}, 0.0
+        self.others, self.artifacts, self.unit, self.fee = [], True, "usd", 12.0
         self.rng = np.random.default_rng(0)
         super().__init__(Handler)
+
+    def cost(self, job):
+        if job["status"] in ("canceled", "failed"):
+            return 0
+        entanglers = [sum(op["gate"] != "gpi2" for op in gates) for gates in circuits_of(job)]
+        return self.fee + int(job["shots"]) * sum(0.001 + 0.002 * count for count in entanglers)
+
+    def meter(self):
+        return sum(map(self.cost, self.jobs))

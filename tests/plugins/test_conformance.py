@@ -16,7 +16,7 @@ from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
-from elf_pl.files.journal_format import PlannedCircuit
+from elf_pl.files.journal_rounds import PlannedCircuit
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.options import checked_options
 from elf_pl.running.workload import Workload

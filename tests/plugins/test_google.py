@@ -103,3 +103,14 @@ def test_a_used_backend_can_be_pickled(google):
 
 def test_googles_own_sampler_goes_through_the_plugin(google):
     assert close(on(google.processor().get_sampler()), np.cos(1.0), 0.02)
+
+
+def test_a_job_that_was_sent_just_before_a_kill_is_found_by_its_tag(google, tmp_path):
+    journal, backend = tmp_path / "run", GoogleBackend(google.processor())
+    whole = on(backend, journal=journal, max_rounds=1)
+    lines = journal.read_text().splitlines(keepends=True)
+    last_intent = max(place for place, line in enumerate(lines) if '"intent"' in line)
+    journal.write_text("".join(lines[: last_intent + 1]))
+    jobs, resumed = len(google.jobs), on(backend, journal=journal, max_rounds=1)
+    assert resumed == whole and len(google.jobs) == jobs
+    assert whole.price == pytest.approx(0.5 * jobs + 2.5e-4 * whole.shots, rel=1e-3)

@@ -1,14 +1,18 @@
+import dataclasses
+import warnings
+
 import numpy as np
 import pennylane as qml
 import pytest
-from elf_pl_ibm import IBMBackend
+from elf_pl_ibm import IBMBackend, limits
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
+from qiskit_ibm_runtime import Batch, SamplerV2, Session
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import elf_pl as elf
 from tests.helpers import close, covers, pair, placed_circuit
-from tests.plugins.ibm_server import sent_circuits
+from tests.plugins.ibm_server import busiest_qubit, sent_circuits
 from tests.plugins.loopback import outage
 
 CLIENTS_TRIES = 6  # the client's own, after which it reports the status -1
@@ -77,3 +81,86 @@ def test_a_failed_job_is_submitted_anew_on_resuming(ibm, tmp_path):
     with pytest.raises(elf.JobError, match="too deep"):
         on(ibm, journal=tmp_path / "run", max_rounds=1)
     assert on(ibm, journal=tmp_path / "run", max_rounds=1).shots == ibm.jobs[1]["executions"]
+
+
+def test_the_tariff_is_the_processors_own(ibm):
+    ibm.rep_delay, ibm.reports_usage = 4e-3, False
+    assert on(ibm).price == pytest.approx(ibm.meter(), rel=0.01)
+    assert elf.get_backend("ibm:fake_miami").price.shot == pytest.approx(4e-3, rel=0.01)
+
+
+def test_the_usage_that_the_service_reports_is_the_price_and_the_limit_allows_for_it(ibm):
+    ibm.overhead = 5.0
+    result = elf.estimate(pair(), "Z1", 1e-4, backend=ibm.backend(), seed=0, max_price=19)
+    assert 10 < result.price == pytest.approx(ibm.meter()) and ibm.meter() <= 19
+
+
+def test_a_job_that_runs_long_is_ended_at_the_limit_and_still_charged(ibm, tmp_path):
+    ibm.overhead, options = 50.0, {"journal": tmp_path / "run", "max_price": 12.5}
+    with pytest.raises(elf.JobError, match="too long"):
+        on(ibm, **options)
+    assert on(ibm, **options).price == ibm.meter() == 12
+
+
+def test_a_tariff_in_another_unit_gets_neither_cap_nor_usage(ibm):
+    result = on(ibm, price=elf.Price(job=100, shot=0.1, unit="USD"), max_price=900)
+    assert result.price == pytest.approx(100 * len(ibm.jobs) + 0.1 * result.shots)
+    assert " USD, for " in str(result) and "cost" not in ibm.jobs[0]
+
+
+def test_the_client_does_not_repeat_a_submission(ibm):
+    ibm.after = outage(502, "POST", "jobs", times=2)
+    assert on(ibm, max_rounds=2).rounds == len(ibm.jobs)
+
+
+@pytest.mark.parametrize("queue", [0, 1])
+def test_copies_of_a_job_are_cancelled_or_paid_for(ibm, queue):
+    ibm.copies, ibm.queue = 3, queue
+    result = on(ibm, max_rounds=1)
+    assert result.price == pytest.approx(ibm.meter()) and len(ibm.jobs) == 3
+    assert sum(job["status"] == "Completed" for job in ibm.jobs) < 3
+
+
+def test_a_job_with_empty_results_is_kept_and_at_last_written_off(ibm, tmp_path):
+    ibm.empty, options = True, {"journal": tmp_path / "run", "max_rounds": 1}
+    for advice in ("asks for it again", "paid for and lost"):
+        with pytest.raises(elf.BackendError, match=f"(?s)results are empty.*{advice}"):
+            on(ibm, **options)
+    ibm.empty = False
+    result = on(ibm, **options)
+    assert result.price == pytest.approx(ibm.meter(), rel=0.01) and "could not be found" in str(result.warnings)
+
+
+@pytest.mark.parametrize("mode", [lambda backend: backend, Batch, Session])
+def test_a_users_sampler_goes_through_the_plugin_with_its_options_and_its_mode(ibm, mode):
+    options = {"environment": {"job_tags": ["mine"]}, "execution": {"rep_delay": 4e-4}, "max_execution_time": 30}
+    sampler = SamplerV2(mode=mode(ibm.backend()), options=options)
+    assert elf.get_backend(sampler).price.shot == pytest.approx(4.1e-4, rel=0.02)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = elf.estimate(pair(), "Z1", 0.01, backend=sampler, seed=0, max_price=1000)
+    assert close(result, np.cos(1.0), 0.01) and len(ibm.jobs) == result.rounds < 5
+    assert ("session is billed" in str(result.warnings)) == (mode is Session)
+    for job in ibm.jobs:
+        assert job["tags"][0] == "mine" and job["cost"] == 30 and job["params"]["options"]["rep_delay"] == 4e-4
+        assert ("session_id" in job) == (mode in (Batch, Session))
+    assert sampler.options.environment.job_tags == ["mine"]
+
+
+@pytest.mark.parametrize("name", ["fake_torino", "fake_sherbrooke"])
+@pytest.mark.parametrize("wires", [1, 2, 5])
+def test_the_bound_on_a_qubits_instructions(name, wires):
+    backend, seen = IBMBackend(elf.get_backend(f"ibm:{name}").backend, dynamical_decoupling=True), []
+    backend.submit = lambda circuits, submit=backend.submit: seen.extend(circuits) or submit(circuits)
+    prep = qml.StronglyEntanglingLayers(np.random.default_rng(0).normal(size=(2, wires, 3)), range(wires))
+    for method in ("elf", "folded"):
+        elf.estimate(prep, "Z0", 0.01, backend=backend, method=method, max_rounds=1, max_queries=20_000, seed=0)
+    assert len(seen) > 10 and all(busiest_qubit(backend.native(own)) <= limits.instructions(own) for own in seen)
+
+
+def test_long_circuits_are_spread_over_jobs(ibm):
+    backend = IBMBackend(ibm.backend())
+    circuit = dataclasses.replace(placed_circuit(backend, shots=1), layers=300, tail=())
+    largest = max(map(len, backend.jobs([circuit] * 2000)))
+    each = busiest_qubit(backend.native(circuit))
+    assert largest * each <= 26.8e6 < 2000 * each

@@ -1,4 +1,5 @@
 import logging
+import threading
 
 import cirq
 import cirq_ionq
@@ -61,7 +62,7 @@ def test_folds_reach_the_service_whole(ionq):
     [
         ("before", (504, "GET", "jobs/0")),
         ("before", (503, "GET", "jobs/0", 3)),  # between the job's creation and the first look at it
-        ("before", (503, "GET", "results")),
+        ("before", (503, "GET", "artifacts")),
         ("before", (503, "POST")),
         ("after", (503, "POST")),
         ("after", (504, "POST")),
@@ -122,3 +123,39 @@ def test_credentials(ionq, monkeypatch):
     monkeypatch.delenv("IONQ_API_KEY", raising=False)
     with pytest.raises(ValueError, match="IONQ_API_KEY"):
         on_ionq()
+
+
+def test_a_service_with_no_artifacts_is_read_at_the_old_routes(ionq):
+    ionq.artifacts = False
+    assert close(on_ionq(), np.cos(1.0), 0.01)
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_the_search_for_a_lost_job_turns_every_page_and_ends(ionq, when):
+    ionq.others = [{"id": "x", "name": None, "submitted_at": "2100-01-01T00:00:00Z"}] * 250
+    setattr(ionq, when, outage(503, "POST"))
+    result = on_ionq(max_rounds=1)
+    assert len(ionq.jobs) == 1 and ionq.calls.count(("GET", "/v0.4/jobs")) == 3
+    assert result.price == pytest.approx(ionq.meter())
+
+
+def test_a_request_that_hangs_is_given_up(ionq, monkeypatch):
+    monkeypatch.setattr(elf_pl_ionq.api, "TIMEOUT", 0.3)
+    released, hangs = threading.Event(), outage(200, "POST")
+    ionq.after = lambda method, path: hangs(method, path) and released.wait(60) and None
+    result = on_ionq(max_rounds=1)
+    released.set()
+    assert ("GET", "/v0.4/jobs") in ionq.calls and len(ionq.jobs) == result.rounds
+
+
+@pytest.mark.parametrize("unit", ["usd", "credits"])
+def test_the_cost_that_the_service_reports(ionq, unit):
+    ionq.fee, ionq.unit = 26.0, unit
+    result = on_ionq(max_rounds=1)
+    assert result.price == pytest.approx(ionq.meter() if unit == "usd" else ionq.meter() - 14)
+
+
+def test_a_bill_past_the_limit_is_pointed_out(ionq):
+    ionq.fee = 100.0
+    with pytest.warns(UserWarning, match="USD, which is past max_price=60"):
+        assert on_ionq(max_price=60).price == pytest.approx(ionq.meter()) and len(ionq.jobs) == 1

@@ -1,11 +1,13 @@
 """What a run is billed."""
 
 import math
-from dataclasses import astuple, dataclass, fields
+import operator
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
 
+BILLED = ("round", "circuit", "shot", "gate", "query", "job")
 FREE_QUERY = (
     1e-6  # where shots are free, a query is planned as this share of the other prices, so that plans are finite
 )
@@ -54,11 +56,13 @@ class Price:
     """A linear tariff, in any one unit: seconds, dollars or credits.
 
     Attributes:
-        round: each batch of circuits, which is one job or one wait in the queue.
+        round: each batch of circuits, which is one wait in the queue.
         circuit: each circuit handed to the backend. Readout flips and twirls are circuits of their own.
         shot: each shot, whatever its depth.
         gate: each two-qubit gate in each shot.
         query: each use of the prep or its inverse.
+        job: each job. A round may be several, and on a backend with no queue a job is one call.
+        unit: its name, such as ``"s"`` or ``"USD"``, with which prices are printed.
 
     >>> Price(circuit=0.3, shot=0.00145).of(circuits=10, shots=2000)
     5.9
@@ -69,24 +73,43 @@ class Price:
     shot: float = 0.0
     gate: float = 0.0
     query: float = 0.0
+    job: float = 0.0
+    unit: str = field(default="", compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            amount = _checks.real(f"the price of a {field.name}", getattr(self, field.name))
+        for name in BILLED:
+            amount = _checks.real(f"the price of a {name}", getattr(self, name))
             if amount < 0:
-                raise ValueError(f"the price of a {field.name} must not be negative, got {amount}")
-            object.__setattr__(self, field.name, amount)
+                raise ValueError(f"the price of a {name} must not be negative, got {amount}")
+            object.__setattr__(self, name, amount)
+        if not isinstance(self.unit, str):
+            raise TypeError(f'a price\'s unit must be text, such as "USD"; got {self.unit!r}')
+
+    @property
+    def amounts(self) -> list[float]:
+        return [getattr(self, name) for name in BILLED]
 
     def of(
-        self, *, rounds: float = 0, circuits: float = 0, shots: float = 0, gates: float = 0, queries: float = 0
+        self,
+        *,
+        rounds: float = 0,
+        circuits: float = 0,
+        shots: float = 0,
+        gates: float = 0,
+        queries: float = 0,
+        jobs: float = 0,
     ) -> float:
         """Return the bill. ``gates`` counts the two-qubit gates of all shots."""
-        return math.fsum(
-            price * amount for price, amount in zip(astuple(self), (rounds, circuits, shots, gates, queries))
-        )
+        return math.fsum(map(operator.mul, self.amounts, (rounds, circuits, shots, gates, queries, jobs)))
 
 
-BY_THE_QUERY = Price(query=1.0)
+BY_THE_QUERY = Price(query=1.0, unit="queries")
+
+
+def without_jobs(price: Price, circuits_a_job: float) -> Price:
+    """Return the tariff that plans go by: a job's fee is paid once a round, and again for each so many circuits."""
+    a_circuit = price.job / circuits_a_job
+    return replace(price, round=price.round + price.job - a_circuit, circuit=price.circuit + a_circuit, job=0.0)
 
 
 def price_of_a_query(price: Price) -> float | None:
@@ -98,6 +121,6 @@ def planning_tariff(price: Price, prep_gates: int = 0, layer_gates: int = 0) -> 
     """Return the tariff of circuits with so many two-qubit gates before the first layer, and in each layer."""
     if price_of_a_query(price) is not None:
         return Tariff()
-    query = max(price.query, FREE_QUERY * sum(astuple(price)) * (not price.shot))
+    query = max(price.query, FREE_QUERY * sum(price.amounts) * (not price.shot))
     shot = price.shot + query + price.gate * prep_gates
     return Tariff(price.round, price.circuit, shot, 2 * query + price.gate * layer_gates)

@@ -30,7 +30,7 @@ class _Placed(elf.Backend):
     """Knows a processor's qubits and calibration, and writes circuits in its native PhasedXZ and CZ gates."""
 
     coherent = True  # the virtual machine models it too: each CZ has small errors in its angles
-    price = elf.Price(circuit=0.5, shot=2.5e-4, gate=5e-8)  # our own estimate, in seconds: Google publishes no tariff
+    price = elf.Price(job=0.5, shot=2.5e-4, gate=5e-8, unit="s")  # our own estimate: Google publishes no tariff
     max_shots = engine_validator.MAX_TOTAL_REPETITIONS
     max_depth = engine_validator.MAX_MOMENTS
 
@@ -60,6 +60,7 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
     def __init__(self, processor: Any, qubits: Sequence[cirq.Qid] | None = None) -> None:
         self._survey(processor.processor_id, processor.get_device(), processor.get_current_calibration(), qubits)
         self.processor, sampler = processor, processor.get_sampler()
+        self.local = not self.remote
         self._configuration = {
             name: getattr(sampler, name) for name in ("run_name", "snapshot_id", "device_config_name")
         }
@@ -84,7 +85,20 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
         (circuit,) = circuits
-        return self._start(circuit)
+        tag = self.submission.tag
+        return self._start(circuit, program_id=tag, job_id=tag) if self.remote else self._start(circuit)
+
+    def find_tagged(self, tag: str) -> list[Any] | None:
+        if not self.remote:
+            return []
+        job = self.find_job(f"{tag}/{tag}")
+        try:
+            job.execution_status()
+        except engine.EngineException as error:
+            if error.code == HTTPStatus.NOT_FOUND:
+                return []
+            raise
+        return [job]
 
     def job_id(self, job: Any) -> str | None:
         return f"{job.program_id}/{job.job_id}" if self.remote else None
@@ -139,7 +153,8 @@ def _virtual(processor_id: str) -> tuple[Any, Any, RepeatingSimulator]:
 class VirtualMachine(_Placed):
     """Google's offline model of a processor: its qubits, its gates and its calibrated noise, simulated exactly."""
 
-    max_wires = MOST_QUBITS
+    local, max_wires = True, MOST_QUBITS
+    max_batch = 1  # as on the real processor, each circuit is a job
 
     def __init__(self, processor_id: str = "willow_pink", qubits: Sequence[cirq.Qid] | None = None) -> None:
         if processor_id not in engine.list_virtual_processors():

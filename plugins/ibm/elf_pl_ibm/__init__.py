@@ -1,34 +1,49 @@
 """IBM Quantum backends: real ones through qiskit-ibm-runtime's Sampler, and fake ones on Aer."""
 
-import uuid
-from collections import defaultdict
+import copy
+import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from qiskit import QuantumCircuit
+from qiskit_ibm_runtime import Batch, QiskitRuntimeService, SamplerV2, exceptions, fake_provider
 from qiskit_ibm_runtime import IBMBackend as CloudBackend
-from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2, exceptions, fake_provider
+from urllib3.util import Retry
 
 import elf_pl as elf
-from elf_pl.backends.qiskit_backends import QiskitTarget, in_our_order
+from elf_pl.backends.qiskit_backends import QiskitTarget, backend_of, in_our_order
+from elf_pl.backends.queued import by_shots
+from elf_pl_ibm import limits
 from elf_pl_ibm.offline import OfflineJob, OfflineModel
 
 __all__ = ["IBMBackend", "connect"]
 
-MOST_EXECUTIONS = 10_000_000  # circuits times shots in one job, from IBM's "Job limits" guide
-MOST_PAIRS = 5_000_000  # two-qubit gates that we put in one job; the service has such a limit too
 OFFLINE_TWIRLS = 4  # each is a noisy simulation of its own, and relaxation makes them differ little
 NO_ANSWER = -1  # the status that the client gives a 503, a lost connection, and a 5xx that outlasted its own retries
-PASSING_CODES = (NO_ANSWER, 429, 500, 502, 503, 504)
-ENDED = (
-    exceptions.RuntimeJobFailureError,
-    exceptions.RuntimeInvalidStateError,
-    exceptions.RuntimeJobNotFound,
-    exceptions.RuntimeJobMaxTimeoutError,
-)
+PASSING_CODES = (NO_ANSWER, 429, 500, 502, 503, 504, 520, 521, 522, 524)
+NOT_FOUND = 404
+ENDED = (exceptions.RuntimeJobFailureError, exceptions.RuntimeInvalidStateError, exceptions.RuntimeJobMaxTimeoutError)
+LONGEST_JOB = 10_800  # seconds, which is the highest cap that the service takes
+MARGIN = 0.1, 1.0  # a job that reaches its cap gives nothing, and a cap is in whole seconds
+USAGE_WAITS = (0.5, 1, 2, 4, 8)  # seconds between looks at a usage that is not yet counted
+MOST_COPIES = 20  # of one job, that are looked for
+SESSION = "a session is billed for as long as it is open, while the price and max_price count only its jobs"
 
-_unanswered: WeakKeyDictionary[elf.Circuit, str] = WeakKeyDictionary()  # tags of submissions, by their first circuit
+
+@contextmanager
+def _sent_once(service: Any) -> Iterator[None]:
+    """Keep the client from sending a job again after a 5xx, when the first may have arrived. urllib3 never does."""
+    sessions = [getattr(client, "_session", None) for client in getattr(service, "_api_clients", {}).values()]
+    saved = {adapter: adapter.max_retries for session in sessions if session for adapter in session.adapters.values()}
+    for adapter, own in saved.items():
+        adapter.max_retries = Retry(own.total, status_forcelist=own.status_forcelist, backoff_factor=own.backoff_factor)
+    try:
+        yield
+    finally:
+        for adapter, own in saved.items():
+            adapter.max_retries = own
 
 
 class IBMBackend(elf.QueuedBackend):
@@ -37,25 +52,45 @@ class IBMBackend(elf.QueuedBackend):
     ``dynamical_decoupling`` fills each long wait with two X pulses, the same in every layer. By default it is on for a
     real processor alone: an offline model has no slow drift for it to undo.
 
-    Its ``price`` is in seconds of processor time.
+    ``backend`` may also be a ``SamplerV2`` of a real processor. Its options and its session or batch are kept.
+
+    Its ``price`` is in seconds of processor time, from the processor's own delay between shots and lengths of gates.
     """
 
-    max_shots = MOST_EXECUTIONS
-    price = elf.Price(round=2.0, shot=2.6e-4, gate=1e-7)
+    max_shots, price, repeats_submissions = limits.MOST_EXECUTIONS, limits.TYPICAL, True
 
     def __init__(
         self, backend: Any, qubits: Sequence[int] | None = None, *, dynamical_decoupling: bool | None = None
     ) -> None:
+        self._sampler = backend if isinstance(backend, SamplerV2) else None
+        backend = backend if self._sampler is None else backend_of(backend)
         real = isinstance(backend, CloudBackend)
+        options = None if self._sampler is None else self._checked_options(real)
         if dynamical_decoupling not in (None, True, False):
             raise TypeError(f"dynamical_decoupling must be True, False or None, got {dynamical_decoupling!r}")
-        decoupled = real if dynamical_decoupling is None else dynamical_decoupling
+        by_default = real and not (options and options.dynamical_decoupling.enable)
+        decoupled = by_default if dynamical_decoupling is None else dynamical_decoupling
         self.backend, self._target = backend, QiskitTarget(backend, qubits, decoupled)
         self._offline = None if real else OfflineModel(self._target)
         self.coupling, self.equal_shots = self._target.coupling, self._offline is None
         self.coherent = None if self._offline else True  # a fake backend relaxes, but its gates are not miscalibrated
         self.max_twirls = OFFLINE_TWIRLS if self._offline else None
         self.noiseless = bool(self._offline and self._offline.noiseless)
+        self.local, self.repeats_submissions = not real, real
+        self.price = limits.tariff(backend, options and options.execution.rep_delay)
+        self.price_margin = MARGIN if real else (0.0, 0.0)
+
+    def _checked_options(self, real: bool) -> Any:
+        assert self._sampler is not None
+        options, mode = self._sampler.options, self._sampler.mode
+        if not real:
+            raise ValueError("a sampler of a fake backend needs no plugin; pass it as backend=, or pass its backend")
+        if options.execution.meas_type != "classified":
+            raise ValueError(f"the sampler's meas_type must be 'classified', got {options.execution.meas_type!r}")
+        if not options.execution.init_qubits:
+            raise ValueError("the sampler's init_qubits must be on, since every circuit starts from |0>")
+        self.notes = [] if mode is None or isinstance(mode, Batch) else [SESSION]
+        return options
 
     @property
     def name(self) -> str:
@@ -70,37 +105,48 @@ class IBMBackend(elf.QueuedBackend):
         return self._target.native(circuit)
 
     def jobs(self, circuits: Sequence[elf.Circuit]) -> Iterator[Sequence[int]]:
-        by_shots = defaultdict(list)  # the Sampler takes one number of shots for a whole job
-        for index, circuit in enumerate(circuits):
-            by_shots[circuit.shots if self.equal_shots else None].append(index)
-        for indices in by_shots.values():
-            job: list[int] = []
-            executions = pairs = 0
-            for index in indices:
-                shots, gates = circuits[index].shots, circuits[index].two_qubit_gates
-                if job and (executions + shots > MOST_EXECUTIONS or pairs + gates > MOST_PAIRS):
-                    yield job
-                    job, executions, pairs = [], 0, 0
-                job.append(index)
-                executions, pairs = executions + shots, pairs + gates
-            yield job
+        # The Sampler takes one number of shots for a whole job.
+        for indices in by_shots(circuits) if self.equal_shots else [list(range(len(circuits)))]:
+            yield from limits.in_jobs(circuits, indices)
+
+    def _sampler_for_a_job(self) -> Any:
+        """Return a sampler whose job carries the submission's tag, and is ended before it passes the limit."""
+        sampler = SamplerV2(mode=self.backend) if self._sampler is None else copy.copy(self._sampler)
+        sampler.options = options = copy.deepcopy(sampler.options)
+        tag, most_seconds = self.submission
+        options.environment.job_tags = [*(options.environment.job_tags or ()), tag]
+        if most_seconds < math.inf:
+            own_cap = options.max_execution_time or options.environment.max_execution_time or LONGEST_JOB
+            options.max_execution_time = max(int(min(most_seconds, own_cap)), 1)
+        return sampler
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
         if self._offline:
             return OfflineJob(self._offline, circuits)
-        # A submission whose answer was lost may have arrived. Its tag finds it.
-        if (tag := _unanswered.get(circuits[0])) and (found := self.backend.service.jobs(limit=1, job_tags=[tag])):
-            return found[0]
-        sampler = SamplerV2(mode=self.backend)
-        sampler.options.environment.job_tags = [_unanswered.setdefault(circuits[0], f"elf-pl-{uuid.uuid4().hex[:16]}")]
-        job = sampler.run([self.native(circuit) for circuit in circuits], shots=circuits[0].shots)
-        del _unanswered[circuits[0]]
-        return job
+        if limits.instructions(circuits[0]) > limits.MOST_INSTRUCTIONS:
+            raise elf.BackendError(f"a circuit of {circuits[0].layers:,} layers is too long for IBM; set max_layers")
+        programs = [self.native(circuit) for circuit in circuits]
+        with _sent_once(self.backend.service):
+            return self._sampler_for_a_job().run(programs, shots=circuits[0].shots)
+
+    def find_tagged(self, tag: str) -> list[Any]:
+        return [] if self._offline else list(self.backend.service.jobs(limit=MOST_COPIES, job_tags=[tag]))
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
         if isinstance(job, OfflineJob):
             return job.counts()
-        return [in_our_order(result.data.c.get_counts()) for result in job.result()]
+        if (results := job.result()) is None:
+            raise elf.JobNotFoundError(f"{self.name}: the job {job.job_id()} is completed, but its results are empty")
+        return [in_our_order(result.data.c.get_counts()) for result in results]
+
+    def usage(self, job: Any) -> float | None:
+        for wait in () if self._offline else (0, *USAGE_WAITS):
+            time.sleep(wait)
+            usage = job.metrics().get("usage") or {}
+            if usage.get("status") != "pending":
+                seconds = usage.get("qpu_charge_time_seconds", usage.get("quantum_seconds"))
+                return None if seconds is None else float(seconds)
+        return None
 
     def job_id(self, job: Any) -> str | None:
         return None if self._offline else job.job_id()
@@ -110,16 +156,22 @@ class IBMBackend(elf.QueuedBackend):
 
     def translate(self, error: Exception) -> Exception:
         cause: BaseException | None = error
-        passing = False
+        passing = unknown = False
         while cause is not None:  # the Runtime wraps HTTP errors in its own
+            status = getattr(cause, "status_code", None)
             passing |= isinstance(cause, ConnectionError | TimeoutError | exceptions.RuntimeJobTimeoutError)
-            passing |= getattr(cause, "status_code", None) in PASSING_CODES
+            passing |= status in PASSING_CODES
+            unknown |= status == NOT_FOUND or isinstance(cause, exceptions.RuntimeJobNotFound)
             cause = cause.__cause__ or cause.__context__
-        kind = elf.TransientError if passing else elf.JobError if isinstance(error, ENDED) else elf.BackendError
-        return kind(f"{self.name}: {error}")
+        message = f"{self.name}: {error}"
+        if passing or unknown:
+            return elf.TransientError(message) if passing else elf.JobNotFoundError(message)
+        return elf.JobError(message) if isinstance(error, ENDED) else elf.BackendError(message)
 
 
-adapt = IBMBackend  # what elf-pl calls when it is handed a cloud backend
+def adapt(owner: Any) -> IBMBackend:
+    """Return the backend for a real processor, or for a sampler of one."""
+    return IBMBackend(owner if isinstance(owner, SamplerV2 | CloudBackend) else backend_of(owner))
 
 
 def connect(target: str = "fake_manila") -> IBMBackend:

@@ -1,19 +1,21 @@
 """IonQ's cloud, through cirq-ionq's client."""
 
-import copy
+import math
 import re
 import time
-import uuid
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import cirq
 import cirq_ionq
 import numpy as np
 
 import elf_pl as elf
+from elf_pl.backends.job_book import time_of
+from elf_pl.backends.queued import by_shots
+from elf_pl_ionq.api import Api
 from elf_pl_ionq.native import cirq_operation, native_gates
 
 __all__ = ["IonQBackend", "connect"]
@@ -22,23 +24,22 @@ RETRY_SECONDS = 30  # the client's own retries last an hour by default, which wo
 FIRST_POLL, SLOWEST_POLL = 0.02, 10.0  # seconds between looks at a job; each wait is half again the last
 MOST_CIRCUITS, MOST_GATES = 5000, 150_000  # in one job
 GATES_AN_ENTANGLER = 5  # with the two pulses on each of its ions
-RECENT_JOBS = 200  # that are searched for a submission whose answer was lost
+MOST_SEARCHED = 5000  # jobs, for a submission whose answer was lost
+CLOCK_ERROR = 86_400  # seconds by which this machine's clock may be ahead of the service's
 PASSING_CODES = (408, 429, 500, 502, 503, 504)
 ENDED = ("failed", "canceled", "deleted")
-
-_unanswered: WeakKeyDictionary[elf.Circuit, str] = WeakKeyDictionary()  # names of submissions, by their first circuit
 
 
 class IonQBackend(elf.QueuedBackend):
     """An IonQ ``target``: ``"simulator"`` or a name such as ``"qpu.forte-1"``.
 
     Without a ``cirq_ionq.Service``, one is made from the environment (``IONQ_API_KEY``). Its ``price`` is in dollars,
-    with the minimum charge of a job taken as that of a round. Contracts differ, so pass your own.
+    with the minimum charge of a job taken as a fee. Contracts differ, so pass your own, with ``unit="USD"``.
     """
 
     max_shots = 10_000  # a cautious choice; raise it if your contract allows
     equal_shots = True
-    price = elf.Price(round=12.0, shot=0.001, gate=0.002)
+    price = elf.Price(job=12.0, shot=0.001, gate=0.002, unit="USD")
 
     def __init__(self, target: str, service: cirq_ionq.Service | None = None) -> None:
         if target != "simulator" and not target.startswith("qpu"):
@@ -54,11 +55,9 @@ class IonQBackend(elf.QueuedBackend):
     def name(self) -> str:
         return f"ionq:{self.target}"
 
-    def _client(self, **settings: Any) -> Any:
-        """Return the service's HTTP client. The service itself reads a job back in the call that creates it."""
-        client = copy.copy(self.service._client)
-        vars(client).update(settings)
-        return client
+    @property
+    def _api(self) -> Api:
+        return Api(self.service)
 
     def native(self, circuit: elf.Circuit) -> cirq.Circuit:
         """Return the circuit in IonQ's native gates. Any pair of ions can interact, so nothing is routed."""
@@ -67,10 +66,7 @@ class IonQBackend(elf.QueuedBackend):
         return cirq.Circuit(operations, cirq.Moment(cirq.measure(measured, key="m")))
 
     def jobs(self, circuits: Sequence[elf.Circuit]) -> Iterator[Sequence[int]]:
-        by_shots = defaultdict(list)  # a job has one number of shots
-        for index, circuit in enumerate(circuits):
-            by_shots[circuit.shots].append(index)
-        for indices in by_shots.values():
+        for indices in by_shots(circuits):  # a job has one number of shots
             job: list[int] = []
             total = 0
             for index in indices:
@@ -84,42 +80,50 @@ class IonQBackend(elf.QueuedBackend):
             yield job
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
-        # A submission whose answer was lost may have arrived. So the client never repeats one, and its name finds it.
-        if name := _unanswered.get(circuits[0]):
-            for job in self._client().list_jobs(limit=RECENT_JOBS, batch_size=RECENT_JOBS):
-                if job.get("name") == name:
-                    return self.find_job(job["id"])
-        name = _unanswered.setdefault(circuits[0], f"elf-pl-{uuid.uuid4().hex[:16]}")
         bodies = [{"circuit": list(native_gates(circuit, self._entangler))} for circuit in circuits]
-        program = cirq_ionq.SerializedProgram(
-            input={"gateset": "native", "qubits": max(len(circuit.wires) for circuit in circuits)}
-            | ({"circuits": bodies} if len(bodies) > 1 else bodies[0]),
-            settings=dict(self.service.job_settings),
-            metadata={},
-            # Debiasing starts by itself at 500 shots, and would change the noise from one circuit to the next.
-            error_mitigation={} if self.noiseless else {"debiasing": False},
-            compilation={},
-            noise={},
-            dry_run=False,
-        )
-        client = self._client(max_retry_seconds=0)
-        created = client.create_job(program, circuits[0].shots, self.target, name, batch_mode=len(bodies) > 1)
-        del _unanswered[circuits[0]]
-        return self.find_job(created["id"])
+        common = {"gateset": "native", "qubits": max(len(circuit.wires) for circuit in circuits)}
+        # Debiasing starts by itself at 500 shots, and would change the noise from one circuit to the next.
+        unmitigated = {} if self.noiseless else {"error_mitigation": {"debiasing": False}}
+        job = {
+            "type": "ionq.multi-circuit.v1" if len(bodies) > 1 else "ionq.circuit.v1",
+            "backend": self.target,
+            "name": self.submission.tag,
+            "shots": circuits[0].shots,
+            "input": common | ({"circuits": bodies} if len(bodies) > 1 else bodies[0]),
+            "settings": dict(self.service.job_settings) | unmitigated,
+        }
+        return self.find_job(self._api.call("POST", "jobs", json=job)["id"])
+
+    def find_tagged(self, tag: str) -> list[Any] | None:
+        for searched, job in enumerate(self._api.jobs()):
+            if job.get("name") == tag and not job.get("parent_job_id"):
+                return [self.find_job(job["id"])]
+            submitted = datetime.fromisoformat(job["submitted_at"]).timestamp() if job.get("submitted_at") else math.inf
+            if submitted < time_of(tag) - CLOCK_ERROR:
+                break
+            if searched == MOST_SEARCHED:
+                return None
+        return []
 
     def job_id(self, job: Any) -> str:
         return str(job.job_id())
 
     def find_job(self, job_id: str) -> Any:
-        return cirq_ionq.Job(self._client(), {"id": job_id, "status": "submitted"})
+        return cirq_ionq.Job(self.service._client, {"id": job_id, "status": "submitted"})
 
     def finished(self, job: Any) -> bool:
-        return bool(job.status() == "completed")
+        return bool(self._api.call("GET", f"jobs/{job.job_id()}")["status"] == "completed")
+
+    def cancel(self, job: Any) -> None:
+        self._api.call("PUT", f"jobs/{job.job_id()}/status/cancel")
+
+    def usage(self, job: Any) -> float | None:
+        return self._api.dollars(job.job_id())
 
     def _awaited(self, job: Any) -> dict[str, Any]:
         """Wait as long as the queue takes. The client's own wait ends after two hours, and trips on a null failure."""
         pause = FIRST_POLL
-        while (found := self._client().get_job(job.job_id()))["status"] != "completed":
+        while (found := self._api.call("GET", f"jobs/{job.job_id()}"))["status"] != "completed":
             if found["status"] in ENDED:
                 failure = found.get("failure") or {}
                 cause = failure.get("error") or failure.get("message") or "no reason was given"
@@ -129,9 +133,7 @@ class IonQBackend(elf.QueuedBackend):
         return dict(found)
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        children = self._awaited(job).get("child_job_ids")
-        found = self._client(batch_mode=len(circuits) > 1).get_results(job.job_id())
-        tables = [found[child] for child in children or found] if len(circuits) > 1 else [found]
+        tables = self._api.probabilities(self._awaited(job), len(circuits))
         return [self._counts(table, circuit) for table, circuit in zip(tables, circuits)]
 
     def _counts(self, probabilities: Mapping[str, float], circuit: elf.Circuit) -> Counter[str]:
@@ -156,7 +158,7 @@ class IonQBackend(elf.QueuedBackend):
             isinstance(error, TimeoutError | ConnectionError) or getattr(error, "status_code", None) in PASSING_CODES
         )
         lost = isinstance(error, cirq_ionq.IonQNotFoundException)
-        return (elf.TransientError if passing else elf.JobError if lost else elf.BackendError)(
+        return (elf.TransientError if passing else elf.JobNotFoundError if lost else elf.BackendError)(
             self._redacted(str(error))
         )
 

@@ -1,0 +1,142 @@
+"""A round as the journal holds it: its plan, its jobs, its counts, and its price."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from elf_pl import _checks
+from elf_pl._trials import Role, Trial
+from elf_pl.inference.sums.partition import Partition
+
+
+class PlannedCircuit(NamedTuple):
+    """One circuit of a round. Version 1 has the first six fields, version 2 ten, and version 3 all but the last."""
+
+    part: int
+    layers: int
+    tail: tuple[float, ...]
+    shots: int
+    seed: int
+    flipped: bool
+    task: int = 0  # which of the observables pays for it
+    shared: tuple[tuple[int, int], ...] = ()  # (task, part) of each other observable that gets its counts
+    build: int = 0  # changes when the part's gates or qubits do
+    shot_price: float | None = None  # None counts the queries
+    role: str = ""  # of one of folding's trials, whose repeats are in ``layers``
+    variant: int = 0
+    flips: int = 0
+    job: int = 0  # which of the round's jobs it is planned to be in, where those have a price
+
+    @property
+    def trial(self) -> Trial | None:
+        return Trial(Role(self.role), self.layers, self.variant) if self.role else None
+
+    @property
+    def queries_a_shot(self) -> int:
+        return trial.cost if (trial := self.trial) else 2 * self.layers + 1
+
+    def outcome_length(self, partition: Partition) -> int:
+        layout = partition.layout(self.part)
+        return layout.outcome_bits(Role(self.role)) if layout else partition.words(self.part)
+
+
+class Bill(NamedTuple):
+    """What one job cost: the ``usage`` that the service reported, or with None its price by the tariff.
+
+    It is ``presumed`` if the job could not be found, and so may or may not have run.
+    """
+
+    indices: Sequence[int]
+    usage: float | None = None
+    presumed: bool = False
+
+
+@dataclass
+class Round:
+    """A round's circuits, and by their indices the patterns of those that came back.
+
+    Attributes:
+        intents: the indices in each job that may have been sent, by its tag.
+        jobs: the indices in each job that the service has, by its id.
+        bills: of the jobs that have ended, by their ids, or else their tags.
+        missing: the ids that the service did not know when a call gave up.
+        withdrawn: the circuits that were not sent, for a limit.
+        rebuilt: the build of each circuit that a later call built anew.
+    """
+
+    circuits: list[PlannedCircuit]
+    round_price: float = 0.0
+    circuit_price: float = 0.0
+    job_price: float = 0.0
+    unit: str = ""
+    counts: dict[int, dict[int, int]] = field(default_factory=dict)
+    intents: dict[str, list[int]] = field(default_factory=dict)
+    jobs: dict[str, list[int]] = field(default_factory=dict)
+    bills: dict[str, Bill] = field(default_factory=dict)
+    missing: set[str] = field(default_factory=set)
+    withdrawn: set[int] = field(default_factory=set)
+    rebuilt: dict[int, int] = field(default_factory=dict)
+
+    def _indices(self, indices: Any) -> list[int]:
+        if not set(indices) <= set(range(len(self.circuits))):
+            raise ValueError("a job does not match its round")
+        return list(indices)
+
+    def note(self, record: dict[str, Any]) -> None:
+        """Take in one of the journal's lines about a job."""
+        if "intent" in record:
+            self.intents[str(record["intent"])] = self._indices(record["indices"])
+        elif "job" in record:
+            self.intents.pop(record.get("tag", ""), None)
+            self.jobs[str(record["job"])] = self._indices(record["indices"])
+        elif "bill" in record:
+            usage = None if record["usage"] is None else _checks.real("usage", record["usage"])
+            if usage is not None and usage < 0:
+                raise ValueError("a job's usage is negative")
+            self.intents.pop(str(record["bill"]), None)
+            self.bills[str(record["bill"])] = Bill(self._indices(record["indices"]), usage, "presumed" in record)
+        elif "failed" in record:
+            del self.jobs[record["failed"]]
+        elif "missing" in record:
+            self.missing.add(str(record["missing"]))
+        else:
+            self.withdrawn.update(self._indices(record["withdrawn"]))
+
+    @property
+    def waiting(self) -> list[int]:
+        """The circuits whose counts are still to come."""
+        return [
+            index for index in range(len(self.circuits)) if index not in self.counts and index not in self.withdrawn
+        ]
+
+    @property
+    def unsent(self) -> list[int]:
+        sent = {index for indices in (*self.intents.values(), *self.jobs.values()) for index in indices}
+        return [index for index in self.waiting if index not in sent]
+
+    def price_of(self, circuit: PlannedCircuit, shots: int) -> float:
+        return self.circuit_price + shots * (
+            circuit.queries_a_shot if circuit.shot_price is None else circuit.shot_price
+        )
+
+    def by_tariff(self, indices: Sequence[int]) -> float:
+        """Return the price of one job, for the shots that came back, or else for those that were asked."""
+        shots = (sum(self.counts[i].values()) if i in self.counts else self.circuits[i].shots for i in indices)
+        return self.job_price + math.fsum(self.price_of(self.circuits[i], count) for i, count in zip(indices, shots))
+
+    def charges(self) -> Iterator[tuple[Sequence[int], float]]:
+        """Yield each job's circuits and price, those in flight too. A job with no record is as it was planned."""
+        bills = {key: Bill(indices) for key, indices in (self.intents | self.jobs).items()} | self.bills
+        recorded = {index for bill in bills.values() for index in bill.indices}
+        planned = defaultdict(list)
+        for index in sorted(self.counts.keys() - recorded):
+            planned[self.circuits[index].job].append(index)
+        for indices, usage, _ in (*bills.values(), *map(Bill, planned.values())):
+            yield indices, self.by_tariff(indices) if usage is None else usage
+
+    def price(self) -> float:
+        """Return what has been billed or committed so far."""
+        total = math.fsum(amount for _, amount in self.charges())
+        return total + self.round_price if total or self.counts else 0.0

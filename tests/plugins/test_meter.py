@@ -1,0 +1,79 @@
+"""A run is killed, or its service fails, at each request. Resumed, its price is what the service's meter shows."""
+
+import contextlib
+import itertools
+
+import cirq_ionq
+import elf_pl_ionq
+import numpy as np
+import pytest
+from elf_pl_ionq import IonQBackend
+
+import elf_pl as elf
+from tests.helpers import pair
+
+REFUSED = 400  # nothing that a killed process would have asked is acted on
+LIMITS = {"ibm": 16.0, "ionq": 70.0}
+STEPS = {"ibm": 10, "ionq": 8}  # requests about jobs, in the first two of them
+
+
+class Fault:
+    """Strikes at one request about jobs: before the service acts on it, or after.
+
+    A kill keeps the journal as it is at that moment. An outage lasts until the call ends. A hiccup is one request.
+    """
+
+    def __init__(self, server, journal, kind, when, step):
+        self.journal, self.kind, self.when, self.step = journal, kind, when, step
+        self.requests, self.struck, self.kept = 0, False, None
+        server.before, server.after = self.before, self.after
+
+    def before(self, method, path):
+        if self.struck and self.kind in ("kill", "outage"):
+            return REFUSED if self.kind == "kill" else 503
+        self.requests += "jobs" in path
+        return self.strike() if self.when == "before" else None
+
+    def after(self, method, path):
+        return self.strike() if self.when == "after" else None
+
+    def strike(self):
+        if self.requests != self.step + 1 or self.struck:
+            return None
+        self.struck, self.kept = True, self.journal.read_bytes()
+        return {"kill": REFUSED, "outage": 503, "hiccup": 502, "404": 404}[self.kind]
+
+    def end(self):
+        if self.kind == "kill":
+            self.journal.write_bytes(self.kept)
+        self.kind = None
+
+
+FAULTS = [*itertools.product(("kill", "outage", "hiccup"), ("before", "after")), ("404", "before")]
+CASES = [(vendor, *fault, step) for vendor in STEPS for fault in FAULTS for step in range(STEPS[vendor])]
+# IBM's client is slow. It gets every fault at its first submission, and a seeded third of the rest.
+DRAWN = np.random.default_rng(0).random(len(CASES)) < 1 / 3
+CASES = [case for case, drawn in zip(CASES, DRAWN) if case[0] == "ionq" or case[-1] == 0 or drawn]
+
+
+@pytest.mark.parametrize(("vendor", "kind", "when", "step"), CASES)
+def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeypatch, vendor, kind, when, step):
+    server, journal = request.getfixturevalue(vendor), tmp_path / "run"
+    monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 4)  # so that a round is several jobs
+    backend = (
+        server.backend() if vendor == "ibm" else IonQBackend("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0))
+    )
+
+    def call():
+        options = {"twirl": False, "method": "elf", "max_price": LIMITS[vendor], "journal": journal}
+        return elf.estimate(pair(), "Z1", 2e-4, backend=backend, seed=step, **options)
+
+    fault = Fault(server, journal, kind, when, step)
+    with contextlib.suppress(*[elf.BackendError] * (kind in ("kill", "outage"))):
+        call()
+    assert fault.struck
+    fault.end()
+    result = call()
+    assert result.price == pytest.approx(server.meter(), rel=0.01 if kind == "404" else 1e-9)
+    assert LIMITS[vendor] / 2 < server.meter() <= LIMITS[vendor]
+    assert elf.analyze(journal).price == result.price
