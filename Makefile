@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PLUGINS := $(wildcard plugins/*)
-BENCHMARKS := likelihood estimator sums shortening noisy folding choice wide hardware bill batches tables speed
+BENCHMARKS := likelihood estimator sums shortening noisy folding choice wide hardware bill forecast batches tables speed
 LOWEST := .venv-lowest
 QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
 	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/circuits/synthesis/test_shortening.py \

@@ -129,6 +129,8 @@ def _width(state: Any) -> int:
 class NoisySimulator(elf.Backend):
     """Runs circuits of up to about 10 wires under ``noise``. A twirled circuit gets one random twirl of each CNOT."""
 
+    local = True
+
     def __init__(self, noise: GateNoise) -> None:
         self.noise, self.coherent = noise, noise.kind not in PAULI_KINDS
         self.rounds = self.two_qubit_gates = 0

@@ -47,7 +47,7 @@ from .running.analysis import analyze_many as analyze_many
 from .running.estimation import Interrupted as Interrupted
 from .running.estimation import estimate as estimate
 from .running.estimation import estimate_many as estimate_many
-from .running.forecast import Forecast as Forecast
 from .running.forecast import plan as plan
+from .running.forecast_report import Forecast as Forecast
 
 __version__: str

@@ -23,7 +23,7 @@ from elf_pl.cli.arguments import (
     scheme_option,
     terms_option,
 )
-from elf_pl.cli.output import check_plot, show
+from elf_pl.cli.output import UNCONVERGED, check_plot, show
 
 INTERRUPTED = 130  # an exit code; 1 is a failed run and 2 is bad input
 
@@ -85,7 +85,7 @@ def estimate(
 @click.option("--learn", is_flag=True, help="The run would have to learn the given fidelities.")
 @click.option("--value", type=float, help="A guess of the value of one Pauli word.")
 @click.option("--backend", help="Use this backend's tariff, limits, qubits and calibration.")
-def plan(circuit: str | None, observable: str | None, as_json: bool, **options: Any) -> None:
+def plan(circuit: str | None, observable: str | None, as_json: bool, **options: Any) -> int:
     """Forecast the bill of a run, beside plain sampling, without running anything.
 
     With CIRCUIT and OBSERVABLE it forecasts their sum and counts gates; without, one Pauli word.
@@ -95,6 +95,7 @@ def plan(circuit: str | None, observable: str | None, as_json: bool, **options: 
     prep, operators = read_inputs(circuit, [] if observable is None else [observable], options)
     forecast = elf.plan(prep=prep, observable=operators[0] if operators else None, **options)
     click.echo(json.dumps(asdict(forecast)) if as_json else forecast)
+    return 0 if forecast.reachable else UNCONVERGED
 
 
 @cli.command()

@@ -66,7 +66,8 @@ def _sampling_is_cheaper(task: Task) -> list[str]:
         return []
     bias = "" if options.backend.noiseless else ", though it keeps the device's noise as bias"
     return [
-        f"plain sampling would be cheaper here{bias}: at most {amount(theirs)}, against about {amount(ours)} or more. "
+        f"plain sampling would be cheaper here{bias}: at most {amount(theirs, options.price.unit)}, "
+        f"against about {amount(ours, options.price.unit)} or more. "
         "elf.plan gives a closer forecast"
     ]
 

@@ -13,11 +13,14 @@ from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.price import Price
 from elf_pl.inference.result import Result, Step
 from elf_pl.running.advice import advice
+from elf_pl.running.before_spending import warnings_before_spending
 from elf_pl.running.loop import Loop
 from elf_pl.running.options import Options, checked_options
 from elf_pl.running.progress import reporter
 from elf_pl.running.resuming import identity, resumed, stored_options
 from elf_pl.running.task import tasks_for
+
+MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
 
 
 class Interrupted(KeyboardInterrupt):
@@ -169,6 +172,12 @@ def solve(
         notes = [advice(task) for task in tasks]
         for note in dict.fromkeys(note for own in notes for note in own) if warn else ():
             warnings.warn(note, stacklevel=3)
+        # These are guesses, and a result does not keep them. A run that resumes has counts, which say more.
+        guesses = (
+            () if journal.contents else (warnings_before_spending(task, len(tasks)) for task in tasks[:MOST_WARNED])
+        )
+        for guess in next(filter(None, guesses), ()):
+            warnings.warn(guess, stacklevel=3)
         if path is not None:
             journal.begin(
                 identity(problems, options), [task.partition for task in tasks], stored_options(tasks[0].settings)

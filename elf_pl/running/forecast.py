@@ -5,7 +5,6 @@ import math
 import statistics
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
@@ -17,10 +16,11 @@ from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.price import Price
-from elf_pl.inference.result import amount, counted
+from elf_pl.running.forecast_report import Forecast
 from elf_pl.running.options import Options, checked_options, effort_for
 from elf_pl.running.plain_sampling import ShotVariance, sampling_bill
 from elf_pl.running.rehearsal import Counter, ExpectedNoises, Rehearsal, made_up, shot_variance, simulated
+from elf_pl.running.sampling_bias import sampling_bias
 from elf_pl.running.task import Task, tasks_for
 
 REHEARSALS = 16  # for one P; a sum averages over its own terms, and needs fewer
@@ -30,93 +30,31 @@ DEAREST_SPREAD = 0.2  # of theta about pi/2, for terms whose values are not know
 NOT_GIVEN = Noise()  # told from an equal Noise by its identity
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """Means over the rehearsals.
-
-    Attributes:
-        half_width: the precision reached, which limits or the device's floor may leave above the one asked.
-        layers, depth, two_qubit_gates: of the largest circuit in any rehearsal. The last two need a prep.
-        sampling_queries: what plain sampling needs for ``half_width``, given the SPAM fidelity to divide by.
-        sampling_bias: how far off plain sampling could be without that.
-        price, jobs, circuits: the bill, and what the backend would be handed.
-        sampling_price, sampling_circuits: the same for plain sampling, which is one round.
-        price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
-            other fields are then those of the dear end.
-        method: the one that most rehearsals ended with, as in :attr:`Result.method`.
-    """
-
-    queries: int
-    shots: int
-    rounds: int
-    half_width: float
-    layers: int
-    sampling_queries: int
-    sampling_bias: float
-    depth: int | None = None
-    two_qubit_gates: int | None = None
-    price: float = 0.0
-    jobs: int = 0
-    circuits: int = 0
-    sampling_price: float = 0.0
-    sampling_circuits: int = 0
-    price_range: tuple[float, float] | None = None
-    queries_range: tuple[int, int] | None = None
-    method: str = "elf"
-
-    @property
-    def sampling_is_cheaper(self) -> bool:
-        return self.sampling_price < self.price
-
-    def __str__(self) -> str:
-        gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
-        ratio = f" ({self.sampling_price / self.price:,.1f} times as much)" if self.price else ""
-        layers = counted(self.layers, "fold" if self.method == "folded" else "layer")
-        rows = [
-            ("precision", f"+- {self.half_width:.2g}"),
-            ("method", self.method),
-            ("price", f"{amount(self.price)}, for {self.jobs:,} jobs and {self.circuits:,} circuits"),
-            ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {self.rounds} rounds"),
-            ("largest circuit", layers + gates),
-            ("plain sampling", f"price {amount(self.sampling_price)}{ratio}"),
-            ("", f"1 round, {self.sampling_circuits:,} circuits, {self.sampling_queries:,} queries"),
-        ]
-        if self.sampling_bias:
-            rows.append(("", f"off by up to {self.sampling_bias:.2g} unless its readout is corrected"))
-        if self.price_range:
-            low, high = map(amount, self.price_range)
-            rows.insert(3, ("price range", f"{low} to {high}, as the prep is too wide to simulate"))
-        if self.sampling_is_cheaper:
-            caveat = ", but its bias may be larger than the precision" if self.sampling_bias > self.half_width else ""
-            rows.append(("advice", f"plain sampling is cheaper here{caveat}"))
-        return "\n".join(f"{name:<17}{text}" for name, text in rows)
-
-
 def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_of: Callable[[Circuit], Noise]) -> Any:
-    """Return the mean costs of one rehearsal for each source of counts, as fields of a forecast."""
-    rows, methods, layers = [], [], 0
+    """Return the mean outcome of one rehearsal for each source of counts, as fields of a forecast."""
+    results, jobs, precision = [], [], task.settings.precision
     for seed, counter in enumerate(counters):
         task.restart(seed)
         rehearsal = Rehearsal(task, dataclasses.replace(options, settings=task.settings), counter, noise_of)
         rehearsal.run()
-        result = task.account.result()
-        rows.append(
-            (
-                result.queries,
-                result.shots,
-                result.rounds,
-                rehearsal.jobs,
-                result.circuits,
-                result.price,
-                result.half_width,
-            )
-        )
-        methods.append(result.method)
-        layers = max(layers, result.layers)
-    *counts, price, half_width = np.mean(rows, axis=0).tolist()
-    fields = dict(zip(("queries", "shots", "rounds", "jobs", "circuits"), map(round, counts)))
-    half_width = max(half_width, task.settings.precision or 0)
-    return fields | {"price": price, "half_width": half_width, "layers": layers, "method": statistics.mode(methods)}
+        results.append(task.account.result())
+        jobs.append(rehearsal.jobs)
+
+    def mean(name: str) -> float:
+        return statistics.fmean(getattr(result, name) for result in results)
+
+    half_width = statistics.median_low(result.half_width for result in results)
+    reachable = precision is None or half_width <= precision
+    return {
+        **{name: round(mean(name)) for name in ("queries", "shots", "rounds", "circuits")},
+        "jobs": round(statistics.fmean(jobs)),
+        "price": mean("price"),
+        "reachable": reachable,
+        "half_width": precision if precision and reachable else mean("half_width"),
+        "floor": mean("floor"),
+        "layers": max(result.layers for result in results),
+        "method": statistics.mode(result.method for result in results),
+    }
 
 
 def _at(theta: float, task: Task) -> Counter:
@@ -215,7 +153,9 @@ def plan(
         noise, calibrated = options.backend.noise, False
     noises = ExpectedNoises(task.workload, None if calibrated and not options.backend.noiseless else noise)
     forecast = _forecast(task, options, noises, value, has_prep=prep is not None)
-    return dataclasses.replace(forecast, **task.workload.size(forecast.method)) if prep is not None else forecast
+    if prep is None:
+        return forecast
+    return dataclasses.replace(forecast, **task.workload.size(forecast.method), **task.workload.cone_size())
 
 
 def _forecast(task: Task, options: Options, noises: ExpectedNoises, value: float | None, has_prep: bool) -> Forecast:
@@ -235,11 +175,20 @@ def _forecast(task: Task, options: Options, noises: ExpectedNoises, value: float
     if too_wide:
         cheapest = _rehearsed(task, options, [_at(0.0, task)], noise_of)
         fields |= {f"{name}_range": tuple(sorted((cheapest[name], fields[name]))) for name in ("price", "queries")}
-    sampling = sampling_bill(task.workload, fields["half_width"] or 1, task.settings.confidence, variance_of)
-    size = abs(1 if value is None else value) * sum(map(abs, task.partition.coefficients))
+    precision = task.settings.precision
+    sampling = sampling_bill(
+        task.workload, precision or fields["half_width"] or 1, task.settings.confidence, variance_of
+    )
+    if noises.assumed:
+        size = abs(1 if value is None else value) * sum(map(abs, task.partition.coefficients))
+        fields["sampling_bias"] = (1 - noise.spam_fidelity) * size * (1 + abs(task.partition.mixed_value))
+    else:
+        fields["sampling_bias"], fields["sampling_gate_bias"] = sampling_bias(task.workload)
     return Forecast(
+        precision=precision,
+        layer_error=noises.worst_layer_error(folded=fields["method"] == "folded"),
+        unit=options.price.unit,
         sampling_queries=sampling.shots,
-        sampling_bias=(1 - noise.spam_fidelity) * size,
         sampling_price=sampling.price,
         sampling_circuits=sampling.circuits,
         **fields,

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from elf_pl._trials import Role
 from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.job_book import JobBook
@@ -16,6 +17,7 @@ from elf_pl.circuits.program import Program
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.model.noise import Noise
+from elf_pl.inference.model.twirl_scatter import random_walk
 from elf_pl.running.expected_noise import FAINTEST, expected_fold_noise, expected_noise
 from elf_pl.running.loop import Loop
 from elf_pl.running.made_up_trials import made_up_trial
@@ -23,6 +25,8 @@ from elf_pl.running.options import Options
 from elf_pl.running.task import Task
 from elf_pl.running.workload import Workload
 
+COHERENCE = 0.1  # of a backend whose errors are systematic: see twirl_scatter.py
+MOST_ERROR = 2.0  # of a layer, for that law
 DISTINCT_OUTCOMES = 2000  # made-up shots of a group that stand for all of them
 
 # Takes a circuit and the noise that it meets, and returns {measured bits: count}.
@@ -69,12 +73,35 @@ def made_up(
     return counts
 
 
+def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[int, int]:
+    """Shift the counts as one twirl of miscalibrated gates does. A run buys more twirls for that, and they are billed.
+
+    Outcomes of odd parity are moved to even ones, or the other way.
+    """
+    if isinstance(circuit, FoldedCircuit) and circuit.trial.role not in (Role.VALUE, Role.ECHO):
+        return counts
+    rng = np.random.default_rng([circuit.seed, 2])
+    spread = math.sqrt(COHERENCE * random_walk(circuit.layers, min(-math.log(noise.layer_fidelity), MOST_ERROR)))
+    shift = rng.normal(0, spread)
+    givers = [bits for bits in counts if (bits.bit_count() % 2 == 1) == (shift > 0)]
+    giving = sum(counts[bits] for bits in givers)
+    # Near a sure outcome a twirl changes little, as a turn of the state near a pole does.
+    chance = min(abs(shift) * math.sqrt((circuit.shots - giving) / giving), 1.0) if giving else 0.0
+    shifted = dict(counts)
+    for bits in givers:
+        moved, other = int(rng.binomial(counts[bits], chance)), bits ^ 1 << int(rng.integers(circuit.bits))
+        shifted[bits] -= moved
+        shifted[other] = shifted.get(other, 0) + moved
+    return {bits: count for bits, count in shifted.items() if count}
+
+
 class ExpectedNoises:
     """The noise of each of a workload's circuits: the ``assumed`` one, or else that of the backend's calibration."""
 
     def __init__(self, workload: Workload, assumed: Noise | None) -> None:
         self.workload, self.assumed, self.layouts = workload, assumed, workload.layouts()
         self._calibrated = cache(self._from_calibration)
+        self._met: dict[bool, set[Noise]] = {True: set(), False: set()}  # by whether the circuit is folded
 
     def _from_calibration(self, program: Program, folded: Blueprint | None) -> Noise:
         chip = self.workload.options.chip
@@ -82,7 +109,13 @@ class ExpectedNoises:
 
     def of(self, circuit: Circuit) -> Noise:
         folded = circuit.blueprint if isinstance(circuit, FoldedCircuit) else None
-        return self.assumed or self._calibrated(circuit.program, folded)
+        noise = self.assumed or self._calibrated(circuit.program, folded)
+        self._met[folded is not None].add(noise)
+        return noise
+
+    def worst_layer_error(self, folded: bool) -> float:
+        """Return the largest error of a layer, or of a fold, among the circuits so far."""
+        return max((abs(math.log(noise.layer_fidelity)) for noise in self._met[folded]), default=0.0)
 
     def typical(self) -> Noise:
         """Return the first part's noise. Its SPAM fidelity is what plain sampling keeps of a term."""
@@ -107,4 +140,8 @@ class Rehearsal(Loop):
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         self.jobs += len(job_groups(self.options.backend, circuits))
         for index, circuit in enumerate(circuits):
-            deliver(index, self.counter(circuit, self.noise_of(circuit)))
+            noise = self.noise_of(circuit)
+            counts = self.counter(circuit, noise)
+            if circuit.twirled and self.options.backend.coherent:
+                counts = scattered(counts, circuit, noise)
+            deliver(index, counts)

@@ -151,6 +151,19 @@ class Workload:
         if planned.role in ("", Role.VALUE):
             self._deepest[part] = max(planned.layers, self._deepest.get(part, 0))
 
+    def cone_size(self) -> dict[str, int]:
+        """Return the wires and the two-qubit gates of the largest prep that was run, as fields of a forecast."""
+        parts = sorted(self._deepest, key=lambda part: len(self.blueprint(part).cone.gates))[-SIZED:]
+        programs = [self.program(part) for part in parts if self._is_sized(part)]
+        if not programs:
+            return {}
+        largest = max(programs, key=lambda program: program.two_qubit_gates(0))
+        return {"cone_wires": len(largest.holding), "cone_gates": largest.two_qubit_gates(0)}
+
+    def _is_sized(self, part: int) -> bool:
+        blueprint = self.blueprint(part)
+        return all(len(gate.wires) <= MOST_SIZED_WIRES for gate in (*blueprint.cone.gates, *blueprint.basis))
+
     def size(self, method: str) -> dict[str, Any]:
         """Return the depth and two-qubit count of a method's largest circuit so far, as fields of a result."""
 
@@ -160,9 +173,8 @@ class Workload:
 
         used = [part for part in self._deepest if method != "folded" or self.partition.layout(part)]
         parts = sorted(used, key=rough)[-SIZED:]
-        for blueprint in map(self.blueprint, parts):
-            if any(len(gate.wires) > MOST_SIZED_WIRES for gate in (*blueprint.cone.gates, *blueprint.basis)):
-                return {}
+        if not all(map(self._is_sized, parts)):
+            return {}
         if not parts:
             return Size(0, 0)._asdict()
         largest = max(parts, key=lambda part: (self.program(part).two_qubit_gates(self._deepest[part]), rough(part)))

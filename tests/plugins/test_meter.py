@@ -60,12 +60,19 @@ CASES = [case for case, drawn in zip(CASES, DRAWN) if case[0] == "ionq" or case[
 def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeypatch, vendor, kind, when, step):
     server, journal = request.getfixturevalue(vendor), tmp_path / "run"
     monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 4)  # so that a round is several jobs
+    server.rep_delay = 4e-3  # so that a second buys few shots
     backend = (
         server.backend() if vendor == "ibm" else IonQBackend("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0))
     )
 
     def call():
-        options = {"twirl": False, "method": "elf", "max_price": LIMITS[vendor], "journal": journal}
+        options = {
+            "twirl": False,
+            "noise": elf.Noise(),
+            "max_layers": 2,
+            "max_price": LIMITS[vendor],
+            "journal": journal,
+        }
         return elf.estimate(pair(), "Z1", 2e-4, backend=backend, seed=step, **options)
 
     fault = Fault(server, journal, kind, when, step)

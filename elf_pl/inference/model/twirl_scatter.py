@@ -15,7 +15,7 @@ COHERENCES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3])
 PRIOR = np.array([0.15, 0.1, 0.2, 0.3, 0.2, 0.05])
 
 
-def _random_walk(layers: Any, layer_error: float) -> Any:
+def random_walk(layers: Any, layer_error: float) -> Any:
     return layer_error * (layers + 0.5) * np.exp(-layer_error * layers)
 
 
@@ -40,8 +40,6 @@ class TwirlScatter:
     def variance(self, layers: Any, layer_error: float) -> Any:
         """Return the expected variance of one twirl's signal."""
         depths, freedom, chi_squared, information = np.array(self._sets, float).reshape(-1, 4).T
-        dispersion = 1 + self.coherences[:, None] * information * _random_walk(depths, layer_error)
+        dispersion = 1 + self.coherences[:, None] * information * random_walk(depths, layer_error)
         log_likelihood = -(np.log(dispersion) @ freedom + (1 / dispersion) @ chi_squared) / 2
-        return (
-            special.softmax(log_likelihood + np.log(self.prior)) @ self.coherences * _random_walk(layers, layer_error)
-        )
+        return special.softmax(log_likelihood + np.log(self.prior)) @ self.coherences * random_walk(layers, layer_error)
