@@ -18,7 +18,7 @@ from elf_pl.backends.dispatch import dispatch
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 
-FIRST_SEED = 210_000
+FIRST_SEED = 210_000  # the forecast was tuned on those from family.TUNING_SEEDS up
 TARIFFS = None, elf.Price(job=2, shot=2.6e-4, gate=1e-7), elf.Price(circuit=0.3, shot=0.00145)
 METHODS = "elf", "folded"
 PRECISIONS = 3e-3, 3e-2
@@ -32,7 +32,6 @@ class Row(NamedTuple):
     warned: bool  # before the run, that the precision is out of reach
     bias_within: bool
     method: str
-    note: str
 
 
 def calibrated(noise: GateNoise, wires: int) -> NoisySimulator:
@@ -59,7 +58,7 @@ def plain_sampling(backend: elf.Backend, prep: Any, observable: Any) -> float:
     return value
 
 
-def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, note: str, **options: Any) -> Row:
+def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, **options: Any) -> Row:
     precision = math.exp(np.random.default_rng([seed, 21]).uniform(*np.log(PRECISIONS)))
     forecast = elf.plan(precision, prep=prep, observable=observable, backend=backend, **options)
     backend.local = False  # so that it is warned of as a paid one is
@@ -68,8 +67,6 @@ def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, note:
         result = elf.estimate(prep, observable, precision, backend=backend, seed=seed, **options)
     backend.local = True
     bias = plain_sampling(backend, prep, observable) - expectation(prep, observable)
-    note += f" p={precision:.4f} floors {forecast.floor:.4f} {result.floor:.4f} price {forecast.price:.0f}"
-    note += f" circuits {forecast.circuits} {result.circuits} shots {forecast.shots} {result.shots} r={forecast.layer_error:.2f} {-math.log(result.noise.layer_fidelity):.2f}"
     return Row(
         ratio=result.price / forecast.price,
         said_reachable=forecast.reachable,
@@ -77,7 +74,6 @@ def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, note:
         warned=any("out of reach" in str(warning.message) for warning in caught),
         bias_within=abs(bias) <= forecast.sampling_bias,
         method=options["method"],
-        note=note,
     )
 
 
@@ -87,8 +83,7 @@ def of_the_family(seed: int) -> Row:
     drawn: Any = deep_case(seed, wires=6) if seed % 4 == 3 else case(seed, wires=3 + seed // 12 % 3)
     observable = drawn.observable if seed % 4 == 3 else drawn.word
     backend = calibrated(drawn.noise, drawn.labels["wires"])
-    note = f"{drawn.noise.kind} {drawn.labels['value']} tariff{seed % 3}"
-    return _compared(backend, drawn.prep, observable, seed, note, method=method, price=price)
+    return _compared(backend, drawn.prep, observable, seed, method=method, price=price)
 
 
 def on_an_offline_model(seed: int) -> Row:
@@ -96,7 +91,7 @@ def on_an_offline_model(seed: int) -> Row:
     rng, name = np.random.default_rng([seed, 4]), ("ibm:fake_torino", "google:willow_pink")[seed // 2 % 2]
     kind = list(PREPS)[seed // 4 % len(PREPS)]
     prep, word = PREPS[kind](4, int(rng.integers(6, 20)), rng), random_word(4, "Z", rng)
-    return _compared(backend_named(name), prep, word, seed, f"{name} {kind}", method=METHODS[seed % 2])
+    return _compared(backend_named(name), prep, word, seed, method=METHODS[seed % 2])
 
 
 def _summary(name: str, rows: list[Row]) -> None:
@@ -113,11 +108,11 @@ def _summary(name: str, rows: list[Row]) -> None:
 
 
 def family() -> None:
-    _summary("the family", parallel(of_the_family, range(FIRST_SEED, FIRST_SEED + 120)))
+    _summary("the family", parallel(of_the_family, range(FIRST_SEED, FIRST_SEED + 192)))
 
 
 def offline_models() -> None:
-    _summary("the offline models", parallel(on_an_offline_model, range(FIRST_SEED, FIRST_SEED + 64)))
+    _summary("the offline models", parallel(on_an_offline_model, range(FIRST_SEED, FIRST_SEED + 96)))
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ class Emulator(PennyLaneSimulator):
             chances = table.reshape((2,) * len(wires)).sum(axis=unseen).ravel()
         else:
             scheme = "af" if blueprint.ancilla is None else "ab"
-            bias = Design(scheme, circuit.layers, circuit.tail).bias(np.array([self._theta(blueprint)]))[0]
+            bias = Design(scheme, circuit.layers, circuit.tail).bias(np.array([self.theta(blueprint)]))[0]
             signs = blueprint.marks.diagonal() if scheme == "af" else np.array([1, -1])
             chances = np.maximum(1 + signs * bias, 0) / (len(signs) * (1 + signs * signs.mean()))
         return fidelity * chances + (1 - fidelity) / len(chances)
@@ -75,7 +75,7 @@ class Emulator(PennyLaneSimulator):
             table = (1 - wrong) * table + wrong * np.flip(table, bit)
         return table.ravel()
 
-    def _theta(self, blueprint: Blueprint) -> float:
+    def theta(self, blueprint: Blueprint) -> float:
         if blueprint not in _thetas:
             state, signs = self.target(blueprint), signs_of(blueprint)
             _thetas[blueprint] = 2 * np.arctan2(np.linalg.norm(state[signs < 0]), np.linalg.norm(state[signs > 0]))

@@ -19,7 +19,15 @@ from elf_pl.inference.planning.price import Price
 from elf_pl.running.forecast_report import Forecast
 from elf_pl.running.options import Options, checked_options, effort_for
 from elf_pl.running.plain_sampling import ShotVariance, sampling_bill
-from elf_pl.running.rehearsal import Counter, ExpectedNoises, Rehearsal, made_up, shot_variance, simulated
+from elf_pl.running.rehearsal import (
+    Counter,
+    ExpectedNoises,
+    Rehearsal,
+    made_up,
+    shot_variance,
+    simulated,
+    simulated_under_gate_noise,
+)
 from elf_pl.running.sampling_bias import sampling_bias
 from elf_pl.running.task import Task, tasks_for
 
@@ -41,7 +49,10 @@ def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_
         jobs.append(rehearsal.jobs)
 
     def mean(name: str) -> float:
-        return statistics.fmean(getattr(result, name) for result in results)
+        """Under learned noise a rare run costs many times the usual, and a few rehearsals cannot weigh that."""
+        values = [getattr(result, name) for result in results]
+        geometric = task.settings.noise is None and min(values) > 0
+        return statistics.geometric_mean(values) if geometric else statistics.fmean(values)
 
     half_width = statistics.median_low(result.half_width for result in results)
     reachable = precision is None or half_width <= precision
@@ -167,7 +178,8 @@ def _forecast(task: Task, options: Options, noises: ExpectedNoises, value: float
         thetas = [(seed + 0.5) * np.pi / count if value is None else math.acos(value) for seed in range(count)]
         counters, variance_of = [_at(theta, task) for theta in thetas], _variance_at(thetas, noise.spam_fidelity)
     elif len(task.workload.problem.labels) <= MOST_SIMULATED_WIRES or task.workload.widest_cone() <= WIDE:
-        counters, variance_of = [simulated] * count, partial(shot_variance, noise=noise)
+        counter = simulated if noises.assumed else simulated_under_gate_noise
+        counters, variance_of = [counter] * count, partial(shot_variance, noise=noise)
     else:
         counters, too_wide = [_near_zero(seed, task) for seed in range(count)], True
         variance_of = _variance_at([np.pi / 2], noise.spam_fidelity)

@@ -10,7 +10,7 @@ INDENT = 17
 
 @dataclass(frozen=True)
 class Forecast:
-    """Means over the rehearsals.
+    """Means over the rehearsals: geometric ones, where the noise is learned.
 
     Attributes:
         reachable: most rehearsals reached ``precision``, within the limits. True if none was asked.

@@ -25,7 +25,9 @@ from elf_pl.running.options import Options
 from elf_pl.running.task import Task
 from elf_pl.running.workload import Workload
 
-COHERENCE = 0.1  # of a backend whose errors are systematic: see twirl_scatter.py
+# Of a backend whose errors are systematic: see twirl_scatter.py. A fold undoes a part of its own miscalibration.
+LAYER_COHERENCE, FOLD_COHERENCE = 0.03, 0.01
+SEEN_AT_THE_ENDS = 0.4  # share of a layer's error that shows as decay where the value is +-1
 MOST_ERROR = 2.0  # of a layer, for that law
 DISTINCT_OUTCOMES = 2000  # made-up shots of a group that stand for all of them
 
@@ -38,6 +40,14 @@ def simulated(circuit: Circuit, noise: Noise) -> dict[int, int]:
     chances = Emulator(noise).chances(circuit)
     counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances / chances.sum())
     return {bits: int(counts[bits]) for bits in np.flatnonzero(counts).tolist()}
+
+
+def simulated_under_gate_noise(circuit: Circuit, noise: Noise) -> dict[int, int]:
+    """Near +-1, many of a layer's errors leave the state among those of the same outcome, and show as no decay."""
+    if circuit.blueprint.marks is not None and not isinstance(circuit, FoldedCircuit):
+        seen = SEEN_AT_THE_ENDS + (1 - SEEN_AT_THE_ENDS) * math.sin(Emulator().theta(circuit.blueprint))
+        noise = Noise(noise.layer_fidelity**seen, noise.spam_fidelity)
+    return simulated(circuit, noise)
 
 
 def shot_variance(blueprint: Blueprint, weights: Sequence[float], noise: Noise) -> float:
@@ -81,7 +91,8 @@ def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[in
     if isinstance(circuit, FoldedCircuit) and circuit.trial.role not in (Role.VALUE, Role.ECHO):
         return counts
     rng = np.random.default_rng([circuit.seed, 2])
-    spread = math.sqrt(COHERENCE * random_walk(circuit.layers, min(-math.log(noise.layer_fidelity), MOST_ERROR)))
+    coherence = FOLD_COHERENCE if isinstance(circuit, FoldedCircuit) else LAYER_COHERENCE
+    spread = math.sqrt(coherence * random_walk(circuit.layers, min(-math.log(noise.layer_fidelity), MOST_ERROR)))
     shift = rng.normal(0, spread)
     givers = [bits for bits in counts if (bits.bit_count() % 2 == 1) == (shift > 0)]
     giving = sum(counts[bits] for bits in givers)

@@ -151,7 +151,7 @@ class Workload:
         if planned.role in ("", Role.VALUE):
             self._deepest[part] = max(planned.layers, self._deepest.get(part, 0))
 
-    def cone_size(self) -> dict[str, int]:
+    def cone_size(self) -> dict[str, Any]:
         """Return the wires and the two-qubit gates of the largest prep that was run, as fields of a forecast."""
         parts = sorted(self._deepest, key=lambda part: len(self.blueprint(part).cone.gates))[-SIZED:]
         programs = [self.program(part) for part in parts if self._is_sized(part)]

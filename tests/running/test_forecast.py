@@ -1,8 +1,13 @@
+import warnings
+
 import numpy as np
 import pennylane as qml
 import pytest
 
 import elf_pl as elf
+from benchmarks.forecast import calibrated, plain_sampling
+from benchmarks.simulator import GateNoise
+from elf_pl.cli import main
 from tests.helpers import Recording, h2, run
 
 NOISY = elf.Noise(0.95, 0.9)
@@ -59,3 +64,71 @@ def test_the_backends_depth_limit_holds_for_the_forecast():
 def test_bad_input(options):
     with pytest.raises(ValueError):
         elf.plan(**options)
+
+
+def deep_prep(rounds):
+    angles = np.random.default_rng(0).uniform(0.1, 0.6, (rounds, 4, 3))
+    return qml.StronglyEntanglingLayers(angles, range(4), ranges=[1] * rounds)
+
+
+def paid(error, price=None):
+    backend = calibrated(GateNoise("depolarising", error), 4)
+    backend.local, backend.price = False, price
+    return backend
+
+
+@pytest.mark.parametrize("method", ["auto", "elf"])
+def test_a_precision_out_of_reach_is_the_first_thing_said(method):
+    forecast = elf.plan(0.01, prep=deep_prep(8), observable="Z3", backend=paid(0.04), method=method)
+    first, second = str(forecast).split("\n")[:2]
+    assert not forecast.reachable and "0.01 is OUT OF REACH" in first and second.startswith("floor")
+    assert forecast.half_width > 0.01 and forecast.floor > 0.01 and forecast.layer_error > 1
+    assert forecast.cone_wires == 4 and 20 < forecast.cone_gates <= 32
+    assert forecast.sampling_queries > 0.5 * (1.96 / 0.01) ** 2 and "shot noise of +- 0.01" in str(forecast)
+
+
+def test_a_precision_within_reach_and_one_that_a_limit_rules_out():
+    options = {"prep": deep_prep(1), "observable": "Z3", "backend": paid(1e-3, elf.Price(job=2, shot=3e-4, unit="s"))}
+    forecast = elf.plan(0.005, **options)
+    assert forecast.reachable and forecast.floor < forecast.half_width == 0.005 and " s, for " in str(forecast)
+    assert "a limit" in str(elf.plan(0.005, max_queries=300, **options))
+
+
+@pytest.mark.parametrize("kind", ["depolarising", "relaxing"])
+@pytest.mark.parametrize("observable", ["Z3", "X0 Z1 + 0.5 Z2"])
+def test_plain_samplings_bias_is_within_what_is_said(kind, observable):
+    backend = calibrated(GateNoise(kind, 0.005, readout=(0.0, 0.06)), 4)
+    for prep in (deep_prep(2), [qml.RY(1.57, wire) for wire in range(4)], [qml.X(wire) for wire in range(4)]):
+        truth = elf.estimate(prep, observable, 1e-4, seed=0).value
+        forecast = elf.plan(0.05, prep=prep, observable=observable, backend=backend)
+        assert abs(plain_sampling(backend, prep, observable) - truth) < forecast.sampling_bias
+        assert forecast.sampling_gate_bias < forecast.sampling_bias
+
+
+@pytest.mark.parametrize(
+    ("error", "precision", "options", "warning"),
+    [
+        (0.04, 0.01, {}, "out of reach: by its calibration"),
+        (0.04, 0.01, {"method": "elf"}, "out of reach: by its calibration"),
+        (1e-3, 0.01, {"max_queries": 500}, "out of reach: the limits allow"),
+        (1e-3, 0.1, {"price": elf.Price(job=2, shot=3e-4, unit="s")}, r"plain sampling would be cheaper.* s, against"),
+    ],
+)
+def test_a_paid_run_warns_before_it_spends(error, precision, options, warning):
+    backend = paid(error)
+    with warnings.catch_warnings(), pytest.raises(UserWarning, match=warning):
+        warnings.simplefilter("error", UserWarning)
+        elf.estimate(deep_prep(8), "Z3", precision, backend=backend, **options)
+    assert backend.rounds == 0
+
+
+def test_a_paid_run_within_reach_is_not_warned_of():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert elf.estimate(deep_prep(1), "Z3", 0.003, backend=paid(1e-3), seed=0).converged
+
+
+def test_the_command_exits_3_when_the_precision_is_out_of_reach(capsys):
+    assert main(["plan", "--precision=1e-3", "--price=job=2,shot=1e-3,unit=s"]) == 0
+    assert " s, for " in capsys.readouterr().out
+    assert main(["plan", "--precision=1e-3", "--max-queries=100"]) == 3

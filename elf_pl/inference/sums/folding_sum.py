@@ -161,7 +161,9 @@ class FoldingSum(WeightedSum):
         groups, expected = self.parts.folded, self.outlook.price if self.outlook else math.inf
         fees = groups[0].tariff.round + sum(PILOT_CIRCUITS * group.tariff.circuit for group in groups)
         if spent := sum(group.spent for group in groups):
-            most = math.inf if turn.rounds_left == 2 else GROWTH * spent + FEES * fees
+            # Near the floor a plan would pay any price for its last few percent, and the next round's counts move it.
+            allowed = min(GROWTH * spent, max(SURPLUS * expected, spent))
+            most = math.inf if turn.rounds_left == 2 else allowed + FEES * fees
         else:
             a_shot_of_each = sum(group.tariff.shot for group in groups)
             least, largest = (shots * a_shot_of_each for shots in PILOT_SHOTS)
