@@ -130,7 +130,7 @@ def check(
         return Counter()
     design = probe(unit.posterior, unit.space, unit.model.layers, rng, angle_share)
     shots = int(price / unit.tariff.shot_price(design.layers) + rng.random())
-    return +Counter({design: max(shots, surely)})
+    return +Counter({design: max(shots, 1) if surely else shots})
 
 
 def recheck(unit: UnitState, rng: np.random.Generator) -> Counter[Design]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from elf_pl.inference.result import COLUMNS, amount, counted
 
 INDENT = 17
+AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain little from a higher limit
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Forecast:
             return f"+- {self.half_width:.2g} for the budget"
         if self.reachable:
             return f"+- {self.precision:.3g} is within reach"
-        cause = "the device's noise" if self.floor > self.precision else "a limit, or the device's noise,"
+        cause = "the device's noise" if self.half_width <= AT_THE_FLOOR * self.floor else "a limit or the noise"
         return f"+- {self.precision:.3g} is OUT OF REACH: {cause} ends the run near +- {self.half_width:.2g}"
 
     def _own_rows(self) -> list[tuple[str, str]]:

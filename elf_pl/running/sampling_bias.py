@@ -3,7 +3,6 @@
 A shot that meets no error is right, and any other is off by at most twice the term's coefficient.
 """
 
-import math
 from typing import NamedTuple
 
 from elf_pl.circuits.gates import pair_count
@@ -42,6 +41,6 @@ def sampling_bias(workload: Workload) -> SamplingBias:
             form = problem.form
             bits = len(form.marks.wires) if isinstance(form, Involution) else form.words[term].support.bit_count()
             size = 2 * abs(problem.coefficients[term])
-            whole += size * -math.expm1(-gate_error - bits * readout_error)
-            of_the_gates += size * -math.expm1(-gate_error)
+            whole += size * min(gate_error + bits * readout_error, 1)
+            of_the_gates += size * min(gate_error, 1)
     return SamplingBias(whole, of_the_gates)

@@ -16,7 +16,8 @@ import elf_pl as elf
 from benchmarks.family import expectation
 from benchmarks.simulator import GateNoise, NoisySimulator
 from elf_pl.files.text import FileError
-from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2, ising_steps
+from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2, ising_steps, pair
+from tests.running.test_limit import Service
 
 STORED = Path(__file__).with_name("samples") / "version1.journal"
 NOISY = elf.Noise(0.95, 0.9)
@@ -159,7 +160,21 @@ def test_a_version_3_journal_opens_whole_and_resumes(tmp_path):
     assert (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
 
 
-@pytest.mark.parametrize("stored", [STORED, STORED.with_name("version3.journal")])
+def test_a_version_4_journal_opens_whole_and_resumes(tmp_path):
+    """One answer was lost on a service that cannot be searched, and the limit then withdrew some circuits."""
+    stored = STORED.with_name("version4.journal")
+    records, result = [json.loads(line) for line in stored.read_text().splitlines()], elf.analyze(stored)
+    assert result.shots == sum(sum(record["counts"].values()) for record in records if "counts" in record)
+    circuits = next(record["circuits"] for record in records if "circuits" in record)
+    jobs = [[circuits[index][3] for index in record["indices"]] for record in records if "bill" in record]
+    assert result.price == pytest.approx(1 + sum(3 + 0.1 * len(shots) + 0.01 * sum(shots) for shots in jobs))
+    assert result.unit == "credits" and "could not be found" in str(result.warnings)
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    resumed = elf.estimate(pair(), "Z1", 0.01, backend=Service(), journal=tmp_path / "run")
+    assert close(resumed, np.cos(1.0), 0.01) and (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
+
+
+@pytest.mark.parametrize("stored", [STORED, STORED.with_name("version3.journal"), STORED.with_name("version4.journal")])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

@@ -101,7 +101,7 @@ def test_plain_samplings_bias_is_within_what_is_said(kind, observable):
     for prep in (deep_prep(2), [qml.RY(1.57, wire) for wire in range(4)], [qml.X(wire) for wire in range(4)]):
         truth = elf.estimate(prep, observable, 1e-4, seed=0).value
         forecast = elf.plan(0.05, prep=prep, observable=observable, backend=backend)
-        assert abs(plain_sampling(backend, prep, observable) - truth) < forecast.sampling_bias
+        assert abs(plain_sampling(backend, prep, observable) - truth) < forecast.sampling_bias + 3e-3  # its shot noise
         assert forecast.sampling_gate_bias < forecast.sampling_bias
 
 
