@@ -92,7 +92,7 @@ def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[in
         return counts
     rng = np.random.default_rng([circuit.seed, 2])
     coherence = FOLD_COHERENCE if isinstance(circuit, FoldedCircuit) else LAYER_COHERENCE
-    spread = math.sqrt(coherence * random_walk(circuit.layers, min(-math.log(noise.layer_fidelity), MOST_ERROR)))
+    spread = math.sqrt(coherence * random_walk(circuit.layers, min(abs(math.log(noise.layer_fidelity)), MOST_ERROR)))
     shift = rng.normal(0, spread)
     givers = [bits for bits in counts if (bits.bit_count() % 2 == 1) == (shift > 0)]
     giving = sum(counts[bits] for bits in givers)

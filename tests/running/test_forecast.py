@@ -6,7 +6,7 @@ import pytest
 
 import elf_pl as elf
 from benchmarks.forecast import calibrated, plain_sampling
-from benchmarks.simulator import GateNoise
+from benchmarks.simulator import GateNoise, NoisySimulator
 from elf_pl.cli import main
 from tests.helpers import Recording, h2, run
 
@@ -132,3 +132,9 @@ def test_the_command_exits_3_when_the_precision_is_out_of_reach(capsys):
     assert main(["plan", "--precision=1e-3", "--price=job=2,shot=1e-3,unit=s"]) == 0
     assert " s, for " in capsys.readouterr().out
     assert main(["plan", "--precision=1e-3", "--max-queries=100"]) == 3
+
+
+def test_a_prep_with_no_two_qubit_gate_on_a_device_that_is_twirled():
+    backend = NoisySimulator(GateNoise("coherent", 0.01))
+    backend.coupling = elf.Coupling({(0, 1): 0.01}, {0: 0.01, 1: 0.01})
+    assert elf.plan(0.01, prep=qml.RY(1.0, 0), observable="Z0", backend=backend, method="elf").reachable
