@@ -35,7 +35,8 @@ def tariff(backend: Any, rep_delay: float | None = None) -> elf.Price:
     measurement = _typical_time(target, "measure") or 0.0
     pair, pulse = _typical_time(target, "cz", "ecr", "cx") or TYPICAL.gate, _typical_time(target, "sx") or 0.0
     shot = delay + (_typical_time(target, "reset") or measurement) + measurement
-    return elf.Price(job=JOB_SECONDS, shot=shot, gate=pair + 2 * pulse, unit="s")
+    shot, gate = (float(f"{seconds:.3g}") for seconds in (shot, pair + 2 * pulse))
+    return elf.Price(job=JOB_SECONDS, shot=shot, gate=gate, unit="s")
 
 
 @lru_cache(maxsize=256)
