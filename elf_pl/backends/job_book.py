@@ -62,6 +62,7 @@ class JobBook:
 
     def __init__(self, jobs: Sequence[Job] = ()) -> None:
         self.jobs = list(jobs)
+        self.unlisted: list[Job] = []  # whose answers were lost, and which the service did not list
 
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:

@@ -107,6 +107,7 @@ class QueuedBackend(Backend):
                 failure = failure or translated  # submit no more, but collect what is already paid for
                 continue
             yield from ((places[circuit], counts) for circuit, counts in results if circuit in places)
+        self._drop_latecomers(book)
         if failure:
             raise failure from None
 
@@ -127,7 +128,16 @@ class QueuedBackend(Backend):
                 book.presume(job)
             else:
                 book.void(job)
+                book.unlisted.append(job)
             book.jobs.remove(job)
+
+    def _drop_latecomers(self, book: JobBook) -> None:
+        """A service may list a job only some time after it took it. Look again for those that were sent anew."""
+        while book.unlisted:
+            job = book.unlisted.pop()
+            with contextlib.suppress(Exception):  # the round's own counts are in
+                for handle in self.find_tagged(job.tag) or ():
+                    self._drop(Job(job.circuits, id=self.job_id(handle), handle=handle), book)
 
     def _submitted(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
         job = Job(circuits)

@@ -14,6 +14,7 @@ from elf_pl.inference.planning.price import Price
 from elf_pl.inference.result import Result, Step
 from elf_pl.running.advice import advice
 from elf_pl.running.before_spending import warnings_before_spending
+from elf_pl.running.limits import overrun_warning
 from elf_pl.running.loop import Loop
 from elf_pl.running.options import Options, checked_options
 from elf_pl.running.progress import reporter
@@ -194,7 +195,7 @@ def solve(
                 error.add_note(f"The counts so far are in {path}; the same call resumes.")
             raise
     results = [task.result() for task in tasks]
-    if overrun := loop.overrun():
+    if overrun := overrun_warning(loop.rounds, options):
         warnings.warn(overrun, stacklevel=3)
         notes = [[*own, overrun] for own in notes]
     return [dataclasses.replace(result, warnings=(*own, *result.warnings)) for result, own in zip(results, notes)]

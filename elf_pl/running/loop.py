@@ -4,21 +4,20 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
-from elf_pl._trials import Role, Trial
+from elf_pl._trials import Trial
 from elf_pl.backends.dispatch import Deliver, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
-from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_rounds import PlannedCircuit, Round
+from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.planning.price import Budget, price_of_a_query
-from elf_pl.inference.result import amount
 from elf_pl.inference.stopping import Limit
 from elf_pl.inference.unit_rounds import Request
+from elf_pl.running import limits
 from elf_pl.running.accounts import tell_round
 from elf_pl.running.options import Options
 from elf_pl.running.round_book import RoundBook
-from elf_pl.running.splitting import equalised, split, within_budget
+from elf_pl.running.splitting import equalised, split
 from elf_pl.running.task import Task
 
 ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
@@ -80,31 +79,6 @@ class Loop:
         most_price = math.inf if settings.max_price is None else settings.max_price * (1 - ROUNDING)
         return Budget(queries, most_price - sum(account.price for account in accounts))
 
-    def overrun(self) -> str | None:
-        """Return a warning if what the service reported took the price past the limit."""
-        spent, limit = sum(task.account.price for task in self.tasks), self.options.settings.max_price
-        if limit is None or spent <= limit or not any(bill.usage for r in self.rounds for bill in r.bills.values()):
-            return None
-        unit = self.options.price.unit
-        return f"the service has billed {amount(spent, unit)}, which is past max_price={limit:g}. Check the tariff"
-
-    def _plannable(self, budget: Budget) -> Budget:
-        """Return what a round is planned for: less, if the service has billed more than its tariff, or has a cap."""
-        if budget.price == math.inf or not self.options.metered:
-            return budget
-        reported = [
-            (bill.usage, round_.by_tariff(bill.indices))
-            for round_ in self.rounds
-            for bill in round_.bills.values()
-            if bill.usage
-        ]
-        overrun = max(sum(usage for usage, _ in reported) / sum(price for _, price in reported), 1.0) if reported else 1
-        share, amount = self.options.backend.price_margin
-        return budget._replace(price=max((1 - share) * budget.price - amount, 0) / overrun)
-
-    def _rounds_used(self) -> int:
-        return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in self.rounds)
-
     def _ask(self, budget: Budget) -> list[list[Request]]:
         """Return each task's requests. Those that still want shots get equal shares of the budget."""
         price_unit = price_of_a_query(self.options.price) or 1.0
@@ -115,7 +89,7 @@ class Loop:
             share = budget.share(1 / max(sum(wanting), 1))
             if self.queries_for_each:
                 share = share._replace(queries=task.settings.budget(task.account.queries))
-            asked.append(task.account.run.ask(share, self._rounds_used()))
+            asked.append(task.account.run.ask(share, limits.rounds_used(self.rounds)))
         return asked
 
     def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
@@ -134,7 +108,8 @@ class Loop:
         return orders
 
     def _plan(self) -> Round:
-        options, price, budget = self.options, self.options.price, self._plannable(self.budget_left())
+        options, price = self.options, self.options.price
+        budget = limits.plannable(self.budget_left(), self.rounds, options)
         asked = self._ask(budget)
         orders = [(order, request) for order in self._orders(asked) for request in order.requests]
         requests = [request for _, request in orders]
@@ -152,7 +127,8 @@ class Loop:
             ):
                 own = circuit._replace(task=order.task, shared=order.shared, build=build, shot_price=shot_price)
                 round_.circuits.append(own)
-        self._fit(round_, budget)
+        if budget.limited or price.job:
+            limits.fit(self._book(len(self.rounds), round_), budget)
         if not round_.circuits:
             for task, wanted in zip(self.tasks, asked):
                 if wanted:
@@ -162,35 +138,6 @@ class Loop:
     def _book(self, number: int, round_: Round) -> RoundBook:
         circuits = [self.tasks[planned.task].workload.circuit(planned) for planned in round_.circuits]
         return RoundBook(number, round_, circuits, self.options, self.journal, self.budget_left().price)
-
-    def _fit(self, round_: Round, budget: Budget) -> None:
-        """Cut a new round down to the budget, and share its circuits among jobs."""
-        if not budget.limited and not round_.job_price:
-            return
-        book = self._book(len(self.rounds), round_)
-        kept = within_budget(round_, range(len(round_.circuits)), budget, book.price_to_send)
-        round_.circuits = [round_.circuits[index] for index in kept]
-        groups = job_groups(self.options.backend, [book.circuits[index] for index in kept]) if round_.job_price else []
-        for job, indices in enumerate(groups):
-            for index in indices:
-                round_.circuits[index] = round_.circuits[index]._replace(job=job)
-
-    def _withdraw(self, book: RoundBook) -> None:
-        """Leave out the unsent circuits that the limits no longer allow: they may be lower now, or more is spent."""
-        round_, settings = book.round, self.options.settings
-        unsent, allowed = round_.unsent, []
-        is_a_round_too_many = self._rounds_used() > (settings.max_rounds or math.inf)
-        if not is_a_round_too_many:
-            allowed = [index for index in unsent if self._is_shallow_enough(round_.circuits[index])]
-        committed = set(range(len(round_.circuits))).difference(unsent, round_.withdrawn)
-        queries = sum(round_.circuits[index].shots * round_.circuits[index].queries_a_shot for index in committed)
-        left = self._plannable(self.budget_left().less(queries, round_.price()))
-        if dropped := set(unsent).difference(within_budget(round_, allowed, left, book.price_to_send)):
-            book.note(withdrawn=sorted(dropped))
-
-    def _is_shallow_enough(self, circuit: PlannedCircuit) -> bool:
-        most_layers = self.options.settings.max_layers
-        return most_layers is None or circuit.layers <= most_layers or circuit.role == Role.COPY
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
@@ -202,12 +149,12 @@ class Loop:
             book = self._book(number, round_)
             if resumed:
                 recover(self.options.backend, book)
-                self._withdraw(book)
+                limits.withdraw(book, self.budget_left(), self.rounds)
             while round_.waiting:
                 try:
                     self._run(book)
                 except OverLimit:
-                    self._withdraw(book)
+                    limits.withdraw(book, self.budget_left(), self.rounds)
         self._tell(round_)
 
     def _run(self, book: RoundBook) -> None:
@@ -223,9 +170,8 @@ class Loop:
             round_.counts[index] = book.circuits[index].patterns(bits)
             self.journal.write_counts(book.number, round_, index, planned.outcome_length(task.partition))
 
-        self.send(
-            [book.circuits[index] for index in waiting], deliver, JobBook() if self.options.backend.local else book
-        )
+        local = self.options.backend.local  # nothing there can be lost or billed twice, so no job is recorded
+        self.send([book.circuits[index] for index in waiting], deliver, JobBook() if local else book)
 
     def _tell(self, round_: Round) -> None:
         tell_round([task.account for task in self.tasks], round_)

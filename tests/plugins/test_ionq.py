@@ -130,12 +130,12 @@ def test_a_service_with_no_artifacts_is_read_at_the_old_routes(ionq):
     assert close(on_ionq(), np.cos(1.0), 0.01)
 
 
-@pytest.mark.parametrize("when", ["before", "after"])
-def test_the_search_for_a_lost_job_turns_every_page_and_ends(ionq, when):
+@pytest.mark.parametrize(("when", "searches"), [("before", 2), ("after", 1)])
+def test_the_search_for_a_lost_job_turns_every_page_and_ends(ionq, when, searches):
     ionq.others = [{"id": "x", "name": None, "submitted_at": "2100-01-01T00:00:00Z"}] * 250
     setattr(ionq, when, outage(503, "POST"))
     result = on_ionq(max_rounds=1)
-    assert len(ionq.jobs) == 1 and ionq.calls.count(("GET", "/v0.4/jobs")) == 3
+    assert len(ionq.jobs) == 1 and ionq.calls.count(("GET", "/v0.4/jobs")) == 3 * searches
     assert result.price == pytest.approx(ionq.meter())
 
 

@@ -140,6 +140,20 @@ def test_a_lost_answer_is_paid_for_where_it_cannot_be_looked_up():
     assert "could not be found" in str(result.warnings)
 
 
+def test_a_job_that_the_service_lists_late_is_still_counted():
+    class Slow(Searchable):
+        def find_tagged(self, tag):
+            return super().find_tagged(tag) if len(self.accepted) > 1 else []
+
+        def finished(self, job):
+            return True
+
+    service = Slow()
+    service.lose_answers = 1
+    result = run(service)
+    assert result.price == pytest.approx(service.meter(result.rounds)) and result.price <= 40
+
+
 def test_lost_answers_cannot_pass_the_limit():
     service = Service()
     service.lose_answers = 5
