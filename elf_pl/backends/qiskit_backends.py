@@ -167,10 +167,12 @@ class QiskitBackend(Backend):
     def name(self) -> str:
         return f"qiskit:{self.backend.name}"
 
-    def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
-        for circuit in circuits:  # each draws from its own seed, and is handed on as soon as it is done
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
+        for index, circuit in enumerate(
+            circuits
+        ):  # each draws from its own seed, and is handed on as soon as it is done
             job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
-            yield in_our_order(job.result().get_counts(0))
+            yield index, in_our_order(job.result().get_counts(0))
 
 
 class QiskitSampler(Backend):
@@ -196,8 +198,8 @@ class QiskitSampler(Backend):
         if self.exact:
             check_memory(wires)
 
-    def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
-        for circuit in circuits:  # a seeded sampler gives all circuits of a call the same seed
+    def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
+        for index, circuit in enumerate(circuits):  # a seeded sampler gives all circuits of a call the same seed
             with seeded(self.sampler, circuit.seed):
                 (result,) = self.sampler.run([self.target.native(circuit)], shots=circuit.shots).result()
-            yield in_our_order(result.data.c.get_counts())
+            yield index, in_our_order(result.data.c.get_counts())

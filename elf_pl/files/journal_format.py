@@ -65,6 +65,8 @@ def _partition(fields: dict[str, Any]) -> Partition:
     ]
     if len(partition.names) != len(partition.coefficients) or not set(terms) <= set(range(len(partition.names))):
         raise ValueError("the parts do not match the terms")
+    if partition.is_one_unit and not partition.scale(0):
+        raise ValueError("the observable's coefficient is 0")
     return partition
 
 
@@ -80,7 +82,7 @@ def _planned_circuit(row: list[Any], partitions: list[Partition]) -> PlannedCirc
     _checks.whole("job", stored.job)
     if len(stored.tail) % 2 or len(stored.tail) > 2 * _checks.whole("layers", stored.layers):
         raise ValueError("a circuit's angles do not match its layers")
-    if not all(map(math.isfinite, (*stored.tail, stored.shot_price or 0))):
+    if not all(map(math.isfinite, (*stored.tail, 0 if stored.shot_price is None else stored.shot_price))):
         raise ValueError("an angle or a price is not finite")
     shots, seed = _checks.whole("shots", stored.shots, 1), _checks.whole("seed", stored.seed)
     return stored._replace(tail=tuple(stored.tail), shots=shots, seed=seed, flipped=bool(stored.flipped), shared=shared)

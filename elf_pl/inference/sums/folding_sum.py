@@ -161,8 +161,9 @@ class FoldingSum(WeightedSum):
         groups, expected = self.parts.folded, self.outlook.price if self.outlook else math.inf
         fees = groups[0].tariff.round + sum(PILOT_CIRCUITS * group.tariff.circuit for group in groups)
         if spent := sum(group.spent for group in groups):
-            # Near the floor a plan would pay any price for its last few percent, and the next round's counts move it.
-            allowed = min(GROWTH * spent, max(SURPLUS * expected, spent))
+            allowed = GROWTH * spent
+            if self.settings.precision is not None:  # near the floor a plan would pay any price for a few percent
+                allowed = min(allowed, max(SURPLUS * expected, spent))
             most = math.inf if turn.rounds_left == 2 else allowed + FEES * fees
         else:
             a_shot_of_each = sum(group.tariff.shot for group in groups)
