@@ -46,6 +46,7 @@ class Signal(NamedTuple):
 def _kernel(rounds: Floats, scales: Floats, anchor: float, rates: Floats, spreads: Floats) -> Floats:
     """Return the covariance of the signals for an amplitude of 1, with a leading axis for the rates and spreads."""
     distinct, place = np.unique(np.stack([scales, rounds == anchor], axis=1), axis=0, return_inverse=True)
+    place = place.ravel()  # NumPy 2.0.0 gives it a second axis
     drifted = distinct[:, :1] * np.where(distinct[:, 1:], 1.0, _DRIFTS)
     rates, spreads = rates[:, None, None], spreads[:, None, None]
     means = mean_decay(drifted, rates, spreads)
