@@ -168,9 +168,8 @@ class QiskitBackend(Backend):
         return f"qiskit:{self.backend.name}"
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
-        for index, circuit in enumerate(
-            circuits
-        ):  # each draws from its own seed, and is handed on as soon as it is done
+        """Each circuit draws from its own seed, and is handed on as soon as it is done."""
+        for index, circuit in enumerate(circuits):
             job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
             yield index, in_our_order(job.result().get_counts(0))
 

@@ -79,10 +79,11 @@ def _named(text: str) -> Any:
 
 def _through_plugin(backend: Any) -> Any:
     """Return a vendor's own sampler or backend as its plugin runs it. Its service rejects plain gates."""
-    from elf_pl.backends.qiskit_backends import backend_of
+    owner = backend
+    if "qiskit.BaseSamplerV2" in map(_short_name, type(backend).__mro__):
+        from elf_pl.backends.qiskit_backends import backend_of
 
-    is_a_sampler = "qiskit.BaseSamplerV2" in map(_short_name, type(backend).__mro__)
-    owner = backend_of(backend) if is_a_sampler else backend
+        owner = backend_of(backend)
     vendor = next(filter(None, (VENDOR_CLASSES.get(_short_name(kind)) for kind in type(owner).__mro__)), None)
     if vendor is None:
         return backend

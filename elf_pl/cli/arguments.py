@@ -10,8 +10,6 @@ import click
 
 import elf_pl as elf
 
-PRICED = ("round", "circuit", "shot", "gate", "query", "job")
-
 
 def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def apply(command: Any) -> Any:
@@ -71,14 +69,16 @@ def noise_from(mode: str | None, layer_fidelity: float | None, spam_fidelity: fl
 
 
 def _price(text: str) -> Any:
+    from elf_pl.inference.planning.price import BILLED
+
     amounts: dict[str, Any] = {}
     for part in text.split(","):
         name, _, amount = (piece.strip() for piece in part.partition("="))
         if name == "unit" and amount and name not in amounts:
             amounts[name] = amount
             continue
-        if name not in PRICED or name in amounts or not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", amount, re.I):
-            raise ValueError(f"--price takes each of {', '.join(PRICED)} once, as in round=2,shot=2.6e-4; got {part!r}")
+        if name not in BILLED or name in amounts or not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", amount, re.I):
+            raise ValueError(f"--price takes each of {', '.join(BILLED)} once, as in round=2,shot=2.6e-4; got {part!r}")
         amounts[name] = float(amount)
     return elf.Price(**amounts)
 

@@ -24,6 +24,7 @@ from elf_pl.inference.single_unit import SingleUnit
 from elf_pl.inference.subject import Turn
 from elf_pl.inference.sums.method_choice import ELF_ROUNDS, UNIT_CIRCUITS, UNIT_SHOTS
 from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.weighted_sum import PILOT_ROUNDS
 from elf_pl.inference.unit_rounds import Request
 from elf_pl.inference.unit_state import UnitState
 
@@ -31,7 +32,6 @@ PLAIN_PART = 1  # the partition's one group, after its one unit
 SHOTS_FOR_A_ZERO = 3.5  # over the precision: so many shots that never show an entry bound it
 SPARE_SHOTS = 1.1  # factor on the shots that an entry seems to need, so that few are left just short
 PILOT_SHARE = 0.2  # of the cheaper of sampling and ELF, which the first shots may cost
-PILOT_ROUNDS = 4  # a run that may take fewer decides at once
 LEAST_ELF_SHOTS = 30  # that ELF spends on an entry, however little is left to do
 
 

@@ -63,9 +63,10 @@ def _with_plain_numbers(tape: Any) -> Any:
 
 def _without_idle_rotations(tape: Any) -> Any:
     """Rotations by zero carry derivatives, and would cost real gates."""
-    gates = [
-        qml.Identity(op.wires) if isinstance(op, qml.PauliRot) and op.data[0] == 0 else op for op in tape.operations
-    ]
+    idle = [isinstance(op, qml.PauliRot) and op.data[0] == 0 for op in tape.operations]
+    if not any(idle):
+        return tape
+    gates = [qml.Identity(op.wires) if is_idle else op for op, is_idle in zip(tape.operations, idle)]
     return tape.copy(operations=gates)
 
 

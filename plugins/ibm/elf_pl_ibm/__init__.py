@@ -57,7 +57,7 @@ class IBMBackend(elf.QueuedBackend):
     Its ``price`` is in seconds of processor time, from the processor's own delay between shots and lengths of gates.
     """
 
-    max_shots, price, repeats_submissions = limits.MOST_EXECUTIONS, limits.TYPICAL, True
+    max_shots, price = limits.MOST_EXECUTIONS, limits.TYPICAL
 
     def __init__(
         self, backend: Any, qubits: Sequence[int] | None = None, *, dynamical_decoupling: bool | None = None
