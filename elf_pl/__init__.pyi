@@ -16,9 +16,11 @@ from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
 from .files.circuit_files import load_circuit as load_circuit
 from .files.observable_files import load_observable as load_observable
+from .frontends.cirq_sampler import CirqSampler as CirqSampler
 from .frontends.overlaps import Overlap as Overlap
 from .frontends.overlaps import estimate_overlap as estimate_overlap
 from .frontends.probabilities import estimate_probability as estimate_probability
+from .frontends.qiskit_estimator import QiskitEstimator as QiskitEstimator
 from .inference.estimator import Estimator as Estimator
 from .inference.experiment import Experiment as Experiment
 from .inference.model.noise import LearnedNoise as LearnedNoise
@@ -44,8 +46,10 @@ from .likelihood.priors import Uniform as Uniform
 from .objective import variance_reduction as variance_reduction
 from .running.analysis import analyze as analyze
 from .running.analysis import analyze_many as analyze_many
-from .running.estimation import Interrupted as Interrupted
+from .running.batch import Interrupted as Interrupted
+from .running.batch import PriceLimitReached as PriceLimitReached
 from .running.estimation import estimate as estimate
+from .running.estimation import estimate_batch as estimate_batch
 from .running.estimation import estimate_many as estimate_many
 from .running.forecast import plan as plan
 from .running.forecast_report import Forecast as Forecast

@@ -14,7 +14,7 @@ import elf_pl as elf
 from elf_pl.cli import cli
 
 RELEASED = Path(__file__).with_name("released_surface.json")
-PLUGINS = ("elf_pl_google", "elf_pl_ibm", "elf_pl_ionq")
+PLUGINS = ("elf_pl_braket", "elf_pl_google", "elf_pl_ibm", "elf_pl_ionq")
 NAMESPACES = ("elf_pl", "elf_pl.plots", "elf_pl.theory", "elf_pl.appendix", *PLUGINS)
 
 

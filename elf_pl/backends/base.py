@@ -48,6 +48,7 @@ class Backend(ABC):
         notes: warnings that every run on it gets.
         equal_shots: all circuits of a job must have the same number of shots. Each round's circuits then do.
         max_wires: the widest circuit it takes.
+        min_shots: the fewest shots of one circuit.
         max_shots: the most shots of one circuit. More are split among several.
         max_batch: the most circuits in one call of :meth:`run`.
         max_depth: the deepest circuit it takes, in gates.
@@ -64,6 +65,7 @@ class Backend(ABC):
     equal_shots: bool = False
     fused: bool = False  # it never sees separate gates
     max_wires: int | None = None
+    min_shots: int = 1
     max_shots: int | None = None
     max_batch: int | None = None
     max_depth: int | None = None

@@ -32,7 +32,7 @@ class CirqSimulator(FusedSimulator):
         return last.state_vector()
 
 
-class CirqSampler(Backend):
+class SamplerOfCirq(Backend):
     """A sampler of the user's. It gets real gates, on the prep's own qubits."""
 
     name = "cirq.Sampler"

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 
 from elf_pl.backends.base import Backend, Counts, tally
@@ -46,10 +47,10 @@ class PennyLaneDevice(Backend):
     def __init__(self, device: Any) -> None:
         self.device, self.local = device, _is_local(device)
         if isinstance(device, str):
-            self.noiseless = device in EXACT
+            self.noiseless = device in (*EXACT, "braket.local.qubit")
         else:
             # A device that noise was added to is of a derived class.
-            self.noiseless = type(device).__name__ in ("DefaultQubit", "LightningQubit")
+            self.noiseless = type(device).__name__ in ("DefaultQubit", "LightningQubit") or _is_exact_braket(device)
             self.max_wires = None if device.wires is None else len(device.wires)
 
     @property
@@ -68,8 +69,21 @@ class PennyLaneDevice(Backend):
         # One at a time, a failure loses no counts. Only a device that queues a batch as one job gets it whole.
         for batch in [list(circuits)] if _queues_batches(device) else [[circuit] for circuit in circuits]:
             with qml.QueuingManager.stop_recording(), seeded(device, batch[0].seed), _unoptimised(device):
-                results = qml.execute([_tape(circuit, device.wires) for circuit in batch], device, diff_method=None)
-            yield from (tally(bits.reshape(-1, len(circuit.measured))) for circuit, bits in zip(batch, results))
+                results = qml.execute([_tape(circuit, device) for circuit in batch], device, diff_method=None)
+            yield from (tally(_bits(samples, circuit, device)) for circuit, samples in zip(batch, results))
+
+
+def _is_exact_braket(device: Any) -> bool:
+    """Braket's processors go through their plugin, so these are its simulators."""
+    plain = type(device).__name__ in ("BraketLocalQubitDevice", "BraketAwsQubitDevice")
+    return plain and device._noise_model is None
+
+
+def _bits(samples: Any, circuit: Circuit, device: Any) -> Any:
+    """Return a row of bits for each shot."""
+    if is_from(device, "braket"):
+        return np.reshape(samples, (len(circuit.measured), -1)).T < 0
+    return samples.reshape(-1, len(circuit.measured))
 
 
 def _is_local(device: Any) -> bool:
@@ -103,7 +117,8 @@ def _unoptimised(device: Any) -> Iterator[None]:
         fields.update(saved)
 
 
-def _tape(circuit: Circuit, available: Any) -> Any:
+def _tape(circuit: Circuit, device: Any) -> Any:
+    available = device.wires
     labels: dict[int, Hashable] = {wire: circuit.blueprint.labels[wire] for wire in circuit.wires}
     if available is not None:
         spare = (label for label in available if label not in labels.values())
@@ -113,4 +128,7 @@ def _tape(circuit: Circuit, available: Any) -> Any:
         gates += list(operations(block, labels)) * repeats
         if circuit.needs_barriers:
             gates.append(qml.Barrier(list(labels.values())))
-    return qml.tape.QuantumScript(gates, [qml.sample(wires=[labels[w] for w in circuit.measured])], shots=circuit.shots)
+    measured = [labels[wire] for wire in circuit.measured]
+    if is_from(device, "braket"):  # it samples observables alone
+        return qml.tape.QuantumScript(gates, [qml.sample(qml.Z(wire)) for wire in measured], shots=circuit.shots)
+    return qml.tape.QuantumScript(gates, [qml.sample(wires=measured)], shots=circuit.shots)

@@ -32,10 +32,12 @@ class QueuedBackend(Backend):
 
     Attributes:
         max_jobs: the most jobs in flight at once.
+        max_job_circuits: the most circuits that :meth:`jobs` puts in one, by which plans count the fees of jobs.
         repeats_submissions: its client may send a job again by itself, so copies are looked for and cancelled.
     """
 
     max_jobs: int | None = None
+    max_job_circuits: int | None = None
     repeats_submissions: bool = False
 
     def jobs(self, circuits: Sequence[Circuit]) -> Iterable[Sequence[int]]:
@@ -266,9 +268,10 @@ def by_shots(circuits: Sequence[Circuit]) -> list[list[int]]:
 
 def circuits_a_job(backend: Backend) -> float:
     """Return how many circuits a job holds at most, as far as that is known before there are any."""
-    if isinstance(backend, QueuedBackend) and type(backend).jobs is QueuedBackend.jobs:
-        return 1
-    return backend.max_batch or math.inf
+    most = backend.max_batch or math.inf
+    if not isinstance(backend, QueuedBackend):
+        return most
+    return 1 if type(backend).jobs is QueuedBackend.jobs else min(most, backend.max_job_circuits or math.inf)
 
 
 def job_groups(backend: Backend, circuits: Sequence[Circuit]) -> list[list[int]]:

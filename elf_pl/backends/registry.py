@@ -16,8 +16,10 @@ BUILT_IN = {
     "emulator": "draws from the closed form and runs no ELF circuit; for planning and benchmarks",
 }
 UNSUITED = {"elf.qubit", "null.qubit", "default.gaussian", "default.qutrit", "default.qutrit.mixed", "default.tensor"}
-VENDORS = {"google": "Google Quantum AI", "ibm": "IBM Quantum", "ionq": "IonQ"}  # each is a folder in plugins/
+# Each vendor is a folder in plugins/.
+VENDORS = {"braket": "Amazon Braket", "google": "Google Quantum AI", "ibm": "IBM Quantum", "ionq": "IonQ"}
 VENDOR_CLASSES = {
+    "braket.Device": "braket",
     "cirq_google.ProcessorSampler": "google",
     "cirq_google.AbstractProcessor": "google",
     "cirq_ionq.Sampler": "ionq",
@@ -84,6 +86,8 @@ def _through_plugin(backend: Any) -> Any:
         from elf_pl.backends.qiskit_backends import backend_of
 
         owner = backend_of(backend)
+    elif "braket.BraketAwsQubitDevice" in map(_short_name, type(backend).__mro__) and backend._device.type == "QPU":
+        owner = backend._device
     vendor = next(filter(None, (VENDOR_CLASSES.get(_short_name(kind)) for kind in type(owner).__mro__)), None)
     if vendor is None:
         return backend
@@ -100,7 +104,7 @@ def _short_name(kind: type) -> str:
 
 
 def get_backend(backend: Any) -> "Backend":
-    """Return the backend for a name, a ``cirq.Sampler``, a PennyLane device, or a Qiskit backend or sampler."""
+    """Return the backend for a name, or for a device or a sampler of PennyLane, Cirq, Qiskit or Braket."""
     import pennylane as qml
 
     from elf_pl.backends.base import Backend
@@ -109,17 +113,18 @@ def get_backend(backend: Any) -> "Backend":
 
     if isinstance(backend, str):
         backend = _named(backend)
+    if is_from(backend, "elf_pl") and hasattr(backend, "last_results"):
+        name = getattr(backend, "name", f"elf.{type(backend).__name__}")
+        raise ValueError(f"{name} gives no samples, so it cannot be a backend")
     backend = _through_plugin(backend)
     if isinstance(backend, Backend):
         return backend
     if isinstance(backend, qml.devices.Device | qml.devices.LegacyDevice):
-        if backend.name == "elf.qubit":
-            raise ValueError("elf.qubit gives no samples, so it cannot be a backend")
         return PennyLaneDevice(backend)
     if is_from(backend, "cirq") and hasattr(backend, "run_batch"):
-        from elf_pl.backends.cirq_backends import CirqSampler
+        from elf_pl.backends.cirq_backends import SamplerOfCirq
 
-        return CirqSampler(backend)
+        return SamplerOfCirq(backend)
     if is_from(backend, "qiskit"):
         from qiskit.primitives import BaseSamplerV2
         from qiskit.providers import BackendV2
@@ -134,6 +139,6 @@ def get_backend(backend: Any) -> "Backend":
                 return RemoteQiskitBackend(backend.backend, backend.options.run_options)
             return QiskitSampler(backend) if is_local(backend) else RemoteQiskitSampler(backend)
     raise TypeError(
-        "backend must be a name, a cirq.Sampler, a PennyLane device, a Qiskit BackendV2 or SamplerV2, "
+        "backend must be a name, a cirq.Sampler, a PennyLane or Braket device, a Qiskit BackendV2 or SamplerV2, "
         f"or an elf.Backend; got {backend!r}"
     )

@@ -62,6 +62,7 @@ class Blueprint:
     most_wires: float = math.inf  # that the backend has besides the work wires
     effort: Effort = Effort.SHORTEN
     respelled: Gates = field(default=(), repr=False)  # the whole prep in other gates, which may shorten better
+    home: frozenset[int] | None = None  # the qubits that the user laid the prep out on. Its wires then start there
 
     @cached_property
     def measured(self) -> tuple[int, ...]:
@@ -72,7 +73,7 @@ class Blueprint:
     @property
     def key(self) -> Hashable:
         """Equal for two blueprints, of any problems, whose circuits are the same."""
-        return self.cone, self.basis, self.marks, self.parities, self.ancilla is None, self.effort
+        return self.cone, self.basis, self.marks, self.parities, self.ancilla is None, self.effort, self.home
 
     @property
     def controls(self) -> tuple[int, ...]:

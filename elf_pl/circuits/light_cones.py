@@ -28,6 +28,7 @@ class FlatPrep:
     A cone that follows the wires alone is found at once. A *tight* one, which knows what commutes, takes some passes.
 
     ``closed`` says that a wire outside the prep is a slip. ``slips`` are warnings that each of its problems inherits.
+    If the prep is laid out on a chip, its wires are qubits, and its ``home`` is those that it uses.
     """
 
     def __init__(self, prep: Any, parameters: Any = None, closed: bool = False, slips: Sequence[str] = ()) -> None:
@@ -36,6 +37,7 @@ class FlatPrep:
         self.source, self._operations, self.gates = prep, operations, flatten(operations, register)
         self.labels: tuple[Hashable, ...] = register.labels
         self.closed, self.slips = closed or declares_its_wires(prep), tuple(slips)
+        self.home: frozenset[int] | None = None
         self._past: dict[int, tuple[int, int]] = {}  # for each wire, the gates and the wires that can affect it
         self._gates_by_reach: dict[int, int] = defaultdict(int)  # for each set of wires, the gates with that past
         for index, gate in enumerate(self.gates):

@@ -113,6 +113,7 @@ class Problem:
             spare=len(self.labels) if borrows else None,
             most_wires=self._room,
             effort=self.effort,
+            home=self.prep.home,
             respelled=self.prep.respelled if self.effort is Effort.SHORTEN else (),
             **measurement,
         )

@@ -1,39 +1,74 @@
 """Writing the journal: an append-only file of JSON lines from which a run resumes."""
 
 import json
+import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import filelock
 
-from elf_pl.files.journal_format import FORMAT, PRICES, VERSION, Contents, partition_fields, read_journal
+from elf_pl.files.journal_format import (
+    FORMAT,
+    PRICES,
+    VERSION,
+    Answer,
+    Contents,
+    Stored,
+    partition_fields,
+    read_journal,
+)
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.sums.partition import Partition
 
 
 class Journal:
-    """A journal that this process alone has open. With no file it keeps nothing."""
+    """One batch's part of a journal that this process alone has open. With no file it keeps its ``rounds`` alone.
 
-    def __init__(self, path: PathLike | None = None, contents: Contents | None = None) -> None:
-        self.path, self.contents = path, contents
+    ``stored`` is what the file holds, and ``contents`` this batch's part of that. ``batch`` is its number in a series.
+    """
+
+    def __init__(
+        self,
+        path: PathLike | None = None,
+        stored: Stored | None = None,
+        contents: Contents | None = None,
+        batch: int | None = None,
+    ) -> None:
+        self.path, self.stored, self.contents, self.batch = path, stored or Stored(), contents, batch
+        self.rounds = list(contents.rounds) if contents else []
+        self.answers = contents.answers if contents else None
         self._file: IO[bytes] | None = None
+
+    def price(self) -> float:
+        """Return what the batch has been billed, or is committed to."""
+        return math.fsum(round_.price() for round_ in self.rounds)
+
+    def _opened(self, path: PathLike) -> IO[bytes]:
+        """Cut a torn last line off. This waits for the first write, so that a journal that is refused is untouched."""
+        file = Path(path).open("a+b")  # noqa: SIM115
+        file.truncate(self.stored.size)
+        if self.stored.size:
+            file.seek(-1, os.SEEK_END)
+            if file.read(1) != b"\n":
+                file.write(b"\n")
+        if self.stored.version < VERSION:
+            file.write(json.dumps({"version": VERSION}).encode() + b"\n")
+            self.stored.version = VERSION
+        return file
 
     def _append(self, record: dict[str, Any]) -> None:
         if self.path is None:
             return
-        if self._file is None:  # not before the first write, so that a journal that is refused stays untouched
-            self._file = Path(self.path).open("a+b")  # noqa: SIM115
-            self._file.truncate(self.contents.size if self.contents else 0)
-            if self._file.seek(0, os.SEEK_END) and self._file.seek(-1, os.SEEK_END) and self._file.read(1) != b"\n":
-                self._file.write(b"\n")
-            if self.contents and self.contents.version < VERSION:
-                self._append({"version": VERSION})
+        self._file = self._file or self._opened(self.path)
+        if self.batch is not None:
+            record = record | {"batch": self.batch}
         self._file.write(json.dumps(record).encode() + b"\n")
         self._file.flush()
+        self.stored.size = self._file.tell()
 
     def sync(self) -> None:
         """Make what was written survive a power cut too."""
@@ -46,8 +81,16 @@ class Journal:
             self._append(header | {"partitions": list(map(partition_fields, partitions))})
         elif options != self.contents.options:
             self._append({"options": options})
+            self.answers = None
 
-    def write_round(self, number: int, round_: Round) -> None:
+    def write_answers(self, answers: Sequence[Answer]) -> None:
+        """End a batch of a series. Its program must be told the very same again, or it would take another path."""
+        if self.batch is not None:
+            self._append({"answers": answers})
+
+    def write_round(self, round_: Round) -> None:
+        number = len(self.rounds)
+        self.rounds.append(round_)
         prices = [getattr(round_, name) for name in PRICES]
         self._append({"round": number, "circuits": round_.circuits, "prices": prices, "unit": round_.unit})
         self.sync()
@@ -71,17 +114,18 @@ class Journal:
             self._file.close()
 
 
-@contextmanager
-def open_journal(path: PathLike | None) -> Iterator[Journal]:
-    """Lock a journal and read what it holds so far."""
-    if path is None:
-        yield Journal()
-        return
+def checked_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"journal must be a file's path, got {path!r}")
     place = Path(path).resolve()
     if not place.parent.is_dir():
         raise FileError(path, None, "its folder does not exist")
+    return place
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    place = checked_path(path)
     lock = filelock.FileLock(f"{place}.lock", blocking=False)
     try:
         lock.acquire()
@@ -90,10 +134,24 @@ def open_journal(path: PathLike | None) -> Iterator[Journal]:
     except OSError as error:
         raise FileError(path, None, f"cannot be written: {error.strerror}") from None
     try:
-        journal = Journal(path, read_journal(path) if place.exists() else None)
-        try:
-            yield journal
-        finally:
-            journal.close()
+        yield
     finally:
         lock.release()
+
+
+def stored_in(path: PathLike) -> Stored:
+    return read_journal(path) if Path(path).exists() else Stored()
+
+
+@contextmanager
+def open_journal(path: PathLike | None) -> Iterator[Journal]:
+    """Lock the journal of one call, and read what it holds so far."""
+    if path is None:
+        yield Journal()
+        return
+    with locked(path):
+        stored = stored_in(path)
+        if stored.is_series:
+            raise FileError(path, None, "it holds the batches of a device, an estimator or a sampler, not one call")
+        with closing(Journal(path, stored, next(iter(stored.batches), None))) as journal:
+            yield journal

@@ -4,36 +4,61 @@ import json
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from elf_pl import _checks
 from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.partition import Outcome, Partition
 
-FORMAT, VERSION = "elf-pl journal", 4
+FORMAT, VERSION = "elf-pl journal", 5
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
 PRICES = ("round_price", "circuit_price", "job_price")
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
+class Answer(NamedTuple):
+    """What a program was told of one value."""
+
+    value: float
+    low: float
+    high: float
+    converged: bool
+    warnings: tuple[str, ...]
+
+
 @dataclass
 class Contents:
-    """What a journal holds. ``options`` are those of the latest call; ``size`` counts the bytes of whole lines."""
+    """One batch of problems. ``options`` are those of the latest call; ``answers`` are what that gave a series."""
 
     problem: dict[str, Any]
     partitions: list[Partition]
     options: dict[str, Any]
-    version: int
     rounds: list[Round] = field(default_factory=list)
+    answers: list[Answer] | None = None
+
+
+@dataclass
+class Stored:
+    """What a journal holds: one call's batch, or those of a series. ``size`` counts the bytes of whole lines."""
+
+    batches: list[Contents] = field(default_factory=list)
+    is_series: bool = False
+    version: int = VERSION
     size: int = 0
 
 
 def partition_fields(partition: Partition) -> dict[str, Any]:
     fields = vars(partition) | {"folded": [vars(layout) for layout in partition.folded]}
-    del fields["outcome"]  # only the device has distributions, and it keeps no journal
     return {"floor" if name == "mixed_value" else name: value for name, value in fields.items()}
+
+
+def _outcome(row: list[Any]) -> Outcome:
+    pattern, bits = row
+    if _checks.whole("a pattern", pattern) >> _checks.whole("bits", bits, 1):
+        raise ValueError("an outcome does not match its bits")
+    return Outcome(pattern, bits)
 
 
 def _layout(fields: dict[str, Any]) -> Layout:
@@ -54,6 +79,8 @@ def _layout(fields: dict[str, Any]) -> Layout:
 
 def _partition(fields: dict[str, Any]) -> Partition:
     fields = fields | {"folded": [_layout(own) for own in fields.get("folded", ())]}
+    if fields.get("outcome") is not None:
+        fields["outcome"] = _outcome(fields["outcome"])
     partition = Partition(**{"mixed_value" if name == "floor" else name: value for name, value in fields.items()})
     if partition.folded and len(partition.layer_gates) != len(partition.units):
         raise ValueError("the units do not match their gates")
@@ -101,10 +128,18 @@ def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partitio
         round_.rebuilt[index] = _checks.whole("build", record["build"])
 
 
+def _answer(row: list[Any]) -> Answer:
+    stored = Answer(*row)
+    value, low, high = _checks.finite("an answer", stored[:3]).tolist()
+    return Answer(value, low, high, _checks.flag("converged", stored.converged), tuple(map(str, stored.warnings)))
+
+
 def _add(contents: Contents, record: dict[str, Any]) -> None:
-    rounds = contents.rounds
-    if "version" in record:
-        contents.version = record["version"]
+    rounds, contents.answers = contents.rounds, None  # answers stand only as a batch's last line
+    if "answers" in record:
+        if len(record["answers"]) != len(contents.partitions):
+            raise ValueError("the answers do not match the observables")
+        contents.answers = list(map(_answer, record["answers"]))
     elif "options" in record:
         contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
@@ -124,7 +159,25 @@ def _header(record: dict[str, Any]) -> Contents:
     if not stored:
         raise ValueError("there is no observable")
     options = EARLIER_OPTIONS | record["options"]
-    return Contents(dict(record["problem"]), list(map(_partition, stored)), options, record["version"])
+    return Contents(dict(record["problem"]), list(map(_partition, stored)), options)
+
+
+def _take(stored: Stored, record: dict[str, Any]) -> None:
+    """Take in one line. Each line of a series names its batch."""
+    batches = stored.batches
+    if not batches:
+        stored.is_series = "batch" in record
+    if "version" in record:
+        stored.version = record["version"]
+        if batches and "format" not in record:
+            return
+    batch = _checks.whole("batch", record["batch"]) if stored.is_series else 0
+    if "format" not in record:
+        _add(batches[batch], record)
+    elif batch == len(batches):
+        batches.append(_header(record))
+    else:
+        raise ValueError("the record is out of order or repeated")
 
 
 def _lines(path: PathLike) -> list[bytes] | None:
@@ -144,11 +197,11 @@ def is_journal(path: PathLike) -> bool:
     return _lines(path) is not None
 
 
-def read_journal(path: PathLike) -> Contents | None:
-    """Return what a journal holds, or None if not even its header was finished. A torn last line is passed over."""
+def read_journal(path: PathLike) -> Stored:
+    """Return what a journal holds: no batch, if not even its header was finished. A torn last line is passed over."""
     if (lines := _lines(path)) is None:
         raise FileError(path, None, "not an elf-pl journal")
-    contents, size = None, 0
+    stored = Stored()
     for number, line in enumerate(lines, 1):
         try:
             record = json.loads(line) if line.strip() else None
@@ -159,15 +212,11 @@ def read_journal(path: PathLike) -> Contents | None:
         try:
             if record and "version" in record and record["version"] not in range(1, VERSION + 1):
                 raise FileError(path, number, f"format version {record['version']} needs a newer elf-pl")
-            if contents is None and record:
-                contents = _header(record)
-            elif contents and record:
-                _add(contents, record)
+            if record:
+                _take(stored, record)
         except FileError:
             raise
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise FileError(path, number, f"damaged: {error!r}") from None
-        size += len(line)
-    if contents:
-        contents.size = size
-    return contents
+        stored.size += len(line)
+    return stored

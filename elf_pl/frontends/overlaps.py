@@ -14,6 +14,7 @@ from elf_pl.circuits.inputs.parameters import shares_of
 from elf_pl.circuits.inputs.preps import Register, aliases_of, declares_its_wires, flatten, record, wire_list
 from elf_pl.circuits.inputs.slips import layout_slips, moved_qubits, stray_wires
 from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.inference.display import as_printed
 from elf_pl.inference.result import Result
 from elf_pl.running.estimation import estimate
 
@@ -39,6 +40,8 @@ class Overlap:
 
     def __str__(self) -> str:
         return f"real part\n{self.real}\n\nimaginary part\n{self.imag}"
+
+    _repr_pretty_ = as_printed
 
     def _repr_html_(self) -> str:
         return f"<b>real part</b>{self.real._repr_html_()}<b>imaginary part</b>{self.imag._repr_html_()}"

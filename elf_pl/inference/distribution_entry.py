@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from elf_pl._checks import Floats
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution
 from elf_pl.inference.model.intervals import theta_half_width
 from elf_pl.inference.model.noise import Noise
@@ -46,7 +46,7 @@ class Market(NamedTuple):
 
     @property
     def z(self) -> float:
-        return float(special.ndtri((1 + self.confidence) / 2))
+        return normal_quantile(self.confidence)
 
     def shots_needed(self, shares: Floats) -> Floats:
         """Return the plain shots that bring entries to the precision, if they show in these shares of the shots."""

@@ -1,14 +1,13 @@
 """What a run returns."""
 
-import html
 import math
 import re
 import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from scipy import special
-
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.display import Preformatted, as_printed, html_table
 from elf_pl.inference.model.noise import LearnedNoise, Noise
 from elf_pl.likelihood.priors import Histogram
 
@@ -101,7 +100,7 @@ class Result:
     @property
     def std(self) -> float:
         """The standard error that the interval stands for, the model's own error included."""
-        return self.half_width / float(special.ndtri((1 + self.confidence) / 2))
+        return self.half_width / normal_quantile(self.confidence)
 
     @property
     def method(self) -> str:
@@ -120,7 +119,7 @@ class Result:
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
         return fields
 
-    def table(self) -> str:
+    def table(self) -> Preformatted:
         """Return the terms as a text table of 80 columns. A term of several words lists them below its row."""
         heading = f"{'method':<8}{'coefficient':>12}{'value':>10}{'+-':>9}{'queries':>11}{'layers':>7}  "
         rows, indent = [heading + "term"], " " * 10
@@ -138,7 +137,7 @@ class Result:
             rows += [line.replace("\xa0", " ") for line in lines]
         if any(term.method == "elf" and re.search(r" [-+]\d", term.label) for term in self.terms):
             rows += textwrap.wrap(JOINED, COLUMNS)
-        return "\n".join(rows)
+        return Preformatted("\n".join(rows))
 
     def _rows(self) -> list[tuple[str, str]]:
         digits = min(15, max(2, 1 - math.floor(math.log10(self.half_width)))) if self.half_width else 8
@@ -170,13 +169,11 @@ class Result:
     def __str__(self) -> str:
         return "\n".join(f"{name:<17}{text}" for name, text in self._rows())
 
+    _repr_pretty_ = as_printed
+
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
-        rows = "".join(
-            f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>" for name, text in self._rows()
-        )
-        terms = f"<details><summary>terms</summary><pre>{html.escape(self.table())}</pre></details>"
-        return f"<table>{rows}</table>{terms if len(self.terms) > 1 else ''}"
+        terms = f"<details><summary>terms</summary>{self.table()._repr_html_()}</details>"
+        return html_table(self._rows()) + (terms if len(self.terms) > 1 else "")
 
 
 def amount(price: float, unit: str = "") -> str:
@@ -184,8 +181,8 @@ def amount(price: float, unit: str = "") -> str:
     return f"{number} {unit}".rstrip()
 
 
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}" if number == 1 else f"{number:,} {thing}s"
+def counted(number: int, thing: str, plural: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
 
 
 def describe(noise: Noise, step: str = "layer") -> str:

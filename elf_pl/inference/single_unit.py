@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from elf_pl.inference import unit_rounds
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
 from elf_pl.inference.model.intervals import Interval, mass_beyond, theta_half_width
 from elf_pl.inference.planning.batches import plan_batch, shots_in
@@ -104,7 +104,7 @@ class SingleUnit(Subject):
         wanted = theta_half_width(min(max(0.0, low), high) if unguided else value, precision)
         now = (math.acos(low) - math.acos(high)) / 2
         if now > 2 * wanted:  # the shape will have changed by the end
-            now = max(now, -special.ndtri((1 - self.settings.confidence) / 2) * self.state.posterior.marginal.std)
+            now = max(now, normal_quantile(self.settings.confidence) * self.state.posterior.marginal.std)
         return max(math.log(now / wanted), math.log((high - low) / 2 / precision) / 2, 0.0)
 
     def plan(self, turn: Turn) -> list[Request]:

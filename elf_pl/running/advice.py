@@ -2,12 +2,13 @@
 
 import math
 
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.folding.fit import MOST_FOLDS
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.cost_model import cost_model
 from elf_pl.inference.planning.price import price_of_a_query
 from elf_pl.inference.result import amount
-from elf_pl.running.plain_sampling import normal_quantile, sampling_bill
+from elf_pl.running.plain_sampling import sampling_bill
 from elf_pl.running.task import Task
 
 DEEP = 100_000  # layers of real gates past which a run is warned of
@@ -50,7 +51,7 @@ def _least_price(task: Task, precision: float) -> float:
 def _sampling_is_cheaper(task: Task) -> list[str]:
     """Compare with sampling at its dearest. A run that can sample, where that pays, needs no warning."""
     precision, options = task.settings.precision, task.workload.options
-    a_query = price_of_a_query(options.price)
+    a_query = price_of_a_query(options.planning_price)
     if (
         precision is None
         or not task.partition.units

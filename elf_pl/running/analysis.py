@@ -3,7 +3,7 @@
 import dataclasses
 
 from elf_pl import _checks
-from elf_pl.files.journal_format import is_journal, read_journal
+from elf_pl.files.journal_format import Contents, is_journal, read_journal
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.result import Result
@@ -23,6 +23,16 @@ def _changed(settings: Settings, noise: Noise | str | None, confidence: float | 
     return settings
 
 
+def _analyzed(path: PathLike, contents: Contents, noise: Noise | str | None, confidence: float | None) -> list[Result]:
+    each = [_changed(settings, noise, confidence) for settings in stored_settings(path, contents)]
+    accounts = [Account(start_run(settings, partition)) for settings, partition in zip(each, contents.partitions)]
+    for round_ in contents.rounds:
+        tell_round(accounts, round_)
+    for account in accounts:
+        account.run.end(Limit.END_OF_COUNTS)
+    return [account.result() for account in accounts]
+
+
 def analyze_many(
     journal: PathLike,
     *,
@@ -30,22 +40,16 @@ def analyze_many(
     confidence: float | None = None,
     good_share: float | None = None,
 ) -> list[Result]:
-    """As :func:`analyze`, with a result for each observable of a journal, or for each experiment of a table."""
+    """As :func:`analyze`, with a result for each value in a journal, or for each experiment of a table."""
     if not is_journal(journal):
         settings = dataclasses.replace(checked_settings(noise="learn", seed=0), precision=None)
         share = None if good_share is None else _checks.fraction("good_share", good_share)
         return analyze_table(journal, _changed(settings, noise, confidence), share)
     if good_share is not None:
         raise ValueError("good_share is for a table of counts; a journal holds its own")
-    if (contents := read_journal(journal)) is None:
+    if not (batches := read_journal(journal).batches):
         raise FileError(journal, None, "the journal holds no run")
-    settings = _changed(stored_settings(journal, contents), noise, confidence)
-    accounts = [Account(start_run(settings, partition)) for partition in contents.partitions]
-    for round_ in contents.rounds:
-        tell_round(accounts, round_)
-    for account in accounts:
-        account.run.end(Limit.END_OF_COUNTS)
-    return [account.result() for account in accounts]
+    return [result for contents in batches for result in _analyzed(journal, contents, noise, confidence)]
 
 
 def analyze(

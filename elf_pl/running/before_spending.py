@@ -2,7 +2,8 @@
 
 import math
 
-from elf_pl.inference.planning.price import Budget, price_of_a_query
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.planning.tuning import TUNING
 from elf_pl.inference.result import amount
 from elf_pl.inference.starting import start_run
@@ -10,7 +11,7 @@ from elf_pl.inference.subject import Turn
 from elf_pl.inference.sums.folding_sum import FoldingSum
 from elf_pl.inference.sums.prospects import ELF_FLOOR, TYPICAL_SINE_SQUARED, Prospect
 from elf_pl.running.expected_noise import expected_noise
-from elf_pl.running.plain_sampling import normal_quantile, sampling_bill
+from elf_pl.running.plain_sampling import sampling_bill
 from elf_pl.running.sampling_bias import sampling_bias
 from elf_pl.running.task import Task
 
@@ -45,7 +46,7 @@ def warnings_before_spending(task: Task, sharers: int) -> list[str]:
     paid = not options.backend.local or options.backend.price is not None
     if not paid or settings.precision is None or not settings.gate_noise or not task.partition.units:
         return []
-    a_query, unit = price_of_a_query(options.price) or 1.0, options.price.unit
+    a_query, unit = options.price_unit, options.price.unit
     prospect = _prospect(task, (settings.max_price or math.inf) / sharers / a_query)
     floor = _floor_of_elf(task) if prospect is None else prospect.floor
     calibrated = options.chip is not None and options.chip.calibration.states_errors

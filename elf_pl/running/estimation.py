@@ -1,35 +1,23 @@
 """The calls that most users make."""
 
-import dataclasses
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from elf_pl import _checks
 from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import open_journal
 from elf_pl.files.text import PathLike
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.price import Price
 from elf_pl.inference.result import Result, Step
-from elf_pl.running.advice import advice
-from elf_pl.running.before_spending import warnings_before_spending
-from elf_pl.running.limits import overrun_warning
-from elf_pl.running.loop import Loop
-from elf_pl.running.options import Options, checked_options
-from elf_pl.running.progress import reporter
-from elf_pl.running.resuming import identity, resumed, stored_options
-from elf_pl.running.task import tasks_for
+from elf_pl.running.batch import solve
+from elf_pl.running.options import Options, Precisions, checked_options
 
-MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. ``result`` is the estimate so far; ``results`` has one for each observable."""
-
-    def __init__(self, result: Result, *further: Result) -> None:
-        super().__init__(f"the estimate so far:\n{result}")
-        self.result, self.results = result, [result, *further]
+A_PROBLEM = "(prep, observable) or (prep, observable, parameters)"
 
 
 def estimate(
@@ -125,7 +113,9 @@ def estimate(
         shorten=shorten,
         method=method,
     )
-    return solve(options.problems(prep, [observable], parameters), options, journal)[0]
+    problems = options.problems(prep, [observable], parameters)
+    with open_journal(journal) as opened:
+        return solve(problems, options, opened)[0]
 
 
 def estimate_many(
@@ -155,47 +145,75 @@ def estimate_many(
         raise TypeError(f"observables must be a list of observables, got {observables!r}; for one, use elf.estimate")
     checked = checked_options(precision=precision, **options)
     problems = checked.problems(prep, list(observables), parameters)
-    return solve(problems, checked, journal) if problems else []
+    with open_journal(journal) as opened:
+        return solve(problems, checked, opened)
 
 
-def solve(
-    problems: Sequence[Problem],
-    options: Options,
-    path: PathLike | None = None,
-    precisions: Sequence[float | None] | None = None,
-    queries_for_each: bool = False,
-    warn: bool = True,
+def estimate_batch(
+    problems: Iterable[Sequence[Any]],
+    precision: float | Sequence[float] | None = 1e-3,
+    *,
+    journal: PathLike | None = None,
+    **options: Any,
 ) -> list[Result]:
-    """Run checked problems to their end, in shared rounds. The last options are those of ``tasks_for`` and ``Loop``."""
-    with open_journal(path) as journal:
-        options = resumed(journal, problems, options)
-        tasks = tasks_for(problems, options, journal.contents.partitions if journal.contents else None, precisions)
-        notes = [advice(task) for task in tasks]
-        for note in dict.fromkeys(note for own in notes for note in own) if warn else ():
-            warnings.warn(note, stacklevel=3)
-        # These are guesses, and a result does not keep them. A run that resumes has counts, which say more.
-        guesses = (
-            () if journal.contents else (warnings_before_spending(task, len(tasks)) for task in tasks[:MOST_WARNED])
-        )
-        for guess in next(filter(None, guesses), ()):
-            warnings.warn(guess, stacklevel=3)
-        if path is not None:
-            journal.begin(
-                identity(problems, options), [task.partition for task in tasks], stored_options(tasks[0].settings)
-            )
-        loop = Loop(tasks, options, journal, queries_for_each)
+    """Estimate any values in shared rounds, and return a result for each, in order.
+
+    A sweep or a gradient then waits in a queue about as often as one value does.
+
+    Args:
+        problems: each is ``(prep, observable)`` or ``(prep, observable, parameters)``, as for :func:`estimate`.
+        precision: one for all values, or one for each.
+        journal: a file that records the run. The same call resumes from it.
+        options: those of :func:`estimate`. The limits hold for the whole call, and the results' costs add up to the
+            bill.
+
+    >>> import pennylane as qml
+    >>> sweep = [(qml.RY(angle, 0), "Z0") for angle in (0.5, 1.0)]
+    >>> [round(r.value, 2) for r in estimate_batch(sweep, precision=1e-4, seed=0)]
+    [0.88, 0.54]
+    """
+    if "parameters" in options:
+        raise TypeError(f"parameters belong to each problem, which is {A_PROBLEM}")
+    rows = _rows_of(problems)
+    precisions = _one_for_each(precision, len(rows))
+    checked = checked_options(precision=precisions[0] if rows else 1.0, **options)
+    checked.check_order([observable for _, observable, _ in rows])
+    found = _problems_of(rows, checked)
+    with open_journal(journal) as opened:
+        return solve(found, checked, opened, precisions)
+
+
+def _rows_of(problems: Any) -> list[tuple[Any, Any, Any]]:
+    if isinstance(problems, str | Mapping) or not isinstance(problems, Iterable):
+        raise TypeError(f"problems must be a list, each of which is {A_PROBLEM}; got {problems!r}")
+    rows = []
+    for index, row in enumerate(problems):
+        if not isinstance(row, tuple | list) or len(row) not in (2, 3):
+            raise TypeError(f"each problem must be {A_PROBLEM}, but problems[{index}] is {row!r}")
+        rows.append((row[0], row[1], row[2] if len(row) == 3 else None))
+    return rows
+
+
+def _one_for_each(precision: Any, count: int) -> Precisions:
+    if np.ndim(precision) == 0:
+        return [None if precision is None else _checks.positive("precision", precision)] * count
+    if len(precision) != count:
+        raise ValueError(f"precision must be one number, or one for each of the {count} problems; got {len(precision)}")
+    return [_checks.positive("each precision", own) for own in precision]
+
+
+def _problems_of(rows: Sequence[tuple[Any, Any, Any]], options: Options) -> list[Problem]:
+    """Problems whose preps are the same object, with the same gates, measure their common words once."""
+    flattened: dict[tuple[int, int], FlatPrep] = {}
+    distinct: dict[tuple[int, Any], FlatPrep] = {}
+    problems = []
+    for index, (prep, observable, parameters) in enumerate(rows):
         try:
-            with reporter(loop) as report:
-                loop.run(report)
-        except KeyboardInterrupt:
-            loop.recount()
-            raise Interrupted(*(task.account.result() for task in tasks)) from None
-        except Exception as error:
-            if path:
-                error.add_note(f"The counts so far are in {path}; the same call resumes.")
+            if (key := (id(prep), id(parameters))) not in flattened:
+                flat = FlatPrep(prep, parameters)
+                flattened[key] = distinct.setdefault((id(prep), flat.gates), flat)
+            problems.append(options.problem(flattened[key], observable))
+        except (TypeError, ValueError) as error:
+            error.add_note(f"This is about problems[{index}].")
             raise
-    results = [task.result() for task in tasks]
-    if overrun := overrun_warning(loop.rounds, options):
-        warnings.warn(overrun, stacklevel=3)
-        notes = [[*own, overrun] for own in notes]
-    return [dataclasses.replace(result, warnings=(*own, *result.warnings)) for result, own in zip(results, notes)]
+    return problems

@@ -3,6 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
+from elf_pl.inference.display import as_printed, html_table
 from elf_pl.inference.result import COLUMNS, amount, counted
 
 INDENT = 17
@@ -120,3 +121,8 @@ class Forecast:
             for name, text in rows
         )
         return "\n".join(wrapped)
+
+    _repr_pretty_ = as_printed
+
+    def _repr_html_(self) -> str:
+        return html_table([*self._own_rows(), *self._sampling_rows()])

@@ -1,7 +1,7 @@
 """The one loop: ask every task, build the circuits, run them as one round, and tell each task its counts."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from elf_pl._trials import Trial
@@ -10,7 +10,7 @@ from elf_pl.backends.job_book import JobBook, OverLimit
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_rounds import Round
-from elf_pl.inference.planning.price import Budget, price_of_a_query
+from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.stopping import Limit
 from elf_pl.inference.unit_rounds import Request
 from elf_pl.running import limits
@@ -44,27 +44,47 @@ def _by_trial(askers: Askers) -> list[Askers]:
     return list(apart.values())
 
 
+class Watcher:
+    """Hears how a loop gets on."""
+
+    def follow(self, loop: "Loop") -> None:
+        """Hear that the loop starts, with the rounds that its journal holds."""
+
+    def round_ended(self, replayed: bool) -> None:
+        """Hear that a round's counts are told. A ``replayed`` round was in the journal."""
+
+
 class Loop:
     """Drives any number of tasks in shared rounds, going on from the rounds that the journal holds.
 
     The limits hold for all tasks together, unless ``queries_for_each`` gives every task the whole ``max_queries``.
+    ``ceiling`` is a further limit on the price that plans know nothing of: a round that would pass it is not sent,
+    and raises :class:`OverLimit`.
     """
 
     def __init__(
-        self, tasks: Sequence[Task], options: Options, journal: Journal | None = None, queries_for_each: bool = False
+        self,
+        tasks: Sequence[Task],
+        options: Options,
+        journal: Journal | None = None,
+        queries_for_each: bool = False,
+        ceiling: float = math.inf,
     ) -> None:
         self.tasks, self.options, self.journal = tasks, options, journal or Journal()
-        self.queries_for_each = queries_for_each
-        self.rounds = list(self.journal.contents.rounds) if self.journal.contents else []
+        self.queries_for_each, self.ceiling = queries_for_each, ceiling
+        self.rounds = self.journal.rounds
 
-    def run(self, after_round: Callable[[], object] = lambda: None) -> None:
+    def run(self, watcher: Watcher | None = None) -> None:
+        watcher = watcher or Watcher()
+        watcher.follow(self)
         for number in range(len(self.rounds)):
             self._finish(number, resumed=True)
-        while (round_ := self._plan()).circuits:
-            self.rounds.append(round_)
-            self.journal.write_round(len(self.rounds) - 1, round_)
+            watcher.round_ended(replayed=True)
+        while self.journal.answers is None and (round_ := self._plan()).circuits:
+            self._check_ceiling(round_)
+            self.journal.write_round(round_)
             self._finish(len(self.rounds) - 1)
-            after_round()
+            watcher.round_ended(replayed=False)
 
     def recount(self) -> None:
         """Tell every count again from the start. An interrupt may have come in the middle of an update."""
@@ -76,13 +96,24 @@ class Loop:
     def budget_left(self) -> Budget:
         settings, accounts = self.options.settings, [task.account for task in self.tasks]
         queries = math.inf if self.queries_for_each else settings.budget(sum(account.queries for account in accounts))
-        most_price = math.inf if settings.max_price is None else settings.max_price * (1 - ROUNDING)
-        return Budget(queries, most_price - sum(account.price for account in accounts))
+        return Budget(queries, self._left_of(settings.max_price or math.inf))
+
+    def _left_of(self, limit: float) -> float:
+        return limit * (1 - ROUNDING) - sum(task.account.price for task in self.tasks)
+
+    def _hard_budget(self) -> Budget:
+        budget = self.budget_left()
+        return Budget(budget.queries, min(budget.price, self._left_of(self.ceiling)))
+
+    def _check_ceiling(self, round_: Round) -> None:
+        if self.ceiling < math.inf:
+            allowed = limits.plannable(Budget(price=self._left_of(self.ceiling)), self.rounds, self.options)
+            if self._book(len(self.rounds), round_).price_to_send(range(len(round_.circuits))) > allowed.price:
+                raise OverLimit
 
     def _ask(self, budget: Budget) -> list[list[Request]]:
         """Return each task's requests. Those that still want shots get equal shares of the budget."""
-        price_unit = price_of_a_query(self.options.price) or 1.0
-        budget = Budget(budget.queries, budget.price / price_unit)
+        budget = Budget(budget.queries, budget.price / self.options.price_unit)
         wanting = [not task.account.run.done for task in self.tasks]
         asked = []
         for task in self.tasks:
@@ -116,8 +147,8 @@ class Loop:
         shot_prices = [self.tasks[order.task].workload.shot_price(r.part, r.design) for order, r in orders]
         round_ = Round([], price.round, price.circuit, price.job, price.unit)
         if orders and options.backend.equal_shots:
-            most_shots, fees = options.backend.max_shots or math.inf, options.planning_price
-            requests = equalised(requests, shot_prices, (fees.round, fees.circuit), most_shots)
+            fees = options.planning_price
+            requests = equalised(requests, shot_prices, (fees.round, fees.circuit), options.backend)
         rng = options.settings.rng(len(self.rounds), 0, 0)
         for (order, _), request, shot_price in zip(orders, requests, shot_prices):
             task = self.tasks[order.task]
@@ -137,7 +168,7 @@ class Loop:
 
     def _book(self, number: int, round_: Round) -> RoundBook:
         circuits = [self.tasks[planned.task].workload.circuit(planned) for planned in round_.circuits]
-        return RoundBook(number, round_, circuits, self.options, self.journal, self.budget_left().price)
+        return RoundBook(number, round_, circuits, self.options, self.journal, self._hard_budget().price)
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
@@ -149,12 +180,12 @@ class Loop:
             book = self._book(number, round_)
             if resumed:
                 recover(self.options.backend, book)
-                limits.withdraw(book, self.budget_left(), self.rounds)
+                limits.withdraw(book, self._hard_budget(), self.rounds)
             while round_.waiting:
                 try:
                     self._run(book)
                 except OverLimit:
-                    limits.withdraw(book, self.budget_left(), self.rounds)
+                    limits.withdraw(book, self._hard_budget(), self.rounds)
         self._tell(round_)
 
     def _run(self, book: RoundBook) -> None:

@@ -18,9 +18,12 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.model.noise import Noise
-from elf_pl.inference.planning.price import BY_THE_QUERY, Price, without_jobs
+from elf_pl.inference.planning.price import BY_THE_QUERY, Price, price_of_a_query, without_jobs
 from elf_pl.inference.result import Step
 from elf_pl.inference.settings import Settings, checked_settings
+
+Precisions = Sequence[float | None]  # one for each problem of a batch
+LEAST_SHOTS_WASTED = 0.5  # share of a backend's least shots that plans count as the fee of a circuit
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,15 @@ class Options:
 
     @property
     def planning_price(self) -> Price:
-        return without_jobs(self.price, circuits_a_job(self.backend))
+        """The linear tariff that stands for the price of jobs, and for that of a circuit's least shots."""
+        price = without_jobs(self.price, circuits_a_job(self.backend))
+        wasted = LEAST_SHOTS_WASTED * (self.backend.min_shots - 1) * (price.shot + price.query)
+        return dataclasses.replace(price, circuit=price.circuit + wasted)
+
+    @property
+    def price_unit(self) -> float:
+        """The price of what plans count as 1. They count queries where nothing else is billed."""
+        return price_of_a_query(self.planning_price) or 1.0
 
     @property
     def metered(self) -> bool:
@@ -52,9 +63,12 @@ class Options:
         own = self.backend.price
         return own is not None and (self.price == own or bool(own.unit and self.price.unit == own.unit))
 
-    def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
+    def check_order(self, observables: Sequence[Any]) -> None:
         if self.qiskit_order and observables and not any(map(takes_an_order, observables)):
             raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
+
+    def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
+        self.check_order(observables)
         flat = prep if isinstance(prep, FlatPrep) else FlatPrep(prep, parameters)
         return [self.problem(flat, observable) for observable in observables]
 

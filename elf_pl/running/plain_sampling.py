@@ -5,11 +5,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from scipy import special
-
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.synthesis.shortening import Effort
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.planning.price import Price
 from elf_pl.running.workload import Workload
 
@@ -21,10 +20,6 @@ class SamplingBill(NamedTuple):
     shots: int
     circuits: int
     price: float
-
-
-def normal_quantile(confidence: float) -> float:
-    return float(special.ndtri((1 + confidence) / 2))
 
 
 def cheapest_bill(groups: Sequence[tuple[float, float]], price: Price, std: float) -> SamplingBill:

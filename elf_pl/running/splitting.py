@@ -20,14 +20,15 @@ TROUBLE = 0.2  # or as this share of the price of the round's shots
 
 
 def equalised(
-    requests: Sequence[Request], shot_prices: Sequence[float], fixed: tuple[float, float], most_shots: float
+    requests: Sequence[Request], shot_prices: Sequence[float], fixed: tuple[float, float], backend: Backend
 ) -> list[Request]:
     """Round the requests up so that every circuit has the same shots, at the least price.
 
     ``fixed`` holds the prices of a round and of a circuit.
     """
     shots, least = np.array([(request.shots, request.circuits) for request in requests], float).T
-    quanta = np.unique(np.geomspace(1, min(np.ceil(shots / least).max(), most_shots), QUANTA).round())[:, None]
+    largest = np.clip(np.ceil(shots / least).max(), backend.min_shots, backend.max_shots)
+    quanta = np.unique(np.geomspace(backend.min_shots, largest, QUANTA).round())[:, None]
     circuits = np.maximum(np.ceil(shots / quanta), least)
     a_circuit = fixed[1] + (fixed[0] + TROUBLE * shots @ shot_prices) / USUAL_CIRCUITS
     best = np.argmin((quanta * circuits) @ shot_prices + a_circuit * circuits.sum(axis=1))
@@ -49,6 +50,7 @@ def split(
     first = int(rng.integers(2))  # an odd circuit is flipped by chance
     seeds = rng.integers(2**31 - 1, size=pieces).tolist()
     shares = [shots // pieces + (1 if index < shots % pieces else 0) for index in range(pieces)]
+    shares = [max(share, backend.min_shots) for share in shares]
     if isinstance(design, Design):
         flipped = [symmetrize and index % 2 == first for index in range(pieces)]
         return [PlannedCircuit(part, design.layers, design.tail, *own) for own in zip(shares, seeds, flipped)]

@@ -9,7 +9,7 @@ from elf_pl.inference.settings import Settings
 from elf_pl.inference.starting import start_run
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.accounts import Account
-from elf_pl.running.options import Options
+from elf_pl.running.options import Options, Precisions
 from elf_pl.running.partitioning import partitions_for
 from elf_pl.running.workload import Workload
 
@@ -36,7 +36,7 @@ def tasks_for(
     problems: Sequence[Problem],
     options: Options,
     partitions: Sequence[Partition] | None = None,
-    precisions: Sequence[float | None] | None = None,
+    precisions: Precisions | None = None,
 ) -> list[Task]:
     """Return a task for each problem. A journal fixes their ``partitions``, and each may have its own precision."""
     precisions = precisions or [options.settings.precision] * len(problems)

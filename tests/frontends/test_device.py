@@ -117,7 +117,7 @@ def test_other_refusals_and_warnings():
         qml.set_shots(both(single)[1], 100)(0.1, 0.2)
     with pytest.raises(qml.exceptions.WireError):
         both(single, wires=1)[1](0.1, 0.2)
-    for options in ({"precision": -1}, {"backend": "nope"}, {"journal": "x"}, {"shots": 10}):
+    for options in ({"precision": -1}, {"backend": "nope"}, {"journal": "no folder/journal"}, {"shots": 10}):
         with pytest.raises(ValueError, match=next(iter(options))):
             qml.device("elf.qubit", **options)
     with pytest.warns(UserWarning, match="max_queries"):

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from elf_pl.backends import dispatch
@@ -34,5 +36,19 @@ def google():
     from tests.plugins import google_server
 
     server = google_server.Server()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def braket(monkeypatch):
+    from tests.plugins import braket_server
+
+    server = braket_server.Server()
+    for name in [name for name in os.environ if name.startswith(("AWS_", "AMZN_", "BRAKET_"))]:
+        monkeypatch.delenv(name)
+    for name, value in server.environment().items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr("boto3.DEFAULT_SESSION", None)
     yield server
     server.stop()

@@ -6,6 +6,7 @@ import cirq
 import numpy as np
 import pennylane as qml
 import pytest
+from braket.devices import LocalSimulator
 from cirq_google import engine
 from elf_pl_google import GoogleBackend
 
@@ -32,6 +33,8 @@ BACKENDS = {
         for name in ("cirq", "default.qubit", "lightning.qubit", "emulator", "default.mixed", "cirq.simulator")
     },
     **{name: name for name in ("google", "ibm", "ibm:fake_torino", "ionq:simulator", "ionq:qpu.forte-1")},
+    **{name: name for name in ("braket", "braket:Garnet", "braket:sv1", "braket.local.qubit")},
+    "Braket's simulator": LocalSimulator,
     "cirq.Sampler": cirq.Simulator,
     "PennyLane device": lambda: qml.device("default.qubit", wires=["u", 3, "v", 0]),
     "google engine": google_engine,
@@ -41,6 +44,8 @@ BACKENDS = {
 @pytest.fixture(params=BACKENDS)
 def backend(request, ionq):
     source = BACKENDS[request.param]
+    if request.param.startswith("braket:"):
+        request.getfixturevalue("braket")
     return elf.get_backend(source if isinstance(source, str) else source())
 
 
@@ -113,7 +118,7 @@ def test_a_whole_run_and_its_tally(backend):
     assert len({c.wires for c in seen}) == 1
 
 
-@pytest.mark.parametrize("name", ["cirq", "lightning.qubit", "google", "ibm", "ionq:simulator"])
+@pytest.mark.parametrize("name", ["cirq", "lightning.qubit", "google", "ibm", "ionq:simulator", "braket"])
 def test_a_backend_can_be_sent_to_a_worker(name, ionq):
     backend = elf.get_backend(name)
     elf.estimate(qml.H(0), "Z0", 0.5, backend=backend, max_rounds=1, seed=0)

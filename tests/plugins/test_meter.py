@@ -13,8 +13,8 @@ import elf_pl as elf
 from tests.helpers import pair
 
 REFUSED = 400  # nothing that a killed process would have asked is acted on
-LIMITS = {"ibm": 16.0, "ionq": 70.0}
-STEPS = {"ibm": 10, "ionq": 8}  # requests about jobs, in the first two of them
+LIMITS = {"ibm": 16.0, "ionq": 70.0, "braket": 4.0}
+STEPS = {"ibm": 10, "ionq": 8, "braket": 6}  # requests about jobs, in the first two of them
 
 
 class Fault:
@@ -31,7 +31,7 @@ class Fault:
     def before(self, method, path):
         if self.struck and self.kind in ("kill", "outage"):
             return REFUSED if self.kind == "kill" else 503
-        self.requests += "jobs" in path
+        self.requests += "jobs" in path or "task" in path
         return self.strike() if self.when == "before" else None
 
     def after(self, method, path):
@@ -51,7 +51,7 @@ class Fault:
 
 FAULTS = [*itertools.product(("kill", "outage", "hiccup"), ("before", "after")), ("404", "before")]
 CASES = [(vendor, *fault, step) for vendor in STEPS for fault in FAULTS for step in range(STEPS[vendor])]
-# IBM's client is slow. It gets every fault at its first submission, and a seeded third of the rest.
+# IBM's and Amazon's clients are slow. They get every fault at the first submission, and a seeded third of the rest.
 DRAWN = np.random.default_rng(0).random(len(CASES)) < 1 / 3
 CASES = [case for case, drawn in zip(CASES, DRAWN) if case[0] == "ionq" or case[-1] == 0 or drawn]
 
@@ -61,8 +61,9 @@ def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeyp
     server, journal = request.getfixturevalue(vendor), tmp_path / "run"
     monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 4)  # so that a round is several jobs
     server.rep_delay = 4e-3  # so that a second buys few shots
+    server.most_programs = 4
     backend = (
-        server.backend() if vendor == "ibm" else IonQBackend("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0))
+        IonQBackend("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0)) if vendor == "ionq" else server.backend()
     )
 
     def call():

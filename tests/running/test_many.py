@@ -82,12 +82,13 @@ def test_the_command_takes_several(capsys):
 
 
 def test_progress_is_steady_and_a_sums_interval_never_jumps(monkeypatch):
-    from elf_pl.running import estimation, progress
+    from elf_pl.running import progress
 
-    shares, reporter = [], estimation.reporter
-    monkeypatch.setattr(estimation, "reporter", lambda loop: (loops.append(loop), reporter(loop))[1])
-    loops = []
-    result = elf.estimate(*h2(), seed=0, progress=lambda _: shares.append(progress.share_done(loops[0])))
+    shares = []
+    monkeypatch.setattr(
+        progress.Callback, "round_ended", lambda self, replayed: shares.append(progress.share_done(self.loop))
+    )
+    result = elf.estimate(*h2(), seed=0, progress=print)
     assert np.abs(np.array(shares) - np.linspace(0, 1, len(shares) + 1)[1:]).max() < 0.3
     widths = [step.interval[1] - step.interval[0] for step in result.history]
     assert max(widths) == widths[0]

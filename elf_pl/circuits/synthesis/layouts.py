@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -115,6 +115,19 @@ class Layouts:
             guesses = guesses + load * self._weights[column[a], column[b]]
         best = np.argsort(guesses, kind="stable")[:IMAGES]
         return [Layout(float(guesses[row]), routing.moved(dict(zip(qubits, images[row])))) for row in best]
+
+
+def connecting(chip: nx.Graph, qubits: set[int], preferred: Collection[int]) -> set[int]:
+    """Return the qubits with enough others to connect them: ``preferred`` ones, wherever those will do."""
+
+    def length(a: int, b: int, _: object) -> int:
+        return 1 if b in preferred or b in qubits else len(chip)
+
+    region = set(qubits)
+    while len(part := nx.node_connected_component(chip.subgraph(region), min(qubits))) < len(region):
+        distances, paths = nx.multi_source_dijkstra(chip, part, weight=length)
+        region.update(paths[min(sorted(region - part), key=distances.__getitem__)])
+    return region
 
 
 def _searches(router: Router) -> int:

@@ -5,17 +5,19 @@ the prep is routed once, its inverse retraces the same swaps, and each reflectio
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import networkx as nx
+
 from elf_pl.circuits.blueprint import Blueprint
-from elf_pl.circuits.gates import Gates, hadamard, pair_count
+from elf_pl.circuits.gates import Gates, hadamard, pair_count, wires_of
 from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.calibration import Calibration, Coupling
 from elf_pl.circuits.synthesis.chip_reflections import Room, gate_error, phase_on_chip
-from elf_pl.circuits.synthesis.layouts import Layout, Layouts
+from elf_pl.circuits.synthesis.layouts import Layout, Layouts, connecting
 from elf_pl.circuits.synthesis.peephole import tightened
 from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn, turn_by_cubes
 from elf_pl.circuits.synthesis.routes import Route
@@ -63,6 +65,8 @@ class Chip:
 
     def _best(self, blueprint: Blueprint) -> Program:
         self.check(blueprint.least_wires)
+        if blueprint.home is not None and (programs := list(self._at_home(blueprint, blueprint.home))):
+            return min(programs, key=self.error)
         candidates = sorted(self._candidates(blueprint), key=lambda candidate: candidate.layout.guess)
         distinct: dict[tuple[int, ...], _Candidate] = {}
         for candidate in candidates:
@@ -70,6 +74,25 @@ class Chip:
             distinct.setdefault((*sorted(routing.before.values()), len(routing.steps)), candidate)
         finalists = list(distinct.values())[: min(FINALIST_WIRES // blueprint.least_wires + 1, MOST_FINALISTS)]
         return min((self._program(blueprint, candidate) for candidate in finalists), key=self.error)
+
+    def can_run(self, gates: Gates) -> bool:
+        """Tell whether gates whose wires are qubits need no routing, and meet nothing that is broken."""
+        pairs = (gate.wires for gate in gates if len(gate.wires) > 1)
+        in_place = all(len(pair) == 2 and self.graph.has_edge(*pair) for pair in pairs)
+        return in_place and wires_of(gates) <= self._layouts.largest_part
+
+    def _at_home(self, blueprint: Blueprint, home: frozenset[int]) -> Iterator[Program]:
+        """Yield programs whose wires start on their own qubits. Others only connect those, or hold the ancilla."""
+        for route in blueprint.routes:
+            if not self._layouts.largest_part.issuperset(route.wires):
+                continue
+            start = {wire: wire for wire in route.wires}
+            for ancilla in blueprint.controls:
+                distances = nx.multi_source_dijkstra_path_length(self.graph, set(route.wires))
+                start[ancilla] = min(distances.keys() - route.wires, key=distances.__getitem__)
+            region = connecting(self.graph, set(start.values()), home)
+            router = Router(route.gates, list(start), self.graph)
+            yield self._program(blueprint, _Candidate(Layout(0.0, router.routed(start, region)), route, router), region)
 
     def error(self, program: Program) -> float:
         """Return the error of a layer, and a share of that of the readout."""
@@ -88,24 +111,26 @@ class Chip:
                 offers = self._layouts.offers(router, blueprint.controls or route.measured, bool(blueprint.marks))
                 yield from (_Candidate(layout, route, router) for layout in offers)
 
-    def _program(self, blueprint: Blueprint, candidate: _Candidate) -> Program:
+    def _program(self, blueprint: Blueprint, candidate: _Candidate, confined: Collection[int] = ()) -> Program:
+        """Reflections may borrow any idle qubit, unless they are ``confined`` to some."""
         route, routing, control = candidate.route, candidate.layout.routing, blueprint.ancilla
-        before, after, region = routing.before, routing.after, frozenset(routing.qubits)
+        before, after, region = routing.before, routing.after, frozenset(confined or routing.qubits)
+        room = Room(frozenset(), region, len(confined) or self.most_qubits)
         marks, forward = blueprint.marks_after(route), candidate.router.gates(routing)
         return Program(
             opening=tuple(hadamard(before[wire]) for wire in blueprint.controls),
             forward=tightened(forward) if blueprint.effort is Effort.SHORTEN else forward,
-            about_observable=self._turn(marks, control, after, region) if marks else (),
-            about_zero=self._turn(about_zero(route.wires), control, before, region) if marks else (),
+            about_observable=self._turn(marks, control, after, room) if marks else (),
+            about_zero=self._turn(about_zero(route.wires), control, before, room) if marks else (),
             closing=tuple(hadamard(after[wire]) for wire in blueprint.controls),
             measured=tuple(after[wire] for wire in blueprint.controls or route.measured),
             rewritten=route.rewritten,
             decoupled=self.calibration.decoupled,
         )
 
-    def _turn(self, marks: Marks, control: int | None, place: dict[int, int], region: frozenset[int]) -> Gates:
+    def _turn(self, marks: Marks, control: int | None, place: dict[int, int], room: Room) -> Gates:
         """Return a reflection made for the chip, or failing that the all-to-all one, routed."""
-        room = Room(frozenset(place.values()), region, self.most_qubits)
+        room = room._replace(in_use=frozenset(place.values()))
         native = turn_by_cubes(
             marks._replace(wires=tuple(place[wire] for wire in marks.wires)),
             None if control is None else place[control],
@@ -114,5 +139,5 @@ class Chip:
         )
         if native is not None and len(marks.marked) == 1:
             return native
-        general = routed_in_place(turn(marks, control), place, self.graph, region)
+        general = routed_in_place(turn(marks, control), place, self.graph, room.region)
         return general if native is None else min(native, general, key=lambda gates: gate_error(gates, self.graph))

@@ -1,9 +1,7 @@
 """``qml.device("elf.qubit")``: the expectation values, variances and probabilities of a QNode, estimated by ELF."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +9,13 @@ import pennylane as qml
 from pennylane.devices import preprocess
 from pennylane.devices.modifiers import single_tape_support
 
-from elf_pl import _checks
+from elf_pl.frontends.front_end import FrontEnd
 from elf_pl.frontends.pennylane_device.errors import DeviceInputError
 from elf_pl.frontends.pennylane_device.gradients import with_safe_gradients
 from elf_pl.frontends.pennylane_device.measurements import Measurement, measurements_of
-from elf_pl.frontends.pennylane_device.steps import StepWatch
-from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.inference.result import Result
+from elf_pl.frontends.pennylane_device.steps import ADVICE
 from elf_pl.inference.settings import checked_settings
-from elf_pl.running.estimation import solve
-from elf_pl.running.options import checked_options
+from elf_pl.running.series import NotForASeries, Series
 
 DEFAULT_PRECISION = checked_settings().precision
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
@@ -71,7 +66,7 @@ def _without_idle_rotations(tape: Any) -> Any:
 
 
 @single_tape_support
-class ElfQubit(qml.devices.Device):
+class ElfQubit(FrontEnd, qml.devices.Device):
     """A PennyLane device that estimates ``qml.expval``, ``qml.var`` and ``qml.probs``, each entry to the precision.
 
     All measurements of all tapes in a batch share their rounds.
@@ -79,12 +74,13 @@ class ElfQubit(qml.devices.Device):
     Args:
         wires: if given, circuits may use only these.
         seed: fixes the whole sequence of executions.
-        options: those of :func:`elf_pl.estimate`, such as ``backend`` and ``precision``, except ``journal``.
+        journal: a file that records every batch. The same program, run again, buys nothing twice.
+        max_total_price: all batches together, the journal's too, are billed no more than this.
+        options: those of :func:`elf_pl.estimate`, such as ``backend`` and ``precision``.
             ``max_queries`` holds for each value; ``max_rounds`` and ``max_price`` hold for each batch.
 
-    Attributes:
-        last_results: a :class:`Result` for each value of the last batch, in order. A variance needs one or two,
-            and ``qml.probs`` one for each entry, as it was before they were made to sum to 1.
+    In ``last_results`` a variance has one or two results, and ``qml.probs`` one for each entry, as it was before they
+    were made to sum to 1.
 
     ``qml.Tracker`` records ``batches``, ``executions``, ``results``, ``shots``, ``queries``, ``rounds`` and ``price``.
     """
@@ -92,15 +88,12 @@ class ElfQubit(qml.devices.Device):
     def __init__(self, wires: Any = None, shots: None = None, seed: int | None = None, **options: Any) -> None:
         if shots is not None:
             raise DeviceInputError(NO_SHOTS)
-        if options.pop("journal", None) is not None:
-            raise DeviceInputError("a journal holds one problem, and a device runs many; use elf.estimate")
-        if options.get("qiskit_order"):
-            raise DeviceInputError("qiskit_order applies to observables given as text, and a device is given none")
         super().__init__(wires=wires)
-        self.options: dict[str, Any] = options | {"backend": checked_options(**options).backend}  # connects once
-        self._steps = StepWatch()
-        self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
-        self.last_results: tuple[Result, ...] = ()
+        try:
+            self._series = Series(self.name, ADVICE, seed=seed, **options)
+        except NotForASeries as error:
+            raise DeviceInputError(str(error)) from None
+        self.options = self._series.options
 
     @property
     def name(self) -> str:
@@ -118,24 +111,17 @@ class ElfQubit(qml.devices.Device):
         return program
 
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
-        options = checked_options(seed=int(self._seeds.integers(2**63)), **self.options)
-        if options.backend.fused:
-            options = replace(options, settings=replace(options.settings, haste=TUNING.haste))
+        options = self._series.checked_options()
         tapes = [_with_plain_numbers(_refuse_inestimable(tape)[0][0]) for tape in circuits]
         with qml.QueuingManager.stop_recording():
             by_tape = [measurements_of(_without_idle_rotations(tape), self.wires, options) for tape in tapes]
-        self._steps.see(tapes, options.settings.precision)
         measurements = list(itertools.chain(*by_tape))
         problems = [problem for measurement in measurements for problem in measurement.problems]
         precision = options.settings.precision
         precisions = [precision and precision * share for measurement in measurements for share in measurement.shares]
-        self.last_results = ()
-        if problems:
-            self.last_results = tuple(solve(problems, options, None, precisions, queries_for_each=True, warn=False))
-        for warning in dict.fromkeys(warning for result in self.last_results for warning in result.warnings):
-            warnings.warn(f"elf.qubit: {warning}", stacklevel=2)
-        self._track(batches=1, rounds=max((result.rounds for result in self.last_results), default=0))
-        results = iter(self.last_results)
+        found = self._series.solve(problems, options, precisions)
+        self._track(batches=1, rounds=max((result.rounds for result in found), default=0))
+        results = iter(found)
         return tuple(self._answer(own, results) for own in by_tape)
 
     def _answer(self, measurements: Sequence[Measurement], results: Any) -> Any:

@@ -1,19 +1,13 @@
 """Finite differences of estimates. A step of h turns the precision into an error of about precision / h."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from elf_pl.frontends.pennylane_device.errors import DeviceInputError
+from elf_pl.running.tiny_steps import ASSUMED_PRECISION, SAME
 
 LONGEST_STEP = 0.5  # radians
 USELESS_STEP = 10  # precisions; a shorter step is refused
-ASSUMED_PRECISION = 1e-2  # relative, for a device that is given a budget and no precision
-SAME = 1e-12  # parameters that differ by less are equal but for rounding
-# Circuits that differ by less than these are a finite difference: PennyLane's in one batch, or SciPy's in two.
-WITHIN_A_BATCH, BETWEEN_BATCHES = 3e-5, 1e-7
 ADVICE = 'Use qml.grad or jax.grad with diff_method="parameter-shift", which is the default'
 
 
@@ -40,30 +34,3 @@ def with_step(options: dict[str, Any], tape: Any, precision: float | None) -> di
     if step**2 < relative:
         warnings.warn(f"elf.qubit: {finding} {relative / step:.2g}; leave out h, for one that suits", stacklevel=2)
     return options
-
-
-class StepWatch:
-    """Warns when successive circuits are all but equal, as in a finite difference that the device was not told of."""
-
-    def __init__(self) -> None:
-        self._last: tuple[list[Any], np.ndarray] = [], np.zeros(0)
-
-    def see(self, tapes: Sequence[Any], precision: float | None) -> None:
-        for place, tape in enumerate(tapes):
-            layout = [(op.name, op.wires) for op in tape.operations]
-            values = np.concatenate([np.zeros(0), *(_entries(value) for op in tape.operations for value in op.data)])
-            (last_layout, last_values), self._last = self._last, (layout, values)
-            if layout != last_layout or values.shape != last_values.shape:
-                continue
-            step = np.abs(values - last_values).max(initial=0)
-            if SAME < step < min(WITHIN_A_BATCH if place else BETWEEN_BATCHES, precision or ASSUMED_PRECISION):
-                warnings.warn(
-                    "elf.qubit: two circuits differ by far less than the precision, so a finite difference between "
-                    f"them is noise. {ADVICE}",
-                    stacklevel=3,
-                )
-                return
-
-
-def _entries(value: Any) -> np.ndarray:
-    return np.zeros(0) if hasattr(value, "nnz") else np.ravel(value)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.planning.cost_model import edge_cost
 from elf_pl.inference.unit_state import UnitState
 
@@ -127,7 +128,7 @@ class Ledger:
 def half_width(variance: float, bias: float, confidence: float) -> float:
     """Return the bound on a normal error plus a bias of up to ``bias``: the folded normal's quantile, to 1%."""
     std = math.sqrt(variance)
-    two_sided, one_sided = special.ndtri((1 + confidence) / 2), special.ndtri(confidence)
+    two_sided, one_sided = normal_quantile(confidence), special.ndtri(confidence)
     blend = math.exp(-bias / (std * (two_sided - one_sided))) if std else 0.0
     return float(bias + std * (one_sided + (two_sided - one_sided) * blend))
 

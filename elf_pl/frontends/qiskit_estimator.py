@@ -1,0 +1,155 @@
+"""``elf.QiskitEstimator``: Qiskit's Estimator primitive, with honest standard errors."""
+
+import uuid
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, PrimitiveResult, PubResult
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.providers import JobStatus
+
+from elf_pl import _checks
+from elf_pl.circuits.gates import wires_of
+from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.frontends.front_end import FrontEnd
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.result import Result
+from elf_pl.running.options import Options
+from elf_pl.running.series import Series
+
+DEFAULT_PRECISION = 1 / 64  # as in Qiskit's and IBM's estimators, so that changing one line asks for no more
+ADVICE = "Give the optimiser a ParamShiftEstimatorGradient, or use one that needs no gradient, such as NFT or SPSA"
+MOVED = "the circuit is laid out, but not on working qubits and pairs of this backend, so it is placed anew"
+
+
+class FinishedJob(BasePrimitiveJob):
+    """A job whose result is in."""
+
+    def __init__(self, result: PrimitiveResult) -> None:
+        super().__init__(str(uuid.uuid4()))
+        self._result = result
+
+    def result(self) -> PrimitiveResult:
+        return self._result
+
+    def status(self) -> JobStatus:
+        return JobStatus.DONE
+
+    def done(self) -> bool:
+        return True
+
+    def in_final_state(self) -> bool:
+        return True
+
+    def running(self) -> bool:
+        return False
+
+    def cancelled(self) -> bool:
+        return False
+
+    def cancel(self) -> bool:
+        return False
+
+
+class QiskitEstimator(FrontEnd, BaseEstimatorV2):
+    """A ``BaseEstimatorV2`` whose ``stds`` include the error that noise leaves. All pubs of a call share their rounds.
+
+    Args:
+        backend: as for :func:`estimate`.
+        default_precision: the standard error of a pub that asks for none. ``precision`` is another name for it. None
+            spends ``max_queries`` or ``max_price``.
+        keep_layout: a circuit that is laid out for the backend keeps its qubits. With False, they are chosen afresh.
+        options: those of :func:`estimate`. ``max_queries`` holds for each value, and ``max_rounds`` and ``max_price``
+            for each call. ``seed`` fixes, ``journal`` records, and ``max_total_price`` limits all calls together.
+
+    >>> from qiskit import QuantumCircuit
+    >>> circuit = QuantumCircuit(1)
+    >>> _ = circuit.ry(1.0, 0)
+    >>> (result,) = QiskitEstimator(seed=0).run([(circuit, ["Z", "X"])], precision=1e-4).result()
+    >>> result.data.evs.round(2)
+    array([0.54, 0.84])
+    """
+
+    def __init__(
+        self,
+        backend: Any = "cirq",
+        *,
+        default_precision: float | None = DEFAULT_PRECISION,
+        keep_layout: bool = True,
+        **options: Any,
+    ) -> None:
+        if "precision" in options and default_precision != DEFAULT_PRECISION:
+            raise ValueError("precision and default_precision are two names for one standard error; give one")
+        default_precision = options.pop("precision", default_precision)
+        self._default_precision = None if default_precision is None else _standard_error(default_precision)
+        self._keep_layout = _checks.flag("keep_layout", keep_layout)
+        self._series = Series("QiskitEstimator", ADVICE, backend=backend, precision=self._default_precision, **options)
+
+    @property
+    def default_precision(self) -> float | None:
+        """The standard error of a pub that asks for none."""
+        return self._default_precision
+
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
+        """Estimate the pubs, and return a job that is done. Running in the caller's thread lets Ctrl-C stop the bill.
+
+        ``precision`` is a standard error. A pub's result has ``evs`` and ``stds``, and in ``metadata["results"]`` an
+        array of the same shape with each :class:`Result`.
+        """
+        precision = self._default_precision if precision is None else precision
+        coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+        options = self._series.checked_options()
+        problems: list[Problem] = []
+        half_widths: list[float | None] = []
+        for pub in coerced:
+            problems += self._problems_of(pub, options)
+            std = None if pub.precision is None else _standard_error(pub.precision)
+            half_widths += [std and std * normal_quantile(options.settings.confidence)] * pub.size
+        results = self._series.solve(problems, options, half_widths)
+        ends = np.cumsum([pub.size for pub in coerced], dtype=int).tolist()
+        by_pub = [_pub_result(pub, results[end - pub.size : end]) for pub, end in zip(coerced, ends)]
+        costs = {name: sum(getattr(result, name) for result in results) for name in ("queries", "shots", "price")}
+        rounds = max((result.rounds for result in results), default=0)
+        return FinishedJob(PrimitiveResult(by_pub, metadata={"version": 2, "rounds": rounds, **costs}))
+
+    def _problems_of(self, pub: EstimatorPub, options: Options) -> list[Problem]:
+        """Return a pub's problems in the order of its flattened shape."""
+        _checks.finite("parameter values", pub.parameter_values.as_array())
+        preps = np.empty(pub.parameter_values.shape, object)
+        for index in np.ndindex(preps.shape):
+            preps[index] = prep = FlatPrep(pub.parameter_values.bind(pub.circuit, index))
+            if self._keep_layout and options.chip:
+                _keep_qubits(prep, options.chip)
+        preps, observables = np.broadcast_arrays(preps, pub.observables.sparse_observables_array())
+        return [options.problem(prep, observable) for prep, observable in zip(preps.flat, observables.flat)]
+
+
+def _standard_error(precision: Any) -> float:
+    if precision == 0:
+        raise ValueError("precision=0 asks for exact values, which no number of shots gives; ask for one such as 1e-3")
+    return _checks.positive("precision", precision)
+
+
+def _keep_qubits(prep: FlatPrep, chip: Chip) -> None:
+    """A circuit is laid out if it is as wide as the chip, and runs on it as it is."""
+    circuit = prep.source
+    if circuit.num_qubits <= max(chip.graph):
+        return
+    if chip.can_run(prep.gates):
+        prep.home = frozenset(wires_of(prep.gates))
+    elif circuit.layout is not None:
+        prep.slips += (MOVED,)
+
+
+def _pub_result(pub: EstimatorPub, results: Sequence[Result]) -> PubResult:
+    evs = np.reshape([result.value for result in results], pub.shape).astype(float)
+    stds = np.reshape([result.std for result in results], pub.shape).astype(float)
+    metadata = {
+        "target_precision": pub.precision,
+        "circuit_metadata": pub.circuit.metadata,
+        "results": np.array(results, object).reshape(pub.shape),
+    }
+    return PubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)

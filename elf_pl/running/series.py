@@ -1,0 +1,93 @@
+"""A series: the batches that a program asks of one front end, as an optimiser does, under one journal and limit."""
+
+import dataclasses
+import math
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from elf_pl import _checks
+from elf_pl.circuits.problem import Problem
+from elf_pl.files.text import PathLike
+from elf_pl.inference.planning.tuning import TUNING
+from elf_pl.inference.result import Result, amount
+from elf_pl.running.batch import PriceLimitReached, solve
+from elf_pl.running.ledger import Ledger
+from elf_pl.running.options import Options, Precisions, checked_options
+from elf_pl.running.tiny_steps import FINDING, StepWatch
+
+CALLER = 3  # the stack level of the user's call
+
+
+class NotForASeries(ValueError):
+    """An option of ``estimate`` that can have no effect here."""
+
+
+class Series:
+    """``options`` are those of ``estimate``; ``max_queries`` holds for each value, and the other limits for each batch.
+
+    Warnings begin with the front end's ``name``. ``gradient_advice`` says what to use for a finite difference.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        gradient_advice: str,
+        /,
+        *,
+        seed: int | None = None,
+        journal: PathLike | None = None,
+        max_total_price: float | None = None,
+        **options: Any,
+    ) -> None:
+        if options.get("qiskit_order"):
+            raise NotForASeries(f"qiskit_order applies to observables given as text, and {name} is given none")
+        if "parameters" in options:
+            raise NotForASeries(f"parameters come with each circuit that {name} is given, and are no option of it")
+        self.name, self._gradient_advice = name, gradient_advice
+        self.limit = math.inf if max_total_price is None else _checks.positive("max_total_price", max_total_price)
+        backend = checked_options(**options).backend  # connects once
+        self.options: dict[str, Any] = options | {"backend": backend}
+        self.ledger = Ledger(journal, backend.name)
+        self.last_results: tuple[Result, ...] = ()
+        self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
+        self._steps, self._lock = StepWatch(), threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def checked_options(self) -> Options:
+        """Return the options of the next batch. One that the journal holds keeps the seed that it had."""
+        options = checked_options(seed=int(self._seeds.integers(2**63)), **self.options)
+        settings = dataclasses.replace(options.settings, haste=TUNING.haste if options.backend.fused else 1.0)
+        return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"])
+
+    def solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> tuple[Result, ...]:
+        """Return the results of one batch. Batches from several threads take turns, since they share the limit."""
+        with self._lock:
+            self.last_results = ()
+            preps = dict.fromkeys(problem.prep for problem in problems)
+            if self._steps.sees_a_tiny_step(preps, max(filter(None, precisions), default=None)):
+                warnings.warn(f"{self.name}: {FINDING}. {self._gradient_advice}", stacklevel=CALLER)
+            results = self.last_results = tuple(self._solve(problems, options, precisions)) if problems else ()
+        for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
+            warnings.warn(f"{self.name}: {warning}", stacklevel=CALLER)
+        return results
+
+    def _solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> list[Result]:
+        try:
+            with self.ledger.entry(problems) as (journal, spent_elsewhere):
+                ceiling = self.limit - spent_elsewhere
+                return solve(problems, options, journal, precisions, queries_for_each=True, ceiling=ceiling, warn=False)
+        except PriceLimitReached as error:
+            spent = amount(self.ledger.total_price, options.price.unit)
+            message = f"{self.name} has spent {spent}, and its next round would pass max_total_price={self.limit:g}"
+            if self.ledger.path:
+                message += f". With a higher limit, the same program goes on from {self.ledger.path}"
+            raise PriceLimitReached(message, error.results) from None

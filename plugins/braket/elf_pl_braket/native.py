@@ -1,0 +1,146 @@
+"""Circuits in a processor's native gates, inside a verbatim box, which Braket's compilers leave alone.
+
+Before each entangler, both of its qubits get the same pulses whatever their angles, so all layers meet equal noise.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import braket.circuits
+import numpy as np
+
+import elf_pl as elf
+from elf_pl.circuits.gates import FIXED, QUARTER_TURN, Gate, matrix, rotation, unitary
+
+DIGITS = 10  # of an angle; more would only fill the task
+_NOTHING, _HADAMARD, _Z = np.eye(2), FIXED["Hadamard"], FIXED["PauliZ"]
+
+
+def _turn(axis: str, angle: float) -> Any:
+    return matrix(rotation(axis, 0, angle))
+
+
+class Step(NamedTuple):
+    """One native entangler, after a one-qubit matrix on each of its qubits."""
+
+    before: tuple[Any, Any]
+    name: str
+    angles: tuple[float, ...] = ()
+
+
+class Recipe(NamedTuple):
+    """A CZ, as ``steps`` and then a matrix on each qubit. A ``diagonal`` entangler lets a Z rotation pass through."""
+
+    steps: tuple[Step, ...]
+    after: tuple[Any, Any]
+    diagonal: bool
+
+
+_CORRECTION = _turn("Z", -QUARTER_TURN)  # on both qubits, this makes a CZ of exp(-i pi/4 ZZ)
+_Z_TO_Y = _turn("X", -QUARTER_TURN)
+RECIPES = {
+    "cz": Recipe((Step((_NOTHING, _NOTHING), "cz"),), (_NOTHING, _NOTHING), True),
+    "zz": Recipe((Step((_NOTHING, _NOTHING), "zz", (QUARTER_TURN,)),), (_CORRECTION, _CORRECTION), True),
+    "xx": Recipe((Step((_HADAMARD, _HADAMARD), "xx", (QUARTER_TURN,)),), (_CORRECTION @ _HADAMARD,) * 2, False),
+    # An iSWAP turns X on the first qubit into ZY, and its inverse is itself between two Zs on that qubit.
+    "iswap": Recipe(
+        (Step((_Z, _Z_TO_Y), "iswap"), Step((_turn("X", QUARTER_TURN) @ _Z, _NOTHING), "iswap")),
+        (_CORRECTION, _CORRECTION @ _Z_TO_Y.conj().T),
+        False,
+    ),
+}
+
+# Each of these writes RZ(last) RY(tilt) RZ(first) as pulses, and gives the angle of an RZ that is left over.
+Pulses = Callable[[float, float, float], tuple[list[tuple[Any, ...]], float]]
+
+
+def _by_prx(first: float, tilt: float, last: float) -> tuple[list[tuple[Any, ...]], float]:
+    return [("prx", tilt, (QUARTER_TURN - first) % math.tau)], first + last
+
+
+def _by_gpi2(first: float, tilt: float, last: float) -> tuple[list[tuple[Any, ...]], float]:
+    return [("gpi2", -first % math.tau), ("gpi2", (math.pi - first - tilt) % math.tau)], first + tilt + last
+
+
+def _by_rx(first: float, tilt: float, last: float) -> tuple[list[tuple[Any, ...]], float]:
+    """Rigetti's RX takes only multiples of pi/2."""
+    return [("rz", first), ("rx", QUARTER_TURN), ("rz", tilt), ("rx", -QUARTER_TURN)], last
+
+
+PULSES: dict[str, Pulses] = {"prx": _by_prx, "gpi2": _by_gpi2, "rx": _by_rx}
+
+
+class GateSet(NamedTuple):
+    """The names of a processor's one-qubit pulse and of its entangler."""
+
+    pulse: str
+    entangler: str
+
+    @property
+    def entanglers_a_cz(self) -> int:
+        return len(RECIPES[self.entangler].steps)
+
+    @property
+    def gates_a_turn(self) -> int:
+        """The native gates that a one-qubit gate takes."""
+        return len(PULSES[self.pulse](0, 0, 0)[0]) + (0 if RECIPES[self.entangler].diagonal else 1)
+
+    def gates(self, circuit: elf.Circuit) -> Iterator[Gate]:
+        """Yield the circuit's gates by their Braket names."""
+        recipe, waiting = RECIPES[self.entangler], dict.fromkeys(circuit.wires, _NOTHING)
+
+        def pulses(qubit: int, left_over_may_wait: bool) -> Iterator[Gate]:
+            written, left_over = PULSES[self.pulse](*unitary(waiting[qubit], [qubit]).params)
+            waiting[qubit] = _turn("Z", left_over) if left_over_may_wait else _NOTHING
+            for name, *angles in written if left_over_may_wait else [*written, ("rz", left_over)]:
+                yield Gate(name, (qubit,), tuple(angles))
+
+        for gate in circuit.gates("CZ"):
+            if gate.name == "Rot":
+                waiting[gate.wires[0]] = matrix(gate) @ waiting[gate.wires[0]]
+                continue
+            for step in recipe.steps:
+                for qubit, before in zip(gate.wires, step.before):
+                    waiting[qubit] = before @ waiting[qubit]
+                    yield from pulses(qubit, recipe.diagonal)
+                yield Gate(step.name, tuple(sorted(gate.wires)), step.angles)  # symmetric; a chip may list one order
+            for qubit, after in zip(gate.wires, recipe.after):
+                waiting[qubit] = after @ waiting[qubit]
+        for qubit in circuit.measured:
+            yield from pulses(qubit, left_over_may_wait=True)  # a measurement does not see it
+
+
+def gate_set_of(native: Iterable[str]) -> GateSet:
+    names = {name.lower() for name in native}
+    for entangler, recipe in RECIPES.items():
+        for pulse in PULSES:
+            needs_rz = pulse == "rx" or not recipe.diagonal
+            if {entangler, pulse} <= names and ("rz" in names or not needs_rz):
+                return GateSet(pulse, entangler)
+    raise ValueError(f"the braket plugin cannot write circuits in the native gates {', '.join(sorted(names))}")
+
+
+def _statement(gate: Gate) -> str:
+    """A fixed pulse must have its exact angle, or it is not native."""
+    angles = ", ".join(repr(a if abs(a) == QUARTER_TURN else round(a, DIGITS)) for a in gate.params)
+    qubits = ", ".join(f"${qubit}" for qubit in gate.wires)
+    return f"{gate.name}({angles}) {qubits};" if angles else f"{gate.name} {qubits};"
+
+
+def openqasm(gates: Iterable[Gate], measured: tuple[int, ...]) -> str:
+    """Return the program as the SDK would write it, which would take far longer."""
+    head = ["OPENQASM 3.0;", f"bit[{len(measured)}] b;", "#pragma braket verbatim", "box{"]
+    readings = [f"b[{place}] = measure ${qubit};" for place, qubit in enumerate(measured)]
+    return "\n".join([*head, *map(_statement, gates), "}", *readings])
+
+
+def sdk_circuit(gates: Iterable[Gate]) -> braket.circuits.Circuit:
+    written = braket.circuits.Circuit()
+    for gate in gates:
+        getattr(written, gate.name)(*gate.wires, *gate.params)
+    return written
+
+
+def verbatim(gates: Iterable[Gate], measured: Iterable[int]) -> braket.circuits.Circuit:
+    return braket.circuits.Circuit().add_verbatim_box(sdk_circuit(gates)).measure(list(measured))
