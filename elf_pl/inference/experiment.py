@@ -57,11 +57,19 @@ DIRECT = Design("af", 0)  # plain sampling of the prep
 PLAIN = Execution()
 
 
+def packed(designs: Sequence[Design]) -> tuple[Any, Floats]:
+    """Return the designs as ``kernel.bias_table`` takes them."""
+    shapes: list[int] = []
+    angles: list[float] = []
+    for scheme, layers, tail in designs:
+        shapes += scheme == "ab", layers - len(tail) // 2, len(tail)
+        angles += tail
+    return np.array(shapes, np.int64).reshape(-1, 3), np.array(angles, float)
+
+
 def biases(designs: Sequence[Design], theta: Floats) -> Floats:
     """Return the bias of each design (a row) at each theta."""
-    shapes = [n for scheme, layers, tail in designs for n in (scheme == "ab", layers - len(tail) // 2, len(tail))]
-    angles = np.array([angle for design in designs for angle in design.tail], float)
-    return kernel.bias_table(np.array(theta, float).ravel(), np.array(shapes, np.int64).reshape(-1, 3), angles)
+    return kernel.bias_table(np.array(theta, float).ravel(), *packed(designs))
 
 
 def queries_of(shots: Mapping[Design, int]) -> int:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import secrets
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,10 @@ class Settings:
         return self.max_queries is not None or self.max_price is not None
 
     @property
+    def hasty(self) -> bool:
+        return self.haste > 1
+
+    @property
     def may_fold(self) -> bool:
         return self.gate_noise and self.method != "elf" and self.scheme == "af"
 
@@ -68,7 +73,12 @@ class Settings:
 
     def rng(self, *place: int) -> np.random.Generator:
         """Return the generator for one place in the run, so that a resumed run draws what an unbroken one would."""
-        return np.random.default_rng([self.seed, len(place), *place])
+        return np.random.default_rng(_seed_sequence(self.seed, len(place), *place))
+
+
+@lru_cache(maxsize=16)  # the runs of a batch all ask for the same
+def _seed_sequence(*entropy: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(entropy)
 
 
 def checked_noise(noise: Any) -> Noise | None:

@@ -117,8 +117,15 @@ class SingleUnit(Subject):
             shots = plan(turn.budget, turn.rounds_left, rng)
         return within(requests_for(0, state, shots), [state.tariff], turn.budget)
 
+    def _opens_with_a_ladder(self, distance: float, budget: Budget, rounds_left: int | None) -> bool:
+        """A hasty run covers the first of its way in one round, since that is a small part of its queries."""
+        unlimited = rounds_left is None and not budget.limited and self.settings.max_layers is None
+        return self.settings.hasty and unlimited and not self.state.shots and distance > TUNING.hasty_opening + 1
+
     def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
+        if self._opens_with_a_ladder(distance, budget, rounds_left):
+            return unit_rounds.as_ladder(self.state, distance - TUNING.hasty_opening, rng)
         affordable = self.state.affordable(queries)
         bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
         step = stride(min(distance, affordable), rounds_left, self.settings.haste, bold)

@@ -81,7 +81,7 @@ def shot_by_shot(
         return Counter()
     model, std, limited = unit.model, unit.posterior.marginal.std, budget < math.inf
     budget = budget if exhaust else min(budget, most_price(unit, stride))
-    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng)
+    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng, unit.settings.hasty)
     gained = planner.plan(stride, bold)
     if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
         return Counter()

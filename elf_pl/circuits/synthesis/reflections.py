@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,7 +169,8 @@ def turn_by_cubes(marks: Marks, control: int | None, phase: Phase, most_cubes: f
     return tuple(gates)
 
 
-def turn(marks: Marks, control: int | None = None, work: Sequence[int] = ()) -> Gates:
+@lru_cache(maxsize=64)  # the circuits of a batch mostly have the same reflections
+def turn(marks: Marks, control: int | None = None, work: tuple[int, ...] = ()) -> Gates:
     """Return exp(-i angle D), controlled on a wire if one is given. ``work`` wires start and end in |0>."""
     controls = [] if control is None else [control]
     cube_cnots = sum(phase_cnots(len(cube) + len(controls), len(work)) for cube in cubes_of(marks.wires, marks.marked))

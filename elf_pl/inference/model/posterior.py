@@ -13,6 +13,7 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Design, biases
 from elf_pl.inference.model.cells import MOST_CELL_PHASE, halved, normalised, too_coarse
+from elf_pl.inference.model.known_noise import SURE, as_arrays, log_likelihood_at, resolved
 from elf_pl.inference.model.noise import Noise, NoisePrior, default_prior, first_rates, known_rates, rates_around
 from elf_pl.likelihood.priors import Histogram, Prior
 
@@ -24,7 +25,6 @@ BLOCK = 12_000  # entries evaluated at once; larger temporaries leave the cache 
 FEWEST_POINTS = 50 / 233  # share of the noise points that must carry weight, or they are laid anew
 MOST_RELAYS = 6  # times in one update; a noise posterior with several peaks may never gain enough points
 FLAT_SHARE = 1e-9  # share of a flat prior in a given one, so that enough counts can overrule it
-SURE = 1 + 1e-15  # stands for 1, and keeps the log likelihood of an impossible outcome finite
 
 Counts = dict[Design, tuple[float, float]]
 
@@ -169,10 +169,12 @@ class Posterior:
         flat = self.joint.ravel()
         if flat.size <= size:
             return Particles(*np.divmod(np.arange(flat.size), self.joint.shape[1]), flat)
-        share = flat / 2 + np.sqrt(flat) / (2 * np.sqrt(flat).sum())
-        picks = np.searchsorted(np.cumsum(share), (np.arange(size) + rng.random(size)) / size)
-        picks, repeats = np.unique(np.minimum(picks, flat.size - 1), return_counts=True)
-        weight = repeats * flat[picks] / share[picks]
+        roots = np.sqrt(flat)
+        share = flat / 2 + roots / (2 * roots.sum())
+        drawn = share.cumsum().searchsorted((np.arange(size) + rng.random(size)) / size)
+        repeats = np.bincount(np.minimum(drawn, flat.size - 1))
+        (picks,) = repeats.nonzero()
+        weight = repeats[picks] * flat[picks] / share[picks]
         return Particles(*np.divmod(picks, self.joint.shape[1]), weight / weight.sum())
 
     def _start(self) -> None:
@@ -193,11 +195,10 @@ class Posterior:
         return np.log(np.maximum(mass, 0).reshape(starts.shape).sum(axis=0) + FLAT_SHARE * width)
 
     def _evaluate(self, theta: Floats, counts: Counts) -> Floats:
+        if not self.learning:
+            return log_likelihood_at(theta, as_arrays(counts, self.rates, self.mixed_value))[:, None]
         designs, table = list(counts), biases(list(counts), theta)
         fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))
-        if not self.learning:
-            signal, (zeros, ones) = self.signal(designs, table, fidelities), np.reshape([*counts.values()], (-1, 2)).T
-            return (zeros @ np.log(SURE + signal) + ones @ np.log(SURE - signal))[:, None]
         total = np.zeros((len(theta), len(self.rates.layer)))
         rows = max(BLOCK // len(self.rates.layer), 1)
         for design, bias, fidelity in zip(designs, table, fidelities):
@@ -227,6 +228,8 @@ class Posterior:
 
     def _refine(self, fastest: int) -> None:
         """Refine both axes until they resolve the posterior, and only then drop cells."""
+        if not self.learning and self.prior is None:
+            self._halve_all_at_once(fastest)
         relaid = 0
         while True:
             self.joint, log_mass = normalised(self._log_joint())
@@ -262,6 +265,12 @@ class Posterior:
             self._evaluate(left + width / 2, self.counts),
             self._prior_mass(left, width),
         )
+
+    def _halve_all_at_once(self, fastest: int) -> None:
+        """The common case has its whole loop compiled."""
+        counts, known = as_arrays(self.counts, self.rates, self.mixed_value), self._log_likelihood.ravel()
+        self._left, self._width, known = resolved(self._left, self._width, known, counts, fastest, MOST_ENTRIES)
+        self._log_likelihood, self._log_prior = known[:, None], np.log(self._width)
 
     def _follow_noise(self) -> bool:
         """Lay the noise points anew if too few of them carry weight."""

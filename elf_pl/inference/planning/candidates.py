@@ -49,7 +49,8 @@ def _depths(least: int, middle: int, deepest: int, rng: np.random.Generator) -> 
     geometric = (deepest + 1) ** ((np.arange(quarter) + rng.random(quarter)) / quarter) - 1
     around_middle = rng.uniform(0.4 * middle, min(deepest, 2 * middle) + 1, 2 * quarter)
     deep = rng.uniform(deepest / 3, deepest + 1, quarter)
-    return np.unique(np.concatenate([geometric, around_middle, deep]).astype(int).clip(least, deepest)).tolist()
+    depths = np.concatenate([geometric, around_middle, deep]).astype(int).tolist()
+    return sorted({min(max(depth, least), deepest) for depth in depths})
 
 
 def batch_candidates(posterior: Posterior, space: DesignSpace, rng: np.random.Generator) -> list[Design]:

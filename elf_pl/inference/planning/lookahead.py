@@ -25,15 +25,25 @@ MOST_LOTS = 200  # in one round
 
 
 class LookaheadPlanner:
-    """Plans one round against the posterior as it stands, spending at most ``budget`` queries."""
+    """Plans one round against the posterior as it stands, spending at most ``budget`` queries.
+
+    A ``hasty`` plan looks at fewer points and fantasies.
+    """
 
     def __init__(
-        self, posterior: Posterior, space: DesignSpace, model: CostModel, budget: float, rng: np.random.Generator
+        self,
+        posterior: Posterior,
+        space: DesignSpace,
+        model: CostModel,
+        budget: float,
+        rng: np.random.Generator,
+        hasty: bool = False,
     ) -> None:
         self.posterior, self.space, self.model, self.budget, self.rng = posterior, space, model, budget, rng
         self.shots: Counter[Design] = Counter()
         self.std = posterior.marginal.std
-        self.particles = posterior.particles(TUNING.particles, rng)
+        self.particles = posterior.particles(TUNING.hasty_particles if hasty else TUNING.particles, rng)
+        self.fantasies = TUNING.hasty_fantasies if hasty else TUNING.fantasies
         offset = (posterior.theta[self.particles.cell] - posterior.marginal.mean) / self.std
         within_cell = (posterior.marginal.width[self.particles.cell] / self.std) ** 2 / 12
         self.powers = np.array([np.ones(len(offset)), offset, offset**2 + within_cell])  # of theta, standardised
@@ -142,7 +152,7 @@ class LookaheadPlanner:
 
     def _imagine(self, weights: Floats, chance: Floats, shots: int) -> Floats:
         """Return the posteriors after outcomes drawn from each fantasy's own prediction."""
-        count = TUNING.fantasies
+        count = self.fantasies
         draws = (self.rng.permutation(count) + self.rng.random(count)) / count
         if shots == 1:
             return after_one_shot(weights, chance, draws)

@@ -13,7 +13,8 @@ class Tuning:
     stride: float = 0.06  # of a late round by default: shorter saves queries and takes more rounds
     stride_growth: float = 1.5  # how much longer early strides are: more spares rounds, and risks wrong peaks
     least_stride: float = 0.015  # no round aims lower: smaller overshoots less and needs more top-up rounds
-    haste: float = 2.8  # on the strides of the device on a simulator, whose time goes by the round: more costs queries
+    haste: float = 2.6  # on the strides of a front end on a simulator, whose time goes by the round: more costs queries
+    hasty_opening: float = 2.3  # the distance that is left after such a run's first round: less is quicker, and dearer
     spare_rounds: float = 0.6  # of max_rounds held back against bad luck: more converges more often, at longer strides
     spare_share: float = 0.15  # the same, for each round beyond two
     overshoot: float = 0.3  # by which a round aims past the precision when few are left: more saves a round, and costs
@@ -31,6 +32,8 @@ class Tuning:
     # Choosing shots
     particles: int = 1200  # points of the posterior that shots are scored on
     fantasies: int = 16  # imagined outcomes that a round's later shots are chosen against
+    hasty_particles: int = 128  # the same for a front end on a simulator, whose strides are too long to gain from more
+    hasty_fantasies: int = 8
     foresight: float = 1.2  # the stride that is planned with fantasies in one round; a ladder does the rest
     least_lot: float = 0.02  # weak shots are chosen in lots of at least this stride: larger is quicker
     most_lot: float = 0.08  # and at most this, since a lot changes which shot is best
