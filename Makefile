@@ -3,11 +3,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PLUGINS := $(wildcard plugins/*)
-BENCHMARKS := likelihood estimator sums shortening noisy folding choice wide hardware bill forecast batches tables speed
+BENCHMARKS := likelihood estimator sums shortening noisy folding choice wide hardware bill forecast batches tables vqe speed
 LOWEST := .venv-lowest
 QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
 	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/circuits/synthesis/test_shortening.py \
-	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/running/test_many.py
+	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/running/test_many.py \
+	tests/backends/test_executors.py tests/frontends/test_qiskit_estimator.py::test_pubs_are_as_in_qiskit
 
 .PHONY: demo test test-lowest lint benchmarks tutorials lock
 
@@ -36,12 +37,13 @@ lock: .venv/.developing
 		--group dev - $(PLUGINS:=/pyproject.toml) -o constraints.txt
 
 # The lowest version of each dependency that pyproject.toml allows. The test tools come after, and change none.
+# Dask is at its newest here, since Braket's SDK holds it back in .venv.
 $(LOWEST)/.installed: pyproject.toml | .venv/.developing
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(BIN)/uv pip compile -q --python $(LOWEST)/bin/python --resolution lowest-direct --only-binary :all: \
 		--no-header --no-annotate --extra hamlib pyproject.toml -o $(LOWEST)/versions.txt
 	$(BIN)/uv pip install -q --python $(LOWEST)/bin/python -r $(LOWEST)/versions.txt -e . \
-		hypothesis pytest pytest-xdist qiskit-aer qiskit-algorithms
+		hypothesis pytest pytest-xdist qiskit-aer qiskit-algorithms "dask[distributed]"
 	@touch $@
 
 .venv/.installed: pyproject.toml constraints.txt

@@ -56,6 +56,28 @@ def shared_rounds() -> None:
         report("  queries over those of the values apart", ratio(queries, apart), "<= 1")
 
 
+def _sweep(device: str, seed: int) -> tuple[float, ...]:
+    """The magnetisation of a kicked Ising chain after each of six steps."""
+    warnings.simplefilter("ignore")
+    step = [*(qml.RX(0.5, wire) for wire in range(4)), *(qml.IsingZZ(0.7, [wire, wire + 1]) for wire in range(3))]
+    problems = [(step * count, "0.25 Z0 + 0.25 Z1 + 0.25 Z2 + 0.25 Z3") for count in range(1, 7)]
+    options = {"precision": 2e-3} if device == "cirq" else {"precision": 0.02}
+    options |= {"backend": elf.get_backend(device), "seed": seed}
+    together = elf.estimate_batch(problems, **options)
+    apart = [elf.estimate(*problem, **options) for problem in problems]
+    rounds = max(r.rounds for r in together), max(r.rounds for r in apart), sum(r.rounds for r in apart)
+    return *rounds, sum(r.price for r in together), sum(r.price for r in apart)
+
+
+def sweeps() -> None:
+    for device in ("cirq", "ibm:fake_torino"):
+        rounds, dearest, all_rounds, price, apart = zip(*parallel(partial(_sweep, device), range(61_000, 61_006)))
+        report(f"a sweep of six Trotter steps on {device}: rounds", mean(rounds))
+        report("  one by one", mean(all_rounds))
+        report("  over those of the dearest value alone", ratio(rounds, dearest))
+        report("  price over that of the values apart", ratio(price, apart))
+
+
 def _state(kind: str, wires: int, seed: int) -> np.ndarray:
     if kind == "GHZ":
         return np.eye(2**wires)[[0, -1]].sum(axis=0) / math.sqrt(2)
@@ -86,4 +108,4 @@ def distributions() -> None:
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], shared_rounds, distributions)
+    sections(sys.argv[1:], shared_rounds, sweeps, distributions)

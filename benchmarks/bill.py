@@ -62,18 +62,23 @@ def tariffs() -> None:
 
 def stand_ins() -> None:
     """H2 through each vendor's real client, in front of the tests' loopback servers. Their processors have no noise."""
-    from tests.plugins import google_server, ibm_server, ionq_server
+    from tests.plugins import braket_server, google_server, ibm_server, ionq_server
 
     warnings.simplefilter("ignore")
     ibm, ionq, google = ibm_server.Server(), ionq_server.Server(), google_server.Server()
     os.environ.update(
         no_proxy="127.0.0.1", IAM_URL=ibm.url, CIRQ_IONQ_REMOTE_HOST=ionq.url, CIRQ_IONQ_API_KEY=ionq_server.KEY
     )
+    braket = braket_server.Server()
+    for name in [name for name in os.environ if name.startswith(("AWS_", "AMZN_", "BRAKET_"))]:
+        del os.environ[name]
+    os.environ.update(braket.environment())
     vendors = {"IBM": (ibm, ibm.backend()), "IonQ": (ionq, "ionq:qpu.forte-1"), "Google": (google, google.processor())}
+    vendors["Braket"] = braket, braket.backend()
     prep, hamiltonian, energy = h2()
     for name, (server, backend) in vendors.items():
         result = elf.estimate(prep, hamiltonian, 1.6e-3, backend=backend, seed=0, method="elf")
-        report(f"{name}: jobs that the server saw", len(server.jobs))
+        report(f"{name}: jobs that the server saw", len(server.tasks if server is braket else server.jobs))
         for field in ("rounds", "circuits", "shots", "price"):
             report(f"  {field}", getattr(result, field))
         forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian, backend=backend, method="elf")

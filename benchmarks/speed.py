@@ -97,10 +97,10 @@ def gradient() -> None:
     """A classifier's gradient on elf.qubit, against default.qubit with the shots that give the same precision."""
     before = _workload(_release(FIRST_RELEASE).name, "gradient", "1e-2")
     for precision in ("1e-2", "4e-3", "2e-3"):
-        pairs = [[_workload(".", name, precision) for name in ("gradient", "gradient_by_shots")] for _ in range(2)]
+        pairs = [[_workload(".", name, precision) for name in ("gradient", "gradient_by_shots")] for _ in range(4)]
         ours, shots = ([run["seconds"] for run in runs] for runs in zip(*pairs))
         report(f"+-{precision}: seconds", mean(ours))
-        report("  over those of shots", ratio(ours, shots), "<= 4" * (precision == "1e-2"))
+        report("  over those of shots", ratio(ours, shots), "<= 3" * (precision == "1e-2"))
         if precision == "1e-2":
             report(f"  times faster than {FIRST_RELEASE}", before["seconds"] / np.mean(ours))
             report("  queries over its", pairs[0][0]["queries"] / before["queries"], "<= 1.1")
