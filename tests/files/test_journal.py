@@ -174,14 +174,32 @@ def test_a_version_4_journal_opens_whole_and_resumes(tmp_path):
     assert close(resumed, np.cos(1.0), 0.01) and (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
 
 
-@pytest.mark.parametrize("stored", [STORED, STORED.with_name("version3.journal"), STORED.with_name("version4.journal")])
+def version_5_program(journal, backend):
+    device = qml.device("elf.qubit", backend=backend, precision=0.1, seed=0, journal=journal)
+    first = device.execute(qml.tape.QuantumScript(pair(), [qml.probs([1])]))
+    second = device.execute(qml.tape.QuantumScript(pair(float(first[0])), [qml.var(qml.Z(1)), qml.expval(qml.X(0))]))
+    return [*first, *second], device
+
+
+def test_a_version_5_series_opens_whole_and_gives_its_program_the_same(tmp_path):
+    stored, backend = STORED.with_name("version5.journal"), Recording()
+    records = [json.loads(line) for line in stored.read_text().splitlines()]
+    shots = sum(sum(record["counts"].values()) for record in records if "counts" in record)
+    assert sum(result.shots for result in elf.analyze_many(stored)) == shots
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    values, device = version_5_program(tmp_path / "run", backend)
+    assert [result.value for result in device.last_results] == [answer[0] for answer in records[-1]["answers"]]
+    assert not backend.batches and values[0] == pytest.approx(np.cos(0.5) ** 2, abs=0.2)
+
+
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5)])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):
     path, text = tmp_path_factory.getbasetemp() / "fuzzed", stored.read_text()
     path.write_text(text[:place] + insert + text[place + cut :])
     with contextlib.suppress(FileError):  # any other error is a crash
-        assert elf.analyze(path).half_width >= 0
+        assert all(result.half_width >= 0 for result in elf.analyze_many(path))
 
 
 SLOW = """
