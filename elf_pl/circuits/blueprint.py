@@ -117,7 +117,10 @@ class Blueprint:
     def program(self) -> Program:
         """The circuits for a device on which any two qubits can interact."""
         route = min(self.fitting_routes(self.most_wires), key=self._size_of)
-        hadamards, marks, work = tuple(map(hadamard, self.controls)), self.marks_after(route), self._work_for(route)
+        return self.program_for(route, self._work_for(route))
+
+    def program_for(self, route: Route, work: tuple[int, ...]) -> Program:
+        hadamards, marks = tuple(map(hadamard, self.controls)), self.marks_after(route)
         return Program(
             opening=hadamards,
             forward=route.gates,

@@ -2,12 +2,12 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from elf_pl.circuits.gates import Gate, Gates, bound, inverse, pair_count, wires_of
+from elf_pl.circuits.gates import Gate, Gates, bound, inverse, pair_count, relabelled, wires_of
 from elf_pl.circuits.synthesis.lowering import merged, with_cz
 
 
@@ -56,6 +56,15 @@ class Program:
     @cached_property
     def _pair_counts(self) -> tuple[int, int]:
         return pair_count(self.forward), pair_count((*self.about_observable, *self.about_zero))
+
+    def moved(self, place: Mapping[int, int]) -> "Program":
+        """Return the same with each wire w on ``place[w]``."""
+        parts = self.opening, self.forward, self.about_observable, self.about_zero, self.closing
+        opening, forward, about_observable, about_zero, closing = (relabelled(gates, place) for gates in parts)
+        measured = tuple(place[wire] for wire in self.measured)
+        return Program(
+            opening, forward, about_observable, about_zero, closing, measured, self.rewritten, self.decoupled
+        )
 
     def two_qubit_gates(self, layers: int) -> int:
         forward, reflections = self._pair_counts

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
@@ -21,7 +21,7 @@ from elf_pl.running.resuming import identity, resumed, stored_options
 from elf_pl.running.task import Task, tasks_for
 
 MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
-CALLER = 4  # the stack level of the user's call, from a helper of solve
+CALLER = 4  # the stack level of the user's call, from a warner
 
 
 class Interrupted(KeyboardInterrupt):
@@ -40,6 +40,20 @@ class PriceLimitReached(RuntimeError):
         self.results = list(results)
 
 
+class Warner:
+    """Gives the Python warnings of one batch."""
+
+    def advise(self, notes: Iterable[str]) -> None:
+        """Take notes that the results also keep."""
+        for note in dict.fromkeys(notes):
+            warnings.warn(note, stacklevel=CALLER)
+
+    def guess(self, tasks: Sequence[Task]) -> None:
+        """Look at tasks on which nothing has been spent."""
+        for note in guesses(tasks):
+            warnings.warn(note, stacklevel=CALLER)
+
+
 def solve(
     problems: Sequence[Problem],
     options: Options,
@@ -48,24 +62,23 @@ def solve(
     *,
     queries_for_each: bool = False,
     ceiling: float = math.inf,
-    warn: bool = True,
+    warner: Warner | None = None,
 ) -> list[Result]:
     """Run problems to their end, in shared rounds. Each may have its own precision.
 
-    ``queries_for_each`` and ``ceiling`` are those of :class:`Loop`. Without ``warn``, the advice that a result keeps
-    is not also given as a Python warning.
+    ``queries_for_each`` and ``ceiling`` are those of :class:`Loop`.
     """
     if not problems:
         return []
+    warner = warner or Warner()
     precisions = precisions or [options.settings.precision] * len(problems)
     options = resumed(journal, problems, options, precisions)
     with watching(options) as watcher:
         tasks = tasks_for(problems, options, journal.contents.partitions if journal.contents else None, precisions)
         notes = [advice(task) for task in tasks]
-        if warn:
-            _warn_once_each([note for own in notes for note in own])
+        warner.advise(note for own in notes for note in own)
         if not journal.rounds:  # a run that resumes has counts, which say more than guesses
-            _warn_once_each(_guesses(tasks))
+            warner.guess(tasks)
         if journal.path is not None:
             partitions, settings = [task.partition for task in tasks], [task.settings for task in tasks]
             journal.begin(identity(problems, options), partitions, stored_options(settings))
@@ -74,19 +87,14 @@ def solve(
     if journal.answers is not None:
         return list(map(_as_answered, results, journal.answers))
     if overrun := overrun_warning(journal.rounds, options):
-        _warn_once_each([overrun])
+        warner.advise([overrun])
         notes = [[*own, overrun] for own in notes]
     results = [dataclasses.replace(result, warnings=(*own, *result.warnings)) for result, own in zip(results, notes)]
     journal.write_answers([Answer(r.value, *r.interval, bool(r.converged), r.warnings) for r in results])
     return results
 
 
-def _warn_once_each(notes: Sequence[str]) -> None:
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, stacklevel=CALLER)
-
-
-def _guesses(tasks: Sequence[Task]) -> list[str]:
+def guesses(tasks: Sequence[Task]) -> list[str]:
     """Return the warnings of the first task that has any. A result does not keep them."""
     for task in tasks[:MOST_WARNED]:
         if found := warnings_before_spending(task, len(tasks)):

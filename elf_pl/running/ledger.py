@@ -46,6 +46,10 @@ class Ledger:
                 self._read(self.path)
 
     @property
+    def batches(self) -> int:
+        return len(self._prices)
+
+    @property
     def total_price(self) -> float:
         return math.fsum(self._prices.values())
 
@@ -73,12 +77,12 @@ class Ledger:
             count = counted(len(self._unasked), "batch", "batches")
             warnings.warn(ANOTHER_PATH.format(path=self.path, count=count), stacklevel=2)
             self._warned = True
-        return len(self._prices)
+        return self.batches
 
     @contextmanager
     def entry(self, problems: Sequence[Problem]) -> Iterator[Entry]:
         if self.path is None:
-            with self._accounted(len(self._prices), Journal()) as entry:
+            with self._accounted(self.batches, Journal()) as entry:
                 yield entry
             return
         with locked(self.path):

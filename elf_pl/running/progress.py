@@ -70,7 +70,7 @@ class Status(Watcher):
 
     def follow(self, loop: Loop) -> None:
         self.loop, self.round_started = loop, self.clock()
-        if loop.rounds:
+        if loop.rounds and loop.journal.batch is None:  # a series says so once for all of its batches
             self.screen.say(f"resuming from {loop.journal.path}, which holds {counted(len(loop.rounds), 'round')}")
 
     def round_ended(self, replayed: bool) -> None:

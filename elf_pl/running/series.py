@@ -4,7 +4,7 @@ import dataclasses
 import math
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from elf_pl import _checks
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
 from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.inference.result import Result, amount
-from elf_pl.running.batch import PriceLimitReached, solve
+from elf_pl.inference.result import Result, amount, counted
+from elf_pl.running.batch import PriceLimitReached, Warner, guesses, solve
 from elf_pl.running.ledger import Ledger
 from elf_pl.running.options import Options, Precisions, checked_options
+from elf_pl.running.progress_screens import Screen
+from elf_pl.running.task import Task
 from elf_pl.running.tiny_steps import FINDING, StepWatch
 
 CALLER = 3  # the stack level of the user's call
@@ -24,6 +26,21 @@ CALLER = 3  # the stack level of the user's call
 
 class NotForASeries(ValueError):
     """An option of ``estimate`` that can have no effect here."""
+
+
+class _SeriesWarner(Warner):
+    """Notes are given once a batch has ended. A guess would be much the same at every step, so it is given once."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.has_guessed = name, False
+
+    def advise(self, notes: Iterable[str]) -> None:
+        pass
+
+    def guess(self, tasks: Sequence[Task]) -> None:
+        for note in () if self.has_guessed else guesses(tasks):
+            warnings.warn(f"{self.name}: {note}", stacklevel=2)
+            self.has_guessed = True
 
 
 class Series:
@@ -54,7 +71,9 @@ class Series:
         self.ledger = Ledger(journal, backend.name)
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
-        self._steps, self._lock = StepWatch(), threading.Lock()
+        self._steps, self._warner, self._lock = StepWatch(), _SeriesWarner(name), threading.Lock()
+        if options.get("progress") is True and self.ledger.batches:
+            Screen().say(f"resuming from {journal}, which holds {counted(self.ledger.batches, 'batch', 'batches')}")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -84,7 +103,9 @@ class Series:
         try:
             with self.ledger.entry(problems) as (journal, spent_elsewhere):
                 ceiling = self.limit - spent_elsewhere
-                return solve(problems, options, journal, precisions, queries_for_each=True, ceiling=ceiling, warn=False)
+                return solve(
+                    problems, options, journal, precisions, queries_for_each=True, ceiling=ceiling, warner=self._warner
+                )
         except PriceLimitReached as error:
             spent = amount(self.ledger.total_price, options.price.unit)
             message = f"{self.name} has spent {spent}, and its next round would pass max_total_price={self.limit:g}"

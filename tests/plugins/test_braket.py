@@ -14,7 +14,7 @@ from elf_pl._trials import Role, Trial
 from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
-from tests.helpers import close, covers, entangled, exact, h2, pair, placed_circuit, plain_bias
+from tests.helpers import close, covers, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
 from tests.plugins import braket_server
 from tests.plugins.loopback import outage
 
@@ -119,6 +119,15 @@ def test_the_coupling_and_the_tariff_are_the_devices(braket):
     assert set(placed_circuit(backend, pair(), "Z1").wires) in ({5, 6}, {3, 6})
     chosen = BraketBackend(AwsDevice(PROCESSORS["Garnet"]), qubits=[1, 2])
     assert placed_circuit(chosen, pair(), "Z1").wires == (1, 2)
+
+
+def test_a_wide_circuit_on_ions_is_not_routed(tmp_path):
+    properties = json.loads(braket_server.capabilities("Forte-1"))
+    properties["paradigm"]["qubitCount"] = 36
+    (tmp_path / "ions.json").write_text(json.dumps(properties))
+    circuit = placed_circuit(elf.get_backend(f"braket:emulator/{tmp_path}/ions.json"), ising_steps(24, 12), "Z12")
+    free = circuit.blueprint.program
+    assert len(circuit.wires) == len(free.wires) > 20 and circuit.two_qubit_gates <= free.two_qubit_gates(2)
 
 
 def test_a_device_whose_calibration_cannot_be_read_still_runs(braket):

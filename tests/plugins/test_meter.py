@@ -6,6 +6,7 @@ import itertools
 import cirq_ionq
 import elf_pl_ionq
 import numpy as np
+import pennylane as qml
 import pytest
 from elf_pl_ionq import IonQBackend
 
@@ -85,3 +86,21 @@ def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeyp
     assert result.price == pytest.approx(server.meter(), rel=0.01 if kind == "404" else 1e-9)
     assert LIMITS[vendor] / 2 < server.meter() <= LIMITS[vendor]
     assert elf.analyze(journal).price == result.price
+
+
+@pytest.mark.parametrize("vendor", LIMITS)
+def test_a_whole_optimisation_keeps_to_its_limit_on_the_meter(request, tmp_path, vendor):
+    server, limit = request.getfixturevalue(vendor), {"ibm": 12.0, "ionq": 80.0, "braket": 2.5}[vendor]
+    backend = IonQBackend("qpu.forte-1") if vendor == "ionq" else server.backend()
+
+    def optimise():
+        options = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "journal": tmp_path / "run"}
+        device, angle = qml.device("elf.qubit", backend=backend, precision=0.05, max_total_price=limit, **options), 1.0
+        with pytest.raises(elf.PriceLimitReached):
+            for _ in range(50):
+                angle += device.execute(qml.tape.QuantumScript(pair(angle), [qml.expval(qml.Z(1))])) / 2
+        return angle, device.total_price
+
+    angle, price = optimise()
+    assert limit / 2 < server.meter() <= limit and price == pytest.approx(server.meter()) and angle != 1.0
+    assert optimise()[0] == angle and server.meter() <= limit

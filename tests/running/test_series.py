@@ -161,6 +161,20 @@ def test_a_noisy_run_that_a_limit_cut_short_is_told_the_same_again(tmp_path):
     assert once() == once()
 
 
+def test_a_guess_and_the_journals_name_are_given_once(tmp_path, capsys):
+    def run():
+        estimator = elf.QiskitEstimator("ibm:fake_manila", journal=tmp_path / "run", progress=True, seed=0)
+        circuit = QuantumCircuit(1)
+        circuit.ry(Parameter("x"), 0)
+        for angle in (0.5, 1.0):
+            estimator.run([(circuit, "Z", [angle])])
+
+    with pytest.warns(UserWarning, match="QiskitEstimator: plain sampling would be cheaper") as caught:
+        run()
+    run()
+    assert len(caught) == capsys.readouterr().err.count("resuming from") == 1
+
+
 def test_two_live_devices_may_take_turns_at_one_journal(tmp_path):
     old, new = (qml.device("elf.qubit", precision=0.05, journal=tmp_path / "run") for _ in range(2))
     tapes = [qml.tape.QuantumScript(pair(angle), [qml.expval(qml.Z(1))]) for angle in (0.5, 1.5)]

@@ -4,6 +4,7 @@ A transpiler would route each depth afresh, and the fidelity would no longer be 
 the prep is routed once, its inverse retraces the same swaps, and each reflection leaves every wire where it was.
 """
 
+import dataclasses
 import math
 from collections.abc import Collection, Iterator
 from functools import cache, partial
@@ -28,6 +29,7 @@ MOST_CUBES = 8  # marked states that need more separate phases than this are lef
 HOPELESS = 2.5  # a route with this many times the CNOTs of the shortest is not laid out
 FINALIST_WIRES = 48  # layouts are built in full until they have this many wires together
 MOST_FINALISTS = 10
+LEAST_ALL_TO_ALL = 6  # qubits, from which a search over a fully connected chip is slow and gains nothing
 
 
 class _Candidate(NamedTuple):
@@ -67,6 +69,8 @@ class Chip:
         self.check(blueprint.least_wires)
         if blueprint.home is not None and (programs := list(self._at_home(blueprint, blueprint.home))):
             return min(programs, key=self.error)
+        if len(self.graph) >= LEAST_ALL_TO_ALL and nx.density(self.graph) == 1:
+            return min(self._all_to_all(blueprint), key=self.error)
         candidates = sorted(self._candidates(blueprint), key=lambda candidate: candidate.layout.guess)
         distinct: dict[tuple[int, ...], _Candidate] = {}
         for candidate in candidates:
@@ -93,6 +97,21 @@ class Chip:
             region = connecting(self.graph, set(start.values()), home)
             router = Router(route.gates, list(start), self.graph)
             yield self._program(blueprint, _Candidate(Layout(0.0, router.routed(start, region)), route, router), region)
+
+    def _all_to_all(self, blueprint: Blueprint) -> Iterator[Program]:
+        """Where any two qubits interact, as ions do, nothing is routed: the best qubits serve, one more for work."""
+        calibration, room = self.calibration, min(self.room, self.most_qubits)
+        errors = dict(self.graph.degree(weight="weight"))
+        by_gates = sorted(self.graph, key=errors.__getitem__)
+        read = sorted(by_gates, key=lambda qubit: errors[qubit] + calibration.readout_cost(qubit))
+        for route in blueprint.fitting_routes(room):
+            wires = [*blueprint.controls, *route.wires]
+            for work in [(), (max(wires) + 1,)] if blueprint.marks and len(wires) < room else [()]:
+                program = blueprint.program_for(route, work)
+                place = dict(zip(program.measured, read))
+                unread = [wire for wire in program.wires if wire not in place]
+                place |= zip(unread, [qubit for qubit in by_gates if qubit not in place.values()])
+                yield dataclasses.replace(program.moved(place), decoupled=calibration.decoupled)
 
     def error(self, program: Program) -> float:
         """Return the error of a layer, and a share of that of the readout."""
