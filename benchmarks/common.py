@@ -1,6 +1,7 @@
 """Shared by the benchmarks: a synthetic device, parallel trials, and figures with their sampling error."""
 
 import math
+import os
 import time
 import timeit
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import elf_pl as elf
+
+QUICK = bool(os.environ.get("QUICK"))  # every section runs, at sizes that say nothing, and writes no file
+QUICK_RUNS = 2
+
+
+def runs(count: int) -> int:
+    return min(count, QUICK_RUNS) if QUICK else count
 
 
 class Trial(NamedTuple):

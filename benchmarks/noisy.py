@@ -65,7 +65,7 @@ def _run(fixed: dict[str, Any], options: dict[str, Any], seed: int) -> tuple[Cas
     return drawn, on_simulator(drawn.prep, drawn.word, drawn.value, drawn.noise, precision=precision, **options)
 
 
-def _narrow_run(fixed: dict[str, Any], options: dict[str, Any], seed: int) -> tuple[Case, Outcome]:
+def narrow_run(fixed: dict[str, Any], options: dict[str, Any], seed: int) -> tuple[Case, Outcome]:
     return _run({"wires": 3 + seed % 3} | fixed, options, seed)
 
 
@@ -109,8 +109,8 @@ def worst_layers() -> None:
     """The top of each range of layer errors."""
     for layer_error, _, target in GRADES:
         seeds, fixed = range(10_000, 10_060), {"layer_error": layer_error}
-        _, ours = zip(*parallel(partial(_narrow_run, fixed, {}), seeds))
-        _, decay = zip(*parallel(partial(_narrow_run, fixed, {"noise": "decay"}), seeds))
+        _, ours = zip(*parallel(partial(narrow_run, fixed, {}), seeds))
+        _, decay = zip(*parallel(partial(narrow_run, fixed, {"noise": "decay"}), seeds))
         report(
             f"layer error {layer_error}: coverage of {len(ours)} runs, %", percent([r.covered for r in ours]), ">= 88"
         )
@@ -119,7 +119,7 @@ def worst_layers() -> None:
 
 
 def _with_peers(layer_error: float, seed: int) -> tuple[Case, Outcome, dict[str, float], dict[str, float]]:
-    drawn, run = _narrow_run({"layer_error": layer_error, "value": "anywhere"}, {"method": "auto"}, seed)
+    drawn, run = narrow_run({"layer_error": layer_error, "value": "anywhere"}, {"method": "auto"}, seed)
     peer = Mitigation(drawn)
     return drawn, run, peer.squared_errors(run.queries), peer.squared_errors(run.gates / peer.gates_a_query)
 

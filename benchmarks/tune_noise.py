@@ -1,12 +1,16 @@
 """Fit the sizes of the gate-noise terms to exact signals of the family, on seeds that no benchmark uses.
 
-    python -m benchmarks.tune_noise af 400
+    python -m benchmarks.tune_noise write
+    python -m benchmarks.tune_noise check
+
+``write`` rewrites the table that ``gate_noise.py`` reads, and ``check`` runs the estimator with it.
 
 A device's signals differ from its best-fitting decay by F eta, where eta is normal and one of ``SEVERITIES`` scales it.
-The sizes maximise the likelihood of all devices, by MacKay's fixed-point iteration. Those in ``gate_noise.py`` are such
-a fit, rounded, with the few that set the floor then moved until the tuning seeds covered and converged.
+The sizes maximise the likelihood of all devices, by MacKay's fixed-point iteration. The table has them with a margin,
+since a size that is too small makes intervals miss, and one that is too large only costs some shots.
 """
 
+import json
 import sys
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,16 +19,21 @@ import numpy as np
 from scipy import special
 
 import elf_pl as elf
-from benchmarks.common import parallel
+from benchmarks.common import QUICK, parallel, percent, report, runs, sections
 from benchmarks.family import TUNING_SEEDS, case
+from benchmarks.noisy import honesty, narrow_run
 from benchmarks.simulator import Block, NoisySimulator
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.experiment import Design, biases
 from elf_pl.inference.model import sensitivities
-from elf_pl.inference.model.gate_noise import AB_SIZES, AF_SIZES, SEVERITIES, SEVERITY_ODDS, STRAY
+from elf_pl.inference.model.gate_noise import SEVERITIES, SEVERITY_ODDS, SIZES_FILE, STRAY
 
 DEPTHS, MOST_ERROR, MOST_LAYERS = 14, 1.6, 60  # of one device's circuits
 ITERATIONS, DECAY_ITERATIONS, FIRST_SIZE = 40, 8, 0.05
+DEVICES, CHECKS = 1000, 300
+MARGIN, LEAST_SIZE = 2.0, 0.01  # the second is for a term that this family hardly shows, and another device may
+# No number of shots tells these from theta, so they set the floor. A margin on them would put precisions out of reach.
+WITHOUT_MARGIN = {"af": ("shift",), "ab": ("shift", "mixing", "leak_wave", "offset")}
 
 
 class AveragedSimulator(NoisySimulator):
@@ -85,16 +94,41 @@ def _step(device: Device, sizes: Any, move_decay: bool) -> Any:
     return weights @ (inverses @ residual @ terms) ** 2, weights @ np.einsum("dt,sde,et->st", terms, inverses, terms)
 
 
-def main(scheme: str, count: str) -> None:
-    devices = parallel(partial(measure, scheme), range(TUNING_SEEDS, TUNING_SEEDS + int(count)))
-    names, current = (sensitivities.AF_TERMS, AF_SIZES) if scheme == "af" else (sensitivities.AB_TERMS, AB_SIZES)
-    sizes = np.full(len(names), FIRST_SIZE)
+def fitted(scheme: str) -> dict[str, float]:
+    """Return each term's size. Columns of the same name share one."""
+    devices = parallel(partial(measure, scheme), range(TUNING_SEEDS, TUNING_SEEDS + runs(DEVICES)))
+    names = np.array(sensitivities.AF_TERMS if scheme == "af" else sensitivities.AB_TERMS)
+    same_name, sizes = names[:, None] == names, np.full(len(names), FIRST_SIZE)
     for iteration in range(ITERATIONS):
         seen, expected = np.sum([_step(device, sizes, iteration < DECAY_ITERATIONS) for device in devices], axis=0)
-        sizes = np.maximum(sizes * np.sqrt(seen / expected), 1e-5) if iteration >= DECAY_ITERATIONS / 2 else sizes
-    for name, size in zip(names, sizes):
-        print(f"{name:<22}fitted {size:<10.2g}in use {current[name]}")
+        if iteration >= DECAY_ITERATIONS / 2:
+            sizes = np.maximum(sizes * np.sqrt((same_name @ seen) / (same_name @ expected)), 1e-5)
+    return dict(zip(names.tolist(), sizes.tolist()))
+
+
+def write() -> None:
+    table: dict[str, dict[str, float]] = {"af": {}, "ab": {}}
+    for scheme, sizes in table.items():
+        for name, size in fitted(scheme).items():
+            margin = 1 if name in WITHOUT_MARGIN[scheme] else MARGIN
+            sizes[name] = float(f"{max(margin * size, LEAST_SIZE):.2g}")
+            report(f"{scheme} {name}: fitted {size:.2g}, written", sizes[name])
+    if not QUICK:
+        SIZES_FILE.write_text(json.dumps(table, indent=1) + "\n")
+
+
+def check() -> None:
+    """Run it in a process of its own: the table is read on import."""
+    first = TUNING_SEEDS + DEVICES
+    cases, outcomes = zip(*parallel(partial(narrow_run, {}, {}), range(first, first + runs(CHECKS))))
+    honesty("the family on 3 to 5 wires", outcomes)
+    report("  geometric mean of the queries", np.exp(np.mean(np.log([own.queries for own in outcomes]))))
+    for value in sorted({drawn.labels["value"] for drawn in cases}):
+        covered = [own.covered for drawn, own in zip(cases, outcomes) if drawn.labels["value"] == value]
+        report(f"  value {value}: coverage of {len(covered)} runs, %", percent(covered))
+    seeds = range(first, first + runs(CHECKS // 5))
+    honesty("scheme='ab'", [own for _, own in parallel(partial(narrow_run, {"wires": 3}, {"scheme": "ab"}), seeds)])
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sections(sys.argv[1:], write, check)

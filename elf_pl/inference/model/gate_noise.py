@@ -9,8 +9,10 @@ Where the counts are too few to show the terms, J vanishes and this is the exact
 widely in the size of the terms, so the likelihood is averaged over ``SEVERITIES``.
 """
 
+import json
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,20 +34,8 @@ from elf_pl.inference.model.posterior import (
 )
 from elf_pl.likelihood.priors import Prior
 
-# Each term's standard deviation, from ``benchmarks/tune_noise.py``. Larger is safer, costs more and raises the floor.
-AF_SIZES = {
-    "squeeze_z": 0.11, "squeeze_y": 0.12, "squeeze_p": 0.02, "squeeze_skew": 0.04,
-    "shear": 0.015, "shear_skew": 0.003, "shear_y": 0.015,
-    "push_z": 0.1, "push_x": 0.012, "push_x_skew": 0.017, "tilt": 0.02, "shift": 0.034, "shift_near_ends": 0.028,
-    "leak_constant_slow": 0.008, "leak_p_slow": 0.2, "leak_z_slow": 0.01, "leak_y_slow": 0.044,
-    "leak_y_skew_slow": 0.01, "leak_x_skew_slow": 0.052, "offset_slow": 0.02,
-    "leak_constant_fast": 0.03, "leak_p_fast": 0.14, "leak_z_fast": 0.05, "leak_y_fast": 0.053,
-    "leak_y_skew_fast": 0.028, "leak_x_skew_fast": 0.013, "offset_fast": 0.02,
-}  # fmt: skip
-AB_SIZES = {
-    "phase": 0.02, "shift": 0.01, "curvature": 0.01, "mixing": 0.04, "leak_wave": 0.04,
-    "offset": 0.2, "leak_slow": 0.01, "leak_fast": 0.02,
-}  # fmt: skip
+# Each term's standard deviation, by scheme. Larger is safer, costs more and raises the floor.
+SIZES_FILE = Path(__file__).with_name("term_sizes.json")  # written by benchmarks/tune_noise.py
 SEVERITIES, SEVERITY_ODDS = np.array([0.45, 1.1, 3.0]), np.array([0.62, 0.28, 0.1])  # multiply all of those sizes
 READOUT_OFFSET = 0.06  # of the signal, in shots that are not flipped; flipped ones have its opposite
 MIXED_VALUE_DOUBT = 0.7  # how far noise may fall short of mixing the state, for a P whose trace is not 0
@@ -64,12 +54,15 @@ SETTLED, MOST_PASSES = 0.3, 3  # F is worked out again while the layer error's l
 LEAK_AT_EDGE = 1e-3  # mass in a cell beside dropped ones, at which the posterior has outgrown its cells
 CELLS_AT_ONCE = 48
 
-_SIZES = {
-    "af": np.array([AF_SIZES[name] for name in sensitivities.AF_TERMS]),
-    "ab": np.array([AB_SIZES[name] for name in sensitivities.AB_TERMS]),
-}
-_AF, _AB = slice(0, len(_SIZES["af"])), slice(len(_SIZES["af"]), len(_SIZES["af"]) + len(_SIZES["ab"]))
-_MIXED, _READOUT = slice(_AB.stop, _AB.stop + 3), _AB.stop + 3
+_TABLE = json.loads(SIZES_FILE.read_text())
+_SIZES = np.array(
+    [*(_TABLE["af"][name] for name in sensitivities.AF_TERMS), *(_TABLE["ab"][name] for name in sensitivities.AB_TERMS)]
+)
+# The columns of F: each scheme's terms, three for a P whose trace is not 0, and the readout's offset.
+_AF = slice(0, len(sensitivities.AF_TERMS))
+_AB = slice(_AF.stop, len(_SIZES))
+_MIXED = slice(_AB.stop, _AB.stop + 3)
+_READOUT = _MIXED.stop
 
 
 class LearnedTerms(NamedTuple):
@@ -173,7 +166,7 @@ class GateNoisePosterior(Posterior):
                 decay, *leaks = np.exp(-rate * design.layers * np.array([1, *sensitivities.LEAK_RATES]))
                 unmixed = np.array([(1 - self.spam) * decay, *(leak - decay for leak in leaks)])
                 table[:, column, _MIXED] = MIXED_VALUE_DOUBT * self.mixed_value * unmixed
-        table[:, :, : _AB.stop] *= self.spam * np.concatenate(list(_SIZES.values()))
+        table[:, :, : _AB.stop] *= self.spam * _SIZES
         table[:, :, _READOUT] = READOUT_OFFSET * np.asarray(unflipped)
         return table
 
