@@ -159,8 +159,9 @@ def dispatch(
                 deliver(starts[future] + index, bits)
             if error and not failure:  # start nothing more, but wait for what is already running
                 failure = error
-                for waiting in starts if not options else ():
-                    waiting.cancel()
+                if isinstance(executor, futures.Executor):  # Dask would end the running ones too
+                    for waiting in starts:
+                        waiting.cancel()
     finally:
         for future in starts:
             future.cancel()

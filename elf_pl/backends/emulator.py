@@ -56,9 +56,8 @@ class Emulator(PennyLaneSimulator):
             return self._noisy_trial(circuit)
         blueprint, fidelity = circuit.blueprint, self.noise.fidelity(circuit.layers)
         if blueprint.marks is None:
-            wires, table = blueprint.cone.wires, np.abs(self.target(blueprint)) ** 2
-            unseen = tuple(place for place, wire in enumerate(wires) if wire not in blueprint.measured)
-            chances = table.reshape((2,) * len(wires)).sum(axis=unseen).ravel()
+            places = [blueprint.cone.wires.index(wire) for wire in blueprint.measured]
+            chances = chances_of(self.target(blueprint), places)
         else:
             scheme = "af" if blueprint.ancilla is None else "ab"
             bias = Design(scheme, circuit.layers, circuit.tail).bias(np.array([self.theta(blueprint)]))[0]

@@ -127,8 +127,10 @@ class FusedSimulator(Backend):
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[Counts]:
         for blueprint, own in itertools.groupby(circuits, key=lambda circuit: circuit.blueprint):
-            target, signs = self.target(blueprint), signs_of(blueprint) if blueprint.marks else None
+            target, signs = self.target(blueprint), None
             for circuit in own:
+                if circuit.layers and blueprint.marks and signs is None:
+                    signs = signs_of(blueprint)
                 if isinstance(circuit, FoldedCircuit):
                     yield drawn(circuit, self.exact_trial(circuit))
                 else:

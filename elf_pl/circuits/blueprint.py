@@ -1,7 +1,6 @@
 """What all the circuits of one part of an observable have in common, and one such circuit."""
 
 import hashlib
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
@@ -105,8 +104,10 @@ class Blueprint:
         return self.marks and self.marks._replace(wires=route.measured)
 
     def _work_for(self, route: Route) -> tuple[int, ...]:
-        wide, has_room = len(route.wires) > WIDE, len(route.wires) + len(self.controls) < self.most_wires
-        return (self.spare,) if wide and has_room and self.spare is not None else self.work
+        has_room = len(route.wires) + len(self.controls) < self.most_wires
+        if len(route.wires) > WIDE and has_room and self.spare is not None:
+            return (self.spare,)
+        return self.work
 
     def _size_of(self, route: Route) -> tuple[int, int]:
         """Return the CNOTs that a route brings into a layer, and its wires."""
@@ -120,7 +121,8 @@ class Blueprint:
         return self.program_for(route, self._work_for(route))
 
     def program_for(self, route: Route, work: tuple[int, ...]) -> Program:
-        hadamards, marks = tuple(map(hadamard, self.controls)), self.marks_after(route)
+        hadamards = tuple(map(hadamard, self.controls))
+        marks = self.marks_after(route)
         return Program(
             opening=hadamards,
             forward=route.gates,
@@ -134,13 +136,20 @@ class Blueprint:
     @cached_property
     def bit_masks(self) -> list[tuple[int, int]]:
         """The parities, with their masks moved onto the measured bits."""
-        bits = list(enumerate(reversed(self.measured)))
-        return [(sum(1 << bit for bit, wire in bits if mask >> wire & 1), negated) for mask, negated in self.parities]
+
+        def on_bits(mask: int) -> int:
+            return sum(1 << bit for bit, wire in enumerate(reversed(self.measured)) if mask >> wire & 1)
+
+        return [(on_bits(mask), negated) for mask, negated in self.parities]
 
     def _pattern(self, bits: int) -> int:
         if self.marks is None:
-            return sum(((bits & mask).bit_count() + sign) % 2 << j for j, (mask, sign) in enumerate(self.bit_masks))
-        return bits if self.ancilla is not None else int((bits in self.marks.marked) == (self.marks.sign < 0))
+            outcomes = (((bits & mask).bit_count() + negated) % 2 for mask, negated in self.bit_masks)
+            return sum(outcome << word for word, outcome in enumerate(outcomes))
+        if self.ancilla is not None:
+            return bits
+        value = self.marks.sign if bits in self.marks.marked else -self.marks.sign
+        return 0 if value > 0 else 1
 
     def patterns(self, counts: Mapping[int, int]) -> dict[int, int]:
         """Turn counts of the measured bits (first wire highest) into patterns: bit j is set if word j gave -1."""
@@ -159,7 +168,9 @@ class Blueprint:
     def bits_for(self, outcome: int) -> int:
         """Return measured bits that give one P this outcome."""
         marked = sorted(self.marks.marked) if self.marks else []
-        return next(bits for bits in (*marked[:1], *range(len(marked) + 2)) if self._pattern(bits) == outcome)
+        # One marked state, and enough others that one of them is not.
+        tried = [*marked[:1], *range(len(marked) + 2)]
+        return next(bits for bits in tried if self._pattern(bits) == outcome)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,9 +232,8 @@ class Circuit:
     def angle_runs(self) -> list[tuple[float, float, int]]:
         """Return the layers as (x, y, repeats)."""
         lead = self.layers - len(self.tail) // 2
-        return [(math.pi / 2, math.pi / 2, lead)] * bool(lead) + list(
-            zip(self.tail[::2], self.tail[1::2], itertools.repeat(1))
-        )
+        tuned = [(x, y, 1) for x, y in zip(self.tail[::2], self.tail[1::2])]
+        return [(math.pi / 2, math.pi / 2, lead), *tuned] if lead else tuned
 
     def blocks(self, entangler: str = "CNOT") -> Iterator[tuple[Gates, int]]:
         """Yield (gates, repeats), so that a layer that repeats can be converted once."""
@@ -236,7 +246,8 @@ class Circuit:
                 yield from ((merged_for(twirled(program.layer(x, y), rng), entangler), 1) for _ in range(repeats))
             else:
                 yield merged_layer(program, x, y, entangler), repeats
-        yield merged((*program.closing, *(flip(wire) for wire in self.measured if self.flipped))), 1
+        flips = map(flip, self.measured) if self.flipped else ()
+        yield merged((*program.closing, *flips)), 1
 
     def gates(self, entangler: str = "CNOT") -> list[Gate]:
         """Return the circuit as ``Rot`` gates and one ``entangler``, ``"CNOT"`` or ``"CZ"``.

@@ -11,7 +11,7 @@ import numpy as np
 
 from elf_pl import _checks
 from elf_pl.inference.model.noise import Noise
-from elf_pl.inference.planning.cost_model import DesignSpace
+from elf_pl.inference.planning.cost_model import DesignSpace, least_layers
 
 MOST_TWIRLS = 64  # of one design in a round: more average a coherent error better, and are more circuits
 MOST_FOLD_TWIRLS = 512  # folding takes many more shots of one design
@@ -119,7 +119,7 @@ def checked_settings(
     method: Any = "elf",
 ) -> Settings:
     """Return the settings, or raise an error that names the bad one."""
-    least = int(_checks.one_of("scheme", scheme, ("af", "ab")) == "ab")
+    least = least_layers(_checks.one_of("scheme", scheme, ("af", "ab")))
     if precision is None and max_queries is None and max_price is None:
         raise ValueError("precision=None needs max_queries or max_price, or the run would never end")
     settings = Settings(

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +22,16 @@ from elf_pl.inference.settings import Settings
 from elf_pl.likelihood.priors import Prior
 
 MISFIT_WIDENING = 3  # an error that the counts do reveal is seldom the only one
-_DERIVED = (
-    "interval",
-    "factors",
-    "noise",
-    "model",
-    "linear_model",
-    "floor_share",
-)  # from the posterior, when first needed
+# These come from the posterior, when first needed.
+_DERIVED = ("interval", "factors", "noise", "model", "linear_model", "floor_share")
+
+
+class _Counted(NamedTuple):
+    """One circuit's counts."""
+
+    zeros: int
+    ones: int
+    flipped: bool
 
 
 class UnitState:
@@ -51,7 +54,7 @@ class UnitState:
             else Posterior(self.settings.noise, prior, self.mixed_value)
         )
         self._scatter, self._time = TwirlScatter(), 0
-        self._fresh: dict[Design, list[tuple[int, int, bool]]] = defaultdict(list)
+        self._fresh: dict[Design, list[_Counted]] = defaultdict(list)
         self.refresh()
 
     def _relearn_noise(self) -> None:
@@ -72,7 +75,7 @@ class UnitState:
             if execution.build != self._build:
                 self._relearn_noise()
                 self._build = execution.build
-            self._fresh[design].append((zeros, ones, execution.flipped))
+            self._fresh[design].append(_Counted(zeros, ones, execution.flipped))
             self.queries += (zeros + ones) * design.cost
             self.shots += zeros + ones
             self.spent += (zeros + ones) * self.tariff.shot_price(design.layers)
@@ -84,17 +87,23 @@ class UnitState:
         """The posterior after all counts so far. They are taken in together, so their order cannot matter."""
         if self._fresh:
             fresh, self._fresh = sorted(self._fresh.items()), defaultdict(list)
-            for design, circuits in fresh if self.settings.twirled else ():
-                for flipped in {circuit[2] for circuit in circuits}:  # lopsided readout would look like scatter
-                    self._scatter.tell(design.layers, [circuit[:2] for circuit in circuits if circuit[2] == flipped])
+            if self.settings.twirled:
+                for design, circuits in fresh:
+                    self._learn_scatter(design, circuits)
             self._posterior.update([self._record(design, circuits) for design, circuits in fresh])
             self._time += 1
         return self._posterior
 
-    def _record(self, design: Design, circuits: list[tuple[int, int, bool]]) -> Record:
-        zeros, ones, _ = map(sum, zip(*circuits))
-        shots = [circuit[0] + circuit[1] for circuit in circuits]
-        unflipped = sum(-count if circuit[2] else count for count, circuit in zip(shots, circuits))
+    def _learn_scatter(self, design: Design, circuits: list[_Counted]) -> None:
+        for flipped in {circuit.flipped for circuit in circuits}:  # lopsided readout would look like scatter
+            alike = [(circuit.zeros, circuit.ones) for circuit in circuits if circuit.flipped == flipped]
+            self._scatter.tell(design.layers, alike)
+
+    def _record(self, design: Design, circuits: list[_Counted]) -> Record:
+        zeros = sum(circuit.zeros for circuit in circuits)
+        ones = sum(circuit.ones for circuit in circuits)
+        shots = [circuit.zeros + circuit.ones for circuit in circuits]
+        unflipped = sum(-count if circuit.flipped else count for count, circuit in zip(shots, circuits))
         record = Record(design, zeros, ones, self._time, unflipped)
         if not self.settings.twirled:
             return record
@@ -135,7 +144,8 @@ class UnitState:
 
     @cached_property
     def linear_model(self) -> LinearModel:
-        posterior, unflipped = self.posterior, float(not self.settings.symmetrized)
+        posterior = self.posterior
+        unflipped = 0.0 if self.settings.symmetrized else 1.0
         return LinearModel(posterior, self.space, unflipped, np.random.default_rng([self._time, self.shots]))
 
     @cached_property

@@ -10,7 +10,7 @@ from elf_pl.inference.experiment import Design, Execution
 from elf_pl.inference.result import Result
 from elf_pl.inference.run import Run
 
-TINY = 1e-100  # stands for the price of a shot that is free
+FREE_SHOT = 1e-100  # stands for the price of a shot that is free
 PRESUMED = (
     "the price counts a job that the service may have run, and that could not be found. Compare it with your bill"
 )
@@ -41,11 +41,13 @@ def _charge(accounts: Sequence[Account], round_: Round) -> None:
     for indices, amount in round_.charges():
         weights: dict[int, float] = defaultdict(float)
         for circuit in map(round_.circuits.__getitem__, indices):
-            weights[circuit.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * TINY
+            weights[circuit.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * FREE_SHOT
         for task, weight in weights.items():
             accounts[task].price += amount * weight / sum(weights.values()) if len(weights) > 1 else amount
         payers.update(weights)
-    for task in payers if round_.price() else ():
+    if not round_.price():
+        return
+    for task in payers:
         accounts[task].price += round_.round_price / len(payers)
         accounts[task].unit = round_.unit
         accounts[task].presumed |= any(bill.presumed for bill in round_.bills.values())

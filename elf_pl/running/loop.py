@@ -9,7 +9,7 @@ from elf_pl.backends.dispatch import Deliver, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_rounds import Round
+from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.inference.planning.price import Budget
 from elf_pl.inference.stopping import Limit
 from elf_pl.inference.unit_rounds import Request
@@ -139,25 +139,10 @@ class Loop:
         return orders
 
     def _plan(self) -> Round:
-        options, price = self.options, self.options.price
-        budget = limits.plannable(self.budget_left(), self.rounds, options)
+        budget = limits.plannable(self.budget_left(), self.rounds, self.options)
         asked = self._ask(budget)
-        orders = [(order, request) for order in self._orders(asked) for request in order.requests]
-        requests = [request for _, request in orders]
-        shot_prices = [self.tasks[order.task].workload.shot_price(r.part, r.design) for order, r in orders]
-        round_ = Round([], price.round, price.circuit, price.job, price.unit)
-        if orders and options.backend.equal_shots:
-            fees = options.planning_price
-            requests = equalised(requests, shot_prices, (fees.round, fees.circuit), options.backend)
-        rng = options.settings.rng(len(self.rounds), 0, 0)
-        for (order, _), request, shot_price in zip(orders, requests, shot_prices):
-            task = self.tasks[order.task]
-            build, layout = task.workload.build(request.part), task.partition.layout(request.part)
-            for circuit in split(
-                request, options.backend, options.settings.symmetrized, layout.bits if layout else 0, rng
-            ):
-                own = circuit._replace(task=order.task, shared=order.shared, build=build, shot_price=shot_price)
-                round_.circuits.append(own)
+        price = self.options.price
+        round_ = Round(self._circuits_for(self._orders(asked)), price.round, price.circuit, price.job, price.unit)
         if budget.limited or price.job:
             limits.fit(self._book(len(self.rounds), round_), budget)
         if not round_.circuits:
@@ -165,6 +150,27 @@ class Loop:
                 if wanted:
                     task.account.run.end(Limit.BUDGET)
         return round_
+
+    def _circuits_for(self, orders: Sequence[Order]) -> list[PlannedCircuit]:
+        backend, settings = self.options.backend, self.options.settings
+        owners = [order for order in orders for _ in order.requests]
+        requests = [request for order in orders for request in order.requests]
+        shot_prices = [
+            self.tasks[order.task].workload.shot_price(request.part, request.design)
+            for order, request in zip(owners, requests)
+        ]
+        if requests and backend.equal_shots:
+            requests = equalised(requests, shot_prices, self.options.planning_price, backend)
+        rng = settings.rng(len(self.rounds), 0, 0)
+        circuits = []
+        for order, request, shot_price in zip(owners, requests, shot_prices):
+            task = self.tasks[order.task]
+            build, layout = task.workload.build(request.part), task.partition.layout(request.part)
+            for circuit in split(request, backend, settings.symmetrized, layout.bits if layout else 0, rng):
+                circuits.append(
+                    circuit._replace(task=order.task, shared=order.shared, build=build, shot_price=shot_price)
+                )
+        return circuits
 
     def _book(self, number: int, round_: Round) -> RoundBook:
         circuits = [self.tasks[planned.task].workload.circuit(planned) for planned in round_.circuits]

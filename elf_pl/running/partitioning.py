@@ -38,12 +38,13 @@ def _partition(
     units = problem.units(offered, noisy, most_wires, kinds) if offered else []
     others = [[term] for term in sorted(set(terms).difference(offered))]
     several, learning = len(units) > 1, settings.noise is None
-    groups = problem.groups(terms, most_wires) if several and not learning and settings.scheme == "af" else []
+    may_sample = not learning and settings.scheme == "af"  # plain shots cannot tell a value from its SPAM error
+    groups = problem.groups(terms, most_wires) if several and may_sample else []
     sizes = [problem.size(unit) for unit in units] if learning and (several or settings.may_fold) else []
     partition = Partition(
         problem.offset, problem.coefficients, problem.names, [*units, *others], groups, sizes, problem.mixed_value
     )
-    if problem.entry and units and not learning and settings.scheme == "af":
+    if problem.entry and units and may_sample:
         return dataclasses.replace(partition, groups=[[0]], outcome=Outcome(*problem.entry))
     return partition
 
@@ -102,10 +103,13 @@ def _cost(problems: Sequence[Problem], partitions: Sequence[Partition]) -> float
     """
     costs: dict[Hashable, float] = defaultdict(float)
     for problem, partition in zip(problems, partitions):
+        if not problem.words:
+            continue
         shares = [abs(partition.scale(unit)) ** (2 / 3) for unit in range(len(partition.units))]
         total = math.sqrt(sum(shares))
-        for index, terms in enumerate(partition.units if problem.words else ()):
+        for index, terms in enumerate(partition.units):
             scale = partition.scale(index)
-            key = problem.prep, *((problem.words[t], round(problem.coefficients[t] / scale, DIGITS)) for t in terms)
+            weighted = [(problem.words[term], round(problem.coefficients[term] / scale, DIGITS)) for term in terms]
+            key = problem.prep, *weighted
             costs[key] = max(costs[key], shares[index] * total)
     return sum(costs.values())

@@ -69,10 +69,12 @@ def made_up(
         if isinstance(circuit, FoldedCircuit):
             return made_up_trial(circuit, layouts[blueprint], noise, theta_of(blueprint))
         if blueprint.marks is None:
-            width, distinct = len(blueprint.measured), min(circuit.shots, DISTINCT_OUTCOMES) if spread else 1
+            if not spread:
+                return {0: circuit.shots}
+            width, distinct = len(blueprint.measured), min(circuit.shots, DISTINCT_OUTCOMES)
             found: dict[int, int] = {}
             for count in np.diff(np.linspace(0, circuit.shots, distinct + 1).round()).astype(int).tolist():
-                bits = int.from_bytes(rng.bytes(width // 8 + 1)) % 2**width * spread
+                bits = int.from_bytes(rng.bytes(width // 8 + 1)) % 2**width
                 found[bits] = found.get(bits, 0) + count
             return found
         scheme = "af" if blueprint.ancilla is None else "ab"

@@ -59,13 +59,14 @@ class RoundBook(JobBook):
         if self.most_price == math.inf:
             return math.inf
         round_, indices = self.round, self._indices(circuits)
-        if round_.price() + self.price_to_send(indices) > self.most_price * (1 + ROUNDING):
+        committed = round_.price()
+        if committed + self.price_to_send(indices) > self.most_price * (1 + ROUNDING):
             raise OverLimit
         if not self.options.metered:
             return math.inf
         in_flight = math.fsum(round_.by_tariff(self._indices(job.circuits)) for job in self.jobs)
         open_price = in_flight + self.price_to_send(round_.unsent)
-        return round_.by_tariff(indices) * max((self.most_price - round_.price() + in_flight) / open_price, 1.0)
+        return round_.by_tariff(indices) * max((self.most_price - committed + in_flight) / open_price, 1.0)
 
     def intend(self, job: Job) -> None:
         self.note(intent=job.tag, indices=self._indices(job.circuits))

@@ -11,7 +11,7 @@ from elf_pl._trials import Role
 from elf_pl.backends.base import Backend
 from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.inference.experiment import Design
-from elf_pl.inference.planning.price import Budget
+from elf_pl.inference.planning.price import Budget, Price
 from elf_pl.inference.unit_rounds import Request
 
 QUANTA = 40  # numbers of shots for each circuit that are compared
@@ -20,17 +20,15 @@ TROUBLE = 0.2  # or as this share of the price of the round's shots
 
 
 def equalised(
-    requests: Sequence[Request], shot_prices: Sequence[float], fixed: tuple[float, float], backend: Backend
+    requests: Sequence[Request], shot_prices: Sequence[float], fees: Price, backend: Backend
 ) -> list[Request]:
-    """Round the requests up so that every circuit has the same shots, at the least price.
-
-    ``fixed`` holds the prices of a round and of a circuit.
-    """
-    shots, least = np.array([(request.shots, request.circuits) for request in requests], float).T
-    largest = np.clip(np.ceil(shots / least).max(), backend.min_shots, backend.max_shots)
+    """Round the requests up so that every circuit has the same shots, its *quantum*, at the least price."""
+    shots = np.array([request.shots for request in requests], float)
+    least_circuits = np.array([request.circuits for request in requests], float)
+    largest = np.clip(np.ceil(shots / least_circuits).max(), backend.min_shots, backend.max_shots)
     quanta = np.unique(np.geomspace(backend.min_shots, largest, QUANTA).round())[:, None]
-    circuits = np.maximum(np.ceil(shots / quanta), least)
-    a_circuit = fixed[1] + (fixed[0] + TROUBLE * shots @ shot_prices) / USUAL_CIRCUITS
+    circuits = np.maximum(np.ceil(shots / quanta), least_circuits)  # a row for each quantum
+    a_circuit = fees.circuit + (fees.round + TROUBLE * shots @ shot_prices) / USUAL_CIRCUITS
     best = np.argmin((quanta * circuits) @ shot_prices + a_circuit * circuits.sum(axis=1))
     quantum, counts = int(quanta[best, 0]), circuits[best].astype(int).tolist()
     return [request._replace(shots=quantum * count, circuits=count) for request, count in zip(requests, counts)]

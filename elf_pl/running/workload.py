@@ -69,7 +69,8 @@ class Workload:
         if not limit or not self.partition.units:
             return settings
         most_layers = min(self._layers_within(limit, unit) for unit in self.parts if self._is_layered(unit))
-        if most_layers < settings.space.least_layers + (settings.noise is None):
+        depths_needed = 2 if settings.noise is None else 1
+        if most_layers + 1 - settings.space.least_layers < depths_needed:
             raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
         asked = most_layers if settings.max_layers is None else settings.max_layers
         return dataclasses.replace(settings, max_layers=min(asked, most_layers))
@@ -140,11 +141,12 @@ class Workload:
         return FoldedCircuit(blueprint, trial.layers, (), shots, seed, False, twirled, placed, trial, flips)
 
     def circuit(self, planned: PlannedCircuit) -> Circuit:
-        part, layers, tail, shots, seed, flipped = planned[:6]
+        part, shots, seed = planned.part, planned.shots, planned.seed
         if trial := planned.trial:
             return self._folded(part, trial, shots, seed, planned.flips)
         twirled = self.options.settings.twirled
-        return Circuit(self.blueprint(part), layers, tail, shots, seed, flipped, twirled, self._on_chip(part))
+        blueprint, placed = self.blueprint(part), self._on_chip(part)
+        return Circuit(blueprint, planned.layers, planned.tail, shots, seed, planned.flipped, twirled, placed)
 
     def note(self, part: int, planned: PlannedCircuit) -> None:
         """Remember a circuit that was run, for :meth:`size`."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pennylane as qml
 
 from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES
+from elf_pl.frontends.pennylane_device.measurements import error_factors
 from elf_pl.frontends.pennylane_device.shiftable_gates import MOST_MATRIX_WIRES, overlap, pauli_matrices
 from elf_pl.frontends.pennylane_device.tracing import change, frozen, frozen_operator, traced_in
 
@@ -88,8 +89,7 @@ def _variance(measurement: Any) -> Linear:
     if (found := _centred_and_squared(measurement.obs)) is None:
         return _as_it_is(measurement)
     centred, square, size = found
-    of_square = math.sqrt(2)
-    of_mean = 2 * of_square * size + 1e-30  # an observable may be 0
+    of_mean, of_square = error_factors(size + 1e-30)  # an observable may be 0
     mean, second = _expectation(qml.s_prod(of_mean, centred)), _expectation(qml.s_prod(of_square, square))
 
     def answer(main: Iterator[Any], slopes: Iterator[Any]) -> Any:

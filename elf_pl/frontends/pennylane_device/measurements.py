@@ -1,5 +1,6 @@
 """A tape's measurements as problems, and their results as its answers."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -26,6 +27,14 @@ class Measurement(NamedTuple):
     answer: Callable[[Sequence[Result]], Any]
 
 
+def error_factors(size: Any) -> tuple[Any, float]:
+    """Return how much finer than a variance its <O> and its <O^2> must be, if |<O>| is at most ``size``.
+
+    Their errors are independent, and that of <O>^2 is 2 |<O>| times that of <O>.
+    """
+    return 2 * math.sqrt(2) * size, math.sqrt(2)
+
+
 def _variance(problem: Problem, options: Options) -> Measurement:
     """With the constant taken out, the variance is <O^2> - <O>^2, and |<O>| is at most the sum of the coefficients."""
     size, offset = sum(map(abs, problem.coefficients)), problem.offset
@@ -36,7 +45,7 @@ def _variance(problem: Problem, options: Options) -> Measurement:
 
     if isinstance(problem.form, Involution) or len(problem.words) <= 1:  # O^2 is a constant
         return Measurement([problem], [1 / (2 * size or 1)], answer)
-    shares = [0.5**0.5 / (2 * size), 0.5**0.5]  # the two errors are independent
+    shares = [1 / factor for factor in error_factors(size)]
     return Measurement([problem, options.problem(problem.prep, squared(problem.form, problem.labels))], shares, answer)
 
 

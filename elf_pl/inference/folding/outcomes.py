@@ -9,7 +9,14 @@ from elf_pl._checks import Floats
 from elf_pl._jit import compiled
 from elf_pl.inference.folding.layout import Product
 
-_latest: list[tuple[Mapping[int, int], Any, Floats]] = []  # observables that share a circuit are told it in a row
+
+class _Unpacked(NamedTuple):
+    patterns: Mapping[int, int]
+    rows: Any
+    counts: Floats
+
+
+_latest: list[_Unpacked] = []  # holds one: observables that share a circuit are told it in a row
 
 
 def as_bits(numbers: Sequence[int], bits: int) -> Any:
@@ -28,12 +35,12 @@ class Outcomes(NamedTuple):
 
     @classmethod
     def of(cls, patterns: Mapping[int, int], flips: int, bits: int) -> "Outcomes":
-        found = next((entry for entry in _latest if entry[0] is patterns and entry[1].shape[1] == bits), None)
+        found = next((own for own in _latest if own.patterns is patterns and own.rows.shape[1] == bits), None)
         if found is None:
             seen = sorted(patterns)
-            found = patterns, as_bits(seen, bits), np.array([patterns[pattern] for pattern in seen], float)
+            found = _Unpacked(patterns, as_bits(seen, bits), np.array([patterns[pattern] for pattern in seen], float))
             _latest[:] = [found]
-        return cls(found[1], found[2], as_bits([flips], bits)[0])
+        return cls(found.rows, found.counts, as_bits([flips], bits)[0])
 
     @property
     def shots(self) -> float:

@@ -191,8 +191,9 @@ class Signals:
 
 def _pooled(rounds: Sequence[Sequence[Signal]]) -> list[Signal]:
     """Join rounds of the same scales. With one weight for all scales of a round, a drift of the noise does no harm."""
-    table = np.array(rounds, float)
-    weights = 1 / table[:, :, 3].sum(axis=1)
+    all_means = np.array([[signal.mean for signal in own] for own in rounds])
+    all_variances = np.array([[signal.variance for signal in own] for own in rounds])
+    weights = 1 / all_variances.sum(axis=1)
     weights /= weights.sum()
-    means, variances = weights @ table[:, :, 2], weights**2 @ table[:, :, 3]
+    means, variances = weights @ all_means, weights**2 @ all_variances
     return [first._replace(mean=float(m), variance=float(v)) for first, m, v in zip(rounds[0], means, variances)]

@@ -16,7 +16,7 @@ from elf_pl.inference.model.posterior import Posterior, Record, log_likelihood, 
 
 ALARM = math.log(60)
 SUSPICION = math.log(1.5)  # above this a run takes more checking shots before it ends
-SURE = 0.995  # a corrected signal is taken as no larger
+MOST_CORRECTED = 0.995  # a corrected signal is taken as no larger
 POINTS = 200  # of the posterior that the rivals are scored on
 # Rivals with more noise: what is left of the bias at no depth, and at the run's deepest circuit.
 FADED = (
@@ -65,19 +65,22 @@ def log_factors(posterior: Posterior) -> Floats:
     shallow, deep = np.array(FADED).T[:, :, None]
     ratio, own = np.zeros((RIVALS, len(theta))), np.log(particles.weight + 1e-300)
     corrections = posterior.corrections([record.design for record in records], particles)
+    corrected = corrections.any()
     for (design, zeros, ones, time, *_), correction in zip(records, corrections):
         bias = design.bias((theta + speeds * (time - middle)).ravel()).reshape(len(speeds), -1)
         fidelity, depth = posterior.rates.fidelity(design.layers)[particles.point], design.layers / max(deepest, 1)
         signals = posterior.signal([design], bias, fidelity)
-        signals = np.clip(signals + correction, -SURE, SURE) if corrections.any() else signals
+        if corrected:
+            signals = np.clip(signals + correction, -MOST_CORRECTED, MOST_CORRECTED)
         fits = log_likelihood(signals, zeros, ones)
-        # Corrections are right only near the median. Particles where they fit badly must not count for the rivals.
-        own += fits[0] if corrections.any() else 0.0
+        if corrected:  # that is right only near the median. Particles where it fits badly must not count for the rivals
+            own += fits[0]
         faded = posterior.signal([design], bias[0], fidelity * shallow ** (1 - depth) * deep**depth)
         strayed = _strayed(signals[0], zeros, ones, STRAYS) - fits[0]
         ratio[FADING] += log_likelihood(faded, zeros, ones) - fits[0]
         ratio[STRAYING] += strayed
-        ratio[TURNING] += strayed[: len(ANGLE_STRAYS)] * bool(design.tail)
+        if design.tail:
+            ratio[TURNING] += strayed[: len(ANGLE_STRAYS)]
         ratio[DRIFTING] += fits[1:] - fits[0]
     return special.logsumexp(ratio, b=special.softmax(own), axis=1)
 

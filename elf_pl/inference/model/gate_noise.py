@@ -21,6 +21,7 @@ from scipy import special
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Design, biases
 from elf_pl.inference.model import sensitivities
+from elf_pl.inference.model.known_noise import SURE
 from elf_pl.inference.model.posterior import (
     SURPRISE,
     Counts,
@@ -103,8 +104,8 @@ class GateNoisePosterior(Posterior):
 
     def stray_variance(self, design: Design) -> float:
         """Return the variance of what no term explains in a design's signal. More shots do not lower it."""
-        if design.scheme == "ab":
-            own = bool(design.tail) * (AB_ANGLE_STRAY + AB_LAYER_STRAY * design.layers)
+        if design.scheme == "ab" and design.tail:
+            own = AB_ANGLE_STRAY + AB_LAYER_STRAY * design.layers
         else:
             own = ANGLE_STRAY * sum(abs(math.cos(y)) for y in design.tail[1::2])
         return (STRAY**2 + own**2) * self.layer_error**2 * math.exp(-self.layer_error * design.layers)
@@ -184,9 +185,11 @@ class GateNoisePosterior(Posterior):
         if not counts:
             return np.zeros((len(theta), len(self.rates.layer)))
         designs, (zeros, ones) = list(counts), np.array(list(counts.values())).T
-        place = theta * max(design.degree for design in designs) / NODE_PHASE
+        # J is worked out at the nodes on either side of each theta, and is linear between them.
+        fastest = max(design.degree for design in designs)
+        place = theta * fastest / NODE_PHASE
         nodes, below = np.unique(np.append(place // 1, place // 1 + 1), return_inverse=True)
-        at_nodes = self._counted_terms(designs, nodes * NODE_PHASE / max(design.degree for design in designs))
+        at_nodes = self._counted_terms(designs, nodes * NODE_PHASE / fastest)
         at_nodes *= np.sqrt(information(zeros, ones))[:, None]
         at_nodes = at_nodes @ _visible_combinations(at_nodes)
         bias, fidelity = biases(designs, theta), self.rates.fidelity(np.array([design.layers for design in designs]))
@@ -233,9 +236,9 @@ def _residuals(signal: Floats, zeros: Floats, ones: Floats, linear: Floats | flo
     excess in standard errors.
     """
     zeros, ones, linear = (np.reshape(values, (-1, *[1] * (signal.ndim - 1))) for values in (zeros, ones, linear))
-    shots, sure = zeros + ones, 1 + 1e-15
+    shots = zeros + ones
     best = special.xlogy(zeros, 2 * zeros / shots) + special.xlogy(ones, 2 * ones / shots)
-    shortfall = best - zeros * np.log(sure + signal) - ones * np.log(sure - signal)
+    shortfall = best - zeros * np.log(SURE + signal) - ones * np.log(SURE - signal)
     excess = (zeros - ones) / shots - signal
     deviance = np.copysign(np.sqrt(2 * np.abs(shortfall)), excess)
     return (1 - linear) * deviance + linear * np.sqrt(information(zeros, ones)) * excess

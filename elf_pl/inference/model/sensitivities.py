@@ -12,13 +12,15 @@ Each function returns one row for each theta, with a column for each entry of ``
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._jit import compiled
 
-X, Y, Z = range(3)
+X, Y, Z, ONE = range(4)  # the entries of a Bloch vector, and the constant that a leak appends
+BEFORE, AFTER = range(2)  # the sides of V
 LEAK_RATES = (0.15, 0.7)  # at which a leaked value of P fades, over the layer error; between them they span the rest
 # A skew term is the difference between the two sides of V, which are mirror images but for the order of the errors.
 _PLANE = (
@@ -29,6 +31,22 @@ _LEAKS = ("leak_constant", "leak_p", "leak_z", "leak_y", "leak_y_skew", "leak_x_
 AF_TERMS = (*_PLANE, *(f"{name}_{speed}" for speed in ("slow", "fast") for name in _LEAKS))
 AB_TERMS = ("phase", "shift", "curvature", "mixing", *["leak_wave"] * 2, *["offset", "leak_slow", "leak_fast"] * 2)
 _AF_COLUMNS, _PLANE_COLUMNS = len(AF_TERMS), len(_PLANE)
+
+
+class Sums(NamedTuple):
+    """Sums over the layers. Each array's first axis is the side of V; the prep counts as the end of a V.
+
+    Attributes:
+        outer: of l s^T. A matrix S adds the sum of its entries times these.
+        costate: of l. A push g adds g . this.
+        leaked: of (s, 1), for each of ``LEAK_RATES``: with the decay until it leaks, and the fading from then on.
+        tilt: l's x just after the prep, which is what a turn of the prepared state toward P|A> adds.
+    """
+
+    outer: Floats
+    costate: Floats
+    leaked: Floats
+    tilt: float
 
 
 @compiled
@@ -73,42 +91,60 @@ def _sweep(theta: float, lead: int, tail: Floats) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _sums(theta: float, layers: int, tail: Floats, rate: float) -> tuple[Floats, Floats, Floats, float]:
-    """Return the sums over layers of l s^T, of l, and of (s, 1) as it leaks; then l's x before the first layer.
+def _sums_over_the_lead(theta: float, lead: int, layers: int, last_costate: Floats, rate: float) -> Sums:
+    """Return the sums over the prep and the Chebyshev layers, which are geometric series.
 
-    The first axis of each sum is 0 just before V and 1 just after it. The prep counts as the end of a V.
+    Write a vector of the plane as z + i x. After layer k, s is exp(-2ik theta), and l is that times ``start``.
+    Just before a V both are mirrored, since V flips x and y.
     """
+    outer, costate, leaked = np.zeros((2, 3, 3)), np.zeros((2, 3)), np.zeros((2, len(LEAK_RATES), 4))
+    start = complex(last_costate[Z], last_costate[X]) * cmath.exp(2j * lead * theta)
+    once, twice = _series(-2j * theta, lead), _series(-4j * theta, lead)
+    for side in (BEFORE, AFTER):
+        mirror = 1 if side == AFTER else -1
+        prep = 1 if side == AFTER else 0  # the term with k = 0
+        rotating = start * (twice + prep)  # the sum of l s
+        steady = start * (lead + prep)  # the sum of l times the conjugate of s
+        l_y = mirror * last_costate[Y]  # no Chebyshev layer changes it
+        outer[side, Z, Z] = (steady + rotating).real / 2
+        outer[side, X, X] = (steady - rotating).real / 2
+        outer[side, X, Z] = mirror * (rotating + steady).imag / 2
+        outer[side, Z, X] = mirror * (rotating - steady).imag / 2
+        outer[side, Y, Z] = l_y * (once.real + prep)
+        outer[side, Y, X] = mirror * l_y * once.imag
+        in_plane = start * (once + prep)
+        costate[side, Z] = in_plane.real
+        costate[side, X] = mirror * in_plane.imag
+        costate[side, Y] = l_y * (lead + prep)
+        for index, share in enumerate(LEAK_RATES):
+            # What leaks in layer k has the weight exp(-rate k) exp(-share rate (layers - k)).
+            faded, growth = math.exp(-share * rate * layers), (share - 1) * rate
+            in_plane = faded * (_series(growth - 2j * theta, lead) + prep)
+            leaked[side, index, Z] = in_plane.real
+            leaked[side, index, X] = mirror * in_plane.imag
+            leaked[side, index, ONE] = faded * (_series(growth + 0j, lead).real + prep)
+    return Sums(outer, costate, leaked, start.imag)
+
+
+@compiled
+def _sums(theta: float, layers: int, tail: Floats, rate: float) -> Sums:
+    """Return the sums over a whole circuit: those of its lead, and then the tail's gates one by one."""
     lead = layers - len(tail) // 2
     states, costates = _sweep(theta, lead, tail)
-    outer, pushes, leaks = np.zeros((2, 3, 3)), np.zeros((2, 3)), np.zeros((2, len(LEAK_RATES), 4))
-    # In the lead, with vectors written z + i x, s is exp(-2ik theta) after layer k, and l is that times l's start.
-    start = complex(costates[0, Z], costates[0, X]) * cmath.exp(2j * lead * theta)
-    once, twice = _series(-2j * theta, lead), _series(-4j * theta, lead)
-    for side in range(2):
-        sign = 2 * side - 1  # V flips x and y
-        rotating, steady, l_y = start * (twice + side), start * (lead + side), sign * costates[0, Y]
-        outer[side, Z, Z], outer[side, X, X] = (steady + rotating).real / 2, (steady - rotating).real / 2
-        outer[side, X, Z], outer[side, Z, X] = sign * (rotating + steady).imag / 2, sign * (rotating - steady).imag / 2
-        outer[side, Y, Z], outer[side, Y, X] = l_y * (once.real + side), sign * l_y * once.imag
-        pushed = start * (once + side)
-        pushes[side, Z], pushes[side, X], pushes[side, Y] = pushed.real, sign * pushed.imag, l_y * (lead + side)
-        for index, share in enumerate(LEAK_RATES):
-            kept, gap = math.exp(-share * rate * layers), (share - 1) * rate
-            leaked = kept * (_series(gap - 2j * theta, lead) + side)
-            leaks[side, index, Z], leaks[side, index, X] = leaked.real, sign * leaked.imag
-            leaks[side, index, 3] = kept * (_series(gap + 0j, lead).real + side)
-    for k in range(1, len(tail) + 1):
-        side, layer = (k + 1) % 2, lead + (k + 1) // 2
-        for i in range(3):
-            pushes[side, i] += costates[k, i]
-            for j in range(3):
-                outer[side, i, j] += costates[k, i] * states[k, j]
+    sums = _sums_over_the_lead(theta, lead, layers, costates[0], rate)
+    for gate in range(1, len(tail) + 1):
+        side = BEFORE if gate % 2 else AFTER  # a layer is U, then V
+        layer = lead + (gate + 1) // 2
+        for i in (X, Y, Z):
+            sums.costate[side, i] += costates[gate, i]
+            for j in (X, Y, Z):
+                sums.outer[side, i, j] += costates[gate, i] * states[gate, j]
         for index, share in enumerate(LEAK_RATES):
             weight = math.exp(-rate * layer - share * rate * (layers - layer))
-            leaks[side, index, 3] += weight
-            for i in range(3):
-                leaks[side, index, i] += weight * states[k, i]
-    return outer, pushes, leaks, start.imag
+            sums.leaked[side, index, ONE] += weight
+            for i in (X, Y, Z):
+                sums.leaked[side, index, i] += weight * states[gate, i]
+    return sums
 
 
 @compiled
@@ -117,34 +153,36 @@ def ancilla_free(thetas: Floats, layers: int, tail: Floats, rate: float) -> Floa
     table = np.empty((len(thetas), _AF_COLUMNS))
     decay = math.exp(-rate * layers)
     for row, theta in enumerate(thetas):
-        outer, pushes, leaks, tilt = _sums(theta, layers, tail, rate)
+        outer, costate, leaked, tilt = _sums(theta, layers, tail, rate)
         sine, cosine = math.sin(theta), math.cos(theta)
-        both, skew = outer[1] + outer[0], outer[1] - outer[0]
+        both, skew = outer[AFTER] + outer[BEFORE], outer[AFTER] - outer[BEFORE]
         squeeze, shear = both[Z, Z] - both[X, X], both[X, Z] + both[Z, X]
         shift = rate * (skew[X, Z] - skew[Z, X])  # as a change of theta would, which no error does at first order
         plane = (
-            squeeze,
-            both[Y, Y],
-            squeeze * math.cos(2 * theta) + shear * math.sin(2 * theta),
-            skew[Z, Z] - skew[X, X],
+            squeeze,  # squeeze_z
+            both[Y, Y],  # squeeze_y
+            squeeze * math.cos(2 * theta) + shear * math.sin(2 * theta),  # squeeze_p
+            skew[Z, Z] - skew[X, X],  # squeeze_skew
             shear,
-            skew[X, Z] + skew[Z, X],
-            both[X, Y] + both[Y, X],
+            skew[X, Z] + skew[Z, X],  # shear_skew
+            both[X, Y] + both[Y, X],  # shear_y, three times
             both[Y, Z] + both[Z, Y],
             skew[X, Y] + skew[Y, X],
-            pushes[1, Z] + pushes[0, Z],
-            pushes[1, X] + pushes[0, X],
-            pushes[1, X] - pushes[0, X],
+            costate[AFTER, Z] + costate[BEFORE, Z],  # push_z
+            costate[AFTER, X] + costate[BEFORE, X],  # push_x
+            costate[AFTER, X] - costate[BEFORE, X],  # push_x_skew
             tilt,
             shift,
-            shift * cosine * sine / (sine**2 + (rate / 2) ** 2 + 1e-300),
+            shift * cosine * sine / (sine**2 + (rate / 2) ** 2 + 1e-300),  # shift_near_ends
         )
         for column in range(_PLANE_COLUMNS):
             table[row, column] = rate * decay * plane[column]
         for index, share in enumerate(LEAK_RATES):
-            leak, leak_skew = leaks[1, index] + leaks[0, index], leaks[1, index] - leaks[0, index]
-            along_p, offset = sine * leak[X] + cosine * leak[Z], math.exp(-share * rate * layers)
-            terms = leak[3], along_p, leak[Z], leak[Y], leak_skew[Y], leak_skew[X], offset
+            leak = leaked[AFTER, index] + leaked[BEFORE, index]
+            leak_skew = leaked[AFTER, index] - leaked[BEFORE, index]
+            along_p = sine * leak[X] + cosine * leak[Z]
+            offset = math.exp(-share * rate * layers)
+            terms = leak[ONE], along_p, leak[Z], leak[Y], leak_skew[Y], leak_skew[X], offset  # as in _LEAKS
             for column in range(len(terms)):
                 table[row, _PLANE_COLUMNS + index * len(terms) + column] = rate * terms[column]
     return table

@@ -160,8 +160,9 @@ def plan_batch(
     now = half_width(np.ones(len(parts)))
     stride_end = math.sqrt(goal.limit**2 + max(now**2 - goal.limit**2, 0) * math.exp(-2 * goal.stride))
     lots: list[tuple[int, Lot]] = []
-    fixed, spent, kept, start = round_price, 0.0, None, budget
-    budget = budget.less(0, round_price)
+    fixed, spent = round_price, 0.0  # the price of the round and its circuits, and that of its shots
+    kept = None  # the lots that make the stride. Further ones are kept only if they reach the target
+    start, budget = budget, budget.less(0, round_price)
 
     def aim() -> float:
         """The dearer a further round would be, the further this one aims past the target."""

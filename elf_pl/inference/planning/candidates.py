@@ -65,7 +65,8 @@ def batch_candidates(posterior: Posterior, space: DesignSpace, rng: np.random.Ge
     designs = [Design(space.scheme, layers) for layers in depths]
     if space.engineer and deepest:
         designs += _engineered_candidates(posterior, space.scheme, max(middle, 1), deepest, rng)
-        designs += quarter_turns(posterior, depths[:3]) if posterior.learning and space.scheme == "af" else []
+        if posterior.learning and space.scheme == "af":
+            designs += quarter_turns(posterior, depths[:3])
     known = [design for design in posterior.counts if design.scheme == space.scheme and design.layers <= visible]
     designs += [design for design in known[-2 * TUNING.reused :] if space.engineer or not design.tail]
     return list(dict.fromkeys(designs))
@@ -83,7 +84,9 @@ def _engineered_candidates(
     weights = posterior.noise_weights()
     for layers in {middle, min(2 * middle, deepest)}:
         designs.append(engineered(posterior, scheme, layers, float(posterior.rates.fidelity(layers) @ weights), rng))
+    if middle > MOST_REPEATS:
+        return designs
     # Near 0 and +-1 a Chebyshev layer hardly turns the state, so errors add up just as theta does. These turn it.
-    for layers in depths[: TUNING.repeated] if middle <= MOST_REPEATS else ():
+    for layers in depths[: TUNING.repeated]:
         designs.append(Design(scheme, layers, tuple(rng.normal(np.pi / 2, ODD_ANGLE, 2).tolist()) * layers))
     return designs

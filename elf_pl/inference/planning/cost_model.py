@@ -14,6 +14,11 @@ FINEST = 1e-9  # the relative precision that this depth reaches
 TINY = 1e-12  # stands for zero in a divisor
 
 
+def least_layers(scheme: str) -> int:
+    """A Hadamard test of no layers says nothing."""
+    return 1 if scheme == "ab" else 0
+
+
 @dataclass(frozen=True)
 class DesignSpace:
     """The circuits that a planner may choose from."""
@@ -24,7 +29,7 @@ class DesignSpace:
 
     @property
     def least_layers(self) -> int:
-        return int(self.scheme == "ab")
+        return least_layers(self.scheme)
 
     @property
     def most_layers(self) -> int:

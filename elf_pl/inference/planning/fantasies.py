@@ -6,8 +6,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._jit import compiled
-
-TINY = 1e-12  # stands for zero in a divisor
+from elf_pl.inference.planning.cost_model import TINY
 
 
 @compiled

@@ -46,9 +46,10 @@ class LinearModel:
         if isinstance(posterior, GateNoisePosterior):
             terms = posterior.terms(self.designs, posterior.median, [unflipped] * len(self.designs))[0]
             learned = posterior.learned_terms(particles)
-            signals, unknown = signals + terms @ learned.mean * ~self.rival, terms @ learned.root
+            signals = signals + np.where(self.rival, 0.0, terms @ learned.mean)  # the terms hold near the median alone
+            unknown = terms @ learned.root
         self.signals = signals.clip(-1, 1)
-        weights = self.weights * ~self.rival / self.weights[~self.rival].sum()
+        weights = np.where(self.rival, 0.0, self.weights) / self.weights[~self.rival].sum()
         rows = np.vstack([signals, self.values])
         centred = (rows - (rows @ weights)[:, None]) * np.sqrt(weights)
         self.covariance = centred @ centred.T

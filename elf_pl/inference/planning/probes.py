@@ -10,7 +10,7 @@ from scipy import special
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.model.posterior import Posterior
-from elf_pl.inference.planning.cost_model import DesignSpace
+from elf_pl.inference.planning.cost_model import DesignSpace, least_layers
 from elf_pl.inference.planning.tuning import TUNING
 
 DEPTHS = 24  # Chebyshev depths tried for one probe
@@ -18,7 +18,7 @@ REPEATED, REPEATED_LAYERS = 24, 16  # random layers tried for one probe of the a
 OVER_ROTATIONS = (0.97, 1.03)  # the faults that such a probe is chosen to show
 SPAM_FAULT = 0.98  # the loss of SPAM fidelity that a probe of the noise is chosen to show
 NEAR_ZERO = 0.1  # posterior mass near theta = pi/2 above which quarter turns are offered
-SURE = 0.9998  # no foreseen signal is taken as larger, which keeps the evidence finite
+MOST_FORESEEN = 0.9998  # no foreseen signal is taken as larger, which keeps the evidence finite
 NODES = np.array([0.02, 0.1, 0.25, 0.42, 0.58, 0.75, 0.9, 0.98])  # quantiles that stand for the posterior
 
 
@@ -34,7 +34,7 @@ def quarter_turns(posterior: Posterior, depths: list[int]) -> list[Design]:
 
 def _evidence(faulty: Floats, foreseen: Floats) -> Floats:
     """Return the expected nats from one shot, if its signal is ``faulty`` and the model's is ``foreseen``."""
-    foreseen = np.clip(foreseen, -SURE, SURE)
+    foreseen = np.clip(foreseen, -MOST_FORESEEN, MOST_FORESEEN)
     return (special.rel_entr(1 + faulty, 1 + foreseen) + special.rel_entr(1 - faulty, 1 - foreseen)) / 2
 
 
@@ -66,8 +66,8 @@ def noise_probe(
     posterior: Posterior, scheme: str, deepest: int, fading: float, engineer: bool, rng: np.random.Generator
 ) -> Design:
     """Return the design that shows most, for its cost, of 2% more SPAM error and ``fading`` more error a layer."""
-    least = int(scheme == "ab")
-    depths = np.unique(((deepest + 2) ** rng.random(DEPTHS) - 1).astype(int).clip(least, deepest)).tolist()
+    spread_evenly_in_log = (deepest + 2) ** rng.random(DEPTHS) - 1
+    depths = np.unique(spread_evenly_in_log.astype(int).clip(least_layers(scheme), deepest)).tolist()
     designs = [Design(scheme, layers) for layers in depths]
     if engineer and scheme == "af":
         designs += quarter_turns(posterior, depths)
@@ -84,7 +84,8 @@ def angle_probe(posterior: Posterior, scheme: str, deepest: int, rng: np.random.
     layers = min(deepest, REPEATED_LAYERS)
     designs = [Design(scheme, layers, tuple(pair) * layers) for pair in rng.uniform(0, np.pi, (REPEATED, 2)).tolist()]
     signals = _signals(posterior, designs)
-    faults = (
-        [design._replace(tail=tuple(scale * x for x in design.tail)) for design in designs] for scale in OVER_ROTATIONS
-    )
-    return designs[int(np.argmax(np.min([_evidence(_signals(posterior, fault), signals) for fault in faults], axis=0)))]
+    evidence = []
+    for scale in OVER_ROTATIONS:
+        faulty = [design._replace(tail=tuple(scale * angle for angle in design.tail)) for design in designs]
+        evidence.append(_evidence(_signals(posterior, faulty), signals))
+    return designs[int(np.argmax(np.min(evidence, axis=0)))]

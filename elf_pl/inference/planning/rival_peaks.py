@@ -56,7 +56,8 @@ def rule_out(
         gained = effective(so_far + LOTS[:, None]) - effective(so_far)
         left = np.exp(-gained[:, :, None] * exponent) @ mass
         progress = np.log(mass.sum() / np.maximum(left, tolerated / 2))
-        score = progress * (progress > LEAST_GAIN) / (LOTS[:, None] * shot_price + tariff.circuit * (so_far == 0))
+        prices = LOTS[:, None] * shot_price + np.where(so_far == 0, tariff.circuit, 0.0)
+        score = np.where(progress > LEAST_GAIN, progress, 0.0) / prices
         lot, pick = divmod(int(np.argmax(score)), len(designs))
         if not score[lot, pick] > 0:
             break

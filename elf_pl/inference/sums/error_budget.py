@@ -24,6 +24,8 @@ SHARED_SYSTEMATICS = 0.3  # the correlation taken between the errors that gate n
 SHARED_MODEL_ERROR = 0.5  # the same for what folding leaves in different groups
 SHRINKAGE_WEIGHT = 0.3  # a bias b adds about this times b times the half-width to the variance that it stands for
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
+# A group's shots come in steps, in log(std): a far total is held back by half, and a near one is overshot.
+OVERSHOOT, NEAR, MOST_HELD_BACK = 0.01, 0.2, 0.35
 BISECTIONS, BRACKET = 18, 90  # steps of the search for the multiplier, and the range of its logarithm
 
 Number = TypeVar("Number", float, Floats)
@@ -66,15 +68,16 @@ def unit_error(unit: UnitState) -> UnitError[float]:
         weights = posterior.noise_weights()
         spam = posterior.rates.spam - weights @ posterior.rates.spam
         spam_std = (cosines - mean) @ posterior.joint @ spam / math.sqrt(weights @ spam**2)
+    systematic_std = 0.0
+    if unit.floor_share:
+        systematic_std = math.sqrt(min(variance, unit.linear_model.variance) * unit.floor_share)
     return UnitError(
         value=value,
         linear_variance=linear,
         quartic_variance=variance - linear + END_SPREAD * shrinkage**2,
         shrinkage_bias=shrinkage,
         spam_std=spam_std,
-        systematic_std=math.sqrt(min(variance, unit.linear_model.variance) * unit.floor_share)
-        if unit.floor_share
-        else 0.0,
+        systematic_std=systematic_std,
         theta=marginal.mean,
         theta_std=std,
         heisenberg_cost=model.heisenberg_cost(std),
@@ -252,11 +255,10 @@ class ErrorBudget:
 
     def next_shots(self, totals: Floats, rounds_left: int | None) -> Floats:
         """Return each group's shots for the next round. Its variance is itself estimated, so far totals take steps."""
-        overshoot, near, most_held_back = 0.01, 0.2, 0.35  # in log(std)
         so_far = np.maximum(self.shots, 1)
         strides = distances = np.log(np.maximum(totals, 1) / so_far) / 2
         if rounds_left is None or rounds_left > 2:
-            held_back = np.minimum(distances / 2, most_held_back) * (distances > near)
-            strides = np.where(distances > 0, distances + overshoot, 0) - held_back
+            held_back = np.where(distances > NEAR, np.minimum(distances / 2, MOST_HELD_BACK), 0.0)
+            strides = np.where(distances > 0, distances + OVERSHOOT, 0) - held_back
         shots = np.maximum(so_far * np.exp(2 * strides), 2)
         return np.where(self.sampled, shots - self.shots, 0)

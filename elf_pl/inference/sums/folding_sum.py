@@ -45,6 +45,12 @@ CRUMB = 0.08  # of the queries so far: a rest of the budget that buys less is no
 AIM = 0.96  # share of the precision, since forecasts are a little off
 
 
+def _splits(units: Sequence[ElfUnit]) -> list[list[ElfUnit]]:
+    """Return a few choices to compare: none of the units, and ever more of the first."""
+    counts = np.geomspace(1, len(units), SPLITS).round().astype(int).tolist() if units else []
+    return [sorted(units[:count], key=lambda unit: unit.index) for count in sorted({0, *counts})]
+
+
 class FoldingSum(WeightedSum):
     """``intended`` are the units that the next round gives to ELF. It is None until a round is asked for."""
 
@@ -71,11 +77,8 @@ class FoldingSum(WeightedSum):
         if current is not None and self.in_charge().narrow_enough():
             self.intended = parts.active
             return
-        least_error = error * OPTIMISM[self._calibrated]
-        hopeful = [unit for unit in self._offered() if unit.shots or layer_error(unit, least_error) < HOPELESS]
-        hopeful.sort(key=lambda unit: layer_error(unit, error) / abs(unit.scale))
-        counts = sorted({0, *np.geomspace(1, len(hopeful), SPLITS).round().astype(int).tolist()}) if hopeful else [0]
-        choices = [sorted(hopeful[:count], key=lambda unit: unit.index) for count in counts]
+        hopeful = self._hopeful(error)
+        choices = _splits(hopeful)
         if current is not None and current not in choices and set(current) <= set(hopeful):
             choices.append(current)
 
@@ -91,6 +94,12 @@ class FoldingSum(WeightedSum):
         if len(hopeful) == len(parts.units) and self._worth_a_probe(turn, self.outlook.price):
             self.intended = list(parts.units)
         parts.intend(self.intended)
+
+    def _hopeful(self, gate_error: float) -> list[ElfUnit]:
+        """Return the units that ELF might serve, with the least noise for their size first."""
+        least_error = gate_error * OPTIMISM[self._calibrated]
+        units = [unit for unit in self._offered() if unit.shots or layer_error(unit, least_error) < HOPELESS]
+        return sorted(units, key=lambda unit: layer_error(unit, gate_error) / abs(unit.scale))
 
     def _worth_a_probe(self, turn: Turn, expected_price: float) -> bool:
         """Tell whether to give this round to ELF, whatever is expected of it."""
@@ -143,7 +152,8 @@ class FoldingSum(WeightedSum):
             return self.alone.plan(turn)
         if units:
             return self._plan_with(units, turn)
-        most, requests = math.inf if turn.rounds_left == 1 else self._most_price(turn), []
+        most = math.inf if turn.rounds_left == 1 else self._most_price(turn)
+        requests = []
         if most < turn.budget.price:
             requests = self._folded_round(turn._replace(budget=turn.budget._replace(price=most)))
         requests = requests or self._folded_round(turn)

@@ -27,7 +27,8 @@ def direct_requests(parts: SumParts, shots: Floats, budget: float) -> list[Reque
     """Return so many shots of each group, cut down evenly to a budget."""
     shots = np.ceil(shots)
     if shots.sum() > budget:
-        shots = np.diff(np.floor(np.cumsum(np.append(0, shots)) * max(budget, 0) / shots.sum() + 1e-9))
+        running_totals = np.cumsum(np.append(0, shots)) * max(budget, 0) / shots.sum()
+        shots = np.diff(np.floor(running_totals + 1e-9))  # rounding the totals keeps the sum
     return [group.request(count) for group, count in zip(parts.groups, shots.astype(int).tolist()) if count > 0]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution
+from elf_pl.inference.folding.outcomes import as_bits
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.batches import Bidder, GroupBidder, Lot
 from elf_pl.inference.planning.price import Tariff
@@ -42,9 +43,8 @@ class SampledGroup(Part):
 
     def _outcomes(self) -> tuple[Any, Floats]:
         if self._table is None:
-            seen, words = sorted(self._patterns), len(self.terms)
-            packed = np.frombuffer(b"".join(p.to_bytes(words // 8 + 1, "little") for p in seen), np.uint8)
-            bits = np.unpackbits(packed.reshape(len(seen), words // 8 + 1), axis=1, count=words, bitorder="little")
+            seen = sorted(self._patterns)
+            bits = as_bits(seen, len(self.terms))
             self._table = 1 - 2 * bits.astype(np.int8), np.array([self._patterns[p] for p in seen], float)
         return self._table
 

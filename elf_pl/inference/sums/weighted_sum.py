@@ -71,7 +71,7 @@ class WeightedSum(Subject):
             # A unit that goes to ELF starts afresh. Until it has caught up, the direct samples alone say more.
             sampled_value, sampled_half = parts.without_elf
             half, value = min((half, value), (sampled_half + self.slack, sampled_value))
-        for unit in parts.active if misfits else ():
+        for unit in parts.active:
             if unit.state in misfits:
                 own, low, high = unit.state.widened(self.settings.confidence)
                 half += abs(unit.scale) * max(high - own, own - low)
