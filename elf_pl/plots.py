@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from elf_pl import _checks
+from elf_pl._checks import Floats
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.result import Result
 from elf_pl.likelihood import bias as biases
 from elf_pl.likelihood.optimize import optimize_angles
 from elf_pl.likelihood.priors import Gaussian, as_prior
+from elf_pl.running.forecast_report import Forecast
 
 __all__ = ["bias", "convergence", "factor", "paper_figure", "posterior", "summary"]
 
@@ -92,8 +95,24 @@ def posterior(result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def convergence(result: Result, exact: float | None = None, ax: Any = None) -> Any:
-    """Draw the interval's half-width against the queries spent, and the error if ``exact`` is given."""
+def _sampling_half_widths(result: Result, forecast: Forecast | None, queries: Floats) -> Floats | None:
+    """Return what plain sampling gives on a device with no noise, or None if the variance of a shot is not known."""
+    if forecast is not None:
+        return (forecast.precision or forecast.half_width) * np.sqrt(forecast.sampling_queries / queries)
+    if result.posterior is None:
+        return None
+    (term,) = result.terms
+    shot_noise = normal_quantile(result.confidence) * np.sqrt((1 - term.value**2) / queries)
+    unseen = -np.log(1 - result.confidence) / queries  # at +-1, what an outcome that never came leaves open
+    return abs(term.coefficient) * np.maximum(shot_noise, unseen)
+
+
+def convergence(result: Result, exact: float | None = None, ax: Any = None, *, forecast: Forecast | None = None) -> Any:
+    """Draw the interval's half-width against the queries spent, and the error if ``exact`` is given.
+
+    The half-width of plain sampling, without the bias of noise, is drawn beside it for one P. For a sum it depends on
+    how the terms vary together, so it is drawn only from a ``forecast`` of the same problem by :func:`elf_pl.plan`.
+    """
     ax = ax or _figure()[1]
     ax.set(xlabel="queries", ylabel="error")
     steps = [step for step in result.history if step.queries]
@@ -104,18 +123,19 @@ def convergence(result: Result, exact: float | None = None, ax: Any = None) -> A
     ax.loglog(queries, halves, "o-", markersize=4, label="half-width")
     if exact is not None:
         ax.loglog(queries, [abs(step.value - exact) for step in steps], "x", label="actual error")
-    for power, style, label in ((0.5, "--", "slope of plain sampling"), (1, ":", "slope 1 / queries")):
-        ax.loglog(queries, halves[0] * (queries[0] / queries) ** power, style, color="0.5", label=label)
+    if (sampling := _sampling_half_widths(result, forecast, queries)) is not None:
+        ax.loglog(queries, sampling, "--", color="0.3", label="plain sampling, with no noise")
+    ax.loglog(queries, halves[-1] * queries[-1] / queries, ":", color="0.6", label="slope 1 / queries")
     narrow_x, narrow_y = (high < 10 * low for low, high in (ax.get_xlim(), ax.get_ylim()))
     ax.tick_params(which="minor", labelbottom=narrow_x, labelleft=narrow_y, labelsize="small")
     ax.legend(frameon=False)
     return ax
 
 
-def summary(result: Result, exact: float | None = None) -> Any:
-    """Return a figure of the convergence, beside the posterior or, for a sum, the queries of its dearest terms."""
+def summary(result: Result, exact: float | None = None, *, forecast: Forecast | None = None) -> Any:
+    """Return a figure of the :func:`convergence`, beside the posterior or, for a sum, its dearest terms' queries."""
     figure, (left, right) = _figure(1, 2, (10.5, 3.8))
-    convergence(result, exact, left)
+    convergence(result, exact, left, forecast=forecast)
     if result.posterior is not None:
         posterior(result, right)
     else:

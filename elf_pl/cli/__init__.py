@@ -23,7 +23,7 @@ from elf_pl.cli.arguments import (
     scheme_option,
     terms_option,
 )
-from elf_pl.cli.output import UNCONVERGED, check_plot, show
+from elf_pl.cli.output import UNCONVERGED, check_plot, sampling_forecast, show
 
 INTERRUPTED = 130  # an exit code; 1 is a failed run and 2 is bad input
 
@@ -75,7 +75,9 @@ def estimate(
         click.echo("interrupted; the estimate so far:", err=True)
         show(interrupt.results, observable, as_json, terms, plot)
         return INTERRUPTED
-    return show(results, observable, as_json, terms, plot)
+    order = options.get("qiskit_order")
+    forecasts = [sampling_forecast(r, prep, own, order) for r, own in zip(results, operators)] if plot else []
+    return show(results, observable, as_json, terms, plot, forecasts)
 
 
 @cli.command(context_settings={"ignore_unknown_options": True})

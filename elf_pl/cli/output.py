@@ -1,7 +1,9 @@
 """Printing and plotting results."""
 
+import itertools
 import json
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,28 @@ def check_plot(path: str | None) -> None:
         raise ValueError(f"{path}: its folder does not exist or cannot be written")
 
 
-def show(results: Sequence[Any], names: Sequence[str], as_json: bool, terms: bool, plot: str | None) -> int:
+def sampling_forecast(result: Any, prep: Any, observable: Any, qiskit_order: bool | None) -> Any:
+    """Return the forecast that gives a sum's plot its line of plain sampling, where there can be one."""
+    from elf_pl.circuits.inputs.slips import takes_an_order
+
+    if result.posterior is not None or not result.queries:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the run has given them
+        options = {"confidence": result.confidence, "max_layers": 0, "max_rounds": 1}
+        order = qiskit_order if takes_an_order(observable) else None
+        forecast = elf.plan(result.half_width, prep=prep, observable=observable, qiskit_order=order, **options)
+    return None if forecast.price_range else forecast  # too wide to simulate: its variance is only a bound
+
+
+def show(
+    results: Sequence[Any],
+    names: Sequence[str],
+    as_json: bool,
+    terms: bool,
+    plot: str | None,
+    forecasts: Sequence[Any] = (),
+) -> int:
     """Print the results, and return the exit code. Several are headed by their names, and their plots numbered."""
     several = len(results) > 1
     if as_json:
@@ -36,7 +59,9 @@ def show(results: Sequence[Any], names: Sequence[str], as_json: bool, terms: boo
     else:
         texts = [f"{result}\n\n{result.table()}" if terms else str(result) for result in results]
         click.echo("\n\n".join(f"== {name}\n{text}" if several else text for name, text in zip(names, texts)))
-    for number, result in enumerate(results if plot else (), 1):
-        path = Path(str(plot))
-        elf.plots.summary(result).savefig(path.with_stem(f"{path.stem}-{number}") if several else path, dpi=150)
+    if plot:
+        path = Path(plot)
+        for number, (result, forecast) in enumerate(itertools.zip_longest(results, forecasts), 1):
+            figure = elf.plots.summary(result, forecast=forecast)
+            figure.savefig(path.with_stem(f"{path.stem}-{number}") if several else path, dpi=150)
     return 0 if all(result.converged for result in results) else UNCONVERGED
