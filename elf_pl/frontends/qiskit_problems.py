@@ -10,6 +10,7 @@ import numpy as np
 from elf_pl.circuits.inputs.observables import MarkedStates
 from elf_pl.circuits.inputs.parameters import shares_of
 from elf_pl.inference.result import Result
+from elf_pl.inference.wording import floor_of
 
 IMAGE_POINTS = 17  # of an interval, at which a post-processing is evaluated, as it need not be monotonic
 MOST_CHECKED_QUBITS = 20  # a Grover operator is checked on a state vector
@@ -79,10 +80,12 @@ def post_processed(result: Result, function: Callable[[float], Any]) -> Result:
         return min(values), max(values)
 
     low, high = image(*result.interval)
+    floor = result.floor and result.floor * (high - low) / (2 * result.half_width)
     return dataclasses.replace(
         result,
         value=float(function(result.value)),
         interval=(low, high),
-        floor=result.floor and result.floor * (high - low) / (2 * result.half_width),
+        floor=floor,
+        warnings=tuple(text.replace(floor_of(result.floor), floor_of(floor)) for text in result.warnings),
         history=tuple(s._replace(value=float(function(s.value)), interval=image(*s.interval)) for s in result.history),
     )

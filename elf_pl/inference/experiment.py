@@ -109,7 +109,7 @@ class Experiment:
 
     def __repr__(self) -> str:
         kind = "engineered" if self.design.tail else "Chebyshev"
-        return f"<Experiment {self.scheme}, {self.layers} layers, {kind} angles, {self.shots} shots>"
+        return f"<Experiment {self.scheme}, layers={self.layers}, {kind} angles, shots={self.shots}>"
 
 
 def experiment_for(design: Design, shots: int) -> Experiment:

@@ -53,22 +53,23 @@ class Result:
     """An estimate with its interval and its cost.
 
     Attributes:
-        value: the estimate, in the observable's units.
+        value: the estimate, in the observable's units. Near an end of their range it is off the interval's centre.
         interval: holds the true value with probability ``confidence``, if the noise model holds.
         queries: uses of the prep or its inverse.
         shots: circuit runs that came back.
         rounds: batches sent to the backend.
         converged: the precision was reached, or the budget spent if none was asked, and the counts fit the model.
-        noise: as declared, or a :class:`LearnedNoise`.
+        noise: as declared, or a :class:`LearnedNoise`. For a sum, the terms' average by queries.
         warnings: why the run fell short or should be doubted.
         layers: the most layers or folds in any circuit that the value is read from.
-        depth, two_qubit_gates: of the largest circuit, in one- and two-qubit gates. None without circuits.
+        depth: of the largest circuit after routing, in one- and two-qubit gates. None without circuits.
+        two_qubit_gates: of that circuit.
         history: a :class:`Step` for each round.
         posterior: of theta, usable as a prior. None for a sum.
         terms: a :class:`Term` for each part of the observable.
         floor: the narrowest half-width that the device's gate noise allows, however many shots are spent. It is 0
             unless that noise is learned.
-        price: what the run is billed, in the unit of its :class:`Price`; by default, the queries.
+        price: the bill that the service reports, or else that of the run's :class:`Price`; by default, the queries.
         circuits: circuits that came back, counting each readout flip and twirl.
         unit: that of the price, if its tariff names one.
     """
@@ -95,6 +96,7 @@ class Result:
 
     @property
     def half_width(self) -> float:
+        """Half the length of the interval."""
         return (self.interval[1] - self.interval[0]) / 2
 
     @property
@@ -149,11 +151,11 @@ class Result:
         rows = [
             ("value", f"{self.value:.{digits}f} {error}"),
             (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
-            ("cost", f"{self.queries:,} queries, {self.shots:,} shots, {counted(self.rounds, 'round')}"),
+            ("cost", cost_of(self.queries, self.shots, self.rounds)),
         ]
         if self.price != self.queries:
             rows.append(("price", f"{amount(self.price, self.unit)}, for {counted(self.circuits, 'circuit')}"))
-        gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
+        gates = size_of(self.depth, self.two_qubit_gates)
         folded = self.method == "folded"
         if any(term.method == "folded" for term in self.terms):
             rows.append(("method", self.method))
@@ -183,6 +185,14 @@ def amount(price: float, unit: str = "") -> str:
 
 def counted(number: int, thing: str, plural: str = "") -> str:
     return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+
+
+def cost_of(queries: int, shots: int, rounds: int) -> str:
+    return f"{counted(queries, 'query', 'queries')}, {counted(shots, 'shot')}, {counted(rounds, 'round')}"
+
+
+def size_of(depth: int | None, two_qubit_gates: int | None) -> str:
+    return "" if depth is None else f", depth {depth:,}, {counted(two_qubit_gates or 0, 'two-qubit gate')}"
 
 
 def describe(noise: Noise, step: str = "layer") -> str:

@@ -107,9 +107,13 @@ def _law_of_the_floor(subject: Subject) -> str:
     return f'is far lower with scheme="af", and grows with a layer\'s error, here {layer_error:.2g}'
 
 
+def floor_of(half_width: float) -> str:
+    return f"this device's floor of {half_width:.2g}"
+
+
 def _floor(verdict: Verdict, subject: Subject) -> str:
     return (
-        f"stopped at this device's floor of {verdict.floor:.2g}, since more shots would no longer help. "
+        f"stopped at {floor_of(verdict.floor)}, since more shots would no longer help. "
         f"The floor {_law_of_the_floor(subject)}: a shorter prep, fewer wires or better qubits would lower it. "
         "The run ended"
     )

@@ -51,13 +51,12 @@ def estimate(
 
     Args:
         prep: a quantum function of no arguments, a PennyLane operator or tape, or a Cirq or Qiskit circuit.
-        observable: a Hermitian PennyLane operator, a ``cirq.PauliSum`` or ``PauliString``, or text such as
-            ``"0.5 Z0 Z1 + X2"``.
-        precision: the half-width asked of the interval. None spends ``max_queries`` as well as it can.
+        observable: a Hermitian PennyLane operator, a Cirq or Qiskit observable, or text such as ``"0.5 Z0 Z1 + X2"``.
+        precision: the half-width asked of the interval. None spends ``max_queries`` or ``max_price`` as well as it can.
         confidence: the probability that the interval holds the true value.
-        backend: a registered name, a PennyLane device or its name, a ``cirq.Sampler``, a Qiskit ``BackendV2`` or
+        backend: a registered name, a PennyLane or Braket device, a ``cirq.Sampler``, a Qiskit ``BackendV2`` or
             ``SamplerV2``, or a :class:`Backend`.
-        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based: one more wire, and twice the queries).
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based: twice the queries, and the first free integer wire).
         noise: ``"learn"`` learns the device's gate noise. ``"decay"`` learns the two fidelities alone, which is
             cheaper and can be wrong. A :class:`Noise` is your word that they are exact. ``"auto"`` is none on a
             backend known to be noiseless, and ``"learn"`` on every other.

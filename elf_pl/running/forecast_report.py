@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 
 from elf_pl.inference.display import as_printed, html_table
-from elf_pl.inference.result import COLUMNS, amount, counted
+from elf_pl.inference.result import COLUMNS, amount, cost_of, counted, size_of
 
 INDENT = 17
 AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain little from a higher limit
@@ -88,8 +88,8 @@ class Forecast:
             rows.append(
                 ("price range", f"{amount(low)} to {amount(high, self.unit)}: the prep is too wide to simulate")
             )
-        rows.append(("cost", f"{self.queries:,} queries, {self.shots:,} shots, {counted(self.rounds, 'round')}"))
-        gates = "" if self.depth is None else f", depth {self.depth:,}, {self.two_qubit_gates:,} two-qubit gates"
+        rows.append(("cost", cost_of(self.queries, self.shots, self.rounds)))
+        gates = size_of(self.depth, self.two_qubit_gates)
         return [*rows, ("largest circuit", counted(self.layers, step) + gates)]
 
     def _sampling_rows(self) -> list[tuple[str, str]]:
@@ -102,7 +102,7 @@ class Forecast:
                 "plain sampling",
                 f"{amount(self.sampling_price, self.unit)} for a shot noise of +- {target:.2g}{compared}",
             ),
-            ("", f"1 round, {counted(self.sampling_circuits, 'circuit')}, {self.sampling_queries:,} queries"),
+            ("", f"1 round, {counted(self.sampling_circuits, 'circuit')}, {counted(self.sampling_queries, 'shot')}"),
         ]
         if self.sampling_bias:
             bias = f"noise biases it by up to {self.sampling_bias:.2g}"

@@ -89,3 +89,14 @@ def test_overlap_shares_its_budget_and_gives_one_part():
 def test_bad_marked_sets(marked, wires):
     with pytest.raises(ValueError):
         elf.estimate_probability(entangled, marked, wires)
+
+
+def test_a_post_processed_floor_is_the_one_in_its_warning():
+    from qiskit import QuantumCircuit
+    from qiskit_algorithms import EstimationProblem
+
+    circuit = QuantumCircuit(1)
+    circuit.ry(1.0, 0)
+    problem, backend = EstimationProblem(circuit, [0], post_processing=lambda a: 40 * a), elf.Emulator(elf.Noise(0.7))
+    result = elf.estimate_probability(problem, precision=1e-5, backend=backend, seed=0)
+    assert result.floor > 0.01 and f"floor of {result.floor:.2g}," in str(result.warnings)

@@ -91,11 +91,15 @@ def test_the_interval_reaches_the_ends(theta, noise):
     assert sum(covers(r, np.cos(theta)) for r in results) >= 4
 
 
+@pytest.mark.parametrize("noise", ["decay", "learn"])
 @pytest.mark.parametrize(("theta", "scheme"), [(0.8, "af"), (np.pi / 2, "af"), (2.5, "ab")])
-def test_noise_is_learned_and_sets_the_depth(theta, scheme):
-    result = run(theta, 0, NOISY, noise="learn", precision=2e-3, scheme=scheme)
+def test_noise_is_learned_and_sets_the_depth(theta, scheme, noise):
+    result = run(theta, 0, NOISY, noise=noise, precision=2e-3, scheme=scheme)
     assert close(result, np.cos(theta), 2e-3) and result.layers < 100
-    assert abs(result.noise.layer_fidelity - 0.95) < 4 * result.noise.layer_fidelity_std < 0.1
+    # At a value of 0 every Chebyshev signal is 0, so only a few engineered circuits show the decay. Under gate noise
+    # each of those may also stray on its own, which about doubles the std.
+    widest = 0.1 if noise == "learn" and theta == np.pi / 2 else 0.06
+    assert abs(result.noise.layer_fidelity - 0.95) < 4 * result.noise.layer_fidelity_std < widest
     assert abs(result.noise.spam_fidelity - 0.93) < 4 * result.noise.spam_fidelity_std < 0.3
 
 
@@ -137,10 +141,24 @@ def test_counts_add_up_in_any_order(noise):
     stepwise = told((e, 10, 90), noise=noise)
     stepwise.result()
     stepwise.tell(e, 90, 10)
-    # The sizes of the gate-noise terms follow the posterior as it was, which one depth leaves wide open.
+    # Even counts at one depth cannot tell a value of 0 from a dead device. The std is then set by the far tail of the
+    # SPAM prior, which the 144 noise points of "learn" cover coarsely, and they are laid along the way that was taken.
+    # The next test holds "learn" to 5% on counts that do show the noise.
     assert stepwise.result().posterior.std == pytest.approx(whole.posterior.std, rel=0.25 if noise == "learn" else 0.05)
     records = list(made_up(2.0, NOISY))
     assert told(*records, noise=noise).result() == told(*records[::-1], noise=noise).result()
+
+
+@pytest.mark.parametrize("noise", ["decay", "learn"])
+@pytest.mark.parametrize("theta", [0.7, 2.0])
+def test_a_stepwise_posterior_is_the_batched_one(noise, theta):
+    records = list(made_up(theta, NOISY, scale=20))
+    whole, stepwise = told(*records, noise=noise).result().posterior, told(noise=noise)
+    for record in records:
+        stepwise.tell(*record)
+        stepwise.result()
+    assert stepwise.result().posterior.std == pytest.approx(whole.std, rel=0.05)
+    assert stepwise.result().posterior.mean == pytest.approx(whole.mean, abs=0.05 * whole.std)
 
 
 def test_fewer_shots_than_asked():
