@@ -3,14 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PLUGINS := $(wildcard plugins/*)
-BENCHMARKS := likelihood estimator sums shortening noisy folding choice wide hardware bill forecast batches tables vqe speed
+BENCHMARKS := estimator sums shortening noisy folding choice wide hardware bill forecast batches tables vqe speed
 LOWEST := .venv-lowest
 QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
 	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/circuits/synthesis/test_shortening.py \
 	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/running/test_many.py \
 	tests/backends/test_executors.py tests/frontends/test_qiskit_estimator.py::test_pubs_are_as_in_qiskit
 
-.PHONY: demo test test-lowest lint benchmarks tutorials lock
+.PHONY: demo test test-lowest lint docs benchmarks tutorials lock
 
 demo: .venv/.installed
 	@$(BIN)/python examples/demo.py
@@ -25,6 +25,9 @@ lint: .venv/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.developing
+	$(BIN)/sphinx-build -q -W -E -c docs -d build/doctrees . build/site
 
 benchmarks: .venv/.developing
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done

@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qml
 
 import elf_pl as elf
-from benchmarks.common import mean, parallel, ratio, report, sections
+from benchmarks.common import few, mean, parallel, ratio, report, sections
 from benchmarks.family import ansatz
 from benchmarks.molecules import molecule
 from benchmarks.simulator import GateNoise, NoisySimulator
@@ -46,7 +46,7 @@ def _costs(name: str, seed: int) -> tuple[int, ...]:
 
 
 def shared_rounds() -> None:
-    for name, (_, count) in CASES.items():
+    for name, (_, count) in few(CASES.items()):
         rounds, dearest, all_rounds, queries, apart = zip(
             *parallel(partial(_costs, name), range(60_000, 60_000 + count))
         )
@@ -70,7 +70,7 @@ def _sweep(device: str, seed: int) -> tuple[float, ...]:
 
 
 def sweeps() -> None:
-    for device in ("cirq", "ibm:fake_torino"):
+    for device in few(("cirq", "ibm:fake_torino")):
         rounds, dearest, all_rounds, price, apart = zip(*parallel(partial(_sweep, device), range(61_000, 61_006)))
         report(f"a sweep of six Trotter steps on {device}: rounds", mean(rounds))
         report("  one by one", mean(all_rounds))
@@ -99,7 +99,7 @@ def _distribution(kind: str, wires: int, precision: float, seed: int) -> tuple[f
 
 
 def distributions() -> None:
-    for (kind, wires), precision in itertools.product((("GHZ", 8), ("random", 3), ("random", 6)), (1e-2, 1e-3)):
+    for (kind, wires), precision in few(itertools.product((("GHZ", 8), ("random", 3), ("random", 6)), (1e-2, 1e-3))):
         ours, within, shots, apart = zip(*parallel(partial(_distribution, kind, wires, precision), range(8)))
         report(f"{kind} on {wires} wires at +-{precision:g}: queries", mean(ours))
         report("  plain shots, if the distribution were known", mean(shots))

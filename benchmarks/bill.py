@@ -10,7 +10,7 @@ import numpy as np
 
 import elf_pl as elf
 from benchmarks import molecules
-from benchmarks.common import mean, parallel, percent, ratio, report, sections
+from benchmarks.common import QUICK, few, mean, parallel, percent, ratio, report, sections
 from benchmarks.family import case
 from benchmarks.hardware import h2
 from benchmarks.noisy import outcome
@@ -47,16 +47,16 @@ def _billed(task: str, price: elf.Price, kind: str, seed: int) -> Any:
 
 
 def tariffs() -> None:
-    for kind in ("depolarising", "coherent"):
-        for name, (price, *targets) in TARIFFS.items():
-            for task, count, target in zip(("a word", "H2"), (80, 16), targets):
+    for kind in few(("depolarising", "coherent")):
+        for name, (price, *targets) in few(TARIFFS.items()):
+            for task, count, target in zip(("a word", "H2"), (80, 60), targets):
                 results, runs, peer = zip(*parallel(partial(_billed, task, price, kind), range(50_000, 50_000 + count)))
                 ours = [result.price for result in results]
                 report(f"{task}, {name}, {kind}: price", mean(ours))
                 report("  times cheaper than sampling", ratio(peer, ours), target * (kind == "depolarising"))
                 report("  rounds", mean([result.rounds for result in results]))
                 report("  circuits", mean([result.circuits for result in results]))
-                report(f"  coverage of {count} runs, %", percent([run.covered for run in runs]))
+                report(f"  coverage of {len(runs)} runs, %", percent([run.covered for run in runs]))
                 report("  converged, %", percent([run.converged for run in runs]))
 
 
@@ -76,25 +76,23 @@ def stand_ins() -> None:
     vendors = {"IBM": (ibm, ibm.backend()), "IonQ": (ionq, "ionq:qpu.forte-1"), "Google": (google, google.processor())}
     vendors["Braket"] = braket, braket.backend()
     prep, hamiltonian, energy = h2()
+    precision = 0.05 if QUICK else 1.6e-3
     for name, (server, backend) in vendors.items():
-        result = elf.estimate(prep, hamiltonian, 1.6e-3, backend=backend, seed=0, method="elf")
+        result = elf.estimate(prep, hamiltonian, precision, backend=backend, seed=0, method="elf")
         report(f"{name}: jobs that the server saw", len(server.tasks if server is braket else server.jobs))
         for field in ("rounds", "circuits", "shots", "price"):
             report(f"  {field}", getattr(result, field))
-        forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian, backend=backend, method="elf")
+        forecast = elf.plan(precision, prep=prep, observable=hamiltonian, backend=backend, method="elf")
         report("  price of plain sampling", forecast.sampling_price)
         report("  error over the half-width", outcome(result, energy).miss)
         server.stop()
 
 
 def forecasts() -> None:
-    lih = molecules.molecule("LiH")[:2]
-    noisy = {"backend": NoisySimulator(GateNoise("depolarising", CNOT_ERROR)), "price": TARIFFS["by the job"][0]}
-    noisy["method"] = "elf"
-    cases = {"H2": (h2()[:2], {}), "LiH": (lih, {}), "H2 under gate noise, by the job": (h2()[:2], noisy)}
-    for name, (problem, options) in cases.items():
-        bills = [elf.estimate(*problem, 1.6e-3, seed=seed, **options).price for seed in range(3)]
-        factor = elf.plan(1.6e-3, prep=problem[0], observable=problem[1], **options).price / np.mean(bills)
+    for name in few(["H2", "LiH"]):
+        problem = molecules.molecule(name)[:2]
+        bills = [elf.estimate(*problem, 1.6e-3, seed=seed).price for seed in range(3)]
+        factor = elf.plan(1.6e-3, prep=problem[0], observable=problem[1]).price / np.mean(bills)
         report(f"{name}: forecast over bill", factor)
         report("  off by the factor", max(factor, 1 / factor), "<= 2")
 

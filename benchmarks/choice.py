@@ -11,7 +11,7 @@ import numpy as np
 
 import elf_pl as elf
 from benchmarks.bill import TARIFFS
-from benchmarks.common import parallel, percent, report, sections
+from benchmarks.common import few, parallel, percent, report, save, sections
 from benchmarks.deep_family import deep_case
 from benchmarks.extrapolators import Extrapolators
 from benchmarks.family import case
@@ -30,7 +30,6 @@ CELLS = {
 LOOSEST = 0.03
 RUNS_A_CELL = 16
 NOISES = (*PAULI_KINDS, "coherent")
-PICTURE = "docs/images/price-against-cone-error.png"
 PICTURED_ERRORS = (0.003, 0.008, 0.02, 0.05, 0.12, 0.3, 0.7, 1.2)
 PICTURED_PRECISIONS = (0.002, 0.02)
 PICTURED_RUNS = 7
@@ -63,8 +62,8 @@ def _over_the_better(results: dict[str, elf.Result]) -> float:
 
 def auto(first_seed: int = 60_000, count: int = RUNS_A_CELL) -> None:
     covered = []
-    for name, (price, *_) in TARIFFS.items():
-        for cell in CELLS:
+    for name, (price, *_) in few(TARIFFS.items()):
+        for cell in few(CELLS):
             runs, values = zip(*parallel(partial(by_each_method, cell, price), range(first_seed, first_seed + count)))
             ratios = np.log([_over_the_better(results) for results in runs])
             report(f"{name}, {cell[0]} {cell[1]}: price over the better method's", math.exp(ratios.mean()), "<= 1.3")
@@ -90,19 +89,20 @@ def _queries(precision: float, cone_error: float, seed: int) -> dict[str, float]
 def picture() -> None:
     figure, panels = plt.subplots(1, 2, figsize=(9, 4), sharex=True, layout="constrained")
     seeds = range(61_000, 61_000 + PICTURED_RUNS)
-    for axes, precision in zip(panels, PICTURED_PRECISIONS):
-        table = [parallel(partial(_queries, precision, error), seeds) for error in PICTURED_ERRORS]
+    errors = few(PICTURED_ERRORS)
+    for axes, precision in few(zip(panels, PICTURED_PRECISIONS)):
+        table = [parallel(partial(_queries, precision, error), seeds) for error in errors]
         for name in table[0][0]:
             medians = np.array([np.median([run[name] for run in runs]) for runs in table])
             style = (
                 {"linewidth": 2.5, "marker": "o"} if name in ("ELF", "folding") else {"linestyle": "--", "marker": "."}
             )
-            axes.loglog(PICTURED_ERRORS, np.where(np.isfinite(medians), medians, np.nan), label=name, **style)
+            axes.loglog(errors, np.where(np.isfinite(medians), medians, np.nan), label=name, **style)
             print(f"+-{precision}, {name}:", *(f"{queries:.2g}" for queries in medians), flush=True)
         axes.set(title=f"to \N{PLUS-MINUS SIGN}{precision}", xlabel="cone error", ylabel="queries")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle("A line ends where its method no longer reaches the precision", fontsize="medium")
-    figure.savefig(PICTURE, dpi=110)
+    save(figure, "price-against-cone-error.png")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Shared by the benchmarks: a synthetic device, parallel trials, and figures with their sampling error."""
 
+import io
+import itertools
 import math
 import os
 import time
-import timeit
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,10 +16,21 @@ import elf_pl as elf
 
 QUICK = bool(os.environ.get("QUICK"))  # every section runs, at sizes that say nothing, and writes no file
 QUICK_RUNS = 2
+IMAGES = Path(__file__).parents[1] / "docs/images"
+Item = TypeVar("Item")
 
 
 def runs(count: int) -> int:
     return min(count, QUICK_RUNS) if QUICK else count
+
+
+def few(cases: Iterable[Item]) -> list[Item]:
+    """Return the cases of a sweep: in a quick run, the first alone."""
+    return list(cases)[:1] if QUICK else list(cases)
+
+
+def save(figure: Any, name: str) -> None:
+    figure.savefig(io.BytesIO() if QUICK else IMAGES / name, dpi=110)
 
 
 class Trial(NamedTuple):
@@ -67,6 +80,9 @@ def trial(
 
 
 def parallel(function: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
+    """Map a function over the trials: in a quick run, over the first few, and in this process."""
+    if QUICK:
+        return list(itertools.islice(map(function, *columns), QUICK_RUNS))
     with ProcessPoolExecutor() as pool:
         return list(pool.map(function, *columns, chunksize=1))
 
@@ -110,7 +126,9 @@ def report(name: str, figure: float | tuple[float, float], target: str = "") -> 
     text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
     if error is not None:
         text += f" +- {error:,.0f}" if error >= 10 else f" +- {error:.2g}"
-    if target:
+    if QUICK:
+        target = "(a quick run)"
+    elif target:
         sign, bar = target.split()
         target += ": met" if (value >= float(bar) if sign == ">=" else value <= float(bar)) else ": MISSED"
     print(f"{name:<78}{text:<24}{target}", flush=True)
@@ -121,10 +139,6 @@ def sections(names: Sequence[str], *known: Callable[[], None]) -> None:
     by_name = {section.__name__: section for section in known}
     for name in names or by_name:
         print(f"## {name}", flush=True)
+        start = time.perf_counter()
         by_name[name]()
-
-
-def seconds(function: Callable[[], Any], repeats: int) -> float:
-    """Return the median wall time of a call, after one call to warm up."""
-    function()
-    return float(np.median(timeit.repeat(function, number=1, repeat=repeats)))
+        print(f"({time.perf_counter() - start:.0f} s)", flush=True)

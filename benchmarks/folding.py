@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 import elf_pl as elf
 from benchmarks import ibm_estimator, molecules
 from benchmarks.bill import TARIFFS
-from benchmarks.common import mean, parallel, percent, report, sections
+from benchmarks.common import few, mean, parallel, percent, report, sections
 from benchmarks.deep_family import DeepCase, deep_case
 from benchmarks.extrapolators import Extrapolators
 from benchmarks.mitigation import WEIGHTS
@@ -75,7 +75,7 @@ def _over_the_best_peer(runs: Sequence[Outcome], peers: Sequence[dict[str, float
 
 def against_extrapolation() -> None:
     ratios = []
-    for place, (cone_error, bar) in enumerate(HALF_WIDTHS.items()):
+    for place, (cone_error, bar) in enumerate(few(HALF_WIDTHS.items())):
         seeds = range(first := 10_000 + 1000 * place, first + RUNS_A_CONE_ERROR)
         cases, runs, half_widths, peers = zip(*parallel(partial(_with_peers, cone_error), seeds))
         right = [width for drawn, width in zip(cases, half_widths) if drawn.labels["start"] == "right"]
@@ -88,7 +88,8 @@ def against_extrapolation() -> None:
         report("  ours over the best", ratios[-1], "<= 1.1")
         for start in ("right", "wrong"):
             kept = [(run, peer) for drawn, run, peer in zip(cases, runs, peers) if drawn.labels["start"] == start]
-            report(f"    from a {start} start", _over_the_best_peer(*zip(*kept)))
+            if kept:
+                report(f"    from a {start} start", _over_the_best_peer(*zip(*kept)))
     report("the best over ours, geometric mean", math.exp(-np.mean(np.log(ratios)[:, 0])), ">= 1.3")
 
 
@@ -109,7 +110,7 @@ def _beside_ibm(seed: int) -> list[tuple[Outcome, int]]:
 
 
 def against_ibm() -> None:
-    table = parallel(_beside_ibm, range(20_000, 20_000 + IBM_RUNS))
+    table = parallel(_beside_ibm, few(range(20_000, 20_000 + IBM_RUNS)))
     for name, column in zip(("IBM's level 1", "IBM's level 2", "folding"), zip(*table)):
         runs, shots = zip(*column)
         report(f"{name}: coverage of {len(runs)} runs, %", percent([run.covered for run in runs]))
@@ -153,8 +154,8 @@ def molecule() -> None:
     simulator = ibm_estimator.noisy_aer(H4_ERROR, GateNoise("depolarising", 0).readout, 0)
     pub = ibm_estimator.pub_for(prep, hamiltonian, 8)
     report("CZ gates of the ansatz", pub[0].count_ops()["cz"])
-    for precision in (H4_PRECISION, 0.02):
-        results = parallel(partial(_h4_run, precision), range(30_000, 30_000 + H4_RUNS))
+    for precision in few([0.02, H4_PRECISION]):
+        results = parallel(partial(_h4_run, precision), few(range(30_000, 30_000 + H4_RUNS)))
         runs = [outcome(result, energy) for result in results]
         report(f"to {precision}, by {results[0].method}: converged, %", percent([run.converged for run in runs]))
         for field in ("floor", "half_width", "price", "shots", "rounds"):

@@ -11,7 +11,7 @@ import pennylane as qml
 from scipy.optimize import curve_fit
 
 import elf_pl as elf
-from benchmarks.common import mean, parallel, percent, report, sections
+from benchmarks.common import few, mean, parallel, percent, report, sections
 from benchmarks.family import ansatz, expectation, random_word
 from benchmarks.noisy import outcome
 from elf_pl.backends.dispatch import dispatch
@@ -23,7 +23,7 @@ from elf_pl.circuits.synthesis.reflections import phase_cnots
 from elf_pl.running.expected_noise import expected_noise
 
 DEVICES = ("ibm:fake_torino", "ibm:fake_fez", "google:willow_pink")
-WORD_RUNS, H2_RUNS = 20, 10
+WORD_RUNS, H2_RUNS = 20, 20
 REFLECTION_TARGETS = {3: 9, 4: 20, 5: 50, 6: 105, 8: 320}
 CALIBRATED = (*DEVICES, "ibm:fake_boston", "ibm:fake_sherbrooke", "ibm:fake_cairo")
 LAYER_SEEDS, DEPTHS, TWIRLS = range(200, 212), np.arange(9), 8
@@ -102,12 +102,12 @@ def _summary(name: str, rows: list[Any], targets: bool) -> None:
 
 
 def four_wires() -> None:
-    for name in DEVICES:
+    for name in few(DEVICES):
         _summary(f"a word at +-3e-3 on {name}", parallel(partial(_word, name), range(WORD_RUNS)), targets=True)
 
 
 def molecule() -> None:
-    for name in DEVICES:
+    for name in few(DEVICES):
         _summary(
             f"examples/h2 at +-1.6e-3 on {name}", parallel(partial(_h2, name), range(100, 100 + H2_RUNS)), targets=False
         )
@@ -140,7 +140,7 @@ def _layer_errors(name: str, seed: int) -> tuple[float, float, float]:
 
 def layer_errors() -> None:
     """The forecast of a layer's error, and what the whole calibration adds to the choice of qubits."""
-    for name in CALIBRATED:
+    for name in few(CALIBRATED):
         forecast, measured, by_gates = np.transpose(parallel(partial(_layer_errors, name), LAYER_SEEDS))
         report(f"{name}: layer error on 4 wires", mean(measured))
         report("  forecast", mean(forecast))
@@ -150,7 +150,7 @@ def layer_errors() -> None:
 
 def reflections() -> None:
     chip = Chip(backend_named(DEVICES[0]).coupling)
-    for wires, target in REFLECTION_TARGETS.items():
+    for wires, target in few(REFLECTION_TARGETS.items()):
         blueprint = Problem(ansatz(wires, 2, math.pi, np.random.default_rng(0)), qml.Z(wires - 1)).unit([0])
         placed, free = (
             sum(len(g.wires) == 2 for g in p.about_zero) for p in (chip.placed(blueprint), blueprint.program)

@@ -2,16 +2,12 @@
 
 import itertools
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from scipy.sparse.linalg import eigsh
 
-import elf_pl as elf
-
-TANGELO = Path(__file__).parents[2] / "shared/data/tangelo"  # from sandbox-quantum/Tangelo; not in this repository
 SPLITTING_STEPS, RIDGE = 40, 1e-7
 GEOMETRIES = {  # along one axis, in Bohr; STO-3G, Jordan-Wigner
     "H2": (["H", "H"], [0, 1.4]),
@@ -23,9 +19,6 @@ GEOMETRIES = {  # along one axis, in Bohr; STO-3G, Jordan-Wigner
 @cache
 def molecule(name: str) -> tuple[Any, Any, Any]:
     """Return a prep of the ground state, the Hamiltonian, and that state."""
-    if name == "Tangelo H2":
-        prep = elf.load_circuit(TANGELO / "H2_UCCSD.qasm")
-        return prep, elf.load_observable(TANGELO / "mol_H2_qubitham.data"), state_of(prep, 4)
     symbols, places = GEOMETRIES[name]
     coordinates = np.array([[0.0, 0.0, place] for place in places])
     hamiltonian, wires = qml.qchem.molecular_hamiltonian(qml.qchem.Molecule(symbols, coordinates))
@@ -89,15 +82,10 @@ def split_variance(observable: Any, state: Any) -> float:
     return float(stds.sum() ** 2)
 
 
-def grouped_sampling(observable: Any, state: Any, precision: float, spam: float = 1.0) -> float:
-    """Return the queries of commuting groups (sorted insertion) with exact variances and optimal shots, at 95%.
-
-    A SPAM fidelity below 1 mixes in uniform outcomes, and is taken as known and divided out.
-    """
+def grouped_sampling(observable: Any, state: Any, precision: float) -> float:
+    """Return the queries of commuting groups (sorted insertion) with exact variances and optimal shots, at 95%."""
     spread = 0.0
     for group in _commuting_groups(_largest_first(observable)):
         moved = qml.pauli.PauliSentence(group).to_mat(range(len(state).bit_length() - 1), format="csr") @ state
-        mixed = sum(abs(weight) ** 2 for weight in group.values())
-        square = spam * np.vdot(moved, moved).real + (1 - spam) * mixed
-        spread += np.sqrt(max(square - (spam * np.vdot(state, moved).real) ** 2, 0)) / spam
+        spread += np.sqrt(max(np.vdot(moved, moved).real - np.vdot(state, moved).real ** 2, 0))
     return float((1.96 * spread / precision) ** 2)

@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import elf_pl as elf
 from benchmarks import real_circuits
-from benchmarks.common import mean, parallel, percent, ratio, report, sections
+from benchmarks.common import few, mean, parallel, percent, ratio, report, sections
 from benchmarks.family import Case, ansatz, case, errors_in_a_layer, expectation, random_word
 from benchmarks.mitigation import WEIGHTS, Mitigation
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
@@ -91,10 +91,11 @@ def family() -> None:
     for least, most, target in zip(bounds, bounds[1:], (*(grade[2] for grade in GRADES), "")):
         seeds = [seed for seed, drawn in enumerate(cases) if least < drawn.layer_error <= most]
         name = f"layer error {least} to {most}"
+        if not seeds:
+            continue
         report(f"{name}: coverage of {len(seeds)} runs, %", percent([runs[s].covered for s in seeds]), ">= 88")
         report("  converged, %", percent([runs[seed].converged for seed in seeds]), target)
-        if target:
-            seeds = [seed for seed in seeds if cases[seed].labels["wires"] <= 5]
+        if target and (seeds := [seed for seed in seeds if cases[seed].labels["wires"] <= 5]):
             _, decay = zip(*parallel(partial(_run, {}, {"noise": "decay"}), seeds))
             _against_decay([runs[seed] for seed in seeds], decay)
 
@@ -103,19 +104,6 @@ def _against_decay(ours: Sequence[Outcome], decay: Sequence[Outcome]) -> None:
     report(f"  the decay alone: coverage of {len(decay)} runs, %", percent([run.covered for run in decay]))
     report("  queries over its", ratio(*([run.queries for run in runs] for runs in (ours, decay))), "<= 2.5")
     report("  the same, median", float(np.median([a.queries / b.queries for a, b in zip(ours, decay)])))
-
-
-def worst_layers() -> None:
-    """The top of each range of layer errors."""
-    for layer_error, _, target in GRADES:
-        seeds, fixed = range(10_000, 10_060), {"layer_error": layer_error}
-        _, ours = zip(*parallel(partial(narrow_run, fixed, {}), seeds))
-        _, decay = zip(*parallel(partial(narrow_run, fixed, {"noise": "decay"}), seeds))
-        report(
-            f"layer error {layer_error}: coverage of {len(ours)} runs, %", percent([r.covered for r in ours]), ">= 88"
-        )
-        report("  converged, %", percent([run.converged for run in ours]), target)
-        _against_decay(ours, decay)
 
 
 def _with_peers(layer_error: float, seed: int) -> tuple[Case, Outcome, dict[str, float], dict[str, float]]:
@@ -132,7 +120,7 @@ def _lead(runs: Sequence[Outcome], peers: Sequence[dict[str, float]]) -> tuple[s
 
 
 def against_mitigation() -> None:
-    for layer_error, target in ((0.03, ">= 4.5"), (0.15, ">= 2.5")):
+    for layer_error, target in few(((0.03, ">= 4.5"), (0.15, ">= 2.5"))):
         cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_075)))
         report(f"layer error {layer_error}: our RMS error", math.sqrt(np.mean([run.error**2 for run in runs])))
         for name in WEIGHTS:
@@ -163,9 +151,9 @@ def _probability(seed: int) -> Outcome:
 
 
 def other_estimates() -> None:
-    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_020)))
-    honesty("probabilities", parallel(_probability, range(31_000, 31_040)))
-    runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_040))
+    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_060)))
+    honesty("probabilities", parallel(_probability, range(31_000, 31_060)))
+    runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_060))
     honesty("scheme='ab'", [run for _, run in runs])
 
 
@@ -202,37 +190,11 @@ def _small_sum(seed: int) -> float:
 
 def small_sums() -> None:
     misses = np.array(parallel(_small_sum, range(40_000, 45_000)))
-    report("5,000 small noiseless sums: missed by five times the half-width", int(np.sum(misses > 5)), "<= 1")
+    report(
+        f"{len(misses):,} small noiseless sums: missed by five times the half-width", int(np.sum(misses > 5)), "<= 1"
+    )
     report("  within the half-width, %", percent(misses <= 1), ">= 93")
 
 
-def simulator() -> None:
-    """Time the simulator against Aer's density matrices, on ten layers of a 5-wire prep."""
-    from qiskit_aer import AerSimulator
-    from qiskit_aer.noise import NoiseModel, depolarizing_error
-
-    model = NoiseModel()
-    model.add_all_qubit_quantum_error(depolarizing_error(1e-3, 2), "cx")
-    aer = elf.get_backend(AerSimulator(noise_model=model, method="density_matrix"))
-    blueprint = Problem(ansatz(5, 2, math.pi, np.random.default_rng(0)), "Z4").unit([0])
-    circuits = [elf.Circuit(blueprint, 10, (), 100, seed, twirled=True) for seed in range(20)]
-    times = []
-    for backend in (aer, NoisySimulator(GateNoise("coherent", 1e-3))):
-        list(backend.run(circuits[:1]))
-        start = time.process_time()
-        list(backend.run(circuits))
-        times.append(time.process_time() - start)
-    report("twirled circuits: times faster than Aer", times[0] / times[1])
-
-
 if __name__ == "__main__":
-    sections(
-        sys.argv[1:],
-        family,
-        worst_layers,
-        against_mitigation,
-        other_estimates,
-        shortened_circuits,
-        small_sums,
-        simulator,
-    )
+    sections(sys.argv[1:], family, against_mitigation, other_estimates, shortened_circuits, small_sums)

@@ -14,8 +14,8 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import LightCone
 
 import elf_pl as elf
-from benchmarks.common import parallel, report, sections
-from benchmarks.real_circuits import SDKS, Sample, family, heisenberg, in_qiskit, ising, qaoa
+from benchmarks.common import few, parallel, report, sections
+from benchmarks.real_circuits import SDKS, Sample, family, in_qiskit, ising
 from elf_pl.circuits.gates import pair_count, wires_of
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
@@ -79,22 +79,9 @@ def against_qiskit() -> None:
         for sample, (theirs, ours) in zip(samples, parallel(_compared, samples))
         for sdk, counts in zip(SDKS, ours)
     ]
-    for kind in dict.fromkeys(sample.kind for sample in samples):
+    for kind in dict.fromkeys(row[0].kind for row in rows):
         _summary(kind, [row for row in rows if row[0].kind == kind])
     _summary("all", rows)
-
-
-def examples() -> None:
-    chain, short_chain = (list(nx.path_graph(wires).edges) for wires in (30, 12))
-    graph = list(nx.random_regular_graph(3, 20, 0).edges)
-    even_first = sorted(short_chain, key=lambda edge: edge[0] % 2)
-    for sample in (
-        Sample("", "three Ising steps on a chain of 30", 30, ising(30, chain, 3), {15: "Z"}),
-        Sample("", "two steps with RZZ(pi/2)", 30, ising(30, chain, 2, math.pi / 2), {15: "Z"}),
-        Sample("", "two Heisenberg steps on a chain of 12", 12, heisenberg(12, even_first, 2), {6: "Z"}),
-        Sample("", "QAOA on 20 wires", 20, qaoa(20, graph, 2, np.random.default_rng(0)), dict.fromkeys(graph[0], "Z")),
-    ):
-        print(f"{sample.name}: ours {by_us(in_qiskit(sample), sample.observable)}, Qiskit's {by_qiskit(sample)}")
 
 
 def _seconds_to_prepare(prep: QuantumCircuit, observable: str, backend: elf.Backend | None) -> float:
@@ -111,7 +98,7 @@ def preparing() -> None:
     """Ising steps on a chain, and a word whose light cone is the whole of it."""
     for name in (None, "ibm:fake_torino", "ibm:fake_boston"):
         backend = name and elf.get_backend(name)
-        for wires, steps in ((5, 2), (25, 20), (50, 20), (100, 10), (100, 20), (100, 40)):  # the first warms up
+        for wires, steps in few([(5, 2), (25, 20), (50, 20), (100, 20), (100, 40)]):  # the first warms up
             prep = in_qiskit(Sample("", "", wires, ising(wires, list(nx.path_graph(wires).edges), steps), {}))
             seconds = _seconds_to_prepare(prep, " ".join(f"Z{wire}" for wire in range(0, wires, 4)), backend)
             row = f"{name or 'all to all'}: seconds for {wires} wires and {steps * (wires - 1):,} RZZ"
@@ -120,11 +107,12 @@ def preparing() -> None:
 
 def planning() -> None:
     prep = in_qiskit(Sample("", "", 100, ising(100, list(nx.path_graph(100).edges), 20), {}))
-    for name, observable in (("Z50", "Z50"), ("the mean Z", " + ".join(f"0.01 Z{wire}" for wire in range(100)))):
+    mean_z = " + ".join(f"0.01 Z{wire}" for wire in range(100))
+    for name, observable in few([("Z50", "Z50"), ("the mean Z", mean_z)]):
         start = time.process_time()
         elf.plan(0.02, prep=prep, observable=observable, backend="ibm:fake_torino")
         report(f"seconds to plan {name} after 20 Ising steps on 100 wires", time.process_time() - start)
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], examples, against_qiskit, preparing, planning)
+    sections(sys.argv[1:], against_qiskit, preparing, planning)

@@ -1,7 +1,7 @@
 """An exact gate-level noisy simulator, fast enough for thousands of runs. It knows nothing of elf-pl's noise model.
 
 The density matrix is kept as its 4^n real Pauli coefficients. Each CNOT, with the one-qubit gates before it and all
-their noise, is one 16 x 16 transfer matrix. ``python -m benchmarks.noisy simulator`` times it against Aer.
+their noise, is one 16 x 16 transfer matrix.
 """
 
 import itertools

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator, noise
 
 import elf_pl as elf
-from benchmarks.common import report, sections
+from benchmarks.common import parallel, report, sections
 
 TABLES, FIRST_SEED = 150, 20_000
 SCHEDULES = (0, 1, 2, 3, 4, 5), (0, 1, 2, 4, 8), (0, 1, 2, 4, 8, 16)
@@ -64,18 +65,24 @@ def analyzed(rows: list[tuple[int, int, int]], share: float | None) -> elf.Resul
         return elf.analyze(path, good_share=share)
 
 
+READINGS = {
+    "the share stated": lambda e: analyzed(e.rows, e.share),
+    "the share unknown": lambda e: analyzed(e.rows, None),
+    "the share taken as 1/2": lambda e: analyzed(e.rows, 0.5),
+    "depths that count from 1": lambda e: analyzed([(k + 1, n, good) for k, n, good in e.rows], e.share),
+    "depths given as 2k + 1": lambda e: analyzed([(2 * k + 1, n, good) for k, n, good in e.rows], e.share),
+    "depth 0 left out": lambda e: analyzed(e.rows[1:], e.share),
+}
+
+
+def _read(reading: str, drawn: Experiment) -> elf.Result:
+    return READINGS[reading](drawn)
+
+
 def tables() -> None:
-    experiments = [experiment(FIRST_SEED + index) for index in range(TABLES)]
-    readings = {
-        "the share stated": lambda e: analyzed(e.rows, e.share),
-        "the share unknown": lambda e: analyzed(e.rows, None),
-        "the share taken as 1/2": lambda e: analyzed(e.rows, 0.5),
-        "depths that count from 1": lambda e: analyzed([(k + 1, n, good) for k, n, good in e.rows], e.share),
-        "depths given as 2k + 1": lambda e: analyzed([(2 * k + 1, n, good) for k, n, good in e.rows], e.share),
-        "depth 0 left out": lambda e: analyzed(e.rows[1:], e.share),
-    }
-    for name, read in readings.items():
-        results = list(map(read, experiments))
+    experiments = parallel(experiment, range(FIRST_SEED, FIRST_SEED + TABLES))
+    for name in READINGS:
+        results = parallel(partial(_read, name), experiments)
         covered = np.array([r.interval[0] <= e.truth <= r.interval[1] for r, e in zip(results, experiments)])
         converged = np.array([result.converged for result in results])
         report(f"{name}: covered", covered.mean())

@@ -61,4 +61,4 @@ def main(cases: str, count: str, *sweeps: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*sys.argv[1:] or ("default", "200"))

@@ -10,7 +10,7 @@ import numpy as np
 import elf_pl as elf
 from benchmarks.bill import TARIFFS
 from benchmarks.choice import auto
-from benchmarks.common import parallel, report, sections
+from benchmarks.common import few, parallel, report, sections
 from benchmarks.deep_family import deep_case
 from benchmarks.extrapolators import Twirled
 from benchmarks.family import TUNING_SEEDS
@@ -49,7 +49,7 @@ def _elf_run(index: int) -> tuple[float, float, float, float]:
 
 def elf_under_noise() -> None:
     table = np.array(parallel(_elf_run, range(ELF_RUNS)))
-    for place, cone_error in enumerate(ELF_CASES):
+    for place, cone_error in enumerate(few(ELF_CASES)):
         error, price, floor, circuits = np.median(table[place :: len(ELF_CASES)], axis=0)
         report(f"cone error {cone_error}: layer error", error)
         report("  ELF_PRICE", price)
@@ -68,7 +68,7 @@ def _folded_run(index: int) -> float:
 def model_error() -> None:
     """``UNSCALED`` and its like are set so that the last two figures stay below 1 and 2."""
     misses = np.array(parallel(_folded_run, range(FOLDED_RUNS)))
-    for place, cone_error in enumerate(FOLDED_ERRORS):
+    for place, cone_error in enumerate(few(FOLDED_ERRORS)):
         report(f"cone error {cone_error}: median error over half-width", np.median(misses[place :: len(FOLDED_ERRORS)]))
     for share in (0.95, 0.99):
         report(f"all: error over half-width, quantile {share}", float(np.quantile(misses, share)))

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import special
 
 import elf_pl as elf
-from benchmarks.common import QUICK, parallel, percent, report, runs, sections
+from benchmarks.common import QUICK, parallel, percent, report, sections
 from benchmarks.family import TUNING_SEEDS, case
 from benchmarks.noisy import honesty, narrow_run
 from benchmarks.simulator import Block, NoisySimulator
@@ -96,7 +96,7 @@ def _step(device: Device, sizes: Any, move_decay: bool) -> Any:
 
 def fitted(scheme: str) -> dict[str, float]:
     """Return each term's size. Columns of the same name share one."""
-    devices = parallel(partial(measure, scheme), range(TUNING_SEEDS, TUNING_SEEDS + runs(DEVICES)))
+    devices = parallel(partial(measure, scheme), range(TUNING_SEEDS, TUNING_SEEDS + DEVICES))
     names = np.array(sensitivities.AF_TERMS if scheme == "af" else sensitivities.AB_TERMS)
     same_name, sizes = names[:, None] == names, np.full(len(names), FIRST_SIZE)
     for iteration in range(ITERATIONS):
@@ -120,13 +120,13 @@ def write() -> None:
 def check() -> None:
     """Run it in a process of its own: the table is read on import."""
     first = TUNING_SEEDS + DEVICES
-    cases, outcomes = zip(*parallel(partial(narrow_run, {}, {}), range(first, first + runs(CHECKS))))
+    cases, outcomes = zip(*parallel(partial(narrow_run, {}, {}), range(first, first + CHECKS)))
     honesty("the family on 3 to 5 wires", outcomes)
     report("  geometric mean of the queries", np.exp(np.mean(np.log([own.queries for own in outcomes]))))
     for value in sorted({drawn.labels["value"] for drawn in cases}):
         covered = [own.covered for drawn, own in zip(cases, outcomes) if drawn.labels["value"] == value]
         report(f"  value {value}: coverage of {len(covered)} runs, %", percent(covered))
-    seeds = range(first, first + runs(CHECKS // 5))
+    seeds = range(first, first + CHECKS // 5)
     honesty("scheme='ab'", [own for _, own in parallel(partial(narrow_run, {"wires": 3}, {"scheme": "ab"}), seeds)])
 
 

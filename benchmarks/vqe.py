@@ -18,7 +18,7 @@ from qiskit_ibm_runtime import Estimator
 from qiskit_ibm_runtime.executor_estimator.prepare import prepare
 
 import elf_pl as elf
-from benchmarks.common import mean, parallel, percent, report, sections
+from benchmarks.common import few, mean, parallel, percent, report, runs, sections
 
 DEVICE, QUBITS = "ibm:fake_manila", [0, 1]
 H2 = SparsePauliOp(["II", "IZ", "ZI", "ZZ", "XX"], [-1.0524, 0.3979, -0.3979, -0.0113, 0.1809])  # on two qubits
@@ -26,6 +26,7 @@ GROUND = np.linalg.eigvalsh(H2.to_matrix())[0]
 ANSATZ, UPDATES = real_amplitudes(2, reps=1), 8  # NFT sets each of the four angles twice
 START = [0, 0, math.pi, 0]  # the Hartree-Fock state
 SCATTER, RUNS = 0.3, 10  # of the starting angles, in radians
+OURS, IBMS = [(None, 1e-2), (None, 5e-3)], [(1, 1e-2), (2, 2e-2), (2, 1e-2), (2, 5e-3)]  # (level, precision)
 
 
 class Run(NamedTuple):
@@ -77,7 +78,7 @@ def _vqe(level: int | None, std: float, seed: int) -> Run:
     estimator = Metered(level, std, seed)
     laid_out = transpile(ANSATZ, estimator.backend.backend, initial_layout=QUBITS, seed_transpiler=0)
     start = np.random.default_rng([seed, 1]).normal(START, SCATTER)
-    result = VQE(estimator, laid_out, NFT(maxiter=UPDATES), initial_point=start).compute_minimum_eigenvalue(H2)
+    result = VQE(estimator, laid_out, NFT(maxiter=runs(UPDATES)), initial_point=start).compute_minimum_eigenvalue(H2)
     excess = _true_energy(result.optimal_point) - GROUND
     return Run(
         float(result.eigenvalue.real) - GROUND, excess, estimator.evaluations, estimator.rounds, estimator.seconds
@@ -85,18 +86,18 @@ def _vqe(level: int | None, std: float, seed: int) -> Run:
 
 
 def hydrogen() -> None:
-    for level, std in [(None, 1e-2), (None, 5e-3), (1, 1e-2), (2, 2e-2), (2, 1e-2), (2, 5e-3)]:
-        runs = parallel(partial(_vqe, level, std), range(70_000, 70_000 + RUNS))
+    for level, std in (*few(OURS), *few(IBMS)):
+        done = parallel(partial(_vqe, level, std), few(range(70_000, 70_000 + RUNS)))
         name = "ours" if level is None else f"IBM's at level {level}"
         report(
-            f"{name}, precision {std:g}: RMS error of the final energy", math.sqrt(np.mean([r.error**2 for r in runs]))
+            f"{name}, precision {std:g}: RMS error of the final energy", math.sqrt(np.mean([r.error**2 for r in done]))
         )
-        report("  true energy at the final angles, above the ground state's", mean([run.excess for run in runs]))
-        errors, stds = np.transpose([own for run in runs for own in run.evaluations])
+        report("  true energy at the final angles, above the ground state's", mean([run.excess for run in done]))
+        errors, stds = np.transpose([own for run in done for own in run.evaluations])
         report("  RMS error of all evaluations", math.sqrt(np.mean(errors**2)))
         report("  evaluations within 1.96 stds, %", percent(np.abs(errors) <= 1.96 * stds))
-        report("  rounds", mean([run.rounds for run in runs]))
-        report("  seconds by the tariff", mean([run.seconds for run in runs]))
+        report("  rounds", mean([run.rounds for run in done]))
+        report("  seconds by the tariff", mean([run.seconds for run in done]))
 
 
 if __name__ == "__main__":

@@ -11,14 +11,14 @@ import numpy as np
 import pennylane as qml
 
 import elf_pl as elf
-from benchmarks.common import mean, parallel, percent, report, sections
+from benchmarks.common import few, mean, parallel, percent, report, sections
 from benchmarks.deep_family import CONE_ERRORS, INITIAL_ERROR, NEIGHBOUR_SHARE
 from benchmarks.noisy import Outcome, honesty, outcome
 from benchmarks.simulator import PAULI_KINDS, GateNoise
 from benchmarks.wide_simulators import IsingDevice, IsingRing, StimDevice, magnetisations
 
 RING = IsingRing(wires=100, steps=10, coupling=0.4, field=0.6)
-RING_RUNS, CLIFFORD_RUNS = 20, 60
+RING_RUNS, CLIFFORD_RUNS = 60, 60
 QUERIES = 10**7
 
 
@@ -33,7 +33,7 @@ def _ring(seed: int) -> tuple[elf.Result, Outcome, float]:
 
 
 def ising_ring() -> None:
-    results, runs, memory = zip(*parallel(_ring, range(70_000, 70_000 + RING_RUNS)))
+    results, runs, memory = zip(*parallel(_ring, few(range(70_000, 70_000 + RING_RUNS))))
     exact, noisy = (magnetisations(RING, 1, error, np.ones(RING.wires)).mean() for error in (0.0, 1e-3))
     report("the magnetisation", exact)
     report("  with its readout corrected, and no more", noisy)
