@@ -11,15 +11,16 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
 import elf_pl as elf
 from elf_pl.backends import registry
 from elf_pl.cli import cli, main
-from tests.helpers import H2_ENERGY, ROOT
+from tests.helpers import H2_ENERGY, ROOT, covers
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,9 +40,20 @@ def test_page(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
+def test_the_readmes_example_covers_its_exact_value():
+    (code,) = re.findall(r"^```python\n(.*?)^```", (ROOT / "README.md").read_text(), re.S | re.M)
+    exact, covered = 0.5 * np.cos(0.9) + np.sin(0.9), 0
+    for seed in range(200):
+        exec(code.replace('backend="cirq"', f"seed={seed}"), names := {})
+        covered += covers(names["result"], exact)
+    assert f"{exact:.6f}" in code and covered >= 178  # 95%, less four standard errors
+
+
 def test_the_manual_names_every_export_and_option():
     api, command = ((ROOT / f"docs/{name}.md").read_text() for name in ("api", "command"))
     assert [name for name in elf.__all__ if not re.search(rf"`{name}\b", api)] == []
+    reference = (ROOT / "docs/reference.md").read_text()
+    assert [name for name in elf.__all__ if not re.search(rf"[ .]{name}$", reference, re.M)] == []
     theory = (ROOT / "docs/theory.md").read_text()
     assert [name for name in (*elf.theory.__all__, *elf.appendix.__all__) if f"{name}`" not in theory] == []
     options = {param.opts[0] for each in cli.commands.values() for param in each.params if param.opts[0][0] == "-"}
