@@ -1,5 +1,6 @@
 """Keeping rounds within the limits, by the tariff and by what the service reports."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -44,15 +45,17 @@ def overrun_warning(rounds: Sequence[Round], options: Options) -> str | None:
     return f"the service has billed {billed}, which is past max_price={limit:g}. Check the tariff"
 
 
-def fit(book: RoundBook, budget: Budget) -> None:
-    """Cut a new round down to the budget, and share its circuits among jobs."""
-    round_ = book.round
-    kept = within_budget(round_, range(len(round_.circuits)), budget, book.price_to_send)
-    round_.circuits = [round_.circuits[index] for index in kept]
-    if round_.job_price:
-        for job, indices in enumerate(job_groups(book.options.backend, [book.circuits[index] for index in kept])):
+def fitted(book: RoundBook, budget: Budget) -> RoundBook:
+    """Return the book of a new round that is cut down to the budget, with its circuits shared among jobs."""
+    kept = within_budget(book.round, range(len(book.circuits)), budget, book.price_to_send)
+    planned = [book.round.circuits[index] for index in kept]
+    circuits = [book.circuits[index] for index in kept]
+    if book.round.job_price:
+        for job, indices in enumerate(job_groups(book.options.backend, circuits)):
             for index in indices:
-                round_.circuits[index] = round_.circuits[index]._replace(job=job)
+                planned[index] = planned[index]._replace(job=job)
+    round_ = dataclasses.replace(book.round, circuits=planned)
+    return RoundBook(book.number, round_, circuits, book.options, book.journal, book.most_price)
 
 
 def _is_shallow_enough(circuit: PlannedCircuit, most_layers: int | None) -> bool:

@@ -77,13 +77,16 @@ class Loop:
     def run(self, watcher: Watcher | None = None) -> None:
         watcher = watcher or Watcher()
         watcher.follow(self)
-        for number in range(len(self.rounds)):
-            self._finish(number, resumed=True)
+        for number, round_ in enumerate(self.rounds):
+            if round_.waiting:
+                self._resume(self._book(number, round_))
+            self._tell(round_)
             watcher.round_ended(replayed=True)
-        while self.journal.answers is None and (round_ := self._plan()).circuits:
-            self._check_ceiling(round_)
-            self.journal.write_round(round_)
-            self._finish(len(self.rounds) - 1)
+        while self.journal.answers is None and (book := self._plan()).circuits:
+            self._check_ceiling(book)
+            self.journal.write_round(book.round)
+            self._finish(book)
+            self._tell(book.round)
             watcher.round_ended(replayed=False)
 
     def recount(self) -> None:
@@ -105,10 +108,10 @@ class Loop:
         budget = self.budget_left()
         return Budget(budget.queries, min(budget.price, self._left_of(self.ceiling)))
 
-    def _check_ceiling(self, round_: Round) -> None:
+    def _check_ceiling(self, book: RoundBook) -> None:
         if self.ceiling < math.inf:
             allowed = limits.plannable(Budget(price=self._left_of(self.ceiling)), self.rounds, self.options)
-            if self._book(len(self.rounds), round_).price_to_send(range(len(round_.circuits))) > allowed.price:
+            if book.price_to_send(range(len(book.circuits))) > allowed.price:
                 raise OverLimit
 
     def _ask(self, budget: Budget) -> list[list[Request]]:
@@ -138,18 +141,20 @@ class Loop:
                 orders.append(Order(payer[0], own[payer], tuple(asker for asker in askers if asker != payer)))
         return orders
 
-    def _plan(self) -> Round:
+    def _plan(self) -> RoundBook:
+        """Return the book of the next round. It has no circuits if the run is over."""
         budget = limits.plannable(self.budget_left(), self.rounds, self.options)
         asked = self._ask(budget)
         price = self.options.price
         round_ = Round(self._circuits_for(self._orders(asked)), price.round, price.circuit, price.job, price.unit)
+        book = self._book(len(self.rounds), round_)
         if budget.limited or price.job:
-            limits.fit(self._book(len(self.rounds), round_), budget)
-        if not round_.circuits:
+            book = limits.fitted(book, budget)
+        if not book.circuits:
             for task, wanted in zip(self.tasks, asked):
                 if wanted:
                     task.account.run.end(Limit.BUDGET)
-        return round_
+        return book
 
     def _circuits_for(self, orders: Sequence[Order]) -> list[PlannedCircuit]:
         backend, settings = self.options.backend, self.options.settings
@@ -179,20 +184,19 @@ class Loop:
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
 
-    def _finish(self, number: int, resumed: bool = False) -> None:
-        """Run the circuits of a round that have not come back yet, and tell all."""
-        round_ = self.rounds[number]
-        if round_.waiting:
-            book = self._book(number, round_)
-            if resumed:
-                recover(self.options.backend, book)
+    def _resume(self, book: RoundBook) -> None:
+        """Finish a round that an earlier call began. Its jobs may have ended since, and the limits may be lower."""
+        recover(self.options.backend, book)
+        limits.withdraw(book, self._hard_budget(), self.rounds)
+        self._finish(book)
+
+    def _finish(self, book: RoundBook) -> None:
+        """Run the circuits of a round that have not come back yet."""
+        while book.round.waiting:
+            try:
+                self._run(book)
+            except OverLimit:
                 limits.withdraw(book, self._hard_budget(), self.rounds)
-            while round_.waiting:
-                try:
-                    self._run(book)
-                except OverLimit:
-                    limits.withdraw(book, self._hard_budget(), self.rounds)
-        self._tell(round_)
 
     def _run(self, book: RoundBook) -> None:
         round_, waiting = book.round, book.round.waiting

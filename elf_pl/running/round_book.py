@@ -55,7 +55,10 @@ class RoundBook(JobBook):
         return shots + jobs * round_.job_price + (round_.round_price if indices and not round_.price() else 0)
 
     def allowance(self, circuits: Sequence[Circuit]) -> float:
-        """Each job that has not ended gets the same share over its price, so that together they keep to the limit."""
+        """Each job that has not ended gets the same share over its price, so that together they keep to the limit.
+
+        The round is priced anew for each job, since the bill of an earlier one may have come in.
+        """
         if self.most_price == math.inf:
             return math.inf
         round_, indices = self.round, self._indices(circuits)
