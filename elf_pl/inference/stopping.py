@@ -17,7 +17,7 @@ STALL_ROUNDS = 100  # rounds that count as the same, when max_rounds sets no end
 LOST_ROUNDS, LOST_BATCHES = 12, 4  # and when the counts contradict the model as well; under gate noise, the second
 FIT_CHECK_EVERY = 4  # rounds, while a run is stalled
 EMPTY_ROUNDS = 3  # in a row, after which no more shots are expected
-LEVEL_ROUNDS, LEVEL = 3, 0.95  # folding is at its floor if so many rounds leave this share of the half-width
+LEVEL_ROUNDS, LEVEL = 3, 0.95  # a run is at its floor if so many rounds leave this share of the half-width
 RECHECKS = 3  # extra rounds that a suspect fit may take
 
 
@@ -61,9 +61,22 @@ class Course:
         return len(widths) > LEVEL_ROUNDS + 1 and widths[-1] > LEVEL * widths[-LEVEL_ROUNDS - 1] > 0
 
 
+def _may_level_off(subject: Subject) -> bool:
+    """Tell whether an interval that hardly narrows ends the run.
+
+    A round has only so many twirls, so the last of the way to a low floor could take hundreds of rounds.
+    """
+    if subject.changing or subject.narrow_enough():
+        return False
+    if subject.folded_error() is not None and not subject.states:
+        return True
+    precision = subject.settings.precision
+    out_of_reach = precision is not None and precision < subject.floor()
+    return out_of_reach and subject.evidence.has_signal() and not subject.has_rival_peak()
+
+
 def limit_reached(subject: Subject, course: Course, rounds_left: int | None) -> Limit | None:
-    folding = subject.folded_error() is not None and not subject.states and not subject.changing
-    if folding and course.has_levelled_off() and not subject.narrow_enough():
+    if course.has_levelled_off() and _may_level_off(subject):
         return Limit.FLOOR
     if subject.at_floor() and not subject.has_rival_peak():
         return Limit.FLOOR

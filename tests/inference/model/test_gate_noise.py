@@ -93,6 +93,15 @@ def test_a_run_stops_at_the_floor_and_says_what_would_lower_it():
     assert quieter.converged and 0 < quieter.floor < result.floor / 20
 
 
+@pytest.mark.slow
+def test_a_run_that_crawls_toward_a_low_floor_ends():
+    """Each round has only so many twirls. So the interval narrows ever more slowly, far above the floor."""
+    backend = NoisySimulator(GateNoise("coherent", 1e-2))
+    result = elf.estimate(pair(), "Z1", 1e-7, backend=backend, seed=0, method="elf")
+    assert result.rounds < 40 and "floor" in result.warnings[-1] and result.floor == pytest.approx(result.half_width)
+    assert abs(result.value - expectation(pair(), qml.Z(1))) < 2 * result.half_width
+
+
 @pytest.mark.parametrize(
     ("observable", "scheme"),
     [(qml.Z(1) + 0.5 * qml.X(2), "af"), (qml.Projector([1, 0], [1, 2]), "af"), (qml.Z(1), "ab")],
