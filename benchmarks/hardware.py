@@ -3,6 +3,7 @@
 import math
 import sys
 import warnings
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -89,8 +90,7 @@ def _h2(name: str, seed: int) -> Any:
 
 def _summary(name: str, rows: list[Any], targets: bool) -> None:
     results, runs, peers = zip(*rows)
-    report(f"{name}: coverage of {len(runs)} runs, %", percent([run.covered for run in runs]), ">= 88" * targets)
-    report("  converged, %", percent([run.converged for run in runs]))
+    report(f"{name}: of {len(runs)} runs, converged, %", percent([run.converged for run in runs]))
     report("  widest half-width", max(result.half_width for result in results))
     report("  median floor", float(np.median([result.floor for result in results])))
     report("  median layer error", float(np.median([-math.log(result.noise.layer_fidelity) for result in results])))
@@ -101,16 +101,21 @@ def _summary(name: str, rows: list[Any], targets: bool) -> None:
     report("  RMS error of readout-corrected sampling", math.sqrt(np.mean(np.square(peers))))
 
 
-def four_wires() -> None:
+def _on_each_device(task: str, run: Callable[[str, int], Any], seeds: range, targets: bool) -> None:
+    covered = []
     for name in few(DEVICES):
-        _summary(f"a word at +-3e-3 on {name}", parallel(partial(_word, name), range(WORD_RUNS)), targets=True)
+        rows = parallel(partial(run, name), seeds)
+        _summary(f"{task} on {name}", rows, targets)
+        covered += [own.covered for _, own, _ in rows]
+    report(f"coverage of all {len(covered)} runs, %", percent(covered), ">= 88")
+
+
+def four_wires() -> None:
+    _on_each_device("a word at +-3e-3", _word, range(WORD_RUNS), targets=True)
 
 
 def molecule() -> None:
-    for name in few(DEVICES):
-        _summary(
-            f"examples/h2 at +-1.6e-3 on {name}", parallel(partial(_h2, name), range(100, 100 + H2_RUNS)), targets=False
-        )
+    _on_each_device("examples/h2 at +-1.6e-3", _h2, range(100, 100 + H2_RUNS), targets=False)
 
 
 def measured_layer_error(backend: elf.Backend, blueprint: Blueprint, program: Program, value: float) -> float:
