@@ -10,13 +10,16 @@ QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.
 	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/running/test_many.py \
 	tests/backends/test_executors.py tests/frontends/test_qiskit_estimator.py::test_pubs_are_as_in_qiskit
 
-.PHONY: demo test test-lowest lint docs benchmarks tutorials lock
+.PHONY: demo test test-slow test-lowest lint docs benchmarks tutorials lock
 
 demo: .venv/.installed
 	@$(BIN)/python examples/demo.py
 
 test: .venv/.developing
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m "not slow"
+
+test-slow: .venv/.developing
+	$(BIN)/pytest -q -n auto -m slow
 
 test-lowest: $(LOWEST)/.installed
 	NUMBA_CACHE_DIR=$(LOWEST)/numba $(LOWEST)/bin/pytest -q -n auto $(QUICK_TESTS)

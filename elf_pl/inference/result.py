@@ -13,6 +13,7 @@ from elf_pl.likelihood.priors import Histogram
 
 COLUMNS = 80
 LOPSIDED = 0.15  # share of the half-width by which a value may be off centre, and still be printed with +-
+PILOT_ONLY = "(pilot shots only)"
 JOINED = (
     "An elf term of several words is joined: they anticommute, so their weighted sum is measured as one. "
     "A word's coefficient in the observable is its weight times the row's coefficient."
@@ -128,6 +129,8 @@ class Result:
         for term in self.terms:
             half_width = (term.interval[1] - term.interval[0]) / 2
             row = f"{term.method:<8}{term.coefficient:>12.6g}{term.value:>10.6f}{half_width:>9.1e}"
+            if term.label == PILOT_ONLY:  # its words went to other rows, so it has a cost and no value
+                row = term.method.ljust(len(row))
             row += f"{term.queries:>11,}{term.layers:>7}  "
             if len(row + term.label) <= COLUMNS:
                 rows.append(row + term.label)

@@ -12,7 +12,7 @@ from elf_pl.inference.folding.outcomes import as_bits
 from elf_pl.inference.model.noise import Noise
 from elf_pl.inference.planning.batches import Bidder, GroupBidder, Lot
 from elf_pl.inference.planning.price import Tariff
-from elf_pl.inference.result import Term
+from elf_pl.inference.result import PILOT_ONLY, Term
 from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.error_budget import Ledger, SampleVariance, half_width
 from elf_pl.inference.sums.part import Part
@@ -77,7 +77,7 @@ class SampledGroup(Part):
             return None
         mean, (variance, unseen, shots) = self.moments(open_weights[self.terms] / (scale or 1))
         half = half_width((variance + unseen / shots) / shots, 0, self.confidence) if shots else 1.0
-        label = self.partition.label(kept, scale) or "(pilot shots only)"
+        label = self.partition.label(kept, scale) or PILOT_ONLY
         return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
 
     def bidder(self, open_weights: Floats) -> Bidder:
