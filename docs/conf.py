@@ -1,11 +1,14 @@
 """The site: the README, the manual, the tutorials with their stored outputs, and the reference."""
 
+import logging
 import re
 import shutil
 from pathlib import Path
 from typing import Any
 
 import elf_pl
+
+logging.getLogger("qiskit").setLevel(logging.WARNING)  # a library of the theme turns every logger on
 
 project, release = "elf-pl", elf_pl.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
