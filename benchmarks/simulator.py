@@ -94,27 +94,26 @@ class Block(NamedTuple):
 
 @cache
 def _index_tables(wires: int) -> Any:
-    """Return, for each ordered pair of wires, the state's indices as 16 rows."""
-    indices = np.arange(4**wires, dtype=np.int32).reshape((4,) * wires)
-    tables = np.zeros((wires, wires, 16, 4 ** (wires - 2)), np.int32)
+    """Return, for each ordered pair of wires, the state's indices as 16 rows, end to end."""
+    indices = np.arange(4**wires, dtype=np.uint16).reshape((4,) * wires)
+    tables = np.zeros((wires, wires, 4**wires), np.uint16)
     for a, b in itertools.permutations(range(wires), 2):
-        tables[a, b] = np.moveaxis(indices, (a, b), (0, 1)).reshape(16, -1)
+        tables[a, b] = np.moveaxis(indices, (a, b), (0, 1)).ravel()
     return tables
 
 
 @numba.njit(cache=True, fastmath=True)
 def _evolve(state: Any, matrices: Any, places: Any, twirls: Any, tables: Any) -> None:
-    rows = np.empty(tables.shape[2:])
+    rows, moved = np.empty_like(state), np.empty_like(state)
+    as_matrix, moved_matrix = rows.reshape(16, -1), moved.reshape(16, -1)
     for layer in range(len(twirls)):
         for step in range(len(places)):
             table = tables[places[step, 0], places[step, 1]]
-            for i in range(16):
-                for j in range(rows.shape[1]):
-                    rows[i, j] = state[table[i, j]]
-            moved = matrices[step, twirls[layer, step]] @ rows
-            for i in range(16):
-                for j in range(rows.shape[1]):
-                    state[table[i, j]] = moved[i, j]
+            for place in range(len(table)):
+                rows[place] = state[table[place]]
+            np.dot(matrices[step, twirls[layer, step]], as_matrix, moved_matrix)
+            for place in range(len(table)):
+                state[table[place]] = moved[place]
 
 
 def beside(gate: Gate, wires: Sequence[int]) -> list[int]:
