@@ -20,6 +20,7 @@ def test_json_is_the_librarys_result(capsys):
     assert printed["value"] == pytest.approx(H2_ENERGY, abs=0.04)
 
 
+@pytest.mark.slow
 def test_local_workers(capsys):
     command = ["estimate", *H2_FILES, "--precision", "0.05", "--seed", "0", "--backend", "default.qubit", "--terms"]
     main(command)
@@ -105,6 +106,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_optional_libraries_load_on_first_use():
     """PennyLane itself imports Cirq and Matplotlib where they are installed."""
     code = (

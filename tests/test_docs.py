@@ -21,9 +21,12 @@ from elf_pl.cli import cli, main
 from tests.helpers import H2_ENERGY, ROOT, covers
 
 PAGES = [ROOT / "README.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW_PAGES = "command.md", "journal.md"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES)) for page in PAGES]
+)
 def test_page(page, tmp_path, monkeypatch):
     """A block that needs a vendor's account is fenced as ``py``, and is not run."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -40,6 +43,7 @@ def test_page(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
+@pytest.mark.slow
 def test_the_readmes_example_covers_its_exact_value():
     (code,) = re.findall(r"^```python\n(.*?)^```", (ROOT / "README.md").read_text(), re.S | re.M)
     exact, covered = 0.5 * np.cos(0.9) + np.sin(0.9), 0
@@ -74,6 +78,7 @@ def test_the_demo(capsys):
     assert names["sampling"] > 20 * names["result"].queries and "-1.137276" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
 def test_tutorial(path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -11,6 +11,7 @@ import pytest
 from tests.helpers import H2_FILES, ROOT
 
 
+@pytest.mark.slow
 def test_the_wheels_run_with_nowhere_to_cache(tmp_path):
     site = tmp_path / "site"
     for project in (ROOT, *ROOT.glob("plugins/*")):

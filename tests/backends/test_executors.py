@@ -22,6 +22,7 @@ def test_threads_give_the_same_result(workers):
         assert estimate(executor=pool) == estimate()
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_result_even_with_a_users_sampler():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for backend in ("cirq", cirq.Simulator(seed=1)):
@@ -35,6 +36,7 @@ def test_a_failure_in_a_worker_keeps_the_counts_that_came_back(tmp_path):
     assert elf.analyze(tmp_path / "run").shots == sum(circuit.shots for circuit in backend.done)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker(capsys):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:

@@ -53,6 +53,7 @@ def expectation(device, scheme, prep, observable, angles=ANGLES, work=(), **opti
     return circuit if angles is None else circuit(angles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "device", ["default.qubit", "lightning.qubit", "default.mixed", "cirq.simulator", "cirq.mixedsimulator"]
 )
@@ -103,6 +104,7 @@ def test_work_wires_change_nothing(scheme, work):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -152,6 +152,7 @@ def test_unused_columns_are_named(tmp_path, text):
         assert "good_state" in analyzed(tmp_path, text, good_share=0.5)[0].warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["learn", "decay"])
 @pytest.mark.parametrize("share", [1 / 32, 3 / 8, 7 / 8])
 def test_the_share_of_good_states_may_be_stated_or_unknown(tmp_path, share, noise):

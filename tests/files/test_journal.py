@@ -29,6 +29,7 @@ def estimate(journal, backend=None, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "options"), [(None, {}), (NOISY, {"precision": 0.05}), (NOISY, {"noise": NOISY})])
 @pytest.mark.parametrize("error", [elf.BackendError("lost"), KeyboardInterrupt()])
 def test_a_resumed_run_is_the_unbroken_run(tmp_path, error, noise, options):
@@ -192,6 +193,7 @@ def test_a_version_5_series_opens_whole_and_gives_its_program_the_same(tmp_path)
     assert not backend.batches and values[0] == pytest.approx(np.cos(0.5) ** 2, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5)])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
@@ -218,6 +220,7 @@ sys.exit(main(sys.argv[1:]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_real_kill(tmp_path, how):
     path = tmp_path / "run"

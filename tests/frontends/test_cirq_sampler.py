@@ -28,6 +28,7 @@ def test_sweeps_are_as_in_cirq(sweep):
     assert [result.value for result in sampler.last_results] == [value for row in values for value in row]
 
 
+@pytest.mark.slow
 def test_the_error_is_that_of_so_many_samples_for_fewer_queries_in_shared_rounds():
     backend, observable = Recording(), 3 * cirq.Z(B) + 4 * cirq.X(A)
     sweep = cirq.Linspace("s", 1.3, 1.8, 60) * cirq.Points("t", [0.4])

@@ -92,6 +92,7 @@ def test_a_value_at_the_end_of_its_range_stays_there(observable, end, precision)
     assert end - precision <= low <= end <= high <= end + precision
 
 
+@pytest.mark.slow
 def test_values_near_an_end_add_up_and_are_covered():
     truths = np.tile(1 - np.linspace(0, 0.02, 10), 20)
     results = [

@@ -53,6 +53,7 @@ BY_JAX += ["AmplitudeEmbedding", "broadcast", "var of a trainable matrix", "prob
 BY_JIT = ["exp of a sum", "AmplitudeEmbedding", "var of a trainable sum"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*stays unitary")
 @pytest.mark.parametrize(("name", "jit"), [*((name, False) for name in BY_JAX), *((name, True) for name in BY_JIT)])
 def test_jax(name, jit):
@@ -92,6 +93,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "bar"),
     [
@@ -150,6 +152,7 @@ def test_a_matrix_that_may_stop_being_unitary():
         jax.grad(ours(function))(jax.numpy.eye(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [trotter, variance])
 def test_second_derivatives_need_no_option(function):
     expected = qml.grad(qml.grad(exact(function)))(T)

@@ -70,6 +70,7 @@ def test_the_learned_posterior_is_bayes_rule():
         assert mean == pytest.approx(centre, abs=0.08 * std)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"scheme": "ab"}, {"max_rounds": 5}, {"noise": NOISY, "device": NOISY}])
 def test_intervals_cover(options):
     results = [run(theta, seed, precision=4e-3, **options) for seed, theta in enumerate(THETAS)]
@@ -83,6 +84,7 @@ def test_cost_falls_as_one_over_precision():
     assert 50 < fine / coarse < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theta", [0, np.pi])
 @pytest.mark.parametrize("noise", [elf.Noise(), NOISY, "learn"])
 def test_the_interval_reaches_the_ends(theta, noise):
@@ -91,6 +93,7 @@ def test_the_interval_reaches_the_ends(theta, noise):
     assert sum(covers(r, np.cos(theta)) for r in results) >= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["decay", "learn"])
 @pytest.mark.parametrize(("theta", "scheme"), [(0.8, "af"), (np.pi / 2, "af"), (2.5, "ab")])
 def test_noise_is_learned_and_sets_the_depth(theta, scheme, noise):

@@ -38,6 +38,7 @@ def test_the_templates_broadcast():
         assert np.allclose(circuit(scheme), [plain_bias(0.8, row, scheme) for row in ANGLES])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["af", "ab"])
 def test_jax(scheme):
     jax = pytest.importorskip("jax")

@@ -33,6 +33,7 @@ def emulator(name):
     return LocalEmulator.from_json(braket_server.capabilities(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCESSORS)
 def test_the_native_circuit_is_valid_and_has_the_bias(braket, name):
     """The SDK reads the text that is sent, its emulator accepts it, and its own matrices give the closed form."""

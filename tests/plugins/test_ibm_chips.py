@@ -118,6 +118,7 @@ def test_every_layer_and_twirl_has_the_same_times_and_decoupling(name):
     assert last == before and len(last) >= 8
 
 
+@pytest.mark.slow
 def test_a_real_processor_is_decoupled_unless_told_not_to(ibm):
     def pulses(**options):
         backend = IBMBackend(ibm.backend(), **options)
@@ -151,6 +152,7 @@ def test_the_exact_simulation_is_aers_with_its_waits(name):
     assert ours["0"] / 10**10 == pytest.approx((aer @ confusion)[0], abs=3e-5)  # six standard deviations
 
 
+@pytest.mark.slow
 def test_a_wide_circuit_meets_the_same_noise(monkeypatch):
     backend = elf.get_backend("ibm:fake_manila")
     circuit = placed_circuit(backend, FOUR_WIRES, "Z3", shots=10**6)
@@ -160,6 +162,7 @@ def test_a_wide_circuit_meets_the_same_noise(monkeypatch):
     assert exact_counts["0"] == pytest.approx(by_aer["0"], abs=3600)  # five standard deviations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ibm:fake_boston", "ibm:fake_sherbrooke", "google"])
 def test_the_forecast_of_a_layers_error_is_the_models(name):
     backend, blueprint = elf.get_backend(name), Problem(FOUR_WIRES, "Z3").unit([0])

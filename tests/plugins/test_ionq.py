@@ -57,6 +57,7 @@ def test_folds_reach_the_service_whole(ionq):
     assert max(entanglers) >= 6 and result.method == "folded" and result.shots == ionq.shots
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("when", "fault"),
     [
@@ -82,6 +83,7 @@ def test_a_queue_of_many_hours_is_waited_out(ionq, monkeypatch):
     assert on_ionq(max_rounds=1).shots == ionq.shots and sum(waits) > 5 * 3600
 
 
+@pytest.mark.slow
 def test_a_failed_job_loses_no_other(ionq, tmp_path, monkeypatch):
     monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 3)
     ionq.failures = {0: f"too many gates for {KEY}"}
@@ -92,6 +94,7 @@ def test_a_failed_job_loses_no_other(ionq, tmp_path, monkeypatch):
     assert on_ionq(journal=tmp_path / "run", max_rounds=1).shots == ionq.shots and len(ionq.jobs) == jobs + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("journalled", [False, True])
 def test_ctrl_c_keeps_what_has_finished(ionq, tmp_path, monkeypatch, journalled):
     def interrupt(_):
@@ -130,6 +133,7 @@ def test_a_service_with_no_artifacts_is_read_at_the_old_routes(ionq):
     assert close(on_ionq(), np.cos(1.0), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("when", "searches"), [("before", 2), ("after", 1)])
 def test_the_search_for_a_lost_job_turns_every_page_and_ends(ionq, when, searches):
     ionq.others = [{"id": "x", "name": None, "submitted_at": "2100-01-01T00:00:00Z"}] * 250
@@ -148,6 +152,7 @@ def test_a_request_that_hangs_is_given_up(ionq, monkeypatch):
     assert ("GET", "/v0.4/jobs") in ionq.calls and len(ionq.jobs) == result.rounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["usd", "credits"])
 def test_the_cost_that_the_service_reports(ionq, unit):
     ionq.fee, ionq.unit = 26.0, unit

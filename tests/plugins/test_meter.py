@@ -57,6 +57,7 @@ DRAWN = np.random.default_rng(0).random(len(CASES)) < 1 / 3
 CASES = [case for case, drawn in zip(CASES, DRAWN) if case[0] == "ionq" or case[-1] == 0 or drawn]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("vendor", "kind", "when", "step"), CASES)
 def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeypatch, vendor, kind, when, step):
     server, journal = request.getfixturevalue(vendor), tmp_path / "run"
@@ -88,6 +89,7 @@ def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeyp
     assert elf.analyze(journal).price == result.price
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vendor", LIMITS)
 def test_a_whole_optimisation_keeps_to_its_limit_on_the_meter(request, tmp_path, vendor):
     server, limit = request.getfixturevalue(vendor), {"ibm": 12.0, "ionq": 80.0, "braket": 2.5}[vendor]

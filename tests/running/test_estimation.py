@@ -67,6 +67,7 @@ def test_h2(backend, public_data):
     assert close(result, -1.13727042, 1.6e-3) and result.queries < 187_000 / 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "backend", ["cirq", "lightning.qubit", "emulator", qml.device("default.qubit", wires=list("abcdef"))]
 )

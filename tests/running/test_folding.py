@@ -46,6 +46,7 @@ def folded(observable=WORD, precision=0.01, backend=None, prep=PREP, **options):
     return elf.estimate(prep, observable, precision, backend=backend or Device(), **options)
 
 
+@pytest.mark.slow
 def test_intervals_cover_on_the_family():
     hits = []
     for seed in range(30):
@@ -158,7 +159,7 @@ def test_qiskits_and_pennylanes_compilers_leave_the_folds():
     circuit = a_circuit_with_folds()
     compiled = transpile(elf.get_backend(noisy_aer()).target.native(circuit), optimization_level=3)
     assert compiled.count_ops()["cx"] == circuit.two_qubit_gates
-    (tape,), _ = qml.transforms.cancel_inverses(_tape(circuit, None))
+    (tape,), _ = qml.transforms.cancel_inverses(_tape(circuit, qml.device("default.qubit")))
     assert sum(op.name == "CNOT" for op in tape.operations) == circuit.two_qubit_gates
 
 

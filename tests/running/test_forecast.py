@@ -13,6 +13,7 @@ from tests.helpers import Recording, h2, run
 NOISY = elf.Noise(0.95, 0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "learn", "options"), [(elf.Noise(), False, {}), (NOISY, False, {"max_rounds": 6}), (NOISY, True, {})]
 )
@@ -35,12 +36,15 @@ def test_gates_are_counted_and_nothing_runs():
     assert forecast.depth > forecast.two_qubit_gates > 10 * forecast.layers > 0 and not backend.batches
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "price"), [(elf.Noise(), None), (NOISY, elf.Price(circuit=0.3, shot=0.00145))])
 def test_a_small_prep_is_simulated_for_a_close_forecast(noise, price):
     (prep, hamiltonian), options = h2(), {"backend": elf.Emulator(noise), "price": price}
     forecast = elf.plan(5e-3, prep=prep, observable=hamiltonian, **options)
-    result = elf.estimate(prep, hamiltonian, 5e-3, seed=1, **options)
-    assert 0.5 < forecast.price / result.price < 2 and 0.5 < forecast.circuits / result.circuits < 2
+    # Under the tariff, one run in seven overshoots its precision and pays over twice the usual. So take the median.
+    results = [elf.estimate(prep, hamiltonian, 5e-3, seed=seed, **options) for seed in range(9)]
+    bill, circuits = np.median([(result.price, result.circuits) for result in results], axis=0)
+    assert 0.5 < forecast.price / bill < 2 and 0.5 < forecast.circuits / circuits < 2
     assert forecast.jobs == forecast.rounds and forecast.price_range is None
     if price is None:  # the variance of H2's two commuting groups is 0.125 Ha^2
         assert forecast.sampling_queries == pytest.approx(0.125 * (1.96 / 5e-3) ** 2, rel=0.03)
@@ -94,6 +98,7 @@ def test_a_precision_within_reach_and_one_that_a_limit_rules_out():
     assert "a limit" in str(elf.plan(0.005, max_queries=300, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["depolarising", "relaxing"])
 @pytest.mark.parametrize("observable", ["Z3", "X0 Z1 + 0.5 Z2"])
 def test_plain_samplings_bias_is_within_what_is_said(kind, observable):

@@ -118,6 +118,7 @@ def test_a_call_of_a_backend_with_no_queue_is_a_job():
     assert run(backend, price=elf.Price(job=3)).price == 3 * backend.calls <= 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Searchable, Service])
 def test_a_kill_at_any_line_of_the_journal(kind, tmp_path, monkeypatch):
     for line in itertools.count():

@@ -74,6 +74,7 @@ def test_the_same_program_again_buys_nothing(program, tmp_path):
     assert sum(result.queries for result in elf.analyze_many(tmp_path / "run")) == queries(first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), elf.BackendError("down")], ids=repr)
 def test_a_broken_program_takes_the_unbroken_path_for_the_same_price(program, tmp_path, error):
     whole = Recording()
@@ -84,6 +85,7 @@ def test_a_broken_program_takes_the_unbroken_path_for_the_same_price(program, tm
     assert program(rest, seed=1, journal=tmp_path / "run")[0] == path and queries(broken, rest) == queries(whole)
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_line_loses_nothing_that_was_written(tmp_path):
     journal = tmp_path / "run"
     path, front = through_qiskit(Recording(), seed=2, journal=journal)
@@ -149,6 +151,7 @@ def test_a_repeated_request_is_a_new_sample_and_a_finer_one_builds_on_the_counts
     )
 
 
+@pytest.mark.slow
 def test_a_noisy_run_that_a_limit_cut_short_is_told_the_same_again(tmp_path):
     def once():
         options = {"precision": 1e-3, "max_price": 12, "journal": tmp_path / "run"}

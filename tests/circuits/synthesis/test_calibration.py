@@ -89,6 +89,7 @@ def test_waits_are_counted_while_a_qubit_holds_a_state():
     assert calibration.error(gates, {0, 1}) == pytest.approx(of_gates + step * rate, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_forecast_allows_for_waiting():
     def price(coherence):
         backend = elf.get_backend("default.mixed")

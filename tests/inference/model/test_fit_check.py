@@ -18,6 +18,7 @@ def test_noise_declared_absent():
     assert all(r.half_width > 2e-3 and covers(r, np.cos(t)) for r, t in zip(results, THETAS) if flagged(r))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [MILD, "learn"])
 def test_over_rotation(noise):
     def device(theta):
@@ -40,6 +41,7 @@ def test_pure_noise_ends_the_run(noise, precision):
     assert flagged(result) and result.half_width > 0.5 and result.queries < 10**6
 
 
+@pytest.mark.slow
 def test_false_alarms_are_rare():
     noises = [elf.Noise(), MILD] * 75
     thetas = np.linspace(0, np.pi, len(noises))

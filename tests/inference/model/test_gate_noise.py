@@ -66,6 +66,7 @@ def test_a_sensitivity_is_the_change_that_its_error_makes(theta, tail):
         )
 
 
+@pytest.mark.slow
 def test_dephasing_defeats_the_decay_alone_but_not_the_whole_model():
     prep, backend = small_case(), NoisySimulator(GateNoise("dephasing", 8e-3))
     truth = expectation(prep, qml.Z(3))
@@ -76,6 +77,7 @@ def test_dephasing_defeats_the_decay_alone_but_not_the_whole_model():
     assert errors["decay"] > 2 and errors["learn"] < 1.2
 
 
+@pytest.mark.slow
 def test_intervals_cover_over_the_family():
     cases = [case(500_000 + seed, layer_error=0.08, wires=3) for seed in range(24)]
     results = [elf.estimate(c.prep, c.word, 4e-3, backend=NoisySimulator(c.noise), seed=0) for c in cases]
@@ -142,6 +144,7 @@ def test_three_depths_cannot_test_the_model():
     assert result.half_width < 0.05 and not result.converged and "too few different circuits" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_real_ibm_jobs_cover_or_warn(public_data):
     path = public_data / "psa-qae/counts.csv"
     results = elf.analyze_many(path)

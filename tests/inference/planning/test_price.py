@@ -37,6 +37,7 @@ def test_without_a_tariff_queries_are_counted_and_a_backend_may_state_its_own():
     assert 2 < elf.estimate(entangled, "Z1", backend=backend, seed=0).price < 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, NOISY])
 @pytest.mark.parametrize("price", [BY_THE_JOB, BY_THE_CIRCUIT])
 def test_planning_for_a_tariff_beats_planning_for_queries(price, noise):
@@ -62,6 +63,7 @@ def test_a_price_can_be_the_whole_budget(price):
     assert 27 < result.price <= 30 and result.converged and result.half_width < 0.03
 
 
+@pytest.mark.slow
 def test_few_twirls_still_cover():
     backend, dear = NoisySimulator(GateNoise("coherent", 0.02)), elf.Price(circuit=5, shot=1e-3)
     results = [elf.estimate(pair(), "Z1", 5e-3, backend=backend, price=dear, seed=seed) for seed in range(20)]

@@ -15,6 +15,7 @@ WORDS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", [0.05, 2e-3])
 def test_a_sums_interval_covers(precision):
     truth = exact(entangled, WORDS)
@@ -40,6 +41,7 @@ def test_queries_follow_the_coefficients_and_skip_the_negligible():
     assert close(result, 1.03 * np.cos(1.0), 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [1.0, 0.999, 0.03])
 def test_no_bias_builds_up_over_many_like_terms(value):
     from elf_pl.inference.settings import Settings
