@@ -43,7 +43,7 @@ def _against_grouping(name: str, precision: float, count: int, target: str = "")
 
 
 def molecules() -> None:
-    for name, count, target in few([("H2", 60, ">= 20"), ("H4", 60, ">= 6"), ("LiH", 60, "")]):
+    for name, count, target in few([("H2", 60, ">= 20"), ("H4", 240, ">= 6"), ("LiH", 60, "")]):
         _against_grouping(name, 1.6e-3, count, target)
         _against_grouping(name, 3e-2, count)
 
