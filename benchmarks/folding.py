@@ -21,7 +21,7 @@ from benchmarks.mitigation import WEIGHTS
 from benchmarks.noisy import Outcome, honesty, on_simulator, outcome
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
 
-FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 60, 240
+FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 60, 186
 FAMILY_PRECISIONS = (3e-3, 3e-2)
 CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
 QUERIES = 10**7
