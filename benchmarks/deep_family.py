@@ -1,7 +1,8 @@
 """The family of noisy problems on 6 to 10 wires. Each case is drawn from its seed, as in ``family.py``."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -126,11 +127,24 @@ def errors_in_the_cone(prep: Any, observable: Any, neighbours: float) -> float:
     return len(pairs) + ONE_QUBIT_SHARE * (len(gates) - len(pairs)) + neighbours * spectators
 
 
+def _drawn_width(rng: np.random.Generator) -> int:
+    return int(rng.choice(list(WIDTHS), p=list(WIDTHS.values())))
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, 19])
+
+
+def seeds_with_at_least(wires: int) -> Iterator[int]:
+    """Yield the seeds whose cases are so wide, without building the cases. The width is a case's first draw."""
+    return (seed for seed in itertools.count() if _drawn_width(_generator(seed)) >= wires)
+
+
 def deep_case(seed: int, cone_error: float | None = None, **fixed: Any) -> DeepCase:
     """Draw a case. ``fixed`` sets some of its labels, and ``cone_error`` replaces the drawn one."""
-    rng = np.random.default_rng([seed, 19])
+    rng = _generator(seed)
     labels = {
-        "wires": int(rng.choice(list(WIDTHS), p=list(WIDTHS.values()))),
+        "wires": _drawn_width(rng),
         "prep": str(rng.choice(list(PREPS))),
         "observable": str(rng.choice(["word", "sum"], p=[0.6, 0.4])),
         "value": str(rng.choice(list(VALUES), p=list(VALUES.values()))),

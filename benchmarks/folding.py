@@ -1,5 +1,6 @@
 """Folding on 6 to 10 wires: its coverage and widths, and its error beside extrapolation and IBM's Estimator."""
 
+import itertools
 import math
 import sys
 import warnings
@@ -15,13 +16,16 @@ import elf_pl as elf
 from benchmarks import ibm_estimator, molecules
 from benchmarks.bill import TARIFFS
 from benchmarks.common import few, mean, parallel, percent, report, sections
-from benchmarks.deep_family import DeepCase, deep_case
+from benchmarks.deep_family import DeepCase, deep_case, seeds_with_at_least
 from benchmarks.extrapolators import Extrapolators
 from benchmarks.mitigation import WEIGHTS
 from benchmarks.noisy import Outcome, honesty, on_simulator, outcome
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
 
-FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 60, 186
+FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 150, 60, 186
+WIDEST = 9  # cases of this many wires or more make one group
+CHAIN_WIRES = 7
+CHAINS = (("dephasing", 0.3, 180), ("dephasing", 0.9, 280), ("depolarising", 0.9, 100))  # with cone error and runs
 FAMILY_PRECISIONS = (3e-3, 3e-2)
 CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
 QUERIES = 10**7
@@ -36,12 +40,12 @@ def _rms(runs: Sequence[Outcome]) -> float:
     return math.sqrt(np.mean([run.error**2 for run in runs]))
 
 
-def _family_run(seed: int) -> tuple[dict[str, Any], Outcome]:
-    drawn = deep_case(seed)
+def _family_run(seed: int, **fixed: Any) -> tuple[dict[str, Any], Outcome]:
+    drawn = deep_case(seed, **fixed)
     precision = math.exp(np.random.default_rng([seed, 22]).uniform(*np.log(FAMILY_PRECISIONS)))
     options = {"precision": precision, "max_queries": QUERIES, "method": "folded", "price": BY_THE_JOB}
     most = next(bound for bound in CONE_ERROR_CELLS if drawn.cone_error <= bound)
-    labels = drawn.labels | {"cone error up to": most, "wires": min(drawn.labels["wires"], 9)}
+    labels = drawn.labels | {"cone error up to": most, "wires": min(drawn.labels["wires"], WIDEST)}
     return labels, on_simulator(drawn.prep, drawn.observable, drawn.value, drawn.noise, **options)
 
 
@@ -54,6 +58,25 @@ def family() -> None:
             covered = [run.covered for own, run in zip(labels, runs) if own[label] == cell]
             bar = ">= 93" if label == "observable" else ">= 88"
             report(f"{label} {cell}: coverage of {len(covered)} runs, %", percent(covered), bar)
+
+
+def widest() -> None:
+    """The family has too few of its widest cases to give their coverage, so this goes on through its seeds."""
+    seeds = itertools.islice(seeds_with_at_least(WIDEST), WIDEST_RUNS)
+    _, runs = zip(*parallel(_family_run, few(seeds)))
+    honesty(f"{WIDEST} wires or more", runs)
+
+
+def _chain_run(noise: str, cone_error: float, seed: int) -> Outcome:
+    kind = {"wires": CHAIN_WIRES, "prep": "hardware-efficient", "observable": "word"}
+    return _family_run(seed, cone_error=cone_error, noise=noise, **kind)[1]
+
+
+def chains() -> None:
+    """The family's worst kind: under dephasing, a chain of CNOTs damps a word less than its inverse does."""
+    for noise, cone_error, count in few(CHAINS):
+        runs = parallel(partial(_chain_run, noise, cone_error), range(40_000, 40_000 + count))
+        honesty(f"{noise}, cone error {cone_error}", runs)
 
 
 def _with_peers(cone_error: float, seed: int) -> tuple[DeepCase, Outcome, float, dict[str, float]]:
@@ -169,4 +192,4 @@ def molecule() -> None:
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], family, against_extrapolation, against_ibm, molecule)
+    sections(sys.argv[1:], family, widest, chains, against_extrapolation, against_ibm, molecule)
