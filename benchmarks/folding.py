@@ -22,7 +22,7 @@ from benchmarks.mitigation import WEIGHTS
 from benchmarks.noisy import Outcome, honesty, on_simulator, outcome
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
 
-FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 150, 60, 186
+FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 150, 60, 264
 WIDEST = 9  # cases of this many wires or more make one group
 CHAIN_WIRES = 7
 CHAINS = (("dephasing", 0.3, 180), ("dephasing", 0.9, 280), ("depolarising", 0.9, 100))  # with cone error and runs

@@ -20,8 +20,9 @@ from benchmarks.mitigation import WEIGHTS, Mitigation
 from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
 from elf_pl.circuits.problem import Problem
 
-FAMILY_RUNS = 600
-MOST_REAL_WIRES = 6
+FAMILY_RUNS, SUM_RUNS = 600, 150
+DECAY_SEEDS = (1000, FAMILY_RUNS)  # for each grade: cases of the first are rare
+MOST_DECAY_WIRES, MOST_REAL_WIRES = 5, 6
 GRADES = ((0.05, 1e-3, ">= 90"), (0.16, 3e-3, ">= 80"))  # layer error, precision, and the share that is to converge
 
 
@@ -95,15 +96,28 @@ def family() -> None:
             continue
         report(f"{name}: coverage of {len(seeds)} runs, %", percent([runs[s].covered for s in seeds]), ">= 88")
         report("  converged, %", percent([runs[seed].converged for seed in seeds]), target)
-        if target and (seeds := [seed for seed in seeds if cases[seed].labels["wires"] <= 5]):
-            _, decay = zip(*parallel(partial(_run, {}, {"noise": "decay"}), seeds))
-            _against_decay([runs[seed] for seed in seeds], decay)
 
 
-def _against_decay(ours: Sequence[Outcome], decay: Sequence[Outcome]) -> None:
-    report(f"  the decay alone: coverage of {len(decay)} runs, %", percent([run.covered for run in decay]))
-    report("  queries over its", ratio(*([run.queries for run in runs] for runs in (ours, decay))), "<= 2.5")
-    report("  the same, median", float(np.median([a.queries / b.queries for a, b in zip(ours, decay)])))
+def _narrow_seeds(seeds: int, least: float, most: float) -> Iterator[int]:
+    """Yield those of the family's first seeds whose cases are narrow, with a layer error between these bounds."""
+    for seed in range(seeds):
+        drawn = case(seed)
+        if drawn.labels["wires"] <= MOST_DECAY_WIRES and least < drawn.layer_error <= most:
+            yield seed
+
+
+def _beside_the_decay(seed: int) -> tuple[Outcome, Outcome]:
+    return _run({}, {}, seed)[1], _run({}, {"noise": "decay"}, seed)[1]
+
+
+def against_decay() -> None:
+    bounds = (0, *(grade[0] for grade in GRADES))
+    for seeds, least, most in few(zip(DECAY_SEEDS, bounds, bounds[1:])):
+        ours, decay = zip(*parallel(_beside_the_decay, _narrow_seeds(seeds, least, most)))
+        name = f"layer error {least} to {most}: the decay's coverage of {len(decay)} runs, %"
+        report(name, percent([run.covered for run in decay]))
+        report("  our queries over its", ratio(*([run.queries for run in runs] for runs in (ours, decay))), "<= 2.5")
+        report("  the same, median", float(np.median([a.queries / b.queries for a, b in zip(ours, decay)])))
 
 
 def _with_peers(layer_error: float, seed: int) -> tuple[Case, Outcome, dict[str, float], dict[str, float]]:
@@ -151,7 +165,7 @@ def _probability(seed: int) -> Outcome:
 
 
 def other_estimates() -> None:
-    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_060)))
+    honesty("sums of 3 words", parallel(_random_sum, range(30_000, 30_000 + SUM_RUNS)))
     honesty("probabilities", parallel(_probability, range(31_000, 31_060)))
     runs = parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_060))
     honesty("scheme='ab'", [run for _, run in runs])
@@ -197,4 +211,4 @@ def small_sums() -> None:
 
 
 if __name__ == "__main__":
-    sections(sys.argv[1:], family, against_mitigation, other_estimates, shortened_circuits, small_sums)
+    sections(sys.argv[1:], family, against_decay, against_mitigation, other_estimates, shortened_circuits, small_sums)

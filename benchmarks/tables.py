@@ -15,7 +15,7 @@ from qiskit_aer import AerSimulator, noise
 import elf_pl as elf
 from benchmarks.common import parallel, report, sections
 
-TABLES, FIRST_SEED = 150, 20_000
+TABLES, FIRST_SEED = 220, 20_000
 SCHEDULES = (0, 1, 2, 3, 4, 5), (0, 1, 2, 4, 8), (0, 1, 2, 4, 8, 16)
 
 
