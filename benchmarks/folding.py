@@ -32,7 +32,8 @@ QUERIES = 10**7
 HALF_WIDTHS = {0.1: "<= 3.5e-3", 0.25: "<= 5.5e-3", 0.45: "<= 1.2e-2", 1.2: "<= 7e-2"}  # by the cone error
 IBM_PRECISION = 0.004  # the standard error that it is asked for
 BY_THE_JOB = TARIFFS["by the job"][0]
-H4_DOUBLES, H4_ERROR, H4_RUNS, H4_PRECISION = 5, 1e-3, 4, 1.6e-3
+H4_DOUBLES, H4_ERROR, H4_RUNS, H4_PRECISION = 5, 1e-3, 60, 1.6e-3
+DEAR = 10  # a run at this many times the median price is counted apart
 Z95 = 1.96
 
 
@@ -180,9 +181,16 @@ def molecule() -> None:
     for precision in few([0.02, H4_PRECISION]):
         results = parallel(partial(_h4_run, precision), few(range(30_000, 30_000 + H4_RUNS)))
         runs = [outcome(result, energy) for result in results]
-        report(f"to {precision}, by {results[0].method}: converged, %", percent([run.converged for run in runs]))
+        report(f"to {precision}: converged, %", percent([run.converged for run in runs]))
+        report("  every group by ELF, %", percent([result.method == "elf" for result in results]))
         for field in ("floor", "half_width", "price", "shots", "rounds"):
             report(f"  {field}", mean([getattr(result, field) for result in results]))
+        prices = [result.price for result in results]
+        report("  median price", float(np.median(prices)))
+        report("  highest price", max(prices))
+        report(
+            f"  runs at over {DEAR} times the median price", sum(price > DEAR * np.median(prices) for price in prices)
+        )
         report("  RMS error", _rms(runs))
         report("  coverage, %", percent([run.covered for run in runs]))
         asked = np.mean([result.half_width for result in results]) / Z95
