@@ -32,7 +32,8 @@ QUERIES = 10**7
 HALF_WIDTHS = {0.1: "<= 3.5e-3", 0.25: "<= 5.5e-3", 0.45: "<= 1.2e-2", 1.2: "<= 7e-2"}  # by the cone error
 IBM_PRECISION = 0.004  # the standard error that it is asked for
 BY_THE_JOB = TARIFFS["by the job"][0]
-H4_DOUBLES, H4_ERROR, H4_RUNS, H4_PRECISION = 5, 1e-3, 60, 1.6e-3
+H4_DOUBLES, H4_ERROR, H4_RUNS = 5, 1e-3, 60
+H4_REQUESTS = ((0.02, "auto"), (1.6e-3, "auto"), (1.6e-3, "elf"))  # precision and method
 DEAR = 10  # a run at this many times the median price is counted apart
 Z95 = 1.96
 
@@ -167,10 +168,11 @@ def compact_h4() -> tuple[list[Any], Any, float]:
     return prep(chosen, best.x), hamiltonian, best.fun
 
 
-def _h4_run(precision: float, seed: int) -> elf.Result:
+def _h4_run(precision: float, method: str, seed: int) -> elf.Result:
     warnings.simplefilter("ignore")
     backend = NoisySimulator(GateNoise("depolarising", H4_ERROR, seed=seed))
-    return elf.estimate(*compact_h4()[:2], precision, backend=backend, price=BY_THE_JOB, seed=seed)
+    prep, hamiltonian, _ = compact_h4()
+    return elf.estimate(prep, hamiltonian, precision, backend=backend, method=method, price=BY_THE_JOB, seed=seed)
 
 
 def molecule() -> None:
@@ -178,10 +180,10 @@ def molecule() -> None:
     simulator = ibm_estimator.noisy_aer(H4_ERROR, GateNoise("depolarising", 0).readout, 0)
     pub = ibm_estimator.pub_for(prep, hamiltonian, 8)
     report("CZ gates of the ansatz", pub[0].count_ops()["cz"])
-    for precision in few([0.02, H4_PRECISION]):
-        results = parallel(partial(_h4_run, precision), few(range(30_000, 30_000 + H4_RUNS)))
+    for precision, method in few(H4_REQUESTS):
+        results = parallel(partial(_h4_run, precision, method), few(range(30_000, 30_000 + H4_RUNS)))
         runs = [outcome(result, energy) for result in results]
-        report(f"to {precision}: converged, %", percent([run.converged for run in runs]))
+        report(f"to {precision}, {method}: converged, %", percent([run.converged for run in runs]))
         report("  every group by ELF, %", percent([result.method == "elf" for result in results]))
         for field in ("floor", "half_width", "price", "shots", "rounds"):
             report(f"  {field}", mean([getattr(result, field) for result in results]))
