@@ -1,7 +1,7 @@
 """The circuits of one observable on one backend: their gates, their qubits and their prices."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from elf_pl._trials import Role, Trial
@@ -10,6 +10,7 @@ from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
+from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.files.journal_rounds import PlannedCircuit
 from elf_pl.inference.experiment import AnyDesign
 from elf_pl.inference.folding.layout import Layout
@@ -18,7 +19,7 @@ from elf_pl.inference.settings import Settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.options import Options
 
-SIZED = 4  # parts whose gates are counted in the search for the largest circuit
+SIZED = 4  # parts whose gates are counted in the search for the largest circuit, if none is shortened
 MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
 SURELY_SIMULATED = 10  # wires for which any simulator has the memory
 DEPTH_ALLOWANCE = 2  # twirls and native gates can put a one-qubit gate beside every two-qubit gate
@@ -153,9 +154,16 @@ class Workload:
         if planned.role in ("", Role.VALUE):
             self._deepest[part] = max(planned.layers, self._deepest.get(part, 0))
 
+    def _may_be_largest(self, parts: Iterable[int], written_size: Callable[[int], int]) -> list[int]:
+        """Return the parts whose gates are worth counting. Shortening can leave nothing of the longest as written."""
+        ranked = sorted(parts, key=written_size)
+        if self.problem.effort is not Effort.SHORTEN:
+            return ranked[-SIZED:]
+        return [*filter(self._is_sized, ranked[:-SIZED]), *ranked[-SIZED:]]
+
     def cone_size(self) -> dict[str, Any]:
         """Return the wires and the two-qubit gates of the largest prep that was run, as fields of a forecast."""
-        parts = sorted(self._deepest, key=lambda part: len(self.blueprint(part).cone.gates))[-SIZED:]
+        parts = self._may_be_largest(self._deepest, lambda part: len(self.blueprint(part).cone.gates))
         programs = [self.program(part) for part in parts if self._is_sized(part)]
         if not programs:
             return {}
@@ -174,7 +182,7 @@ class Workload:
             return (2 * self._deepest[part] + 1) * (len(blueprint.cone.gates) + len(blueprint.basis) + 1)
 
         used = [part for part in self._deepest if method != "folded" or self.partition.layout(part)]
-        parts = sorted(used, key=rough)[-SIZED:]
+        parts = self._may_be_largest(used, rough)
         if not all(map(self._is_sized, parts)):
             return {}
         if not parts:

@@ -97,3 +97,18 @@ def test_bad_values_are_refused():
         elf.estimate(qml.H(0), "Z0", shorten="yes")
     with pytest.raises(ValueError, match="shorten"):
         elf.plan(shorten=False)
+
+
+def test_the_largest_circuit_is_the_largest_once_shortened():
+    """Five terms have long cones that cancel to nothing. The last has a short one that stays."""
+    prep = [qml.RY(0.3 + 0.1 * wire, wire) for wire in range(12)]
+    for wire in range(0, 10, 2):
+        prep += [qml.IsingXX(angle, [wire, wire + 1]) for angle in (0.4, 0.5, 0.6, -1.5)]
+    prep.append(qml.IsingXX(0.7, [10, 11]))
+    total = " + ".join(f"Z{wire}" for wire in range(0, 12, 2))
+    options = {"backend": (spy := Spy()), "noise": elf.Noise(), "max_layers": 8}
+    result = elf.estimate(prep, total, 0.02, seed=0, **options)
+    sent = max(sum(len(op.qubits) == 2 for op in program.all_operations()) for program, _ in spy.seen)
+    assert result.two_qubit_gates == sent > 0
+    forecast = elf.plan(0.02, prep=prep, observable=total, **options)
+    assert forecast.two_qubit_gates > 0 and forecast.cone_gates > 0
