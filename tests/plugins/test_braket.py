@@ -229,7 +229,10 @@ def test_pennylanes_device_of_a_processor_goes_through_the_plugin(braket):
         )
 
 
-def test_pennylanes_local_device_with_and_without_noise():
+def test_pennylanes_local_device_with_and_without_noise(monkeypatch):
+    # Braket's simulator takes no seed, and makes a new generator for each circuit.
+    default_rng, stream = np.random.default_rng, np.random.default_rng(0)
+    monkeypatch.setattr(np.random, "default_rng", lambda seed=None: stream if seed is None else default_rng(seed))
     plain = qml.device("braket.local.qubit", wires=["a", 1, 0])
     assert close(
         elf.estimate(pair(), "Z1 + X0 X1", 0.05, backend=plain, seed=0),
@@ -238,5 +241,6 @@ def test_pennylanes_local_device_with_and_without_noise():
     )
     model = NoiseModel().add_noise(Noise.Depolarizing(0.02), GateCriteria(Gate.CNot))
     noisy = qml.device("braket.local.qubit", wires=2, backend="braket_dm", noise_model=model)
-    result = elf.estimate(pair(), "Z1", 0.1, backend=noisy, twirl=False, seed=0)
-    assert isinstance(result.noise, elf.LearnedNoise) and close(result, np.cos(1), 0.1)
+    precision = 0.03  # a run to 0.1 may end with too few different circuits to test its model, and so not converge
+    result = elf.estimate(pair(), "Z1", precision, backend=noisy, twirl=False, seed=0)
+    assert isinstance(result.noise, elf.LearnedNoise) and close(result, np.cos(1), precision)
