@@ -188,11 +188,10 @@ def molecule() -> None:
         for field in ("floor", "half_width", "price", "shots", "rounds"):
             report(f"  {field}", mean([getattr(result, field) for result in results]))
         prices = [result.price for result in results]
-        report("  median price", float(np.median(prices)))
+        median = float(np.median(prices))
+        report("  median price", median)
         report("  highest price", max(prices))
-        report(
-            f"  runs at over {DEAR} times the median price", sum(price > DEAR * np.median(prices) for price in prices)
-        )
+        report(f"  runs at over {DEAR} times the median price", sum(price > DEAR * median for price in prices))
         report("  RMS error", _rms(runs))
         report("  coverage, %", percent([run.covered for run in runs]))
         asked = np.mean([result.half_width for result in results]) / Z95

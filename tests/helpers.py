@@ -110,6 +110,10 @@ class Spy(cirq.Sampler):
         self.seen.append((program, repetitions))
         return self.simulator.run_sweep(program, params, repetitions)
 
+    def two_qubit_gates(self):
+        """The count of each circuit that it was sent."""
+        return [sum(len(op.qubits) == 2 for op in circuit.all_operations()) for circuit, _ in self.seen]
+
 
 def placed_circuit(backend, prep=entangled, word="Y1 X2", shots=1):
     """Return a circuit of two layers, as it would be handed to a backend."""

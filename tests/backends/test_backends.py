@@ -36,7 +36,7 @@ def test_a_users_sampler_gets_real_gates_on_the_users_qubits():
     operations = [op for circuit, _ in spy.seen for op in circuit.all_operations()]
     assert {q for op in operations for q in op.qubits} == {a, b, c} and max(len(op.qubits) for op in operations) == 2
     assert result.shots == sum(shots for _, shots in spy.seen)
-    assert result.two_qubit_gates == max(sum(len(op.qubits) == 2 for op in c.all_operations()) for c, _ in spy.seen)
+    assert result.two_qubit_gates == max(spy.two_qubit_gates())
 
 
 def test_a_sampler_that_batches_gets_one_batch_a_round():

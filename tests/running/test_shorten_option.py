@@ -50,7 +50,7 @@ DOORS = {
 def test_every_entry_point_sends_what_was_asked(door, shorten, cnots):
     DOORS[door](in_pennylane(chain(9, 2)), backend=(spy := Spy()), shorten=shorten, noise=elf.Noise(), **QUICK)
     assert {len(program.all_qubits()) for program, _ in spy.seen} == {5}
-    assert {sum(len(op.qubits) == 2 for op in program.all_operations()) for program, _ in spy.seen} == {cnots}
+    assert set(spy.two_qubit_gates()) == {cnots}
 
 
 @pytest.mark.parametrize(("flags", "cnots"), [([], 8), (["--shorten"], 8), (["--no-shorten"], 12)])
@@ -108,7 +108,6 @@ def test_the_largest_circuit_is_the_largest_once_shortened():
     total = " + ".join(f"Z{wire}" for wire in range(0, 12, 2))
     options = {"backend": (spy := Spy()), "noise": elf.Noise(), "max_layers": 8}
     result = elf.estimate(prep, total, 0.02, seed=0, **options)
-    sent = max(sum(len(op.qubits) == 2 for op in program.all_operations()) for program, _ in spy.seen)
-    assert result.two_qubit_gates == sent > 0
+    assert result.two_qubit_gates == max(spy.two_qubit_gates()) > 0
     forecast = elf.plan(0.02, prep=prep, observable=total, **options)
     assert forecast.two_qubit_gates > 0 and forecast.cone_gates > 0
