@@ -3,7 +3,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PLUGINS := $(wildcard plugins/*)
-BENCHMARKS := estimator sums shortening noisy folding choice wide hardware bill forecast batches tables vqe speed
 LOWEST := .venv-lowest
 QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
 	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/circuits/synthesis/test_shortening.py \
@@ -33,7 +32,7 @@ docs: .venv/.developing
 	$(BIN)/sphinx-build -q -W -E -c docs -d build/doctrees . build/site
 
 benchmarks: .venv/.developing
-	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+	$(BIN)/python -m benchmarks
 
 tutorials: .venv/.developing
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace tutorials/*.ipynb

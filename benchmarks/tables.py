@@ -1,95 +1,104 @@
-"""Tables of counts from Qiskit's own Grover circuits, under noise that Aer applies gate by gate."""
+"""A benchmark's tables: printed as they are measured, stored in ``results/``, and written into the manual."""
 
-import sys
-import tempfile
-from functools import partial
+import datetime
+import io
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import DiagonalGate, grover_operator, real_amplitudes
-from qiskit.quantum_info import Statevector
-from qiskit_aer import AerSimulator, noise
 
 import elf_pl as elf
-from benchmarks.common import parallel, report, sections
+from benchmarks.figures import Figure
+from benchmarks.runs import QUICK, ROOT
 
-TABLES, FIRST_SEED = 220, 20_000
-SCHEDULES = (0, 1, 2, 3, 4, 5), (0, 1, 2, 4, 8), (0, 1, 2, 4, 8, 16)
+RESULTS, PAGE, IMAGES = ROOT / "benchmarks/results", ROOT / "docs/benchmarks.md", ROOT / "docs/images"
+# On the page, a comment names the section and the table that follows it.
+MARKED_TABLE = re.compile(r"^(<!-- (?P<section>\w+\.\w+): (?P<table>.+) -->\n)(?:\n(?:\|.*\n)+)?", re.M)
+STORED_DIGITS = 6
 
-
-class Experiment(NamedTuple):
-    truth: float
-    share: float
-    rows: list[tuple[int, int, int]]
-
-
-def _device(rng: np.random.Generator) -> AerSimulator:
-    """Each CNOT depolarises and damps, by 3e-4 to 5e-2 in all."""
-    error, damped, model = 10 ** rng.uniform(-3.5, -1.3), rng.uniform(0, 0.5), noise.NoiseModel()
-    damping = noise.amplitude_damping_error(damped * error)
-    after_cnot = noise.depolarizing_error((1 - damped) * error, 2).compose(damping.tensor(damping))
-    model.add_all_qubit_quantum_error(after_cnot, "cx")
-    up, down = rng.uniform(0, 0.01), rng.uniform(0, 0.03)
-    model.add_all_qubit_readout_error([[1 - up, up], [down, 1 - down]])
-    return AerSimulator(noise_model=model, method="density_matrix", max_parallel_threads=1)
+Cells = Mapping[str, Any]  # by the column's heading: a label, a number or a Figure
+Row = tuple[str, Cells]  # with the name of its table
+Section = Callable[[], Iterable[Row]]
+Tables = dict[str, list[dict[str, str | Figure]]]
 
 
-def experiment(seed: int) -> Experiment:
-    rng = np.random.default_rng(seed)
-    qubits = int(rng.integers(2, 5))
-    ansatz = real_amplitudes(qubits, reps=1)
-    prep = ansatz.assign_parameters(rng.uniform(0, np.pi, ansatz.num_parameters))
-    objective = int(rng.integers(1, qubits + 1))
-    good = np.arange(2**qubits) % 2**objective == 2**objective - 1
-    good = ~good if rng.random() < 0.2 else good
-    oracle = QuantumCircuit(qubits)
-    oracle.append(DiagonalGate(np.where(good, -1.0, 1.0).tolist()), range(qubits))
-    step = transpile(grover_operator(oracle, prep), basis_gates=["u", "cx"], seed_transpiler=0)
-    device, shots, rows = _device(rng), int(rng.choice([200, 2000, 20_000])), []
-    for depth in SCHEDULES[seed % len(SCHEDULES)]:
-        circuit = prep.copy()
-        for _ in range(depth):
-            circuit.compose(step, inplace=True)
-        circuit.measure_all()
-        counts = device.run(circuit, shots=shots, seed_simulator=int(rng.integers(2**31))).result().get_counts()
-        rows.append((depth, shots, sum(count for bits, count in counts.items() if good[int(bits, 2)])))
-    return Experiment(float(Statevector(prep).probabilities()[good].sum()), float(good.mean()), rows)
+def _cell(value: Any) -> str | Figure:
+    if isinstance(value, str | Figure):
+        return value
+    return Figure(value.item() if isinstance(value, np.generic) else value)
 
 
-def analyzed(rows: list[tuple[int, int, int]], share: float | None) -> elf.Result:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "counts.csv")
-        np.savetxt(path, rows, header="depth shots good")
-        return elf.analyze(path, good_share=share)
+def _with_verdict(cell: str | Figure) -> str:
+    if isinstance(cell, str) or not cell.target or QUICK:
+        return str(cell)
+    return f"{cell} ({cell.target}: {'MISSED' if cell.misses_its_target else 'met'})"
 
 
-READINGS = {
-    "the share stated": lambda e: analyzed(e.rows, e.share),
-    "the share unknown": lambda e: analyzed(e.rows, None),
-    "the share taken as 1/2": lambda e: analyzed(e.rows, 0.5),
-    "depths that count from 1": lambda e: analyzed([(k + 1, n, good) for k, n, good in e.rows], e.share),
-    "depths given as 2k + 1": lambda e: analyzed([(2 * k + 1, n, good) for k, n, good in e.rows], e.share),
-    "depth 0 left out": lambda e: analyzed(e.rows[1:], e.share),
-}
+def measure(section: Section) -> Tables:
+    """Run a section, and print each row as it comes."""
+    print(f"## {section.__module__.rpartition('.')[2]} {section.__name__}", flush=True)
+    tables: Tables = defaultdict(list)
+    for table, cells in section():
+        row = {heading: _cell(value) for heading, value in cells.items()}
+        tables[table].append(row)
+        print(f"{table} | " + " | ".join(f"{name}: {_with_verdict(cell)}" for name, cell in row.items()), flush=True)
+    return dict(tables)
 
 
-def _read(reading: str, drawn: Experiment) -> elf.Result:
-    return READINGS[reading](drawn)
+def chosen(names: Sequence[str], known: Sequence[Section]) -> list[Section]:
+    """Return the named sections, or all of them."""
+    by_name = {section.__name__: section for section in known}
+    if unknown := [name for name in names if name not in by_name]:
+        raise SystemExit(f"there is no section {unknown[0]!r}; choose from {', '.join(by_name)}")
+    return [by_name[name] for name in names or by_name]
 
 
-def tables() -> None:
-    experiments = parallel(experiment, range(FIRST_SEED, FIRST_SEED + TABLES))
-    for name in READINGS:
-        results = parallel(partial(_read, name), experiments)
-        covered = np.array([r.interval[0] <= e.truth <= r.interval[1] for r, e in zip(results, experiments)])
-        converged = np.array([result.converged for result in results])
-        report(f"{name}: covered", covered.mean())
-        report("  converged", converged.mean())
-        report("  missed with no warning", (converged & ~covered).mean())
-        report("  median half-width", np.median([result.half_width for result in results]))
+def _stored_cell(cell: str | Figure) -> Any:
+    if isinstance(cell, str):
+        return cell
+    fields = {name: value for name, value in cell._asdict().items() if value not in (None, "")}
+    return {name: float(f"{own:.{STORED_DIGITS}g}") if isinstance(own, float) else own for name, own in fields.items()}
 
 
-if __name__ == "__main__":
-    sections(sys.argv[1:], tables)
+def store(name: str, tables: Tables, origin: str | None = None, folder: Path = RESULTS) -> None:
+    """Write a section's file, with one line for each row."""
+    origin = origin or f"measured on {datetime.date.today()}, with version {elf.__version__}"
+    blocks = []
+    for table, rows in tables.items():
+        stored = ({heading: _stored_cell(cell) for heading, cell in row.items()} for row in rows)
+        lines = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in stored)
+        blocks.append(f" {json.dumps(table)}: [\n{lines}\n ]")
+    text = f'{{"origin": {json.dumps(origin)}, "tables": {{\n' + ",\n".join(blocks) + "\n}}\n"
+    (folder / f"{name}.json").write_text(text, encoding="utf-8")
+
+
+def stored(name: str, folder: Path = RESULTS) -> Tables:
+    def row_of(cells: Cells) -> dict[str, str | Figure]:
+        return {heading: cell if isinstance(cell, str) else Figure(**cell) for heading, cell in cells.items()}
+
+    tables = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))["tables"]
+    return {table: list(map(row_of, rows)) for table, rows in tables.items()}
+
+
+def markdown(rows: Sequence[Cells]) -> str:
+    headings = list(dict.fromkeys(heading for row in rows for heading in row))
+    lines = [" | ".join(headings), *(" | ".join(str(row.get(heading, "")) for heading in headings) for row in rows)]
+    head, *body = (f"| {line} |\n" for line in lines)
+    return head + "|---" * len(headings) + "|\n" + "".join(body)
+
+
+def with_stored_tables(page: str, folder: Path = RESULTS) -> str:
+    """Return a page in which each marked table is as it is stored."""
+
+    def table(mark: re.Match[str]) -> str:
+        return mark[1] + "\n" + markdown(stored(mark["section"], folder)[mark["table"]])
+
+    return MARKED_TABLE.sub(table, page)
+
+
+def save_picture(figure: Any, name: str) -> None:
+    figure.savefig(io.BytesIO() if QUICK else IMAGES / name, dpi=110)

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import elf_pl as elf
-from benchmarks.family import expectation
-from benchmarks.simulator import GateNoise, NoisySimulator
+from benchmarks.testbeds.family import expectation
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from elf_pl.files.text import FileError
 from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2, ising_steps, pair
 from tests.running.test_limit import Service

@@ -16,8 +16,8 @@ from qiskit_aer.noise.device import basic_device_readout_errors
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import elf_pl as elf
-from benchmarks.family import ansatz, expectation
-from benchmarks.hardware import measured_layer_error
+from benchmarks.suites.hardware import measured_layer_error
+from benchmarks.testbeds.family import ansatz, expectation
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.running.expected_noise import expected_noise

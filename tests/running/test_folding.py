@@ -11,11 +11,10 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import elf_pl as elf
-from benchmarks.deep_family import deep_case
-from benchmarks.family import expectation
-from benchmarks.simulator import PAULI_KINDS, GateNoise, NoisySimulator
-from benchmarks.wide import mirror
-from benchmarks.wide_simulators import IsingRing, StimDevice, magnetisations
+from benchmarks.testbeds.deep_family import deep_case
+from benchmarks.testbeds.family import expectation
+from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.wide_simulators import IsingRing, StimDevice, magnetisations, mirror
 from elf_pl import plots
 from elf_pl._trials import Role
 from elf_pl.circuits.folds import FoldedCircuit

@@ -5,8 +5,8 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
-from benchmarks.forecast import calibrated, plain_sampling
-from benchmarks.simulator import GateNoise, NoisySimulator
+from benchmarks.suites.forecast import calibrated, plain_sampling
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from elf_pl.cli import main
 from tests.helpers import Recording, h2, run
 

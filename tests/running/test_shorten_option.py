@@ -9,7 +9,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 import elf_pl as elf
-from benchmarks.real_circuits import Sample, in_pennylane, in_qiskit, ising
+from benchmarks.testbeds.real_circuits import Sample, in_pennylane, in_qiskit, ising
 from elf_pl.circuits.synthesis import shortening
 from elf_pl.cli import main
 from tests.helpers import Spy, close

@@ -36,7 +36,7 @@ from elf_pl.inference.model.posterior import (
 from elf_pl.likelihood.priors import Prior
 
 # Each term's standard deviation, by scheme. Larger is safer, costs more and raises the floor.
-SIZES_FILE = Path(__file__).with_name("term_sizes.json")  # written by benchmarks/tune_noise.py
+SIZES_FILE = Path(__file__).with_name("term_sizes.json")  # written by benchmarks/tuning/noise.py
 SEVERITIES, SEVERITY_ODDS = np.array([0.45, 1.1, 3.0]), np.array([0.62, 0.28, 0.1])  # multiply all of those sizes
 READOUT_OFFSET = 0.06  # of the signal, in shots that are not flipped; flipped ones have its opposite
 MIXED_VALUE_DOUBT = 0.7  # how far noise may fall short of mixing the state, for a P whose trace is not 0

@@ -1,4 +1,4 @@
-"""The planners' constants. ``benchmarks/tune.py`` varies them, on seeds that no benchmark uses.
+"""The planners' constants. ``benchmarks/tuning/planner.py`` varies them, on seeds that no benchmark uses.
 
 ``pacing.py`` says what a stride is. q is the degree of a circuit's bias, and std that of theta's posterior.
 """

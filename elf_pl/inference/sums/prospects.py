@@ -19,7 +19,7 @@ from elf_pl.inference.sums.error_budget import SHARED_MODEL_ERROR, cross_terms, 
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.parts import SumParts
 
-# ELF under gate noise, as ``benchmarks/tune_folding.py`` measures it. r is the layer error.
+# ELF under gate noise, as ``benchmarks/tuning/folding.py`` measures it. r is the layer error.
 ELF_PRICE = 4.0  # over that of the cost model, which knows the noise
 ELF_FLOOR = 0.027  # the std at the floor, over r^2
 ELF_ROUNDS, ELF_CIRCUITS = 3, 50  # where those have a price

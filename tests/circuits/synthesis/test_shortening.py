@@ -12,8 +12,8 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import elf_pl as elf
-from benchmarks.real_circuits import SDKS, Sample, family, heisenberg, in_qiskit, ising, qaoa
-from benchmarks.shortening import by_qiskit, by_us, even_chip
+from benchmarks.suites.shortening import by_qiskit, by_us, even_chip
+from benchmarks.testbeds.real_circuits import SDKS, Sample, family, heisenberg, in_qiskit, ising, qaoa
 from elf_pl.circuits.gates import operations, pair_count
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.shortening import Effort

@@ -8,8 +8,8 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
-from benchmarks.family import case, expectation
-from benchmarks.simulator import KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.family import case, expectation
+from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.model import sensitivities
 from elf_pl.inference.model.twirl_scatter import TwirlScatter

@@ -3,7 +3,7 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
-from benchmarks.simulator import GateNoise, NoisySimulator
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from tests.helpers import H2_ENERGY, Recording, close, covers, entangled, exact, h2, pair
 
 BY_THE_JOB = elf.Price(round=2, shot=2.6e-4, gate=1e-7)

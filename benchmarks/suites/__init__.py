@@ -1,0 +1,1 @@
+"""The benchmarks of ``docs/benchmarks.md``. Each module lists its ``SECTIONS``."""

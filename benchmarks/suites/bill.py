@@ -1,0 +1,117 @@
+"""The bill under vendors' tariffs, against plain sampling on a device with no noise at all."""
+
+import itertools
+import os
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import elf_pl as elf
+from benchmarks.figures import Figure, mean, percent, ratio
+from benchmarks.runs import QUICK, few, parallel
+from benchmarks.tables import Row
+from benchmarks.testbeds import molecules
+from benchmarks.testbeds.family import case
+from benchmarks.testbeds.molecules import h2
+from benchmarks.testbeds.scoring import coverage, outcome
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
+from benchmarks.testbeds.tariffs import TARIFFS
+
+CNOT_ERROR = 1e-3
+RUNS = {"a word": 80, "H2": 60}
+TARGETS = {("a word", "by the job"): ">= 36", ("a word", "by the circuit"): ">= 130"}  # under depolarising noise
+H2_TARGET = ">= 3"
+
+
+def _problem(task: str, seed: int) -> tuple[Any, Any, float, float]:
+    if task == "H2":
+        return *h2(), 1.6e-3
+    drawn = case(seed, wires=4, prep="generic", value="anywhere")
+    return drawn.prep, drawn.word, drawn.value, 1e-3
+
+
+def _sampling_price(task: str, prep: Any, observable: Any, value: float, precision: float, price: elf.Price) -> float:
+    """One round, with the least shots that exact variances allow, and nothing charged for its gates."""
+    if task == "H2":
+        shots = molecules.grouped_sampling(observable, molecules.state_of(prep, 4), precision)
+        return price.of(rounds=1, circuits=2, shots=shots)
+    return price.of(rounds=1, circuits=1, shots=(1.96 / precision) ** 2 * (1 - value**2))
+
+
+def _billed(task: str, price: elf.Price, kind: str, seed: int) -> Any:
+    warnings.simplefilter("ignore")
+    prep, observable, value, precision = problem = _problem(task, seed)
+    backend = NoisySimulator(GateNoise(kind, CNOT_ERROR, seed=seed))
+    result = elf.estimate(prep, observable, precision, backend=backend, price=price, seed=seed, method="elf")
+    return result, outcome(result, value), _sampling_price(task, *problem, price)
+
+
+def tariffs() -> Iterator[Row]:
+    for task, tariff, kind in few(itertools.product(RUNS, TARIFFS, ("depolarising", "coherent"))):
+        seeds = range(50_000, 50_000 + RUNS[task])
+        results, runs, peer = zip(*parallel(partial(_billed, task, TARIFFS[tariff], kind), seeds))
+        ours, cell = [result.price for result in results], {"task": task, "tariff": tariff, "noise": kind}
+        target = TARGETS.get((task, tariff), H2_TARGET) if kind == "depolarising" else ""
+        yield (
+            "savings",
+            cell
+            | {
+                "times cheaper than sampling": ratio(peer, ours).aiming(target),
+                "rounds": mean([result.rounds for result in results]),
+                "circuits": mean([result.circuits for result in results]),
+                "coverage": coverage(runs, ""),
+            },
+        )
+        yield "prices", cell | {"price": mean(ours), "converged": percent([run.converged for run in runs])}
+
+
+def stand_ins() -> Iterator[Row]:
+    """H2 through each vendor's real client, in front of the tests' loopback servers. Their processors have no noise."""
+    from tests.plugins import braket_server, google_server, ibm_server, ionq_server
+
+    warnings.simplefilter("ignore")
+    ibm, ionq, google = ibm_server.Server(), ionq_server.Server(), google_server.Server()
+    os.environ.update(
+        no_proxy="127.0.0.1", IAM_URL=ibm.url, CIRQ_IONQ_REMOTE_HOST=ionq.url, CIRQ_IONQ_API_KEY=ionq_server.KEY
+    )
+    braket = braket_server.Server()
+    for name in [name for name in os.environ if name.startswith(("AWS_", "AMZN_", "BRAKET_"))]:
+        del os.environ[name]
+    os.environ.update(braket.environment())
+    vendors = {"IBM": (ibm, ibm.backend()), "IonQ": (ionq, "ionq:qpu.forte-1"), "Google": (google, google.processor())}
+    vendors["Amazon Braket"] = braket, braket.backend()
+    prep, hamiltonian, energy = h2()
+    precision = 0.05 if QUICK else 1.6e-3
+    for name, (server, backend) in vendors.items():
+        result = elf.estimate(prep, hamiltonian, precision, backend=backend, seed=0, method="elf")
+        forecast = elf.plan(precision, prep=prep, observable=hamiltonian, backend=backend, method="elf")
+        yield (
+            "bills",
+            {
+                "vendor": name,
+                "jobs": len(server.tasks if server is braket else server.jobs),
+                "rounds": result.rounds,
+                "circuits": result.circuits,
+                "our bill": Figure(result.price, unit=f" {result.unit}"),
+                "sampling's bill": Figure(forecast.sampling_price, unit=f" {result.unit}"),
+                "error over the half-width": outcome(result, energy).miss,
+            },
+        )
+        server.stop()
+
+
+def _noiseless_bill(name: str, seed: int) -> float:
+    return elf.estimate(*molecules.molecule(name)[:2], 1.6e-3, seed=seed).price
+
+
+def forecasts() -> Iterator[Row]:
+    for name in few(["H2", "LiH"]):
+        prep, hamiltonian, _ = molecules.molecule(name)
+        forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian)
+        factor = ratio([forecast.price], parallel(partial(_noiseless_bill, name), range(3)))
+        target = "<= 2" if factor.value > 1 else ">= 0.5"
+        yield "forecasts", {"molecule": name, "forecast over bill": factor.aiming(target)}
+
+
+SECTIONS = [tariffs, stand_ins, forecasts]

@@ -1,0 +1,116 @@
+"""Queries and coverage of the estimator for one P, on counts drawn from the closed form."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.figures import Figure, bootstrap, mean, percent, ratio
+from benchmarks.runs import few, parallel
+from benchmarks.tables import Row, save_picture
+from benchmarks.testbeds.closed_form import HARSH, MILD, Trial, c95, cramer_rao, spread_thetas, trial
+from benchmarks.testbeds.peers import iqae_trial, ladder_trial, sampling_trial
+from benchmarks.testbeds.scoring import Z95
+
+
+def trials(thetas: Any, first_seed: int, **options: Any) -> list[Trial]:
+    return parallel(partial(trial, **options), thetas, range(first_seed, first_seed + len(thetas)))
+
+
+def _checks(name: str, runs: list[Trial], precision: float | None) -> Row:
+    cells = {
+        "method": name,
+        "coverage": percent([t.covered for t in runs]).aiming(">= 93"),
+        "false alarms": percent([t.warned for t in runs]).aiming("<= 2"),
+        "converged": percent([t.converged for t in runs]),
+    }
+    if precision:
+        wild = percent([abs(t.error) > 10 * precision for t in runs])
+        cells["error over 10 times the precision"] = wild.aiming("<= 0.2")
+    return "checks", cells
+
+
+def _c95_row(name: str, runs: list[Trial], target: str = "") -> Row:
+    rounds = mean([t.rounds for t in runs])
+    return "c95", {"method": name, "runs": len(runs), "rounds": rounds, "C95": c95(runs).aiming(target)}
+
+
+def budget() -> Iterator[Row]:
+    thetas = 2 * np.arcsin(spread_thetas(2400, 0, 0.1, 0.9))
+    # The limit on rounds, the share of the thetas that is run, the first seed and the target.
+    cases = (200, 6, 0, "<= 1.65"), (3, 1, 9000, "<= 2.0"), (2, 1, 6000, "<= 2.3"), (1, 4, 5000, "")
+    for rounds, every, first_seed, target in cases:
+        name = f"elf-pl, `max_rounds={rounds}`"
+        ours = trials(thetas[::every], first_seed, precision=None, max_queries=4000, max_rounds=rounds)
+        yield _c95_row(name, ours, target)
+        yield _checks(name, ours, None)
+    ladders = parallel(partial(ladder_trial, deepest=190), thetas[::4], range(600))
+    yield _c95_row("maximum likelihood on a ladder of depths in ratio 1.45", ladders)
+    yield _c95_row("plain sampling", [sampling_trial(theta, seed, 4000) for seed, theta in enumerate(thetas)])
+
+
+def against_iqae() -> Iterator[Row]:
+    peer = parallel(iqae_trial, spread_thetas(60, 1), range(60))
+
+    def row(name: str, runs: list[Trial], target: str = "") -> Row:
+        queries = [t.queries for t in runs]
+        lead = "" if runs is peer else ratio([t.queries for t in peer], queries).aiming(target)
+        cells = {"method": name, "runs": len(runs), "queries": mean(queries), "times fewer than IQAE": lead}
+        cells |= {"rounds": mean([t.rounds for t in runs]), "coverage": percent([t.covered for t in runs])}
+        return "queries", cells
+
+    yield row("IQAE", peer)
+    cases = {"defaults": ({}, 600, ">= 7"), "`max_rounds=8`": ({"max_rounds": 8}, 400, ">= 3.5")}
+    cases |= {f"`max_rounds={n}`": ({"max_rounds": n}, 200, "") for n in (1, 2, 4)}
+    cases |= {'`scheme="ab"`': ({"scheme": "ab"}, 200, "")}
+    for index, (name, (options, count, target)) in enumerate(few(cases.items())):
+        ours = trials(spread_thetas(count, 1), 10_000 * (1 + index), **options)
+        yield row(name, ours, target)
+        yield _checks(name, ours, 1e-3)
+    yield "queries", {"method": "plain sampling", "queries": round((Z95 / 1e-3) ** 2 / 2), "rounds": 1}
+
+
+def noisy() -> Iterator[Row]:
+    for index, (device, precision) in enumerate(few([(MILD, 4e-4), (HARSH, 1.5e-3)])):
+        cells = {"layer fidelity": device.layer_fidelity, "SPAM fidelity": device.spam_fidelity, "precision": precision}
+        models = {
+            "noise given": (device, "<= 1.25"),
+            '`"decay"`': ("decay", "<= 1.6"),
+            '`"learn"`': ("learn", "<= 2.5"),
+        }
+        for name, (noise, target) in models.items():
+            ours = trials(spread_thetas(60, 2), 100_000 + 1000 * index, precision=precision, device=device, noise=noise)
+            limit = np.array([cramer_rao(t.theta, device, precision) for t in ours])
+            excess = np.array([t.queries for t in ours]) / limit.mean()
+            error = mean(excess - excess.mean() * limit / limit.mean()).error  # theta is stratified, not sampled
+            cells[name] = Figure(float(excess.mean()), error, target=target)
+            yield _checks(f"{device}, {name}", ours, precision)
+        yield "over the limit", cells
+
+
+def plot() -> Iterator[Row]:
+    """Draw docs/images/queries.png: the 95th percentile of the error against queries, without noise."""
+    from matplotlib import pyplot
+
+    thetas, seeds = spread_thetas(200, 5), range(600_000, 600_200)
+    budgets, depths, precisions = (100, 1000, 10_000, 100_000), (3, 30, 300, 3000), (3e-2, 1e-2, 3e-3, 1e-3)
+    curves = {
+        "plain sampling": [[sampling_trial(t, s, n) for t, s in zip(thetas, seeds)] for n in (*budgets, 10**6)],
+        "Qiskit IQAE": [parallel(partial(iqae_trial, precision=p), thetas[::2], seeds) for p in precisions],
+        "likelihood ladder (1 round)": [parallel(partial(ladder_trial, deepest=n), thetas, seeds) for n in depths],
+        "elf-pl": [trials(thetas, 600_000, precision=None, max_queries=n) for n in budgets],
+    }
+    figure, ax = pyplot.subplots(figsize=(6, 4), layout="constrained")
+    for (name, points), colour in zip(curves.items(), ("0.5", "C1", "C2", "C0")):
+        queries = [mean([t.queries for t in runs]) for runs in points]
+        errors = [bootstrap(partial(np.quantile, q=0.95), [abs(t.error) for t in runs]) for runs in points]
+        ax.loglog([own.value for own in queries], [own.value for own in errors], "o-", color=colour, label=name)
+        yield from (("points", {"method": name, "queries": x, "error": y}) for x, y in zip(queries, errors))
+    ax.set(xlabel="queries", ylabel="95th percentile of the error in ⟨P⟩")
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    save_picture(figure, "queries.png")
+
+
+SECTIONS = [budget, against_iqae, noisy, plot]

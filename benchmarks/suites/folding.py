@@ -1,0 +1,196 @@
+"""Folding on 6 to 10 wires: its coverage and widths, and its error beside extrapolation and IBM's Estimator."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import elf_pl as elf
+from benchmarks.figures import Figure, bootstrap, mean, median, percent, rms, root
+from benchmarks.runs import few, parallel
+from benchmarks.tables import Row
+from benchmarks.testbeds import ibm_estimator
+from benchmarks.testbeds.deep_family import DeepCase, deep_case, seeds_with_at_least
+from benchmarks.testbeds.extrapolators import Extrapolators
+from benchmarks.testbeds.mitigation import WEIGHTS
+from benchmarks.testbeds.molecules import compact_h4
+from benchmarks.testbeds.scoring import Z95, Outcome, by_trait, coverage, honesty, on_simulator, outcome
+from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.tariffs import BY_THE_JOB
+
+FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 150, 60, 264
+WIDEST = 9  # cases of this many wires or more make one group
+CHAIN_WIRES = 7
+CHAINS = (("dephasing", 0.3, 180), ("dephasing", 0.9, 280), ("depolarising", 0.9, 100))  # with cone error and runs
+FAMILY_PRECISIONS = (3e-3, 3e-2)
+CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
+QUERIES = 10**7
+HALF_WIDTHS = {0.1: "<= 3.5", 0.25: "<= 5.5", 0.45: "<= 12", 1.2: "<= 70"}  # in thousandths, by the cone error
+IBM_PRECISION = 0.004  # the standard error that it is asked for
+H4_ERROR, H4_RUNS = 1e-3, 60
+H4_REQUESTS = ((0.02, "auto"), (1.6e-3, "auto"), (1.6e-3, "elf"))  # precision and method
+DEAR = 10  # a run at this many times the median price is counted apart
+
+
+def _family_run(seed: int, **fixed: Any) -> tuple[dict[str, Any], Outcome]:
+    drawn = deep_case(seed, **fixed)
+    precision = math.exp(np.random.default_rng([seed, 22]).uniform(*np.log(FAMILY_PRECISIONS)))
+    options = {"precision": precision, "max_queries": QUERIES, "method": "folded", "price": BY_THE_JOB}
+    most = next(bound for bound in CONE_ERROR_CELLS if drawn.cone_error <= bound)
+    labels = drawn.labels | {"cone error up to": most, "wires": min(drawn.labels["wires"], WIDEST)}
+    return labels, on_simulator(drawn.prep, drawn.observable, drawn.value, drawn.noise, **options)
+
+
+def family() -> Iterator[Row]:
+    labels, runs = zip(*parallel(_family_run, range(FAMILY_RUNS)))
+    yield "honesty", {"cases": "all"} | honesty(runs) | {"classical seconds": mean([run.seconds for run in runs])}
+    groups = by_trait(labels, runs)
+    for kind in sorted({own["observable"] for own in labels}):
+        kept = [run for own, run in zip(labels, runs) if own["observable"] == kind]
+        yield "honesty", {"cases": f"{kind}s", "coverage": coverage(kept)}
+    yield "honesty", groups[0] | {"cases": f"the worst group: {groups[0]['cases']}"}
+    yield from (("groups", group) for group in groups)
+
+
+def widest() -> Iterator[Row]:
+    """The family has too few of its widest cases to give their coverage, so this goes on through its seeds."""
+    seeds = itertools.islice(seeds_with_at_least(WIDEST), WIDEST_RUNS)
+    _, runs = zip(*parallel(_family_run, few(seeds)))
+    yield "honesty", {"cases": f"{WIDEST} wires or more"} | honesty(runs)
+
+
+def _chain_run(noise: str, cone_error: float, seed: int) -> Outcome:
+    kind = {"wires": CHAIN_WIRES, "prep": "hardware-efficient", "observable": "word"}
+    return _family_run(seed, cone_error=cone_error, noise=noise, **kind)[1]
+
+
+def chains() -> Iterator[Row]:
+    """The family's worst kind: a chain of CNOTs under dephasing."""
+    for noise, cone_error, count in few(CHAINS):
+        runs = parallel(partial(_chain_run, noise, cone_error), range(40_000, 40_000 + count))
+        yield "honesty", {"noise": noise, "cone error": cone_error} | honesty(runs)
+
+
+def _with_peers(cone_error: float, seed: int) -> tuple[DeepCase, Outcome, float, dict[str, float]]:
+    """Two thirds of the cases start in the right state."""
+    warnings.simplefilter("ignore")
+    drawn = deep_case(seed, cone_error, wires=6, start="right" if seed % 3 else "wrong", noise=KINDS[seed % len(KINDS)])
+    options = {"backend": NoisySimulator(drawn.noise), "max_queries": QUERIES, "method": "folded", "seed": seed}
+    result = elf.estimate(drawn.prep, drawn.observable, None, **options)
+    return drawn, outcome(result, drawn.value), result.half_width, Extrapolators(drawn).squared_errors(QUERIES)
+
+
+def _over_the_best_peer(runs: Sequence[Outcome], peers: Sequence[dict[str, float]]) -> Figure:
+    """Return our RMS error over that of the best peer on these cases."""
+    best = min(([peer[name] for peer in peers] for name in WEIGHTS), key=np.mean)
+    return bootstrap(lambda ours, theirs: math.sqrt(ours.mean() / theirs.mean()), [run.error**2 for run in runs], best)
+
+
+def against_extrapolation() -> Iterator[Row]:
+    ratios = []
+    for place, (cone_error, bar) in enumerate(few(HALF_WIDTHS.items())):
+        seeds = range(first := 10_000 + 1000 * place, first + RUNS_A_CONE_ERROR)
+        cases, runs, half_widths, peers = zip(*parallel(partial(_with_peers, cone_error), seeds))
+        right = [width for drawn, width in zip(cases, half_widths) if drawn.labels["start"] == "right"]
+        ratios.append(_over_the_best_peer(runs, peers))
+        yield (
+            "errors",
+            {
+                "cone error": cone_error,
+                "median half-width": median(right).times(1000).aiming(bar),
+                "coverage": coverage(runs, ">= 88"),
+                "our error": rms([run.error for run in runs]).times(1000),
+                **{name: root(mean([peer[name] for peer in peers])).times(1000) for name in WEIGHTS},
+                "ours over the best": ratios[-1].aiming("<= 1.1"),
+            },
+        )
+        for start in sorted({drawn.labels["start"] for drawn in cases}):
+            kept = [(run, peer) for drawn, run, peer in zip(cases, runs, peers) if drawn.labels["start"] == start]
+            ours = _over_the_best_peer(*zip(*kept))
+            yield "by the start", {"cone error": cone_error, "start": start, "ours over the best": ours}
+    lead = math.exp(-np.mean([math.log(own.value) for own in ratios]))
+    error = lead * math.hypot(*(own.error / own.value for own in ratios)) / len(ratios)
+    yield "lead", {"the best over ours, geometric mean of the rows": Figure(lead, error, target=">= 1.3")}
+
+
+def _beside_ibm(seed: int) -> list[tuple[Outcome, int]]:
+    """Return IBM's run at resilience levels 1 and 2, and ours with the queries of the second. Each has its shots."""
+    warnings.simplefilter("ignore")
+    cone_error = list(HALF_WIDTHS)[seed % 3]
+    drawn = deep_case(seed, cone_error, wires=6, observable="word", neighbours="quiet", value="anywhere")
+    simulator = ibm_estimator.noisy_aer(drawn.noise.error, drawn.noise.readout, seed)
+    pub, rows = ibm_estimator.pub_for(drawn.prep, drawn.observable, 6), []
+    for level in (1, 2):
+        value, std, bill = ibm_estimator.estimated(pub, simulator, level, IBM_PRECISION)
+        miss = abs(value - drawn.value) / (Z95 * std)
+        rows.append((Outcome(value - drawn.value, miss, miss <= 1, True, bill.queries, 1), bill.shots))
+    options = {"backend": simulator, "max_queries": bill.queries, "method": "folded", "seed": seed}
+    result = elf.estimate(drawn.prep, drawn.observable, None, **options)
+    return [*rows, (outcome(result, drawn.value), result.shots)]
+
+
+def against_ibm() -> Iterator[Row]:
+    table = parallel(_beside_ibm, few(range(20_000, 20_000 + IBM_RUNS)))
+    for name, column in zip(("IBM, `resilience_level=1`", "IBM, `resilience_level=2`", "folding"), zip(*table)):
+        runs, shots = zip(*column)
+        yield (
+            "honesty",
+            {
+                "estimator": name,
+                "coverage": coverage(runs, ""),
+                "RMS error": rms([run.error for run in runs]),
+                "shots": mean(shots),
+                "queries": mean([run.queries for run in runs]),
+                "rounds": mean([run.rounds for run in runs]),
+            },
+        )
+
+
+def _h4_run(precision: float, method: str, seed: int) -> elf.Result:
+    warnings.simplefilter("ignore")
+    backend = NoisySimulator(GateNoise("depolarising", H4_ERROR, seed=seed))
+    prep, hamiltonian, _ = compact_h4()
+    return elf.estimate(prep, hamiltonian, precision, backend=backend, method=method, price=BY_THE_JOB, seed=seed)
+
+
+def molecule() -> Iterator[Row]:
+    prep, hamiltonian, energy = compact_h4()
+    simulator = ibm_estimator.noisy_aer(H4_ERROR, GateNoise("depolarising", 0).readout, 0)
+    pub = ibm_estimator.pub_for(prep, hamiltonian, 8)
+    yield "ansatz", {"CZ gates": pub[0].count_ops()["cz"]}
+    for precision, method in few(H4_REQUESTS):
+        results = parallel(partial(_h4_run, precision, method), few(range(30_000, 30_000 + H4_RUNS)))
+        runs, prices = [outcome(result, energy) for result in results], [result.price for result in results]
+        request, half_width = f'±{precision}, `"{method}"`', mean([result.half_width for result in results])
+        yield (
+            "honesty",
+            {
+                "request": request,
+                "converged": percent([run.converged for run in runs]),
+                "coverage": coverage(runs, ""),
+                "half-width": half_width,
+                "floor": mean([result.floor for result in results]),
+                "RMS error": rms([run.error for run in runs]),
+                "rounds": mean([run.rounds for run in runs]),
+            },
+        )
+        yield (
+            "price",
+            {
+                "request": request,
+                "median price": median(prices),
+                "mean price": mean(prices),
+                "highest price": max(prices),
+                "runs at over ten times the median": sum(price > DEAR * np.median(prices) for price in prices),
+                "the Estimator's price": ibm_estimator.bill_of(pub, simulator, 2, half_width.value / Z95).price(
+                    BY_THE_JOB
+                ),
+            },
+        )
+
+
+SECTIONS = [family, widest, chains, against_extrapolation, against_ibm, molecule]

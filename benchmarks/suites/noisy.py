@@ -1,0 +1,193 @@
+"""Coverage, cost and error under gate-level noise that does not come from the estimator's own model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+import elf_pl as elf
+from benchmarks.figures import Figure, mean, percent, ratio, rms, root
+from benchmarks.runs import few, parallel
+from benchmarks.tables import Row
+from benchmarks.testbeds import real_circuits
+from benchmarks.testbeds.family import Case, ansatz, case, errors_in_a_layer, expectation, random_word
+from benchmarks.testbeds.mitigation import WEIGHTS, Mitigation
+from benchmarks.testbeds.scoring import Outcome, by_trait, coverage, honesty, on_simulator, outcome
+from benchmarks.testbeds.simulator import KINDS, GateNoise
+from elf_pl.circuits.problem import Problem
+
+FAMILY_RUNS, SUM_RUNS = 600, 150
+DECAY_SEEDS = (1000, FAMILY_RUNS)  # for each grade: cases of the first are rare
+MOST_DECAY_WIRES, MOST_REAL_WIRES = 5, 6
+GRADES = ((0.05, 1e-3, ">= 90"), (0.16, 3e-3, ">= 80"))  # layer error, precision, and the share that is to converge
+
+
+def _run(fixed: dict[str, Any], options: dict[str, Any], seed: int) -> tuple[Case, Outcome]:
+    drawn = case(seed, scheme=options.get("scheme", "af"), **fixed)
+    precision = GRADES[0][1] if drawn.layer_error <= GRADES[0][0] * (1 + 1e-9) else GRADES[1][1]
+    return drawn, on_simulator(drawn.prep, drawn.word, drawn.value, drawn.noise, precision=precision, **options)
+
+
+def narrow_run(fixed: dict[str, Any], options: dict[str, Any], seed: int) -> tuple[Case, Outcome]:
+    return _run({"wires": 3 + seed % 3} | fixed, options, seed)
+
+
+def family() -> Iterator[Row]:
+    _run({"wires": 3}, {}, FAMILY_RUNS)  # loads the compiled code before the workers fork
+    cases, runs = zip(*parallel(partial(_run, {}, {}), range(FAMILY_RUNS)))
+    seconds = mean([run.seconds for run in runs]).aiming("<= 2")
+    yield "honesty", {"cases": "all"} | honesty(runs) | {"classical seconds": seconds}
+    groups = by_trait([drawn.labels for drawn in cases], runs)
+    yield "honesty", groups[0] | {"cases": f"the worst group: {groups[0]['cases']}"}
+    yield from (("groups", group) for group in groups)
+    bounds = (0, *(grade[0] for grade in GRADES), math.inf)
+    for least, most, (_, precision, target) in zip(bounds, bounds[1:], (*GRADES, (None, GRADES[-1][1], ""))):
+        if kept := [run for drawn, run in zip(cases, runs) if least < drawn.layer_error <= most]:
+            yield (
+                "by layer error",
+                {
+                    "layer error": _between(least, most),
+                    "precision": precision,
+                    "runs": len(kept),
+                    "coverage": coverage(kept, ">= 88"),
+                    "converged": percent([run.converged for run in kept]).aiming(target),
+                },
+            )
+
+
+def _between(least: float, most: float) -> str:
+    return f"above {least}" if most == math.inf else f"{least} to {most}"
+
+
+def _narrow_seeds(seeds: int, least: float, most: float) -> Iterator[int]:
+    """Yield those of the family's first seeds whose cases are narrow, with a layer error between these bounds."""
+    for seed in range(seeds):
+        drawn = case(seed)
+        if drawn.labels["wires"] <= MOST_DECAY_WIRES and least < drawn.layer_error <= most:
+            yield seed
+
+
+def _beside_the_decay(seed: int) -> tuple[Outcome, Outcome]:
+    return _run({}, {}, seed)[1], _run({}, {"noise": "decay"}, seed)[1]
+
+
+def against_decay() -> Iterator[Row]:
+    bounds = (0, *(grade[0] for grade in GRADES))
+    for seeds, least, most in few(zip(DECAY_SEEDS, bounds, bounds[1:])):
+        ours, decay = zip(*parallel(_beside_the_decay, _narrow_seeds(seeds, least, most)))
+        queries = ratio([run.queries for run in ours], [run.queries for run in decay])
+        yield (
+            "decay",
+            {
+                "layer error": _between(least, most),
+                "runs": len(decay),
+                "the decay's coverage": coverage(decay, ""),
+                "our queries over the decay's": queries.aiming("<= 2.5"),
+            },
+        )
+
+
+def _with_peers(layer_error: float, seed: int) -> tuple[Case, Outcome, dict[str, float], dict[str, float]]:
+    drawn, run = narrow_run({"layer_error": layer_error, "value": "anywhere"}, {"method": "auto"}, seed)
+    peer = Mitigation(drawn)
+    return drawn, run, peer.squared_errors(run.queries), peer.squared_errors(run.gates / peer.gates_a_query)
+
+
+def _lead(runs: Sequence[Outcome], peers: Sequence[dict[str, float]]) -> Figure:
+    """Return the best peer's RMS error over ours."""
+    best = min(([peer[name] for peer in peers] for name in WEIGHTS), key=np.mean)
+    return root(ratio(best, [run.error**2 for run in runs]))
+
+
+def against_mitigation() -> Iterator[Row]:
+    for layer_error, target in few(((0.03, ">= 4.5"), (0.15, ">= 2.5"))):
+        cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_075)))
+        yield (
+            "errors",
+            {
+                "layer error": layer_error,
+                "elf-pl": rms([run.error for run in runs]).times(1000),
+                **{name: root(mean([peer[name] for peer in by_queries])).times(1000) for name in WEIGHTS},
+                "the best over ours": _lead(runs, by_queries).aiming(target),
+                "the same at equal two-qubit gates": _lead(runs, by_gates),
+            },
+        )
+        for label, cell in sorted({(label, c.labels[label]) for c in cases for label in ("wires", "prep")}, key=str):
+            kept = [index for index, drawn in enumerate(cases) if drawn.labels[label] == cell]
+            leads = {
+                f"at equal {measure}": _lead([runs[index] for index in kept], [peers[index] for index in kept])
+                for measure, peers in (("queries", by_queries), ("gates", by_gates))
+            }
+            yield "groups", {"layer error": layer_error, "cases": f"{label} {cell}"} | leads
+
+
+def _random_sum(seed: int) -> Outcome:
+    rng = np.random.default_rng([seed, 5])
+    prep = ansatz(3, 2, math.pi, rng)
+    observable = qml.dot(rng.normal(size=3), [random_word(3, "XYZ", rng) for _ in range(3)])
+    device = GateNoise(KINDS[seed % len(KINDS)], rng.uniform(1e-3, 5e-3), seed=seed)
+    return on_simulator(prep, observable, expectation(prep, observable), device, precision=5e-3)
+
+
+def _probability(seed: int) -> Outcome:
+    rng = np.random.default_rng([seed, 6])
+    prep, marked = ansatz(3, 2, math.pi, rng), qml.Projector(rng.integers(2, size=2), [1, 2])
+    device = GateNoise(KINDS[seed % len(KINDS)], rng.uniform(1e-3, 5e-3), seed=seed)
+    return on_simulator(prep, marked, expectation(prep, marked), device, precision=1.5e-3)
+
+
+def other_estimates() -> Iterator[Row]:
+    yield "honesty", {"cases": "sums of three words"} | honesty(parallel(_random_sum, range(30_000, 30_000 + SUM_RUNS)))
+    yield "honesty", {"cases": "probabilities"} | honesty(parallel(_probability, range(31_000, 31_060)))
+    _, runs = zip(*parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_060)))
+    yield "honesty", {"cases": '`scheme="ab"`'} | honesty(runs)
+
+
+def _real_circuit(seed: int) -> Outcome:
+    """Draw Trotter, QAOA, UCC and state-preparation circuits until one is narrow enough once it is shortened."""
+    rng = np.random.default_rng([seed, 8])
+    samples = real_circuits.family(seed)
+    kind = rng.choice(sorted({sample.kind for sample in samples}))
+    for index in rng.permutation(len(samples)):
+        if (sample := samples[index]).kind != kind:
+            continue
+        prep = real_circuits.in_qiskit(sample)
+        if 2 <= len(Problem(prep, sample.observable).unit([0]).program.wires) <= MOST_REAL_WIRES:
+            break
+    else:
+        return _real_circuit(seed + 10**6)
+    word = SparsePauliOp.from_sparse_list([("".join(sample.word.values()), list(sample.word), 1)], sample.wires)
+    truth = Statevector(prep.decompose()).expectation_value(word).real
+    error = rng.uniform(0.02, 0.2) / errors_in_a_layer(prep, sample.observable)
+    device = GateNoise(KINDS[seed % len(KINDS)], min(error, 1e-2), seed=seed)
+    return on_simulator(prep, sample.observable, truth, device, precision=3e-3)
+
+
+def shortened_circuits() -> Iterator[Row]:
+    yield "honesty", honesty(parallel(_real_circuit, range(50_000, 50_150)))
+
+
+def _small_sum(seed: int) -> float:
+    rng = np.random.default_rng([seed, 7])
+    prep = ansatz(2, 1, math.pi, rng)
+    observable = qml.dot(rng.uniform(0.3, 1, 2), [qml.Z(1), qml.X(0)])
+    return outcome(elf.estimate(prep, observable, 0.01, seed=seed), expectation(prep, observable)).miss
+
+
+def small_sums() -> Iterator[Row]:
+    misses = np.array(parallel(_small_sum, range(40_000, 45_000)))
+    yield (
+        "honesty",
+        {
+            "runs": len(misses),
+            "coverage": percent(misses <= 1).aiming(">= 93"),
+            "missed by five half-widths": Figure(int(np.sum(misses > 5)), target="<= 1"),
+        },
+    )
+
+
+SECTIONS = [family, against_decay, against_mitigation, other_estimates, shortened_circuits, small_sums]

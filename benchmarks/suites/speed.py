@@ -1,0 +1,73 @@
+"""Wall time with real simulation."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qasm3
+
+import elf_pl as elf
+from benchmarks.figures import mean, ratio
+from benchmarks.runs import at_most, few, in_turn
+from benchmarks.tables import Row
+
+RUNS = 4
+
+
+def _timed(function: Any, *arguments: Any) -> float:
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+def _workload(*arguments: str) -> dict[str, float]:
+    command = [sys.executable, "-m", "benchmarks.testbeds.workloads", *arguments]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+def _both_gradients(precision: str, repeat: int) -> list[dict[str, float]]:
+    return [_workload(name, precision) for name in ("gradient", "gradient_by_shots")]
+
+
+def gradient() -> Iterator[Row]:
+    """A classifier's gradient on elf.qubit, against default.qubit with the shots that give the same precision."""
+    for precision, target, count in few([("0.01", "<= 3", RUNS), ("0.004", "", 2), ("0.002", "", 1)]):
+        pairs = in_turn(partial(_both_gradients, precision), few(range(count)))
+        ours, shots = ([run["seconds"] for run in own] for own in zip(*pairs))
+        yield "time", {"precision": precision, "our time over that of shots": ratio(ours, shots).aiming(target)}
+        queries = pairs[0][0]["queries"] / pairs[0][1]["queries"]
+        yield "costs", {"precision": precision, "seconds": mean(ours), "queries over shots": queries}
+
+
+def openqasm() -> Iterator[Row]:
+    """The same plain gates as OpenQASM 3 and as OpenQASM 2."""
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(20)
+    for _ in range(at_most(5000)):
+        first, second = rng.choice(20, 2, replace=False).tolist()
+        circuit.h(first)
+        circuit.rz(rng.uniform(-np.pi, np.pi), second)
+        circuit.cx(first, second)
+        circuit.ry(rng.uniform(-np.pi, np.pi), first)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "two.qasm"), Path(folder, "three.qasm")
+        for path, write in zip(paths, (qasm2.dumps, qasm3.dumps)):
+            path.write_text(write(circuit))
+        two, three = zip(*[[_timed(elf.load_circuit, path) for path in paths] for _ in range(RUNS + 1)][1:])
+    yield (
+        "time",
+        {
+            "gates": len(circuit),
+            "seconds to load OpenQASM 3": mean(three),
+            "over those of version 2": ratio(three, two).aiming("<= 5"),
+        },
+    )
+
+
+SECTIONS = [gradient, openqasm]

@@ -1,0 +1,1 @@
+"""Devices, families of problems, and peers. They measure nothing themselves."""

@@ -1,0 +1,1 @@
+"""Scripts that set the constants of the source, on seeds that no benchmark uses."""
