@@ -6,7 +6,7 @@ PLUGINS := $(wildcard plugins/*)
 LOWEST := .venv-lowest
 QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.py tests/files/test_observable_forms.py \
 	tests/circuits/inputs tests/circuits/synthesis/test_placement.py tests/circuits/synthesis/test_shortening.py \
-	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/running/test_many.py \
+	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/frontends/test_many.py \
 	tests/backends/test_executors.py tests/frontends/test_qiskit_estimator.py::test_pubs_are_as_in_qiskit
 
 .PHONY: demo test test-slow test-lowest lint docs benchmarks tutorials lock

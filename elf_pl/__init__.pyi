@@ -1,4 +1,6 @@
 from . import plots as plots
+from .analysis.journals import analyze as analyze
+from .analysis.journals import analyze_many as analyze_many
 from .backends.base import Backend as Backend
 from .backends.base import BackendError as BackendError
 from .backends.base import JobError as JobError
@@ -16,19 +18,24 @@ from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
 from .files.circuit_files import load_circuit as load_circuit
 from .files.observable_files import load_observable as load_observable
+from .forecast.plan import plan as plan
+from .forecast.report import Forecast as Forecast
 from .frontends.cirq_sampler import CirqSampler as CirqSampler
+from .frontends.estimation import estimate as estimate
+from .frontends.estimation import estimate_batch as estimate_batch
+from .frontends.estimation import estimate_many as estimate_many
+from .frontends.estimator import Estimator as Estimator
 from .frontends.overlaps import Overlap as Overlap
 from .frontends.overlaps import estimate_overlap as estimate_overlap
 from .frontends.probabilities import estimate_probability as estimate_probability
 from .frontends.qiskit_estimator import QiskitEstimator as QiskitEstimator
-from .inference.estimator import Estimator as Estimator
+from .inference.elf.model.noise import LearnedNoise as LearnedNoise
+from .inference.elf.model.noise import Noise as Noise
 from .inference.experiment import Experiment as Experiment
-from .inference.model.noise import LearnedNoise as LearnedNoise
-from .inference.model.noise import Noise as Noise
-from .inference.planning.price import Price as Price
-from .inference.result import Result as Result
-from .inference.result import Step as Step
-from .inference.result import Term as Term
+from .inference.pricing.price import Price as Price
+from .inference.run.result import Result as Result
+from .inference.run.result import Step as Step
+from .inference.run.result import Term as Term
 from .likelihood import appendix as appendix
 from .likelihood import theory as theory
 from .likelihood.bias import bias as bias
@@ -44,14 +51,7 @@ from .likelihood.priors import Prior as Prior
 from .likelihood.priors import Samples as Samples
 from .likelihood.priors import Uniform as Uniform
 from .objective import variance_reduction as variance_reduction
-from .running.analysis import analyze as analyze
-from .running.analysis import analyze_many as analyze_many
 from .running.batch import Interrupted as Interrupted
 from .running.batch import PriceLimitReached as PriceLimitReached
-from .running.estimation import estimate as estimate
-from .running.estimation import estimate_batch as estimate_batch
-from .running.estimation import estimate_many as estimate_many
-from .running.forecast import plan as plan
-from .running.forecast_report import Forecast as Forecast
 
 __version__: str

@@ -7,12 +7,12 @@ import numpy as np
 
 from elf_pl import _checks
 from elf_pl._checks import Floats
+from elf_pl.forecast.report import Forecast
 from elf_pl.inference.confidence import normal_quantile
-from elf_pl.inference.result import Result
+from elf_pl.inference.run.result import Result
 from elf_pl.likelihood import bias as biases
 from elf_pl.likelihood.optimize import optimize_angles
 from elf_pl.likelihood.priors import Gaussian, as_prior
-from elf_pl.running.forecast_report import Forecast
 
 __all__ = ["bias", "convergence", "factor", "paper_figure", "posterior", "summary"]
 

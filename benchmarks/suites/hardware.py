@@ -24,7 +24,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.reflections import phase_cnots
-from elf_pl.running.expected_noise import expected_noise
+from elf_pl.running.setup.expected_noise import expected_noise
 
 DEVICES = ("ibm:fake_torino", "ibm:fake_fez", "google:willow_pink")
 WORD_RUNS, H2_RUNS = 20, 20

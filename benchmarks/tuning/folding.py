@@ -20,9 +20,9 @@ from benchmarks.testbeds.family import TUNING_SEEDS
 from benchmarks.testbeds.scoring import Z95
 from benchmarks.testbeds.simulator import NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_CIRCUIT
-from elf_pl.inference.planning.cost_model import cost_model
-from elf_pl.inference.planning.price import planning_tariff
-from elf_pl.inference.settings import checked_settings
+from elf_pl.inference.pricing.cost_model import cost_model
+from elf_pl.inference.pricing.price import planning_tariff
+from elf_pl.inference.run.settings import checked_settings
 
 ELF_CASES = {0.01: 2e-3, 0.03: 3e-3, 0.08: 6e-3, 0.2: 1.5e-2, 0.4: 3e-2}  # cone errors, each with a precision
 ELF_RUNS, FOLDED_RUNS = 60, 400

@@ -29,9 +29,9 @@ from benchmarks.testbeds.family import TUNING_SEEDS, case
 from benchmarks.testbeds.scoring import by_trait, honesty
 from benchmarks.testbeds.simulator import Block, NoisySimulator
 from elf_pl.circuits.problem import Problem
+from elf_pl.inference.elf.model import sensitivities
+from elf_pl.inference.elf.model.gate_noise import SEVERITIES, SEVERITY_ODDS, SIZES_FILE, STRAY
 from elf_pl.inference.experiment import Design, biases
-from elf_pl.inference.model import sensitivities
-from elf_pl.inference.model.gate_noise import SEVERITIES, SEVERITY_ODDS, SIZES_FILE, STRAY
 
 DEPTHS, MOST_ERROR, MOST_LAYERS = 14, 1.6, 60  # of one device's circuits
 ITERATIONS, DECAY_ITERATIONS, FIRST_SIZE = 40, 8, 0.05

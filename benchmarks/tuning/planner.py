@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.runs import parallel
 from benchmarks.testbeds.closed_form import HARSH, MILD, c95, cramer_rao, spread_thetas, trial
-from elf_pl.inference.planning.tuning import TUNING
+from elf_pl.inference.tuning import TUNING
 
 FIRST_SEED = 10**9  # the benchmarks' seeds lie below
 CASES: dict[str, dict[str, Any]] = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.synthesis.calibration import Coupling
-from elf_pl.inference.planning.price import Price
+from elf_pl.inference.pricing.price import Price
 
 Counts = Mapping[str, int]
 

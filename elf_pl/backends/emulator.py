@@ -12,8 +12,8 @@ from elf_pl.backends.memory import check_memory
 from elf_pl.backends.pennylane_backends import PennyLaneSimulator
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import Design
-from elf_pl.inference.model.noise import Noise
 
 _thetas: WeakKeyDictionary[Blueprint, float] = WeakKeyDictionary()
 

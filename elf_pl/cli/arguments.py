@@ -69,7 +69,7 @@ def noise_from(mode: str | None, layer_fidelity: float | None, spam_fidelity: fl
 
 
 def _price(text: str) -> Any:
-    from elf_pl.inference.planning.price import BILLED
+    from elf_pl.inference.pricing.price import BILLED
 
     amounts: dict[str, Any] = {}
     for part in text.split(","):

@@ -1,1 +1,1 @@
-"""The doors into the product beside ``estimate``. Each is thin, and stands on ``running``."""
+"""The doors into the product: ``estimate`` and its like. Each is thin, and stands on ``running``."""

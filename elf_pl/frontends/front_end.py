@@ -1,6 +1,6 @@
 """What the PennyLane device, Qiskit's estimator and Cirq's sampler have in common."""
 
-from elf_pl.inference.result import Result
+from elf_pl.inference.run.result import Result
 from elf_pl.running.series import Series
 
 

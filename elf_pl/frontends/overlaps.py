@@ -14,9 +14,9 @@ from elf_pl.circuits.inputs.parameters import shares_of
 from elf_pl.circuits.inputs.preps import Register, aliases_of, declares_its_wires, flatten, record, wire_list
 from elf_pl.circuits.inputs.slips import layout_slips, moved_qubits, stray_wires
 from elf_pl.circuits.light_cones import FlatPrep
-from elf_pl.inference.display import as_printed
-from elf_pl.inference.result import Result
-from elf_pl.running.estimation import estimate
+from elf_pl.frontends.estimation import estimate
+from elf_pl.inference.run.display import as_printed
+from elf_pl.inference.run.result import Result
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.inputs.observables import MarkedStates
 from elf_pl.circuits.inputs.preps import wire_list
 from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.frontends.estimation import estimate
 from elf_pl.frontends.qiskit_problems import grover_slips, objective_wires, post_processed
-from elf_pl.inference.result import Result
+from elf_pl.inference.run.result import Result
 from elf_pl.running.batch import Interrupted
-from elf_pl.running.estimation import estimate
 
 MOST_LISTED_WIRES = 20  # a predicate is called on every bitstring
 

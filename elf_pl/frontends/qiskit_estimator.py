@@ -16,9 +16,9 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.frontends.front_end import FrontEnd
 from elf_pl.inference.confidence import normal_quantile
-from elf_pl.inference.result import Result
-from elf_pl.running.options import Options
+from elf_pl.inference.run.result import Result
 from elf_pl.running.series import Series
+from elf_pl.running.setup.options import Options
 
 DEFAULT_PRECISION = 1 / 64  # as in Qiskit's and IBM's estimators, so that changing one line asks for no more
 ADVICE = "Give the optimiser a ParamShiftEstimatorGradient, or use one that needs no gradient, such as NFT or SPSA"

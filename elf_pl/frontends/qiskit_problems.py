@@ -9,8 +9,8 @@ import numpy as np
 
 from elf_pl.circuits.inputs.observables import MarkedStates
 from elf_pl.circuits.inputs.parameters import shares_of
-from elf_pl.inference.result import Result
-from elf_pl.inference.wording import floor_of
+from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.wording import floor_of
 
 IMAGE_POINTS = 17  # of an interval, at which a post-processing is evaluated, as it need not be monotonic
 MOST_CHECKED_QUBITS = 20  # a Grover operator is checked on a state vector

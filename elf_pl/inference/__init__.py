@@ -1,1 +1,1 @@
-"""Statistics. Sees counts alone: ``model`` infers, ``planning`` chooses shots, and ``sums`` combines terms."""
+"""Statistics. Sees counts alone."""

@@ -1,1 +1,1 @@
-"""From options to a result: setting a run up, the loop over rounds, resuming, forecasts and progress."""
+"""From options to results: a batch of problems in shared rounds, and a series of batches."""

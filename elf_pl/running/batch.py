@@ -9,16 +9,16 @@ from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Answer
-from elf_pl.inference.result import Result
-from elf_pl.inference.stopping import Limit
-from elf_pl.running.advice import advice
-from elf_pl.running.before_spending import warnings_before_spending
-from elf_pl.running.limits import overrun_warning
-from elf_pl.running.loop import Loop, Watcher
-from elf_pl.running.options import Options, Precisions
-from elf_pl.running.progress import watching
-from elf_pl.running.resuming import identity, resumed, stored_options
-from elf_pl.running.task import Task, tasks_for
+from elf_pl.forecast.advice import advice
+from elf_pl.forecast.before_spending import warnings_before_spending
+from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.stopping import Limit
+from elf_pl.running.billing.bill import overrun_warning
+from elf_pl.running.rounds.loop import Loop, Watcher
+from elf_pl.running.rounds.progress import watching
+from elf_pl.running.setup.options import Options, Precisions
+from elf_pl.running.setup.resuming import identity, resumed, stored_options
+from elf_pl.running.setup.task import Task, tasks_for
 
 MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
 CALLER = 4  # the stack level of the user's call, from a warner

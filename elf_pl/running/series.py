@@ -12,13 +12,13 @@ import numpy as np
 from elf_pl import _checks
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
-from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.inference.result import Result, amount, counted
+from elf_pl.inference.run.result import Result, amount, counted
+from elf_pl.inference.tuning import TUNING
 from elf_pl.running.batch import PriceLimitReached, Warner, guesses, solve
-from elf_pl.running.ledger import Ledger
-from elf_pl.running.options import Options, Precisions, checked_options
-from elf_pl.running.progress_screens import Screen
-from elf_pl.running.task import Task
+from elf_pl.running.rounds.progress_screens import Screen
+from elf_pl.running.series_journal import Ledger
+from elf_pl.running.setup.options import Options, Precisions, checked_options
+from elf_pl.running.setup.task import Task
 from elf_pl.running.tiny_steps import FINDING, StepWatch
 
 CALLER = 3  # the stack level of the user's call

@@ -19,8 +19,8 @@ from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.files.journal_rounds import PlannedCircuit
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.running.options import checked_options
-from elf_pl.running.workload import Workload
+from elf_pl.running.setup.options import checked_options
+from elf_pl.running.setup.workload import Workload
 
 
 def google_engine():

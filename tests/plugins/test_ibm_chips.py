@@ -20,7 +20,7 @@ from benchmarks.suites.hardware import measured_layer_error
 from benchmarks.testbeds.family import ansatz, expectation
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
-from elf_pl.running.expected_noise import expected_noise
+from elf_pl.running.setup.expected_noise import expected_noise
 from tests.helpers import entangled, exact, pair, placed_circuit
 from tests.plugins.ibm_server import sent_circuits
 

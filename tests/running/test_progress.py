@@ -7,7 +7,8 @@ from IPython.core.formatters import DisplayFormatter
 from rich.console import Console
 
 import elf_pl as elf
-from elf_pl.running import batch, progress, progress_screens
+from elf_pl.running import batch
+from elf_pl.running.rounds import progress, progress_screens
 from tests.helpers import Recording, h2, pair
 
 

@@ -14,7 +14,7 @@ from elf_pl.frontends.pennylane_device.errors import DeviceInputError
 from elf_pl.frontends.pennylane_device.gradients import with_safe_gradients
 from elf_pl.frontends.pennylane_device.measurements import Measurement, measurements_of
 from elf_pl.frontends.pennylane_device.steps import ADVICE
-from elf_pl.inference.settings import checked_settings
+from elf_pl.inference.run.settings import checked_settings
 from elf_pl.running.series import NotForASeries, Series
 
 DEFAULT_PRECISION = checked_settings().precision

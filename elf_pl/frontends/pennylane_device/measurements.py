@@ -12,8 +12,8 @@ from elf_pl.circuits.inputs.observables import Entry, Involution, squared
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.frontends.pennylane_device.errors import DeviceInputError
-from elf_pl.inference.result import Result
-from elf_pl.running.options import Options
+from elf_pl.inference.run.result import Result
+from elf_pl.running.setup.options import Options
 
 MOST_PROBS_WIRES = 8  # each of the 2^n entries has a posterior of its own
 LEAST_ERROR = 1e-12  # an entry that is known exactly is weighted as if it had this error

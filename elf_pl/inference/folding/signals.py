@@ -11,12 +11,12 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import Role, Trial, kick_classes
+from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
 from elf_pl.inference.folding.decay import Decay, Echo
 from elf_pl.inference.folding.extrapolation import Signal, weakest_link
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
-from elf_pl.inference.model.twirl_scatter import TwirlScatter
 
 UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small

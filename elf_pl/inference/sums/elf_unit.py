@@ -7,18 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference import unit_rounds
+from elf_pl.inference.elf import unit_rounds
+from elf_pl.inference.elf.model.intervals import mass_beyond
+from elf_pl.inference.elf.unit_rounds import Request, requests_for
+from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
-from elf_pl.inference.model.intervals import mass_beyond
-from elf_pl.inference.planning.batches import Bidder, Lot, shots_in
-from elf_pl.inference.planning.price import Tariff
-from elf_pl.inference.result import Term
-from elf_pl.inference.settings import Settings
+from elf_pl.inference.pricing.allocation import Bidder, Lot, shots_in
+from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import Ledger, UnitError, unit_error
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.inference.unit_rounds import Request, requests_for
-from elf_pl.inference.unit_state import UnitState
 
 
 class ElfUnit(Part):

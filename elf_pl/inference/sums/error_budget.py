@@ -9,8 +9,8 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl.inference.confidence import normal_quantile
-from elf_pl.inference.planning.cost_model import edge_cost
-from elf_pl.inference.unit_state import UnitState
+from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.pricing.cost_model import edge_cost
 
 AT_END = 0.05  # a term may be exactly +-1 while the density there is this share of its peak
 END_REACH = 6  # and while that end lies within this many stds of its mean

@@ -9,23 +9,23 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import Role, Trial
+from elf_pl.inference.elf.model.noise import LearnedNoise
+from elf_pl.inference.elf.unit_rounds import Request
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
 from elf_pl.inference.folding.decay import expected_rate
 from elf_pl.inference.folding.fit import Fit
-from elf_pl.inference.folding.frontier import FoldedBidder, Frontier, floor_of
 from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes
+from elf_pl.inference.folding.planner import FoldedBidder, Frontier, floor_of
 from elf_pl.inference.folding.signals import Signals
-from elf_pl.inference.model.noise import LearnedNoise
-from elf_pl.inference.planning.batches import Bidder, Lot
-from elf_pl.inference.planning.price import Tariff
-from elf_pl.inference.result import Term
-from elf_pl.inference.settings import Settings
+from elf_pl.inference.pricing.allocation import Bidder, Lot
+from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import FoldedError, Ledger, half_width
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.inference.unit_rounds import Request
 
 FAINTEST = 1e-9  # fidelity that is reported
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl.inference.model.noise import default_prior
-from elf_pl.inference.unit_state import UnitState
+from elf_pl.inference.elf.model.noise import default_prior
+from elf_pl.inference.elf.unit_state import UnitState
 
 DONORS = 3
 SCATTER = 0.6  # relative spread of a rate among terms: lower shares more, and is wrong more often

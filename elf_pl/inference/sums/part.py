@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.elf.unit_rounds import Request
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
-from elf_pl.inference.planning.batches import Bidder, Lot
-from elf_pl.inference.result import Term
+from elf_pl.inference.pricing.allocation import Bidder, Lot
+from elf_pl.inference.run.result import Term
 from elf_pl.inference.sums.error_budget import Ledger
-from elf_pl.inference.unit_rounds import Request
 
 
 class Part(ABC):

@@ -10,9 +10,9 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.folding.initial_error import InitialError
-from elf_pl.inference.planning.price import Tariff
-from elf_pl.inference.result import Term
-from elf_pl.inference.settings import Settings
+from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.error_budget import ErrorBudget, Ledger
 from elf_pl.inference.sums.folded_group import FoldedGroup

@@ -7,15 +7,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference import unit_rounds
+from elf_pl.inference.elf import unit_rounds
+from elf_pl.inference.elf.planning.pacing import stride
+from elf_pl.inference.elf.unit_rounds import Request, requests_for
 from elf_pl.inference.experiment import Design, queries_of
-from elf_pl.inference.planning.pacing import stride
-from elf_pl.inference.planning.tuning import TUNING
-from elf_pl.inference.subject import Turn
+from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.error_budget import ErrorBudget
 from elf_pl.inference.sums.parts import SumParts
-from elf_pl.inference.unit_rounds import Request, requests_for
+from elf_pl.inference.tuning import TUNING
 
 TOP_UP_STRIDE = 0.05
 LEAST_QUERIES = 3  # that a unit gets of a short budget

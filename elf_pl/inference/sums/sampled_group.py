@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.elf.unit_rounds import Request
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution
 from elf_pl.inference.folding.outcomes import as_bits
-from elf_pl.inference.model.noise import Noise
-from elf_pl.inference.planning.batches import Bidder, GroupBidder, Lot
-from elf_pl.inference.planning.price import Tariff
-from elf_pl.inference.result import PILOT_ONLY, Term
-from elf_pl.inference.settings import Settings
+from elf_pl.inference.pricing.allocation import Bidder, GroupBidder, Lot
+from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.result import PILOT_ONLY, Term
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import Ledger, SampleVariance, half_width
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.inference.unit_rounds import Request
 
 UNSEEN = 4.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
 LEAST_SHOTS = 2  # that show a variance

@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from elf_pl.inference import unit_rounds
+from elf_pl.inference.elf import unit_rounds
+from elf_pl.inference.elf.model.intervals import Interval
+from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
+from elf_pl.inference.elf.single_unit import FAR_FOR_A_SUM
+from elf_pl.inference.elf.unit_rounds import Request, requests_for, within
+from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Execution
-from elf_pl.inference.model.intervals import Interval
-from elf_pl.inference.model.noise import LearnedNoise, Noise
-from elf_pl.inference.planning.cost_model import check_reachable
-from elf_pl.inference.planning.price import Tariff
-from elf_pl.inference.result import Term
-from elf_pl.inference.settings import Settings
-from elf_pl.inference.single_unit import FAR_FOR_A_SUM
-from elf_pl.inference.subject import Subject, Turn
+from elf_pl.inference.pricing.cost_model import check_reachable
+from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.sums import query_rounds
-from elf_pl.inference.sums.batch_rounds import as_batch
+from elf_pl.inference.sums.allocated_rounds import as_batch
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.method_choice import choose_units, pilot_shots
 from elf_pl.inference.sums.noise_pooling import share_noise
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.parts import SumParts
-from elf_pl.inference.unit_rounds import Request, requests_for, within
-from elf_pl.inference.unit_state import UnitState
+from elf_pl.inference.sums.sampling_policy import choose_units, pilot_shots
 
 POOL_EVERY = 3  # rounds between exchanges of learned noise
 PILOT_ROUNDS = 4  # a run that may take fewer has no pilot

@@ -1,0 +1,1 @@
+"""Results from counts that are already there."""

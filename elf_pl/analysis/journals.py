@@ -1,0 +1,76 @@
+"""Results from counts that are already there: a journal's, or a table's."""
+
+import dataclasses
+
+from elf_pl import _checks
+from elf_pl.analysis.tables import analyze_table
+from elf_pl.files.journal_format import Contents, is_journal, read_journal
+from elf_pl.files.text import FileError, PathLike
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.settings import Settings, checked_confidence, checked_settings
+from elf_pl.inference.run.starting import start_run
+from elf_pl.inference.run.stopping import Limit
+from elf_pl.running.billing.accounts import Account, tell_round
+from elf_pl.running.setup.resuming import stored_settings
+
+
+def _changed(settings: Settings, noise: Noise | str | None, confidence: float | None) -> Settings:
+    if noise is not None:
+        settings = dataclasses.replace(settings.with_noise(noise), audited=True)
+    if confidence is not None:
+        settings = dataclasses.replace(settings, confidence=checked_confidence(confidence))
+    return settings
+
+
+def _analyzed(path: PathLike, contents: Contents, noise: Noise | str | None, confidence: float | None) -> list[Result]:
+    each = [_changed(settings, noise, confidence) for settings in stored_settings(path, contents)]
+    accounts = [Account(start_run(settings, partition)) for settings, partition in zip(each, contents.partitions)]
+    for round_ in contents.rounds:
+        tell_round(accounts, round_)
+    for account in accounts:
+        account.run.end(Limit.END_OF_COUNTS)
+    return [account.result() for account in accounts]
+
+
+def analyze_many(
+    journal: PathLike,
+    *,
+    noise: Noise | str | None = None,
+    confidence: float | None = None,
+    good_share: float | None = None,
+) -> list[Result]:
+    """As :func:`analyze`, with a result for each value in a journal, or for each experiment of a table."""
+    if not is_journal(journal):
+        settings = dataclasses.replace(checked_settings(noise="learn", seed=0), precision=None)
+        share = None if good_share is None else _checks.fraction("good_share", good_share)
+        return analyze_table(journal, _changed(settings, noise, confidence), share)
+    if good_share is not None:
+        raise ValueError("good_share is for a table of counts; a journal holds its own")
+    if not (batches := read_journal(journal).batches):
+        raise FileError(journal, None, "the journal holds no run")
+    return [result for contents in batches for result in _analyzed(journal, contents, noise, confidence)]
+
+
+def analyze(
+    journal: PathLike,
+    *,
+    noise: Noise | str | None = None,
+    confidence: float | None = None,
+    good_share: float | None = None,
+) -> Result:
+    """Analyse counts again, with no backend. The file is only read.
+
+    Args:
+        journal: written by :func:`elf_pl.estimate`, whether the run finished or not. Or a table of amplitude
+            estimation's counts, with a row for each number of Grover steps and columns for its shots and its good
+            counts; the result is then the probability of "good", with the noise learned.
+        noise: a :class:`Noise`, ``"learn"`` or ``"decay"``, in place of the run's.
+        confidence: in place of the run's.
+        good_share: for a table, the share of all bitstrings that are good, which is what noise pulls the counts
+            toward: 1/2 for one objective qubit, and 1/8 for 111 on three. Left out, it is treated as unknown.
+    """
+    results = analyze_many(journal, noise=noise, confidence=confidence, good_share=good_share)
+    if len(results) > 1:
+        raise FileError(journal, None, f"it holds {len(results)} values; use elf.analyze_many")
+    return results[0]

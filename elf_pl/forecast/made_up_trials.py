@@ -1,0 +1,62 @@
+"""Counts of folding's circuits that simulate nothing, for forecasts: each bit is flipped on its own by the noise."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from elf_pl._trials import Role, kick_classes
+from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.folding.layout import Layout
+
+MOST_TABLED_BITS = 16
+MOST_ROWS = 20_000  # distinct outcomes that stand for all shots of a circuit with more bits
+WIRES_A_BIT = 1.5  # initial bits on which one measured bit typically depends
+
+
+def _flips(bits: int, chance: float, shots: int, rng: np.random.Generator) -> Counter[int]:
+    """Count the masks of flipped bits."""
+    if bits <= MOST_TABLED_BITS:
+        flipped = np.bitwise_count(np.arange(2**bits)).astype(int)
+        counts = rng.multinomial(shots, chance**flipped * (1 - chance) ** (bits - flipped))
+        return Counter({mask: int(counts[mask]) for mask in np.flatnonzero(counts).tolist()})
+    rows = min(shots, MOST_ROWS)
+    ones = np.round(rng.binomial(shots, chance, bits) * rows / max(shots, 1))
+    table = rng.permuted(np.arange(rows)[:, None] < ones, axis=0)
+    found: Counter[int] = Counter()
+    shares = np.diff(np.linspace(0, shots, rows + 1).round()).astype(int).tolist()
+    for row, share in zip(np.packbits(table, axis=1, bitorder="little"), shares):
+        found[int.from_bytes(row.tobytes(), "little")] += share
+    return found
+
+
+def _extremes(layout: Layout) -> tuple[int, int]:
+    """Return an outcome for which the first term is +1, and one for which it is -1."""
+    products = layout.products[0]
+    candidates = [0, *(1 << bit for bit in range(layout.bits)), *(product.ones for product in products)]
+    candidates.sort(key=lambda outcome: sum(product.at(outcome) for product in products))
+    return candidates[-1], candidates[0]
+
+
+def made_up_trial(circuit: FoldedCircuit, layout: Layout, noise: Noise, theta: float) -> dict[int, int]:
+    """Return counts in which a lone term has the value cos(theta). Several terms are +-1 if theta is 0, or else 0.
+
+    A fold has the noise's layer fidelity, and each bit is read with its SPAM fidelity.
+    """
+    trial, shots, rng = circuit.trial, circuit.shots, np.random.default_rng(circuit.seed)
+    contrast = noise.spam_fidelity * noise.layer_fidelity ** (trial.passes / 2 / layout.bits_a_term)
+    ideal = [(0, shots)]
+    if trial.role in (Role.VALUE, Role.KICK):
+        if len(layout.terms) == 1:
+            highs = int(rng.binomial(shots, math.cos(theta / 2) ** 2))
+            ideal = list(zip(_extremes(layout), (highs, shots - highs)))
+        elif theta:
+            contrast = 0.0
+    if trial.role is Role.KICK:
+        contrast *= max(1 - 2 * WIRES_A_BIT / kick_classes(layout.wires), 0.0)
+    counts: Counter[int] = Counter()
+    for outcome, own in ideal:
+        for mask, count in _flips(circuit.bits, (1 - contrast) / 2, own, rng).items():
+            counts[outcome ^ mask] += count
+    return dict(counts)

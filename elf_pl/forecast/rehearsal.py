@@ -1,0 +1,160 @@
+"""Running the real loop on counts that no device made. A forecast is the mean of some such rehearsals."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from elf_pl._trials import Role
+from elf_pl.backends.dispatch import Deliver
+from elf_pl.backends.emulator import Emulator
+from elf_pl.backends.job_book import JobBook
+from elf_pl.backends.queued import job_groups
+from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.program import Program
+from elf_pl.forecast.made_up_trials import made_up_trial
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.elf.model.twirl_scatter import random_walk
+from elf_pl.inference.experiment import Design
+from elf_pl.inference.folding.layout import Layout
+from elf_pl.running.rounds.loop import Loop
+from elf_pl.running.setup.expected_noise import FAINTEST, expected_fold_noise, expected_noise
+from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.task import Task
+from elf_pl.running.setup.workload import Workload
+
+# Of a backend whose errors are systematic: see twirl_scatter.py. A fold undoes a part of its own miscalibration.
+LAYER_COHERENCE, FOLD_COHERENCE = 0.03, 0.01
+SEEN_AT_THE_ENDS = 0.4  # share of a layer's error that shows as decay where the value is +-1
+MOST_ERROR = 2.0  # of a layer, for that law
+DISTINCT_OUTCOMES = 2000  # made-up shots of a group that stand for all of them
+
+# Takes a circuit and the noise that it meets, and returns {measured bits: count}.
+Counter = Callable[[Circuit, Noise], dict[int, int]]
+
+
+def simulated(circuit: Circuit, noise: Noise) -> dict[int, int]:
+    """Draw from the emulator, which simulates the prep once."""
+    chances = Emulator(noise).chances(circuit)
+    counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances / chances.sum())
+    return {bits: int(counts[bits]) for bits in np.flatnonzero(counts).tolist()}
+
+
+def simulated_under_gate_noise(circuit: Circuit, noise: Noise) -> dict[int, int]:
+    """Near +-1, many of a layer's errors leave the state among those of the same outcome, and show as no decay."""
+    if circuit.blueprint.marks is not None and not isinstance(circuit, FoldedCircuit):
+        seen = SEEN_AT_THE_ENDS + (1 - SEEN_AT_THE_ENDS) * math.sin(Emulator().theta(circuit.blueprint))
+        noise = Noise(noise.layer_fidelity**seen, noise.spam_fidelity)
+    return simulated(circuit, noise)
+
+
+def shot_variance(blueprint: Blueprint, weights: Sequence[float], noise: Noise) -> float:
+    """Return the variance of one direct shot, once the SPAM fidelity is divided out."""
+    direct = Blueprint(blueprint.cone, blueprint.basis, blueprint.labels, blueprint.marks, blueprint.parities)
+    chances = Emulator(noise).chances(Circuit(direct, 0, (), 1, 0))
+    outcomes = np.flatnonzero(chances > 1e-14)
+    values = direct.signs(outcomes) @ weights / noise.spam_fidelity
+    return float(chances[outcomes] @ (values - chances[outcomes] @ values) ** 2)
+
+
+def made_up(
+    theta_of: Callable[[Blueprint], float], layouts: Mapping[Blueprint, Layout], spread: bool = True
+) -> Counter:
+    """Return a source of counts that simulates nothing. Directly sampled terms are ``spread`` about 0, or all +1."""
+
+    def counts(circuit: Circuit, noise: Noise) -> dict[int, int]:
+        blueprint, rng = circuit.blueprint, np.random.default_rng(circuit.seed)
+        if isinstance(circuit, FoldedCircuit):
+            return made_up_trial(circuit, layouts[blueprint], noise, theta_of(blueprint))
+        if blueprint.marks is None:
+            if not spread:
+                return {0: circuit.shots}
+            width, distinct = len(blueprint.measured), min(circuit.shots, DISTINCT_OUTCOMES)
+            found: dict[int, int] = {}
+            for count in np.diff(np.linspace(0, circuit.shots, distinct + 1).round()).astype(int).tolist():
+                bits = int.from_bytes(rng.bytes(width // 8 + 1)) % 2**width
+                found[bits] = found.get(bits, 0) + count
+            return found
+        scheme = "af" if blueprint.ancilla is None else "ab"
+        bias = Design(scheme, circuit.layers, circuit.tail).bias(np.array([theta_of(blueprint)]))[0]
+        ones = int(rng.binomial(circuit.shots, np.clip((1 - noise.fidelity(circuit.layers) * bias) / 2, 0, 1)))
+        return {blueprint.bits_for(0): circuit.shots - ones, blueprint.bits_for(1): ones}
+
+    return counts
+
+
+def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[int, int]:
+    """Shift the counts as one twirl of miscalibrated gates does. A run buys more twirls for that, and they are billed.
+
+    Outcomes of odd parity are moved to even ones, or the other way.
+    """
+    if isinstance(circuit, FoldedCircuit) and circuit.trial.role not in (Role.VALUE, Role.ECHO):
+        return counts
+    rng = np.random.default_rng([circuit.seed, 2])
+    coherence = FOLD_COHERENCE if isinstance(circuit, FoldedCircuit) else LAYER_COHERENCE
+    spread = math.sqrt(coherence * random_walk(circuit.layers, min(abs(math.log(noise.layer_fidelity)), MOST_ERROR)))
+    shift = rng.normal(0, spread)
+    givers = [bits for bits in counts if (bits.bit_count() % 2 == 1) == (shift > 0)]
+    giving = sum(counts[bits] for bits in givers)
+    # Near a sure outcome a twirl changes little, as a turn of the state near a pole does.
+    chance = min(abs(shift) * math.sqrt((circuit.shots - giving) / giving), 1.0) if giving else 0.0
+    shifted = dict(counts)
+    for bits in givers:
+        moved, other = int(rng.binomial(counts[bits], chance)), bits ^ 1 << int(rng.integers(circuit.bits))
+        shifted[bits] -= moved
+        shifted[other] = shifted.get(other, 0) + moved
+    return {bits: count for bits, count in shifted.items() if count}
+
+
+class ExpectedNoises:
+    """The noise of each of a workload's circuits: the ``assumed`` one, or else that of the backend's calibration."""
+
+    def __init__(self, workload: Workload, assumed: Noise | None) -> None:
+        self.workload, self.assumed, self.layouts = workload, assumed, workload.layouts()
+        self._calibrated = cache(self._from_calibration)
+        self._met: dict[bool, set[Noise]] = {True: set(), False: set()}  # by whether the circuit is folded
+
+    def _from_calibration(self, program: Program, folded: Blueprint | None) -> Noise:
+        chip = self.workload.options.chip
+        return expected_fold_noise(program, self.layouts[folded], chip) if folded else expected_noise(program, chip)
+
+    def of(self, circuit: Circuit) -> Noise:
+        folded = circuit.blueprint if isinstance(circuit, FoldedCircuit) else None
+        noise = self.assumed or self._calibrated(circuit.program, folded)
+        self._met[folded is not None].add(noise)
+        return noise
+
+    def worst_layer_error(self, folded: bool) -> float:
+        """Return the largest error of a layer, or of a fold, among the circuits so far."""
+        return max((abs(math.log(noise.layer_fidelity)) for noise in self._met[folded]), default=0.0)
+
+    def typical(self) -> Noise:
+        """Return the first part's noise. Its SPAM fidelity is what plain sampling keeps of a term."""
+        workload = self.workload
+        if self.assumed or not workload.parts:
+            return self.assumed or Noise()
+        part = workload.parts[0]
+        if not (layout := workload.partition.layout(part)):
+            return self._calibrated(workload.program(part), None)
+        noise = self._calibrated(workload.program(part), workload.blueprint(part))
+        kept = math.sqrt(noise.layer_fidelity) * noise.spam_fidelity**layout.bits_a_term
+        return Noise(noise.layer_fidelity, max(kept, FAINTEST))
+
+
+class Rehearsal(Loop):
+    """The loop for one task, with its circuits answered by ``counter``. It counts the ``jobs`` that they would be."""
+
+    def __init__(self, task: Task, options: Options, counter: Counter, noise_of: Callable[[Circuit], Noise]) -> None:
+        super().__init__([task], options)
+        self.counter, self.noise_of, self.jobs = counter, noise_of, 0
+
+    def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
+        self.jobs += len(job_groups(self.options.backend, circuits))
+        for index, circuit in enumerate(circuits):
+            noise = self.noise_of(circuit)
+            counts = self.counter(circuit, noise)
+            if circuit.twirled and self.options.backend.coherent:
+                counts = scattered(counts, circuit, noise)
+            deliver(index, counts)

@@ -1,0 +1,128 @@
+"""What a forecast holds, and how it reads."""
+
+import textwrap
+from dataclasses import dataclass
+
+from elf_pl.inference.run.display import as_printed, html_table
+from elf_pl.inference.run.result import COLUMNS, amount, cost_of, counted, size_of
+
+INDENT = 17
+AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain little from a higher limit
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Means over the rehearsals: geometric ones, where the noise is learned.
+
+    Attributes:
+        reachable: most rehearsals reached ``precision``, within the limits. True if none was asked.
+        half_width: the precision reached, which limits or the device's floor may leave above the one asked.
+        floor: the narrowest half-width that the device's noise allows, as in :attr:`Result.floor`.
+        method: the one that most rehearsals ended with, as in :attr:`Result.method`.
+        layers, depth, two_qubit_gates: of the largest circuit in any rehearsal. The last two need a prep.
+        cone_wires, cone_gates: the wires and two-qubit gates of the largest light cone, as the device gets it.
+        layer_error: that of the noisiest layer, or of a fold where folding is expected.
+        price, unit, jobs, circuits: the bill, and what the backend would be handed.
+        price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
+            other fields are then those of the dear end.
+        sampling_queries: the shots that give plain sampling the ``precision``, if its bias could be divided out.
+        sampling_price, sampling_circuits: the same for its bill, which is one round.
+        sampling_bias: the most that plain sampling is off by, from the errors of the gates and of the readout.
+        sampling_gate_bias: the same once its readout is corrected. None where the two are not told apart.
+    """
+
+    queries: int
+    shots: int
+    rounds: int
+    half_width: float
+    layers: int
+    sampling_queries: int
+    sampling_bias: float
+    depth: int | None = None
+    two_qubit_gates: int | None = None
+    price: float = 0.0
+    jobs: int = 0
+    circuits: int = 0
+    sampling_price: float = 0.0
+    sampling_circuits: int = 0
+    price_range: tuple[float, float] | None = None
+    queries_range: tuple[int, int] | None = None
+    method: str = "elf"
+    reachable: bool = True
+    precision: float | None = None
+    floor: float = 0.0
+    cone_wires: int | None = None
+    cone_gates: int | None = None
+    layer_error: float = 0.0
+    sampling_gate_bias: float | None = None
+    unit: str = ""
+
+    @property
+    def sampling_is_cheaper(self) -> bool:
+        return self.sampling_price < self.price
+
+    def _verdict(self) -> str:
+        if self.precision is None:
+            return f"+- {self.half_width:.2g} for the budget"
+        if self.reachable:
+            return f"+- {self.precision:.3g} is within reach"
+        cause = "the device's noise" if self.half_width <= AT_THE_FLOOR * self.floor else "a limit or the noise"
+        return f"+- {self.precision:.3g} is OUT OF REACH: {cause} ends the run near +- {self.half_width:.2g}"
+
+    def _own_rows(self) -> list[tuple[str, str]]:
+        step = "fold" if self.method == "folded" else "layer"
+        rows = [("precision", self._verdict())]
+        if self.floor:
+            rows.append(("floor", f"+- {self.floor:.2g}"))
+        rows.append(("method", self.method))
+        if self.cone_wires is not None and self.cone_gates is not None:
+            rows.append(
+                ("light cone", f"{counted(self.cone_wires, 'wire')}, {counted(self.cone_gates, 'two-qubit gate')}")
+            )
+        if self.layer_error:
+            rows.append((f"{step} error", f"{self.layer_error:.2g}"))
+        handed = f"{counted(self.jobs, 'job')} and {counted(self.circuits, 'circuit')}"
+        rows.append(("price", f"{amount(self.price, self.unit)}, for {handed}"))
+        if self.price_range:
+            low, high = self.price_range
+            rows.append(
+                ("price range", f"{amount(low)} to {amount(high, self.unit)}: the prep is too wide to simulate")
+            )
+        rows.append(("cost", cost_of(self.queries, self.shots, self.rounds)))
+        gates = size_of(self.depth, self.two_qubit_gates)
+        return [*rows, ("largest circuit", counted(self.layers, step) + gates)]
+
+    def _sampling_rows(self) -> list[tuple[str, str]]:
+        ratio = self.sampling_price / self.price if self.price else 0
+        factor = f"{ratio:,.1f}" if ratio >= 1 else f"{ratio:.2g}"
+        compared = f" ({factor} times as much)" if ratio and self.reachable else ""
+        target = self.precision or self.half_width
+        rows = [
+            (
+                "plain sampling",
+                f"{amount(self.sampling_price, self.unit)} for a shot noise of +- {target:.2g}{compared}",
+            ),
+            ("", f"1 round, {counted(self.sampling_circuits, 'circuit')}, {counted(self.sampling_queries, 'shot')}"),
+        ]
+        if self.sampling_bias:
+            bias = f"noise biases it by up to {self.sampling_bias:.2g}"
+            if self.sampling_gate_bias is not None:
+                bias += f", or by up to {self.sampling_gate_bias:.2g} once its readout is corrected"
+            rows.append(("", bias))
+        if self.sampling_is_cheaper:
+            caveat = ", but its bias may be larger than the precision" if self.sampling_bias > target else ""
+            rows.append(("advice", f"plain sampling is cheaper here{caveat}"))
+        return rows
+
+    def __str__(self) -> str:
+        rows = (*self._own_rows(), *self._sampling_rows())
+        wrapped = (
+            textwrap.fill(f"{name:<{INDENT}}{text}", COLUMNS + INDENT, subsequent_indent=" " * INDENT)
+            for name, text in rows
+        )
+        return "\n".join(wrapped)
+
+    _repr_pretty_ = as_printed
+
+    def _repr_html_(self) -> str:
+        return html_table([*self._own_rows(), *self._sampling_rows()])

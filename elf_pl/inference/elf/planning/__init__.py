@@ -1,0 +1,1 @@
+"""What to run next: the choice of depths, angles and shots."""

@@ -1,0 +1,55 @@
+"""A round that has to go far with no counts to guide it."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from elf_pl.inference.elf.model.posterior import Posterior
+from elf_pl.inference.experiment import Design
+from elf_pl.inference.pricing.cost_model import DesignSpace
+from elf_pl.inference.tuning import TUNING
+
+JITTER = (0.9, 1.1)  # on each rung's depth, so that no two rungs share their dead spots
+LEAST_CONTRAST = 1e-4
+
+
+class Rungs(NamedTuple):
+    """The shape of a ladder; see the constants of these names in ``tuning.py``."""
+
+    reach: float
+    caution: float
+    gain: float
+
+
+def ladder(
+    posterior: Posterior,
+    space: DesignSpace,
+    deepest: int,
+    stds: tuple[float, float],
+    shape: Rungs,
+    rng: np.random.Generator,
+) -> Counter[Design]:
+    """Return ever deeper circuits that take theta from the first of ``stds`` to the second.
+
+    Each rung is planned as if the counts of those below were in, and adds the share ``shape.gain`` to the
+    information. Averaged over its unknown phase, a shot's Fisher information is q^2 (1 - sqrt(1 - f^2)).
+    """
+    (std, target), weights = stds, posterior.noise_weights()
+    if posterior.learning:
+        survived = max((design.layers for design in posterior.counts), default=1)
+        deepest = min(deepest, TUNING.depth_growth * (survived + 1))
+    rungs: Counter[Design] = Counter()
+    while std > target:
+        reach = shape.reach / math.sqrt(1 + shape.caution * math.log(std / target))
+        layers = min(space.layers_for(reach / std * rng.uniform(*JITTER)), deepest)
+        if layers == deepest:  # neighbouring depths, lest the only one sit at a dead spot
+            layers = max(space.least_layers, layers - int(rng.integers(0, 2 + layers // 3)))
+        fidelity = float(posterior.rates.fidelity(layers) @ weights)
+        contrast = max(1 - math.sqrt(max(1 - fidelity**2, 0)), LEAST_CONTRAST)
+        each = (space.degree(layers) * std) ** 2 * contrast
+        shots = max(1, round(min(shape.gain, (std / target) ** 2 - 1) / each))
+        rungs[Design(space.scheme, layers)] += shots
+        std /= math.sqrt(1 + shots * each)
+    return rungs

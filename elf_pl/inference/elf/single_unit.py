@@ -1,0 +1,167 @@
+"""One P, estimated by ELF on its own."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.elf import unit_rounds
+from elf_pl.inference.elf.model.intervals import Interval, mass_beyond, theta_half_width
+from elf_pl.inference.elf.planning.pacing import stride
+from elf_pl.inference.elf.unit_rounds import Request, requests_for, within
+from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.experiment import AnyDesign, Design, Execution
+from elf_pl.inference.pricing.allocation import plan_batch, shots_in
+from elf_pl.inference.pricing.cost_model import check_reachable
+from elf_pl.inference.pricing.price import Budget
+from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.subject import Subject, Turn
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.tuning import TUNING
+
+FAR, FAR_MASS = 8.0, 1e-3  # a run goes on while this much mass lies this many precisions away
+FAR_FOR_A_SUM = 4.0, 2e-4
+# At a fixed theta the coverage wavers by a point or two. What the last shot overshot pays for some margin.
+MOST_MARGIN = 0.1  # share of the half-width
+MARGIN_FROM = 0.8  # share of the precision; a narrower interval did not come from a run that aimed at it
+BUDGET_OVERSHOOT = 0.02  # stride by which a round that is to use up the budget aims past it
+WIDEST = 3.0  # stds of the main peak; a wider interval reaches into rival peaks, which are ruled out apart
+
+
+class SingleUnit(Subject):
+    """The value ``offset + scale * <P>``, with the exact interval of its posterior.
+
+    ``far`` is the distance, in precisions, beyond which the posterior may keep no more than the given mass.
+    """
+
+    def __init__(
+        self,
+        state: UnitState,
+        scale: float = 1.0,
+        offset: float = 0.0,
+        label: str = "P",
+        far: tuple[float, float] = (FAR, FAR_MASS),
+    ) -> None:
+        super().__init__(settings := state.settings)
+        self.state, self.scale, self.offset, self.label, self.far = state, scale, offset, label, far
+        self.precision = None if settings.precision is None else settings.precision / abs(scale)
+        if self.precision is not None and not settings.budgeted:
+            check_reachable(self.precision)
+
+    @property
+    def states(self) -> Sequence[UnitState]:
+        return [self.state]
+
+    def _own(self) -> Interval:
+        value, low, high = own = self.state.interval
+        if self.precision is None or not MARGIN_FROM < own.reach / self.precision < 1 - 1e-6:
+            return own
+        margin = min(MOST_MARGIN * own.half_width, (self.precision - own.reach) * 0.99)
+        return Interval(value, max(low - margin, -1.0), min(high + margin, 1.0))
+
+    def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
+        own = self.state.widened(self.settings.confidence) if misfits else self._own()
+        value, *ends = (self.offset + self.scale * number for number in own)
+        return Interval(value, min(ends), max(ends))
+
+    def half_width(self) -> float:
+        return self.interval().half_width * self._lopsidedness()
+
+    def _lopsidedness(self) -> float:
+        """Return by what factor a value at an end of its range reaches further than the half-width."""
+        own = self._own()
+        return own.reach / own.half_width if self.state.interval.end and own.half_width else 1.0
+
+    def is_at_an_end(self) -> bool:
+        return bool(self.state.interval.end)
+
+    def _main_half_width(self) -> float:
+        half_width = min(self.state.interval.half_width, WIDEST * math.sqrt(self.state.linear_model.variance))
+        return abs(self.scale) * half_width * self._lopsidedness()
+
+    def limit_of_half_width(self) -> float:
+        return self._main_half_width() * math.sqrt(self.state.floor_share)
+
+    def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
+        assert isinstance(design, Design)
+        self.state.tell(design, patterns.get(0, 0), patterns.get(1, 0), execution)
+
+    def _far_distance(self) -> float:
+        return self.far[0] * max(self.precision or 0, self.state.interval.half_width)
+
+    def has_rival_peak(self) -> bool:
+        return mass_beyond(self.state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
+
+    def _distance(self, unguided: bool) -> float:
+        """Return how far log(std) must still fall. An ``unguided`` round cannot count on a value near +-1."""
+        if self.precision is None:
+            return math.inf
+        value, low, high = self._own()
+        precision = self.precision / self._lopsidedness()
+        wanted = theta_half_width(min(max(0.0, low), high) if unguided else value, precision)
+        now = (math.acos(low) - math.acos(high)) / 2
+        if now > 2 * wanted:  # the shape will have changed by the end
+            now = max(now, normal_quantile(self.settings.confidence) * self.state.posterior.marginal.std)
+        return max(math.log(now / wanted), math.log((high - low) / 2 / precision) / 2, 0.0)
+
+    def plan(self, turn: Turn) -> list[Request]:
+        state, rng = self.state, self.settings.rng(turn.number)
+        shots: Counter[Design] = Counter()
+        if self.narrow_enough() or self.at_floor():  # only far peaks are left
+            shots = unit_rounds.against_rivals(state, shots, self._far_distance(), self.far[1] / 4)
+        if not shots:
+            plan = self._batch if state.plans_in_batches else self._shot_by_shot
+            shots = plan(turn.budget, turn.rounds_left, rng)
+        return within(requests_for(0, state, shots), [state.tariff], turn.budget)
+
+    def _opens_with_a_ladder(self, distance: float, budget: Budget, rounds_left: int | None) -> bool:
+        """A hasty run covers the first of its way in one round, since that is a small part of its queries."""
+        unlimited = rounds_left is None and not budget.limited and self.settings.max_layers is None
+        return self.settings.hasty and unlimited and not self.state.shots and distance > TUNING.hasty_opening + 1
+
+    def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+        distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
+        if self._opens_with_a_ladder(distance, budget, rounds_left):
+            return unit_rounds.as_ladder(self.state, distance - TUNING.hasty_opening, rng)
+        affordable = self.state.affordable(queries)
+        bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
+        step = stride(min(distance, affordable), rounds_left, self.settings.haste, bold)
+        if self.narrow_enough():
+            step = max(step, TUNING.far_peak_stride)
+        exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
+        step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
+        return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust, bold=bold)
+
+    def _batch(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+        state, half_width = self.state, self._main_half_width()
+        goal = self.goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
+        if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
+            shots = unit_rounds.as_ladder(state, goal.stride, rng)
+        else:
+            bidder = unit_rounds.bidder_for(state)
+            lots = plan_batch(
+                [bidder], np.ones(1), lambda shares: half_width * math.sqrt(shares[0]), goal, budget, state.tariff.round
+            )
+            shots = shots_in([lot for _, lot in lots])
+        return unit_rounds.with_safeguards(state, shots, rng)
+
+    def recheck(self, states: Sequence[UnitState], turn: Turn) -> list[Request]:
+        shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number))
+        return within(requests_for(0, self.state, shots), [self.state.tariff], turn.budget)
+
+    def details(self) -> dict[str, Any]:
+        state, (value, low, high) = self.state, self._own()
+        term = Term(
+            self.label, "elf", self.scale, value, (low, high), state.queries, state.shots, state.deepest, state.noise
+        )
+        return {"noise": state.noise, "posterior": state.posterior.marginal, "terms": (term,)}
+
+
+def single_unit(state: UnitState, partition: Partition) -> SingleUnit:
+    """Return the subject for a partition that is one unit."""
+    (terms,), scale = partition.units, partition.scale(0)
+    far = FAR_FOR_A_SUM if len(terms) > 1 else (FAR, FAR_MASS)
+    return SingleUnit(state, scale, partition.offset, partition.label(terms, scale), far)

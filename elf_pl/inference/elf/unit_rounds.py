@@ -1,0 +1,178 @@
+"""One P's part of a round: the planners' shots, the checks that go with them, and the circuits that carry them."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from elf_pl.inference.elf.model.gate_noise import READOUT_OFFSET
+from elf_pl.inference.elf.planning.ladder import Rungs, ladder
+from elf_pl.inference.elf.planning.lookahead import LookaheadPlanner
+from elf_pl.inference.elf.planning.probes import probe
+from elf_pl.inference.elf.planning.rival_peaks import rule_out
+from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.experiment import AnyDesign, Design, queries_of
+from elf_pl.inference.pricing.allocation import UnitBidder, shots_a_twirl
+from elf_pl.inference.pricing.price import Budget, Tariff
+from elf_pl.inference.tuning import TUNING
+
+FIRST_QUERIES = 300  # that a round may spend on a guess of the noise, before any has been measured
+RECHECK_PROBES, RECHECK_SHARE = 4, 40  # a round of checks has this many probes, each of the spending so far over that
+LADDER_ALLOWANCE = 0.35  # further stride of a ladder under gate noise, whose terms it does not plan for
+TYPICAL_OFFSET = READOUT_OFFSET / 2  # of the signal, in a circuit that has only one of the two readouts
+
+
+class Request(NamedTuple):
+    """Shots asked of one part of the observable, to be spread over so many circuits: twirls and readout flips."""
+
+    part: int
+    design: AnyDesign
+    shots: int
+    circuits: int = 1
+
+
+def requests_for(part: int, unit: UnitState, shots: Mapping[Design, int]) -> list[Request]:
+    return [Request(part, design, count, _circuits(unit, design, count)) for design, count in sorted(shots.items())]
+
+
+def _circuits(unit: UnitState, design: Design, shots: int) -> int:
+    settings, tariff, circuits = unit.settings, unit.tariff, 1
+    if settings.twirled:
+        layers = np.array(design.layers)
+        per_twirl = shots_a_twirl(tariff, layers, unit.twirl_scatter(layers))
+        circuits = min(math.ceil(shots / per_twirl), settings.max_twirls)
+    # The gate-noise model allows for a circuit that is not flipped, which wastes this share of its shots.
+    wasted = shots * (TYPICAL_OFFSET / circuits) ** 2 if settings.gate_noise else math.inf
+    if settings.symmetrized and wasted * shots * tariff.shot_price(design.layers) >= tariff.circuit:
+        circuits += circuits % 2
+    return min(circuits, shots)
+
+
+def flips(unit: UnitState) -> int:
+    """Return the circuits that a design needs at the least."""
+    return 2 if unit.settings.symmetrized and not unit.settings.gate_noise else 1
+
+
+def most_price(unit: UnitState, stride: float) -> float:
+    """Return what a round may spend, so that a gloomy guess of the noise costs no fortune before it is corrected."""
+    if not unit.posterior.learning:
+        return math.inf
+    return max(unit.spent, FIRST_QUERIES * unit.tariff.shot) * max(1, 3 * math.expm1(2 * stride))
+
+
+def shot_by_shot(
+    unit: UnitState,
+    stride: float,
+    distance: float,
+    budget: float,
+    rng: np.random.Generator,
+    exhaust: bool = False,
+    optional: bool = False,
+    bold: bool = False,
+) -> Counter[Design]:
+    """Plan a round that lowers log(std) by ``stride``, of the ``distance`` still to go.
+
+    It spends at most ``budget`` queries, and all of them if told to ``exhaust`` it. If one shot would overshoot
+    the stride, an ``optional`` round takes it only by chance, so that the stride is met on average.
+    """
+    if budget < 2 * unit.space.least_layers + 1:
+        return Counter()
+    model, std, limited = unit.model, unit.posterior.marginal.std, budget < math.inf
+    budget = budget if exhaust else min(budget, most_price(unit, stride))
+    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng, unit.settings.hasty)
+    gained = planner.plan(stride, bold)
+    if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
+        return Counter()
+    spent = queries_of(planner.shots)
+    if exhaust:
+        planner.spend_rest()
+    elif unit.posterior.learning:
+        planner.audit(TUNING.calibration * spent, spent)
+    elif unit.settings.audited:
+        whole_run = min(model.price(std * math.exp(-max(distance, 0))), unit.queries + budget)
+        share = TUNING.budget_audit if limited else TUNING.audit
+        share *= min(1, TUNING.short_run / whole_run) ** TUNING.audit_decline
+        # Early checks are cheap, so they get more than their round's share.
+        planner.audit(share * math.sqrt(spent * max(spent, whole_run / 16)), 10 * spent)
+    return planner.shots
+
+
+def bidder_for(unit: UnitState) -> UnitBidder:
+    scatter = unit.twirl_scatter(unit.linear_model.layers)
+    return UnitBidder(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
+
+
+def needs_ladder(unit: UnitState, stride: float) -> bool:
+    """Tell whether a stride is too long for circuits that are already safe to run."""
+    still_growing = unit.space.degree(unit.model.layers) * unit.posterior.marginal.std > TUNING.depth_limited
+    return still_growing and stride > TUNING.batch_foresight
+
+
+def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator) -> Counter[Design]:
+    std, deepest = unit.posterior.marginal.std, unit.model.layers
+    if unit.settings.gate_noise:
+        stride, deepest = stride + LADDER_ALLOWANCE, min(max(deepest, TUNING.depth_growth), unit.space.most_layers)
+    shape = Rungs(TUNING.rung, TUNING.rung_caution, TUNING.batch_rung_gain if unit.tariff.circuit else TUNING.rung_gain)
+    return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), shape, rng)
+
+
+def price_of(unit: UnitState, shots: Mapping[Design, int]) -> float:
+    return sum(count * unit.tariff.shot_price(design.layers) for design, count in shots.items())
+
+
+def check(
+    unit: UnitState, price: float, rng: np.random.Generator, surely: bool = False, angle_share: float | None = None
+) -> Counter[Design]:
+    """Return about ``price`` worth of shots that would expose a wrong model, if that pays for their circuit."""
+    if not surely and (not unit.settings.audited or price < flips(unit) * unit.tariff.circuit):
+        return Counter()
+    design = probe(unit.posterior, unit.space, unit.model.layers, rng, angle_share)
+    shots = int(price / unit.tariff.shot_price(design.layers) + rng.random())
+    return +Counter({design: max(shots, 1) if surely else shots})
+
+
+def recheck(unit: UnitState, rng: np.random.Generator) -> Counter[Design]:
+    """Plan a round of checking shots alone."""
+    price = max(unit.spent / RECHECK_SHARE, unit.tariff.circuit)
+    return sum((check(unit, price, rng, surely=True) for _ in range(RECHECK_PROBES)), Counter())
+
+
+def against_rivals(
+    unit: UnitState, planned: Counter[Design], beyond: float | None = None, tolerated: float = TUNING.tolerated_rivals
+) -> Counter[Design]:
+    """Return shots that rule out the posterior's far peaks, or all of it ``beyond`` some distance from the value."""
+    model = unit.linear_model
+    rival = model.rival if beyond is None else np.abs(model.values - np.cos(unit.posterior.median)) > beyond
+    return rule_out(model.designs, model.signals, model.weights, rival, tolerated, unit.tariff, planned)
+
+
+def with_safeguards(unit: UnitState, shots: Counter[Design], rng: np.random.Generator) -> Counter[Design]:
+    """Add to a batch the shots that rule out far peaks, and those that check the model."""
+    if not shots:
+        return shots
+    price = TUNING.batch_audit * price_of(unit, shots)
+    checks = check(unit, price, rng, angle_share=0.0) + check(unit, price, rng, angle_share=1.0)
+    return shots + against_rivals(unit, shots) + checks
+
+
+def within(requests: list[Request], tariffs: Sequence[Tariff], budget: Budget) -> list[Request]:
+    """Cut a round down to a budget, evenly. ``tariffs`` has one entry for each part."""
+    if not requests or not budget.limited:
+        return requests
+    queries = sum(request.shots * request.design.cost for request in requests)
+    price = sum(request.shots * tariffs[request.part].shot_price(request.design.layers) for request in requests)
+    fixed = tariffs[0].round + tariffs[0].circuit * sum(request.circuits for request in requests)
+    scale = min(1, budget.queries / queries, max(budget.price - fixed, budget.price / 2) / price)
+    kept, left = [], budget.less(0, tariffs[0].round)
+    for request in sorted(requests, key=lambda request: request.design.layers):  # deep ones are useless alone
+        tariff, shots = tariffs[request.part], math.ceil(request.shots * scale)
+        circuits, shot_price = min(request.circuits, shots), tariff.shot_price(request.design.layers)
+        shots = int(
+            min(shots, left.queries / request.design.cost, (left.price - circuits * tariff.circuit) / shot_price)
+        )
+        if shots > 0:
+            kept.append(request._replace(shots=shots, circuits=min(circuits, shots)))
+            left = left.less(shots * request.design.cost, shots * shot_price + circuits * tariff.circuit)
+    return sorted(kept)

@@ -1,0 +1,178 @@
+"""Everything known of one P during a run: its counts, its posterior and its check of fit."""
+
+import math
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference.elf.model import fit_check
+from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
+from elf_pl.inference.elf.model.intervals import Interval, read
+from elf_pl.inference.elf.model.noise import Noise, summarise
+from elf_pl.inference.elf.model.posterior import Posterior, Record
+from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
+from elf_pl.inference.elf.planning.linear_model import LinearModel
+from elf_pl.inference.experiment import PLAIN, Design, Execution
+from elf_pl.inference.pricing.cost_model import CostModel, cost_model
+from elf_pl.inference.pricing.price import Budget, Tariff
+from elf_pl.inference.run.settings import Settings
+from elf_pl.likelihood.priors import Prior
+
+MISFIT_WIDENING = 3  # an error that the counts do reveal is seldom the only one
+# These come from the posterior, when first needed.
+_DERIVED = ("interval", "factors", "noise", "model", "linear_model", "floor_share")
+
+
+class _Counted(NamedTuple):
+    """One circuit's counts."""
+
+    zeros: int
+    ones: int
+    flipped: bool
+
+
+class UnitState:
+    """One P, whose circuits are billed by ``tariff``. ``mixed_value`` is its value in the fully mixed state."""
+
+    def __init__(
+        self, settings: Settings, tariff: Tariff = Tariff(), prior: Prior | None = None, mixed_value: float = 0.0
+    ) -> None:
+        self.settings, self.space, self.tariff, self.mixed_value = settings, settings.space, tariff, mixed_value
+        self.queries = self.shots = self.deepest = self._build = 0
+        self.spent = 0.0  # the price of its shots
+        self._earlier_designs: set[Design] = set()  # and the evidence: from before the noise was last learned anew
+        self._earlier_evidence = 0.0
+        self._start(prior)
+
+    def _start(self, prior: Prior | None) -> None:
+        self._posterior = (
+            GateNoisePosterior(prior, self.mixed_value)
+            if self.settings.gate_noise
+            else Posterior(self.settings.noise, prior, self.mixed_value)
+        )
+        self._scatter, self._time = TwirlScatter(), 0
+        self._fresh: dict[Design, list[_Counted]] = defaultdict(list)
+        self.refresh()
+
+    def _relearn_noise(self) -> None:
+        """Keep what is known of theta, but not of the noise: the circuits that follow are built differently."""
+        if self.shots and self.settings.noise is None:
+            self._earlier_designs.update(self.posterior.counts)
+            self._earlier_evidence = self.evidence_of_signal
+            self._start(self.posterior.marginal)
+
+    def refresh(self) -> None:
+        """Forget what was derived from the posterior."""
+        for name in _DERIVED:
+            vars(self).pop(name, None)
+
+    def tell(self, design: Design, zeros: int, ones: int, execution: Execution = PLAIN) -> None:
+        """Take the counts of one circuit."""
+        if zeros + ones:
+            if execution.build != self._build:
+                self._relearn_noise()
+                self._build = execution.build
+            self._fresh[design].append(_Counted(zeros, ones, execution.flipped))
+            self.queries += (zeros + ones) * design.cost
+            self.shots += zeros + ones
+            self.spent += (zeros + ones) * self.tariff.shot_price(design.layers)
+            self.deepest = max(self.deepest, design.layers)
+            self.refresh()
+
+    @property
+    def posterior(self) -> Posterior:
+        """The posterior after all counts so far. They are taken in together, so their order cannot matter."""
+        if self._fresh:
+            fresh, self._fresh = sorted(self._fresh.items()), defaultdict(list)
+            if self.settings.twirled:
+                for design, circuits in fresh:
+                    self._learn_scatter(design, circuits)
+            self._posterior.update([self._record(design, circuits) for design, circuits in fresh])
+            self._time += 1
+        return self._posterior
+
+    def _learn_scatter(self, design: Design, circuits: list[_Counted]) -> None:
+        for flipped in {circuit.flipped for circuit in circuits}:  # lopsided readout would look like scatter
+            alike = [(circuit.zeros, circuit.ones) for circuit in circuits if circuit.flipped == flipped]
+            self._scatter.tell(design.layers, alike)
+
+    def _record(self, design: Design, circuits: list[_Counted]) -> Record:
+        zeros = sum(circuit.zeros for circuit in circuits)
+        ones = sum(circuit.ones for circuit in circuits)
+        shots = [circuit.zeros + circuit.ones for circuit in circuits]
+        unflipped = sum(-count if circuit.flipped else count for count, circuit in zip(shots, circuits))
+        record = Record(design, zeros, ones, self._time, unflipped)
+        if not self.settings.twirled:
+            return record
+        twirls = sum(shots) ** 2 / sum(count**2 for count in shots)
+        return record.weighted(float(self.twirl_scatter(np.array(design.layers))) / twirls)
+
+    def twirl_scatter(self, layers: Floats) -> Floats:
+        """Return the variance of one twirl's signal at each depth."""
+        if not self.settings.twirled:
+            return np.zeros(np.shape(layers))
+        return self._scatter.variance(layers, float(self._posterior.noise_weights() @ self._posterior.rates.layer))
+
+    @property
+    def designs(self) -> int:
+        """How many different circuits have counts."""
+        return len(self._earlier_designs.union(self.posterior.counts))
+
+    @property
+    def evidence_of_signal(self) -> float:
+        """How many nats better than fair coins the model explains the counts."""
+        return self._earlier_evidence + self.posterior.evidence_of_signal
+
+    @property
+    def plans_in_batches(self) -> bool:
+        return self.settings.gate_noise or self.tariff != Tariff()
+
+    @cached_property
+    def interval(self) -> Interval:
+        return read(self.posterior.marginal, self.settings.confidence)
+
+    @cached_property
+    def noise(self) -> Noise:
+        return self.settings.noise or summarise(self.posterior.rates, self.posterior.noise_weights())
+
+    @cached_property
+    def model(self) -> CostModel:
+        return cost_model(self.space, self.noise, self.tariff)
+
+    @cached_property
+    def linear_model(self) -> LinearModel:
+        posterior = self.posterior
+        unflipped = 0.0 if self.settings.symmetrized else 1.0
+        return LinearModel(posterior, self.space, unflipped, np.random.default_rng([self._time, self.shots]))
+
+    @cached_property
+    def floor_share(self) -> float:
+        """The share of the value's variance that no number of shots would remove."""
+        return self.linear_model.floor_share() if self.settings.gate_noise and self.shots else 0.0
+
+    @cached_property
+    def factors(self) -> Floats:
+        """The log Bayes factors of the model's rivals."""
+        return fit_check.log_factors(self.posterior) if self.settings.audited else np.zeros(fit_check.RIVALS)
+
+    def widened(self, confidence: float) -> Interval:
+        """Return an interval wide enough for counts that contradict the model."""
+        own = read(self.posterior.marginal, confidence)
+        wide = read(fit_check.tempered_posterior(self.posterior, self.factors).marginal, confidence)
+        reach = MISFIT_WIDENING * own.half_width + fit_check.drift(self.posterior, self.factors)
+        return Interval(own.value, max(min(own.value - reach, wide.low), -1), min(max(own.value + reach, wide.high), 1))
+
+    def spendable(self, budget: Budget) -> float:
+        """Return the price of as many shots of the best depth as a budget allows."""
+        layers = min(self.model.layers, self.deepest)
+        return min(budget.price, budget.queries * self.tariff.shot_price(layers) / (2 * layers + 1))
+
+    def affordable(self, price: float) -> float:
+        """Return by how much that price can lower log(std)."""
+        if price == math.inf:
+            return math.inf
+        model, std = self.model, self.posterior.marginal.std
+        return math.log(std / model.std(model.price(std) + max(price, 0)))

@@ -1,0 +1,201 @@
+"""Planning a round as one batch, for the lowest price. It serves gate noise, and tariffs other than by the query.
+
+Shots are added in lots. Each lot is the one, over all parts and designs, that removes the most variance for its
+price, where a design's first lot also pays for its circuit. ``linear_model.py`` says what a lot teaches.
+"""
+
+import heapq
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference.elf.planning.linear_model import LinearModel
+from elf_pl.inference.experiment import DIRECT, Design
+from elf_pl.inference.pricing.price import Budget, Tariff
+from elf_pl.inference.tuning import TUNING
+
+MOST_LOTS = 150  # for each part, in one round
+MOST_SHOTS = 1e15  # in one lot
+CHECKS = 10  # times that the half-width is worked out while every part gets one lot
+
+
+class Lot(NamedTuple):
+    design: Design
+    shots: int
+    gain: float  # the share of the part's variance, as it was before the round, that it removes
+    price: float  # of its shots, with their twirls
+    entry: float  # the price of its first circuit, if the round does not hold the design yet
+    offer: int = 0  # for a folded group, whose lots are steps from one whole round to a larger, the one that it ends on
+
+
+def shots_in(lots: Sequence[Lot]) -> Counter[Design]:
+    return sum((Counter({lot.design: lot.shots}) for lot in lots), Counter())
+
+
+class Bidder(ABC):
+    """One part of the observable while a round is planned. ``share`` of its variance is still there."""
+
+    share = 1.0
+
+    @abstractmethod
+    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
+        """Return the lot with the most gain for its price. It gains no more than is wanted."""
+
+    @abstractmethod
+    def take(self, lot: Lot) -> None: ...
+
+
+def shots_a_twirl(tariff: Tariff, layers: Floats, scatter: Floats) -> Floats:
+    """Return k, which minimises (1 + k scatter) (shot price + circuit price / k), if that is not too few."""
+    scatter = np.maximum(scatter, 1e-300)
+    cheapest = np.sqrt(tariff.circuit / tariff.shot_price(layers) / scatter)
+    return np.maximum(np.maximum(cheapest, TUNING.twirl_share / scatter), TUNING.twirl_shots)
+
+
+class UnitBidder(Bidder):
+    """One P. ``scatter`` is the variance of one twirl of each design; ``flips`` is 2 if each needs both readouts."""
+
+    def __init__(self, model: LinearModel, tariff: Tariff, scatter: Floats, flips: int, max_twirls: int) -> None:
+        self.model, self.scatter = model, scatter
+        self.per_twirl = shots_a_twirl(tariff, model.layers, scatter)
+        self.shot_price = tariff.shot_price(model.layers) + tariff.circuit / self.per_twirl
+        self.entry = np.full(len(model.designs), flips * tariff.circuit)
+        self.queries = 2 * model.layers + 1
+        self.handicap = np.array([TUNING.engineered_handicap if design.tail else 1.0 for design in model.designs])
+        self.handicap *= TUNING.novelty
+        own = model.noise.of_a_round + model.noise.lasting + scatter / max_twirls
+        self.covariance = model.covariance + np.diag(np.append(own, 0))
+
+    def _shot_variance(self, shots: Floats | float) -> Floats:
+        return self.model.noise.of_a_shot + self.scatter * np.minimum(shots, self.per_twirl)
+
+    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
+        # n shots of variance v each gain c^2 / (u + v / n), where u is the signal's variance and c its covariance.
+        unknown = np.maximum(self.covariance.diagonal()[:-1], 1e-30)
+        squared = self.covariance[-1, :-1] ** 2 / self.model.variance
+        doubling = self._shot_variance(self.model.noise.of_a_shot / unknown) / unknown  # shots that halve u
+        shots = np.maximum(TUNING.batch_lot * doubling, np.sqrt(self.entry * doubling / self.shot_price))
+        enough = doubling / np.maximum(squared / unknown / wanted_gain - 1, 1e-30)
+        affordable = np.minimum(budget.queries / self.queries, (budget.price - self.entry) / self.shot_price)
+        shots = np.minimum(np.ceil(np.minimum(shots, enough)), np.floor(np.minimum(affordable, MOST_SHOTS)))
+        counted = np.maximum(shots, 1)
+        gain = np.minimum(squared / (unknown + self._shot_variance(counted) / counted), self.share)
+        score = np.where(shots >= 1, self.handicap * gain / (self.entry + counted * self.shot_price), -1)
+        pick = int(np.argmax(score))
+        if score[pick] < 0:
+            return None
+        price = shots[pick] * self.shot_price[pick]
+        return Lot(self.model.designs[pick], int(shots[pick]), gain[pick], price, self.entry[pick])
+
+    def take(self, lot: Lot) -> None:
+        pick = self.model.designs.index(lot.design)
+        column = self.covariance[pick].copy()
+        self.covariance -= np.outer(column, column / (column[pick] + self._shot_variance(lot.shots)[pick] / lot.shots))
+        self.share, self.entry[pick] = max(self.share - lot.gain, 0.0), 0.0
+        self.handicap[pick] = 1.0
+
+
+class GroupBidder(Bidder):
+    """Commuting words that are sampled directly, and have had ``shots`` so far. Their variance goes as 1 / shots."""
+
+    def __init__(self, shots: float, tariff: Tariff, flips: int) -> None:
+        self.shots = self.first_shots = max(shots, 1)
+        self.shot_price, self.entry = tariff.shot, flips * tariff.circuit
+
+    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
+        shots = max(TUNING.batch_lot * self.shots, math.sqrt(self.entry * self.shots / self.shot_price))
+        enough = self.shots / max(self.share / wanted_gain - 1, 1e-30)
+        shots = int(min(math.ceil(min(shots, enough)), budget.queries, (budget.price - self.entry) / self.shot_price))
+        if shots < 1:
+            return None
+        gain = self.share - self.first_shots / (self.shots + shots)
+        return Lot(DIRECT, shots, gain, shots * self.shot_price, self.entry)
+
+    def take(self, lot: Lot) -> None:
+        self.shots, self.share, self.entry = self.shots + lot.shots, self.share - lot.gain, 0.0
+
+
+class Goal(NamedTuple):
+    """What a round aims for.
+
+    Attributes:
+        target: the half-width at which the run ends.
+        limit: the half-width that infinitely many shots would leave.
+        stride: by how much the round lowers the logarithm of the rest, unless its fixed price makes more worthwhile.
+        last: no round may follow.
+        most_price: of its shots, whatever the budget allows.
+    """
+
+    target: float
+    limit: float
+    stride: float
+    last: bool
+    most_price: float
+
+
+def distance(half_width: float, target: float, limit: float) -> float:
+    """Return how far the logarithm of the error that shots can remove must still fall."""
+    if target <= limit:
+        return math.inf
+    return max(math.log(max(half_width**2 - limit**2, 1e-300) / (target**2 - limit**2)) / 2, 0.0)
+
+
+def plan_batch(
+    parts: Sequence[Bidder],
+    variances: Floats,
+    half_width: Callable[[Floats], float],
+    goal: Goal,
+    budget: Budget,
+    round_price: float,
+) -> list[tuple[int, Lot]]:
+    """Return a round's lots, each with the index of its part.
+
+    ``variances`` says how much each part adds to the total, and ``half_width`` takes the share left of each.
+    """
+    now = half_width(np.ones(len(parts)))
+    stride_end = math.sqrt(goal.limit**2 + max(now**2 - goal.limit**2, 0) * math.exp(-2 * goal.stride))
+    lots: list[tuple[int, Lot]] = []
+    fixed, spent = round_price, 0.0  # the price of the round and its circuits, and that of its shots
+    kept = None  # the lots that make the stride. Further ones are kept only if they reach the target
+    start, budget = budget, budget.less(0, round_price)
+
+    def aim() -> float:
+        """The dearer a further round would be, the further this one aims past the target."""
+        dearness = 1.0 if goal.last else fixed / (fixed + spent + 1e-300)
+        margin = TUNING.batch_aim + dearness * (TUNING.dear_round_aim - TUNING.batch_aim)
+        return math.sqrt(goal.limit**2 + max(goal.target**2 - goal.limit**2, 0) * margin**2)
+
+    def offer(index: int) -> tuple[float, int, Lot] | None:
+        left = variances @ [part.share for part in parts] if len(parts) < CHECKS else variances.sum()
+        wanted = max(1 - (aim() / now) ** 2, 1e-3) * left / variances[index]
+        lot = parts[index].best_lot(wanted, budget)
+        return lot and (-variances[index] * lot.gain / (lot.price + lot.entry), index, lot)
+
+    offers = sorted(filter(None, map(offer, np.flatnonzero(variances).tolist())))
+    while offers and len(lots) < MOST_LOTS * len(parts):
+        _, index, lot = heapq.heappop(offers)
+        if lot.shots * lot.design.cost <= budget.queries and lot.price + lot.entry <= budget.price:
+            parts[index].take(lot)
+            lots.append((index, lot))
+            fixed, spent = fixed + lot.entry, spent + lot.price
+            budget = budget.less(lot.shots * lot.design.cost, lot.price + lot.entry)
+            if len(lots) % (len(parts) // CHECKS + 1) == 0:
+                now = half_width(np.array([part.share for part in parts]))
+        if now <= aim() * (1 + 1e-3):
+            return lots
+        # What is left of a budget may be too little for a round of its own.
+        use_up = start.limited and (goal.last or 2 * budget.queries < start.queries or 2 * budget.price < start.price)
+        if spent > goal.most_price + TUNING.finish * fixed and not use_up:
+            break
+        if now <= stride_end and spent >= TUNING.balance * fixed and not use_up and not goal.last:
+            kept = kept or len(lots)
+            if spent >= TUNING.finish * fixed:
+                break
+        if following := offer(index):
+            heapq.heappush(offers, following)
+    return lots[:kept]

@@ -1,0 +1,1 @@
+"""A run: its settings, its rules for stopping, its verdict and its result."""

@@ -1,0 +1,207 @@
+"""What a run returns."""
+
+import math
+import re
+import textwrap
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
+from elf_pl.inference.run.display import Preformatted, as_printed, html_table
+from elf_pl.likelihood.priors import Histogram
+
+COLUMNS = 80
+LOPSIDED = 0.15  # share of the half-width by which a value may be off centre, and still be printed with +-
+PILOT_ONLY = "(pilot shots only)"
+JOINED = (
+    "An elf term of several words is joined: they anticommute, so their weighted sum is measured as one. "
+    "A word's coefficient in the observable is its weight times the row's coefficient."
+)
+
+
+class Step(NamedTuple):
+    """The state of a run after one round."""
+
+    queries: int
+    shots: int
+    value: float
+    interval: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One row of a sum: it adds ``coefficient * value`` to the total.
+
+    ``method`` is ``"elf"``; ``"folded"`` or ``"sampled"`` (commuting words that share shots, with folds or without);
+    or ``"skipped"`` (negligible; its size is added to the interval). A ``label`` with several words is their
+    normalised or plain sum.
+    """
+
+    label: str
+    method: str
+    coefficient: float
+    value: float
+    interval: tuple[float, float]
+    queries: int = 0
+    shots: int = 0
+    layers: int = 0
+    noise: Noise | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """An estimate with its interval and its cost.
+
+    Attributes:
+        value: the estimate, in the observable's units. Near an end of their range it is off the interval's centre.
+        interval: holds the true value with probability ``confidence``, if the noise model holds.
+        queries: uses of the prep or its inverse.
+        shots: circuit runs that came back.
+        rounds: batches sent to the backend.
+        converged: the precision was reached, or the budget spent if none was asked, and the counts fit the model.
+        noise: as declared, or a :class:`LearnedNoise`. For a sum, the terms' average by queries.
+        warnings: why the run fell short or should be doubted.
+        layers: the most layers or folds in any circuit that the value is read from.
+        depth: of the largest circuit after routing, in one- and two-qubit gates. None without circuits.
+        two_qubit_gates: of that circuit.
+        history: a :class:`Step` for each round.
+        posterior: of theta, usable as a prior. None for a sum.
+        terms: a :class:`Term` for each part of the observable.
+        floor: the narrowest half-width that the device's gate noise allows, however many shots are spent. It is 0
+            unless that noise is learned.
+        price: the bill that the service reports, or else that of the run's :class:`Price`; by default, the queries.
+        circuits: circuits that came back, counting each readout flip and twirl.
+        unit: that of the price, if its tariff names one.
+    """
+
+    value: float
+    interval: tuple[float, float]
+    confidence: float
+    queries: int
+    shots: int
+    rounds: int
+    converged: bool
+    noise: Noise
+    warnings: tuple[str, ...] = ()
+    layers: int = 0
+    depth: int | None = None
+    two_qubit_gates: int | None = None
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    posterior: Histogram | None = field(default=None, repr=False, compare=False)
+    terms: tuple[Term, ...] = field(default=(), repr=False)
+    floor: float = 0.0
+    price: float = 0.0
+    circuits: int = field(default=0, compare=False)  # the same counts may come in more or fewer circuits
+    unit: str = field(default="", compare=False)
+
+    @property
+    def half_width(self) -> float:
+        """Half the length of the interval."""
+        return (self.interval[1] - self.interval[0]) / 2
+
+    @property
+    def std(self) -> float:
+        """The standard error that the interval stands for, the model's own error included."""
+        return self.half_width / normal_quantile(self.confidence)
+
+    @property
+    def method(self) -> str:
+        """How the value was measured: ``"elf"``, ``"folded"``, ``"sampled"``, or ``"mixed"`` for a sum of several."""
+        read = [term for term in self.terms if term.coefficient and term.method != "skipped"]
+        methods = {"sampled" if term.method == "elf" and not self.layers else term.method for term in read}
+        if methods == {"folded", "sampled"}:  # some groups needed no folds
+            return "folded"
+        return "mixed" if len(methods) > 1 else next(iter(methods), "sampled")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain data, ready for JSON. The posterior is given by its mean and std."""
+        fields = vars(self) | {"method": self.method, "std": self.std}
+        fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
+        fields["history"] = [step._asdict() for step in self.history]
+        fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
+        return fields
+
+    def table(self) -> Preformatted:
+        """Return the terms as a text table of 80 columns. A term of several words lists them below its row."""
+        heading = f"{'method':<8}{'coefficient':>12}{'value':>10}{'+-':>9}{'queries':>11}{'layers':>7}  "
+        rows, indent = [heading + "term"], " " * 10
+        for term in self.terms:
+            half_width = (term.interval[1] - term.interval[0]) / 2
+            row = f"{term.method:<8}{term.coefficient:>12.6g}{term.value:>10.6f}{half_width:>9.1e}"
+            if term.label == PILOT_ONLY:  # its words went to other rows, so it has a cost and no value
+                row = term.method.ljust(len(row))
+            row += f"{term.queries:>11,}{term.layers:>7}  "
+            if len(row + term.label) <= COLUMNS:
+                rows.append(row + term.label)
+                continue
+            words = re.split(r" (?=[-+]\d)", term.label)
+            rows.append(row + (f"{len(words)} words:" if len(words) > 1 else "one word:"))
+            unbroken = " ".join(word.replace(" ", "\xa0") for word in words)
+            lines = textwrap.wrap(unbroken, COLUMNS, initial_indent=indent, subsequent_indent=indent, max_lines=3)
+            rows += [line.replace("\xa0", " ") for line in lines]
+        if any(term.method == "elf" and re.search(r" [-+]\d", term.label) for term in self.terms):
+            rows += textwrap.wrap(JOINED, COLUMNS)
+        return Preformatted("\n".join(rows))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        digits = min(15, max(2, 1 - math.floor(math.log10(self.half_width)))) if self.half_width else 8
+        low, high = self.interval
+        above, below = high - self.value, self.value - low
+        error = f"+- {self.half_width:.{digits}f}"
+        if abs(above - self.half_width) > max(LOPSIDED * self.half_width, 10.0**-digits):
+            error = f"+{above:.{digits}f} -{below:.{digits}f}"
+        rows = [
+            ("value", f"{self.value:.{digits}f} {error}"),
+            (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+            ("cost", cost_of(self.queries, self.shots, self.rounds)),
+        ]
+        if self.price != self.queries:
+            rows.append(("price", f"{amount(self.price, self.unit)}, for {counted(self.circuits, 'circuit')}"))
+        gates = size_of(self.depth, self.two_qubit_gates)
+        folded = self.method == "folded"
+        if any(term.method == "folded" for term in self.terms):
+            rows.append(("method", self.method))
+        rows.append(("largest circuit", f"{counted(self.layers, 'fold' if folded else 'layer')}{gates}"))
+        if self.noise != Noise():
+            rows.append(("noise", describe(self.noise, "fold" if folded else "layer")))
+        if self.floor:
+            rows.append(("floor", f"+- {self.floor:.2g}"))
+        if not self.converged:
+            rows.append(("converged", "no"))
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<17}{text}" for name, text in self._rows())
+
+    _repr_pretty_ = as_printed
+
+    def _repr_html_(self) -> str:
+        terms = f"<details><summary>terms</summary>{self.table()._repr_html_()}</details>"
+        return html_table(self._rows()) + (terms if len(self.terms) > 1 else "")
+
+
+def amount(price: float, unit: str = "") -> str:
+    number = f"{price:,.0f}" if price >= 100 else f"{price:.3g}"
+    return f"{number} {unit}".rstrip()
+
+
+def counted(number: int, thing: str, plural: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+
+
+def cost_of(queries: int, shots: int, rounds: int) -> str:
+    return f"{counted(queries, 'query', 'queries')}, {counted(shots, 'shot')}, {counted(rounds, 'round')}"
+
+
+def size_of(depth: int | None, two_qubit_gates: int | None) -> str:
+    return "" if depth is None else f", depth {depth:,}, {counted(two_qubit_gates or 0, 'two-qubit gate')}"
+
+
+def describe(noise: Noise, step: str = "layer") -> str:
+    if isinstance(noise, LearnedNoise):
+        return (
+            f"learned: {step} fidelity {noise.layer_fidelity:.4f} +- {noise.layer_fidelity_std:.4f}, "
+            f"SPAM fidelity {noise.spam_fidelity:.3f} +- {noise.spam_fidelity_std:.3f}"
+        )
+    return f"given: layer fidelity {noise.layer_fidelity:g}, SPAM fidelity {noise.spam_fidelity:g}"

@@ -1,0 +1,57 @@
+"""How far a run's interval can be trusted, and whether it gave what was asked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from elf_pl.inference.elf.model.intervals import Interval
+from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.run.stopping import Course, Futility, Limit
+from elf_pl.inference.run.subject import Doubt, Subject
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The findings on a run.
+
+    Attributes:
+        interval: widened where the counts call for it.
+        reached: the precision was, or else none was asked and a limit ended the run.
+        no_signal: the counts do not differ from pure noise.
+        misfits: the units whose counts contradict the model.
+        untested: the counts could not have contradicted it.
+        doubts: what folded counts show against their model.
+        limit, futility: what ended the run, if not its precision.
+    """
+
+    interval: Interval
+    floor: float
+    reached: bool
+    no_signal: bool
+    misfits: Sequence[UnitState]
+    untested: bool
+    doubts: set[Doubt]
+    limit: Limit | None
+    futility: Futility | None
+
+    @property
+    def converged(self) -> bool:
+        return self.reached and not (self.misfits or self.no_signal or self.untested or self.doubts)
+
+
+def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:
+    evidence, precision = subject.evidence, subject.settings.precision
+    misfits = evidence.misfits()
+    no_signal = bool(course.shots) and (evidence.pure_noise(course.queries) or not evidence.has_signal())
+    value, low, high = subject.interval(subject.states if no_signal or futility else misfits)
+    narrow = precision is not None and high - low <= 2 * precision
+    if precision is not None and narrow and not subject.is_at_an_end():  # value +- precision is to hold the interval
+        value = min(max(value, high - precision), low + precision)
+    nothing_folded = not course.shots and subject.folded_error() is not None  # the budget was below its smallest round
+    spent_as_asked = precision is None and limit is not None and not nothing_folded
+    good_enough = narrow and subject.is_at_an_end() and not subject.has_rival_peak()  # though a run aims for more
+    reached = not futility and (subject.precise() or good_enough or spent_as_asked)
+    interval, untested = Interval(value, low, high), evidence.untested()
+    floor = min(subject.floor(), interval.half_width)
+    if limit is Limit.FLOOR and not subject.at_floor():  # further rounds brought nothing, whatever the model expects
+        floor = interval.half_width
+    return Verdict(interval, floor, reached, no_signal, misfits, untested, subject.doubts(), limit, futility)

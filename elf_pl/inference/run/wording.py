@@ -1,0 +1,119 @@
+"""A verdict in words: every warning that a run's counts can give rise to."""
+
+import math
+
+import numpy as np
+
+from elf_pl.inference.elf.model import fit_check
+from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.stopping import Futility, Limit
+from elf_pl.inference.run.subject import Doubt, Subject
+from elf_pl.inference.run.verdict import Verdict
+
+FUTILITIES = {
+    Futility.NO_SIGNAL: "stopped: the counts do not differ from pure noise, so the device or circuit shows no signal",
+    Futility.NO_SHOTS: "stopped: no shots came back in three rounds",
+    Futility.MISFIT: "stopped: under a model that does not fit, more shots do not narrow the interval",
+    Futility.STALLED: "stopped: more shots no longer narrow the interval, perhaps from too much noise",
+}
+NO_SIGNAL_YET = "so far the counts do not differ from pure noise"
+UNTESTED = (
+    "the counts come from too few different circuits to test the model of the noise, so the interval may miss. "
+    "Add further depths"
+)
+DOUBTS = {
+    Doubt.CANCELLED: (
+        "the folds added no noise, so the backend's compiler seems to cancel them, and the gates' error cannot be "
+        "measured. The interval allows for a typical one. Turn that compiler's optimisation off; or, if the gates are "
+        "exact, say so with noise=elf.Noise()"
+    ),
+    Doubt.LOST: (
+        "the counts of folded circuits do not differ from pure noise: the prep is too deep for this device, "
+        "or a qubit's readout is broken"
+    ),
+    Doubt.MISFIT: (
+        "the folded counts do not fit the model of the noise: suspect drift, or coherent error (try twirl=True). "
+        "The interval was widened, and may still miss"
+    ),
+}
+LEFT_OUT = "some counts were left out: their circuits are too deep to resolve without shallower ones"
+FOLDS_UNUSED = 'the counts of folded circuits were left out: they need noise="learn" and a method other than "elf"'
+
+
+def warnings_for(verdict: Verdict, subject: Subject, folds_unused: bool) -> list[str]:
+    warnings = []
+    if verdict.no_signal:
+        warnings.append(_no_signal(verdict, subject))
+    elif verdict.misfits:
+        factors = np.sum([state.factors for state in verdict.misfits], axis=0)
+        cause = fit_check.diagnosis(factors, learning=subject.settings.noise is None)
+        warnings.append(f"{cause}. The interval was widened, and may still miss")
+    elif verdict.untested:
+        warnings.append(UNTESTED)
+    warnings += [text for doubt, text in DOUBTS.items() if doubt in verdict.doubts]
+    floor_has_a_cause = bool(verdict.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
+    already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
+    if not verdict.reached and not already_explained:
+        warnings.append(_ending(verdict, subject) + _shortfall(subject))
+    if any(state.posterior.left_out for state in subject.states):
+        warnings.append(LEFT_OUT)
+    if folds_unused:
+        warnings.append(FOLDS_UNUSED)
+    return warnings
+
+
+def _no_signal(verdict: Verdict, subject: Subject) -> str:
+    finding = FUTILITIES[Futility.NO_SIGNAL] if verdict.futility else NO_SIGNAL_YET
+    if any(state.posterior.prior for state in subject.states):
+        return f"{finding} (or the prior is far off)"
+    return finding
+
+
+def _ending(verdict: Verdict, subject: Subject) -> str:
+    if verdict.futility:
+        return FUTILITIES[verdict.futility]
+    match verdict.limit:
+        case Limit.FLOOR:
+            return _floor(verdict, subject)
+        case Limit.ROUNDS:
+            return f"max_rounds={subject.settings.max_rounds} ended the run"
+        case Limit.BUDGET:
+            return f"{_budget(subject.settings)} ended the run"
+        case Limit.END_OF_COUNTS:
+            return "the journal's counts end here"
+    return "the run is unfinished"
+
+
+def _shortfall(subject: Subject) -> str:
+    if subject.settings.precision is None:
+        return ""
+    if subject.narrow_enough():
+        return ", with a far peak of the posterior not yet ruled out"
+    return f", short of the precision {subject.settings.precision:g}"
+
+
+def _budget(settings: Settings) -> str:
+    limits = {"max_queries": settings.max_queries, "max_price": settings.max_price}
+    return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit)
+
+
+def _law_of_the_floor(subject: Subject) -> str:
+    if (error := subject.folded_error()) is not None:
+        return f"grows with the error that the observable meets in the prep, here {error:.2g}"
+    errors = [-math.log(state.noise.layer_fidelity) for state in subject.states]
+    layer_error = np.average(errors, weights=[state.queries + 1 for state in subject.states])
+    if subject.settings.scheme == "af":
+        return f"grows with the square of a layer's error, here {layer_error:.2g}"
+    return f'is far lower with scheme="af", and grows with a layer\'s error, here {layer_error:.2g}'
+
+
+def floor_of(half_width: float) -> str:
+    return f"this device's floor of {half_width:.2g}"
+
+
+def _floor(verdict: Verdict, subject: Subject) -> str:
+    return (
+        f"stopped at {floor_of(verdict.floor)}, since more shots would no longer help. "
+        f"The floor {_law_of_the_floor(subject)}: a shorter prep, fewer wires or better qubits would lower it. "
+        "The run ended"
+    )

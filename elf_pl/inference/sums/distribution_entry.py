@@ -1,0 +1,137 @@
+"""One entry of a distribution. All entries share plain shots, and ELF finishes those for which it is cheaper.
+
+A plain shot is a circuit of no layers, so it goes into each entry's own posterior. Every entry sees the same
+histogram, and so all come to the same decision.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from elf_pl._checks import Floats
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.elf.model.intervals import theta_half_width
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.elf.single_unit import SingleUnit
+from elf_pl.inference.elf.unit_rounds import Request
+from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution
+from elf_pl.inference.pricing.cost_model import CostModel
+from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.subject import Turn
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.sampling_policy import ELF_ROUNDS, UNIT_CIRCUITS, UNIT_SHOTS
+from elf_pl.inference.sums.weighted_sum import PILOT_ROUNDS
+from elf_pl.inference.tuning import TUNING
+
+PLAIN_PART = 1  # the partition's one group, after its one unit
+SHOTS_FOR_A_ZERO = 3.5  # over the precision: so many shots that never show an entry bound it
+SPARE_SHOTS = 1.1  # factor on the shots that an entry seems to need, so that few are left just short
+PILOT_SHARE = 0.2  # of the cheaper of sampling and ELF, which the first shots may cost
+LEAST_ELF_SHOTS = 30  # that ELF spends on an entry, however little is left to do
+
+
+class Market(NamedTuple):
+    """What the decision depends on, beside the counts. ``tariff`` is that of the plain shots."""
+
+    precision: float
+    confidence: float
+    spam_fidelity: float
+    tariff: Tariff
+    elf: CostModel
+
+    @property
+    def z(self) -> float:
+        return normal_quantile(self.confidence)
+
+    def shots_needed(self, shares: Floats) -> Floats:
+        """Return the plain shots that bring entries to the precision, if they show in these shares of the shots."""
+        precision = self.precision * self.spam_fidelity
+        return SPARE_SHOTS * (self.z**2 * shares * (1 - shares) / precision**2 + SHOTS_FOR_A_ZERO / precision)
+
+    def elf_prices(self, shares: Floats) -> Floats:
+        stds = [theta_half_width(1 - 2 * share, 2 * self.precision) / self.z for share in shares.tolist()]
+        least_shots = LEAST_ELF_SHOTS if self.tariff.counts_queries else UNIT_SHOTS
+        overhead = UNIT_CIRCUITS * self.tariff.circuit + least_shots * self.tariff.shot
+        return overhead + TUNING.elf_handicap * np.array([self.elf.price(std) for std in stds])
+
+    def cheapest(self, shares: Floats, shots: int, most_shots: float) -> tuple[float, int]:
+        """Return the least price of finishing all entries after so many ``shots``, and the further shots it takes."""
+        needed, prices = self.shots_needed(shares), self.elf_prices(shares)
+        a_round = self.tariff.round * len(shares)  # each entry's tariff has its part of one
+        options = []
+        for total in {shots, *np.ceil(needed[(needed > shots) & (needed <= most_shots)]).tolist()}:
+            price = (total - shots) * self.tariff.shot
+            if total > shots:
+                price += a_round + self.tariff.circuit
+            if (left := needed > total).any():
+                price += prices[left].sum() + ELF_ROUNDS * a_round
+            options.append((price, int(total - shots)))
+        return min(options)
+
+
+@lru_cache(maxsize=64)
+def further_shots(market: Market, counts: tuple[int, ...], most_shots: float, may_pilot: bool) -> int:
+    """Return the plain shots to take next. With none, ELF takes over."""
+    entries, shots = len(counts), sum(counts)
+    if shots:
+        return market.cheapest(np.array(counts) / shots, shots, most_shots)[1]
+    # Before any counts, take the distribution that is dearest for each way.
+    sampling = math.ceil(market.shots_needed(np.array([0.5]))[0])
+    elf = market.elf_prices(np.full(entries, 1 / entries)).sum() + (ELF_ROUNDS - 1) * market.tariff.round * entries
+    if sampling <= most_shots and sampling * market.tariff.shot < (market.tariff.round * entries if may_pilot else elf):
+        return sampling
+    if not may_pilot:
+        return 0
+    affordable = PILOT_SHARE * min(sampling, elf / market.tariff.shot, most_shots)
+    return int(min(market.shots_needed(np.zeros(1))[0], affordable))
+
+
+class DistributionEntry(SingleUnit):
+    def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
+        state = UnitState(settings, tariffs[0], mixed_value=partition.mixed_value)
+        super().__init__(state, partition.scale(0), partition.offset, partition.names[0])
+        assert partition.outcome is not None
+        self._pattern, self._counts = partition.outcome.pattern, [0] * 2**partition.outcome.bits
+        self._plain_tariff, self._sampling, self._wanted = tariffs[PLAIN_PART], True, 0
+
+    def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
+        if part == PLAIN_PART:
+            for pattern, count in patterns.items():
+                self._counts[pattern] += count
+            own = patterns.get(self._pattern, 0)
+            patterns = {0: own, 1: sum(patterns.values()) - own}
+        super().take(0, design, patterns, execution)
+
+    def review(self, turn: Turn) -> None:
+        if self._sampling:
+            self._wanted = self._further_shots(turn)
+            self._sampling = self._wanted > 0
+
+    def _further_shots(self, turn: Turn) -> int:
+        settings, tariff, entries, shots = self.settings, self._plain_tariff, len(self._counts), sum(self._counts)
+        spam_fidelity = (settings.noise or Noise()).spam_fidelity
+        for_shots = (turn.budget.price - tariff.round) * entries - 2 * tariff.circuit  # all entries' budgets together
+        affordable = max(min(settings.budget(shots), for_shots / tariff.shot), 0)
+        if settings.precision is not None:
+            market = Market(settings.precision, settings.confidence, spam_fidelity, tariff, self.state.model)
+            may_pilot = turn.rounds_left is None or turn.rounds_left >= PILOT_ROUNDS
+            if market.elf_prices(np.array([1 / entries]))[0] <= turn.budget.price or shots:
+                return further_shots(market, tuple(self._counts), shots + affordable, may_pilot)
+            affordable = min(affordable, math.ceil(market.shots_needed(np.array([0.5]))[0]))
+        # The budget is the limit, and it goes whole to whichever way leaves the smaller error in theta.
+        by_elf = self.state.model.std(self.state.spendable(turn.budget) / TUNING.elf_handicap + 1e-300)
+        return int(affordable) if not shots and spam_fidelity * math.sqrt(affordable) > 1 / by_elf else 0
+
+    def precise(self) -> bool:
+        """An entry takes part in all shared shots, which cost it nothing more."""
+        return not self._sampling and super().precise()
+
+    def plan(self, turn: Turn) -> list[Request]:
+        if not self._sampling:
+            return super().plan(turn)
+        return [Request(PLAIN_PART, DIRECT, self._wanted, min(2 if self.settings.symmetrized else 1, self._wanted))]

@@ -1,0 +1,1 @@
+"""What rounds cost, and the limits on that."""

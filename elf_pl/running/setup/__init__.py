@@ -1,0 +1,1 @@
+"""From a caller's options and problems to runs and their circuits."""

@@ -1,0 +1,175 @@
+"""The one place where a caller's options are checked, and completed from what the backend says of itself."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from elf_pl import _checks
+from elf_pl.backends.base import Backend
+from elf_pl.backends.dispatch import checked_executor
+from elf_pl.backends.emulator import Emulator
+from elf_pl.backends.queued import QueuedBackend, circuits_a_job
+from elf_pl.backends.registry import get_backend
+from elf_pl.circuits.inputs.preps import wire_list
+from elf_pl.circuits.inputs.slips import takes_an_order
+from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.circuits.synthesis.shortening import Effort
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.pricing.price import BY_THE_QUERY, Price, price_of_a_query, without_jobs
+from elf_pl.inference.run.result import Step
+from elf_pl.inference.run.settings import Settings, checked_settings
+
+Precisions = Sequence[float | None]  # one for each problem of a batch
+LEAST_SHOTS_WASTED = 0.5  # share of a backend's least shots that plans count as the fee of a circuit
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options: ``settings`` for the statistics, and the rest for the circuits and the loop.
+
+    ``defaulted`` names the settings that the caller left open, which a journal may fix. ``notes`` are warnings.
+    """
+
+    settings: Settings
+    backend: Backend
+    chip: Chip | None
+    price: Price
+    work_wires: Any
+    qiskit_order: bool | None
+    effort: Effort | None
+    executor: Any
+    progress: bool | Callable[[Step], Any]
+    defaulted: Sequence[str]
+    notes: Sequence[str]
+
+    @property
+    def planning_price(self) -> Price:
+        """The linear tariff that stands for the price of jobs, and for that of a circuit's least shots."""
+        price = without_jobs(self.price, circuits_a_job(self.backend))
+        wasted = LEAST_SHOTS_WASTED * (self.backend.min_shots - 1) * (price.shot + price.query)
+        return dataclasses.replace(price, circuit=price.circuit + wasted)
+
+    @property
+    def price_unit(self) -> float:
+        """The price of what plans count as 1. They count queries where nothing else is billed."""
+        return price_of_a_query(self.planning_price) or 1.0
+
+    @property
+    def metered(self) -> bool:
+        """Whether prices are in the unit that the backend's own service reports."""
+        own = self.backend.price
+        return own is not None and (self.price == own or bool(own.unit and self.price.unit == own.unit))
+
+    def check_order(self, observables: Sequence[Any]) -> None:
+        if self.qiskit_order and observables and not any(map(takes_an_order, observables)):
+            raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
+
+    def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
+        self.check_order(observables)
+        flat = prep if isinstance(prep, FlatPrep) else FlatPrep(prep, parameters)
+        return [self.problem(flat, observable) for observable in observables]
+
+    def problem(self, prep: FlatPrep, observable: Any) -> Problem:
+        scheme, most_wires = self.settings.scheme, self.backend.max_wires
+        return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, self.effort, most_wires)
+
+
+def checked_options(
+    *,
+    backend: Any = "cirq",
+    noise: Any = "auto",
+    price: Price | None = None,
+    work_wires: Any = (),
+    qiskit_order: bool | None = None,
+    symmetrize_readout: bool | None = None,
+    twirl: bool | None = None,
+    shorten: bool | None = None,
+    executor: Any = None,
+    progress: bool | Callable[[Step], Any] = False,
+    method: Any = "auto",
+    **statistical: Any,
+) -> Options:
+    """Take the options of :func:`elf_pl.estimate`, except ``journal``, or raise an error that names the bad one."""
+    settings = checked_settings(noise=noise, method=method, **statistical)
+    executor, notes = checked_executor(executor), []
+    progress = progress if callable(progress) else _checks.flag("progress", progress)
+    device = _backend_for(backend, settings)
+    if device.noiseless and noise == "auto":
+        settings = settings.with_noise(Noise())
+    settings = _with_method(settings, device, work_wires)
+    settings.check_learnable()
+    left_open = {"twirled": twirl, "symmetrized": symmetrize_readout, "seed": statistical.get("seed")}
+    settings = dataclasses.replace(
+        settings,
+        audited=not (device.noiseless and settings.noise == Noise()),
+        twirled=_twirled(twirl, device),
+        max_twirls=device.max_twirls or settings.max_twirls,
+        max_fold_twirls=device.max_twirls or settings.max_fold_twirls,
+        symmetrized=_chosen("symmetrize_readout", symmetrize_readout, default=not device.noiseless),
+    )
+    if executor is not None and isinstance(device, QueuedBackend) and device.remote:
+        executor = None
+        notes.append(f"the executor is not used: {device.name} takes each round whole, and runs it on its own machines")
+    price = _checked_price((device.price or BY_THE_QUERY) if price is None else price)
+    return Options(
+        settings=settings,
+        backend=device,
+        chip=Chip(device.coupling, device.max_wires) if device.coupling else None,
+        price=price,
+        work_wires=work_wires,
+        qiskit_order=None if qiskit_order is None else _checks.flag("qiskit_order", qiskit_order),
+        effort=effort_for(shorten, gates_matter=not device.fused or bool(price.gate)),
+        executor=executor,
+        progress=progress,
+        defaulted=[name for name, value in left_open.items() if value is None],
+        notes=[*notes, *device.notes],
+    )
+
+
+def _with_method(settings: Settings, backend: Backend, work_wires: Any) -> Settings:
+    """Return the settings with the method as it applies on this backend."""
+    if settings.method == "folded":
+        if wire_list("work_wires", work_wires):
+            raise ValueError('method="folded" has no reflections, so it has no use for work_wires; leave them out')
+        if settings.noise:  # a fold adds noise and nothing else. Where there is none, sampling is all that is left
+            return dataclasses.replace(settings, max_layers=0)
+    elif backend.fused or backend.noiseless:  # it has no gate noise that folds would scale
+        return dataclasses.replace(settings, method="elf")
+    return settings
+
+
+def _chosen(name: str, value: bool | None, default: bool) -> bool:
+    return default if value is None else _checks.flag(name, value)
+
+
+def effort_for(shorten: bool | None, gates_matter: bool) -> Effort | None:
+    """Return how much is done to the prep. None leaves that to its size."""
+    if shorten is None:
+        return None if gates_matter else Effort.PRUNE
+    return Effort.SHORTEN if _checks.flag("shorten", shorten) else Effort.CONE
+
+
+def _twirled(twirl: bool | None, backend: Backend) -> bool:
+    """Twirl by default wherever the noise may not be a Pauli channel."""
+    unknown_noise = backend.coherent is None and not backend.noiseless and not backend.fused
+    twirl = _chosen("twirl", twirl, default=bool(backend.coherent or unknown_noise))
+    if twirl and backend.fused:
+        raise ValueError(f"twirl has no effect on the backend {backend.name!r}, which runs no separate gates")
+    return twirl
+
+
+def _checked_price(price: Any) -> Price:
+    if not isinstance(price, Price):
+        raise TypeError(f"price must be an elf.Price, such as elf.Price(job=2, shot=2.6e-4); got {price!r}")
+    if price == Price():
+        raise ValueError("price must charge for something; leave it out to count queries")
+    return price
+
+
+def _backend_for(backend: Any, settings: Settings) -> Backend:
+    """Return the backend. The emulator, when it is given by name, has the declared noise."""
+    named_emulator = isinstance(backend, str) and backend == "emulator"
+    return Emulator(settings.noise) if named_emulator and settings.noise else get_backend(backend)

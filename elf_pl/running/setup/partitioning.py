@@ -1,0 +1,115 @@
+"""Cutting observables into parts, so that a word that several of them hold is measured once."""
+
+import dataclasses
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
+from elf_pl.circuits.blueprint import WIDE
+from elf_pl.circuits.problem import Problem
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.sums.partition import Outcome, Partition, worth_measuring
+from elf_pl.running.setup.expected_noise import expected_noise
+from elf_pl.running.setup.folded_layouts import layouts_for
+from elf_pl.running.setup.options import Options
+
+DIGITS = 9  # to which the ratios of coefficients are compared
+MOST_WIDE_TERMS = 4  # past which terms too wide for a cheap reflection are folded unasked: sizing each takes a second
+
+
+def _offered_to_elf(problems: Sequence[Problem], settings: Sequence[Settings]) -> list[list[int]]:
+    """Return the terms of each problem for which ELF is on offer."""
+    terms = [worth_measuring(problem.coefficients, own.precision) for problem, own in zip(problems, settings)]
+    if not settings[0].may_fold:
+        return terms
+    if settings[0].method == "folded":
+        return [[] for _ in problems]
+    narrow = [[term for term in own if problem.width([term]) <= WIDE] for problem, own in zip(problems, terms)]
+    return narrow if sum(map(len, terms)) - sum(map(len, narrow)) > MOST_WIDE_TERMS else terms
+
+
+def _partition(
+    problem: Problem, settings: Settings, options: Options, offered: Sequence[int], kinds: Sequence[Hashable] | None
+) -> Partition:
+    """Terms that are not ``offered`` to ELF are units all the same, so that a later call can ask for it."""
+    terms, noisy = worth_measuring(problem.coefficients, settings.precision), settings.noise != Noise()
+    most_wires = options.backend.max_wires and options.backend.max_wires - problem.extra_wires
+    units = problem.units(offered, noisy, most_wires, kinds) if offered else []
+    others = [[term] for term in sorted(set(terms).difference(offered))]
+    several, learning = len(units) > 1, settings.noise is None
+    may_sample = not learning and settings.scheme == "af"  # plain shots cannot tell a value from its SPAM error
+    groups = problem.groups(terms, most_wires) if several and may_sample else []
+    sizes = [problem.size(unit) for unit in units] if learning and (several or settings.may_fold) else []
+    partition = Partition(
+        problem.offset, problem.coefficients, problem.names, [*units, *others], groups, sizes, problem.mixed_value
+    )
+    if problem.entry and units and may_sample:
+        return dataclasses.replace(partition, groups=[[0]], outcome=Outcome(*problem.entry))
+    return partition
+
+
+def _layer_gates(problem: Problem, partition: Partition, options: Options) -> list[float | None]:
+    chip, gate_error = options.chip, partition.folded[0].gate_error
+    found: list[float | None] = [None] * len(partition.units)
+    for index, (unit, (layer_gates, _)) in enumerate(zip(partition.units, partition.sizes)):
+        found[index] = layer_gates
+        if chip:
+            program = chip.placed(problem.unit(unit))
+            found[index] = program.two_qubit_gates(1) - program.two_qubit_gates(0)
+            if gate_error:
+                found[index] = -math.log(expected_noise(program, chip).layer_fidelity) / gate_error
+    return found
+
+
+def _with_folding(problems: Sequence[Problem], partitions: Sequence[Partition], options: Options) -> list[Partition]:
+    measured = [[term for unit in partition.units for term in unit] for partition in partitions]
+    done = []
+    for problem, partition, layouts in zip(problems, partitions, layouts_for(problems, measured, options)):
+        if layouts:
+            partition = dataclasses.replace(partition, folded=layouts)
+            partition = dataclasses.replace(partition, layer_gates=_layer_gates(problem, partition, options))
+        done.append(partition)
+    return done
+
+
+def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], options: Options) -> list[Partition]:
+    """Cut each problem up on its own, or so that units recur wherever words do: whichever costs less."""
+    rows = list(zip(problems, settings, _offered_to_elf(problems, settings)))
+    partitions = [_partition(problem, own, options, offered, None) for problem, own, offered in rows]
+    kinds = _kinds(problems) if len(problems) > 1 else []
+    if any(len(set(own)) > 1 for own in kinds):
+        aligned = [
+            _partition(problem, own, options, offered, kind) for (problem, own, offered), kind in zip(rows, kinds)
+        ]
+        partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
+    return _with_folding(problems, partitions, options) if options.settings.may_fold else partitions
+
+
+def _kinds(problems: Sequence[Problem]) -> list[list[Hashable]]:
+    """Return, for each word, the observables that hold it and in what ratios. Words of one kind recur together."""
+    holders = defaultdict(list)
+    for index, problem in enumerate(problems):
+        for word, coefficient in zip(problem.words, problem.coefficients):
+            holders[problem.prep, word].append((index, coefficient))
+    kinds = {key: tuple((i, round(c / found[0][1], DIGITS)) for i, c in found) for key, found in holders.items()}
+    return [[kinds[problem.prep, word] for word in problem.words] for problem in problems]
+
+
+def _cost(problems: Sequence[Problem], partitions: Sequence[Partition]) -> float:
+    """Return the queries times the precision, up to a constant, with a unit that recurs counted once.
+
+    At a cost of 1 / error, the best share for a unit of coefficient c is c^(2/3) (sum of c^(2/3))^(1/2).
+    """
+    costs: dict[Hashable, float] = defaultdict(float)
+    for problem, partition in zip(problems, partitions):
+        if not problem.words:
+            continue
+        shares = [abs(partition.scale(unit)) ** (2 / 3) for unit in range(len(partition.units))]
+        total = math.sqrt(sum(shares))
+        for index, terms in enumerate(partition.units):
+            scale = partition.scale(index)
+            weighted = [(problem.words[term], round(problem.coefficients[term] / scale, DIGITS)) for term in terms]
+            key = problem.prep, *weighted
+            costs[key] = max(costs[key], shares[index] * total)
+    return sum(costs.values())
