@@ -33,7 +33,7 @@ def iqae_trial(theta: float, seed: int, precision: float = 1e-3) -> Trial:
 
 
 def ladder_trial(theta: float, seed: int, deepest: int) -> Trial:
-    """Maximum likelihood on a geometric ladder: one shot at the deepest rung, and one more at each shallower."""
+    """Maximum likelihood on a geometric ladder: one shot at the greatest depth, and one more at each lesser."""
     layers = [deepest]
     while layers[-1]:
         layers.append(min(round(layers[-1] / LADDER_RATIO), layers[-1] - 1))

@@ -1,4 +1,4 @@
-"""Measure the constants of ``inference/folding/`` and ``sums/prospects.py``, on seeds that no benchmark uses."""
+"""Measure the constants of ``inference/folding/`` and ``sums/price_curves.py``, on seeds that no benchmark uses."""
 
 import dataclasses
 import math

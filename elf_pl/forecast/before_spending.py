@@ -10,7 +10,7 @@ from elf_pl.inference.run.result import amount
 from elf_pl.inference.run.starting import start_run
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.folding_policy import FoldingSum
-from elf_pl.inference.sums.price_curves import ELF_FLOOR, TYPICAL_SINE_SQUARED, Prospect
+from elf_pl.inference.sums.price_curves import ELF_FLOOR, TYPICAL_SINE_SQUARED, Projection
 from elf_pl.inference.tuning import TUNING
 from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.task import Task
@@ -21,13 +21,13 @@ CLEARLY = 1.5  # factor by which plain sampling must be cheaper
 PLAN = "elf.plan gives a closer forecast"
 
 
-def _prospect(task: Task, most_price: float) -> Prospect | None:
+def _projection(task: Task, most_price: float) -> Projection | None:
     """Return what a run that may fold expects before its first round."""
     subject = start_run(task.settings, task.partition, task.tariffs).subject
     if not isinstance(subject, FoldingSum):
         return None
     subject.review(Turn(0, Budget(task.settings.budget(0), most_price), task.settings.max_rounds))
-    return subject.outlook
+    return subject.projection
 
 
 def _floor_of_elf(task: Task) -> float:
@@ -47,18 +47,18 @@ def warnings_before_spending(task: Task, sharers: int) -> list[str]:
     if not paid or settings.precision is None or not settings.gate_noise or not task.partition.units:
         return []
     a_query, unit = options.price_unit, options.price.unit
-    prospect = _prospect(task, (settings.max_price or math.inf) / sharers / a_query)
-    floor = _floor_of_elf(task) if prospect is None else prospect.floor
+    expected = _projection(task, (settings.max_price or math.inf) / sharers / a_query)
+    floor = _floor_of_elf(task) if expected is None else expected.floor
     calibrated = options.chip is not None and options.chip.calibration.states_errors
     basis = "by its calibration" if calibrated else "if its errors are typical"
     tolerated, asked = settings.precision * (1 if calibrated else UNCALIBRATED_DOUBT), f"+-{settings.precision:g}"
     if floor > tolerated:
         return [f"{asked} is probably out of reach: {basis}, this device's floor is about {floor:.2g}. {PLAN}"]
-    if prospect is None:  # advice.py compares ELF alone with sampling
+    if expected is None:  # advice.py compares ELF alone with sampling
         return []
-    if prospect.half_width > tolerated:
-        return [f"{asked} is probably out of reach: the limits allow about +-{prospect.half_width:.2g}. {PLAN}"]
-    ours, theirs = prospect.price * a_query, sampling_bill(task.workload, settings.precision, settings.confidence).price
+    if expected.half_width > tolerated:
+        return [f"{asked} is probably out of reach: the limits allow about +-{expected.half_width:.2g}. {PLAN}"]
+    ours, theirs = expected.price * a_query, sampling_bill(task.workload, settings.precision, settings.confidence).price
     if CLEARLY * theirs >= ours:
         return []
     return [

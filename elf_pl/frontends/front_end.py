@@ -19,4 +19,4 @@ class FrontEnd:
     @property
     def total_price(self) -> float:
         """What all batches have been billed, those in the journal included."""
-        return self._series.ledger.total_price
+        return self._series.journal.total_price

@@ -1,6 +1,7 @@
 """The planners' constants. ``benchmarks/tuning/planner.py`` varies them, on seeds that no benchmark uses.
 
-``pacing.py`` says what a stride is. q is the degree of a circuit's bias, and std that of theta's posterior.
+``elf/planning/pacing.py`` says what a stride is. q is the degree of a circuit's bias, and std that of theta's
+posterior.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ class Tuning:
     stride: float = 0.06  # of a late round by default: shorter saves queries and takes more rounds
     stride_growth: float = 1.5  # how much longer early strides are: more spares rounds, and risks wrong peaks
     least_stride: float = 0.015  # no round aims lower: smaller overshoots less and needs more top-up rounds
-    haste: float = 2.6  # on the strides of a front end on a simulator, whose time goes by the round: more costs queries
-    hasty_opening: float = 2.3  # the distance that is left after such a run's first round: less is quicker, and dearer
+    quick_stride: float = 2.6  # factor on the strides of a quick run (see Settings): more saves time, and costs queries
+    quick_opening: float = 2.3  # the distance that is left after such a run's first round: less is quicker, and dearer
     spare_rounds: float = 0.6  # of max_rounds held back against bad luck: more converges more often, at longer strides
     spare_share: float = 0.15  # the same, for each round beyond two
     overshoot: float = 0.3  # by which a round aims past the precision when few are left: more saves a round, and costs
@@ -31,40 +32,42 @@ class Tuning:
     shortfall: float = 0.93  # angles are tuned when Chebyshev ones give less than this share of what the depth allows
     # Choosing shots
     particles: int = 1200  # points of the posterior that shots are scored on
-    fantasies: int = 16  # imagined outcomes that a round's later shots are chosen against
-    hasty_particles: int = 128  # the same for a front end on a simulator, whose strides are too long to gain from more
-    hasty_fantasies: int = 8
-    foresight: float = 1.2  # the stride that is planned with fantasies in one round; a ladder does the rest
-    least_lot: float = 0.02  # weak shots are chosen in lots of at least this stride: larger is quicker
-    most_lot: float = 0.08  # and at most this, since a lot changes which shot is best
+    rollouts: int = 16  # imagined outcomes that a round's later shots are chosen against
+    quick_particles: int = 128  # the same for a quick run, whose strides are too long to gain from more
+    quick_rollouts: int = 8
+    foresight: float = 1.2  # the stride that is planned with rollouts in one round; a ladder does the rest
+    least_increment: float = 0.02  # weak shots are chosen in increments of at least this stride: larger is quicker
+    most_increment: float = 0.08  # and at most this, since an increment changes which shot is best
     near_enough: float = 0.9  # share of its stride at which a round's plan ends
-    rung: float = 0.5  # q * std at the top of the ladder: higher is cheaper, and leaves more wrong peaks
-    rung_caution: float = 0.5  # how quickly lower rungs, which are cheap, get more shots
-    rung_gain: float = 0.3  # share by which one rung may add to the information: less spreads the phases more
+    ladder_reach: float = 0.5  # q * std at the top of the ladder: higher is cheaper, and leaves more wrong peaks
+    ladder_caution: float = 0.5  # how quickly its lower depths, which are cheap, get more shots
+    ladder_gain: float = 0.3  # share by which one depth may add to the information: less spreads the phases more
     depth_growth: int = 8  # while noise is learned, a round goes at most this many times as deep as the last
     # The same on a fixed budget, tuned for the 95th percentile of the error in two and three rounds
     bold_spare: float = 0.4
     bold_foresight: float = 0.8
-    bold_rung: float = 0.9
+    bold_reach: float = 0.9
     bold_caution: float = 1.4
     bold_gain: float = 0.1
-    # Planning in batches, under gate noise or a tariff
-    batch_particles: int = 600  # points of the posterior that give the covariance of the signals
-    batch_reach: float = 1.6  # the deepest candidate has q * std this large
+    # Allocated rounds, under gate noise or a tariff: see pricing/allocation.py
+    allocated_particles: int = 600  # points of the posterior that give the covariance of the signals
+    allocated_reach: float = 1.6  # the deepest candidate has q * std this large
     faintest: float = 2.5  # and at most this error over all its layers
     repeated: int = 8  # candidates that repeat one layer of random angles
     engineered_handicap: float = 0.85  # on an engineered circuit's worth, as the noise is modelled less surely there
-    batch_stride: float = 0.35  # of a late round: shorter saves shots and takes more rounds
-    batch_growth: float = 0.45  # how much longer early strides are
+    allocated_stride: float = 0.35  # of a late round: shorter saves shots and takes more rounds
+    allocated_growth: float = 0.45  # how much longer early strides are
     resolution: float = 0.05  # over the layer error; the floor takes no signal as known better, for the shots it needs
-    batch_foresight: float = 2.2  # the longest stride that is planned without a ladder while circuits still grow
-    batch_rung_gain: float = 1.5  # as rung_gain, where each circuit has a price
-    batch_lot: float = 0.35  # share that one lot adds to what is known of its signal: smaller mixes designs better
-    batch_aim: float = 0.97  # share of the precision that a closing round aims for: lower saves rounds, and costs
+    allocated_foresight: float = 2.2  # the longest stride that is planned without a ladder while circuits still grow
+    allocated_ladder_gain: float = 1.5  # as ladder_gain, where each circuit has a price
+    allocated_increment: float = (
+        0.35  # share that one increment adds to what is known of its signal: smaller mixes designs better
+    )
+    allocated_aim: float = 0.97  # share of the precision that a closing round aims for: lower saves rounds, and costs
     dear_round_aim: float = 0.8  # the same where the round's fixed price is all of its cost, or it is the last
     balance: float = 0.7  # a round spends at least this times its fixed price on shots: more saves rounds
     finish: float = 2.5  # and up to this times, if that reaches the precision
-    batch_audit: float = 0.035  # share of a round's price that checks the noise; as much again checks the angles
+    allocated_audit: float = 0.035  # share of a round's price that checks the noise; as much again checks the angles
     tolerated_rivals: float = 1e-4  # mass that a round aims to leave in far peaks
     near_floor: float = 1.12  # a run that cannot reach its precision ends within this factor of the floor
     twirl_share: float = 0.15  # of the shot noise, that the scatter of twirls may add where circuits are free
@@ -83,7 +86,7 @@ class Tuning:
     pilot_shots: int = 6  # the least that a pilot gives each group
     most_pilot_shots: int = 180  # and the most
     many_units: int = 150  # a sum of more units takes longer strides, which saves minutes for 5% more queries
-    most_sum_haste: float = 2.5  # how much longer
+    most_sum_factor: float = 2.5  # how much longer
     last_aim: float = 0.8  # share of the precision that a sum's last round aims for: lower converges more often
     elf_handicap: float = 1.5  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
 

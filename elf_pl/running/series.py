@@ -13,10 +13,9 @@ from elf_pl import _checks
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
 from elf_pl.inference.run.result import Result, amount, counted
-from elf_pl.inference.tuning import TUNING
 from elf_pl.running.batch import PriceLimitReached, Warner, guesses, solve
 from elf_pl.running.rounds.progress_screens import Screen
-from elf_pl.running.series_journal import Ledger
+from elf_pl.running.series_journal import SeriesJournal
 from elf_pl.running.setup.options import Options, Precisions, checked_options
 from elf_pl.running.setup.task import Task
 from elf_pl.running.tiny_steps import FINDING, StepWatch
@@ -68,12 +67,12 @@ class Series:
         self.limit = math.inf if max_total_price is None else _checks.positive("max_total_price", max_total_price)
         backend = checked_options(**options).backend  # connects once
         self.options: dict[str, Any] = options | {"backend": backend}
-        self.ledger = Ledger(journal, backend.name)
+        self.journal = SeriesJournal(journal, backend.name)
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self._steps, self._warner, self._lock = StepWatch(), _SeriesWarner(name), threading.Lock()
-        if options.get("progress") is True and self.ledger.batches:
-            Screen().say(f"resuming from {journal}, which holds {counted(self.ledger.batches, 'batch', 'batches')}")
+        if options.get("progress") is True and self.journal.batches:
+            Screen().say(f"resuming from {journal}, which holds {counted(self.journal.batches, 'batch', 'batches')}")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -84,7 +83,7 @@ class Series:
     def checked_options(self) -> Options:
         """Return the options of the next batch. One that the journal holds keeps the seed that it had."""
         options = checked_options(seed=int(self._seeds.integers(2**63)), **self.options)
-        settings = dataclasses.replace(options.settings, haste=TUNING.haste if options.backend.fused else 1.0)
+        settings = dataclasses.replace(options.settings, quick=options.backend.fused)
         return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"])
 
     def solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> tuple[Result, ...]:
@@ -101,14 +100,14 @@ class Series:
 
     def _solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> list[Result]:
         try:
-            with self.ledger.entry(problems) as (journal, spent_elsewhere):
+            with self.journal.entry(problems) as (journal, spent_elsewhere):
                 ceiling = self.limit - spent_elsewhere
                 return solve(
                     problems, options, journal, precisions, queries_for_each=True, ceiling=ceiling, warner=self._warner
                 )
         except PriceLimitReached as error:
-            spent = amount(self.ledger.total_price, options.price.unit)
+            spent = amount(self.journal.total_price, options.price.unit)
             message = f"{self.name} has spent {spent}, and its next round would pass max_total_price={self.limit:g}"
-            if self.ledger.path:
-                message += f". With a higher limit, the same program goes on from {self.ledger.path}"
+            if self.journal.path:
+                message += f". With a higher limit, the same program goes on from {self.journal.path}"
             raise PriceLimitReached(message, error.results) from None

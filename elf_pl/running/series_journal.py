@@ -27,11 +27,11 @@ class Entry(NamedTuple):
     spent_elsewhere: float
 
 
-class Ledger:
+class SeriesJournal:
     """A program's n-th request for some problems gets the journal's n-th batch of those problems.
 
     The file is locked for one batch at a time, so that a notebook's cell can make a new device while the old one lives.
-    It is read again only if it is not as this ledger left it.
+    It is read again only if it is not as it was left.
     """
 
     def __init__(self, path: PathLike | None, backend_name: str) -> None:

@@ -14,7 +14,7 @@ from elf_pl.inference.elf.planning.pacing import stride
 from elf_pl.inference.elf.unit_rounds import Request, requests_for, within
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
-from elf_pl.inference.pricing.allocation import plan_batch, shots_in
+from elf_pl.inference.pricing.allocation import allocate_shots, shots_in
 from elf_pl.inference.pricing.cost_model import check_reachable
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import Term
@@ -113,39 +113,44 @@ class SingleUnit(Subject):
         if self.narrow_enough() or self.at_floor():  # only far peaks are left
             shots = unit_rounds.against_rivals(state, shots, self._far_distance(), self.far[1] / 4)
         if not shots:
-            plan = self._batch if state.plans_in_batches else self._shot_by_shot
+            plan = self._allocated if state.allocates_shots else self._shot_by_shot
             shots = plan(turn.budget, turn.rounds_left, rng)
         return within(requests_for(0, state, shots), [state.tariff], turn.budget)
 
     def _opens_with_a_ladder(self, distance: float, budget: Budget, rounds_left: int | None) -> bool:
-        """A hasty run covers the first of its way in one round, since that is a small part of its queries."""
+        """A quick run covers the first of its way in one round, since that is a small part of its queries."""
         unlimited = rounds_left is None and not budget.limited and self.settings.max_layers is None
-        return self.settings.hasty and unlimited and not self.state.shots and distance > TUNING.hasty_opening + 1
+        return self.settings.quick and unlimited and not self.state.shots and distance > TUNING.quick_opening + 1
 
     def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         if self._opens_with_a_ladder(distance, budget, rounds_left):
-            return unit_rounds.as_ladder(self.state, distance - TUNING.hasty_opening, rng)
+            return unit_rounds.as_ladder(self.state, distance - TUNING.quick_opening, rng)
         affordable = self.state.affordable(queries)
         bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
-        step = stride(min(distance, affordable), rounds_left, self.settings.haste, bold)
+        step = stride(min(distance, affordable), rounds_left, self.settings.stride_factor, bold)
         if self.narrow_enough():
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
         step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
         return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust, bold=bold)
 
-    def _batch(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+    def _allocated(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
         state, half_width = self.state, self._main_half_width()
         goal = self.goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
         if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
             shots = unit_rounds.as_ladder(state, goal.stride, rng)
         else:
-            bidder = unit_rounds.bidder_for(state)
-            lots = plan_batch(
-                [bidder], np.ones(1), lambda shares: half_width * math.sqrt(shares[0]), goal, budget, state.tariff.round
+            allocator = unit_rounds.allocator_for(state)
+            increments = allocate_shots(
+                [allocator],
+                np.ones(1),
+                lambda shares: half_width * math.sqrt(shares[0]),
+                goal,
+                budget,
+                state.tariff.round,
             )
-            shots = shots_in([lot for _, lot in lots])
+            shots = shots_in([increment for _, increment in increments])
         return unit_rounds.with_safeguards(state, shots, rng)
 
     def recheck(self, states: Sequence[UnitState], turn: Turn) -> list[Request]:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from elf_pl.inference.elf.model.gate_noise import READOUT_OFFSET
-from elf_pl.inference.elf.planning.ladder import Rungs, ladder
+from elf_pl.inference.elf.planning.ladder import LadderShape, ladder
 from elf_pl.inference.elf.planning.lookahead import LookaheadPlanner
 from elf_pl.inference.elf.planning.probes import probe
 from elf_pl.inference.elf.planning.rival_peaks import rule_out
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Design, queries_of
-from elf_pl.inference.pricing.allocation import UnitBidder, shots_a_twirl
+from elf_pl.inference.pricing.allocation import UnitAllocator, shots_a_twirl
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.tuning import TUNING
 
@@ -81,7 +81,7 @@ def shot_by_shot(
         return Counter()
     model, std, limited = unit.model, unit.posterior.marginal.std, budget < math.inf
     budget = budget if exhaust else min(budget, most_price(unit, stride))
-    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng, unit.settings.hasty)
+    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng, unit.settings.quick)
     gained = planner.plan(stride, bold)
     if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
         return Counter()
@@ -99,22 +99,26 @@ def shot_by_shot(
     return planner.shots
 
 
-def bidder_for(unit: UnitState) -> UnitBidder:
+def allocator_for(unit: UnitState) -> UnitAllocator:
     scatter = unit.twirl_scatter(unit.linear_model.layers)
-    return UnitBidder(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
+    return UnitAllocator(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
 
 
 def needs_ladder(unit: UnitState, stride: float) -> bool:
     """Tell whether a stride is too long for circuits that are already safe to run."""
     still_growing = unit.space.degree(unit.model.layers) * unit.posterior.marginal.std > TUNING.depth_limited
-    return still_growing and stride > TUNING.batch_foresight
+    return still_growing and stride > TUNING.allocated_foresight
 
 
 def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator) -> Counter[Design]:
     std, deepest = unit.posterior.marginal.std, unit.model.layers
     if unit.settings.gate_noise:
         stride, deepest = stride + LADDER_ALLOWANCE, min(max(deepest, TUNING.depth_growth), unit.space.most_layers)
-    shape = Rungs(TUNING.rung, TUNING.rung_caution, TUNING.batch_rung_gain if unit.tariff.circuit else TUNING.rung_gain)
+    shape = LadderShape(
+        TUNING.ladder_reach,
+        TUNING.ladder_caution,
+        TUNING.allocated_ladder_gain if unit.tariff.circuit else TUNING.ladder_gain,
+    )
     return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), shape, rng)
 
 
@@ -149,10 +153,10 @@ def against_rivals(
 
 
 def with_safeguards(unit: UnitState, shots: Counter[Design], rng: np.random.Generator) -> Counter[Design]:
-    """Add to a batch the shots that rule out far peaks, and those that check the model."""
+    """Add to an allocation the shots that rule out far peaks, and those that check the model."""
     if not shots:
         return shots
-    price = TUNING.batch_audit * price_of(unit, shots)
+    price = TUNING.allocated_audit * price_of(unit, shots)
     checks = check(unit, price, rng, angle_share=0.0) + check(unit, price, rng, angle_share=1.0)
     return shots + against_rivals(unit, shots) + checks
 

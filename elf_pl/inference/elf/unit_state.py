@@ -127,7 +127,7 @@ class UnitState:
         return self._earlier_evidence + self.posterior.evidence_of_signal
 
     @property
-    def plans_in_batches(self) -> bool:
+    def allocates_shots(self) -> bool:
         return self.settings.gate_noise or self.tariff != Tariff()
 
     @cached_property

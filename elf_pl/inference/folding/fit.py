@@ -74,7 +74,7 @@ class Fit:
         return Extrapolation(self.seen, rates, self.signals.norm, self.signals.size, scales, anchor)
 
     @cached_property
-    def _outlooks(self) -> list[Extrapolation]:
+    def _previews(self) -> list[Extrapolation]:
         """The same with the signals of a further round, which may or may not become the anchor."""
         decay, scales = self.decay, (2 * self.folds + 1).tolist()
         known = decay.weights if decay.log_std <= KNOWN_RATE else around(self.rate, KNOWN_RATE)
@@ -83,11 +83,11 @@ class Fit:
     def extrapolation_after(self, noise: Floats) -> Floats:
         """Return the extrapolation's variance after a round whose signals have these variances, by their folds."""
         if not self.seen:
-            return self._outlooks[0].variance_after(noise)
-        # An outlook takes the rate as known. Only the share of its variance that the round removes is counted on.
-        new_anchor, old_anchor = self._outlooks
+            return self._previews[0].variance_after(noise)
+        # A preview takes the rate as known. Only the share of its variance that the round removes is counted on.
+        new_anchor, old_anchor = self._previews
         scales = (min(new_anchor.variance, old_anchor.variance), old_anchor.variance)
-        shares = [outlook.variance_after(noise) / max(scale, 1e-300) for outlook, scale in zip(self._outlooks, scales)]
+        shares = [preview.variance_after(noise) / max(scale, 1e-300) for preview, scale in zip(self._previews, scales)]
         return self.found.variance * np.minimum(*shares)
 
     @property

@@ -15,7 +15,7 @@ from elf_pl.inference.experiment import DIRECT
 from elf_pl.inference.folding import initial_error
 from elf_pl.inference.folding.fit import Fit, start_variance
 from elf_pl.inference.folding.readout import PRIOR_SHOTS
-from elf_pl.inference.pricing.allocation import MOST_SHOTS, Bidder, Lot
+from elf_pl.inference.pricing.allocation import MOST_SHOTS, Allocator, Increment
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.tuning import TUNING
@@ -67,7 +67,7 @@ def floor_of(fit: Fit, settings: Settings) -> float:
     return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, Trial(Role.VALUE, 1).passes)))
 
 
-class Frontier:
+class FoldPlanner:
     def __init__(self, fit: Fit, settings: Settings, tariff: Tariff) -> None:
         self.fit, self.settings, self.tariff = fit, settings, tariff
         signals, folds = fit.signals, fit.folds
@@ -198,16 +198,16 @@ class Frontier:
         return tuple(TrialShots(trial, int(count), max(int(split), 1)) for trial, count, split in wanted if count >= 1)
 
 
-class FoldedBidder(Bidder):
-    """Each lot is a step along the frontier. The queries of circuits that ``sharers`` use count in part."""
+class FoldedAllocator(Allocator):
+    """Each increment is a step to a dearer plan. The queries of circuits that ``sharers`` use count in part."""
 
-    def __init__(self, frontier: Frontier, sharers: int) -> None:
-        offers, self.frontier = frontier.offers, frontier
+    def __init__(self, planner: FoldPlanner, sharers: int) -> None:
+        offers, self.planner = planner.offers, planner
         self.prices, self.queries = np.append(0, offers.prices), np.append(0, offers.queries / sharers)
-        self.shares = np.append(1, offers.variances / frontier.fit.variance)
+        self.shares = np.append(1, offers.variances / planner.fit.variance)
         self.reached = 0
 
-    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
+    def best_increment(self, wanted_gain: float, budget: Budget) -> Increment | None:
         prices, queries = self.prices - self.prices[self.reached], self.queries - self.queries[self.reached]
         gains = self.share - self.shares
         steps = np.flatnonzero((gains > 0) & (prices <= budget.price) & (np.ceil(queries) <= budget.queries))
@@ -215,8 +215,8 @@ class FoldedBidder(Bidder):
             return None
         steps = steps[: np.searchsorted(gains[steps], wanted_gain) + 1]
         step = int(steps[np.argmax(gains[steps] / np.maximum(prices[steps], 1e-300))])
-        return Lot(DIRECT, math.ceil(queries[step]), gains[step], prices[step], 0.0, offer=step - 1)
+        return Increment(DIRECT, math.ceil(queries[step]), gains[step], prices[step], 0.0, plan=step - 1)
 
-    def take(self, lot: Lot) -> None:
-        self.reached = lot.offer + 1
+    def take(self, increment: Increment) -> None:
+        self.reached = increment.plan + 1
         self.share = self.shares[self.reached]

@@ -1,7 +1,7 @@
-"""Planning a round as one batch, for the lowest price. It serves gate noise, and tariffs other than by the query.
+"""Allocating a round's shots greedily, for the lowest price. It serves gate noise, and tariffs other than by the query.
 
-Shots are added in lots. Each lot is the one, over all parts and designs, that removes the most variance for its
-price, where a design's first lot also pays for its circuit. ``linear_model.py`` says what a lot teaches.
+Shots are added in increments. Each is the one, over all parts and designs, that removes the most variance for its
+price, where a design's first increment also pays for its circuit.
 """
 
 import heapq
@@ -19,35 +19,35 @@ from elf_pl.inference.experiment import DIRECT, Design
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.tuning import TUNING
 
-MOST_LOTS = 150  # for each part, in one round
-MOST_SHOTS = 1e15  # in one lot
-CHECKS = 10  # times that the half-width is worked out while every part gets one lot
+MOST_INCREMENTS = 150  # for each part, in one round
+MOST_SHOTS = 1e15  # in one increment
+CHECKS = 10  # times that the half-width is worked out while every part gets one increment
 
 
-class Lot(NamedTuple):
+class Increment(NamedTuple):
     design: Design
     shots: int
     gain: float  # the share of the part's variance, as it was before the round, that it removes
     price: float  # of its shots, with their twirls
     entry: float  # the price of its first circuit, if the round does not hold the design yet
-    offer: int = 0  # for a folded group, whose lots are steps from one whole round to a larger, the one that it ends on
+    plan: int = 0  # for a folded group, which steps from one whole plan of the round to a larger: the one it ends on
 
 
-def shots_in(lots: Sequence[Lot]) -> Counter[Design]:
-    return sum((Counter({lot.design: lot.shots}) for lot in lots), Counter())
+def shots_in(increments: Sequence[Increment]) -> Counter[Design]:
+    return sum((Counter({increment.design: increment.shots}) for increment in increments), Counter())
 
 
-class Bidder(ABC):
+class Allocator(ABC):
     """One part of the observable while a round is planned. ``share`` of its variance is still there."""
 
     share = 1.0
 
     @abstractmethod
-    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
-        """Return the lot with the most gain for its price. It gains no more than is wanted."""
+    def best_increment(self, wanted_gain: float, budget: Budget) -> Increment | None:
+        """Return the increment with the most gain for its price. It gains no more than is wanted."""
 
     @abstractmethod
-    def take(self, lot: Lot) -> None: ...
+    def take(self, increment: Increment) -> None: ...
 
 
 def shots_a_twirl(tariff: Tariff, layers: Floats, scatter: Floats) -> Floats:
@@ -57,7 +57,7 @@ def shots_a_twirl(tariff: Tariff, layers: Floats, scatter: Floats) -> Floats:
     return np.maximum(np.maximum(cheapest, TUNING.twirl_share / scatter), TUNING.twirl_shots)
 
 
-class UnitBidder(Bidder):
+class UnitAllocator(Allocator):
     """One P. ``scatter`` is the variance of one twirl of each design; ``flips`` is 2 if each needs both readouts."""
 
     def __init__(self, model: LinearModel, tariff: Tariff, scatter: Floats, flips: int, max_twirls: int) -> None:
@@ -74,12 +74,12 @@ class UnitBidder(Bidder):
     def _shot_variance(self, shots: Floats | float) -> Floats:
         return self.model.noise.of_a_shot + self.scatter * np.minimum(shots, self.per_twirl)
 
-    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
+    def best_increment(self, wanted_gain: float, budget: Budget) -> Increment | None:
         # n shots of variance v each gain c^2 / (u + v / n), where u is the signal's variance and c its covariance.
         unknown = np.maximum(self.covariance.diagonal()[:-1], 1e-30)
         squared = self.covariance[-1, :-1] ** 2 / self.model.variance
         doubling = self._shot_variance(self.model.noise.of_a_shot / unknown) / unknown  # shots that halve u
-        shots = np.maximum(TUNING.batch_lot * doubling, np.sqrt(self.entry * doubling / self.shot_price))
+        shots = np.maximum(TUNING.allocated_increment * doubling, np.sqrt(self.entry * doubling / self.shot_price))
         enough = doubling / np.maximum(squared / unknown / wanted_gain - 1, 1e-30)
         affordable = np.minimum(budget.queries / self.queries, (budget.price - self.entry) / self.shot_price)
         shots = np.minimum(np.ceil(np.minimum(shots, enough)), np.floor(np.minimum(affordable, MOST_SHOTS)))
@@ -90,34 +90,36 @@ class UnitBidder(Bidder):
         if score[pick] < 0:
             return None
         price = shots[pick] * self.shot_price[pick]
-        return Lot(self.model.designs[pick], int(shots[pick]), gain[pick], price, self.entry[pick])
+        return Increment(self.model.designs[pick], int(shots[pick]), gain[pick], price, self.entry[pick])
 
-    def take(self, lot: Lot) -> None:
-        pick = self.model.designs.index(lot.design)
+    def take(self, increment: Increment) -> None:
+        pick = self.model.designs.index(increment.design)
         column = self.covariance[pick].copy()
-        self.covariance -= np.outer(column, column / (column[pick] + self._shot_variance(lot.shots)[pick] / lot.shots))
-        self.share, self.entry[pick] = max(self.share - lot.gain, 0.0), 0.0
+        self.covariance -= np.outer(
+            column, column / (column[pick] + self._shot_variance(increment.shots)[pick] / increment.shots)
+        )
+        self.share, self.entry[pick] = max(self.share - increment.gain, 0.0), 0.0
         self.handicap[pick] = 1.0
 
 
-class GroupBidder(Bidder):
+class GroupAllocator(Allocator):
     """Commuting words that are sampled directly, and have had ``shots`` so far. Their variance goes as 1 / shots."""
 
     def __init__(self, shots: float, tariff: Tariff, flips: int) -> None:
         self.shots = self.first_shots = max(shots, 1)
         self.shot_price, self.entry = tariff.shot, flips * tariff.circuit
 
-    def best_lot(self, wanted_gain: float, budget: Budget) -> Lot | None:
-        shots = max(TUNING.batch_lot * self.shots, math.sqrt(self.entry * self.shots / self.shot_price))
+    def best_increment(self, wanted_gain: float, budget: Budget) -> Increment | None:
+        shots = max(TUNING.allocated_increment * self.shots, math.sqrt(self.entry * self.shots / self.shot_price))
         enough = self.shots / max(self.share / wanted_gain - 1, 1e-30)
         shots = int(min(math.ceil(min(shots, enough)), budget.queries, (budget.price - self.entry) / self.shot_price))
         if shots < 1:
             return None
         gain = self.share - self.first_shots / (self.shots + shots)
-        return Lot(DIRECT, shots, gain, shots * self.shot_price, self.entry)
+        return Increment(DIRECT, shots, gain, shots * self.shot_price, self.entry)
 
-    def take(self, lot: Lot) -> None:
-        self.shots, self.share, self.entry = self.shots + lot.shots, self.share - lot.gain, 0.0
+    def take(self, increment: Increment) -> None:
+        self.shots, self.share, self.entry = self.shots + increment.shots, self.share - increment.gain, 0.0
 
 
 class Goal(NamedTuple):
@@ -145,57 +147,64 @@ def distance(half_width: float, target: float, limit: float) -> float:
     return max(math.log(max(half_width**2 - limit**2, 1e-300) / (target**2 - limit**2)) / 2, 0.0)
 
 
-def plan_batch(
-    parts: Sequence[Bidder],
+def allocate_shots(
+    parts: Sequence[Allocator],
     variances: Floats,
     half_width: Callable[[Floats], float],
     goal: Goal,
     budget: Budget,
     round_price: float,
-) -> list[tuple[int, Lot]]:
-    """Return a round's lots, each with the index of its part.
+) -> list[tuple[int, Increment]]:
+    """Return a round's increments, each with the index of its part.
 
     ``variances`` says how much each part adds to the total, and ``half_width`` takes the share left of each.
     """
     now = half_width(np.ones(len(parts)))
     stride_end = math.sqrt(goal.limit**2 + max(now**2 - goal.limit**2, 0) * math.exp(-2 * goal.stride))
-    lots: list[tuple[int, Lot]] = []
+    increments: list[tuple[int, Increment]] = []
     fixed, spent = round_price, 0.0  # the price of the round and its circuits, and that of its shots
-    kept = None  # the lots that make the stride. Further ones are kept only if they reach the target
+    kept = None  # the increments that make the stride. Further ones are kept only if they reach the target
     start, budget = budget, budget.less(0, round_price)
 
     def aim() -> float:
         """The dearer a further round would be, the further this one aims past the target."""
         dearness = 1.0 if goal.last else fixed / (fixed + spent + 1e-300)
-        margin = TUNING.batch_aim + dearness * (TUNING.dear_round_aim - TUNING.batch_aim)
+        margin = TUNING.allocated_aim + dearness * (TUNING.dear_round_aim - TUNING.allocated_aim)
         return math.sqrt(goal.limit**2 + max(goal.target**2 - goal.limit**2, 0) * margin**2)
 
-    def offer(index: int) -> tuple[float, int, Lot] | None:
+    def candidate(index: int) -> tuple[float, int, Increment] | None:
         left = variances @ [part.share for part in parts] if len(parts) < CHECKS else variances.sum()
         wanted = max(1 - (aim() / now) ** 2, 1e-3) * left / variances[index]
-        lot = parts[index].best_lot(wanted, budget)
-        return lot and (-variances[index] * lot.gain / (lot.price + lot.entry), index, lot)
+        increment = parts[index].best_increment(wanted, budget)
+        return increment and (
+            -variances[index] * increment.gain / (increment.price + increment.entry),
+            index,
+            increment,
+        )
 
-    offers = sorted(filter(None, map(offer, np.flatnonzero(variances).tolist())))
-    while offers and len(lots) < MOST_LOTS * len(parts):
-        _, index, lot = heapq.heappop(offers)
-        if lot.shots * lot.design.cost <= budget.queries and lot.price + lot.entry <= budget.price:
-            parts[index].take(lot)
-            lots.append((index, lot))
-            fixed, spent = fixed + lot.entry, spent + lot.price
-            budget = budget.less(lot.shots * lot.design.cost, lot.price + lot.entry)
-            if len(lots) % (len(parts) // CHECKS + 1) == 0:
+    candidates = sorted(filter(None, map(candidate, np.flatnonzero(variances).tolist())))
+    while candidates and len(increments) < MOST_INCREMENTS * len(parts):
+        _, index, increment = heapq.heappop(candidates)
+        if (
+            increment.shots * increment.design.cost <= budget.queries
+            and increment.price + increment.entry <= budget.price
+        ):
+            parts[index].take(increment)
+            increments.append((index, increment))
+            fixed, spent = fixed + increment.entry, spent + increment.price
+            budget = budget.less(increment.shots * increment.design.cost, increment.price + increment.entry)
+            if len(increments) % (len(parts) // CHECKS + 1) == 0:
                 now = half_width(np.array([part.share for part in parts]))
         if now <= aim() * (1 + 1e-3):
-            return lots
+            return increments
         # What is left of a budget may be too little for a round of its own.
         use_up = start.limited and (goal.last or 2 * budget.queries < start.queries or 2 * budget.price < start.price)
         if spent > goal.most_price + TUNING.finish * fixed and not use_up:
             break
         if now <= stride_end and spent >= TUNING.balance * fixed and not use_up and not goal.last:
-            kept = kept or len(lots)
+            kept = kept or len(increments)
             if spent >= TUNING.finish * fixed:
                 break
-        if following := offer(index):
-            heapq.heappush(offers, following)
-    return lots[:kept]
+        if following := candidate(index):
+            heapq.heappush(candidates, following)
+    return increments[:kept]

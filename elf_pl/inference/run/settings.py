@@ -12,6 +12,7 @@ import numpy as np
 from elf_pl import _checks
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.cost_model import DesignSpace, least_layers
+from elf_pl.inference.tuning import TUNING
 
 MOST_TWIRLS = 64  # of one design in a round: more average a coherent error better, and are more circuits
 MOST_FOLD_TWIRLS = 512  # folding takes many more shots of one design
@@ -37,7 +38,7 @@ class Settings:
     twirled: bool = False
     symmetrized: bool = False  # the readout is flipped in half of the shots
     max_twirls: int = MOST_TWIRLS
-    haste: float = 1.0  # on the length of each round's stride
+    quick: bool = False  # for a front end on a simulator, whose time goes by the round: it takes fewer, longer strides
     method: str = "elf"
     max_fold_twirls: int = MOST_FOLD_TWIRLS
 
@@ -46,8 +47,8 @@ class Settings:
         return self.max_queries is not None or self.max_price is not None
 
     @property
-    def hasty(self) -> bool:
-        return self.haste > 1
+    def stride_factor(self) -> float:
+        return TUNING.quick_stride if self.quick else 1.0
 
     @property
     def may_fold(self) -> bool:

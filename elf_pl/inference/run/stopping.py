@@ -14,7 +14,10 @@ from elf_pl.inference.run.subject import Subject
 STALL = 100  # growth in queries, with the interval not halved, that counts as no progress; 4 is normal
 LEAST_STALL_ROUNDS = 4  # over which that growth must have come
 STALL_ROUNDS = 100  # rounds that count as the same, when max_rounds sets no end
-LOST_ROUNDS, LOST_BATCHES = 12, 4  # and when the counts contradict the model as well; under gate noise, the second
+LOST_ROUNDS, LOST_ALLOCATED_ROUNDS = (
+    12,
+    4,
+)  # and when the counts contradict the model as well; under gate noise, the second
 FIT_CHECK_EVERY = 4  # rounds, while a run is stalled
 EMPTY_ROUNDS = 3  # in a row, after which no more shots are expected
 LEVEL_ROUNDS, LEVEL = 3, 0.95  # a run is at its floor if so many rounds leave this share of the half-width
@@ -93,7 +96,7 @@ def futility(subject: Subject, course: Course) -> Futility | None:
         return Futility.NO_SHOTS
     halving = course.last_halving()
     stalled = course.rounds - halving
-    lost = stalled > (LOST_BATCHES if settings.gate_noise else LOST_ROUNDS)
+    lost = stalled > (LOST_ALLOCATED_ROUNDS if settings.gate_noise else LOST_ROUNDS)
     if lost and course.rounds % FIT_CHECK_EVERY == 0 and evidence.misfits():
         return Futility.MISFIT
     wandering = settings.max_rounds is None and stalled > STALL_ROUNDS

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.elf.model.intervals import Interval
-from elf_pl.inference.elf.planning.pacing import batch_stride, rounds_for, stride
+from elf_pl.inference.elf.planning.pacing import allocated_stride, rounds_for, stride
 from elf_pl.inference.elf.unit_rounds import Request, most_price
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Execution
@@ -131,15 +131,15 @@ class Subject(ABC):
         if self.settings.precision is None:
             return math.inf
         ratio = self.half_width_to_start_from(rounds) / max(self.settings.precision, self.floor())
-        in_batches = any(state.plans_in_batches for state in self.states)
-        return rounds_for(math.log(max(ratio, 1)), batch_stride if in_batches else stride)
+        allocated = any(state.allocates_shots for state in self.states)
+        return rounds_for(math.log(max(ratio, 1)), allocated_stride if allocated else stride)
 
     def goal(self, half_width: float, rounds_left: int | None, affordable: float = math.inf) -> Goal:
-        """Return the goal of a round that is planned as a batch. A budget allows the distance ``affordable``."""
+        """Return the goal of a round whose shots are allocated. A budget allows the distance ``affordable``."""
         limit = min(self.limit_of_half_width(), half_width / TUNING.near_floor)
         precision = self.settings.precision
         target = 0.0 if precision is None else max(precision, TUNING.near_floor * limit)
         to_go = min(distance(half_width, target, limit), affordable)
-        step = batch_stride(to_go, rounds_left)
+        step = allocated_stride(to_go, rounds_left)
         most = sum(most_price(state, step) for state in self.states) or math.inf
         return Goal(target, limit, step, rounds_left == 1, most)

@@ -35,7 +35,7 @@ PILOT_SHARE = 0.2  # of the cheaper of sampling and ELF, which the first shots m
 LEAST_ELF_SHOTS = 30  # that ELF spends on an entry, however little is left to do
 
 
-class Market(NamedTuple):
+class EntryCosts(NamedTuple):
     """What the decision depends on, beside the counts. ``tariff`` is that of the plain shots."""
 
     precision: float
@@ -75,20 +75,20 @@ class Market(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def further_shots(market: Market, counts: tuple[int, ...], most_shots: float, may_pilot: bool) -> int:
+def further_shots(costs: EntryCosts, counts: tuple[int, ...], most_shots: float, may_pilot: bool) -> int:
     """Return the plain shots to take next. With none, ELF takes over."""
     entries, shots = len(counts), sum(counts)
     if shots:
-        return market.cheapest(np.array(counts) / shots, shots, most_shots)[1]
+        return costs.cheapest(np.array(counts) / shots, shots, most_shots)[1]
     # Before any counts, take the distribution that is dearest for each way.
-    sampling = math.ceil(market.shots_needed(np.array([0.5]))[0])
-    elf = market.elf_prices(np.full(entries, 1 / entries)).sum() + (ELF_ROUNDS - 1) * market.tariff.round * entries
-    if sampling <= most_shots and sampling * market.tariff.shot < (market.tariff.round * entries if may_pilot else elf):
+    sampling = math.ceil(costs.shots_needed(np.array([0.5]))[0])
+    elf = costs.elf_prices(np.full(entries, 1 / entries)).sum() + (ELF_ROUNDS - 1) * costs.tariff.round * entries
+    if sampling <= most_shots and sampling * costs.tariff.shot < (costs.tariff.round * entries if may_pilot else elf):
         return sampling
     if not may_pilot:
         return 0
-    affordable = PILOT_SHARE * min(sampling, elf / market.tariff.shot, most_shots)
-    return int(min(market.shots_needed(np.zeros(1))[0], affordable))
+    affordable = PILOT_SHARE * min(sampling, elf / costs.tariff.shot, most_shots)
+    return int(min(costs.shots_needed(np.zeros(1))[0], affordable))
 
 
 class DistributionEntry(SingleUnit):
@@ -118,11 +118,11 @@ class DistributionEntry(SingleUnit):
         for_shots = (turn.budget.price - tariff.round) * entries - 2 * tariff.circuit  # all entries' budgets together
         affordable = max(min(settings.budget(shots), for_shots / tariff.shot), 0)
         if settings.precision is not None:
-            market = Market(settings.precision, settings.confidence, spam_fidelity, tariff, self.state.model)
+            costs = EntryCosts(settings.precision, settings.confidence, spam_fidelity, tariff, self.state.model)
             may_pilot = turn.rounds_left is None or turn.rounds_left >= PILOT_ROUNDS
-            if market.elf_prices(np.array([1 / entries]))[0] <= turn.budget.price or shots:
-                return further_shots(market, tuple(self._counts), shots + affordable, may_pilot)
-            affordable = min(affordable, math.ceil(market.shots_needed(np.array([0.5]))[0]))
+            if costs.elf_prices(np.array([1 / entries]))[0] <= turn.budget.price or shots:
+                return further_shots(costs, tuple(self._counts), shots + affordable, may_pilot)
+            affordable = min(affordable, math.ceil(costs.shots_needed(np.array([0.5]))[0]))
         # The budget is the limit, and it goes whole to whichever way leaves the smaller error in theta.
         by_elf = self.state.model.std(self.state.spendable(turn.budget) / TUNING.elf_handicap + 1e-300)
         return int(affordable) if not shots and spam_fidelity * math.sqrt(affordable) > 1 / by_elf else 0

@@ -12,11 +12,11 @@ from elf_pl.inference.elf.model.intervals import mass_beyond
 from elf_pl.inference.elf.unit_rounds import Request, requests_for
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
-from elf_pl.inference.pricing.allocation import Bidder, Lot, shots_in
+from elf_pl.inference.pricing.allocation import Allocator, Increment, shots_in
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import Ledger, UnitError, unit_error
+from elf_pl.inference.sums.error_budget import Contributions, UnitError, unit_error
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
 
@@ -50,8 +50,8 @@ class ElfUnit(Part):
     def size(self, open_weights: Floats) -> float:
         return abs(self.scale)
 
-    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
-        ledger.add_unit(self.error, self.scale)
+    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
+        contributions.add_unit(self.error, self.scale)
 
     def floor_share(self, open_weights: Floats) -> float:
         return self.state.floor_share
@@ -66,8 +66,8 @@ class ElfUnit(Part):
         value = min(max(float(self.error.value), low), high)
         return Term(label, "elf", self.scale, value, (low, high), state.queries, self.shots, state.deepest, state.noise)
 
-    def bidder(self, open_weights: Floats) -> Bidder:
-        return unit_rounds.bidder_for(self.state)
+    def allocator(self, open_weights: Floats) -> Allocator:
+        return unit_rounds.allocator_for(self.state)
 
     def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
         if unit_rounds.needs_ladder(self.state, stride):
@@ -75,9 +75,9 @@ class ElfUnit(Part):
         return Counter()
 
     def requests(
-        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
     ) -> list[Request]:
-        shots = ladder + shots_in(lots)
+        shots = ladder + shots_in(increments)
         if not shots and not self.shots:
             shots[Design(self.settings.scheme, 1)] = 1
         return requests_for(self.index, self.state, unit_rounds.with_safeguards(self.state, shots, rng))

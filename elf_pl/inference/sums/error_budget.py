@@ -103,7 +103,7 @@ class FoldedError(NamedTuple):
 
 
 @dataclass
-class Ledger:
+class Contributions:
     """What a sum's parts have written down: units first, then groups, then folded groups."""
 
     units: list[UnitError[float]] = field(default_factory=list)
@@ -150,14 +150,14 @@ class Allocation(NamedTuple):
 
 
 class ErrorBudget:
-    """The errors of a sum's parts, in the order of their ledger."""
+    """The errors of a sum's parts, in the order of their contributions."""
 
-    def __init__(self, ledger: Ledger, confidence: float) -> None:
-        table = np.array(ledger.units, float).reshape(-1, len(UnitError._fields))
+    def __init__(self, contributions: Contributions, confidence: float) -> None:
+        table = np.array(contributions.units, float).reshape(-1, len(UnitError._fields))
         self.units: UnitError[Floats] = UnitError(*table.T)
-        self.scales, self.confidence = np.array(ledger.scales), confidence
-        self.shot_variance, self.unseen_variance, self.shots = np.array(ledger.samples, float).reshape(-1, 3).T
-        _, self.folded_variances, self.model_variances = np.array(ledger.folded, float).reshape(-1, 3).T
+        self.scales, self.confidence = np.array(contributions.scales), confidence
+        self.shot_variance, self.unseen_variance, self.shots = np.array(contributions.samples, float).reshape(-1, 3).T
+        _, self.folded_variances, self.model_variances = np.array(contributions.folded, float).reshape(-1, 3).T
         self._order = np.argsort(self.units.theta)
         ordered, reach = self.units.theta[self._order], 3 * np.minimum(self.units.theta_std[self._order], 0.1)
         self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])

@@ -17,13 +17,13 @@ from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes
-from elf_pl.inference.folding.planner import FoldedBidder, Frontier, floor_of
+from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor_of
 from elf_pl.inference.folding.signals import Signals
-from elf_pl.inference.pricing.allocation import Bidder, Lot
+from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import FoldedError, Ledger, half_width
+from elf_pl.inference.sums.error_budget import Contributions, FoldedError, half_width
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
 
@@ -44,7 +44,7 @@ class FoldedGroup(Part):
         self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
         self._signals: dict[tuple[int, bytes], Signals] = {}
         self._fits: dict[object, Fit] = {}
-        self._frontiers: dict[tuple[Fit, int], Frontier] = {}
+        self._planners: dict[tuple[Fit, int], FoldPlanner] = {}
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Trial)
@@ -61,7 +61,7 @@ class FoldedGroup(Part):
         self.has_folds |= design.layers > 0
         if design.role is Role.VALUE:
             self.deepest = max(self.deepest, design.layers)
-        for derived in (self._signals, self._fits, self._frontiers):
+        for derived in (self._signals, self._fits, self._planners):
             derived.clear()
 
     def close_round(self) -> None:
@@ -82,13 +82,13 @@ class FoldedGroup(Part):
         fits = [self._fit_of(build, open_weights) for build in builds]
         return min(fits, key=lambda fit: fit.variance)
 
-    def frontier(self, open_weights: Floats, max_twirls: int | None = None) -> Frontier:
+    def planner(self, open_weights: Floats, max_twirls: int | None = None) -> FoldPlanner:
         """Return its further rounds. ``max_twirls`` replaces the backend's limit."""
         fit, max_twirls = self._fit_of(self._build, open_weights), max_twirls or self.settings.max_fold_twirls
-        if (fit, max_twirls) not in self._frontiers:
+        if (fit, max_twirls) not in self._planners:
             settings = dataclasses.replace(self.settings, max_fold_twirls=max_twirls)
-            self._frontiers[fit, max_twirls] = Frontier(fit, settings, self.tariff)
-        return self._frontiers[fit, max_twirls]
+            self._planners[fit, max_twirls] = FoldPlanner(fit, settings, self.tariff)
+        return self._planners[fit, max_twirls]
 
     def size(self, open_weights: Floats) -> float:
         return float(np.abs(open_weights[self.terms]).sum())
@@ -99,9 +99,9 @@ class FoldedGroup(Part):
     def is_seen(self, open_weights: Floats) -> bool:
         return bool(self.shots and self.fit(open_weights).seen)
 
-    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
+    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
         fit = self.fit(open_weights)
-        ledger.add_folded(FoldedError(fit.value, fit.variance, fit.floor_variance()))
+        contributions.add_folded(FoldedError(fit.value, fit.variance, fit.floor_variance()))
 
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
@@ -126,11 +126,11 @@ class FoldedGroup(Part):
         noise = self.noise(open_weights)
         return Term(label, method, scale, value, (low, high), self.queries, self.shots, self.deepest, noise)
 
-    def bidder(self, open_weights: Floats) -> Bidder:
-        return FoldedBidder(self.frontier(open_weights), self.layout.sharers)
+    def allocator(self, open_weights: Floats) -> Allocator:
+        return FoldedAllocator(self.planner(open_weights), self.layout.sharers)
 
     def requests(
-        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
     ) -> list[Request]:
-        trials = self.frontier(open_weights).trials(lots[-1].offer) if lots else ()
+        trials = self.planner(open_weights).trials(increments[-1].plan) if increments else ()
         return [Request(self.index, *shots) for shots in trials]

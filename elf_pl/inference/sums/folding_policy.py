@@ -13,12 +13,12 @@ from elf_pl.inference.pricing.allocation import Goal
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.subject import Doubt, Subject, Turn
-from elf_pl.inference.sums.allocated_rounds import as_batch
+from elf_pl.inference.sums.allocated_rounds import allocated_round
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.parts import Reading
-from elf_pl.inference.sums.price_curves import Prospect, gate_error, layer_error, prospect
+from elf_pl.inference.sums.price_curves import Projection, gate_error, layer_error, projection_of
 from elf_pl.inference.sums.weighted_sum import WeightedSum
 from elf_pl.inference.tuning import TUNING
 
@@ -30,8 +30,8 @@ MOST_PROBED_UNITS = {True: 1, False: 12}  # again by whether the gate error is s
 PROBE_SHARE = 0.2  # of the price that is expected without them, which they may cost
 PROBE_CIRCUITS, PROBE_SHOTS = 2, 200  # of each unit in such a round
 SPLITS = 4  # numbers of units given to ELF that are compared
-LOYALTY = 1.3  # a change of method must promise to be this much cheaper
-LOYALTY_OF_WIDTHS = 1.15  # or, where the precision is out of reach, this much narrower
+SWITCH_CHEAPER = 1.3  # a change of method must promise to be this much cheaper
+SWITCH_NARROWER = 1.15  # or, where the precision is out of reach, this much narrower
 # Folding starts with small rounds, which show the noise that the rest is planned for.
 PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
@@ -41,7 +41,7 @@ FEES = 3  # and any round so many times its fees
 NEARLY = 1.5  # a run that is expected to cost no more than so many times such a limit is not held to it
 SURPLUS = 2.5  # but then to so many times what is expected
 LEAST_STEP = 0.15  # share of the variance above the floor that a round takes off, if the budget allows
-CRUMB = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
+LEAST_ROUND = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
 AIM = 0.96  # share of the precision, since forecasts are a little off
 
 
@@ -57,7 +57,7 @@ class FoldingSum(WeightedSum):
     def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
         super().__init__(settings, partition, tariffs)
         self.intended: list[ElfUnit] | None = None
-        self.outlook: Prospect | None = None
+        self.projection: Projection | None = None
         self.alone: SingleUnit | None = None  # ELF on one P has an exact interval, and a posterior
         self._calibrated = partition.folded[0].gate_error is not None
         if partition.is_one_unit and self._offered():
@@ -82,16 +82,16 @@ class FoldingSum(WeightedSum):
         if current is not None and current not in choices and set(current) <= set(hopeful):
             choices.append(current)
 
-        def standing(choice: tuple[list[ElfUnit], Prospect]) -> tuple[float, float]:
+        def standing(choice: tuple[list[ElfUnit], Projection]) -> tuple[float, float]:
             units, (half_width, price, _) = choice
             change = current is not None and units != current
             short = precision is None or half_width > precision
-            width = half_width * (LOYALTY_OF_WIDTHS if change and short else 1)
-            return width, price * (LOYALTY if change else 1)
+            width = half_width * (SWITCH_NARROWER if change and short else 1)
+            return width, price * (SWITCH_CHEAPER if change else 1)
 
-        prospects = [(units, prospect(parts, units, error, precision, turn.budget)) for units in choices]
-        self.intended, self.outlook = min(prospects, key=standing)
-        if len(hopeful) == len(parts.units) and self._worth_a_probe(turn, self.outlook.price):
+        projections = [(units, projection_of(parts, units, error, precision, turn.budget)) for units in choices]
+        self.intended, self.projection = min(projections, key=standing)
+        if len(hopeful) == len(parts.units) and self._worth_a_probe(turn, self.projection.price):
             self.intended = list(parts.units)
         parts.intend(self.intended)
 
@@ -157,18 +157,18 @@ class FoldingSum(WeightedSum):
         if most < turn.budget.price:
             requests = self._folded_round(turn._replace(budget=turn.budget._replace(price=most)))
         requests = requests or self._folded_round(turn)
-        return [] if turn.budget.limited and self._is_a_crumb(requests) else requests
+        return [] if turn.budget.limited and self._is_too_small(requests) else requests
 
-    def _is_a_crumb(self, requests: Sequence[Request]) -> bool:
+    def _is_too_small(self, requests: Sequence[Request]) -> bool:
         """Tell whether a round is too small to matter. One that may well reach the precision is not."""
         if self.changing or AIM * self.half_width() <= (self.settings.precision or 0):
             return False
         queries = sum(request.shots * request.design.cost for request in requests)
-        return queries < CRUMB * sum(group.queries for group in self.parts.folded)
+        return queries < LEAST_ROUND * sum(group.queries for group in self.parts.folded)
 
     def _most_price(self, turn: Turn) -> float:
         """Return what a round of folding may cost, for how little is known so far."""
-        groups, expected = self.parts.folded, self.outlook.price if self.outlook else math.inf
+        groups, expected = self.parts.folded, self.projection.price if self.projection else math.inf
         fees = groups[0].tariff.round + sum(PILOT_CIRCUITS * group.tariff.circuit for group in groups)
         if spent := sum(group.spent for group in groups):
             allowed = GROWTH * spent
@@ -193,7 +193,7 @@ class FoldingSum(WeightedSum):
             target = max(AIM * self.settings.precision, TUNING.near_floor * limit)
             target = min(target, math.sqrt(limit**2 + (1 - LEAST_STEP) * (now**2 - limit**2)))
         goal = Goal(target, limit, math.inf, turn.rounds_left == 1, math.inf)
-        return as_batch(self.parts, reading, goal, [0.0] * len(reading.parts), turn)
+        return allocated_round(self.parts, reading, goal, [0.0] * len(reading.parts), turn)
 
     def rounds_to_go(self, rounds: int) -> float:
         return super().rounds_to_go(rounds) if self.intended else 1.0

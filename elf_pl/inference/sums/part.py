@@ -9,9 +9,9 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.unit_rounds import Request
 from elf_pl.inference.experiment import AnyDesign, Design, Execution
-from elf_pl.inference.pricing.allocation import Bidder, Lot
+from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.run.result import Term
-from elf_pl.inference.sums.error_budget import Ledger
+from elf_pl.inference.sums.error_budget import Contributions
 
 
 class Part(ABC):
@@ -33,7 +33,7 @@ class Part(ABC):
         """Return the most that it can add to the sum."""
 
     @abstractmethod
-    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
+    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
         """Write down what it adds to the sum, and the error of that."""
 
     @abstractmethod
@@ -41,14 +41,14 @@ class Part(ABC):
         """Return its row in the result's table."""
 
     @abstractmethod
-    def bidder(self, open_weights: Floats) -> Bidder:
-        """Return what offers its shots while a round is planned."""
+    def allocator(self, open_weights: Floats) -> Allocator:
+        """Return what finds its best further shots while a round is planned."""
 
     @abstractmethod
     def requests(
-        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
     ) -> list[Request]:
-        """Return its share of a round: the lots that it won, its ladder, and whatever must go with them."""
+        """Return its share of a round: its increments, its ladder, and whatever must go with them."""
 
     def close_round(self) -> None:  # noqa: B027
         """Hear that a round is complete."""
@@ -66,5 +66,5 @@ class Part(ABC):
         return 0.0
 
     def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
-        """Return shots that go a stride too long for it to bid for, or none if it can bid."""
+        """Return shots that go a stride too long for an allocation, or none if that will do."""
         return Counter()

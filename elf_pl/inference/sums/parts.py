@@ -14,7 +14,7 @@ from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.error_budget import ErrorBudget, Ledger
+from elf_pl.inference.sums.error_budget import Contributions, ErrorBudget
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
@@ -118,14 +118,14 @@ class SumParts:
 
     def read(self, active: Sequence[ElfUnit]) -> Reading:
         """Read the sum from these units, and its other terms from their groups."""
-        open_weights, ledger = self.open_weights(active), Ledger()
+        open_weights, contributions = self.open_weights(active), Contributions()
         parts = [part for part in (*active, *self.groups, *self.folded) if part.is_read(open_weights)]
         for part in parts:
-            part.enter(ledger, open_weights)
-        errors = ErrorBudget(ledger, self.settings.confidence)
+            part.contribute(contributions, open_weights)
+        errors = ErrorBudget(contributions, self.settings.confidence)
         # What has no counts at all could be anything, and all in one direction.
         unseen = sum(part.size(open_weights) for part in parts if not part.is_seen(open_weights))
-        value = ledger.value(self.partition.offset)
+        value = contributions.value(self.partition.offset)
         return Reading(parts, open_weights, value, max(errors.half_width(), unseen), errors)
 
     @cached_property

@@ -46,7 +46,7 @@ class Curve(NamedTuple):
     floor: float
 
 
-class Prospect(NamedTuple):
+class Projection(NamedTuple):
     """The half-width that a choice comes to within the limits, the price of that, and its floor."""
 
     half_width: float
@@ -111,9 +111,9 @@ def _elf_curve(unit: ElfUnit, error: float, sine_squared: float) -> Curve:
 
 def _folded_curve(group: FoldedGroup, open_weights: Floats) -> Curve:
     """A simulator's limit on twirls is left out, as it is from ELF's curve."""
-    frontier = group.frontier(open_weights, Settings.max_fold_twirls)
-    offers, now = frontier.offers, frontier.fit.variance
-    floor = floor_of(frontier.fit, frontier.settings)
+    planner = group.planner(open_weights, Settings.max_fold_twirls)
+    offers, now = planner.offers, planner.fit.variance
+    floor = floor_of(planner.fit, planner.settings)
     queries = offers.queries / group.layout.sharers
     variances = np.maximum(np.append(now, offers.variances), floor)
     return Curve(np.append(0, offers.prices), np.append(0, queries), variances, floor)
@@ -128,9 +128,9 @@ def _sine_squared(parts: SumParts) -> float:
     return min(max(1 - value**2, 0) + math.sqrt(variance), 1.0)
 
 
-def prospect(
+def projection_of(
     parts: SumParts, units: Sequence[ElfUnit], error: float, precision: float | None, budget: Budget
-) -> Prospect:
+) -> Projection:
     """Return what comes of ELF for these units and folding for the rest, if a gate has this ``error``."""
     open_weights, sine_squared = parts.open_weights(units), _sine_squared(parts)
     groups = [group for group in parts.folded if group.is_read(open_weights)]
@@ -155,4 +155,4 @@ def prospect(
     affordable = max(int(np.sum((prices <= budget.price) & (queries <= budget.queries))), 1)
     aim = max(precision or 0, floor)
     end = min(int(np.sum(half_widths > aim)), affordable - 1)
-    return Prospect(max(float(half_widths[end]), aim), float(prices[end]), floor)
+    return Projection(max(float(half_widths[end]), aim), float(prices[end]), floor)

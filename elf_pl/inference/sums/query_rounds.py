@@ -45,7 +45,7 @@ def shot_by_shot(
     budget -= sum(request.shots for request in requests)
     costs = errors.unit_costs(distances)
     owed, planned = costs.sum(), {}
-    haste = max(settings.haste, min(math.sqrt(len(active) / TUNING.many_units), TUNING.most_sum_haste))
+    factor = max(settings.stride_factor, min(math.sqrt(len(active) / TUNING.many_units), TUNING.most_sum_factor))
     for place in np.argsort(-costs, kind="stable"):
         unit, distance = active[place], distances[place]
         if distance == 0 and unit.shots:
@@ -53,7 +53,7 @@ def shot_by_shot(
         share = min(budget, max(budget * costs[place] / max(owed, 1e-9), LEAST_QUERIES)) if capped else budget
         planned[unit] = unit_rounds.shot_by_shot(
             unit.state,
-            stride(distance, turn.rounds_left, haste),
+            stride(distance, turn.rounds_left, factor),
             distance,
             share,
             settings.rng(turn.number, unit.index),

@@ -11,11 +11,11 @@ from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.unit_rounds import Request
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution
 from elf_pl.inference.folding.outcomes import as_bits
-from elf_pl.inference.pricing.allocation import Bidder, GroupBidder, Lot
+from elf_pl.inference.pricing.allocation import Allocator, GroupAllocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import PILOT_ONLY, Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import Ledger, SampleVariance, half_width
+from elf_pl.inference.sums.error_budget import Contributions, SampleVariance, half_width
 from elf_pl.inference.sums.part import Part
 from elf_pl.inference.sums.partition import Partition
 
@@ -68,8 +68,8 @@ class SampledGroup(Part):
     def size(self, open_weights: Floats) -> float:
         return float(np.abs(open_weights[self.terms]).sum())
 
-    def enter(self, ledger: Ledger, open_weights: Floats) -> None:
-        ledger.add_samples(*self.moments(open_weights[self.terms]))
+    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
+        contributions.add_samples(*self.moments(open_weights[self.terms]))
 
     def row(self, open_weights: Floats) -> Term | None:
         kept, scale = [term for term in self.terms if open_weights[term]], self.size(open_weights)
@@ -80,16 +80,16 @@ class SampledGroup(Part):
         label = self.partition.label(kept, scale) or PILOT_ONLY
         return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
 
-    def bidder(self, open_weights: Floats) -> Bidder:
-        return GroupBidder(self.shots, self.tariff, self.flips)
+    def allocator(self, open_weights: Floats) -> Allocator:
+        return GroupAllocator(self.shots, self.tariff, self.flips)
 
     def request(self, shots: int) -> Request:
         return Request(self.index, DIRECT, shots, min(self.flips, shots))
 
     def requests(
-        self, open_weights: Floats, lots: Sequence[Lot], ladder: Counter[Design], rng: np.random.Generator
+        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
     ) -> list[Request]:
-        shots = sum(lot.shots for lot in lots)
+        shots = sum(increment.shots for increment in increments)
         if self.shots < LEAST_SHOTS:
             shots = max(shots, LEAST_SHOTS)
         return [self.request(shots)] if shots else []

@@ -20,7 +20,7 @@ from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.sums import query_rounds
-from elf_pl.inference.sums.allocated_rounds import as_batch
+from elf_pl.inference.sums.allocated_rounds import allocated_round
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.noise_pooling import share_noise
 from elf_pl.inference.sums.partition import Partition
@@ -114,7 +114,7 @@ class WeightedSum(Subject):
                 if pilot := within(query_rounds.direct_requests(parts, shots, direct_shots / 4), parts.tariffs, budget):
                     return pilot
         if self.settings.gate_noise or parts.tariffs[0] != Tariff():
-            requests = self._batch(active, turn)
+            requests = self._allocated(active, turn)
         else:
             requests = self._shot_by_shot(active, direct_shots, turn)
         return within(requests, parts.tariffs, budget)
@@ -126,7 +126,7 @@ class WeightedSum(Subject):
             requests += self._against_rivals(planned, turn)  # no round may be left for them afterwards
         return sorted(requests) or query_rounds.top_up(parts, active, errors, left, turn)
 
-    def _batch(self, active: Sequence[ElfUnit], turn: Turn) -> list[Request]:
+    def _allocated(self, active: Sequence[ElfUnit], turn: Turn) -> list[Request]:
         reading, budget = self.parts.read(active), turn.budget
         errors, distances, affordable = reading.errors, np.zeros(len(reading.parts)), math.inf
         if turn.rounds_left is not None or budget.limited:
@@ -135,7 +135,7 @@ class WeightedSum(Subject):
         if budget.limited and distances.any() and not len(errors.folded_variances):
             affordable = math.log(errors.half_width() / errors.half_width(distances[: len(active)]))
         goal = self.goal(errors.half_width() + self.slack, turn.rounds_left, affordable)
-        return as_batch(self.parts, reading, goal, distances.tolist(), turn)
+        return allocated_round(self.parts, reading, goal, distances.tolist(), turn)
 
     def _against_rivals(self, planned: query_rounds.Planned, turn: Turn, surely: bool = False) -> list[Request]:
         """Return shots for the units whose far peaks are the likeliest, until the rest together can be tolerated."""

@@ -53,13 +53,13 @@ def _depths(least: int, middle: int, deepest: int, rng: np.random.Generator) -> 
     return sorted({min(max(depth, least), deepest) for depth in depths})
 
 
-def batch_candidates(posterior: Posterior, space: DesignSpace, rng: np.random.Generator) -> list[Design]:
+def allocated_candidates(posterior: Posterior, space: DesignSpace, rng: np.random.Generator) -> list[Design]:
     """Return Chebyshev depths, the circuits already run, and engineered ones that meet the noise in other ways."""
     lower, upper = posterior.marginal.quantile(ONE_SIGMA)
     width, weights = min(posterior.marginal.std, (upper - lower) / 2), posterior.noise_weights()
     layer_error = max(math.exp(weights @ np.log(posterior.rates.layer + TINY)), TINY)
     visible = int(min(TUNING.faintest / layer_error + 2, space.most_layers))
-    deepest = min(space.layers_for(TUNING.batch_reach / width) + 1, visible)
+    deepest = min(space.layers_for(TUNING.allocated_reach / width) + 1, visible)
     middle = min(space.layers_for(TUNING.best_reach / width), max(int(0.5 / layer_error), 1), deepest)
     depths = _depths(space.least_layers, middle, deepest, rng)
     designs = [Design(space.scheme, layers) for layers in depths]

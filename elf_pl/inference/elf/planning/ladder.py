@@ -1,4 +1,4 @@
-"""A round that has to go far with no counts to guide it."""
+"""A ladder: ever deeper circuits in one round, for a round that has to go far with no counts to guide it."""
 
 import math
 from collections import Counter
@@ -11,12 +11,12 @@ from elf_pl.inference.experiment import Design
 from elf_pl.inference.pricing.cost_model import DesignSpace
 from elf_pl.inference.tuning import TUNING
 
-JITTER = (0.9, 1.1)  # on each rung's depth, so that no two rungs share their dead spots
+JITTER = (0.9, 1.1)  # on each depth, so that no two share their dead spots
 LEAST_CONTRAST = 1e-4
 
 
-class Rungs(NamedTuple):
-    """The shape of a ladder; see the constants of these names in ``tuning.py``."""
+class LadderShape(NamedTuple):
+    """The shape of a ladder; see the constants ``ladder_*`` in ``tuning.py``."""
 
     reach: float
     caution: float
@@ -28,19 +28,19 @@ def ladder(
     space: DesignSpace,
     deepest: int,
     stds: tuple[float, float],
-    shape: Rungs,
+    shape: LadderShape,
     rng: np.random.Generator,
 ) -> Counter[Design]:
     """Return ever deeper circuits that take theta from the first of ``stds`` to the second.
 
-    Each rung is planned as if the counts of those below were in, and adds the share ``shape.gain`` to the
+    Each depth is planned as if the counts of those below were in, and adds the share ``shape.gain`` to the
     information. Averaged over its unknown phase, a shot's Fisher information is q^2 (1 - sqrt(1 - f^2)).
     """
     (std, target), weights = stds, posterior.noise_weights()
     if posterior.learning:
         survived = max((design.layers for design in posterior.counts), default=1)
         deepest = min(deepest, TUNING.depth_growth * (survived + 1))
-    rungs: Counter[Design] = Counter()
+    planned: Counter[Design] = Counter()
     while std > target:
         reach = shape.reach / math.sqrt(1 + shape.caution * math.log(std / target))
         layers = min(space.layers_for(reach / std * rng.uniform(*JITTER)), deepest)
@@ -50,6 +50,6 @@ def ladder(
         contrast = max(1 - math.sqrt(max(1 - fidelity**2, 0)), LEAST_CONTRAST)
         each = (space.degree(layers) * std) ** 2 * contrast
         shots = max(1, round(min(shape.gain, (std / target) ** 2 - 1) / each))
-        rungs[Design(space.scheme, layers)] += shots
+        planned[Design(space.scheme, layers)] += shots
         std /= math.sqrt(1 + shots * each)
-    return rungs
+    return planned

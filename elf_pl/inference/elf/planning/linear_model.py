@@ -1,6 +1,6 @@
-"""What any batch of shots would teach about the value of one P.
+"""What any round of shots would teach about the value of one P.
 
-Over the posterior, the value and the candidates' signals have a joint covariance. A batch measures some signals, each
+Over the posterior, the value and the candidates' signals have a joint covariance. A round measures some signals, each
 with the variance (1 - s^2) / shots, and the best linear estimate of the value then has a variance that is known in
 closed form. For one shot this is the paper's variance reduction factor. The true posterior does at least as well.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
 from elf_pl.inference.elf.model.posterior import Posterior, information
-from elf_pl.inference.elf.planning.candidates import batch_candidates
+from elf_pl.inference.elf.planning.candidates import allocated_candidates
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.pricing.cost_model import DesignSpace
 from elf_pl.inference.tuning import TUNING
@@ -24,7 +24,7 @@ EXACT = 1e-6  # share of a signal's variance that stands for an exact measuremen
 
 
 class ShotNoise(NamedTuple):
-    """A batch of n shots measures a design's signal with the variance ``of_a_shot / n + of_a_round + lasting``."""
+    """n shots in one round measure a design's signal with the variance ``of_a_shot / n + of_a_round + lasting``."""
 
     of_a_shot: Floats
     of_a_round: Floats
@@ -35,9 +35,9 @@ class LinearModel:
     """``covariance`` is that of the ``designs``' signals and, in its last row, of the value."""
 
     def __init__(self, posterior: Posterior, space: DesignSpace, unflipped: float, rng: np.random.Generator) -> None:
-        self.designs: list[Design] = batch_candidates(posterior, space, rng)
+        self.designs: list[Design] = allocated_candidates(posterior, space, rng)
         self.layers = np.array([design.layers for design in self.designs])
-        particles = posterior.particles(TUNING.batch_particles, rng)
+        particles = posterior.particles(TUNING.allocated_particles, rng)
         theta, self.weights = posterior.theta[particles.cell], particles.weight
         self.values = np.cos(theta)
         low, high = posterior.marginal.quantile(CORE)

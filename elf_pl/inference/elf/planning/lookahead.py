@@ -1,7 +1,7 @@
 """Planning a round shot by shot, for the fewest queries.
 
 Each shot is the one with the largest expected gain in 1 / std for its queries. That gain is averaged over
-*fantasies*: imagined outcomes of the shots that the round already holds.
+*rollouts*: imagined outcomes of the shots that the round already holds.
 """
 
 import math
@@ -13,7 +13,7 @@ from elf_pl._checks import Floats
 from elf_pl.inference.elf.model.posterior import Posterior
 from elf_pl.inference.elf.planning.angles import engineered
 from elf_pl.inference.elf.planning.candidates import candidates
-from elf_pl.inference.elf.planning.ladder import Rungs, ladder
+from elf_pl.inference.elf.planning.ladder import LadderShape, ladder
 from elf_pl.inference.elf.planning.probes import probe
 from elf_pl.inference.elf.planning.rollouts import after_one_shot, gains
 from elf_pl.inference.experiment import Design, queries_of
@@ -21,13 +21,13 @@ from elf_pl.inference.pricing.cost_model import TINY, CostModel, DesignSpace
 from elf_pl.inference.tuning import TUNING
 
 UNLIMITED = 1e18  # queries that stand for an infinite budget in whole-number arithmetic
-MOST_LOTS = 200  # in one round
+MOST_INCREMENTS = 200  # in one round
 
 
 class LookaheadPlanner:
     """Plans one round against the posterior as it stands, spending at most ``budget`` queries.
 
-    A ``hasty`` plan looks at fewer points and fantasies.
+    A ``quick`` plan looks at fewer points and rollouts.
     """
 
     def __init__(
@@ -37,13 +37,13 @@ class LookaheadPlanner:
         model: CostModel,
         budget: float,
         rng: np.random.Generator,
-        hasty: bool = False,
+        quick: bool = False,
     ) -> None:
         self.posterior, self.space, self.model, self.budget, self.rng = posterior, space, model, budget, rng
         self.shots: Counter[Design] = Counter()
         self.std = posterior.marginal.std
-        self.particles = posterior.particles(TUNING.hasty_particles if hasty else TUNING.particles, rng)
-        self.fantasies = TUNING.hasty_fantasies if hasty else TUNING.fantasies
+        self.particles = posterior.particles(TUNING.quick_particles if quick else TUNING.particles, rng)
+        self.rollouts = TUNING.quick_rollouts if quick else TUNING.rollouts
         offset = (posterior.theta[self.particles.cell] - posterior.marginal.mean) / self.std
         within_cell = (posterior.marginal.width[self.particles.cell] / self.std) ** 2 / 12
         self.powers = np.array([np.ones(len(offset)), offset, offset**2 + within_cell])  # of theta, standardised
@@ -57,9 +57,12 @@ class LookaheadPlanner:
 
         A run on a fixed budget is ``bold``: it has no precision to fall short of, so it takes more risk.
         """
-        foresight, shape = TUNING.foresight, Rungs(TUNING.rung, TUNING.rung_caution, TUNING.rung_gain)
+        foresight, shape = TUNING.foresight, LadderShape(TUNING.ladder_reach, TUNING.ladder_caution, TUNING.ladder_gain)
         if bold:
-            foresight, shape = TUNING.bold_foresight, Rungs(TUNING.bold_rung, TUNING.bold_caution, TUNING.bold_gain)
+            foresight, shape = (
+                TUNING.bold_foresight,
+                LadderShape(TUNING.bold_reach, TUNING.bold_caution, TUNING.bold_gain),
+            )
         depth_limited = self.space.degree(self.model.layers) * self.std < TUNING.depth_limited
         if depth_limited and self.space.engineer:
             self._engineer()
@@ -103,7 +106,7 @@ class LookaheadPlanner:
         self.handicap = np.array([1.0 if design in posterior.counts else TUNING.novelty for design in self.designs])
 
     def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Return the moments of theta in each fantasy, and their parts that go with outcome 0 of each design."""
+        """Return the moments of theta in each rollout, and their parts that go with outcome 0 of each design."""
         weighted = weights * self.powers[:, None, :]
         return weighted.sum(axis=2), (weighted.reshape(-1, weights.shape[1]) @ self.chance.T).reshape(
             3, len(weights), -1
@@ -127,11 +130,11 @@ class LookaheadPlanner:
             self._offer([engineered(self.posterior, self.space.scheme, n, self._fidelity(n), self.rng) for n in depths])
 
     def _look_ahead(self, stride: float) -> float:
-        """Pick lots of shots one after another, and return the expected fall in log(std)."""
+        """Pick increments of shots one after another, and return the expected fall in log(std)."""
         weights = self.particles.weight[None]
         first_variance = None
         gained = 0.0
-        for _ in range(MOST_LOTS):
+        for _ in range(MOST_INCREMENTS):
             worth, fall, variance = gains(*self._moments(weights))
             first_variance = variance[0] if first_variance is None else first_variance
             gained = max(gained, float(np.log(first_variance / variance).mean()) / 2) if len(weights) > 1 else 0.0
@@ -140,19 +143,19 @@ class LookaheadPlanner:
             each = max(fall[pick], TINY)
             if score[pick] == -np.inf or (self.shots and gained + each / 2 > stride):
                 break
-            lot = min(stride - gained, TUNING.most_lot, max(TUNING.least_lot, stride / 4))
+            increment = min(stride - gained, TUNING.most_increment, max(TUNING.least_increment, stride / 4))
             most_shots = 8 + 2 * (sum(map(sum, self.posterior.counts.values())) + self.shots.total())
-            shots = self._add(self.designs[pick], max(1, round(min(lot / each, most_shots))))
+            shots = self._add(self.designs[pick], max(1, round(min(increment / each, most_shots))))
             self.handicap[pick] = 1.0
             if gained + shots * each > stride * TUNING.near_enough:
                 return gained + shots * each
             weights = self._imagine(weights, self.chance[pick], shots)
-            gained += shots * each / 2  # at least; the fantasies' own figure is noisy
+            gained += shots * each / 2  # at least; the rollouts' own figure is noisy
         return gained
 
     def _imagine(self, weights: Floats, chance: Floats, shots: int) -> Floats:
-        """Return the posteriors after outcomes drawn from each fantasy's own prediction."""
-        count = self.fantasies
+        """Return the posteriors after outcomes drawn from each rollout's own prediction."""
+        count = self.rollouts
         draws = (self.rng.permutation(count) + self.rng.random(count)) / count
         if shots == 1:
             return after_one_shot(weights, chance, draws)

@@ -11,8 +11,8 @@ from elf_pl.inference.tuning import TUNING
 LONGEST = 25.0  # the distance from knowing nothing to the finest precision
 
 
-def stride(distance: float, rounds_left: int | None, haste: float = 1.0, bold: bool = False) -> float:
-    """Return the next round's stride. Where rounds are not limited, ``haste`` makes it so many times as long.
+def stride(distance: float, rounds_left: int | None, factor: float = 1.0, bold: bool = False) -> float:
+    """Return the next round's stride. Where rounds are not limited, it is ``factor`` times as long.
 
     Early rounds are cheap, so they take long strides and leave short ones for the rounds that cost. Short strides
     waste least, since each round can use what the last one found. With g = ``stride_growth``, every stride is the
@@ -22,7 +22,7 @@ def stride(distance: float, rounds_left: int | None, haste: float = 1.0, bold: b
     distance = max(distance, 0.0)
     scale = 1 + TUNING.stride_growth * distance
     if rounds_left is None:
-        return min(haste * TUNING.stride * scale, distance + haste * TUNING.least_stride)
+        return min(factor * TUNING.stride * scale, distance + factor * TUNING.least_stride)
     if rounds_left == 1:
         return distance + TUNING.last_margin * _uncertainty(distance)
     spare = TUNING.bold_spare if bold else TUNING.spare_rounds + TUNING.spare_share * (rounds_left - 2)
@@ -32,9 +32,9 @@ def stride(distance: float, rounds_left: int | None, haste: float = 1.0, bold: b
     return min(max(geometric, TUNING.least_stride, overshoot), distance + TUNING.least_stride + overshoot)
 
 
-def batch_stride(distance: float, rounds_left: int | None) -> float:
-    """Return the stride of a round that is planned as a batch, where short strides save less."""
-    unhurried = TUNING.batch_stride * (1 + TUNING.batch_growth * min(distance, LONGEST))
+def allocated_stride(distance: float, rounds_left: int | None) -> float:
+    """Return the stride of a round whose shots are allocated, where short strides save less."""
+    unhurried = TUNING.allocated_stride * (1 + TUNING.allocated_growth * min(distance, LONGEST))
     return unhurried if rounds_left is None else max(unhurried, stride(min(distance, LONGEST), rounds_left))
 
 

@@ -14,7 +14,7 @@ from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.pricing.price import Tariff
 
-LOTS = 2 ** np.arange(15)  # numbers of shots that are compared
+INCREMENTS = 2 ** np.arange(15)  # numbers of shots that are compared
 MOST_STEPS = 4
 LEAST_GAIN = 0.2  # share of the rivals' mass; a step that removes less is not taken
 
@@ -53,16 +53,16 @@ def rule_out(
     for _ in range(MOST_STEPS):
         if mass.sum() <= tolerated:
             break
-        gained = effective(so_far + LOTS[:, None]) - effective(so_far)
+        gained = effective(so_far + INCREMENTS[:, None]) - effective(so_far)
         left = np.exp(-gained[:, :, None] * exponent) @ mass
         progress = np.log(mass.sum() / np.maximum(left, tolerated / 2))
-        prices = LOTS[:, None] * shot_price + np.where(so_far == 0, tariff.circuit, 0.0)
+        prices = INCREMENTS[:, None] * shot_price + np.where(so_far == 0, tariff.circuit, 0.0)
         score = np.where(progress > LEAST_GAIN, progress, 0.0) / prices
-        lot, pick = divmod(int(np.argmax(score)), len(designs))
-        if not score[lot, pick] > 0:
+        increment, pick = divmod(int(np.argmax(score)), len(designs))
+        if not score[increment, pick] > 0:
             break
-        count = int(LOTS[lot])
-        mass = mass * np.exp(-gained[lot, pick] * exponent[pick])
+        count = int(INCREMENTS[increment])
+        mass = mass * np.exp(-gained[increment, pick] * exponent[pick])
         so_far[pick] += count
         shots[designs[pick]] += count
     return shots

@@ -1,4 +1,4 @@
-"""The compiled steps of looking ahead. A *fantasy* is the posterior after imagined outcomes: a row of weights."""
+"""The compiled steps of looking ahead. A *rollout* is the posterior after imagined outcomes: a row of weights."""
 
 import math
 
@@ -11,14 +11,14 @@ from elf_pl.inference.pricing.cost_model import TINY
 
 @compiled
 def gains(whole: Floats, zero: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return what one more shot of each design is expected to give, and theta's variance in each fantasy.
+    """Return what one more shot of each design is expected to give, and theta's variance in each rollout.
 
-    ``whole`` holds theta's moments 0 to 2 in each fantasy, and ``zero`` their parts that go with outcome 0 of each
+    ``whole`` holds theta's moments 0 to 2 in each rollout, and ``zero`` their parts that go with outcome 0 of each
     design. The gains are the relative growth of 1 / std, and the fall of log(std).
     """
-    _, fantasies, designs = zero.shape
-    growth, fall, variance = np.zeros(designs), np.zeros(designs), np.empty(fantasies)
-    for f in range(fantasies):
+    _, rollouts, designs = zero.shape
+    growth, fall, variance = np.zeros(designs), np.zeros(designs), np.empty(rollouts)
+    for f in range(rollouts):
         variance[f] = max(whole[2, f] - whole[1, f] ** 2, TINY)
         for d in range(designs):
             mass, first, second = zero[0, f, d], zero[1, f, d], zero[2, f, d]
@@ -28,12 +28,12 @@ def gains(whole: Floats, zero: Floats) -> tuple[Floats, Floats, Floats]:
                 growth[d] += chance * (math.sqrt(ratio) - 1)
                 fall[d] += chance * math.log(ratio) / 2
                 mass, first, second = whole[0, f] - mass, whole[1, f] - first, whole[2, f] - second  # outcome 1
-    return growth / fantasies, fall / fantasies, variance
+    return growth / rollouts, fall / rollouts, variance
 
 
 @compiled
 def after_one_shot(weights: Floats, chance: Floats, draws: Floats) -> Floats:
-    """Return a fantasy for each draw, uniform in [0, 1], which picks the outcome of a shot with this ``chance``."""
+    """Return a rollout for each draw, uniform in [0, 1], which picks the outcome of a shot with this ``chance``."""
     after = np.empty((draws.size, chance.size))
     for f in range(draws.size):
         before = weights[f % len(weights)]
