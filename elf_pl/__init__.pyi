@@ -51,7 +51,7 @@ from .likelihood.priors import Prior as Prior
 from .likelihood.priors import Samples as Samples
 from .likelihood.priors import Uniform as Uniform
 from .objective import variance_reduction as variance_reduction
-from .running.batch import Interrupted as Interrupted
-from .running.batch import PriceLimitReached as PriceLimitReached
+from .running.solving import Interrupted as Interrupted
+from .running.solving import PriceLimitReached as PriceLimitReached
 
 __version__: str

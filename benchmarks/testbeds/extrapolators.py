@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.testbeds.deep_family import DeepCase
 from benchmarks.testbeds.mitigation import SCALES, WEIGHTS, exponential
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator, pauli_words
-from elf_pl._trials import Role, Trial
-from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl._trials import ReadoutTrial, ValueTrial
+from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
 
 REPEATS = 400
@@ -38,8 +38,8 @@ class Extrapolators:
         for terms in problem.groups(largest_first, None):
             blueprint, weights = problem.group(terms), np.array(problem.coefficients)[terms]
             signs = blueprint.signs(np.arange(2 ** len(blueprint.measured)))
-            trials = [Trial(Role.READOUT), *(Trial(Role.VALUE, scale // 2) for scale in SCALES.tolist())]
-            blank, *chances = (simulator.chances(FoldedCircuit(blueprint, t.layers, (), 1, 0, trial=t)) for t in trials)
+            trials = [ReadoutTrial(), *(ValueTrial(scale // 2) for scale in SCALES.tolist())]
+            blank, *chances = (simulator.chances(folded_circuit(blueprint, trial, 1, 0)) for trial in trials)
             contrasts = blank @ signs * signs[0]
             shots = signs @ (weights / contrasts)
             means.append([own @ shots for own in chances])

@@ -17,7 +17,7 @@ from qiskit_aer.noise import PauliLindbladError
 
 import elf_pl as elf
 from benchmarks.testbeds.simulator import ONE_QUBIT_SHARE, GateNoise, beside
-from elf_pl._trials import Role
+from elf_pl._trials import CopyTrial
 from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.gates import Gate, matrix
 
@@ -142,9 +142,9 @@ class IsingDevice(elf.Backend):
     def _bits(self, circuit: FoldedCircuit, pairs: int, rng: np.random.Generator) -> Any:
         ring, trial, measured = self.ring, circuit.trial, list(circuit.measured)
         wrong = np.array([self.noise.wrong_start(wire) for wire in range(ring.wires)])
-        if trial.role is Role.COPY:
+        if isinstance(trial, CopyTrial):
             bits = rng.random((circuit.shots, len(measured))) < wrong[measured]
-            for _ in range(trial.repeats):
+            for _ in range(trial.cnots):
                 bits[:, 1::2] ^= bits[:, 0::2]
                 fails = np.repeat(rng.random((circuit.shots, len(measured) // 2)) < 16 / 15 * self.noise.error, 2, 1)
                 bits ^= fails & (rng.random(bits.shape) < 0.5)

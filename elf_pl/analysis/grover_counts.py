@@ -44,7 +44,7 @@ def _at_share(settings: Settings, rows: Rows, share: float) -> Fit:
         run.tell(0, Design("af", steps, ()), {0: shots - good, 1: good})
     run.close_round()
     run.end(Limit.END_OF_COUNTS)
-    (state,) = run.subject.states
+    (state,) = run.subject.standing().states
     return Fit(run.result(), state.posterior.log_evidence)
 
 

@@ -4,14 +4,14 @@ import dataclasses
 
 from elf_pl import _checks
 from elf_pl.analysis.tables import analyze_table
+from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Contents, is_journal, read_journal
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.settings import Settings, checked_confidence, checked_settings
-from elf_pl.inference.run.starting import start_run
 from elf_pl.inference.run.stopping import Limit
-from elf_pl.running.billing.accounts import Account, tell_round
+from elf_pl.running.setup.batch import prepare
 from elf_pl.running.setup.resuming import stored_settings
 
 
@@ -25,12 +25,11 @@ def _changed(settings: Settings, noise: Noise | str | None, confidence: float | 
 
 def _analyzed(path: PathLike, contents: Contents, noise: Noise | str | None, confidence: float | None) -> list[Result]:
     each = [_changed(settings, noise, confidence) for settings in stored_settings(path, contents)]
-    accounts = [Account(start_run(settings, partition)) for settings, partition in zip(each, contents.partitions)]
-    for round_ in contents.rounds:
-        tell_round(accounts, round_)
-    for account in accounts:
-        account.run.end(Limit.END_OF_COUNTS)
-    return [account.result() for account in accounts]
+    batch = prepare(each, Journal(contents=contents))
+    batch.recount()
+    for task in batch.tasks:
+        task.account.run.end(Limit.END_OF_COUNTS)
+    return batch.results()
 
 
 def analyze_many(

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import filelock
 
+from elf_pl.files.journal_circuits import row_of
 from elf_pl.files.journal_format import (
     FORMAT,
     PRICES,
@@ -92,7 +93,8 @@ class Journal:
         number = len(self.rounds)
         self.rounds.append(round_)
         prices = [getattr(round_, name) for name in PRICES]
-        self._append({"round": number, "circuits": round_.circuits, "prices": prices, "unit": round_.unit})
+        rows = list(map(row_of, round_.circuits))
+        self._append({"round": number, "circuits": rows, "prices": prices, "unit": round_.unit})
         self.sync()
 
     def write_note(self, number: int, record: dict[str, Any]) -> None:

@@ -1,16 +1,17 @@
 """What a journal holds, and reading it in any version. ``docs/journal.md`` gives the format."""
 
+import dataclasses
 import json
-import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
-from elf_pl.files.journal_rounds import PlannedCircuit, Round
+from elf_pl.files.journal_circuits import circuit_of
+from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
-from elf_pl.inference.sums.partition import Outcome, Partition
+from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition
 
 FORMAT, VERSION = "elf-pl journal", 5
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
@@ -50,7 +51,8 @@ class Stored:
 
 
 def partition_fields(partition: Partition) -> dict[str, Any]:
-    fields = vars(partition) | {"folded": [vars(layout) for layout in partition.folded]}
+    fields = {own.name: getattr(partition, own.name) for own in dataclasses.fields(partition)}
+    fields["folded"] = [vars(layout) for layout in partition.folded]
     return {"floor" if name == "mixed_value" else name: value for name, value in fields.items()}
 
 
@@ -85,34 +87,12 @@ def _partition(fields: dict[str, Any]) -> Partition:
     if partition.folded and len(partition.layer_gates) != len(partition.units):
         raise ValueError("the units do not match their gates")
     _checks.finite("the coefficients", [partition.offset, partition.mixed_value, *partition.coefficients])
-    terms = [
-        term
-        for part in (*partition.units, *partition.groups, *(own.terms for own in partition.folded))
-        for term in part
-    ]
+    terms = [term for part in partition.parts for term in part.terms]
     if len(partition.names) != len(partition.coefficients) or not set(terms) <= set(range(len(partition.names))):
         raise ValueError("the parts do not match the terms")
-    if partition.is_one_unit and not partition.scale(0):
+    if partition.is_one_unit and not partition.parts_of(ElfPart)[0].scale:
         raise ValueError("the observable's coefficient is 0")
     return partition
-
-
-def _planned_circuit(row: list[Any], partitions: list[Partition]) -> PlannedCircuit:
-    stored = PlannedCircuit(*row)
-    shared = tuple((task, part) for task, part in stored.shared)
-    for task, part in ((stored.task, stored.part), *shared):
-        partition = partitions[_checks.whole("observable", task)]
-        if _checks.whole("part", part) >= partition.parts or bool(partition.layout(part)) != bool(stored.trial):
-            raise ValueError("a circuit does not match the header")
-    _checks.whole("variant", stored.variant)
-    _checks.whole("flips", stored.flips)
-    _checks.whole("job", stored.job)
-    if len(stored.tail) % 2 or len(stored.tail) > 2 * _checks.whole("layers", stored.layers):
-        raise ValueError("a circuit's angles do not match its layers")
-    if not all(map(math.isfinite, (*stored.tail, 0 if stored.shot_price is None else stored.shot_price))):
-        raise ValueError("an angle or a price is not finite")
-    shots, seed = _checks.whole("shots", stored.shots, 1), _checks.whole("seed", stored.seed)
-    return stored._replace(tail=tuple(stored.tail), shots=shots, seed=seed, flipped=bool(stored.flipped), shared=shared)
 
 
 def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partition]) -> None:
@@ -120,7 +100,7 @@ def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partitio
     if index in round_.counts or index < 0:
         raise ValueError("the record is out of order or repeated")
     circuit = round_.circuits[index]
-    words = circuit.outcome_length(partitions[circuit.task])
+    words = partitions[circuit.payer.task].parts[circuit.payer.part].outcome_bits(circuit.design)
     if any(len(key) != words or key.strip("01") for key in record["counts"]):
         raise ValueError("an outcome does not match its circuit")
     round_.counts[index] = {int(key[::-1], 2): _checks.whole("a count", n) for key, n in record["counts"].items()}
@@ -143,7 +123,9 @@ def _add(contents: Contents, record: dict[str, Any]) -> None:
     elif "options" in record:
         contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
-        circuits = [_planned_circuit(row, contents.partitions) for row in record["circuits"]]
+        circuits = [
+            circuit_of(row, contents.problem.get("scheme", ""), contents.partitions) for row in record["circuits"]
+        ]
         prices = zip(PRICES, _checks.finite("prices", record.get("prices", [0, 0])).tolist())
         rounds.append(Round(circuits, **dict(prices), unit=str(record.get("unit", ""))))
     elif record["round"] != len(rounds) - 1:

@@ -7,42 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
-from elf_pl._trials import Role, Trial
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.files.journal_circuits import PlannedCircuit
 
 
-class PlannedCircuit(NamedTuple):
-    """One circuit of a round. Version 1 has the first six fields, version 2 ten, and version 3 all but the last."""
-
-    part: int
-    layers: int
-    tail: tuple[float, ...]
-    shots: int
-    seed: int
-    flipped: bool
-    task: int = 0  # which of the observables pays for it
-    shared: tuple[tuple[int, int], ...] = ()  # (task, part) of each other observable that gets its counts
-    build: int = 0  # changes when the part's gates or qubits do
-    shot_price: float | None = None  # None counts the queries
-    role: str = ""  # of one of folding's trials, whose repeats are in ``layers``
-    variant: int = 0
-    flips: int = 0
-    job: int = 0  # which of the round's jobs it is planned to be in, where those have a price
-
-    @property
-    def trial(self) -> Trial | None:
-        return Trial(Role(self.role), self.layers, self.variant) if self.role else None
-
-    @property
-    def queries_a_shot(self) -> int:
-        return trial.cost if (trial := self.trial) else 2 * self.layers + 1
-
-    def outcome_length(self, partition: Partition) -> int:
-        layout = partition.layout(self.part)
-        return layout.outcome_bits(Role(self.role)) if layout else partition.words(self.part)
-
-
-class Bill(NamedTuple):
+class JobBill(NamedTuple):
     """What one job cost: the ``usage`` that the service reported, or with None its price by the tariff.
 
     It is ``presumed`` if the job could not be found, and so may or may not have run.
@@ -74,7 +42,7 @@ class Round:
     counts: dict[int, dict[int, int]] = field(default_factory=dict)
     intents: dict[str, list[int]] = field(default_factory=dict)
     jobs: dict[str, list[int]] = field(default_factory=dict)
-    bills: dict[str, Bill] = field(default_factory=dict)
+    bills: dict[str, JobBill] = field(default_factory=dict)
     missing: set[str] = field(default_factory=set)
     withdrawn: set[int] = field(default_factory=set)
     rebuilt: dict[int, int] = field(default_factory=dict)
@@ -96,7 +64,7 @@ class Round:
             if usage is not None and usage < 0:
                 raise ValueError("a job's usage is negative")
             self.intents.pop(str(record["bill"]), None)
-            self.bills[str(record["bill"])] = Bill(self._indices(record["indices"]), usage, "presumed" in record)
+            self.bills[str(record["bill"])] = JobBill(self._indices(record["indices"]), usage, "presumed" in record)
         elif "failed" in record:
             del self.jobs[record["failed"]]
         elif "missing" in record:
@@ -117,9 +85,8 @@ class Round:
         return [index for index in self.waiting if index not in sent]
 
     def price_of(self, circuit: PlannedCircuit, shots: int) -> float:
-        return self.circuit_price + shots * (
-            circuit.queries_a_shot if circuit.shot_price is None else circuit.shot_price
-        )
+        shot_price = circuit.design.cost if circuit.shot_price is None else circuit.shot_price
+        return self.circuit_price + shots * shot_price
 
     def by_tariff(self, indices: Sequence[int]) -> float:
         """Return the price of one job, for the shots that came back, or else for those that were asked."""
@@ -128,12 +95,12 @@ class Round:
 
     def charges(self) -> Iterator[tuple[Sequence[int], float]]:
         """Yield each job's circuits and price, those in flight too. A job with no record is as it was planned."""
-        bills = {key: Bill(indices) for key, indices in (self.intents | self.jobs).items()} | self.bills
+        bills = {key: JobBill(indices) for key, indices in (self.intents | self.jobs).items()} | self.bills
         recorded = {index for bill in bills.values() for index in bill.indices}
         planned = defaultdict(list)
         for index in sorted(self.counts.keys() - recorded):
             planned[self.circuits[index].job].append(index)
-        for indices, usage, _ in (*bills.values(), *map(Bill, planned.values())):
+        for indices, usage, _ in (*bills.values(), *map(JobBill, planned.values())):
             yield indices, self.by_tariff(indices) if usage is None else usage
 
     def price(self) -> float:

@@ -9,7 +9,9 @@ from elf_pl.inference.folding.fit import MOST_FOLDS
 from elf_pl.inference.pricing.cost_model import cost_model
 from elf_pl.inference.pricing.price import price_of_a_query
 from elf_pl.inference.run.result import amount
-from elf_pl.running.setup.task import Task
+from elf_pl.inference.sums.partition import ElfPart
+from elf_pl.running.setup.batch import Task
+from elf_pl.running.setup.part_circuits import ElfCircuits
 
 DEEP = 100_000  # layers of real gates past which a run is warned of
 GOOD_DEVICE = Noise(0.999)  # stands for noise that is yet to be learned, in a guess of the depth
@@ -20,10 +22,10 @@ LEAST_ROUNDS, LEAST_CIRCUITS, LEAST_SHOTS = 2, 5, 60
 
 def _expected_layers(task: Task) -> int:
     """Return about how deep the run will go: until noise, the precision or the budget stops it."""
-    settings, partition = task.settings, task.partition
-    if not any(part < len(partition.units) for part in task.workload.parts) and partition.units:
+    settings, units = task.settings, task.partition.parts_of(ElfPart)
+    if units and not any(isinstance(own, ElfCircuits) for own in task.workload.on_offer):
         return min(MOST_FOLDS, settings.space.most_layers)
-    largest = max((abs(partition.scale(unit)) for unit in range(len(partition.units))), default=0)
+    largest = max((abs(unit.scale) for unit in units), default=0)
     limits: list[float] = [cost_model(settings.space, settings.noise or GOOD_DEVICE).layers if largest else 0]
     if settings.precision is not None:
         limits.append(largest / settings.precision / 2)
@@ -36,10 +38,9 @@ def _expected_layers(task: Task) -> int:
 
 def _least_price(task: Task, precision: float) -> float:
     """Return a low guess of the run's price, in the units of its tariffs. It needs no knowledge of the values."""
-    settings, partition, first = task.settings, task.partition, task.tariffs[0]
-    units = range(len(partition.units))
-    models = [cost_model(settings.space, settings.noise or GOOD_DEVICE, task.tariffs[unit]) for unit in units]
-    sizes = [abs(partition.scale(unit)) * normal_quantile(settings.confidence) / precision for unit in units]
+    settings, units, first = task.settings, task.partition.parts_of(ElfPart), task.tariffs[0]
+    models = [cost_model(settings.space, settings.noise or GOOD_DEVICE, task.tariffs[unit.index]) for unit in units]
+    sizes = [abs(unit.scale) * normal_quantile(settings.confidence) / precision for unit in units]
     heisenberg = sum((model.heisenberg * size) ** (2 / 3) for model, size in zip(models, sizes)) ** 1.5
     shot_noise = sum(size / math.sqrt(model.information) for model, size in zip(models, sizes)) ** 2
     each = LEAST_CIRCUITS * first.circuit + LEAST_SHOTS * first.shot
@@ -76,7 +77,7 @@ def _sampling_is_cheaper(task: Task) -> list[str]:
 def advice(task: Task) -> list[str]:
     """Refuse a run that is beyond the backend, and return warnings about one that is not."""
     workload, settings, layers = task.workload, task.settings, _expected_layers(task)
-    problem, backend = workload.problem, workload.backend
+    problem, backend = workload.problem, workload.options.backend
     backend.check(workload.width, layers)
     notes = [*workload.options.notes, *problem.slips]
     if backend.noiseless and settings.noise not in (None, Noise()):

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from elf_pl._trials import Role, kick_classes
+from elf_pl._trials import KickTrial, kick_classes
 from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.folding.layout import Layout
@@ -47,13 +47,13 @@ def made_up_trial(circuit: FoldedCircuit, layout: Layout, noise: Noise, theta: f
     trial, shots, rng = circuit.trial, circuit.shots, np.random.default_rng(circuit.seed)
     contrast = noise.spam_fidelity * noise.layer_fidelity ** (trial.passes / 2 / layout.bits_a_term)
     ideal = [(0, shots)]
-    if trial.role in (Role.VALUE, Role.KICK):
+    if trial.starts_with_the_prep:
         if len(layout.terms) == 1:
             highs = int(rng.binomial(shots, math.cos(theta / 2) ** 2))
             ideal = list(zip(_extremes(layout), (highs, shots - highs)))
         elif theta:
             contrast = 0.0
-    if trial.role is Role.KICK:
+    if isinstance(trial, KickTrial):
         contrast *= max(1 - 2 * WIRES_A_BIT / kick_classes(layout.wires), 0.0)
     counts: Counter[int] = Counter()
     for outcome, own in ideal:

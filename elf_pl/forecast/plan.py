@@ -14,6 +14,7 @@ import pennylane as qml
 from elf_pl import _checks
 from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
+from elf_pl.files.journal import Journal
 from elf_pl.forecast.plain_sampling import ShotVariance, sampling_bill
 from elf_pl.forecast.rehearsal import (
     Counter,
@@ -28,8 +29,8 @@ from elf_pl.forecast.report import Forecast
 from elf_pl.forecast.sampling_bias import sampling_bias
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
-from elf_pl.running.setup.options import Options, checked_options, effort_for
-from elf_pl.running.setup.task import Task, tasks_for
+from elf_pl.running.setup.batch import Task, prepare
+from elf_pl.running.setup.options import Options, all_but, checked_options, effort_for
 
 REHEARSALS = 16  # for one P; a sum averages over its own terms, and needs fewer
 LEARNING_TIME = 3  # a rehearsal that learns the noise takes about this many times as long, so there are fewer
@@ -120,6 +121,7 @@ def plan(
 
     The other options are those of :func:`estimate`.
     """
+    given = all_but(locals(), "prep", "observable", "parameters", "learn", "value")
     if not isinstance(noise, Noise):
         raise TypeError(
             f"a forecast needs an assumed elf.Noise (with learn=True if it would be learned), got {noise!r}"
@@ -132,28 +134,13 @@ def plan(
             'backend, work_wires, shorten, method="folded" and a price for gates need both'
         )
     calibrated = noise is NOT_GIVEN and backend is not None
-    options = checked_options(
-        precision=precision,
-        confidence=confidence,
-        backend=Emulator(noise) if backend is None else backend,
-        scheme=scheme,
-        noise="learn" if _checks.flag("learn", learn) else "auto" if calibrated else noise,
-        max_layers=max_layers,
-        max_rounds=max_rounds,
-        max_queries=max_queries,
-        angles=angles,
-        seed=0,
-        work_wires=work_wires,
-        price=price,
-        max_price=max_price,
-        qiskit_order=qiskit_order,
-        shorten=shorten,
-        method=method,
-    )
+    given["backend"] = Emulator(noise) if backend is None else backend
+    given["noise"] = "learn" if _checks.flag("learn", learn) else "auto" if calibrated else noise
+    options = checked_options(**given, seed=0)
     if backend is None:  # the gates are counted as a device would get them
         options = dataclasses.replace(options, effort=effort_for(shorten, gates_matter=True))
     subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
-    (task,) = tasks_for(options.problems(*subject), options)
+    (task,) = prepare([options.settings], Journal(), options.problems(*subject), options).tasks
     for slip in task.workload.problem.slips:
         warnings.warn(slip, stacklevel=2)
     if value is not None and (len(task.partition.units) != 1 or abs(_checks.real("value", value)) > 1):

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from elf_pl._trials import Role
+from elf_pl._trials import EchoTrial, ValueTrial
 from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.job_book import JobBook
@@ -14,15 +14,18 @@ from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.circuits.program import Program
+from elf_pl.files.journal import Journal
 from elf_pl.forecast.made_up_trials import made_up_trial
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.model.twirl_scatter import random_walk
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.folding.layout import Layout
+from elf_pl.running.billing.bill import Bill
 from elf_pl.running.rounds.loop import Loop
+from elf_pl.running.setup.batch import Batch, Task
 from elf_pl.running.setup.expected_noise import FAINTEST, expected_fold_noise, expected_noise
 from elf_pl.running.setup.options import Options
-from elf_pl.running.setup.task import Task
+from elf_pl.running.setup.part_circuits import FoldedCircuits
 from elf_pl.running.setup.workload import Workload
 
 # Of a backend whose errors are systematic: see twirl_scatter.py. A fold undoes a part of its own miscalibration.
@@ -90,7 +93,7 @@ def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[in
 
     Outcomes of odd parity are moved to even ones, or the other way.
     """
-    if isinstance(circuit, FoldedCircuit) and circuit.trial.role not in (Role.VALUE, Role.ECHO):
+    if isinstance(circuit, FoldedCircuit) and not isinstance(circuit.trial, ValueTrial | EchoTrial):
         return counts
     rng = np.random.default_rng([circuit.seed, 2])
     coherence = FOLD_COHERENCE if isinstance(circuit, FoldedCircuit) else LAYER_COHERENCE
@@ -132,14 +135,13 @@ class ExpectedNoises:
 
     def typical(self) -> Noise:
         """Return the first part's noise. Its SPAM fidelity is what plain sampling keeps of a term."""
-        workload = self.workload
-        if self.assumed or not workload.parts:
+        if self.assumed or not self.workload.on_offer:
             return self.assumed or Noise()
-        part = workload.parts[0]
-        if not (layout := workload.partition.layout(part)):
-            return self._calibrated(workload.program(part), None)
-        noise = self._calibrated(workload.program(part), workload.blueprint(part))
-        kept = math.sqrt(noise.layer_fidelity) * noise.spam_fidelity**layout.bits_a_term
+        first = self.workload.on_offer[0]
+        if not isinstance(first, FoldedCircuits):
+            return self._calibrated(first.program, None)
+        noise = self._calibrated(first.program, first.blueprint)
+        kept = math.sqrt(noise.layer_fidelity) * noise.spam_fidelity**first.part.layout.bits_a_term
         return Noise(noise.layer_fidelity, max(kept, FAINTEST))
 
 
@@ -147,7 +149,8 @@ class Rehearsal(Loop):
     """The loop for one task, with its circuits answered by ``counter``. It counts the ``jobs`` that they would be."""
 
     def __init__(self, task: Task, options: Options, counter: Counter, noise_of: Callable[[Circuit], Noise]) -> None:
-        super().__init__([task], options)
+        batch = Batch([task], Journal())
+        super().__init__(batch, Bill(batch, options))
         self.counter, self.noise_of, self.jobs = counter, noise_of, 0
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:

@@ -3,11 +3,12 @@
 A shot that meets no error is right, and any other is off by at most twice the term's coefficient.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.inputs.observables import Involution
 from elf_pl.running.setup.expected_noise import ALL_ERRORS, TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR, gate_error_of
+from elf_pl.running.setup.part_circuits import ElfCircuits, FoldedCircuits, PartCircuits
 from elf_pl.running.setup.workload import Workload
 
 LOPSIDED = 2  # a calibration states the mean of two readout errors, and the larger is up to this many times that
@@ -18,10 +19,10 @@ class SamplingBias(NamedTuple):
     of_the_gates: float
 
 
-def _errors(workload: Workload, part: int) -> tuple[float, float]:
+def _errors(own: PartCircuits[Any]) -> tuple[float, float]:
     """Return the error of the gates that a term of this part meets, and the most of reading one bit."""
-    program, chip, layout = workload.program(part), workload.options.chip, workload.partition.layout(part)
-    gates = max(pair_count(program.forward) if layout is None else layout.gates_met, 1)
+    program, chip = own.program, own.options.chip
+    gates = max(own.part.layout.gates_met if isinstance(own, FoldedCircuits) else pair_count(program.forward), 1)
     if chip is None or (gate_error := gate_error_of(program, chip)) is None:
         return gates * ALL_ERRORS * TYPICAL_GATE_ERROR, LOPSIDED * TYPICAL_READOUT_ERROR
     readout = [chip.calibration.readout_errors[qubit] for qubit in program.measured]
@@ -29,15 +30,11 @@ def _errors(workload: Workload, part: int) -> tuple[float, float]:
 
 
 def sampling_bias(workload: Workload) -> SamplingBias:
-    problem, partition = workload.problem, workload.partition
-    folded = workload.layouts()
+    problem, counted = workload.problem, FoldedCircuits if workload.layouts() else ElfCircuits  # each term once
     whole = of_the_gates = 0.0
-    for part in workload.parts:
-        layout = partition.layout(part)
-        if (folded and layout is None) or len(partition.units) <= part < len(partition.units) + len(partition.groups):
-            continue  # its terms are counted in another part
-        gate_error, readout_error = _errors(workload, part)
-        for term in partition.units[part] if layout is None else layout.terms:
+    for own in (own for own in workload.on_offer if isinstance(own, counted)):
+        gate_error, readout_error = _errors(own)
+        for term in own.part.terms:
             form = problem.form
             bits = len(form.marks.wires) if isinstance(form, Involution) else form.words[term].support.bit_count()
             size = 2 * abs(problem.coefficients[term])

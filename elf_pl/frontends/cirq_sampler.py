@@ -10,7 +10,6 @@ from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.frontends.front_end import FrontEnd
 from elf_pl.inference.confidence import normal_quantile
-from elf_pl.running.series import Series
 
 ADVICE = "Use the parameter-shift rule, or an optimiser that needs no gradient"
 NO_SAMPLES = (
@@ -38,7 +37,7 @@ class CirqSampler(FrontEnd, cirq.Sampler):
     def __init__(self, backend: Any = "cirq", **options: Any) -> None:
         if "precision" in options:
             raise ValueError("CirqSampler takes its precision from the num_samples of each call; leave precision out")
-        self._series = Series("CirqSampler", ADVICE, backend=backend, **options)
+        self._start_series("CirqSampler", ADVICE, backend=backend, **options)
 
     def run_sweep(self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1) -> NoReturn:
         """Refuse, as every method that gives samples does."""

@@ -12,6 +12,7 @@ from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.run import Run
 from elf_pl.inference.run.settings import checked_settings
 from elf_pl.likelihood.priors import as_prior
+from elf_pl.running.setup.options import all_but
 
 
 class Estimator:
@@ -45,17 +46,7 @@ class Estimator:
         *,
         angles: str = "engineered",
     ) -> None:
-        settings = checked_settings(
-            precision=precision,
-            confidence=confidence,
-            scheme=scheme,
-            noise=noise,
-            max_layers=max_layers,
-            max_rounds=max_rounds,
-            max_queries=max_queries,
-            angles=angles,
-            seed=seed,
-        )
+        settings = checked_settings(**all_but(locals(), "self", "prior"))
         settings.check_learnable()
         self._circuits = 0
         self._run = Run(SingleUnit(UnitState(settings, prior=None if prior is None else as_prior(prior))))

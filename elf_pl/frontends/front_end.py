@@ -1,11 +1,15 @@
 """What the PennyLane device, Qiskit's estimator and Cirq's sampler have in common."""
 
+from typing import Any
+
+from elf_pl.forecast.before_spending import SeriesWarner
 from elf_pl.inference.run.result import Result
 from elf_pl.running.series import Series
 
 
 class FrontEnd:
-    _series: Series
+    def _start_series(self, name: str, gradient_advice: str, /, **options: Any) -> None:
+        self._series = Series(name, gradient_advice, SeriesWarner(name), **options)
 
     @property
     def last_results(self) -> tuple[Result, ...]:

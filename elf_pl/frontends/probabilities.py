@@ -13,7 +13,7 @@ from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.frontends.estimation import estimate
 from elf_pl.frontends.qiskit_problems import grover_slips, objective_wires, post_processed
 from elf_pl.inference.run.result import Result
-from elf_pl.running.batch import Interrupted
+from elf_pl.running.solving import Interrupted
 
 MOST_LISTED_WIRES = 20  # a predicate is called on every bitstring
 

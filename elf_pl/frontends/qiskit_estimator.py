@@ -17,7 +17,6 @@ from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.frontends.front_end import FrontEnd
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.run.result import Result
-from elf_pl.running.series import Series
 from elf_pl.running.setup.options import Options
 
 DEFAULT_PRECISION = 1 / 64  # as in Qiskit's and IBM's estimators, so that changing one line asks for no more
@@ -86,7 +85,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         default_precision = options.pop("precision", default_precision)
         self._default_precision = None if default_precision is None else _standard_error(default_precision)
         self._keep_layout = _checks.flag("keep_layout", keep_layout)
-        self._series = Series("QiskitEstimator", ADVICE, backend=backend, precision=self._default_precision, **options)
+        self._start_series("QiskitEstimator", ADVICE, backend=backend, precision=self._default_precision, **options)
 
     @property
     def default_precision(self) -> float | None:

@@ -39,6 +39,15 @@ class Design(NamedTuple):
 AnyDesign = Design | Trial  # ELF's and sampling's, or folding's
 
 
+class Request(NamedTuple):
+    """Shots asked of one part of the observable, to be spread over so many circuits: twirls and readout flips."""
+
+    part: int
+    design: AnyDesign
+    shots: int
+    circuits: int = 1
+
+
 class Execution(NamedTuple):
     """How a design was run.
 

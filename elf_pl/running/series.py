@@ -4,7 +4,7 @@ import dataclasses
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,10 @@ from elf_pl import _checks
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
 from elf_pl.inference.run.result import Result, amount, counted
-from elf_pl.running.batch import PriceLimitReached, Warner, guesses, solve
 from elf_pl.running.rounds.progress_screens import Screen
 from elf_pl.running.series_journal import SeriesJournal
 from elf_pl.running.setup.options import Options, Precisions, checked_options
-from elf_pl.running.setup.task import Task
+from elf_pl.running.solving import PriceLimitReached, Warner, solve
 from elf_pl.running.tiny_steps import FINDING, StepWatch
 
 CALLER = 3  # the stack level of the user's call
@@ -25,21 +24,6 @@ CALLER = 3  # the stack level of the user's call
 
 class NotForASeries(ValueError):
     """An option of ``estimate`` that can have no effect here."""
-
-
-class _SeriesWarner(Warner):
-    """Notes are given once a batch has ended. A guess would be much the same at every step, so it is given once."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self.has_guessed = name, False
-
-    def advise(self, notes: Iterable[str]) -> None:
-        pass
-
-    def guess(self, tasks: Sequence[Task]) -> None:
-        for note in () if self.has_guessed else guesses(tasks):
-            warnings.warn(f"{self.name}: {note}", stacklevel=2)
-            self.has_guessed = True
 
 
 class Series:
@@ -52,6 +36,7 @@ class Series:
         self,
         name: str,
         gradient_advice: str,
+        warner: Warner,
         /,
         *,
         seed: int | None = None,
@@ -70,7 +55,7 @@ class Series:
         self.journal = SeriesJournal(journal, backend.name)
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
-        self._steps, self._warner, self._lock = StepWatch(), _SeriesWarner(name), threading.Lock()
+        self._steps, self._warner, self._lock = StepWatch(), warner, threading.Lock()
         if options.get("progress") is True and self.journal.batches:
             Screen().say(f"resuming from {journal}, which holds {counted(self.journal.batches, 'batch', 'batches')}")
 
@@ -103,7 +88,7 @@ class Series:
             with self.journal.entry(problems) as (journal, spent_elsewhere):
                 ceiling = self.limit - spent_elsewhere
                 return solve(
-                    problems, options, journal, precisions, queries_for_each=True, ceiling=ceiling, warner=self._warner
+                    problems, options, journal, self._warner, precisions, queries_for_each=True, ceiling=ceiling
                 )
         except PriceLimitReached as error:
             spent = amount(self.journal.total_price, options.price.unit)

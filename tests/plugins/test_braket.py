@@ -10,8 +10,8 @@ from braket.emulation.local_emulator import LocalEmulator
 from elf_pl_braket import BraketBackend, processor
 
 import elf_pl as elf
-from elf_pl._trials import Role, Trial
-from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl._trials import ValueTrial
+from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from tests.helpers import close, covers, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
@@ -60,7 +60,7 @@ def test_every_fold_and_twirl_keeps_its_gates(braket, name):
     placed = Chip(backend.coupling).placed(blueprint)
     sizes = {}
     for folds, seed in [(0, 0), (1, 0), (1, 1), (2, 0)]:
-        circuit = FoldedCircuit(blueprint, folds, (), 1, seed, False, True, placed, Trial(Role.VALUE, folds))
+        circuit = folded_circuit(blueprint, ValueTrial(folds), 1, seed, True, placed)
         sizes[folds, seed] = len(backend.native(circuit).instructions)
     assert sizes[1, 0] == sizes[1, 1] and sizes[2, 0] - sizes[1, 0] == sizes[1, 0] - sizes[0, 0] > 0
 

@@ -11,13 +11,14 @@ from cirq_google import engine
 from elf_pl_google import GoogleBackend
 
 import elf_pl as elf
-from elf_pl._trials import Role, Trial
+from elf_pl._trials import CopyTrial, EchoTrial, ReadoutTrial, ValueTrial
 from elf_pl.backends.dispatch import dispatch
-from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
-from elf_pl.files.journal_rounds import PlannedCircuit
+from elf_pl.files.journal_circuits import Address, PlannedCircuit
+from elf_pl.inference.experiment import Design, Execution
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.setup.options import checked_options
 from elf_pl.running.setup.workload import Workload
@@ -49,10 +50,15 @@ def backend(request, ionq):
     return elf.get_backend(source if isinstance(source, str) else source())
 
 
+def planned(part, layers, tail, shots, seed, flipped):
+    return PlannedCircuit(Address(0, part), Design("af", layers, tail), shots, seed, Execution(flipped))
+
+
 def counts(backend, problem, partition, jobs):
     workload, found = Workload(problem, partition, checked_options(backend=backend, twirl=False)), {}
-    dispatch(backend, [workload.circuit(job) for job in jobs], found.__setitem__)
-    return [workload.blueprint(job.part).patterns(found[index]) for index, job in enumerate(jobs)]
+    circuits = [workload.parts[job.payer.part].circuit(job) for job in jobs]
+    dispatch(backend, circuits, found.__setitem__)
+    return [circuit.patterns(found[index]) for index, circuit in enumerate(circuits)]
 
 
 @pytest.mark.parametrize("flipped", [False, True])
@@ -60,9 +66,9 @@ def test_bit_order_and_shots(backend, flipped):
     problem = Problem([qml.X(0), qml.X(1), qml.RZ(0.1, 2)], "Z0 + Z1 + Z2")
     partition = Partition(0, [1] * 3, [""] * 3, [], [[0, 1, 2], [2, 0]])
     jobs = [
-        PlannedCircuit(0, 0, (), 200, 1, flipped),
-        PlannedCircuit(1, 0, (), 77, 2, flipped),
-        PlannedCircuit(0, 0, (), 1, 3, flipped),
+        planned(0, 0, (), 200, 1, flipped),
+        planned(1, 0, (), 77, 2, flipped),
+        planned(0, 0, (), 1, 3, flipped),
     ]
     first, second, single = counts(backend, problem, partition, jobs)
     assert [sum(found.values()) for found in (first, second, single)] == [200, 77, 1]
@@ -73,7 +79,7 @@ def test_bit_order_and_shots(backend, flipped):
 def test_outcomes_follow_the_bias(backend, scheme):
     problem, tails = Problem([qml.RY(0.5, 0), qml.CNOT([0, 1])], "Z1", scheme), [(), (0.4, 2.6)]
     found = counts(
-        backend, problem, Partition(0, [1], [""], [[0]]), [PlannedCircuit(0, 2, tail, 2000, 5, False) for tail in tails]
+        backend, problem, Partition(0, [1], [""], [[0]]), [planned(0, 2, tail, 2000, 5, False) for tail in tails]
     )
     for tail, patterns in zip(tails, found):
         bias = elf.bias(0.5, [np.pi / 2] * (4 - len(tail)) + list(tail), scheme)
@@ -89,15 +95,15 @@ def test_foldings_circuits(backend):
     )
     blueprint = problem.for_folding(problem.words)
     placed = Chip(backend.coupling, backend.max_wires).placed(blueprint) if backend.coupling else None
-    expected = {Trial(Role.VALUE, 1): 0b10, Trial(Role.ECHO, 1, 1): 0, Trial(Role.READOUT): 0, Trial(Role.COPY, 1): 0}
-    circuits = [FoldedCircuit(blueprint, t.layers, (), 300, 1, False, True, placed, t, 0b01) for t in expected]
+    expected = {ValueTrial(1): 0b10, EchoTrial(1, 1): 0, ReadoutTrial(): 0, CopyTrial(1): 0}
+    circuits = [folded_circuit(blueprint, trial, 300, 1, True, placed, 0b01) for trial in expected]
     found = {}
     dispatch(backend, circuits, found.__setitem__)
     assert all(found[index][outcome] > 200 for index, outcome in enumerate(expected.values()))
 
 
 def test_repeated_circuits_are_independent(backend):
-    jobs = [PlannedCircuit(0, 0, (), 500, 1000 * seed + 1, False) for seed in range(6)]
+    jobs = [planned(0, 0, (), 500, 1000 * seed + 1, False) for seed in range(6)]
     assert (
         len({found[0] for found in counts(backend, Problem(qml.H(0), "Z0"), Partition(0, [1], [""], [[0]]), jobs)}) > 1
     )

@@ -16,7 +16,7 @@ from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.wide_simulators import IsingRing, StimDevice, magnetisations, mirror
 from elf_pl import plots
-from elf_pl._trials import Role
+from elf_pl._trials import ValueTrial
 from elf_pl.circuits.folds import FoldedCircuit
 from tests.helpers import close, covers, entangled, exact, ising_steps, pair
 
@@ -70,7 +70,7 @@ def test_a_loose_precision_comes_down_to_corrected_sampling():
     device = Device(2e-3, readout=(0.01, 0.1))
     result = folded(precision=0.1, backend=device)
     assert close(result, VALUE, 0.1) and result.layers == 0
-    of_the_prep = sum(circuit.shots for circuit in device.seen if circuit.trial.role is Role.VALUE)
+    of_the_prep = sum(circuit.shots for circuit in device.seen if isinstance(circuit.trial, ValueTrial))
     assert of_the_prep < 2.5 * (1.96 / 0.1 / 0.89) ** 2
 
 
@@ -130,7 +130,7 @@ class Cancelling(Device):
 
     def chances(self, circuit):
         if isinstance(circuit, FoldedCircuit) and circuit.layers:
-            circuit = dataclasses.replace(circuit, trial=circuit.trial._replace(repeats=0))
+            circuit = dataclasses.replace(circuit, trial=dataclasses.replace(circuit.trial, folds=0))
         return super().chances(circuit)
 
 
@@ -149,7 +149,7 @@ def noisy_aer():
 def a_circuit_with_folds():
     device = Device()
     folded(backend=device)
-    return next(circuit for circuit in device.seen if circuit.trial.role is Role.VALUE and circuit.layers)
+    return next(circuit for circuit in device.seen if isinstance(circuit.trial, ValueTrial) and circuit.layers)
 
 
 def test_qiskits_and_pennylanes_compilers_leave_the_folds():

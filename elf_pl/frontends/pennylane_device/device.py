@@ -15,7 +15,7 @@ from elf_pl.frontends.pennylane_device.gradients import with_safe_gradients
 from elf_pl.frontends.pennylane_device.measurements import Measurement, measurements_of
 from elf_pl.frontends.pennylane_device.steps import ADVICE
 from elf_pl.inference.run.settings import checked_settings
-from elf_pl.running.series import NotForASeries, Series
+from elf_pl.running.series import NotForASeries
 
 DEFAULT_PRECISION = checked_settings().precision
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
@@ -90,7 +90,7 @@ class ElfQubit(FrontEnd, qml.devices.Device):
             raise DeviceInputError(NO_SHOTS)
         super().__init__(wires=wires)
         try:
-            self._series = Series(self.name, ADVICE, seed=seed, **options)
+            self._start_series(self.name, ADVICE, seed=seed, **options)
         except NotForASeries as error:
             raise DeviceInputError(str(error)) from None
         self.options = self._series.options

@@ -11,15 +11,16 @@ from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.intervals import Interval, mass_beyond, theta_half_width
 from elf_pl.inference.elf.planning.pacing import stride
-from elf_pl.inference.elf.unit_rounds import Request, requests_for, within
+from elf_pl.inference.elf.unit_rounds import requests_for, within
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.experiment import AnyDesign, Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
 from elf_pl.inference.pricing.allocation import allocate_shots, shots_in
 from elf_pl.inference.pricing.cost_model import check_reachable
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.partition import ElfPart, Partition
 from elf_pl.inference.tuning import TUNING
 
 FAR, FAR_MASS = 8.0, 1e-3  # a run goes on while this much mass lies this many precisions away
@@ -45,15 +46,11 @@ class SingleUnit(Subject):
         label: str = "P",
         far: tuple[float, float] = (FAR, FAR_MASS),
     ) -> None:
-        super().__init__(settings := state.settings)
+        self.settings = settings = state.settings
         self.state, self.scale, self.offset, self.label, self.far = state, scale, offset, label, far
         self.precision = None if settings.precision is None else settings.precision / abs(scale)
         if self.precision is not None and not settings.budgeted:
             check_reachable(self.precision)
-
-    @property
-    def states(self) -> Sequence[UnitState]:
-        return [self.state]
 
     def _own(self) -> Interval:
         value, low, high = own = self.state.interval
@@ -67,23 +64,26 @@ class SingleUnit(Subject):
         value, *ends = (self.offset + self.scale * number for number in own)
         return Interval(value, min(ends), max(ends))
 
-    def half_width(self) -> float:
-        return self.interval().half_width * self._lopsidedness()
+    def standing(self) -> Standing:
+        settings, state = self.settings, self.state
+        half_width = self.interval().half_width * self._lopsidedness()
+        limit = self._main_half_width() * math.sqrt(state.floor_share) if settings.gate_noise else 0.0
+        narrow_enough = settings.precision is not None and half_width <= settings.precision
+        rival_peak = mass_beyond(state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
+        return Standing(settings, [state], half_width, limit, narrow_enough, rival_peak, bool(state.interval.end))
+
+    def rounds_to_go(self, rounds: int) -> float:
+        standing = self.standing()
+        return standing.rounds_from(standing.half_width)
 
     def _lopsidedness(self) -> float:
         """Return by what factor a value at an end of its range reaches further than the half-width."""
         own = self._own()
         return own.reach / own.half_width if self.state.interval.end and own.half_width else 1.0
 
-    def is_at_an_end(self) -> bool:
-        return bool(self.state.interval.end)
-
     def _main_half_width(self) -> float:
         half_width = min(self.state.interval.half_width, WIDEST * math.sqrt(self.state.linear_model.variance))
         return abs(self.scale) * half_width * self._lopsidedness()
-
-    def limit_of_half_width(self) -> float:
-        return self._main_half_width() * math.sqrt(self.state.floor_share)
 
     def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Design)
@@ -91,9 +91,6 @@ class SingleUnit(Subject):
 
     def _far_distance(self) -> float:
         return self.far[0] * max(self.precision or 0, self.state.interval.half_width)
-
-    def has_rival_peak(self) -> bool:
-        return mass_beyond(self.state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
 
     def _distance(self, unguided: bool) -> float:
         """Return how far log(std) must still fall. An ``unguided`` round cannot count on a value near +-1."""
@@ -107,14 +104,14 @@ class SingleUnit(Subject):
             now = max(now, normal_quantile(self.settings.confidence) * self.state.posterior.marginal.std)
         return max(math.log(now / wanted), math.log((high - low) / 2 / precision) / 2, 0.0)
 
-    def plan(self, turn: Turn) -> list[Request]:
+    def plan(self, turn: Turn, standing: Standing) -> list[Request]:
         state, rng = self.state, self.settings.rng(turn.number)
         shots: Counter[Design] = Counter()
-        if self.narrow_enough() or self.at_floor():  # only far peaks are left
+        if standing.narrow_enough or standing.at_floor:  # only far peaks are left
             shots = unit_rounds.against_rivals(state, shots, self._far_distance(), self.far[1] / 4)
         if not shots:
             plan = self._allocated if state.allocates_shots else self._shot_by_shot
-            shots = plan(turn.budget, turn.rounds_left, rng)
+            shots = plan(turn.budget, turn.rounds_left, standing, rng)
         return within(requests_for(0, state, shots), [state.tariff], turn.budget)
 
     def _opens_with_a_ladder(self, distance: float, budget: Budget, rounds_left: int | None) -> bool:
@@ -122,22 +119,26 @@ class SingleUnit(Subject):
         unlimited = rounds_left is None and not budget.limited and self.settings.max_layers is None
         return self.settings.quick and unlimited and not self.state.shots and distance > TUNING.quick_opening + 1
 
-    def _shot_by_shot(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+    def _shot_by_shot(
+        self, budget: Budget, rounds_left: int | None, standing: Standing, rng: np.random.Generator
+    ) -> Counter[Design]:
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         if self._opens_with_a_ladder(distance, budget, rounds_left):
             return unit_rounds.as_ladder(self.state, distance - TUNING.quick_opening, rng)
         affordable = self.state.affordable(queries)
         bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
         step = stride(min(distance, affordable), rounds_left, self.settings.stride_factor, bold)
-        if self.narrow_enough():
+        if standing.narrow_enough:
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
         step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
         return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust, bold=bold)
 
-    def _allocated(self, budget: Budget, rounds_left: int | None, rng: np.random.Generator) -> Counter[Design]:
+    def _allocated(
+        self, budget: Budget, rounds_left: int | None, standing: Standing, rng: np.random.Generator
+    ) -> Counter[Design]:
         state, half_width = self.state, self._main_half_width()
-        goal = self.goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
+        goal = standing.goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
         if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
             shots = unit_rounds.as_ladder(state, goal.stride, rng)
         else:
@@ -167,6 +168,6 @@ class SingleUnit(Subject):
 
 def single_unit(state: UnitState, partition: Partition) -> SingleUnit:
     """Return the subject for a partition that is one unit."""
-    (terms,), scale = partition.units, partition.scale(0)
-    far = FAR_FOR_A_SUM if len(terms) > 1 else (FAR, FAR_MASS)
-    return SingleUnit(state, scale, partition.offset, partition.label(terms, scale), far)
+    (unit,) = partition.parts_of(ElfPart)
+    far = FAR_FOR_A_SUM if len(unit.terms) > 1 else (FAR, FAR_MASS)
+    return SingleUnit(state, unit.scale, partition.offset, partition.label(unit.terms, unit.scale), far)

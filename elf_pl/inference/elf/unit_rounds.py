@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from elf_pl.inference.elf.planning.lookahead import LookaheadPlanner
 from elf_pl.inference.elf.planning.probes import probe
 from elf_pl.inference.elf.planning.rival_peaks import rule_out
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.experiment import AnyDesign, Design, queries_of
+from elf_pl.inference.experiment import Design, Request, queries_of
 from elf_pl.inference.pricing.allocation import UnitAllocator, shots_a_twirl
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.tuning import TUNING
@@ -22,15 +21,6 @@ FIRST_QUERIES = 300  # that a round may spend on a guess of the noise, before an
 RECHECK_PROBES, RECHECK_SHARE = 4, 40  # a round of checks has this many probes, each of the spending so far over that
 LADDER_ALLOWANCE = 0.35  # further stride of a ladder under gate noise, whose terms it does not plan for
 TYPICAL_OFFSET = READOUT_OFFSET / 2  # of the signal, in a circuit that has only one of the two readouts
-
-
-class Request(NamedTuple):
-    """Shots asked of one part of the observable, to be spread over so many circuits: twirls and readout flips."""
-
-    part: int
-    design: AnyDesign
-    shots: int
-    circuits: int = 1
 
 
 def requests_for(part: int, unit: UnitState, shots: Mapping[Design, int]) -> list[Request]:

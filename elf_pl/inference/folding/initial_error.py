@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl._trials import Role, Trial
+from elf_pl._trials import CopyTrial, Trial
 from elf_pl.inference.folding.outcomes import Outcomes
 
 PRIOR_MEAN, PRIOR_STD = 0.001, 0.004
@@ -31,10 +31,10 @@ class Rate(NamedTuple):
     qubits: int  # that were tested
 
 
-def copy_trials() -> dict[Trial, float]:
+def copy_trials() -> dict[CopyTrial, float]:
     """Return the circuits that measure the rate, each with its share of the shots."""
-    both_ways = {Trial(Role.COPY, cnots, way): COPY_SHARES[cnots] / 2 for cnots in (1, 2) for way in (0, 1)}
-    return {Trial(Role.COPY): COPY_SHARES[0]} | both_ways
+    both_ways = {CopyTrial(cnots, way): COPY_SHARES[cnots] / 2 for cnots in (1, 2) for way in (False, True)}
+    return {CopyTrial(): COPY_SHARES[0]} | both_ways
 
 
 def _coincidences(circuits: list[Outcomes]) -> tuple[Floats, Floats]:
@@ -71,8 +71,8 @@ class InitialError:
         """Return each tested qubit's rate, the variance of that, and the shots that it rests on."""
         rates, variances, shots = np.zeros(0), np.zeros(0), np.zeros(0)
         for circuits in self._circuits.values():
-            for way in (0, 1):
-                trials = Trial(Role.COPY), Trial(Role.COPY, 1, way), Trial(Role.COPY, 2, way)
+            for way in (False, True):
+                trials = CopyTrial(), CopyTrial(1, way), CopyTrial(2, way)
                 if all(trial in circuits for trial in trials):
                     none, one, two = (_coincidences(circuits[trial]) for trial in trials)
                     rates = np.append(rates, one[0] - (none[0] + two[0]) / 2)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from elf_pl._trials import Role
+from elf_pl._trials import CopyTrial, Trial
 
 
 class Product(NamedTuple):
@@ -70,5 +70,5 @@ class Layout:
         """The mean number of bits that a term is read from."""
         return sum(max(product.support.bit_count() for product in own) for own in self.products) / len(self.products)
 
-    def outcome_bits(self, role: Role) -> int:
-        return 2 * self.pairs if role is Role.COPY else self.bits
+    def outcome_bits(self, trial: Trial) -> int:
+        return 2 * self.pairs if isinstance(trial, CopyTrial) else self.bits

@@ -5,13 +5,13 @@ repeating n <- n sqrt(m |dV/dn| / price), and then leaving out the kinds that do
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl._trials import ECHO_STARTS, Role, Trial, kick_classes
-from elf_pl.inference.experiment import DIRECT
+from elf_pl._trials import ECHO_STARTS, EchoTrial, KickTrial, ReadoutTrial, Trial, ValueTrial, kick_classes
+from elf_pl.inference.experiment import DIRECT, Request
 from elf_pl.inference.folding import initial_error
 from elf_pl.inference.folding.fit import Fit, start_variance
 from elf_pl.inference.folding.readout import PRIOR_SHOTS
@@ -38,16 +38,27 @@ ECHO_GROWTH = 4  # in shots from round to round, until that is settled
 ECHO_FEE_SHARE = 0.08  # of a round's price that they get at least, as that is cheaper than a further round
 LEAST_GAIN = 2e-3  # share of the variance for which a round is worth running
 ROUNDS_OF_TWIRLS = 2  # the floor counts on so many more rounds of as many twirls as are allowed
-READOUT, COPY, KICK = -3, -2, -1  # columns of a plan, after those of the folds
 
 
-class TrialShots(NamedTuple):
-    trial: Trial
-    shots: int
-    circuits: int
+class Columns(NamedTuple):
+    """Where each kind of circuit is in a row of shots. The ``values`` have a column for each number of folds."""
+
+    values: slice
+    readout: int
+    copy: int
+    kick: int
+
+    @property
+    def flipped(self) -> slice:
+        """The kinds that are spread over patterns of readout flips: the values and the readout."""
+        return slice(self.readout + 1)
+
+    @staticmethod
+    def row(values: Any, *, readout: float, copy: float, kick: float) -> Floats:
+        return np.append(values, [readout, copy, kick])
 
 
-class Offers(NamedTuple):
+class Plans(NamedTuple):
     """Rounds of rising price and falling variance. ``shots`` has a column for each kind of circuit."""
 
     prices: Floats
@@ -64,43 +75,44 @@ def most_twirls(fit: Fit, settings: Settings, passes: Floats | int) -> Floats:
 
 def floor_of(fit: Fit, settings: Settings) -> float:
     """Return the variance that no affordable round would remove."""
-    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, Trial(Role.VALUE, 1).passes)))
+    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, ValueTrial(1).passes)))
 
 
 class FoldPlanner:
+    """``plans`` are the rounds that are worth running after the counts of a ``fit``."""
+
     def __init__(self, fit: Fit, settings: Settings, tariff: Tariff) -> None:
         self.fit, self.settings, self.tariff = fit, settings, tariff
         signals, folds = fit.signals, fit.folds
+        self.columns = columns = Columns(slice(len(folds)), *range(len(folds), len(folds) + 3))
         self.classes = kick_classes(signals.layout.wires)
         self.of_a_shot = np.array([signals.shot_variance(count) for count in folds])
         self.scatter = signals.twirl_scatter(folds)
-        self.shot_prices = tariff.shot_price(np.append(folds, [0, 0, 0]))
-        self.shot_queries = np.append(2 * folds + 1, [1, 1, 1])
+        self.shot_prices = tariff.shot_price(columns.row(folds, readout=0, copy=0, kick=0))
+        self.shot_queries = columns.row(2 * folds + 1, readout=1, copy=1, kick=1)
         flips, copies = 2 if settings.symmetrized else 1, len(initial_error.copy_trials())
-        self.least_circuits = np.array([*[flips] * len(folds), 2, copies, self.classes])
+        self.least_circuits = columns.row([flips] * len(folds), readout=2, copy=copies, kick=self.classes)
         self.least_shots = LEAST_SHOTS * self.least_circuits
-        self.least_shots[COPY] = LEAST_COPIES * copies
+        self.least_shots[columns.copy] = LEAST_COPIES * copies
         self.required = np.zeros(len(self.shot_prices), bool)
-        self.required[0], self.required[READOUT] = signals.plain is None, not signals.readout.shots
+        self.required[0], self.required[columns.readout] = signals.plain is None, not signals.readout.shots
         self.echo_folds = int(np.clip(ECHO_DECAY / fit.rate, 1, min(MOST_ECHO_FOLDS, settings.space.most_layers)))
-        self.offers = self._offers()
+        self.plans = self._plans()
 
     def circuits(self, shots: Floats) -> Floats:
         """Return the circuits that the shots of each kind are spread over: twirls, and patterns of readout flips."""
         settings, signals, least = self.settings, self.fit.signals, self.least_circuits
-        circuits = np.zeros_like(shots) + least
+        circuits, values, flipped = np.zeros_like(shots) + least, self.columns.values, self.columns.flipped
         if np.diff(signals.products.starts).max(initial=0) > 1 and settings.symmetrized:
             shots_a_mask = max(SHOTS_A_MASK, 10 * self.tariff.circuit / self.tariff.shot)
             most = min(MOST_MASKS, max(settings.max_fold_twirls, 2))
-            circuits[..., :COPY] = np.clip(shots[..., :COPY] / shots_a_mask, least[:COPY], most)
+            circuits[..., flipped] = np.clip(shots[..., flipped] / shots_a_mask, least[flipped], most)
         if settings.twirled:
             balance = self.of_a_shot / np.maximum(self.scatter, 1e-300)  # shots whose noise equals a twirl's scatter
-            cheapest = np.sqrt(balance * self.tariff.circuit / self.shot_prices[:READOUT])
+            cheapest = np.sqrt(balance * self.tariff.circuit / self.shot_prices[values])
             per_twirl = np.maximum(np.maximum(cheapest, TUNING.twirl_share * balance), TUNING.twirl_shots)
-            twirls = np.minimum(
-                shots[..., :READOUT] / per_twirl, most_twirls(self.fit, settings, 2 * self.fit.folds + 1)
-            )
-            circuits[..., :READOUT] = np.maximum(circuits[..., :READOUT], twirls)
+            twirls = np.minimum(shots[..., values] / per_twirl, most_twirls(self.fit, settings, 2 * self.fit.folds + 1))
+            circuits[..., values] = np.maximum(circuits[..., values], twirls)
         return np.where(shots > 0, circuits, 0)
 
     def _prices(self, shots: Floats) -> Floats:
@@ -112,16 +124,17 @@ class FoldPlanner:
     def variance(self, shots: Floats) -> Floats:
         """Return the variance after rounds with these shots."""
         fit, signals = self.fit, self.fit.signals
-        of_values, twirls = np.maximum(shots[..., :READOUT], 1e-30), np.maximum(self.circuits(shots)[..., :READOUT], 1)
+        values = self.columns.values
+        of_values, twirls = np.maximum(shots[..., values], 1e-30), np.maximum(self.circuits(shots)[..., values], 1)
         extrapolation = fit.extrapolation_after(self.of_a_shot / of_values + self.scatter / twirls)
         calibrated = signals.readout.shots + 2 * PRIOR_SHOTS
-        readout = fit.readout_variance * calibrated / (calibrated + shots[..., READOUT])
+        readout = fit.readout_variance * calibrated / (calibrated + shots[..., self.columns.readout])
         rate, slope = fit.start, fit.slope
         if signals.layout.pairs:
             a_copy = initial_error.SHOT_PENALTY * initial_error.TYPICAL_SHOT_VARIANCE / signals.layout.pairs
             a_kick = self.of_a_shot[0] * (fit.growth * self.classes / 2) ** 2
-            rate = rate._replace(variance=1 / (1 / rate.variance + shots[..., COPY] / a_copy))
-            slope = slope._replace(variance=1 / (1 / slope.variance + shots[..., KICK] / a_kick))
+            rate = rate._replace(variance=1 / (1 / rate.variance + shots[..., self.columns.copy] / a_copy))
+            slope = slope._replace(variance=1 / (1 / slope.variance + shots[..., self.columns.kick] / a_kick))
             if not fit.slope.mean:  # what kicks take off its variance, they put into its mean
                 slope = slope._replace(mean=np.sqrt(np.maximum(fit.slope.variance - slope.variance, 0)) / 2)
         return extrapolation + readout + start_variance(rate, slope) + fit.lasting_variance
@@ -165,14 +178,15 @@ class FoldPlanner:
         shots = np.where(doubted, np.maximum(shots, against_doubt), shots)
         return np.where(shots > 0, np.ceil(np.maximum(shots, LEAST_SHOTS * ECHO_STARTS)), 0)
 
-    def _offers(self) -> Offers:
+    def _plans(self) -> Plans:
         shots = (self._optimised()[:, None] * BETWEEN[:, None]).reshape(-1, len(self.shot_prices))
         wanted = self.required | (shots > self.least_shots)  # a kind that would take fewer shots is not worth running
         shots = np.where(wanted, np.ceil(np.maximum(shots, self.least_shots)), 0)
         variances = self.variance(shots)
         echoes = self._echoes(variances)
         # An echo shows its loss only against a calibration.
-        shots[:, READOUT] = np.maximum(shots[:, READOUT], echoes - self.fit.signals.readout.shots)
+        readout = self.columns.readout
+        shots[:, readout] = np.maximum(shots[:, readout], echoes - self.fit.signals.readout.shots)
         prices = self.price(shots) + echoes * self.tariff.shot_price(self.echo_folds - 0.5)
         prices += np.where(echoes > 0, ECHO_STARTS * self.tariff.circuit, 0)
         queries = shots @ self.shot_queries + 2 * self.echo_folds * echoes
@@ -180,31 +194,30 @@ class FoldPlanner:
         order = order[prices[order] > 0]
         best_before = np.minimum.accumulate(np.append(self.fit.variance * (1 - LEAST_GAIN), variances[order]))[:-1]
         order = order[variances[order] < best_before]
-        return Offers(prices[order], queries[order], variances[order], shots[order], echoes[order])
+        return Plans(prices[order], queries[order], variances[order], shots[order], echoes[order])
 
-    def trials(self, offer: int) -> tuple[TrialShots, ...]:
-        """Return the circuits of one of the offers."""
-        shots, echoes = self.offers.shots[offer], self.offers.echoes[offer]
+    def requests(self, part: int, plan: int) -> list[Request]:
+        """Return the circuits of one of the plans."""
+        shots, echoes, columns = self.plans.shots[plan], self.plans.echoes[plan], self.columns
         circuits = self.circuits(shots)
         pairs = 2 if self.settings.symmetrized else 1  # each pattern of flips comes with its opposite
-        wanted = [
-            (Trial(Role.VALUE, int(folds)), shots[folds], pairs * (circuits[folds] // pairs))
-            for folds in self.fit.folds
+        wanted: list[tuple[Trial, float, float]] = [
+            (ValueTrial(folds), shots[folds], pairs * (circuits[folds] // pairs)) for folds in self.fit.folds.tolist()
         ]
-        wanted.append((Trial(Role.READOUT), shots[READOUT], max(2 * (circuits[READOUT] // 2), 2)))
-        wanted += [(trial, share * shots[COPY], 1) for trial, share in initial_error.copy_trials().items()]
-        wanted += [(Trial(Role.KICK, 0, variant), shots[KICK] / self.classes, 1) for variant in range(self.classes)]
-        wanted += [(Trial(Role.ECHO, self.echo_folds, start), echoes / ECHO_STARTS, 1) for start in range(ECHO_STARTS)]
-        return tuple(TrialShots(trial, int(count), max(int(split), 1)) for trial, count, split in wanted if count >= 1)
+        wanted.append((ReadoutTrial(), shots[columns.readout], max(2 * (circuits[columns.readout] // 2), 2)))
+        wanted += [(trial, share * shots[columns.copy], 1) for trial, share in initial_error.copy_trials().items()]
+        wanted += [(KickTrial(wire_class), shots[columns.kick] / self.classes, 1) for wire_class in range(self.classes)]
+        wanted += [(EchoTrial(self.echo_folds, start), echoes / ECHO_STARTS, 1) for start in range(ECHO_STARTS)]
+        return [Request(part, trial, int(count), max(int(split), 1)) for trial, count, split in wanted if count >= 1]
 
 
 class FoldedAllocator(Allocator):
     """Each increment is a step to a dearer plan. The queries of circuits that ``sharers`` use count in part."""
 
     def __init__(self, planner: FoldPlanner, sharers: int) -> None:
-        offers, self.planner = planner.offers, planner
-        self.prices, self.queries = np.append(0, offers.prices), np.append(0, offers.queries / sharers)
-        self.shares = np.append(1, offers.variances / planner.fit.variance)
+        plans, self.planner = planner.plans, planner
+        self.prices, self.queries = np.append(0, plans.prices), np.append(0, plans.queries / sharers)
+        self.shares = np.append(1, plans.variances / planner.fit.variance)
         self.reached = 0
 
     def best_increment(self, wanted_gain: float, budget: Budget) -> Increment | None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import Role, Trial, kick_classes
+from elf_pl._trials import EchoTrial, KickTrial, ReadoutTrial, Trial, ValueTrial, kick_classes
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
 from elf_pl.inference.folding.decay import Decay, Echo
 from elf_pl.inference.folding.extrapolation import Signal, weakest_link
@@ -69,7 +69,9 @@ class Signals:
         on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
         self.echo_centre = sum(product.mixed_value for product in on_zeros)
         self.products, self.on_zeros = Products(products, layout.bits), Products(on_zeros, layout.bits)
-        calibrations = [circuit for (_, trial), own in counts.items() if trial.role is Role.READOUT for circuit in own]
+        calibrations = [
+            circuit for (_, trial), own in counts.items() if isinstance(trial, ReadoutTrial) for circuit in own
+        ]
         self.readout = Readout(calibrations, layout.bits)
         self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(self.on_zeros)
 
@@ -95,7 +97,7 @@ class Signals:
     @cached_property
     def samples(self) -> dict[tuple[int, Trial], Sample]:
         """Of the trials that start with the prep."""
-        own = {key: circuits for key, circuits in self.counts.items() if key[1].role in (Role.VALUE, Role.KICK)}
+        own = {key: circuits for key, circuits in self.counts.items() if key[1].starts_with_the_prep}
         return {key: self._sample(circuits, self.products, self.norm) for key, circuits in sorted(own.items())}
 
     @cached_property
@@ -103,8 +105,8 @@ class Signals:
         """By their folds."""
         circuits: dict[int, list[Outcomes]] = defaultdict(list)
         for (_, trial), own in sorted(self.counts.items()):
-            if trial.role is Role.ECHO:
-                circuits[trial.repeats] += own
+            if isinstance(trial, EchoTrial):
+                circuits[trial.folds] += own
         return {folds: self._sample(own, self.on_zeros, self.norm / self.size) for folds, own in circuits.items()}
 
     @cached_property
@@ -124,7 +126,7 @@ class Signals:
         scatter = TwirlScatter(COHERENCES, COHERENCE_PRIOR)
         for (_, trial), (means, shots, of_a_shot, _, _) in self.samples.items():
             chi_squared = shots @ (means - np.average(means, weights=shots)) ** 2 / of_a_shot
-            scatter.add(trial.layers, len(means) - 1, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot)
+            scatter.add(trial.folds, len(means) - 1, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot)
         return scatter
 
     def twirl_scatter(self, folds: Floats) -> Floats:
@@ -135,7 +137,7 @@ class Signals:
 
     @cached_property
     def _signals(self) -> dict[tuple[int, Trial], Signal]:
-        scatters = self.twirl_scatter(np.array([trial.layers for _, trial in self.samples]))
+        scatters = self.twirl_scatter(np.array([trial.folds for _, trial in self.samples]))
         signals = {}
         for ((number, trial), sample), scatter in zip(self.samples.items(), scatters):
             mean = np.average(sample.means, weights=sample.shots) + self.constant - self.centre
@@ -148,7 +150,7 @@ class Signals:
         """The signal at each scale in each round, from the centre."""
         rounds: dict[int, list[Signal]] = defaultdict(list)
         for (number, trial), signal in self._signals.items():
-            if trial.role is Role.VALUE:
+            if isinstance(trial, ValueTrial):
                 rounds[number].append(signal)
         alike: dict[object, list[list[Signal]]] = defaultdict(list)
         for place, own in enumerate(sorted(rounds.values(), key=weakest_link)):
@@ -162,8 +164,8 @@ class Signals:
     def kicks(self) -> tuple[Floats, float] | None:
         """Return half of what each class of flipped initial bits takes off the signal, and the variance of the sum."""
         classes = kick_classes(self.layout.wires)
-        found = [self._over_rounds(Trial(Role.KICK, 0, variant)) for variant in range(classes)]
-        plain, kicked = self._over_rounds(Trial(Role.VALUE)), [signal for signal in found if signal]
+        found = [self._over_rounds(KickTrial(wire_class)) for wire_class in range(classes)]
+        plain, kicked = self._over_rounds(ValueTrial()), [signal for signal in found if signal]
         if plain is None or len(kicked) < classes:
             return None
         variance = (classes**2 * plain.variance + sum(signal.variance for signal in kicked)) / 4
@@ -172,20 +174,22 @@ class Signals:
     @cached_property
     def plain(self) -> Sample | None:
         """The sample with no folds that has the most shots."""
-        own = [sample for (_, trial), sample in self.samples.items() if trial == Trial(Role.VALUE)]
+        own = [sample for (_, trial), sample in self.samples.items() if trial == ValueTrial()]
         return max(own, key=lambda sample: sample.shots.sum(), default=None)
 
     @cached_property
     def lopsidedness(self) -> Floats:
         """For each bit, the share of the value's shots that were read one way up, less that of the others."""
-        own = [circuit for (_, trial), found in self.counts.items() if trial.role is Role.VALUE for circuit in found]
+        own = [
+            circuit for (_, trial), found in self.counts.items() if isinstance(trial, ValueTrial) for circuit in found
+        ]
         if not own:
             return np.zeros(self.layout.bits)
         return np.average([1.0 - 2.0 * c.flips for c in own], axis=0, weights=[c.shots for c in own])
 
     def shot_variance(self, folds: int) -> float:
         """Return the variance that one more shot with so many folds is expected to have."""
-        known = {trial.layers: s.of_a_shot for (_, trial), s in self.samples.items() if trial.role is Role.VALUE}
+        known = {trial.folds: s.of_a_shot for (_, trial), s in self.samples.items() if isinstance(trial, ValueTrial)}
         return known.get(folds) or max([*known.values(), self.norm**2 * self.readout_penalty])
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from elf_pl._trials import Trial
-from elf_pl.inference.elf.unit_rounds import Request
-from elf_pl.inference.experiment import PLAIN, AnyDesign, Execution
+from elf_pl.inference.experiment import PLAIN, AnyDesign, Execution, Request
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run import stopping
 from elf_pl.inference.run.result import Result, Step
@@ -18,23 +17,19 @@ class Run:
     """The rounds in which a ``subject`` is estimated."""
 
     def __init__(self, subject: Subject) -> None:
-        self._subject, self.settings, self.course = subject, subject.settings, Course()
+        self.subject, self.settings, self.course = subject, subject.settings, Course()
         self._asked: list[Request] | None = None
         self._open = False  # counts have come since the last ask
         self._folds_unused = False
         self._futility: Futility | None = None
         self._limit: Limit | None = None
 
-    @property
-    def subject(self) -> Subject:
-        return self._subject.in_charge()
-
     def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution = PLAIN) -> None:
         """Take the counts of one circuit."""
         if isinstance(design, Trial) and not self.settings.may_fold:  # an earlier call, with other options, ran it
             self._folds_unused = True
             return
-        self._subject.take(part, design, patterns, execution)
+        self.subject.take(part, design, patterns, execution)
         if not self._open:
             self.course.rounds += 1
         self._open, self._asked, self._futility, self._limit = True, None, None, None
@@ -44,14 +39,15 @@ class Run:
 
     def close_round(self) -> None:
         if self._open:
-            self._subject.close_round(self.course.rounds)
+            self.subject.close_round(self.course.rounds)
             self.course.history.append(self._step())
             self._open = False
 
     def end(self, limit: Limit) -> None:
         """Give the reason why no more counts will come, should they fall short."""
-        self._futility = None if self.subject.precise() else stopping.futility(self.subject, self.course)
-        self._limit = Limit.FLOOR if self.subject.at_floor() else limit
+        standing = self.subject.standing()
+        self._futility = None if standing.precise else stopping.futility(standing, self.course)
+        self._limit = Limit.FLOOR if standing.at_floor else limit
 
     @property
     def done(self) -> bool:
@@ -81,22 +77,21 @@ class Run:
         return self._asked
 
     def _next(self, turn: Turn) -> list[Request]:
-        self._subject.review(turn)
-        subject = self.subject
-        self._limit = stopping.limit_reached(subject, self.course, turn.rounds_left)
+        self.subject.review(turn)
+        subject, standing = self.subject, self.subject.standing()
+        self._limit = stopping.limit_reached(standing, self.course, turn.rounds_left)
         if self._limit:
             return []
-        precise = subject.precise()
-        suspects = stopping.suspects(subject, self.course) if precise else []
-        if precise and not suspects:
+        suspects = stopping.suspects(standing, self.course) if standing.precise else []
+        if standing.precise and not suspects:
             return []
-        self._futility = stopping.futility(subject, self.course)
+        self._futility = stopping.futility(standing, self.course)
         if self._futility:
             return []
-        requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn)
+        requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn, standing)
         if not requests and turn.budget.limited:
             self._limit = Limit.BUDGET
-        elif not requests and subject.folded_error() is not None:
+        elif not requests and standing.folding:
             self._limit = Limit.FLOOR
         return requests
 
@@ -114,7 +109,7 @@ class Run:
             shots=course.shots,
             rounds=course.rounds,
             converged=verdict.converged,
-            warnings=tuple(warnings_for(verdict, subject, self._folds_unused)),
+            warnings=tuple(warnings_for(verdict, self._folds_unused)),
             layers=max((term.layers for term in details["terms"]), default=0),
             history=tuple(history),
             floor=verdict.floor,

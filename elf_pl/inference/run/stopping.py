@@ -9,7 +9,7 @@ from elf_pl.inference.elf.evidence import PATIENCE
 from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.run.result import Step
-from elf_pl.inference.run.subject import Subject
+from elf_pl.inference.run.standing import Standing
 
 STALL = 100  # growth in queries, with the interval not halved, that counts as no progress; 4 is normal
 LEAST_STALL_ROUNDS = 4  # over which that growth must have come
@@ -64,33 +64,33 @@ class Course:
         return len(widths) > LEVEL_ROUNDS + 1 and widths[-1] > LEVEL * widths[-LEVEL_ROUNDS - 1] > 0
 
 
-def _may_level_off(subject: Subject) -> bool:
+def _may_level_off(standing: Standing) -> bool:
     """Tell whether an interval that hardly narrows ends the run.
 
     A round has only so many twirls, so the last of the way to a low floor could take hundreds of rounds.
     """
-    if subject.changing or subject.narrow_enough():
+    if standing.changing or standing.narrow_enough:
         return False
-    if subject.folded_error() is not None and not subject.states:
+    if standing.folding is not None and not standing.states:
         return True
-    precision = subject.settings.precision
-    out_of_reach = precision is not None and precision < subject.floor()
-    return out_of_reach and subject.evidence.has_signal() and not subject.has_rival_peak()
+    precision = standing.settings.precision
+    out_of_reach = precision is not None and precision < standing.floor
+    return out_of_reach and standing.evidence.has_signal() and not standing.rival_peak
 
 
-def limit_reached(subject: Subject, course: Course, rounds_left: int | None) -> Limit | None:
-    if course.has_levelled_off() and _may_level_off(subject):
+def limit_reached(standing: Standing, course: Course, rounds_left: int | None) -> Limit | None:
+    if course.has_levelled_off() and _may_level_off(standing):
         return Limit.FLOOR
-    if subject.at_floor() and not subject.has_rival_peak():
+    if standing.at_floor and not standing.rival_peak:
         return Limit.FLOOR
     if rounds_left is not None and rounds_left <= 0:
         return Limit.ROUNDS
     return None
 
 
-def futility(subject: Subject, course: Course) -> Futility | None:
-    settings, evidence, history = subject.settings, subject.evidence, course.history
-    if evidence.pure_noise(course.queries) and not subject.changing:
+def futility(standing: Standing, course: Course) -> Futility | None:
+    settings, evidence, history = standing.settings, standing.evidence, course.history
+    if evidence.pure_noise(course.queries) and not standing.changing:
         return Futility.NO_SIGNAL
     if len(history) > EMPTY_ROUNDS and history[-EMPTY_ROUNDS - 1].shots == course.shots:
         return Futility.NO_SHOTS
@@ -101,20 +101,20 @@ def futility(subject: Subject, course: Course) -> Futility | None:
         return Futility.MISFIT
     wandering = settings.max_rounds is None and stalled > STALL_ROUNDS
     costly = bool(history) and course.queries > max(STALL * history[halving].queries, 10 * PATIENCE)
-    by_elf = subject.states and not subject.changing  # folding has a floor, and plans no round that gains nothing
+    by_elf = standing.states and not standing.changing  # folding has a floor, and plans no round that gains nothing
     if wandering or (costly and stalled > LEAST_STALL_ROUNDS and by_elf):
         return Futility.STALLED
     return None
 
 
-def suspects(subject: Subject, course: Course) -> Sequence[UnitState]:
+def suspects(standing: Standing, course: Course) -> Sequence[UnitState]:
     """Return the units that need more checking shots before a run that is precise enough may end."""
-    evidence = subject.evidence
+    evidence = standing.evidence
     if evidence.has_signal():
-        width = 2 * (subject.settings.precision or 0)
+        width = 2 * (standing.settings.precision or 0)
         if sum(step.interval[1] - step.interval[0] <= width for step in course.history) > RECHECKS:
             return []
-        found = subject.states if evidence.untested() else evidence.misfits(fit_check.SUSPICION)
+        found = standing.states if evidence.untested() else evidence.misfits(fit_check.SUSPICION)
     else:
-        found = subject.states
+        found = standing.states
     return [] if evidence.misfits() else found

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.run.standing import Doubt, Standing
 from elf_pl.inference.run.stopping import Course, Futility, Limit
-from elf_pl.inference.run.subject import Doubt, Subject
+from elf_pl.inference.run.subject import Subject
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Verdict:
         limit, futility: what ended the run, if not its precision.
     """
 
+    standing: Standing
     interval: Interval
     floor: float
     reached: bool
@@ -39,19 +41,21 @@ class Verdict:
 
 
 def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:
-    evidence, precision = subject.evidence, subject.settings.precision
+    standing = subject.standing()
+    evidence, precision = standing.evidence, standing.settings.precision
     misfits = evidence.misfits()
     no_signal = bool(course.shots) and (evidence.pure_noise(course.queries) or not evidence.has_signal())
-    value, low, high = subject.interval(subject.states if no_signal or futility else misfits)
+    value, low, high = subject.interval(standing.states if no_signal or futility else misfits)
     narrow = precision is not None and high - low <= 2 * precision
-    if precision is not None and narrow and not subject.is_at_an_end():  # value +- precision is to hold the interval
+    if precision is not None and narrow and not standing.at_an_end:  # value +- precision is to hold the interval
         value = min(max(value, high - precision), low + precision)
-    nothing_folded = not course.shots and subject.folded_error() is not None  # the budget was below its smallest round
+    nothing_folded = not course.shots and standing.folding is not None  # the budget was below its smallest round
     spent_as_asked = precision is None and limit is not None and not nothing_folded
-    good_enough = narrow and subject.is_at_an_end() and not subject.has_rival_peak()  # though a run aims for more
-    reached = not futility and (subject.precise() or good_enough or spent_as_asked)
+    good_enough = narrow and standing.at_an_end and not standing.rival_peak  # though a run aims for more
+    reached = not futility and (standing.precise or good_enough or spent_as_asked)
     interval, untested = Interval(value, low, high), evidence.untested()
-    floor = min(subject.floor(), interval.half_width)
-    if limit is Limit.FLOOR and not subject.at_floor():  # further rounds brought nothing, whatever the model expects
+    floor = min(standing.floor, interval.half_width)
+    if limit is Limit.FLOOR and not standing.at_floor:  # further rounds brought nothing, whatever the model expects
         floor = interval.half_width
-    return Verdict(interval, floor, reached, no_signal, misfits, untested, subject.doubts(), limit, futility)
+    doubts = standing.folding.doubts if standing.folding else set()
+    return Verdict(standing, interval, floor, reached, no_signal, misfits, untested, doubts, limit, futility)

@@ -6,8 +6,8 @@ import numpy as np
 
 from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.standing import Doubt, Standing
 from elf_pl.inference.run.stopping import Futility, Limit
-from elf_pl.inference.run.subject import Doubt, Subject
 from elf_pl.inference.run.verdict import Verdict
 
 FUTILITIES = {
@@ -40,13 +40,13 @@ LEFT_OUT = "some counts were left out: their circuits are too deep to resolve wi
 FOLDS_UNUSED = 'the counts of folded circuits were left out: they need noise="learn" and a method other than "elf"'
 
 
-def warnings_for(verdict: Verdict, subject: Subject, folds_unused: bool) -> list[str]:
-    warnings = []
+def warnings_for(verdict: Verdict, folds_unused: bool) -> list[str]:
+    warnings, standing = [], verdict.standing
     if verdict.no_signal:
-        warnings.append(_no_signal(verdict, subject))
+        warnings.append(_no_signal(verdict, standing))
     elif verdict.misfits:
         factors = np.sum([state.factors for state in verdict.misfits], axis=0)
-        cause = fit_check.diagnosis(factors, learning=subject.settings.noise is None)
+        cause = fit_check.diagnosis(factors, learning=standing.settings.noise is None)
         warnings.append(f"{cause}. The interval was widened, and may still miss")
     elif verdict.untested:
         warnings.append(UNTESTED)
@@ -54,42 +54,42 @@ def warnings_for(verdict: Verdict, subject: Subject, folds_unused: bool) -> list
     floor_has_a_cause = bool(verdict.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
     already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
     if not verdict.reached and not already_explained:
-        warnings.append(_ending(verdict, subject) + _shortfall(subject))
-    if any(state.posterior.left_out for state in subject.states):
+        warnings.append(_ending(verdict, standing) + _shortfall(standing))
+    if any(state.posterior.left_out for state in standing.states):
         warnings.append(LEFT_OUT)
     if folds_unused:
         warnings.append(FOLDS_UNUSED)
     return warnings
 
 
-def _no_signal(verdict: Verdict, subject: Subject) -> str:
+def _no_signal(verdict: Verdict, standing: Standing) -> str:
     finding = FUTILITIES[Futility.NO_SIGNAL] if verdict.futility else NO_SIGNAL_YET
-    if any(state.posterior.prior for state in subject.states):
+    if any(state.posterior.prior for state in standing.states):
         return f"{finding} (or the prior is far off)"
     return finding
 
 
-def _ending(verdict: Verdict, subject: Subject) -> str:
+def _ending(verdict: Verdict, standing: Standing) -> str:
     if verdict.futility:
         return FUTILITIES[verdict.futility]
     match verdict.limit:
         case Limit.FLOOR:
-            return _floor(verdict, subject)
+            return _floor(verdict, standing)
         case Limit.ROUNDS:
-            return f"max_rounds={subject.settings.max_rounds} ended the run"
+            return f"max_rounds={standing.settings.max_rounds} ended the run"
         case Limit.BUDGET:
-            return f"{_budget(subject.settings)} ended the run"
+            return f"{_budget(standing.settings)} ended the run"
         case Limit.END_OF_COUNTS:
             return "the journal's counts end here"
     return "the run is unfinished"
 
 
-def _shortfall(subject: Subject) -> str:
-    if subject.settings.precision is None:
+def _shortfall(standing: Standing) -> str:
+    if standing.settings.precision is None:
         return ""
-    if subject.narrow_enough():
+    if standing.narrow_enough:
         return ", with a far peak of the posterior not yet ruled out"
-    return f", short of the precision {subject.settings.precision:g}"
+    return f", short of the precision {standing.settings.precision:g}"
 
 
 def _budget(settings: Settings) -> str:
@@ -97,12 +97,12 @@ def _budget(settings: Settings) -> str:
     return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit)
 
 
-def _law_of_the_floor(subject: Subject) -> str:
-    if (error := subject.folded_error()) is not None:
-        return f"grows with the error that the observable meets in the prep, here {error:.2g}"
-    errors = [-math.log(state.noise.layer_fidelity) for state in subject.states]
-    layer_error = np.average(errors, weights=[state.queries + 1 for state in subject.states])
-    if subject.settings.scheme == "af":
+def _law_of_the_floor(standing: Standing) -> str:
+    if standing.folding:
+        return f"grows with the error that the observable meets in the prep, here {standing.folding.error:.2g}"
+    errors = [-math.log(state.noise.layer_fidelity) for state in standing.states]
+    layer_error = np.average(errors, weights=[state.queries + 1 for state in standing.states])
+    if standing.settings.scheme == "af":
         return f"grows with the square of a layer's error, here {layer_error:.2g}"
     return f'is far lower with scheme="af", and grows with a layer\'s error, here {layer_error:.2g}'
 
@@ -111,9 +111,9 @@ def floor_of(half_width: float) -> str:
     return f"this device's floor of {half_width:.2g}"
 
 
-def _floor(verdict: Verdict, subject: Subject) -> str:
+def _floor(verdict: Verdict, standing: Standing) -> str:
     return (
         f"stopped at {floor_of(verdict.floor)}, since more shots would no longer help. "
-        f"The floor {_law_of_the_floor(subject)}: a shorter prep, fewer wires or better qubits would lower it. "
+        f"The floor {_law_of_the_floor(standing)}: a shorter prep, fewer wires or better qubits would lower it. "
         "The run ended"
     )

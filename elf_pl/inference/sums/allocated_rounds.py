@@ -7,7 +7,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.planning.pacing import stride
-from elf_pl.inference.elf.unit_rounds import Request
+from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.allocation import Goal, Increment, allocate_shots
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.parts import Reading, SumParts
@@ -17,7 +17,7 @@ def allocated_round(
     parts: SumParts, reading: Reading, goal: Goal, distances: Sequence[float], turn: Turn
 ) -> list[Request]:
     """Plan a round for the parts of a reading. ``distances`` says how far log(std) of each has still to fall."""
-    errors, rng, slack = reading.errors, parts.settings.rng, parts.partition.slack
+    errors, rng, slack = reading.errors, parts.settings.rng, parts.slack
     ladders = [
         Counter()
         if turn.rounds_left is None

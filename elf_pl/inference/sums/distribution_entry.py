@@ -4,6 +4,7 @@ A plain shot is a circuit of no layers, so it goes into each entry's own posteri
 histogram, and so all come to the same decision.
 """
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -16,19 +17,18 @@ from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.intervals import theta_half_width
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.single_unit import SingleUnit
-from elf_pl.inference.elf.unit_rounds import Request
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution
+from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution, Request
 from elf_pl.inference.pricing.cost_model import CostModel
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.partition import ElfPart, Partition, SampledPart
 from elf_pl.inference.sums.sampling_policy import ELF_ROUNDS, UNIT_CIRCUITS, UNIT_SHOTS
 from elf_pl.inference.sums.weighted_sum import PILOT_ROUNDS
 from elf_pl.inference.tuning import TUNING
 
-PLAIN_PART = 1  # the partition's one group, after its one unit
 SHOTS_FOR_A_ZERO = 3.5  # over the precision: so many shots that never show an entry bound it
 SPARE_SHOTS = 1.1  # factor on the shots that an entry seems to need, so that few are left just short
 PILOT_SHARE = 0.2  # of the cheaper of sampling and ELF, which the first shots may cost
@@ -93,14 +93,15 @@ def further_shots(costs: EntryCosts, counts: tuple[int, ...], most_shots: float,
 
 class DistributionEntry(SingleUnit):
     def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
-        state = UnitState(settings, tariffs[0], mixed_value=partition.mixed_value)
-        super().__init__(state, partition.scale(0), partition.offset, partition.names[0])
+        (unit,), (self._plain,) = partition.parts_of(ElfPart), partition.parts_of(SampledPart)
+        state = UnitState(settings, tariffs[unit.index], mixed_value=partition.mixed_value)
+        super().__init__(state, unit.scale, partition.offset, partition.names[0])
         assert partition.outcome is not None
         self._pattern, self._counts = partition.outcome.pattern, [0] * 2**partition.outcome.bits
-        self._plain_tariff, self._sampling, self._wanted = tariffs[PLAIN_PART], True, 0
+        self._plain_tariff, self._sampling, self._wanted = tariffs[self._plain.index], True, 0
 
     def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
-        if part == PLAIN_PART:
+        if part == self._plain.index:
             for pattern, count in patterns.items():
                 self._counts[pattern] += count
             own = patterns.get(self._pattern, 0)
@@ -127,11 +128,11 @@ class DistributionEntry(SingleUnit):
         by_elf = self.state.model.std(self.state.spendable(turn.budget) / TUNING.elf_handicap + 1e-300)
         return int(affordable) if not shots and spam_fidelity * math.sqrt(affordable) > 1 / by_elf else 0
 
-    def precise(self) -> bool:
-        """An entry takes part in all shared shots, which cost it nothing more."""
-        return not self._sampling and super().precise()
+    def standing(self) -> Standing:
+        return dataclasses.replace(super().standing(), sharing_shots=self._sampling)
 
-    def plan(self, turn: Turn) -> list[Request]:
+    def plan(self, turn: Turn, standing: Standing) -> list[Request]:
         if not self._sampling:
-            return super().plan(turn)
-        return [Request(PLAIN_PART, DIRECT, self._wanted, min(2 if self.settings.symmetrized else 1, self._wanted))]
+            return super().plan(turn, standing)
+        flips = 2 if self.settings.symmetrized else 1
+        return [Request(self._plain.index, DIRECT, self._wanted, min(flips, self._wanted))]

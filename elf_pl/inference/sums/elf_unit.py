@@ -9,25 +9,24 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.intervals import mass_beyond
-from elf_pl.inference.elf.unit_rounds import Request, requests_for
+from elf_pl.inference.elf.unit_rounds import requests_for
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.experiment import AnyDesign, Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
 from elf_pl.inference.pricing.allocation import Allocator, Increment, shots_in
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import Contributions, UnitError, unit_error
-from elf_pl.inference.sums.part import Part
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.part import PartEstimate
+from elf_pl.inference.sums.partition import ElfPart, Partition
 
 
-class ElfUnit(Part):
+class ElfUnit(PartEstimate):
     """It adds ``scale * <P>`` to the sum."""
 
-    def __init__(self, index: int, partition: Partition, settings: Settings, tariff: Tariff) -> None:
-        super().__init__(index, partition.units[index])
-        self.partition, self.settings, self.tariff = partition, settings, tariff
-        self.scale = float(partition.scale(index))
+    def __init__(self, part: ElfPart, partition: Partition, settings: Settings, tariff: Tariff) -> None:
+        super().__init__(part, partition, settings, tariff)
+        self.part, self.scale = part, float(part.scale)
 
     @cached_property
     def state(self) -> UnitState:

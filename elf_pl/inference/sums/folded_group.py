@@ -8,14 +8,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl._trials import Role, Trial
+from elf_pl._trials import CopyTrial, Trial, ValueTrial
 from elf_pl.inference.elf.model.noise import LearnedNoise
-from elf_pl.inference.elf.unit_rounds import Request
-from elf_pl.inference.experiment import AnyDesign, Design, Execution
-from elf_pl.inference.folding.decay import expected_rate
+from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
+from elf_pl.inference.folding.decay import LIKELY, expected_rate
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.folding.initial_error import InitialError
-from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor_of
 from elf_pl.inference.folding.signals import Signals
@@ -23,21 +21,22 @@ from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.standing import Doubt, FoldFindings
 from elf_pl.inference.sums.error_budget import Contributions, FoldedError, half_width
-from elf_pl.inference.sums.part import Part
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.part import PartEstimate
+from elf_pl.inference.sums.partition import FoldedPart, Partition
 
 FAINTEST = 1e-9  # fidelity that is reported
 
 
-class FoldedGroup(Part):
+class FoldedGroup(PartEstimate):
     """Counts are kept by the build of their circuits: other gates have other noise, and so another extrapolation."""
 
     def __init__(
-        self, index: int, layout: Layout, partition: Partition, settings: Settings, tariff: Tariff, start: InitialError
+        self, part: FoldedPart, partition: Partition, settings: Settings, tariff: Tariff, start: InitialError
     ) -> None:
-        super().__init__(index, layout.terms)
-        self.layout, self.partition, self.settings, self.tariff, self.start = layout, partition, settings, tariff, start
+        super().__init__(part, partition, settings, tariff)
+        self.layout, self.start = part.layout, start
         self.queries = self.deepest = self._build = self._round = 0
         self.has_folds, self.spent = False, 0.0
         self.gate_error: float | None = None  # what other parts have shown of the device, for forecasts
@@ -50,17 +49,17 @@ class FoldedGroup(Part):
         assert isinstance(design, Trial)
         if not (shots := sum(patterns.values())):
             return
-        outcomes = Outcomes.of(patterns, execution.flips, self.layout.outcome_bits(design.role))
+        outcomes = Outcomes.of(patterns, execution.flips, self.layout.outcome_bits(design))
         self._build = execution.build
-        if design.role is Role.COPY:
+        if isinstance(design, CopyTrial):
             self.start.tell((self.index, execution.build), design, outcomes)
         else:
             self._counts[execution.build][self._round, design].append(outcomes)
         self.shots, self.queries = self.shots + shots, self.queries + shots * design.cost
-        self.spent += shots * self.tariff.shot_price(design.layers)
-        self.has_folds |= design.layers > 0
-        if design.role is Role.VALUE:
-            self.deepest = max(self.deepest, design.layers)
+        self.spent += shots * self.tariff.shot_price(design.folds)
+        self.has_folds |= design.folds > 0
+        if isinstance(design, ValueTrial):
+            self.deepest = max(self.deepest, design.folds)
         for derived in (self._signals, self._fits, self._planners):
             derived.clear()
 
@@ -89,9 +88,6 @@ class FoldedGroup(Part):
             settings = dataclasses.replace(self.settings, max_fold_twirls=max_twirls)
             self._planners[fit, max_twirls] = FoldPlanner(fit, settings, self.tariff)
         return self._planners[fit, max_twirls]
-
-    def size(self, open_weights: Floats) -> float:
-        return float(np.abs(open_weights[self.terms]).sum())
 
     def is_read(self, open_weights: Floats) -> bool:
         return bool(self.size(open_weights))
@@ -132,5 +128,19 @@ class FoldedGroup(Part):
     def requests(
         self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
     ) -> list[Request]:
-        trials = self.planner(open_weights).trials(increments[-1].plan) if increments else ()
-        return [Request(self.index, *shots) for shots in trials]
+        return self.planner(open_weights).requests(self.index, increments[-1].plan) if increments else []
+
+
+def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> FoldFindings | None:
+    """Return what the groups that have a place in the sum show together."""
+    if not (groups := [group for group in groups if group.is_read(open_weights)]):
+        return None
+    rates, sizes = zip(*((group.fit(open_weights).rate, group.size(open_weights)) for group in groups))
+    fits = [group.fit(open_weights) for group in groups if group.shots]
+    found = {
+        Doubt.CANCELLED: any(fit.decay.cancelling > LIKELY for fit in fits),
+        Doubt.MISFIT: any(fit.misfit for fit in fits),
+        Doubt.LOST: any(fit.lost for fit in fits),
+    }
+    doubts = {doubt for doubt, holds in found.items() if holds}
+    return FoldFindings(float(np.average(rates, weights=sizes)), doubts, any(fit.may_be_lost for fit in fits))

@@ -7,30 +7,33 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.elf.unit_rounds import Request
-from elf_pl.inference.experiment import AnyDesign, Design, Execution
+from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
 from elf_pl.inference.pricing.allocation import Allocator, Increment
+from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import Contributions
+from elf_pl.inference.sums.partition import Part, Partition
 
 
-class Part(ABC):
-    """Some terms, their circuits' counts, and what follows from those.
+class PartEstimate(ABC):
+    """A part, its circuits' counts, and what follows from those.
 
     A term may be in several parts, and is read from one. A unit is read whole. A group is read for its terms that no
     unit has taken: ``open_weights`` has the coefficients of those, and 0 for every other term of the sum.
     """
 
-    def __init__(self, index: int, terms: Sequence[int]) -> None:
-        self.index, self.terms, self.shots = index, list(terms), 0
+    def __init__(self, part: Part, partition: Partition, settings: Settings, tariff: Tariff) -> None:
+        self.index, self.terms, self.shots = part.index, list(part.terms), 0
+        self.partition, self.settings, self.tariff = partition, settings, tariff
 
     @abstractmethod
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         """Take the counts of one circuit."""
 
-    @abstractmethod
     def size(self, open_weights: Floats) -> float:
         """Return the most that it can add to the sum."""
+        return float(np.abs(open_weights[self.terms]).sum())
 
     @abstractmethod
     def contribute(self, contributions: Contributions, open_weights: Floats) -> None:

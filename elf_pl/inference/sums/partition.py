@@ -1,13 +1,18 @@
 """How a sum is cut up. This is all that the statistics know of an observable."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from elf_pl._trials import Trial
+from elf_pl.inference.experiment import AnyDesign
 from elf_pl.inference.folding.layout import Layout
+from elf_pl.inference.run.settings import Settings
 
 NEGLIGIBLE = 0.02  # share of the precision that skipped terms may take up together
 
@@ -19,9 +24,54 @@ class Outcome(NamedTuple):
     bits: int
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Terms that are measured together, by one method. Requests and journals name a part by its ``index``."""
+
+    index: int
+    terms: Sequence[int]
+
+    def outcome_bits(self, design: AnyDesign) -> int:
+        """Return how many +-1 outcomes one shot gives."""
+        return 1
+
+
+@dataclass(frozen=True, eq=False)
+class ElfPart(Part):
+    """A unit: it adds ``scale * <P>``, and is measured with layers. :class:`Partition` says what the rest is."""
+
+    scale: float
+    size: Sequence[int] | None
+    layer_gates: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPart(Part):
+    """Commuting terms that share plain shots, each of which shows so many ``words``."""
+
+    words: int
+
+    def outcome_bits(self, design: AnyDesign) -> int:
+        return self.words
+
+
+@dataclass(frozen=True, eq=False)
+class FoldedPart(Part):
+    """Commuting terms that share folded circuits."""
+
+    layout: Layout
+
+    def outcome_bits(self, design: AnyDesign) -> int:
+        assert isinstance(design, Trial)
+        return self.layout.outcome_bits(design)
+
+
+Kind = TypeVar("Kind", bound=Part)
+
+
 @dataclass(frozen=True)
 class Partition:
-    """The observable ``offset + sum(coefficients[i] * term i)``.
+    """The observable ``offset + sum(coefficients[i] * term i)``, as a journal stores it. Read it by its ``parts``.
 
     Attributes:
         units: terms that are estimated as one P. A term in none is negligible.
@@ -32,8 +82,6 @@ class Partition:
         layer_gates: with those, a layer's error for each unit, counted in the gates of the first layout. It is None
             where ELF is not on offer.
         outcome: for an entry of a distribution, what it counts in the plain shots of its one group.
-
-    Parts are numbered units first, then groups, then folded groups.
     """
 
     offset: float
@@ -47,29 +95,33 @@ class Partition:
     layer_gates: Sequence[float | None] = ()
     outcome: Outcome | None = None
 
-    @property
-    def parts(self) -> int:
-        return len(self.units) + len(self.groups) + len(self.folded)
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The units, then the groups, then the folded groups."""
+        numbers = itertools.count()
+        parts: list[Part] = []
+        for terms, size, layer_gates in itertools.zip_longest(self.units, self.sizes, self.layer_gates):
+            weights = [self.coefficients[term] for term in terms]
+            scale = weights[0] if len(weights) == 1 else math.hypot(*weights)
+            parts.append(ElfPart(next(numbers), terms, scale, size, layer_gates))
+        for terms in self.groups:
+            parts.append(SampledPart(next(numbers), terms, self.outcome.bits if self.outcome else len(terms)))
+        return parts + [FoldedPart(next(numbers), layout.terms, layout) for layout in self.folded]
+
+    def parts_of(self, kind: type[Kind]) -> list[Kind]:
+        return [part for part in self.parts if isinstance(part, kind)]
+
+    def on_offer(self, settings: Settings) -> list[Part]:
+        """Return the parts whose circuits a run may ask for."""
+        if not (self.folded and settings.may_fold):
+            return [part for part in self.parts if not isinstance(part, FoldedPart)]
+        units = [] if settings.method == "folded" else self.parts_of(ElfPart)
+        others = [part for part in self.parts if not isinstance(part, ElfPart)]
+        return [*(unit for unit in units if unit.layer_gates is not None), *others]
 
     @property
     def is_one_unit(self) -> bool:
         return len(self.units) == 1 and not self.skipped
-
-    def layout(self, part: int) -> Layout | None:
-        """Return a part's layout if it is a folded group."""
-        place = part - len(self.units) - len(self.groups)
-        return self.folded[place] if place >= 0 else None
-
-    def scale(self, unit: int) -> float:
-        """Return the coefficient of a unit's P."""
-        weights = [self.coefficients[term] for term in self.units[unit]]
-        return weights[0] if len(weights) == 1 else math.hypot(*weights)
-
-    def words(self, part: int) -> int:
-        """Return how many +-1 outcomes one shot of a unit or a group gives."""
-        if part < len(self.units):
-            return 1
-        return self.outcome.bits if self.outcome else len(self.groups[part - len(self.units)])
 
     def label(self, terms: Sequence[int], scale: float) -> str:
         if len(terms) == 1 and self.coefficients[terms[0]] == scale:

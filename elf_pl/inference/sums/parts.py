@@ -16,22 +16,26 @@ from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.error_budget import Contributions, ErrorBudget
 from elf_pl.inference.sums.folded_group import FoldedGroup
-from elf_pl.inference.sums.part import Part
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.part import PartEstimate
+from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Partition, SampledPart
 from elf_pl.inference.sums.sampled_group import SampledGroup
 
 
 class Reading(NamedTuple):
-    """One way to read the sum: from these ``parts``, which take the ``open_weights`` that :class:`Part` describes.
+    """One way to read the sum: from these ``parts``, with the ``open_weights`` of :class:`PartEstimate`.
 
     ``half_width`` leaves out the skipped terms.
     """
 
-    parts: Sequence[Part]
+    parts: Sequence[PartEstimate]
     open_weights: Floats
     value: float
     half_width: float
     errors: ErrorBudget
+
+    def limit(self) -> float:
+        """Return the half-width that infinitely many shots would leave."""
+        return self.errors.half_width_left(np.array([part.floor_share(self.open_weights) for part in self.parts]))
 
 
 class SumParts:
@@ -39,16 +43,19 @@ class SumParts:
 
     def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
         self.settings, self.partition, self.tariffs = settings, partition, tariffs
-        self.weights = np.array(partition.coefficients, float)
-        self.units = [ElfUnit(unit, partition, settings, tariffs[unit]) for unit in range(len(partition.units))]
+        self.weights, self.slack = np.array(partition.coefficients, float), partition.slack
+        # What the skipped terms leave of the precision.
+        self.precision = None if settings.precision is None else max(settings.precision - self.slack, 1e-300)
+        self.units = [ElfUnit(part, partition, settings, tariffs[part.index]) for part in partition.parts_of(ElfPart)]
         self.scales = np.array([unit.scale for unit in self.units])
         # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
-        usable = enumerate(partition.groups if settings.noise else (), len(self.units))
-        self.groups = [SampledGroup(index, terms, partition, settings, tariffs[index]) for index, terms in usable]
-        layouts = enumerate(partition.folded if settings.may_fold else (), len(self.units) + len(partition.groups))
-        start = InitialError()
-        self.folded = [FoldedGroup(index, own, partition, settings, tariffs[index], start) for index, own in layouts]
-        self._by_index: dict[int, Part] = {part.index: part for part in (*self.units, *self.groups, *self.folded)}
+        sampled = partition.parts_of(SampledPart) if settings.noise else []
+        self.groups = [SampledGroup(part, partition, settings, tariffs[part.index]) for part in sampled]
+        folded, start = partition.parts_of(FoldedPart) if settings.may_fold else [], InitialError()
+        self.folded = [FoldedGroup(part, partition, settings, tariffs[part.index], start) for part in folded]
+        self._by_index: dict[int, PartEstimate] = {
+            part.index: part for part in (*self.units, *self.groups, *self.folded)
+        }
         self._intended: list[ElfUnit] = []
         self._told: set[int] = set()  # the parts that have counts in this round
         self._latest: set[int] = set()  # and in the last

@@ -56,7 +56,7 @@ class Projection(NamedTuple):
 
 def layer_error(unit: ElfUnit, gate_error: float) -> float:
     stated = unit.partition.folded[0].gate_error is not None
-    return max(unit.partition.layer_gates[unit.index] or 0, 1) * gate_error * (1.0 if stated else ERROR_A_GATE)
+    return max(unit.part.layer_gates or 0, 1) * gate_error * (1.0 if stated else ERROR_A_GATE)
 
 
 def _learned_layer_error(unit: ElfUnit, expected: float) -> tuple[float, float]:
@@ -91,7 +91,7 @@ def _elf_curve(unit: ElfUnit, error: float, sine_squared: float) -> Curve:
         log_error, std = _learned_layer_error(unit, rate)
         rate = math.exp(np.average([log_error, math.log(rate)], weights=[std**-2, (2 * LOG_MISMATCH) ** -2]))
         sine_squared = float(unit.state.posterior.marginal.mass @ np.sin(unit.state.posterior.theta) ** 2)
-    layer_gates, prep_gates = unit.partition.sizes[unit.index]
+    layer_gates, prep_gates = unit.part.size or (0, 0)
     spam_error = rate * prep_gates / max(layer_gates, 1) + 2 * READOUT_ERROR
     model = cost_model(unit.settings.space, Noise(*np.exp(-np.minimum([rate, spam_error], 10))), tariff)
     prices = ELF_PRICE * (model.heisenberg / STDS + 1 / (model.information * STDS**2))
@@ -112,11 +112,11 @@ def _elf_curve(unit: ElfUnit, error: float, sine_squared: float) -> Curve:
 def _folded_curve(group: FoldedGroup, open_weights: Floats) -> Curve:
     """A simulator's limit on twirls is left out, as it is from ELF's curve."""
     planner = group.planner(open_weights, Settings.max_fold_twirls)
-    offers, now = planner.offers, planner.fit.variance
+    plans, now = planner.plans, planner.fit.variance
     floor = floor_of(planner.fit, planner.settings)
-    queries = offers.queries / group.layout.sharers
-    variances = np.maximum(np.append(now, offers.variances), floor)
-    return Curve(np.append(0, offers.prices), np.append(0, queries), variances, floor)
+    queries = plans.queries / group.layout.sharers
+    variances = np.maximum(np.append(now, plans.variances), floor)
+    return Curve(np.append(0, plans.prices), np.append(0, queries), variances, floor)
 
 
 def _sine_squared(parts: SumParts) -> float:
@@ -128,9 +128,7 @@ def _sine_squared(parts: SumParts) -> float:
     return min(max(1 - value**2, 0) + math.sqrt(variance), 1.0)
 
 
-def projection_of(
-    parts: SumParts, units: Sequence[ElfUnit], error: float, precision: float | None, budget: Budget
-) -> Projection:
+def projection_of(parts: SumParts, units: Sequence[ElfUnit], error: float, budget: Budget) -> Projection:
     """Return what comes of ELF for these units and folding for the rest, if a gate has this ``error``."""
     open_weights, sine_squared = parts.open_weights(units), _sine_squared(parts)
     groups = [group for group in parts.folded if group.is_read(open_weights)]
@@ -153,6 +151,6 @@ def projection_of(
     half_widths = quantile * np.sqrt(variances + shared)
     floor = TUNING.near_floor * quantile * math.sqrt(floors.sum() + shared)
     affordable = max(int(np.sum((prices <= budget.price) & (queries <= budget.queries))), 1)
-    aim = max(precision or 0, floor)
+    aim = max(parts.precision or 0, floor)
     end = min(int(np.sum(half_widths > aim)), affordable - 1)
     return Projection(max(float(half_widths[end]), aim), float(prices[end]), floor)

@@ -9,8 +9,8 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.planning.pacing import stride
-from elf_pl.inference.elf.unit_rounds import Request, requests_for
-from elf_pl.inference.experiment import Design, queries_of
+from elf_pl.inference.elf.unit_rounds import requests_for
+from elf_pl.inference.experiment import Design, Request, queries_of
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.error_budget import ErrorBudget

@@ -8,29 +8,25 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.elf.unit_rounds import Request
-from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution
+from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution, Request
 from elf_pl.inference.folding.outcomes import as_bits
 from elf_pl.inference.pricing.allocation import Allocator, GroupAllocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import PILOT_ONLY, Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import Contributions, SampleVariance, half_width
-from elf_pl.inference.sums.part import Part
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.part import PartEstimate
+from elf_pl.inference.sums.partition import Partition, SampledPart
 
 UNSEEN = 4.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
 LEAST_SHOTS = 2  # that show a variance
 
 
-class SampledGroup(Part):
+class SampledGroup(PartEstimate):
     """The joint outcomes of some commuting terms. Their means are divided by the known SPAM fidelity."""
 
-    def __init__(
-        self, index: int, terms: Sequence[int], partition: Partition, settings: Settings, tariff: Tariff
-    ) -> None:
-        super().__init__(index, terms)
-        self.partition, self.confidence, self.tariff = partition, settings.confidence, tariff
+    def __init__(self, part: SampledPart, partition: Partition, settings: Settings, tariff: Tariff) -> None:
+        super().__init__(part, partition, settings, tariff)
         self.spam = (settings.noise or Noise()).spam_fidelity
         self.flips = 2 if settings.symmetrized else 1
         self._patterns: Counter[int] = Counter()
@@ -65,9 +61,6 @@ class SampledGroup(Part):
         unseen = UNSEEN * max(prior_variance - variance, prior_variance / 4)
         return float(mean), SampleVariance(variance, unseen, self.shots)
 
-    def size(self, open_weights: Floats) -> float:
-        return float(np.abs(open_weights[self.terms]).sum())
-
     def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
         contributions.add_samples(*self.moments(open_weights[self.terms]))
 
@@ -76,7 +69,7 @@ class SampledGroup(Part):
         if not kept and not self.shots:
             return None
         mean, (variance, unseen, shots) = self.moments(open_weights[self.terms] / (scale or 1))
-        half = half_width((variance + unseen / shots) / shots, 0, self.confidence) if shots else 1.0
+        half = half_width((variance + unseen / shots) / shots, 0, self.settings.confidence) if shots else 1.0
         label = self.partition.label(kept, scale) or PILOT_ONLY
         return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
 

@@ -27,21 +27,21 @@ def _guessed_errors(parts: SumParts) -> list[UnitError[float]]:
     for group in parts.groups:
         guesses[group.terms] = group.means()
     costs = {}
-    for tariff in set(parts.tariffs[: len(parts.scales)]):
+    for tariff in {unit.tariff for unit in parts.units}:
         model, edge = cost_model(space, noise, tariff), edge_cost(space, noise, tariff)
         prices = TUNING.elf_handicap * model.heisenberg, TUNING.elf_handicap / model.information, 2 * edge
         costs[tariff] = [price / parts.tariffs[-1].shot for price in prices]
     errors = []
-    for unit, scale, tariff in zip(parts.partition.units, parts.scales, parts.tariffs):
-        theta = math.acos(min(max(parts.weights[list(unit)] @ guesses[list(unit)] / scale, -1), 1))
+    for unit in parts.units:
+        theta = math.acos(min(max(parts.weights[unit.terms] @ guesses[unit.terms] / unit.scale, -1), 1))
         sine_squared = math.sin(theta) ** 2
-        errors.append(UnitError(0.0, sine_squared, 2 * (1 - sine_squared), 0, 0, 0, theta, 0, *costs[tariff]))
+        errors.append(UnitError(0.0, sine_squared, 2 * (1 - sine_squared), 0, 0, 0, theta, 0, *costs[unit.tariff]))
     return errors
 
 
-def choose_units(parts: SumParts, precision: float | None, budget: float) -> tuple[list[ElfUnit], float]:
+def choose_units(parts: SumParts, budget: float) -> tuple[list[ElfUnit], float]:
     """Return the largest units, as many as make the whole cheapest, and the cost expected, in direct shots."""
-    guessed, tariff = _guessed_errors(parts), parts.tariffs[-1]
+    guessed, tariff, precision = _guessed_errors(parts), parts.tariffs[-1], parts.precision
     order = np.argsort(-np.abs(parts.scales), kind="stable").tolist()
     options = []
     for count in sorted({0, *np.geomspace(1, len(order), SPLITS).round().astype(int).tolist()}):

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from elf_pl.files.journal_rounds import Round
-from elf_pl.inference.experiment import Design, Execution
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.run import Run
 
@@ -41,7 +40,7 @@ def _charge(accounts: Sequence[Account], round_: Round) -> None:
     for indices, amount in round_.charges():
         weights: dict[int, float] = defaultdict(float)
         for circuit in map(round_.circuits.__getitem__, indices):
-            weights[circuit.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * FREE_SHOT
+            weights[circuit.payer.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * FREE_SHOT
         for task, weight in weights.items():
             accounts[task].price += amount * weight / sum(weights.values()) if len(weights) > 1 else amount
         payers.update(weights)
@@ -57,13 +56,11 @@ def tell_round(accounts: Sequence[Account], round_: Round) -> None:
     """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
     for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
         circuit, patterns = round_.circuits[index], round_.counts[index]
-        execution = Execution(circuit.flipped, round_.rebuilt.get(index, circuit.build), circuit.flips)
-        for task, part in ((circuit.task, circuit.part), *circuit.shared):
-            run = accounts[task].run
-            design = circuit.trial or Design(run.settings.scheme, circuit.layers, circuit.tail)
-            run.tell(part, design, patterns, execution)
-        account, shots = accounts[circuit.task], sum(patterns.values())
-        account.queries += shots * circuit.queries_a_shot
+        execution = circuit.execution._replace(build=round_.rebuilt.get(index, circuit.execution.build))
+        for task, part in (circuit.payer, *circuit.shared):
+            accounts[task].run.tell(part, circuit.design, patterns, execution)
+        account, shots = accounts[circuit.payer.task], sum(patterns.values())
+        account.queries += shots * circuit.design.cost
         account.shots += shots
         account.circuits += 1
     _charge(accounts, round_)

@@ -1,53 +1,107 @@
-"""Keeping rounds within the limits, by the tariff and by what the service reports."""
+"""The bill of a batch: what its rounds have cost, and the limits that the next must keep to."""
 
+import bisect
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Sequence
 
-from elf_pl._trials import Role
+from elf_pl._trials import CopyTrial
+from elf_pl.backends.job_book import OverLimit
 from elf_pl.backends.queued import job_groups
-from elf_pl.files.journal_rounds import PlannedCircuit, Round
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import amount
 from elf_pl.running.billing.round_book import RoundBook
-from elf_pl.running.rounds.splitting import within_budget
+from elf_pl.running.setup.batch import Batch
 from elf_pl.running.setup.options import Options
 
-
-def rounds_used(rounds: Sequence[Round]) -> int:
-    """A round that was withdrawn whole uses none up."""
-    return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in rounds)
+ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
 
 
-def _reported(rounds: Sequence[Round]) -> list[tuple[float, float]]:
-    """Return the usage of each job for which the service gave one, with its price by the tariff."""
-    bills = ((round_, bill) for round_ in rounds for bill in round_.bills.values())
-    return [(bill.usage, round_.by_tariff(bill.indices)) for round_, bill in bills if bill.usage]
+class Bill:
+    """The limits hold for all tasks together, unless ``queries_for_each`` gives every task the whole ``max_queries``.
 
+    ``ceiling`` is a further limit on the price that plans know nothing of: a round that would pass it is not sent,
+    and raises :class:`OverLimit`.
+    """
 
-def plannable(budget: Budget, rounds: Sequence[Round], options: Options) -> Budget:
-    """Return what a round is planned for: less, if the service has billed more than its tariff, or has a cap."""
-    if budget.price == math.inf or not options.metered:
-        return budget
-    reported = _reported(rounds)
-    billed, expected = sum(usage for usage, _ in reported), sum(price for _, price in reported)
-    overrun = max(billed / expected, 1.0) if expected else 1.0
-    share, further = options.backend.price_margin
-    return budget._replace(price=max((1 - share) * budget.price - further, 0) / overrun)
+    def __init__(
+        self, batch: Batch, options: Options, queries_for_each: bool = False, ceiling: float = math.inf
+    ) -> None:
+        self.tasks, self.rounds, self.options, self.settings = batch.tasks, batch.rounds, options, options.settings
+        self.queries_for_each, self.ceiling = queries_for_each, ceiling
 
+    @property
+    def rounds_used(self) -> int:
+        """A round that was withdrawn whole uses none up."""
+        return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in self.rounds)
 
-def overrun_warning(rounds: Sequence[Round], options: Options) -> str | None:
-    """Return a warning if what the service reported took the price past the limit."""
-    spent, limit = math.fsum(round_.price() for round_ in rounds), options.settings.max_price
-    if limit is None or spent <= limit or not _reported(rounds):
-        return None
-    billed = amount(spent, options.price.unit)
-    return f"the service has billed {billed}, which is past max_price={limit:g}. Check the tariff"
+    def _left_of(self, limit: float) -> float:
+        return limit * (1 - ROUNDING) - sum(task.account.price for task in self.tasks)
+
+    def left(self) -> Budget:
+        """Return what ``max_queries`` and ``max_price`` still allow."""
+        spent = sum(task.account.queries for task in self.tasks)
+        queries = math.inf if self.queries_for_each else self.settings.budget(spent)
+        return Budget(queries, self._left_of(self.settings.max_price or math.inf))
+
+    def left_under_the_ceiling(self) -> Budget:
+        queries, price = self.left()
+        return Budget(queries, min(price, self._left_of(self.ceiling)))
+
+    def shares(self, budget: Budget) -> list[Budget]:
+        """Return each task's part of a budget, in the unit of its plans. Those that still want shots get the same."""
+        wanting = sum(not task.account.run.done for task in self.tasks)
+        share = Budget(budget.queries, budget.price / self.options.price_unit).share(1 / max(wanting, 1))
+        if not self.queries_for_each:
+            return [share] * len(self.tasks)
+        return [share._replace(queries=task.settings.budget(task.account.queries)) for task in self.tasks]
+
+    def _reported(self) -> list[tuple[float, float]]:
+        """Return the usage of each job for which the service gave one, with its price by the tariff."""
+        bills = ((round_, bill) for round_ in self.rounds for bill in round_.bills.values())
+        return [(bill.usage, round_.by_tariff(bill.indices)) for round_, bill in bills if bill.usage]
+
+    def plannable(self, budget: Budget) -> Budget:
+        """Return what a round is planned for: less, if the service has billed more than its tariff, or has a cap."""
+        if budget.price == math.inf or not self.options.metered:
+            return budget
+        reported = self._reported()
+        billed, expected = sum(usage for usage, _ in reported), sum(price for _, price in reported)
+        overrun = max(billed / expected, 1.0) if expected else 1.0
+        share, further = self.options.backend.price_margin
+        return budget._replace(price=max((1 - share) * budget.price - further, 0) / overrun)
+
+    def check_ceiling(self, book: RoundBook) -> None:
+        if self.ceiling < math.inf:
+            allowed = self.plannable(Budget(price=self._left_of(self.ceiling)))
+            if book.price_to_send(range(len(book.circuits))) > allowed.price:
+                raise OverLimit
+
+    def withdraw(self, book: RoundBook) -> None:
+        """Leave out the last round's unsent circuits that the limits no longer allow: they may be lower now."""
+        round_, most_layers = book.round, self.settings.space.most_layers
+        unsent, allowed = round_.unsent, []
+        if self.rounds_used <= (self.settings.max_rounds or math.inf):
+            allowed = [index for index in unsent if round_.circuits[index].design.layers <= most_layers]
+        committed = set(range(len(round_.circuits))).difference(unsent, round_.withdrawn)
+        queries = sum(round_.circuits[index].queries for index in committed)
+        left = self.plannable(self.left_under_the_ceiling().less(queries, round_.price()))
+        if dropped := set(unsent).difference(_within_budget(book, allowed, left)):
+            book.note(withdrawn=sorted(dropped))
+
+    def overrun_warnings(self) -> list[str]:
+        """Return a warning if what the service reported took the price past the limit."""
+        spent, limit = math.fsum(round_.price() for round_ in self.rounds), self.settings.max_price
+        if limit is None or spent <= limit or not self._reported():
+            return []
+        billed = amount(spent, self.options.price.unit)
+        return [f"the service has billed {billed}, which is past max_price={limit:g}. Check the tariff"]
 
 
 def fitted(book: RoundBook, budget: Budget) -> RoundBook:
     """Return the book of a new round that is cut down to the budget, with its circuits shared among jobs."""
-    kept = within_budget(book.round, range(len(book.circuits)), budget, book.price_to_send)
+    kept = _within_budget(book, range(len(book.circuits)), budget)
     planned = [book.round.circuits[index] for index in kept]
     circuits = [book.circuits[index] for index in kept]
     if book.round.job_price:
@@ -58,21 +112,27 @@ def fitted(book: RoundBook, budget: Budget) -> RoundBook:
     return RoundBook(book.number, round_, circuits, book.options, book.journal, book.most_price)
 
 
-def _is_shallow_enough(circuit: PlannedCircuit, most_layers: int | None) -> bool:
-    return most_layers is None or circuit.layers <= most_layers or circuit.role == Role.COPY
-
-
-def withdraw(book: RoundBook, budget: Budget, rounds: Sequence[Round]) -> None:
-    """Leave out the unsent circuits that the limits no longer allow: they may be lower now, or more is spent.
-
-    The book's round is the last of ``rounds``, and ``budget`` is what those before it left.
-    """
-    round_, settings = book.round, book.options.settings
-    unsent, allowed = round_.unsent, []
-    if rounds_used(rounds) <= (settings.max_rounds or math.inf):
-        allowed = [index for index in unsent if _is_shallow_enough(round_.circuits[index], settings.max_layers)]
-    committed = set(range(len(round_.circuits))).difference(unsent, round_.withdrawn)
-    queries = sum(round_.circuits[index].shots * round_.circuits[index].queries_a_shot for index in committed)
-    left = plannable(budget.less(queries, round_.price()), rounds, book.options)
-    if dropped := set(unsent).difference(within_budget(round_, allowed, left, book.price_to_send)):
-        book.note(withdrawn=sorted(dropped))
+def _within_budget(book: RoundBook, indices: Sequence[int], budget: Budget) -> list[int]:
+    """Return the circuits to keep. The later ones of each design are dropped first, and then deep designs."""
+    round_, circuits, price_of = book.round, book.round.circuits, book.price_to_send
+    queries = sum(circuits[index].queries for index in indices)
+    if not indices or (queries <= budget.queries and (budget.price == math.inf or price_of(indices) <= budget.price)):
+        return list(indices)
+    ranks: Counter[tuple[object, ...]] = Counter()
+    order = []
+    for index in indices:
+        payer, design = circuits[index].payer, circuits[index].design
+        ranks[payer, design] += 1
+        order.append((ranks[payer, design], design.cnots if isinstance(design, CopyTrial) else design.layers, index))
+    first = indices[0]
+    least_fees = price_of([first]) - round_.price_of(circuits[first], circuits[first].shots)
+    left, kept = budget.less(0, least_fees), []
+    for _, _, index in sorted(order):
+        circuit = circuits[index]
+        after = left.less(circuit.queries, round_.price_of(circuit, circuit.shots))
+        if min(after) >= 0:
+            left = after
+            kept.append(index)
+    # So far one job's fee was counted. Drop the last until those of the others fit too.
+    fitting = bisect.bisect_right(range(1, len(kept) + 1), budget.price, key=lambda n: price_of(sorted(kept[:n])))
+    return sorted(kept[:fitting])

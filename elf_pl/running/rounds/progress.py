@@ -18,7 +18,7 @@ NEARLY_DONE = 0.98  # a run that has not ended is never shown as further along
 
 def share_done(loop: Loop) -> float:
     """Return how far along a run is: by its rounds, against those that its planner expects, or by a limit."""
-    settings, rounds, left = loop.options.settings, len(loop.rounds), loop.budget_left()
+    settings, rounds, left = loop.options.settings, len(loop.rounds), loop.bill.left()
     to_go = max((task.account.run.rounds_to_go() for task in loop.tasks if not task.account.run.done), default=0)
     shares = [rounds / (rounds + to_go), rounds / (settings.max_rounds or math.inf)]
     for limit, rest in ((settings.max_queries, left.queries), (settings.max_price, left.price)):
@@ -35,7 +35,7 @@ def latest_step(loop: Loop) -> Step | None:
 
 def _share_back(round_: Round) -> float:
     """Return the share of a round that has come back. A simulator's time goes by the depth of each circuit."""
-    depths = [circuit.queries_a_shot + 1 for circuit in round_.circuits]
+    depths = [circuit.design.cost + 1 for circuit in round_.circuits]
     return sum(depths[index] for index in list(round_.counts)) / sum(depths)
 
 

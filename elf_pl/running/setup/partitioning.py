@@ -9,7 +9,7 @@ from elf_pl.circuits.blueprint import WIDE
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.partition import Outcome, Partition, worth_measuring
+from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition, worth_measuring
 from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.folded_layouts import layouts_for
 from elf_pl.running.setup.options import Options
@@ -105,11 +105,10 @@ def _cost(problems: Sequence[Problem], partitions: Sequence[Partition]) -> float
     for problem, partition in zip(problems, partitions):
         if not problem.words:
             continue
-        shares = [abs(partition.scale(unit)) ** (2 / 3) for unit in range(len(partition.units))]
+        shares = [abs(unit.scale) ** (2 / 3) for unit in partition.parts_of(ElfPart)]
         total = math.sqrt(sum(shares))
-        for index, terms in enumerate(partition.units):
-            scale = partition.scale(index)
-            weighted = [(problem.words[term], round(problem.coefficients[term] / scale, DIGITS)) for term in terms]
-            key = problem.prep, *weighted
-            costs[key] = max(costs[key], shares[index] * total)
+        for unit, share in zip(partition.parts_of(ElfPart), shares):
+            weights = [round(problem.coefficients[term] / unit.scale, DIGITS) for term in unit.terms]
+            key = problem.prep, *zip((problem.words[term] for term in unit.terms), weights)
+            costs[key] = max(costs[key], share * total)
     return sum(costs.values())

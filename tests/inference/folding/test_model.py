@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from elf_pl._trials import Role, Trial
+from elf_pl._trials import CopyTrial, EchoTrial, KickTrial, ReadoutTrial, ValueTrial
 from elf_pl.backends.base import tally
 from elf_pl.inference.folding.decay import Decay, Echo, around, mean_decay
 from elf_pl.inference.folding.extrapolation import Extrapolation, Signal
@@ -61,7 +61,7 @@ def test_copies_tell_a_wrong_start_from_a_wrong_reading_and_a_failed_gate(wrong)
     rng, start = np.random.default_rng(2), InitialError()
     for trial in copy_trials():
         bits = rng.random((400_000, 4)) < wrong * np.array([1.9, 1, 0.1, 1])
-        for _ in range(trial.repeats):
+        for _ in range(trial.cnots):
             bits[:, 1::2] ^= bits[:, 0::2]
             bits ^= np.repeat(rng.random((len(bits), 2)) < 0.01, 2, axis=1) & (rng.random(bits.shape) < 0.5)
         start.tell("pairs", trial, misread(bits, 0, 0.02, 0.02, rng))
@@ -97,7 +97,7 @@ def test_faint_signals_are_not_taken_for_enormous_noise():
 
 
 def test_a_trial_counts_for_its_passes_and_a_calibration_for_one():
-    trials = Trial(Role.VALUE, 2), Trial(Role.ECHO, 2), Trial(Role.KICK), Trial(Role.COPY, 2), Trial(Role.READOUT)
+    trials = ValueTrial(2), EchoTrial(2), KickTrial(), CopyTrial(2), ReadoutTrial()
     assert [trial.cost for trial in trials] == [5, 4, 1, 1, 1]
 
 

@@ -1,27 +1,22 @@
-"""One batch of checked problems, from its warnings to its results. Every entry point comes through here."""
+"""One batch of checked problems, from its warnings to its results. Every call that spends comes through here."""
 
 import dataclasses
 import math
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Protocol
 
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Answer
-from elf_pl.forecast.advice import advice
-from elf_pl.forecast.before_spending import warnings_before_spending
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
-from elf_pl.running.billing.bill import overrun_warning
+from elf_pl.running.billing.bill import Bill
 from elf_pl.running.rounds.loop import Loop, Watcher
 from elf_pl.running.rounds.progress import watching
+from elf_pl.running.setup.batch import Batch, prepare
 from elf_pl.running.setup.options import Options, Precisions
 from elf_pl.running.setup.resuming import identity, resumed, stored_options
-from elf_pl.running.setup.task import Task, tasks_for
-
-MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
-CALLER = 4  # the stack level of the user's call, from a warner
 
 
 class Interrupted(KeyboardInterrupt):
@@ -40,80 +35,64 @@ class PriceLimitReached(RuntimeError):
         self.results = list(results)
 
 
-class Warner:
-    """Gives the Python warnings of one batch."""
+class Warner(Protocol):
+    """Warns of a batch. It stands on forecasts, and those on this module, so the front end hands it over."""
 
-    def advise(self, notes: Iterable[str]) -> None:
-        """Take notes that the results also keep."""
-        for note in dict.fromkeys(notes):
-            warnings.warn(note, stacklevel=CALLER)
+    def before_spending(self, batch: Batch) -> list[list[str]]:
+        """Refuse a batch that is beyond its backend, or warn of it. Return the notes that each result keeps."""
 
-    def guess(self, tasks: Sequence[Task]) -> None:
-        """Look at tasks on which nothing has been spent."""
-        for note in guesses(tasks):
-            warnings.warn(note, stacklevel=CALLER)
+    def after_spending(self, notes: Sequence[str]) -> None: ...
 
 
 def solve(
     problems: Sequence[Problem],
     options: Options,
     journal: Journal,
+    warner: Warner,
     precisions: Precisions | None = None,
     *,
     queries_for_each: bool = False,
     ceiling: float = math.inf,
-    warner: Warner | None = None,
 ) -> list[Result]:
     """Run problems to their end, in shared rounds. Each may have its own precision.
 
-    ``queries_for_each`` and ``ceiling`` are those of :class:`Loop`.
+    ``queries_for_each`` and ``ceiling`` are those of :class:`Bill`.
     """
     if not problems:
         return []
-    warner = warner or Warner()
     precisions = precisions or [options.settings.precision] * len(problems)
     options = resumed(journal, problems, options, precisions)
     with watching(options) as watcher:
-        tasks = tasks_for(problems, options, journal.contents.partitions if journal.contents else None, precisions)
-        notes = [advice(task) for task in tasks]
-        warner.advise(note for own in notes for note in own)
-        if not journal.rounds:  # a run that resumes has counts, which say more than guesses
-            warner.guess(tasks)
+        each = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
+        batch = prepare(each, journal, problems, options)
+        notes = warner.before_spending(batch)
         if journal.path is not None:
-            partitions, settings = [task.partition for task in tasks], [task.settings for task in tasks]
+            partitions, settings = [task.partition for task in batch.tasks], [task.settings for task in batch.tasks]
             journal.begin(identity(problems, options), partitions, stored_options(settings))
-        _run(Loop(tasks, options, journal, queries_for_each, ceiling), watcher)
-    results = [task.result() for task in tasks]
+        bill = Bill(batch, options, queries_for_each, ceiling)
+        _run(Loop(batch, bill), watcher)
+    results = [
+        dataclasses.replace(own, **task.workload.size(own.method)) for own, task in zip(batch.results(), batch.tasks)
+    ]
     if journal.answers is not None:
         return list(map(_as_answered, results, journal.answers))
-    if overrun := overrun_warning(journal.rounds, options):
-        warner.advise([overrun])
-        notes = [[*own, overrun] for own in notes]
-    results = [dataclasses.replace(result, warnings=(*own, *result.warnings)) for result, own in zip(results, notes)]
+    warner.after_spending(overruns := bill.overrun_warnings())
+    results = [dataclasses.replace(r, warnings=(*own, *overruns, *r.warnings)) for r, own in zip(results, notes)]
     journal.write_answers([Answer(r.value, *r.interval, bool(r.converged), r.warnings) for r in results])
     return results
-
-
-def guesses(tasks: Sequence[Task]) -> list[str]:
-    """Return the warnings of the first task that has any. A result does not keep them."""
-    for task in tasks[:MOST_WARNED]:
-        if found := warnings_before_spending(task, len(tasks)):
-            return found
-    return []
 
 
 def _run(loop: Loop, watcher: Watcher) -> None:
     try:
         loop.run(watcher)
     except KeyboardInterrupt:
-        loop.recount()
-        raise Interrupted(*(task.account.result() for task in loop.tasks)) from None
+        loop.batch.recount()  # the interrupt may have come in the middle of an update
+        raise Interrupted(*loop.batch.results()) from None
     except OverLimit:
         for task in loop.tasks:
             if not task.account.run.done:
                 task.account.run.end(Limit.BUDGET)
-        results = [task.account.result() for task in loop.tasks]
-        raise PriceLimitReached("the next round would pass max_total_price", results) from None
+        raise PriceLimitReached("the next round would pass max_total_price", loop.batch.results()) from None
     except Exception as error:
         if loop.journal.path:
             error.add_note(f"The counts so far are in {loop.journal.path}; the same call resumes.")

@@ -1,0 +1,106 @@
+"""A circuit of a round, and the row that a journal stores it as."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from elf_pl import _checks
+from elf_pl._trials import CopyTrial, EchoTrial, KickTrial, ReadoutTrial, Trial, ValueTrial
+from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
+from elf_pl.inference.sums.partition import FoldedPart, Partition
+
+
+class Address(NamedTuple):
+    """One part of one of a batch's problems."""
+
+    task: int
+    part: int
+
+
+class PlannedCircuit(NamedTuple):
+    """The ``payer`` is charged for it, and the ``shared`` get its counts too."""
+
+    payer: Address
+    design: AnyDesign
+    shots: int
+    seed: int
+    execution: Execution = PLAIN
+    shared: tuple[Address, ...] = ()
+    shot_price: float | None = None  # None counts the queries
+    job: int = 0  # which of the round's jobs it is planned to be in, where those have a price
+
+    @property
+    def queries(self) -> int:
+        return self.shots * self.design.cost
+
+
+class _Row(NamedTuple):
+    """Every kind of circuit has these columns. Version 1 has the first six, version 2 ten, and version 3 thirteen."""
+
+    part: int
+    repeats: int  # layers, folds, or a copy's CNOTs
+    tail: Sequence[float]
+    shots: int
+    seed: int
+    flipped: bool
+    task: int = 0
+    shared: Sequence[Sequence[int]] = ()
+    build: int = 0
+    shot_price: float | None = None
+    role: str = ""
+    variant: int = 0  # an echo's start, a kick's class of wires, or the direction of a copy
+    flips: int = 0
+    job: int = 0
+
+
+def row_of(circuit: PlannedCircuit) -> Sequence[Any]:
+    (task, part), design, shots, seed, (flipped, build, flips), shared, shot_price, job = circuit
+    row = _Row(part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job)
+    match design:
+        case Design():
+            return row._replace(tail=design.tail)
+        case CopyTrial():
+            row = row._replace(repeats=design.cnots, variant=int(design.backwards))
+        case EchoTrial():
+            row = row._replace(variant=design.start)
+        case KickTrial():
+            row = row._replace(variant=design.wire_class)
+    return row._replace(role=design.role)
+
+
+def _design_of(row: _Row, scheme: str) -> AnyDesign:
+    if len(row.tail) % 2 or len(row.tail) > 2 * _checks.whole("layers", row.repeats):
+        raise ValueError("a circuit's angles do not match its layers")
+    match row.role:
+        case "":
+            return Design(scheme, row.repeats, tuple(row.tail))
+        case ValueTrial.role:
+            return ValueTrial(row.repeats)
+        case EchoTrial.role:
+            return EchoTrial(row.repeats, row.variant)
+        case ReadoutTrial.role:
+            return ReadoutTrial()
+        case CopyTrial.role:
+            return CopyTrial(row.repeats, bool(row.variant))
+        case KickTrial.role:
+            return KickTrial(row.variant)
+    raise ValueError(f"a circuit has the unknown role {row.role!r}")
+
+
+def circuit_of(columns: Sequence[Any], scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:
+    """Return the circuit of a stored row, or raise an error if that cannot be one."""
+    row = _Row(*columns)
+    payer, shared = Address(row.task, row.part), tuple(map(Address._make, row.shared))
+    design = _design_of(row, scheme)
+    for task, part in (payer, *shared):
+        parts = partitions[_checks.whole("observable", task)].parts
+        if _checks.whole("part", part) >= len(parts) or isinstance(parts[part], FoldedPart) != isinstance(
+            design, Trial
+        ):
+            raise ValueError("a circuit does not match the header")
+    for name in ("variant", "flips", "job", "seed"):
+        _checks.whole(name, getattr(row, name))
+    if not all(map(math.isfinite, (*row.tail, 0 if row.shot_price is None else row.shot_price))):
+        raise ValueError("an angle or a price is not finite")
+    shots, execution = _checks.whole("shots", row.shots, 1), Execution(bool(row.flipped), row.build, row.flips)
+    return PlannedCircuit(payer, design, shots, row.seed, execution, shared, row.shot_price, row.job)

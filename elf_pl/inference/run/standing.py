@@ -1,0 +1,96 @@
+"""Where an estimate stands after the counts so far. The rules for stopping and the verdict read this record."""
+
+import enum
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from elf_pl.inference.elf.evidence import Evidence
+from elf_pl.inference.elf.planning.pacing import allocated_stride, rounds_for, stride
+from elf_pl.inference.elf.unit_rounds import most_price
+from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.pricing.allocation import Goal, distance
+from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.tuning import TUNING
+
+AT_FLOOR = 1.03  # a half-width within this factor of the floor has reached it
+
+
+class Doubt(enum.Enum):
+    """What folded counts may show against their own model."""
+
+    CANCELLED = enum.auto()  # folds added no noise
+    MISFIT = enum.auto()
+    LOST = enum.auto()  # no signal comes through
+
+
+class FoldFindings(NamedTuple):
+    """What folded terms show: the ``error`` that they meet in one pass of the prep, and what speaks against them."""
+
+    error: float
+    doubts: set[Doubt]
+    may_be_lost: bool  # there is much noise, and it is not yet known how much
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The state of an estimate between two rounds.
+
+    Attributes:
+        states: the units that ELF estimates.
+        limit: the half-width that infinitely many shots would leave. It is 0 unless gate noise is learned.
+        rival_peak: a value far outside the interval is not yet ruled out.
+        at_an_end: the value is one P's, and its interval touches an end of its range.
+        changing: the next round measures by another method than the interval comes from.
+        sharing_shots: it takes part in the next round however narrow it is, since others pay for that.
+        folding: None if no term is read from folded circuits.
+    """
+
+    settings: Settings
+    states: Sequence[UnitState]
+    half_width: float
+    limit: float
+    narrow_enough: bool
+    rival_peak: bool
+    at_an_end: bool = False
+    changing: bool = False
+    sharing_shots: bool = False
+    folding: FoldFindings | None = None
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(self.settings, self.states)
+
+    @property
+    def precise(self) -> bool:
+        return self.narrow_enough and not self.rival_peak and not self.sharing_shots
+
+    @property
+    def floor(self) -> float:
+        """The narrowest half-width that is worth paying for on this device."""
+        return TUNING.near_floor * self.limit
+
+    @property
+    def at_floor(self) -> bool:
+        unsettled = self.changing or (self.folding and self.folding.may_be_lost)
+        if self.settings.precision is None or self.narrow_enough or unsettled:
+            return False
+        return self.half_width <= AT_FLOOR * self.floor and self.evidence.has_signal()
+
+    def rounds_from(self, half_width: float) -> float:
+        """Return about how many rounds take this half-width to the precision."""
+        if self.settings.precision is None:
+            return math.inf
+        ratio = half_width / max(self.settings.precision, self.floor)
+        allocated = any(state.allocates_shots for state in self.states)
+        return rounds_for(math.log(max(ratio, 1)), allocated_stride if allocated else stride)
+
+    def goal(self, half_width: float, rounds_left: int | None, affordable: float = math.inf) -> Goal:
+        """Return the goal of a round whose shots are allocated. A budget allows the distance ``affordable``."""
+        limit = min(self.limit, half_width / TUNING.near_floor)
+        precision = self.settings.precision
+        target = 0.0 if precision is None else max(precision, TUNING.near_floor * limit)
+        step = allocated_stride(min(distance(half_width, target, limit), affordable), rounds_left)
+        most = sum(most_price(state, step) for state in self.states) or math.inf
+        return Goal(target, limit, step, rounds_left == 1, most)

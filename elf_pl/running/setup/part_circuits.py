@@ -1,0 +1,128 @@
+"""The circuits of one part, with a class for each method: how they are built, their size and their price."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, Generic
+
+from elf_pl._trials import Trial
+from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.circuits.folds import folded_circuit
+from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.program import Program
+from elf_pl.circuits.synthesis.paulis import Word
+from elf_pl.files.journal_circuits import PlannedCircuit
+from elf_pl.inference.experiment import AnyDesign, Design
+from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
+from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Kind, Part, SampledPart
+from elf_pl.running.setup.options import Options
+
+SURELY_SIMULATED = 10  # wires for which any simulator has the memory
+DEPTH_ALLOWANCE = 2  # twirls and native gates can put a one-qubit gate beside every two-qubit gate
+
+
+class PartCircuits(ABC, Generic[Kind]):
+    """No gates are built until they are asked for."""
+
+    def __init__(self, part: Kind, problem: Problem, options: Options) -> None:
+        self.part, self.problem, self.options = part, problem, options
+
+    @cached_property
+    def blueprint(self) -> Blueprint:
+        return self._blueprint()
+
+    @abstractmethod
+    def _blueprint(self) -> Blueprint: ...
+
+    @cached_property
+    def placed(self) -> Program | None:
+        """Its gates on the backend's chip, if that has one."""
+        return self.options.chip.placed(self.blueprint) if self.options.chip else None
+
+    @property
+    def program(self) -> Program:
+        return self.placed or self.blueprint.program
+
+    @property
+    def build(self) -> int:
+        """A number that changes when its circuits come to meet other noise."""
+        return 0 if self.options.backend.fused or self.options.backend.noiseless else self.program.build
+
+    def width(self) -> int:
+        """Return the wires that it needs. Its gates are built for this only if its light cone might not fit."""
+        width, backend, chip = self._widest(), self.options.backend, self.options.chip
+        if backend.fused or width <= min(SURELY_SIMULATED, backend.max_wires or width, chip.room if chip else width):
+            return width
+        return self.blueprint.least_wires if chip else len(self.blueprint.program.wires)
+
+    def _widest(self) -> int:
+        """Return the wires that it needs before shortening."""
+        return self.problem.width(self.part.terms)
+
+    def most_layers(self, depth: int) -> float:
+        """Return its depth limit: the layers or folds that fit into circuits of this depth."""
+        head, layer = (self.program.size(layers).depth for layers in (0, 1))
+        return max(depth - DEPTH_ALLOWANCE * (head + 2), -1) // (DEPTH_ALLOWANCE * (layer + 1))
+
+    def _gates_of(self, design: AnyDesign) -> int:
+        return self.program.two_qubit_gates(design.layers)
+
+    def shot_price(self, design: AnyDesign) -> float:
+        price = self.options.price
+        return price.shot + price.gate * (self._gates_of(design) if price.gate else 0) + price.query * design.cost
+
+    def tariff(self, price: Price) -> Tariff:
+        if not price.gate:
+            return planning_tariff(price)
+        prep_gates = self.program.two_qubit_gates(0)
+        return planning_tariff(price, prep_gates, self.program.two_qubit_gates(1) - prep_gates)
+
+    def circuit(self, planned: PlannedCircuit) -> Circuit:
+        assert isinstance(planned.design, Design)
+        (_, layers, tail), flipped, twirled = planned.design, planned.execution.flipped, self.options.settings.twirled
+        return Circuit(self.blueprint, layers, tail, planned.shots, planned.seed, flipped, twirled, self.placed)
+
+
+class ElfCircuits(PartCircuits[ElfPart]):
+    def _blueprint(self) -> Blueprint:
+        return self.problem.unit(self.part.terms)
+
+    def _widest(self) -> int:
+        """On a chip, idle qubits take the place of the work wires."""
+        return super()._widest() + self.problem.extra_wires - (len(self.problem.work) if self.options.chip else 0)
+
+
+class SampledCircuits(PartCircuits[SampledPart]):
+    def _blueprint(self) -> Blueprint:
+        return self.problem.group(self.part.terms)
+
+    def most_layers(self, depth: int) -> float:
+        """It has no layers, and so sets no limit on them."""
+        return math.inf
+
+
+class FoldedCircuits(PartCircuits[FoldedPart]):
+    def _blueprint(self) -> Blueprint:
+        return self.problem.for_folding([Word(*word) for word in self.part.layout.words])
+
+    def width(self) -> int:
+        return len(self.program.wires)
+
+    def _gates_of(self, design: AnyDesign) -> int:
+        assert isinstance(design, Trial)
+        return folded_circuit(self.blueprint, design, 1, 0, placed=self.placed).two_qubit_gates
+
+    def tariff(self, price: Price) -> Tariff:
+        return super().tariff(price).shared(self.part.layout.sharers)
+
+    def circuit(self, planned: PlannedCircuit) -> Circuit:
+        assert isinstance(planned.design, Trial)
+        twirled, flips = self.options.settings.twirled, planned.execution.flips
+        return folded_circuit(self.blueprint, planned.design, planned.shots, planned.seed, twirled, self.placed, flips)
+
+
+BY_METHOD: dict[type[Part], type[PartCircuits[Any]]] = {
+    ElfPart: ElfCircuits,
+    SampledPart: SampledCircuits,
+    FoldedPart: FoldedCircuits,
+}
