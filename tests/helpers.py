@@ -9,6 +9,11 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import elf_pl as elf
+from elf_pl.files.journal import Journal
+from elf_pl.running.billing.bill import Bill
+from elf_pl.running.rounds.loop import Loop
+from elf_pl.running.setup.batch import prepare
+from elf_pl.running.setup.options import checked_options
 
 ROOT = Path(__file__).parents[1]
 H2_FILES = str(ROOT / "examples/h2.qasm"), str(ROOT / "examples/h2.txt")
@@ -70,6 +75,13 @@ def run(theta, seed, device=None, log=None, **options):
             log.append(experiments)
         rounds += 1
     return estimator.result()
+
+
+def loop_for(prep, observable, **options):
+    """Return the loop that ``estimate`` would run, for a test to watch."""
+    checked = checked_options(**options)
+    batch = prepare([checked.settings], Journal(), checked.problems(prep, [observable]), checked)
+    return Loop(batch, Bill(batch, checked))
 
 
 def covers(result, truth):

@@ -16,7 +16,6 @@ import pytest
 from nbclient import NotebookClient
 
 import elf_pl as elf
-from elf_pl.backends import registry
 from elf_pl.cli import cli, main
 from tests.helpers import H2_ENERGY, ROOT, covers
 
@@ -31,7 +30,6 @@ def test_page(page, tmp_path, monkeypatch):
     """A block that needs a vendor's account is fenced as ``py``, and is not run."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry, "_registered", {})
     text, names = page.read_text(), {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
         if language == "python":

@@ -148,8 +148,11 @@ class NoisySimulator(elf.Backend):
             self.rescale(math.exp(np.random.default_rng([self.noise.seed, self.rounds]).normal(0, self.noise.wander)))
         for circuit in circuits:
             self.two_qubit_gates += circuit.shots * circuit.two_qubit_gates
-            counts = np.random.default_rng(circuit.seed).multinomial(circuit.shots, self.chances(circuit))
+            counts = self.counts(circuit, np.random.default_rng(circuit.seed))
             yield {format(bits, f"0{len(circuit.measured)}b"): int(count) for bits, count in enumerate(counts)}
+
+    def counts(self, circuit: elf.Circuit, rng: np.random.Generator) -> Any:
+        return rng.multinomial(circuit.shots, self.chances(circuit))
 
     def chances(self, circuit: elf.Circuit) -> Any:
         """Return the probability of each outcome, the first measured wire highest."""
@@ -238,3 +241,11 @@ class NoisySimulator(elf.Backend):
         return Block(
             np.reshape(matrices, (-1, 16, 16, 16)), np.array(places, int).reshape(-1, 2), np.array(twirlable, int)
         )
+
+
+class NoiselessShots(NoisySimulator):
+    """Gives each outcome its expected count, rounded up or down by chance. An estimate's error is then its bias."""
+
+    def counts(self, circuit: elf.Circuit, rng: np.random.Generator) -> Any:
+        running = np.minimum(np.floor(circuit.shots * np.cumsum(self.chances(circuit)) + rng.random()), circuit.shots)
+        return np.diff(running[:-1], prepend=0, append=circuit.shots)

@@ -12,20 +12,20 @@ UNKNOWN = 2**34  # bytes taken for a system that does not say
 CGROUPS, OWN_CGROUPS, OWN_SIZE = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"), Path("/proc/self/statm")
 
 
-def _container_limits() -> Iterator[int]:
+def _container_limits(cgroups: Path) -> Iterator[int]:
     """Yield the limits of this process's control groups and of their parents, in both versions of that interface."""
     own = OWN_CGROUPS.read_text().splitlines() if OWN_CGROUPS.exists() else []
     for group in {"", *(line.rpartition(":")[2].strip("/") for line in own)}:
         for folder in (Path(group), *Path(group).parents):
-            for file in (CGROUPS / folder / "memory.max", CGROUPS / "memory" / folder / "memory.limit_in_bytes"):
+            for file in (cgroups / folder / "memory.max", cgroups / "memory" / folder / "memory.limit_in_bytes"):
                 with contextlib.suppress(OSError, ValueError):  # absent, or "max"
                     yield int(file.read_text())
 
 
 @cache
-def _machine_limit() -> int:
+def machine_limit(cgroups: Path = CGROUPS) -> int:
     try:
-        return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *_container_limits()])
+        return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *_container_limits(cgroups)])
     except (AttributeError, ValueError):  # Windows
         return UNKNOWN
 
@@ -44,7 +44,7 @@ def _process_limits() -> Iterator[int]:
 
 
 def check_memory(wires: int, mixed: bool = False) -> None:
-    available = min([_machine_limit(), *_process_limits()])
+    available = min([machine_limit(), *_process_limits()])
     if COPIES * AMPLITUDE_BYTES << wires * (1 + mixed) > available:
         most = max((available // (COPIES * AMPLITUDE_BYTES)).bit_length() - 1, 0) // (1 + mixed)
         raise ValueError(

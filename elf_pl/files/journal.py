@@ -61,7 +61,7 @@ class Journal:
             self.stored.version = VERSION
         return file
 
-    def _append(self, record: dict[str, Any]) -> None:
+    def append(self, record: dict[str, Any]) -> None:
         if self.path is None:
             return
         self._file = self._file or self._opened(self.path)
@@ -79,27 +79,27 @@ class Journal:
     def begin(self, problem: dict[str, Any], partitions: Sequence[Partition], options: dict[str, Any]) -> None:
         if self.contents is None:
             header = {"format": FORMAT, "version": VERSION, "problem": problem, "options": options}
-            self._append(header | {"partitions": list(map(partition_fields, partitions))})
+            self.append(header | {"partitions": list(map(partition_fields, partitions))})
         elif options != self.contents.options:
-            self._append({"options": options})
+            self.append({"options": options})
             self.answers = None
 
     def write_answers(self, answers: Sequence[Answer]) -> None:
         """End a batch of a series. Its program must be told the very same again, or it would take another path."""
         if self.batch is not None:
-            self._append({"answers": answers})
+            self.append({"answers": answers})
 
     def write_round(self, round_: Round) -> None:
         number = len(self.rounds)
         self.rounds.append(round_)
         prices = [getattr(round_, name) for name in PRICES]
         rows = list(map(row_of, round_.circuits))
-        self._append({"round": number, "circuits": rows, "prices": prices, "unit": round_.unit})
+        self.append({"round": number, "circuits": rows, "prices": prices, "unit": round_.unit})
         self.sync()
 
     def write_note(self, number: int, record: dict[str, Any]) -> None:
         """Write a line about a job. Money depends on it, so it is on the disk before the run goes on."""
-        self._append({"round": number} | record)
+        self.append({"round": number} | record)
         self.sync()
 
     def write_counts(self, number: int, round_: Round, index: int, words: int) -> None:
@@ -108,7 +108,7 @@ class Journal:
         patterns = sorted(round_.counts[index].items())
         counts = {format(pattern, f"0{words}b")[::-1]: count for pattern, count in patterns}
         build = {"build": round_.rebuilt[index]} if index in round_.rebuilt else {}
-        self._append({"round": number, "circuit": index, "counts": counts} | build)
+        self.append({"round": number, "circuit": index, "counts": counts} | build)
 
     def close(self) -> None:
         if self._file:

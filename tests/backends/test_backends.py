@@ -4,14 +4,8 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
-from elf_pl.backends import dispatch, registry
+from elf_pl.backends import dispatch
 from tests.helpers import Recording, Spy, close, entangled, exact
-
-
-@pytest.fixture(autouse=True)
-def _isolated(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
-    monkeypatch.setattr(dispatch, "FIRST_WAIT", 0.0)
 
 
 def quick(backend, **options):
@@ -20,12 +14,12 @@ def quick(backend, **options):
 
 def test_a_backend_can_be_registered():
     targets = []
-    elf.register_backend("mine", lambda target="": targets.append(target) or cirq.Simulator())
-    assert close(quick("mine:x"), exact(entangled, qml.Z(1)), 0.02) and targets == ["x"]
+    elf.register_backend("ours", lambda target="": targets.append(target) or cirq.Simulator())
+    assert close(quick("ours:x"), exact(entangled, qml.Z(1)), 0.02) and targets == ["x"]
     with pytest.raises(ValueError, match="exists"):
-        elf.register_backend("mine", cirq.Simulator)
-    with pytest.raises(ValueError, match=r"unknown backend 'min'.*cirq.*default\.qubit.*mine"):
-        quick("min")
+        elf.register_backend("ours", cirq.Simulator)
+    with pytest.raises(ValueError, match=r"unknown backend 'our'.*cirq.*default\.qubit.*ours"):
+        quick("our")
 
 
 def test_a_users_sampler_gets_real_gates_on_the_users_qubits():

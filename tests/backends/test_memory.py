@@ -16,10 +16,7 @@ def test_ulimit_is_heeded(monkeypatch):
 
 
 @pytest.mark.parametrize("file", ["memory.max", "memory/memory.limit_in_bytes"])
-def test_a_containers_limit_is_heeded(monkeypatch, tmp_path, file):
+def test_a_containers_limit_is_heeded(tmp_path, file):
     (tmp_path / file).parent.mkdir(exist_ok=True)
     (tmp_path / file).write_text(f"{2**30}\n")
-    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_machine_limit", memory._machine_limit.__wrapped__)
-    with pytest.raises(ValueError, match="the 1 GiB that this process may use"):
-        elf.estimate(CHAIN, "Z23")
+    assert memory.machine_limit(tmp_path) == 2**30

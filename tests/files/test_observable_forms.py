@@ -155,12 +155,12 @@ def test_refusals(tmp_path, text, cause):
         load(tmp_path, text)
 
 
-def test_too_many_terms_are_refused_before_they_are_parsed(tmp_path, monkeypatch):
-    from elf_pl.circuits.inputs import pauli_lines
-
-    monkeypatch.setattr(pauli_lines, "formula_terms", None)
+def test_too_many_terms_are_refused_before_they_are_parsed(tmp_path):
+    unreadable = "1 Z0\n1 Z0 ?\n"
+    with pytest.raises(ValueError, match="line 2"):
+        load(tmp_path, unreadable)
     with pytest.raises(ValueError, match="more than 1,000,000 terms"):
-        load(tmp_path, "1 Z0\n" * 1_000_001)
+        load(tmp_path, unreadable + "1 Z0\n" * 1_000_000)
 
 
 def test_an_order_that_is_inferred_or_hinted_at_is_pointed_out(tmp_path):

@@ -81,18 +81,17 @@ def test_the_command_takes_several(capsys):
     assert values == pytest.approx([1, H2_ENERGY, -1], abs=4e-3)
 
 
-def test_progress_is_steady_and_a_sums_interval_never_jumps(monkeypatch):
-    from elf_pl.running.rounds import progress
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sums_interval_never_jumps(seed):
+    """It may widen a little when counts surprise it, but not when a term goes over to ELF and starts afresh."""
+    result = elf.estimate(*h2(), seed=seed)
+    widths = np.array([step.interval[1] - step.interval[0] for step in result.history])
+    assert result.method in ("elf", "mixed") and np.all(widths < 2 * np.minimum.accumulate(widths))
 
-    shares = []
-    monkeypatch.setattr(
-        progress.Callback, "round_ended", lambda self, replayed: shares.append(progress.share_done(self.loop))
-    )
-    result = elf.estimate(*h2(), seed=0, progress=print)
-    assert np.abs(np.array(shares) - np.linspace(0, 1, len(shares) + 1)[1:]).max() < 0.3
-    widths = [step.interval[1] - step.interval[0] for step in result.history]
-    assert max(widths) == widths[0]
-    assert max(map(len, result.table().splitlines())) <= 80 and "anticommute" in result.table()
+
+def test_a_sums_table_fits_a_terminal():
+    table = elf.estimate(*h2(), seed=0).table()
+    assert max(map(len, table.splitlines())) <= 80 and "anticommute" in table
 
 
 def test_a_pauli_list_is_a_list_of_observables():

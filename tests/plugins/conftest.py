@@ -2,13 +2,11 @@ import os
 
 import pytest
 
-from elf_pl.backends import dispatch
 from tests.plugins import ionq_server
 
 
 @pytest.fixture(autouse=True)
-def _no_waits_and_no_proxy(monkeypatch):
-    monkeypatch.setattr(dispatch, "FIRST_WAIT", 0.0)
+def _no_proxy(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 

@@ -6,6 +6,7 @@ from functools import reduce
 from urllib.parse import parse_qs, urlparse
 
 import numpy as np
+from elf_pl_ionq import IonQBackend
 
 from tests.plugins.loopback import JsonHandler, LoopbackServer
 
@@ -129,3 +130,10 @@ class Server(LoopbackServer):
 
     def meter(self):
         return sum(map(self.cost, self.jobs))
+
+
+class SmallJobs(IonQBackend):
+    """Puts three circuits in a job at most, so that a round is several jobs."""
+
+    def jobs(self, circuits):
+        return [job[start : start + 3] for job in super().jobs(circuits) for start in range(0, len(job), 3)]

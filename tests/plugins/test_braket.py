@@ -14,7 +14,7 @@ from elf_pl._trials import ValueTrial
 from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
-from tests.helpers import close, covers, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
+from tests.helpers import close, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
 from tests.plugins import braket_server
 from tests.plugins.loopback import outage
 
@@ -93,9 +93,9 @@ def test_the_offline_model_agrees_with_a_run_of_the_emulator():
     assert counts["0"] / 20_000 == pytest.approx(backend.chances(circuit)[0], abs=0.02)  # 5.6 standard errors
 
 
-def test_a_run_on_the_offline_model_covers_and_is_forecast():
+def test_a_run_on_the_offline_model_converges_and_is_forecast():
     results = [elf.estimate(pair(), "Z1", 0.01, backend="braket", seed=seed) for seed in range(10)]
-    assert sum(covers(result, np.cos(1)) for result in results) >= 7 and all(r.converged for r in results)
+    assert all(close(result, np.cos(1), 0.01) for result in results)
     forecast = elf.plan(0.01, prep=pair(), observable="Z1", backend="braket")
     assert (
         forecast.unit == results[0].unit == "USD" and 1 / 3 < forecast.price / np.mean([r.price for r in results]) < 3

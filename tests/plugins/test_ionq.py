@@ -9,8 +9,9 @@ import pytest
 from elf_pl_ionq import IonQBackend
 
 import elf_pl as elf
+from elf_pl.circuits.problem import Problem
 from tests.helpers import close, pair, placed_circuit
-from tests.plugins.ionq_server import KEY, circuits_of
+from tests.plugins.ionq_server import KEY, SmallJobs, circuits_of
 from tests.plugins.loopback import outage
 
 
@@ -78,20 +79,21 @@ def test_outages_cost_no_second_job(ionq, when, fault):
 def test_a_queue_of_many_hours_is_waited_out(ionq, monkeypatch):
     waits = []
     monkeypatch.setattr(elf_pl_ionq.time, "sleep", waits.append)
-    monkeypatch.setattr(elf_pl_ionq, "SLOWEST_POLL", 600)
-    ionq.queue = 60
+    ionq.queue = 1900  # polls
     assert on_ionq(max_rounds=1).shots == ionq.shots and sum(waits) > 5 * 3600
 
 
 @pytest.mark.slow
-def test_a_failed_job_loses_no_other(ionq, tmp_path, monkeypatch):
-    monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 3)
+def test_a_failed_job_loses_no_other(ionq, tmp_path):
     ionq.failures = {0: f"too many gates for {KEY}"}
     with pytest.raises(elf.BackendError, match=r"too many gates for \*\*\*"):
-        on_ionq(journal=tmp_path / "run", max_rounds=1)
+        on_ionq(SmallJobs("qpu.forte-1"), journal=tmp_path / "run", max_rounds=1)
     jobs = len(ionq.jobs)
     assert jobs > 1 and elf.analyze(tmp_path / "run").shots == ionq.shots > 0
-    assert on_ionq(journal=tmp_path / "run", max_rounds=1).shots == ionq.shots and len(ionq.jobs) == jobs + 1
+    assert (
+        on_ionq(SmallJobs("qpu.forte-1"), journal=tmp_path / "run", max_rounds=1).shots == ionq.shots
+        and len(ionq.jobs) == jobs + 1
+    )
 
 
 @pytest.mark.slow
@@ -101,8 +103,8 @@ def test_ctrl_c_keeps_what_has_finished(ionq, tmp_path, monkeypatch, journalled)
         ionq.jobs[1]["status"] = "completed"
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 3)
     options, ionq.queue = {"journal": tmp_path / "run" if journalled else None, "max_rounds": 1}, 5
+    options["backend"] = SmallJobs("qpu.forte-1")
     with monkeypatch.context() as patch, pytest.raises(elf.Interrupted) as caught:
         patch.setattr(elf_pl_ionq.time, "sleep", interrupt)
         on_ionq(**options)
@@ -164,3 +166,9 @@ def test_a_bill_past_the_limit_is_pointed_out(ionq):
     ionq.fee = 100.0
     with pytest.warns(UserWarning, match="USD, which is past max_price=60"):
         assert on_ionq(max_price=60).price == pytest.approx(ionq.meter()) and len(ionq.jobs) == 1
+
+
+def test_a_job_holds_no_more_circuits_than_the_service_takes(ionq):
+    backend = IonQBackend("qpu.forte-1")
+    circuit = elf.Circuit(Problem(pair(), "Z1").unit([0]), 0, (), 1, 0)
+    assert list(map(len, backend.jobs([circuit] * 5001))) == [5000, 1]

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 
 import cirq_ionq
-import elf_pl_ionq
 import numpy as np
 import pennylane as qml
 import pytest
@@ -12,6 +11,7 @@ from elf_pl_ionq import IonQBackend
 
 import elf_pl as elf
 from tests.helpers import pair
+from tests.plugins.ionq_server import SmallJobs
 
 REFUSED = 400  # nothing that a killed process would have asked is acted on
 LIMITS = {"ibm": 16.0, "ionq": 70.0, "braket": 4.0}
@@ -59,14 +59,11 @@ CASES = [case for case, drawn in zip(CASES, DRAWN) if case[0] == "ionq" or case[
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("vendor", "kind", "when", "step"), CASES)
-def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, monkeypatch, vendor, kind, when, step):
+def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, vendor, kind, when, step):
     server, journal = request.getfixturevalue(vendor), tmp_path / "run"
-    monkeypatch.setattr(elf_pl_ionq, "MOST_CIRCUITS", 4)  # so that a round is several jobs
     server.rep_delay = 4e-3  # so that a second buys few shots
     server.most_programs = 4
-    backend = (
-        IonQBackend("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0)) if vendor == "ionq" else server.backend()
-    )
+    backend = SmallJobs("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0)) if vendor == "ionq" else server.backend()
 
     def call():
         options = {

@@ -13,7 +13,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 import elf_pl as elf
 from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.family import expectation
-from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoiselessShots, NoisySimulator
 from benchmarks.testbeds.wide_simulators import IsingRing, StimDevice, magnetisations, mirror
 from elf_pl import plots
 from elf_pl._trials import ValueTrial
@@ -46,13 +46,14 @@ def folded(observable=WORD, precision=0.01, backend=None, prep=PREP, **options):
 
 
 @pytest.mark.slow
-def test_intervals_cover_on_the_family():
-    hits = []
+def test_the_bias_is_within_its_margin_on_the_family():
+    """Without shot noise, errors are biases. 95% coverage allows an RMS of 0.51 half-widths, and 85% gives 0.69."""
+    shares = []
     for seed in range(30):
         case = deep_case(2 * 10**9 + seed, wires=6, noise=PAULI_KINDS[seed % 3])
-        result = folded(case.observable, 0.015, NoisySimulator(case.noise), case.prep, seed=seed, max_queries=10**6)
-        hits.append(covers(result, case.value))
-    assert sum(hits) >= 24
+        result = folded(case.observable, 1e-6, NoiselessShots(case.noise), case.prep, seed=seed)
+        shares.append((result.value - case.value) / result.half_width)
+    assert np.sqrt(np.mean(np.square(shares))) < 0.6
 
 
 def test_the_result_names_its_method_and_its_bill_is_what_was_sent():

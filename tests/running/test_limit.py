@@ -15,14 +15,12 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import elf_pl as elf
 from elf_pl.backends import dispatch
 from elf_pl.files.journal import Journal
+from elf_pl.forecast.before_spending import CallWarner
+from elf_pl.running.setup.options import checked_options
+from elf_pl.running.solving import solve
 from tests.helpers import close, pair
 
 TARIFF = elf.Price(round=1, job=3, circuit=0.1, shot=1e-2, unit="credits")
-
-
-@pytest.fixture(autouse=True)
-def _no_waits(monkeypatch):
-    monkeypatch.setattr(dispatch, "FIRST_WAIT", 0.0)
 
 
 class Killed(BaseException):
@@ -80,20 +78,21 @@ def run(backend, max_price=40, **options):
     return elf.estimate(pair(), "Z1 + X0", 1e-4, backend=backend, max_price=max_price, **{"seed": 0} | options)
 
 
-def killed_at(line, written, backend, monkeypatch, **options):
-    """Run until the journal's line of this number, which is ``written`` or not. Return whether there was one."""
-    lines, append = itertools.count(), Journal._append
+def killed_at(line, written, backend, journal, **options):
+    """As ``run``, up to the journal line of this number, which is ``written`` or not. Return whether there was one."""
+    lines = itertools.count()
 
-    def dying(self, record):
-        backend.alive()
-        backend.dead = next(lines) == line
-        if written or not backend.dead:
-            append(self, record)
-        backend.alive()
+    class Dying(Journal):
+        def append(self, record):
+            backend.alive()
+            backend.dead = next(lines) == line
+            if written or not backend.dead:
+                super().append(record)
+            backend.alive()
 
-    with monkeypatch.context() as patch, contextlib.suppress(Killed):
-        patch.setattr(Journal, "_append", dying)
-        run(backend, **options)
+    checked = checked_options(precision=1e-4, backend=backend, **{"max_price": 40, "seed": 0} | options)
+    with contextlib.suppress(Killed), contextlib.closing(Dying(journal)) as opened:
+        solve(checked.problems(pair(), ["Z1 + X0"]), checked, opened, CallWarner())
     died, backend.dead = backend.dead, False
     return died
 
@@ -120,10 +119,10 @@ def test_a_call_of_a_backend_with_no_queue_is_a_job():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [Searchable, Service])
-def test_a_kill_at_any_line_of_the_journal(kind, tmp_path, monkeypatch):
+def test_a_kill_at_any_line_of_the_journal(kind, tmp_path):
     for line in itertools.count():
         service, journal = kind(), tmp_path / f"run{line}"
-        if not killed_at(line, False, service, monkeypatch, journal=journal):
+        if not killed_at(line, False, service, journal=journal):
             break
         result = run(service, journal=journal)
         assert result.price <= 40
@@ -164,9 +163,9 @@ def test_lost_answers_cannot_pass_the_limit():
 @pytest.mark.parametrize(
     ("limit", "field"), [({"max_price": 9}, "price"), ({"max_queries": 50}, "queries"), ({"max_layers": 1}, "layers")]
 )
-def test_a_lowered_limit_holds_for_a_round_that_was_planned_and_not_sent(limit, field, tmp_path, monkeypatch):
+def test_a_lowered_limit_holds_for_a_round_that_was_planned_and_not_sent(limit, field, tmp_path):
     service, options = Searchable(), {"journal": tmp_path / "run", "max_price": 100, "max_rounds": 1}
-    assert killed_at(1, True, service, monkeypatch, **options) and not service.accepted
+    assert killed_at(1, True, service, **options) and not service.accepted
     result = run(service, **options | limit)
     assert 0 < getattr(result, field) <= next(iter(limit.values())) and result.price == pytest.approx(service.meter(1))
     jobs = len(service.accepted)

@@ -1,15 +1,14 @@
-import io
-import threading
-from contextlib import closing, nullcontext
+import time
+from contextlib import closing
 
+import numpy as np
 import pytest
 from IPython.core.formatters import DisplayFormatter
-from rich.console import Console
 
 import elf_pl as elf
-from elf_pl.running import batch
 from elf_pl.running.rounds import progress, progress_screens
-from tests.helpers import Recording, h2, pair
+from elf_pl.running.rounds.loop import Watcher
+from tests.helpers import Recording, h2, loop_for, pair
 
 
 class Lines(progress_screens.Screen):
@@ -37,46 +36,63 @@ class Slow(Recording):
             yield counts
 
 
-def watched(monkeypatch, backend):
+def watched(backend):
     backend.status = progress.Status(screen := Lines(), lambda: backend.now)
-    monkeypatch.setattr(batch, "watching", lambda options: nullcontext(backend.status))
-    elf.estimate(*h2(), 0.01, backend=backend, seed=0)
+    loop_for(*h2(), precision=0.01, backend=backend, seed=0).run(backend.status)
     return screen.shown
 
 
-def test_the_line_moves_within_a_round(monkeypatch):
-    shares, texts = zip(*watched(monkeypatch, Slow()))
+def test_the_share_that_is_done_grows_evenly():
+    loop, shares = loop_for(*h2(), seed=0), []
+
+    class Shares(Watcher):
+        def round_ended(self, replayed):
+            shares.append(progress.share_done(loop))
+
+    loop.run(Shares())
+    assert np.abs(np.array(shares) - np.linspace(0, 1, len(shares) + 1)[1:]).max() < 0.3
+
+
+def test_the_line_moves_within_a_round():
+    shares, texts = zip(*watched(Slow()))
     assert len(set(texts)) == len(texts) and list(shares) == sorted(shares) and len(set(shares)) > len(shares) / 2
     assert texts[0].startswith("round 1: 0/") and " left | -1.1" in texts[-1] and max(map(len, texts)) < 80
 
 
-def test_an_overdue_round_promises_no_time(monkeypatch):
+def test_an_overdue_round_promises_no_time():
     backend = Slow()
     backend.queue = 7200
-    waiting = next(text for _, text in watched(monkeypatch, backend) if text.startswith("round 4: 0/"))
+    waiting = next(text for _, text in watched(backend) if text.startswith("round 4: 0/"))
     assert "| 2:" in waiting and "left" not in waiting
 
 
-@pytest.mark.parametrize("kind", ["terminal", "notebook", "log"])
-def test_a_run_that_waits_is_shown_meanwhile(monkeypatch, capsys, kind):
-    file, ticked = io.StringIO(), threading.Event()
-    screen = {
-        "terminal": lambda: progress_screens.Terminal(Console(file=file, force_terminal=True, width=80)),
-        "notebook": progress_screens.Notebook,
-        "log": progress_screens.Screen,
-    }[kind]()
-    show = screen.show
-    monkeypatch.setattr(screen, "show", lambda share, text: (show(share, text), "back" in text and ticked.set()))
-    monkeypatch.setattr(progress, "open_screen", lambda: closing(screen))
-    monkeypatch.setattr(progress_screens, "QUIET_LOG", 0.0)
+class Waiting(Recording):
+    """Holds its first round back until the output shows that it is waiting."""
 
-    class Waiting(Recording):
-        def run(self, circuits):
-            assert ticked.wait(60)
-            return super().run(circuits)
+    def __init__(self, capsys):
+        super().__init__()
+        self.capsys, self.output = capsys, ""
 
-    elf.estimate(pair(), "Z1", 0.1, backend=Waiting(), progress=True, seed=0)
-    assert "round 1: 0/" in file.getvalue() + "".join(capsys.readouterr())
+    def run(self, circuits):
+        deadline = time.monotonic() + 60
+        while "round 1: 0/" not in self.output and time.monotonic() < deadline:
+            time.sleep(0.05)
+            self.output += "".join(self.capsys.readouterr())
+        return super().run(circuits)
+
+
+def test_a_terminal_shows_a_run_that_waits(monkeypatch, capsys):
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
+        monkeypatch.setenv(name, value)
+    elf.estimate(pair(), "Z1", 0.1, backend=(backend := Waiting(capsys)), progress=True, seed=0)
+    assert "round 1: 0/" in backend.output
+
+
+@pytest.mark.parametrize("open_screen", [progress_screens.Notebook, lambda: progress_screens.Screen(long_silence=0)])
+def test_a_notebook_and_a_log_show_it_too(capsys, open_screen):
+    with closing(open_screen()) as screen, progress_screens.ticking((status := progress.Status(screen)).show):
+        loop_for(pair(), "Z1", precision=0.1, backend=(backend := Waiting(capsys)), seed=0).run(status)
+    assert "round 1: 0/" in backend.output
 
 
 def test_a_resumed_run_names_its_journal(tmp_path, capsys):

@@ -10,7 +10,6 @@ from qiskit_aer import AerSimulator
 
 import elf_pl as elf
 from benchmarks.testbeds.real_circuits import Sample, in_pennylane, in_qiskit, ising
-from elf_pl.circuits.synthesis import shortening
 from elf_pl.cli import main
 from tests.helpers import Spy, close
 
@@ -60,11 +59,10 @@ def test_the_forecast_counts_the_same_gates(tmp_path, capsys, flags, cnots):
     assert json.loads(capsys.readouterr().out)["two_qubit_gates"] == cnots
 
 
-def test_a_simulator_that_sees_no_gates_shortens_only_if_told(monkeypatch):
+def test_a_simulator_that_sees_no_gates_shortens_only_if_told():
     prep = in_qiskit(chain(9, 2))
     assert elf.estimate(prep, "Z4", shorten=True, **QUICK).two_qubit_gates == 8
     assert elf.estimate(prep, "Z4", price=elf.Price(gate=1, shot=1), **QUICK).two_qubit_gates == 8
-    monkeypatch.delattr(shortening, "within_cone")
     assert elf.estimate(prep, "Z4", **QUICK).two_qubit_gates > 12
 
 

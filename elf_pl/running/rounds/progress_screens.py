@@ -16,8 +16,8 @@ BAR_WIDTH = 10
 class Screen:
     """Standard error where it is no terminal. It gets a line for each round, and one after each long silence."""
 
-    def __init__(self) -> None:
-        self._last_line = time.monotonic()
+    def __init__(self, long_silence: float = QUIET_LOG) -> None:
+        self._long_silence, self._last_line = long_silence, time.monotonic()
 
     def say(self, text: str) -> None:
         """Write a line that stays."""
@@ -29,7 +29,7 @@ class Screen:
         self.say(text)
 
     def show(self, share: float, text: str) -> None:
-        if time.monotonic() - self._last_line > QUIET_LOG:
+        if time.monotonic() - self._last_line > self._long_silence:
             self.say(text)
 
     def close(self) -> None:

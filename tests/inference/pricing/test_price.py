@@ -64,9 +64,11 @@ def test_a_price_can_be_the_whole_budget(price):
 
 
 @pytest.mark.slow
-def test_few_twirls_still_cover():
+def test_dear_circuits_get_few_twirls():
+    """``make check`` has the coverage of such runs."""
     backend, dear = NoisySimulator(GateNoise("coherent", 0.02)), elf.Price(circuit=5, shot=1e-3)
     results = [elf.estimate(pair(), "Z1", 5e-3, backend=backend, price=dear, seed=seed) for seed in range(20)]
+    assert all(abs(result.value - np.cos(1.0)) < 3 * result.half_width for result in results)
     assert sum(covers(result, np.cos(1.0)) for result in results) >= 16
     assert np.median([result.shots / result.circuits for result in results]) > 100
 

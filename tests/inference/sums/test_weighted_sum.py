@@ -19,8 +19,10 @@ WORDS = (
 @pytest.mark.parametrize("precision", [0.05, 2e-3])
 def test_a_sums_interval_covers(precision):
     truth = exact(entangled, WORDS)
-    results = [elf.estimate(entangled, WORDS, precision, backend="emulator", seed=seed) for seed in range(60)]
-    assert all(r.converged for r in results) and sum(covers(r, truth) for r in results) >= 51
+    results = [elf.estimate(entangled, WORDS, precision, backend="emulator", seed=seed) for seed in range(200)]
+    assert (
+        all(r.converged for r in results) and sum(covers(r, truth) for r in results) >= 180
+    )  # 85% passes 1 time in 40
 
 
 def test_the_table_adds_up():

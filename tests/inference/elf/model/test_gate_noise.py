@@ -78,7 +78,8 @@ def test_dephasing_defeats_the_decay_alone_but_not_the_whole_model():
 
 
 @pytest.mark.slow
-def test_intervals_cover_over_the_family():
+def test_most_runs_of_the_family_converge_and_hit():
+    """So few runs show only a gross fault. ``make check`` has the coverage."""
     cases = [case(500_000 + seed, layer_error=0.08, wires=3) for seed in range(24)]
     results = [elf.estimate(c.prep, c.word, 4e-3, backend=NoisySimulator(c.noise), seed=0) for c in cases]
     assert sum(covers(result, c.value) for result, c in zip(results, cases)) >= 19
