@@ -1,7 +1,7 @@
 """Argument checks whose errors name the argument and show the bad value."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -83,3 +83,8 @@ def layer_count(shape: tuple[int, ...], scheme: str) -> int:
     if scheme == "ab" and shape[0] == 0:
         raise ValueError("the ancilla-based scheme needs at least one layer (two angles)")
     return shape[0] // 2
+
+
+def all_but(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    """Return the options among a function's ``locals()``, so that its signature is the one place that lists them."""
+    return {name: value for name, value in arguments.items() if name not in names}

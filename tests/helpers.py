@@ -10,9 +10,9 @@ from scipy.linalg import expm
 
 import elf_pl as elf
 from elf_pl.files.journal import Journal
+from elf_pl.running.batch import prepare
 from elf_pl.running.billing.bill import Bill
 from elf_pl.running.rounds.loop import Loop
-from elf_pl.running.setup.batch import prepare
 from elf_pl.running.setup.options import checked_options
 
 ROOT = Path(__file__).parents[1]

@@ -16,8 +16,8 @@ from elf_pl.inference.elf.model.intervals import read
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.run import start_run
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.run.starting import start_run
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.likelihood.priors import Histogram

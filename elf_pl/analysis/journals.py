@@ -11,7 +11,7 @@ from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.settings import Settings, checked_confidence, checked_settings
 from elf_pl.inference.run.stopping import Limit
-from elf_pl.running.setup.batch import prepare
+from elf_pl.running.batch import prepare
 from elf_pl.running.setup.resuming import stored_settings
 
 
@@ -28,7 +28,7 @@ def _analyzed(path: PathLike, contents: Contents, noise: Noise | str | None, con
     batch = prepare(each, Journal(contents=contents))
     batch.recount()
     for task in batch.tasks:
-        task.account.run.end(Limit.END_OF_COUNTS)
+        task.run.end(Limit.END_OF_COUNTS)
     return batch.results()
 
 

@@ -1,13 +1,23 @@
 """A circuit of a round, and the row that a journal stores it as."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
-from elf_pl._trials import CopyTrial, EchoTrial, KickTrial, ReadoutTrial, Trial, ValueTrial
+from elf_pl._trials import Trial
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
 from elf_pl.inference.sums.partition import FoldedPart, Partition
+
+TRIALS: dict[str, Any] = {kind.role: kind for kind in Trial.__subclasses__()}
+COLUMN_OF = {
+    "folds": "repeats",
+    "cnots": "repeats",
+    "start": "variant",
+    "backwards": "variant",
+    "wire_class": "variant",
+}
 
 
 class Address(NamedTuple):
@@ -38,7 +48,7 @@ class _Row(NamedTuple):
     """Every kind of circuit has these columns. Version 1 has the first six, version 2 ten, and version 3 thirteen."""
 
     part: int
-    repeats: int  # layers, folds, or a copy's CNOTs
+    repeats: int  # layers, or see COLUMN_OF
     tail: Sequence[float]
     shots: int
     seed: int
@@ -48,7 +58,7 @@ class _Row(NamedTuple):
     build: int = 0
     shot_price: float | None = None
     role: str = ""
-    variant: int = 0  # an echo's start, a kick's class of wires, or the direction of a copy
+    variant: int = 0
     flips: int = 0
     job: int = 0
 
@@ -56,35 +66,19 @@ class _Row(NamedTuple):
 def row_of(circuit: PlannedCircuit) -> Sequence[Any]:
     (task, part), design, shots, seed, (flipped, build, flips), shared, shot_price, job = circuit
     row = _Row(part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job)
-    match design:
-        case Design():
-            return row._replace(tail=design.tail)
-        case CopyTrial():
-            row = row._replace(repeats=design.cnots, variant=int(design.backwards))
-        case EchoTrial():
-            row = row._replace(variant=design.start)
-        case KickTrial():
-            row = row._replace(variant=design.wire_class)
-    return row._replace(role=design.role)
+    if isinstance(design, Design):
+        return row._replace(tail=design.tail)
+    columns: dict[str, Any] = {COLUMN_OF[name]: int(value) for name, value in vars(design).items()}
+    return row._replace(role=design.role, **columns)
 
 
 def _design_of(row: _Row, scheme: str) -> AnyDesign:
     if len(row.tail) % 2 or len(row.tail) > 2 * _checks.whole("layers", row.repeats):
         raise ValueError("a circuit's angles do not match its layers")
-    match row.role:
-        case "":
-            return Design(scheme, row.repeats, tuple(row.tail))
-        case ValueTrial.role:
-            return ValueTrial(row.repeats)
-        case EchoTrial.role:
-            return EchoTrial(row.repeats, row.variant)
-        case ReadoutTrial.role:
-            return ReadoutTrial()
-        case CopyTrial.role:
-            return CopyTrial(row.repeats, bool(row.variant))
-        case KickTrial.role:
-            return KickTrial(row.variant)
-    raise ValueError(f"a circuit has the unknown role {row.role!r}")
+    if not row.role:
+        return Design(scheme, row.repeats, tuple(row.tail))
+    kind = TRIALS[row.role]
+    return kind(**{field.name: getattr(row, COLUMN_OF[field.name]) for field in dataclasses.fields(kind)})
 
 
 def circuit_of(columns: Sequence[Any], scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:

@@ -10,7 +10,7 @@ from elf_pl.inference.pricing.cost_model import cost_model
 from elf_pl.inference.pricing.price import price_of_a_query
 from elf_pl.inference.run.result import amount
 from elf_pl.inference.sums.partition import ElfPart
-from elf_pl.running.setup.batch import Task
+from elf_pl.running.batch import Task
 from elf_pl.running.setup.part_circuits import ElfCircuits
 
 DEEP = 100_000  # layers of real gates past which a run is warned of

@@ -2,11 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 
 from elf_pl.forecast.advice import advice
-from elf_pl.forecast.plain_sampling import sampling_bill
-from elf_pl.forecast.sampling_bias import sampling_bias
+from elf_pl.forecast.plain_sampling import sampling_bias, sampling_bill
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import amount
@@ -16,14 +14,14 @@ from elf_pl.inference.sums.partition import ElfPart
 from elf_pl.inference.sums.parts import SumParts
 from elf_pl.inference.sums.price_curves import ELF_FLOOR, TYPICAL_SINE_SQUARED, Projection
 from elf_pl.inference.tuning import TUNING
-from elf_pl.running.setup.batch import Batch, Task
+from elf_pl.running.batch import Batch, Task
 from elf_pl.running.setup.expected_noise import expected_noise
 
 UNCALIBRATED_DOUBT = 3  # factor by which a floor from typical errors must pass the precision
 MOST_SIZED_UNITS = 8  # the largest, which stand for all in the floor of a sum that ELF alone measures
 CLEARLY = 1.5  # factor by which plain sampling must be cheaper
 MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
-CALLER = 4  # the stack level of the user's call, from a warner
+CALLER = 4  # the stack level of the user's call, from a review
 PLAN = "elf.plan gives a closer forecast"
 
 
@@ -80,32 +78,23 @@ def _guesses(batch: Batch) -> list[str]:
     return []
 
 
-class CallWarner:
-    """Gives the Python warnings of one call. A result keeps its notes, but not the guesses."""
-
-    def before_spending(self, batch: Batch) -> list[list[str]]:
-        notes = list(map(advice, batch.tasks))
-        for note in dict.fromkeys([*(note for own in notes for note in own), *_guesses(batch)]):
-            warnings.warn(note, stacklevel=CALLER)
-        return notes
-
-    def after_spending(self, notes: Sequence[str]) -> None:
-        for note in notes:
-            warnings.warn(note, stacklevel=CALLER)
+def review_of_a_call(batch: Batch) -> list[list[str]]:
+    """Give the Python warnings of one call. Its results keep the notes, but not the guesses."""
+    notes = list(map(advice, batch.tasks))
+    for note in dict.fromkeys([*(note for own in notes for note in own), *_guesses(batch)]):
+        warnings.warn(note, stacklevel=CALLER)
+    return notes
 
 
-class SeriesWarner:
+class SeriesReview:
     """A series gives its notes once a batch has ended. A guess would be much the same at each step, so it gives one."""
 
     def __init__(self, name: str) -> None:
         self.name, self.has_guessed = name, False
 
-    def before_spending(self, batch: Batch) -> list[list[str]]:
+    def __call__(self, batch: Batch) -> list[list[str]]:
         notes = list(map(advice, batch.tasks))
         for note in () if self.has_guessed else _guesses(batch):
             warnings.warn(f"{self.name}: {note}", stacklevel=2)
             self.has_guessed = True
         return notes
-
-    def after_spending(self, notes: Sequence[str]) -> None:
-        pass

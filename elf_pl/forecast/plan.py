@@ -15,7 +15,7 @@ from elf_pl import _checks
 from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
 from elf_pl.files.journal import Journal
-from elf_pl.forecast.plain_sampling import ShotVariance, sampling_bill
+from elf_pl.forecast.plain_sampling import ShotVariance, sampling_bias, sampling_bill
 from elf_pl.forecast.rehearsal import (
     Counter,
     ExpectedNoises,
@@ -26,11 +26,10 @@ from elf_pl.forecast.rehearsal import (
     simulated_under_gate_noise,
 )
 from elf_pl.forecast.report import Forecast
-from elf_pl.forecast.sampling_bias import sampling_bias
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
-from elf_pl.running.setup.batch import Task, prepare
-from elf_pl.running.setup.options import Options, all_but, checked_options, effort_for
+from elf_pl.running.batch import Task, prepare
+from elf_pl.running.setup.options import Options, checked_options, effort_for
 
 REHEARSALS = 16  # for one P; a sum averages over its own terms, and needs fewer
 LEARNING_TIME = 3  # a rehearsal that learns the noise takes about this many times as long, so there are fewer
@@ -46,7 +45,7 @@ def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_
         task.restart(seed)
         rehearsal = Rehearsal(task, dataclasses.replace(options, settings=task.settings), counter, noise_of)
         rehearsal.run()
-        results.append(task.account.result())
+        results.append(task.result())
         jobs.append(rehearsal.jobs)
 
     def mean(name: str) -> float:
@@ -121,7 +120,7 @@ def plan(
 
     The other options are those of :func:`estimate`.
     """
-    given = all_but(locals(), "prep", "observable", "parameters", "learn", "value")
+    given = _checks.all_but(locals(), "prep", "observable", "parameters", "learn", "value")
     if not isinstance(noise, Noise):
         raise TypeError(
             f"a forecast needs an assumed elf.Noise (with learn=True if it would be learned), got {noise!r}"

@@ -20,9 +20,9 @@ from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.model.twirl_scatter import random_walk
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.folding.layout import Layout
+from elf_pl.running.batch import Batch, Task
 from elf_pl.running.billing.bill import Bill
 from elf_pl.running.rounds.loop import Loop
-from elf_pl.running.setup.batch import Batch, Task
 from elf_pl.running.setup.expected_noise import FAINTEST, expected_fold_noise, expected_noise
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.part_circuits import FoldedCircuits

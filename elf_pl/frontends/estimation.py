@@ -11,11 +11,11 @@ from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import open_journal
 from elf_pl.files.text import PathLike
-from elf_pl.forecast.before_spending import CallWarner
+from elf_pl.forecast.before_spending import review_of_a_call
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
 from elf_pl.inference.run.result import Result, Step
-from elf_pl.running.setup.options import Options, Precisions, all_but, checked_options
+from elf_pl.running.setup.options import Options, Precisions, checked_options
 from elf_pl.running.solving import solve
 
 A_PROBLEM = "(prep, observable) or (prep, observable, parameters)"
@@ -91,10 +91,10 @@ def estimate(
     >>> round(estimate(qml.RY(1.0, 0), "Z0", backend="default.qubit", seed=0).value, 2)  # cos(1)
     0.54
     """
-    options = checked_options(**all_but(locals(), "prep", "observable", "parameters", "journal"))
+    options = checked_options(**_checks.all_but(locals(), "prep", "observable", "parameters", "journal"))
     problems = options.problems(prep, [observable], parameters)
     with open_journal(journal) as opened:
-        return solve(problems, options, opened, CallWarner())[0]
+        return solve(problems, options, opened, review_of_a_call)[0]
 
 
 def estimate_many(
@@ -125,7 +125,7 @@ def estimate_many(
     checked = checked_options(precision=precision, **options)
     problems = checked.problems(prep, list(observables), parameters)
     with open_journal(journal) as opened:
-        return solve(problems, checked, opened, CallWarner())
+        return solve(problems, checked, opened, review_of_a_call)
 
 
 def estimate_batch(
@@ -159,7 +159,7 @@ def estimate_batch(
     checked.check_order([observable for _, observable, _ in rows])
     found = _problems_of(rows, checked)
     with open_journal(journal) as opened:
-        return solve(found, checked, opened, CallWarner(), precisions)
+        return solve(found, checked, opened, review_of_a_call, precisions)
 
 
 def _rows_of(problems: Any) -> list[tuple[Any, Any, Any]]:

@@ -12,7 +12,6 @@ from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.run import Run
 from elf_pl.inference.run.settings import checked_settings
 from elf_pl.likelihood.priors import as_prior
-from elf_pl.running.setup.options import all_but
 
 
 class Estimator:
@@ -46,7 +45,7 @@ class Estimator:
         *,
         angles: str = "engineered",
     ) -> None:
-        settings = checked_settings(**all_but(locals(), "self", "prior"))
+        settings = checked_settings(**_checks.all_but(locals(), "self", "prior"))
         settings.check_learnable()
         self._circuits = 0
         self._run = Run(SingleUnit(UnitState(settings, prior=None if prior is None else as_prior(prior))))

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from elf_pl.forecast.before_spending import SeriesWarner
+from elf_pl.forecast.before_spending import SeriesReview
 from elf_pl.inference.run.result import Result
 from elf_pl.running.series import Series
 
 
 class FrontEnd:
     def _start_series(self, name: str, gradient_advice: str, /, **options: Any) -> None:
-        self._series = Series(name, gradient_advice, SeriesWarner(name), **options)
+        self._series = Series(name, gradient_advice, SeriesReview(name), **options)
 
     @property
     def last_results(self) -> tuple[Result, ...]:

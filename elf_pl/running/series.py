@@ -16,7 +16,7 @@ from elf_pl.inference.run.result import Result, amount, counted
 from elf_pl.running.rounds.progress_screens import Screen
 from elf_pl.running.series_journal import SeriesJournal
 from elf_pl.running.setup.options import Options, Precisions, checked_options
-from elf_pl.running.solving import PriceLimitReached, Warner, solve
+from elf_pl.running.solving import PriceLimitReached, Review, solve
 from elf_pl.running.tiny_steps import FINDING, StepWatch
 
 CALLER = 3  # the stack level of the user's call
@@ -36,7 +36,7 @@ class Series:
         self,
         name: str,
         gradient_advice: str,
-        warner: Warner,
+        review: Review,
         /,
         *,
         seed: int | None = None,
@@ -55,7 +55,7 @@ class Series:
         self.journal = SeriesJournal(journal, backend.name)
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
-        self._steps, self._warner, self._lock = StepWatch(), warner, threading.Lock()
+        self._steps, self._review, self._lock = StepWatch(), review, threading.Lock()
         if options.get("progress") is True and self.journal.batches:
             Screen().say(f"resuming from {journal}, which holds {counted(self.journal.batches, 'batch', 'batches')}")
 
@@ -86,10 +86,7 @@ class Series:
     def _solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> list[Result]:
         try:
             with self.journal.entry(problems) as (journal, spent_elsewhere):
-                ceiling = self.limit - spent_elsewhere
-                return solve(
-                    problems, options, journal, self._warner, precisions, queries_for_each=True, ceiling=ceiling
-                )
+                return solve(problems, options, journal, self._review, precisions, self.limit - spent_elsewhere)
         except PriceLimitReached as error:
             spent = amount(self.journal.total_price, options.price.unit)
             message = f"{self.name} has spent {spent}, and its next round would pass max_total_price={self.limit:g}"

@@ -1,9 +1,8 @@
 """One batch of checked problems, from its warnings to its results. Every call that spends comes through here."""
 
 import dataclasses
-import math
-from collections.abc import Sequence
-from typing import Protocol
+import warnings
+from collections.abc import Callable, Sequence
 
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
@@ -11,12 +10,16 @@ from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Answer
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
+from elf_pl.running.batch import Batch, prepare
 from elf_pl.running.billing.bill import Bill
 from elf_pl.running.rounds.loop import Loop, Watcher
 from elf_pl.running.rounds.progress import watching
-from elf_pl.running.setup.batch import Batch, prepare
 from elf_pl.running.setup.options import Options, Precisions
 from elf_pl.running.setup.resuming import identity, resumed, stored_options
+
+# Refuses a batch or warns of it, and returns the notes that each result keeps. It stands on forecasts, which stand on
+# this package, so a front end hands it over.
+Review = Callable[[Batch], list[list[str]]]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -35,28 +38,17 @@ class PriceLimitReached(RuntimeError):
         self.results = list(results)
 
 
-class Warner(Protocol):
-    """Warns of a batch. It stands on forecasts, and those on this module, so the front end hands it over."""
-
-    def before_spending(self, batch: Batch) -> list[list[str]]:
-        """Refuse a batch that is beyond its backend, or warn of it. Return the notes that each result keeps."""
-
-    def after_spending(self, notes: Sequence[str]) -> None: ...
-
-
 def solve(
     problems: Sequence[Problem],
     options: Options,
     journal: Journal,
-    warner: Warner,
+    review: Review,
     precisions: Precisions | None = None,
-    *,
-    queries_for_each: bool = False,
-    ceiling: float = math.inf,
+    ceiling: float | None = None,
 ) -> list[Result]:
     """Run problems to their end, in shared rounds. Each may have its own precision.
 
-    ``queries_for_each`` and ``ceiling`` are those of :class:`Bill`.
+    A batch of a series has a ``ceiling``: see :class:`Bill`.
     """
     if not problems:
         return []
@@ -65,18 +57,19 @@ def solve(
     with watching(options) as watcher:
         each = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
         batch = prepare(each, journal, problems, options)
-        notes = warner.before_spending(batch)
+        notes = review(batch)
         if journal.path is not None:
             partitions, settings = [task.partition for task in batch.tasks], [task.settings for task in batch.tasks]
             journal.begin(identity(problems, options), partitions, stored_options(settings))
-        bill = Bill(batch, options, queries_for_each, ceiling)
+        bill = Bill(batch, options, ceiling)
         _run(Loop(batch, bill), watcher)
     results = [
         dataclasses.replace(own, **task.workload.size(own.method)) for own, task in zip(batch.results(), batch.tasks)
     ]
     if journal.answers is not None:
         return list(map(_as_answered, results, journal.answers))
-    warner.after_spending(overruns := bill.overrun_warnings())
+    if (overruns := bill.overrun_warnings()) and ceiling is None:  # a series gives all of a result's warnings itself
+        warnings.warn(overruns[0], stacklevel=3)
     results = [dataclasses.replace(r, warnings=(*own, *overruns, *r.warnings)) for r, own in zip(results, notes)]
     journal.write_answers([Answer(r.value, *r.interval, bool(r.converged), r.warnings) for r in results])
     return results
@@ -90,8 +83,8 @@ def _run(loop: Loop, watcher: Watcher) -> None:
         raise Interrupted(*loop.batch.results()) from None
     except OverLimit:
         for task in loop.tasks:
-            if not task.account.run.done:
-                task.account.run.end(Limit.BUDGET)
+            if not task.run.done:
+                task.run.end(Limit.BUDGET)
         raise PriceLimitReached("the next round would pass max_total_price", loop.batch.results()) from None
     except Exception as error:
         if loop.journal.path:

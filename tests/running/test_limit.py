@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import elf_pl as elf
 from elf_pl.backends import dispatch
 from elf_pl.files.journal import Journal
-from elf_pl.forecast.before_spending import CallWarner
+from elf_pl.forecast.before_spending import review_of_a_call
 from elf_pl.running.setup.options import checked_options
 from elf_pl.running.solving import solve
 from tests.helpers import close, pair
@@ -92,7 +92,7 @@ def killed_at(line, written, backend, journal, **options):
 
     checked = checked_options(precision=1e-4, backend=backend, **{"max_price": 40, "seed": 0} | options)
     with contextlib.suppress(Killed), contextlib.closing(Dying(journal)) as opened:
-        solve(checked.problems(pair(), ["Z1 + X0"]), checked, opened, CallWarner())
+        solve(checked.problems(pair(), ["Z1 + X0"]), checked, opened, review_of_a_call)
     died, backend.dead = backend.dead, False
     return died
 

@@ -27,9 +27,9 @@ CHECKS = 10  # times that the half-width is worked out while every part gets one
 class Increment(NamedTuple):
     design: Design
     shots: int
-    gain: float  # the share of the part's variance, as it was before the round, that it removes
-    price: float  # of its shots, with their twirls
-    entry: float  # the price of its first circuit, if the round does not hold the design yet
+    gain: float = 0.0  # the share of the part's variance, as it was before the round, that it removes
+    price: float = 0.0  # of its shots, with their twirls
+    entry: float = 0.0  # the price of its first circuit, if the round does not hold the design yet
     plan: int = 0  # for a folded group, which steps from one whole plan of the round to a larger: the one it ends on
 
 

@@ -1,16 +1,22 @@
 """A run: rounds of asking for shots and being told their counts, until a rule ends it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from elf_pl._trials import Trial
+from elf_pl.inference.elf.single_unit import single_unit
+from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Execution, Request
-from elf_pl.inference.pricing.price import Budget
+from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run import stopping
 from elf_pl.inference.run.result import Result, Step
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.stopping import Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.run.verdict import judge
 from elf_pl.inference.run.wording import warnings_for
+from elf_pl.inference.sums.distribution_entry import DistributionEntry
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.weighted_sum import WeightedSum
 
 
 class Run:
@@ -91,7 +97,7 @@ class Run:
         requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn, standing)
         if not requests and turn.budget.limited:
             self._limit = Limit.BUDGET
-        elif not requests and standing.folding:
+        elif not requests and standing.folded_error is not None:
             self._limit = Limit.FLOOR
         return requests
 
@@ -115,3 +121,15 @@ class Run:
             floor=verdict.floor,
             **details,
         )
+
+
+def start_run(settings: Settings, partition: Partition, tariffs: Sequence[Tariff] | None = None) -> Run:
+    """Return the run for an observable. ``tariffs`` has one entry for each part; by default queries are counted."""
+    tariffs = tariffs or [Tariff()] * len(partition.parts)
+    if partition.folded and settings.may_fold:
+        return Run(WeightedSum(settings, partition, tariffs))
+    if partition.outcome:
+        return Run(DistributionEntry(settings, partition, tariffs))
+    if partition.is_one_unit:
+        return Run(single_unit(UnitState(settings, tariffs[0], mixed_value=partition.mixed_value), partition))
+    return Run(WeightedSum(settings, partition, tariffs))

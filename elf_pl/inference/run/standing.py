@@ -2,9 +2,8 @@
 
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.elf.planning.pacing import allocated_stride, rounds_for, stride
@@ -25,14 +24,6 @@ class Doubt(enum.Enum):
     LOST = enum.auto()  # no signal comes through
 
 
-class FoldFindings(NamedTuple):
-    """What folded terms show: the ``error`` that they meet in one pass of the prep, and what speaks against them."""
-
-    error: float
-    doubts: set[Doubt]
-    may_be_lost: bool  # there is much noise, and it is not yet known how much
-
-
 @dataclass(frozen=True)
 class Standing:
     """The state of an estimate between two rounds.
@@ -44,7 +35,9 @@ class Standing:
         at_an_end: the value is one P's, and its interval touches an end of its range.
         changing: the next round measures by another method than the interval comes from.
         sharing_shots: it takes part in the next round however narrow it is, since others pay for that.
-        folding: None if no term is read from folded circuits.
+        folded_error: what its folded terms meet in one pass of the prep. None if it has none.
+        doubts: what their counts show against their model.
+        may_be_lost: they show much noise, and not yet how much.
     """
 
     settings: Settings
@@ -56,7 +49,9 @@ class Standing:
     at_an_end: bool = False
     changing: bool = False
     sharing_shots: bool = False
-    folding: FoldFindings | None = None
+    folded_error: float | None = None
+    doubts: Set[Doubt] = frozenset()
+    may_be_lost: bool = False
 
     @property
     def evidence(self) -> Evidence:
@@ -73,8 +68,7 @@ class Standing:
 
     @property
     def at_floor(self) -> bool:
-        unsettled = self.changing or (self.folding and self.folding.may_be_lost)
-        if self.settings.precision is None or self.narrow_enough or unsettled:
+        if self.settings.precision is None or self.narrow_enough or self.changing or self.may_be_lost:
             return False
         return self.half_width <= AT_FLOOR * self.floor and self.evidence.has_signal()
 

@@ -71,7 +71,7 @@ def _may_level_off(standing: Standing) -> bool:
     """
     if standing.changing or standing.narrow_enough:
         return False
-    if standing.folding is not None and not standing.states:
+    if standing.folded_error is not None and not standing.states:
         return True
     precision = standing.settings.precision
     out_of_reach = precision is not None and precision < standing.floor

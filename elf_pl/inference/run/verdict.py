@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.run.standing import Doubt, Standing
+from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.stopping import Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject
 
@@ -20,7 +20,6 @@ class Verdict:
         no_signal: the counts do not differ from pure noise.
         misfits: the units whose counts contradict the model.
         untested: the counts could not have contradicted it.
-        doubts: what folded counts show against their model.
         limit, futility: what ended the run, if not its precision.
     """
 
@@ -31,13 +30,12 @@ class Verdict:
     no_signal: bool
     misfits: Sequence[UnitState]
     untested: bool
-    doubts: set[Doubt]
     limit: Limit | None
     futility: Futility | None
 
     @property
     def converged(self) -> bool:
-        return self.reached and not (self.misfits or self.no_signal or self.untested or self.doubts)
+        return self.reached and not (self.misfits or self.no_signal or self.untested or self.standing.doubts)
 
 
 def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:
@@ -49,7 +47,7 @@ def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futil
     narrow = precision is not None and high - low <= 2 * precision
     if precision is not None and narrow and not standing.at_an_end:  # value +- precision is to hold the interval
         value = min(max(value, high - precision), low + precision)
-    nothing_folded = not course.shots and standing.folding is not None  # the budget was below its smallest round
+    nothing_folded = not course.shots and standing.folded_error is not None  # the budget was below its smallest round
     spent_as_asked = precision is None and limit is not None and not nothing_folded
     good_enough = narrow and standing.at_an_end and not standing.rival_peak  # though a run aims for more
     reached = not futility and (standing.precise or good_enough or spent_as_asked)
@@ -57,5 +55,4 @@ def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futil
     floor = min(standing.floor, interval.half_width)
     if limit is Limit.FLOOR and not standing.at_floor:  # further rounds brought nothing, whatever the model expects
         floor = interval.half_width
-    doubts = standing.folding.doubts if standing.folding else set()
-    return Verdict(standing, interval, floor, reached, no_signal, misfits, untested, doubts, limit, futility)
+    return Verdict(standing, interval, floor, reached, no_signal, misfits, untested, limit, futility)

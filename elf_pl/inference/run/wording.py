@@ -50,8 +50,8 @@ def warnings_for(verdict: Verdict, folds_unused: bool) -> list[str]:
         warnings.append(f"{cause}. The interval was widened, and may still miss")
     elif verdict.untested:
         warnings.append(UNTESTED)
-    warnings += [text for doubt, text in DOUBTS.items() if doubt in verdict.doubts]
-    floor_has_a_cause = bool(verdict.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
+    warnings += [text for doubt, text in DOUBTS.items() if doubt in standing.doubts]
+    floor_has_a_cause = bool(standing.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
     already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
     if not verdict.reached and not already_explained:
         warnings.append(_ending(verdict, standing) + _shortfall(standing))
@@ -98,8 +98,8 @@ def _budget(settings: Settings) -> str:
 
 
 def _law_of_the_floor(standing: Standing) -> str:
-    if standing.folding:
-        return f"grows with the error that the observable meets in the prep, here {standing.folding.error:.2g}"
+    if standing.folded_error is not None:
+        return f"grows with the error that the observable meets in the prep, here {standing.folded_error:.2g}"
     errors = [-math.log(state.noise.layer_fidelity) for state in standing.states]
     layer_error = np.average(errors, weights=[state.queries + 1 for state in standing.states])
     if standing.settings.scheme == "af":

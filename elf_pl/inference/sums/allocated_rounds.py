@@ -1,12 +1,11 @@
 """A sum's round in which shots are allocated among all of its parts, for the lowest price."""
 
-from collections import Counter, defaultdict
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.elf.planning.pacing import stride
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.allocation import Goal, Increment, allocate_shots
 from elf_pl.inference.run.subject import Turn
@@ -14,32 +13,22 @@ from elf_pl.inference.sums.parts import Reading, SumParts
 
 
 def allocated_round(
-    parts: SumParts, reading: Reading, goal: Goal, distances: Sequence[float], turn: Turn
+    parts: SumParts, reading: Reading, goal: Goal, turn: Turn, ladders: Sequence[list[Increment]] = ()
 ) -> list[Request]:
-    """Plan a round for the parts of a reading. ``distances`` says how far log(std) of each has still to fall."""
-    errors, rng, slack = reading.errors, parts.settings.rng, parts.slack
-    ladders = [
-        Counter()
-        if turn.rounds_left is None
-        else part.ladder(stride(distance, turn.rounds_left), rng(turn.number, part.index))
-        for part, distance in zip(reading.parts, distances)
-    ]
-    # A part that takes a ladder is left out of the allocation, as if its error were gone.
-    allocating = np.array([not ladder for ladder in ladders])
+    """Plan a round for the parts of a reading. Its units, which come first, may have ``ladders``."""
+    allotted = [list(ladder) for _, ladder in itertools.zip_longest(reading.parts, ladders, fillvalue=())]
+    # A unit that takes a ladder is left out of the allocation, as if its error were gone.
+    allocating, variances = np.array([not ladder for ladder in allotted]), reading.errors.variances
 
     def half_width(shares: Floats) -> float:
-        return errors.half_width_left(np.where(allocating, shares, 0.0)) + slack
+        return reading.errors.half_width_left(np.where(allocating, shares, 0.0)) + parts.slack
 
     allocators = [part.allocator(reading.open_weights) for part in reading.parts]
-    variances = errors.variances
-    at_stake = np.where(allocating, variances, 0.0)
-    allotted: dict[int, list[Increment]] = defaultdict(list)
-    for place, increment in allocate_shots(allocators, at_stake, half_width, goal, turn.budget, parts.tariffs[0].round):
+    at_stake, round_price = np.where(allocating, variances, 0.0), parts.tariffs[0].round
+    for place, increment in allocate_shots(allocators, at_stake, half_width, goal, turn.budget, round_price):
         allotted[place].append(increment)
     requests = []
-    for place, part in enumerate(reading.parts):
-        if variances[place] > 0:
-            requests += part.requests(
-                reading.open_weights, allotted[place], ladders[place], rng(turn.number, part.index)
-            )
+    for part, variance, increments in zip(reading.parts, variances, allotted):
+        if variance > 0:
+            requests += part.requests(reading.open_weights, increments, turn.number)
     return sorted(requests)

@@ -24,9 +24,9 @@ from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
+from elf_pl.inference.sums.elf_rounds import PILOT_ROUNDS
 from elf_pl.inference.sums.partition import ElfPart, Partition, SampledPart
 from elf_pl.inference.sums.sampling_policy import ELF_ROUNDS, UNIT_CIRCUITS, UNIT_SHOTS
-from elf_pl.inference.sums.weighted_sum import PILOT_ROUNDS
 from elf_pl.inference.tuning import TUNING
 
 SHOTS_FOR_A_ZERO = 3.5  # over the precision: so many shots that never show an entry bound it

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-import numpy as np
-
 from elf_pl._checks import Floats
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.intervals import mass_beyond
@@ -16,7 +14,7 @@ from elf_pl.inference.pricing.allocation import Allocator, Increment, shots_in
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import Contributions, UnitError, unit_error
+from elf_pl.inference.sums.error_budget import UnitError, unit_error
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, Partition
 
@@ -49,15 +47,15 @@ class ElfUnit(PartEstimate):
     def size(self, open_weights: Floats) -> float:
         return abs(self.scale)
 
-    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
-        contributions.add_unit(self.error, self.scale)
-
     def floor_share(self, open_weights: Floats) -> float:
         return self.state.floor_share
 
     def far_mass(self, distance: float) -> float:
         """Return its probability of moving the sum by more than ``distance``."""
         return mass_beyond(self.state.posterior.marginal, self.error.value, distance / abs(self.scale))
+
+    def recheck(self, round_number: int) -> Counter[Design]:
+        return unit_rounds.recheck(self.state, self.settings.rng(round_number, self.index))
 
     def row(self, open_weights: Floats) -> Term:
         state, label = self.state, self.partition.label(self.terms, self.scale)
@@ -68,15 +66,15 @@ class ElfUnit(PartEstimate):
     def allocator(self, open_weights: Floats) -> Allocator:
         return unit_rounds.allocator_for(self.state)
 
-    def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
-        if unit_rounds.needs_ladder(self.state, stride):
-            return unit_rounds.as_ladder(self.state, stride, rng)
-        return Counter()
+    def ladder(self, stride: float, round_number: int) -> list[Increment]:
+        """Return shots that go a stride too long for an allocation, or none if that will do."""
+        if not unit_rounds.needs_ladder(self.state, stride):
+            return []
+        shots = unit_rounds.as_ladder(self.state, stride, self.settings.rng(round_number, self.index))
+        return [Increment(design, count) for design, count in shots.items()]
 
-    def requests(
-        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
-    ) -> list[Request]:
-        shots = ladder + shots_in(increments)
+    def requests(self, open_weights: Floats, increments: Sequence[Increment], round_number: int) -> list[Request]:
+        shots, rng = shots_in(increments), self.settings.rng(round_number, self.index)
         if not shots and not self.shots:
             shots[Design(self.settings.scheme, 1)] = 1
         return requests_for(self.index, self.state, unit_rounds.with_safeguards(self.state, shots, rng))

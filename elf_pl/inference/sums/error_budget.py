@@ -1,7 +1,7 @@
 """The interval of a sum, and the cheapest way to narrow it."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -86,9 +86,10 @@ def unit_error(unit: UnitState) -> UnitError[float]:
     )
 
 
-class SampleVariance(NamedTuple):
-    """The mean of n ``shots`` has the variance ``of_a_shot / n + unseen / n**2``."""
+class SampledError(NamedTuple):
+    """What a sampled group adds to the sum. Its n ``shots`` leave the variance ``of_a_shot / n + unseen / n**2``."""
 
+    value: float
     of_a_shot: float
     unseen: float  # allows for a rare outcome that no shot has shown yet
     shots: int
@@ -100,32 +101,6 @@ class FoldedError(NamedTuple):
     value: float
     variance: float
     model_variance: float
-
-
-@dataclass
-class Contributions:
-    """What a sum's parts have written down: units first, then groups, then folded groups."""
-
-    units: list[UnitError[float]] = field(default_factory=list)
-    scales: list[float] = field(default_factory=list)
-    means: list[float] = field(default_factory=list)
-    samples: list[SampleVariance] = field(default_factory=list)
-    folded: list[FoldedError] = field(default_factory=list)
-
-    def add_unit(self, error: UnitError[float], scale: float) -> None:
-        self.units.append(error)
-        self.scales.append(scale)
-
-    def add_samples(self, mean: float, variance: SampleVariance) -> None:
-        self.means.append(mean)
-        self.samples.append(variance)
-
-    def add_folded(self, error: FoldedError) -> None:
-        self.means.append(error.value)
-        self.folded.append(error)
-
-    def value(self, offset: float) -> float:
-        return float(offset + np.dot(self.scales, [error.value for error in self.units]) + np.sum(self.means))
 
 
 def half_width(variance: float, bias: float, confidence: float) -> float:
@@ -150,14 +125,20 @@ class Allocation(NamedTuple):
 
 
 class ErrorBudget:
-    """The errors of a sum's parts, in the order of their contributions."""
+    """The errors of a sum's parts: its units with their ``scales``, then its sampled groups, then its folded ones."""
 
-    def __init__(self, contributions: Contributions, confidence: float) -> None:
-        table = np.array(contributions.units, float).reshape(-1, len(UnitError._fields))
-        self.units: UnitError[Floats] = UnitError(*table.T)
-        self.scales, self.confidence = np.array(contributions.scales), confidence
-        self.shot_variance, self.unseen_variance, self.shots = np.array(contributions.samples, float).reshape(-1, 3).T
-        _, self.folded_variances, self.model_variances = np.array(contributions.folded, float).reshape(-1, 3).T
+    def __init__(
+        self,
+        scales: Sequence[float],
+        units: Sequence[UnitError[float]],
+        sampled: Sequence[SampledError],
+        folded: Sequence[FoldedError],
+        confidence: float,
+    ) -> None:
+        self.units: UnitError[Floats] = UnitError(*np.array(units, float).reshape(-1, len(UnitError._fields)).T)
+        self.scales, self.confidence = np.array(scales), confidence
+        _, self.shot_variance, self.unseen_variance, self.shots = np.array(sampled, float).reshape(-1, 4).T
+        _, self.folded_variances, self.model_variances = np.array(folded, float).reshape(-1, 3).T
         self._order = np.argsort(self.units.theta)
         ordered, reach = self.units.theta[self._order], 3 * np.minimum(self.units.theta_std[self._order], 0.1)
         self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])

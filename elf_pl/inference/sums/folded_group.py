@@ -2,15 +2,16 @@
 
 import dataclasses
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial, ValueTrial
 from elf_pl.inference.elf.model.noise import LearnedNoise
-from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
+from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.folding.decay import LIKELY, expected_rate
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.folding.initial_error import InitialError
@@ -21,8 +22,8 @@ from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.run.standing import Doubt, FoldFindings
-from elf_pl.inference.sums.error_budget import Contributions, FoldedError, half_width
+from elf_pl.inference.run.standing import Doubt
+from elf_pl.inference.sums.error_budget import FoldedError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
@@ -90,14 +91,15 @@ class FoldedGroup(PartEstimate):
         return self._planners[fit, max_twirls]
 
     def is_read(self, open_weights: Floats) -> bool:
+        """Tell whether it has a place in the sum."""
         return bool(self.size(open_weights))
 
     def is_seen(self, open_weights: Floats) -> bool:
         return bool(self.shots and self.fit(open_weights).seen)
 
-    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
+    def error(self, open_weights: Floats) -> FoldedError:
         fit = self.fit(open_weights)
-        contributions.add_folded(FoldedError(fit.value, fit.variance, fit.floor_variance()))
+        return FoldedError(fit.value, fit.variance, fit.floor_variance())
 
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
@@ -125,16 +127,14 @@ class FoldedGroup(PartEstimate):
     def allocator(self, open_weights: Floats) -> Allocator:
         return FoldedAllocator(self.planner(open_weights), self.layout.sharers)
 
-    def requests(
-        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
-    ) -> list[Request]:
+    def requests(self, open_weights: Floats, increments: Sequence[Increment], round_number: int) -> list[Request]:
         return self.planner(open_weights).requests(self.index, increments[-1].plan) if increments else []
 
 
-def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> FoldFindings | None:
-    """Return what the groups that have a place in the sum show together."""
+def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> dict[str, Any]:
+    """Return what the groups that have a place in the sum show together, as fields of a standing."""
     if not (groups := [group for group in groups if group.is_read(open_weights)]):
-        return None
+        return {}
     rates, sizes = zip(*((group.fit(open_weights).rate, group.size(open_weights)) for group in groups))
     fits = [group.fit(open_weights) for group in groups if group.shots]
     found = {
@@ -143,4 +143,5 @@ def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> FoldFind
         Doubt.LOST: any(fit.lost for fit in fits),
     }
     doubts = {doubt for doubt, holds in found.items() if holds}
-    return FoldFindings(float(np.average(rates, weights=sizes)), doubts, any(fit.may_be_lost for fit in fits))
+    error = float(np.average(rates, weights=sizes))
+    return {"folded_error": error, "doubts": doubts, "may_be_lost": any(fit.may_be_lost for fit in fits)}

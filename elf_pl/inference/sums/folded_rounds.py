@@ -65,4 +65,4 @@ def _all_the_way(parts: SumParts, turn: Turn) -> list[Request]:
         target = max(AIM * parts.settings.precision, TUNING.near_floor * limit)
         target = min(target, math.sqrt(limit**2 + (1 - LEAST_STEP) * (now**2 - limit**2)))
     goal = Goal(target, limit, math.inf, turn.rounds_left == 1, math.inf)
-    return allocated_round(parts, reading, goal, [0.0] * len(reading.parts), turn)
+    return allocated_round(parts, reading, goal, turn)

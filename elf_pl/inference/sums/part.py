@@ -1,18 +1,16 @@
 """The one interface that every way of measuring some of a sum's terms has."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
+from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import Contributions
 from elf_pl.inference.sums.partition import Part, Partition
 
 
@@ -36,10 +34,6 @@ class PartEstimate(ABC):
         return float(np.abs(open_weights[self.terms]).sum())
 
     @abstractmethod
-    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
-        """Write down what it adds to the sum, and the error of that."""
-
-    @abstractmethod
     def row(self, open_weights: Floats) -> Term | None:
         """Return its row in the result's table."""
 
@@ -48,17 +42,11 @@ class PartEstimate(ABC):
         """Return what finds its best further shots while a round is planned."""
 
     @abstractmethod
-    def requests(
-        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
-    ) -> list[Request]:
-        """Return its share of a round: its increments, its ladder, and whatever must go with them."""
+    def requests(self, open_weights: Floats, increments: Sequence[Increment], round_number: int) -> list[Request]:
+        """Return its share of a round: its increments, and whatever must go with them."""
 
     def close_round(self) -> None:  # noqa: B027
         """Hear that a round is complete."""
-
-    def is_read(self, open_weights: Floats) -> bool:
-        """Tell whether it has a place in the sum."""
-        return True
 
     def is_seen(self, open_weights: Floats) -> bool:
         """Tell whether it has counts that bear on its value."""
@@ -67,7 +55,3 @@ class PartEstimate(ABC):
     def floor_share(self, open_weights: Floats) -> float:
         """Return the share of its variance that no number of shots would remove."""
         return 0.0
-
-    def ladder(self, stride: float, rng: np.random.Generator) -> Counter[Design]:
-        """Return shots that go a stride too long for an allocation, or none if that will do."""
-        return Counter()

@@ -14,7 +14,7 @@ from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.error_budget import Contributions, ErrorBudget
+from elf_pl.inference.sums.error_budget import ErrorBudget
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Partition, SampledPart
@@ -125,14 +125,17 @@ class SumParts:
 
     def read(self, active: Sequence[ElfUnit]) -> Reading:
         """Read the sum from these units, and its other terms from their groups."""
-        open_weights, contributions = self.open_weights(active), Contributions()
-        parts = [part for part in (*active, *self.groups, *self.folded) if part.is_read(open_weights)]
-        for part in parts:
-            part.contribute(contributions, open_weights)
-        errors = ErrorBudget(contributions, self.settings.confidence)
+        open_weights = self.open_weights(active)
+        read_folded = [group for group in self.folded if group.is_read(open_weights)]
+        parts: list[PartEstimate] = [*active, *self.groups, *read_folded]
+        scales, units = [unit.scale for unit in active], [unit.error for unit in active]
+        sampled = [group.error(open_weights) for group in self.groups]
+        folded = [group.error(open_weights) for group in read_folded]
+        errors = ErrorBudget(scales, units, sampled, folded, self.settings.confidence)
+        of_groups = np.sum([own.value for own in sampled] + [own.value for own in folded])
+        value = float(self.partition.offset + np.dot(scales, [own.value for own in units]) + of_groups)
         # What has no counts at all could be anything, and all in one direction.
         unseen = sum(part.size(open_weights) for part in parts if not part.is_seen(open_weights))
-        value = contributions.value(self.partition.offset)
         return Reading(parts, open_weights, value, max(errors.half_width(), unseen), errors)
 
     @cached_property

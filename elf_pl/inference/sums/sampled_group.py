@@ -8,13 +8,13 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.experiment import DIRECT, AnyDesign, Design, Execution, Request
+from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution, Request
 from elf_pl.inference.folding.outcomes import as_bits
 from elf_pl.inference.pricing.allocation import Allocator, GroupAllocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import PILOT_ONLY, Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import Contributions, SampleVariance, half_width
+from elf_pl.inference.sums.error_budget import SampledError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import Partition, SampledPart
 
@@ -48,27 +48,24 @@ class SampledGroup(PartEstimate):
         signs, counts = self._outcomes()
         return counts @ signs / (max(self.shots, 1) * self.spam)
 
-    def moments(self, weights: Floats) -> tuple[float, SampleVariance]:
-        """Return the mean of a weighted sum of the terms, and its variance."""
+    def error(self, open_weights: Floats) -> SampledError:
+        weights = open_weights[self.terms]
         prior_variance = float(weights @ weights) / self.spam**2  # that of independent terms near 0
         if self.shots < LEAST_SHOTS:
-            return float(self.means() @ weights), SampleVariance(prior_variance, 0.0, self.shots)
+            return SampledError(float(self.means() @ weights), prior_variance, 0.0, self.shots)
         signs, counts = self._outcomes()
         values = signs @ weights / self.spam
         mean = counts @ values / self.shots
         variance = float(counts @ (values - mean) ** 2 / (self.shots - 1))
         # Outcomes that already vary as much as that leave little room for a rare surprise.
         unseen = UNSEEN * max(prior_variance - variance, prior_variance / 4)
-        return float(mean), SampleVariance(variance, unseen, self.shots)
-
-    def contribute(self, contributions: Contributions, open_weights: Floats) -> None:
-        contributions.add_samples(*self.moments(open_weights[self.terms]))
+        return SampledError(float(mean), variance, unseen, self.shots)
 
     def row(self, open_weights: Floats) -> Term | None:
         kept, scale = [term for term in self.terms if open_weights[term]], self.size(open_weights)
         if not kept and not self.shots:
             return None
-        mean, (variance, unseen, shots) = self.moments(open_weights[self.terms] / (scale or 1))
+        mean, variance, unseen, shots = self.error(open_weights / (scale or 1))
         half = half_width((variance + unseen / shots) / shots, 0, self.settings.confidence) if shots else 1.0
         label = self.partition.label(kept, scale) or PILOT_ONLY
         return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
@@ -79,9 +76,7 @@ class SampledGroup(PartEstimate):
     def request(self, shots: int) -> Request:
         return Request(self.index, DIRECT, shots, min(self.flips, shots))
 
-    def requests(
-        self, open_weights: Floats, increments: Sequence[Increment], ladder: Counter[Design], rng: np.random.Generator
-    ) -> list[Request]:
+    def requests(self, open_weights: Floats, increments: Sequence[Increment], round_number: int) -> list[Request]:
         shots = sum(increment.shots for increment in increments)
         if self.shots < LEAST_SHOTS:
             shots = max(shots, LEAST_SHOTS)

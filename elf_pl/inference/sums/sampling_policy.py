@@ -8,7 +8,7 @@ from elf_pl._checks import Floats
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.cost_model import cost_model, edge_cost
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.error_budget import Contributions, ErrorBudget, UnitError
+from elf_pl.inference.sums.error_budget import ErrorBudget, UnitError
 from elf_pl.inference.sums.parts import SumParts
 from elf_pl.inference.tuning import TUNING
 
@@ -45,12 +45,10 @@ def choose_units(parts: SumParts, budget: float) -> tuple[list[ElfUnit], float]:
     order = np.argsort(-np.abs(parts.scales), kind="stable").tolist()
     options = []
     for count in sorted({0, *np.geomspace(1, len(order), SPLITS).round().astype(int).tolist()}):
-        contributions, open_weights = Contributions(), parts.open_weights([parts.units[unit] for unit in order[:count]])
-        for unit in order[:count]:
-            contributions.add_unit(guessed[unit], parts.scales[unit])
-        for group in parts.groups:
-            group.contribute(contributions, open_weights)
-        errors = ErrorBudget(contributions, parts.settings.confidence)
+        chosen = [parts.units[unit] for unit in order[:count]]
+        open_weights, guesses = parts.open_weights(chosen), [guessed[unit] for unit in order[:count]]
+        sampled = [group.error(open_weights) for group in parts.groups]
+        errors = ErrorBudget([unit.scale for unit in chosen], guesses, sampled, [], parts.settings.confidence)
         distances, shots, cost = errors.allocate(precision, budget)
         cost += errors.units.heisenberg_cost.sum() + errors.units.shot_noise_cost.sum()
         if count and not tariff.counts_queries:

@@ -1,16 +1,14 @@
 """A weighted sum: ELF for the terms where it pays, and shared shots, folded or plain, for the rest."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
-from elf_pl.inference.elf.single_unit import FAR_FOR_A_SUM, SingleUnit, single_unit
+from elf_pl.inference.elf.single_unit import SingleUnit, single_unit
 from elf_pl.inference.elf.unit_rounds import requests_for, within
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
@@ -20,22 +18,15 @@ from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
-from elf_pl.inference.sums import query_rounds
-from elf_pl.inference.sums.allocated_rounds import allocated_round
-from elf_pl.inference.sums.elf_unit import ElfUnit
+from elf_pl.inference.sums.elf_rounds import FAR_MASS, elf_round, far_distance
 from elf_pl.inference.sums.folded_group import findings_of
 from elf_pl.inference.sums.folded_rounds import folded_round
 from elf_pl.inference.sums.folding_policy import FoldingPolicy
 from elf_pl.inference.sums.noise_pooling import share_noise
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.parts import SumParts
-from elf_pl.inference.sums.sampling_policy import choose_units, pilot_shots
-from elf_pl.inference.tuning import TUNING
 
 POOL_EVERY = 3  # rounds between exchanges of learned noise
-PILOT_ROUNDS = 4  # a run that may take fewer has no pilot
-FAR, FAR_MASS = FAR_FOR_A_SUM
-FAR_IN_SIGHT = 2.0  # rival peaks are gone after once the half-width is within this many precisions
 
 
 class WeightedSum(Subject):
@@ -84,9 +75,9 @@ class WeightedSum(Subject):
             half_width,
             limit,
             narrow_enough=precision is not None and reported <= precision,
-            rival_peak=sum(parts.far_masses(self._far_distance(limit)).values()) >= FAR_MASS,
+            rival_peak=sum(parts.far_masses(far_distance(parts, limit)).values()) >= FAR_MASS,
             changing=bool(self.policy and self.policy.changing),
-            folding=findings_of(parts.folded, parts.total.open_weights),
+            **findings_of(parts.folded, parts.total.open_weights),
         )
 
     def _limit(self) -> float:
@@ -96,9 +87,6 @@ class WeightedSum(Subject):
         if self.policy and not all(part.is_seen(reading.open_weights) for part in reading.parts):
             return 0.0
         return reading.limit() + self.parts.slack
-
-    def _far_distance(self, limit: float) -> float:
-        return FAR * max(self.settings.precision or 0, TUNING.near_floor * limit)
 
     def rounds_to_go(self, rounds: int) -> float:
         parts, standing = self.parts, self.standing()
@@ -127,80 +115,19 @@ class WeightedSum(Subject):
 
     def plan(self, turn: Turn, standing: Standing) -> list[Request]:
         if not self.policy:
-            return self._plan_with(self.parts.active, turn, standing)
+            return elf_round(self.parts, self.parts.active, turn, standing)
         if not self.policy.units:
             expected = self.policy.projection.price if self.policy.projection else math.inf
             return folded_round(self.parts, turn, standing, expected)
         if self._one_p:
             return self._one_p.plan(turn, self._one_p.standing())
-        return self._plan_with(self.policy.units, turn, standing)
-
-    def _plan_with(self, active: Sequence[ElfUnit], turn: Turn, standing: Standing) -> list[Request]:
-        """Plan a round that gives these units to ELF. If there are none yet and terms can be sampled, choose them."""
-        parts, budget = self.parts, turn.budget
-        if not parts.units or budget.queries < 1:
-            return []
-        only_rivals_left = standing.narrow_enough or standing.at_floor
-        if only_rivals_left and (requests := self._against_rivals({}, turn, standing, surely=True)):
-            return within(requests, parts.tariffs, budget)
-        direct_shots = min(budget.queries, budget.price / parts.tariffs[-1].shot)
-        if parts.groups and not active:
-            active, cost = choose_units(parts, direct_shots)
-            if not turn.number and (turn.rounds_left or math.inf) >= PILOT_ROUNDS:
-                shots = pilot_shots(parts, min(cost, direct_shots))
-                if pilot := within(query_rounds.direct_requests(parts, shots, direct_shots / 4), parts.tariffs, budget):
-                    return pilot
-        if self.settings.gate_noise or parts.tariffs[0] != Tariff():
-            requests = self._allocated(active, turn, standing)
-        else:
-            requests = self._shot_by_shot(active, direct_shots, turn, standing)
-        return within(requests, parts.tariffs, budget)
-
-    def _shot_by_shot(self, active: Sequence[ElfUnit], queries: float, turn: Turn, standing: Standing) -> list[Request]:
-        parts, precision, errors = self.parts, self.parts.precision, self.parts.read(active).errors
-        requests, planned, left = query_rounds.shot_by_shot(parts, active, errors, precision, queries, turn)
-        if precision and turn.rounds_left is not None and standing.half_width < FAR_IN_SIGHT * precision:
-            requests += self._against_rivals(planned, turn, standing)  # no round may be left for them afterwards
-        return sorted(requests) or query_rounds.top_up(parts, active, errors, left, turn)
-
-    def _allocated(self, active: Sequence[ElfUnit], turn: Turn, standing: Standing) -> list[Request]:
-        reading, budget = self.parts.read(active), turn.budget
-        errors, distances, affordable = reading.errors, np.zeros(len(reading.parts)), math.inf
-        if turn.rounds_left is not None or budget.limited:
-            spendable = min((unit.state.spendable(budget) for unit in active), default=math.inf)
-            distances[: len(active)] = errors.allocate(self.parts.precision, spendable).distances
-        if budget.limited and distances.any() and not len(errors.folded_variances):
-            affordable = math.log(errors.half_width() / errors.half_width(distances[: len(active)]))
-        goal = standing.goal(errors.half_width() + self.parts.slack, turn.rounds_left, affordable)
-        return allocated_round(self.parts, reading, goal, distances.tolist(), turn)
-
-    def _against_rivals(
-        self, planned: query_rounds.Planned, turn: Turn, standing: Standing, surely: bool = False
-    ) -> list[Request]:
-        """Return shots for the units whose far peaks are the likeliest, until the rest together can be tolerated."""
-        distance, requests = self._far_distance(standing.limit), []
-        masses = self.parts.far_masses(distance)
-        rest = sum(masses.values())
-        for unit in sorted(masses, key=masses.__getitem__, reverse=True):
-            if rest < FAR_MASS / 2:
-                break
-            rest -= masses[unit]
-            tolerated = min(FAR_MASS / 4, masses[unit] / 4)
-            beyond = distance / abs(unit.scale)
-            shots = unit_rounds.against_rivals(unit.state, planned.get(unit, Counter()), beyond, tolerated)
-            if surely and not shots:  # it is too faint to show among the particles
-                shots = unit_rounds.recheck(unit.state, self.settings.rng(turn.number, unit.index))
-            requests += requests_for(unit.index, unit.state, shots)
-        return sorted(requests)
+        return elf_round(self.parts, self.policy.units, turn, standing)
 
     def recheck(self, states: Sequence[UnitState], turn: Turn) -> list[Request]:
         if self._exact:
             return self._exact.recheck(states, turn)
-        requests = []
-        for unit in self.parts.active:
-            if unit.state in states:
-                shots = unit_rounds.recheck(unit.state, self.settings.rng(turn.number, unit.index))
-                requests += requests_for(unit.index, unit.state, shots)
+        suspects = [unit for unit in self.parts.active if unit.state in states]
+        requests = [own for unit in suspects for own in requests_for(unit.index, unit.state, unit.recheck(turn.number))]
         return within(requests, self.parts.tariffs, turn.budget)
 
     def details(self) -> dict[str, Any]:

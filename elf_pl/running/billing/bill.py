@@ -11,25 +11,23 @@ from elf_pl.backends.job_book import OverLimit
 from elf_pl.backends.queued import job_groups
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import amount
+from elf_pl.running.batch import Batch
 from elf_pl.running.billing.round_book import RoundBook
-from elf_pl.running.setup.batch import Batch
 from elf_pl.running.setup.options import Options
 
 ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
 
 
 class Bill:
-    """The limits hold for all tasks together, unless ``queries_for_each`` gives every task the whole ``max_queries``.
+    """The limits hold for all tasks together, except that in a series every task has the whole ``max_queries``.
 
-    ``ceiling`` is a further limit on the price that plans know nothing of: a round that would pass it is not sent,
-    and raises :class:`OverLimit`.
+    A batch of a series has a ``ceiling``, which may be infinite. That is a further limit on the price, which plans know
+    nothing of: a round that would pass it is not sent, and raises :class:`OverLimit`.
     """
 
-    def __init__(
-        self, batch: Batch, options: Options, queries_for_each: bool = False, ceiling: float = math.inf
-    ) -> None:
+    def __init__(self, batch: Batch, options: Options, ceiling: float | None = None) -> None:
         self.tasks, self.rounds, self.options, self.settings = batch.tasks, batch.rounds, options, options.settings
-        self.queries_for_each, self.ceiling = queries_for_each, ceiling
+        self.queries_for_each, self.ceiling = ceiling is not None, math.inf if ceiling is None else ceiling
 
     @property
     def rounds_used(self) -> int:
@@ -37,11 +35,11 @@ class Bill:
         return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in self.rounds)
 
     def _left_of(self, limit: float) -> float:
-        return limit * (1 - ROUNDING) - sum(task.account.price for task in self.tasks)
+        return limit * (1 - ROUNDING) - sum(task.price for task in self.tasks)
 
     def left(self) -> Budget:
         """Return what ``max_queries`` and ``max_price`` still allow."""
-        spent = sum(task.account.queries for task in self.tasks)
+        spent = sum(task.queries for task in self.tasks)
         queries = math.inf if self.queries_for_each else self.settings.budget(spent)
         return Budget(queries, self._left_of(self.settings.max_price or math.inf))
 
@@ -51,11 +49,11 @@ class Bill:
 
     def shares(self, budget: Budget) -> list[Budget]:
         """Return each task's part of a budget, in the unit of its plans. Those that still want shots get the same."""
-        wanting = sum(not task.account.run.done for task in self.tasks)
+        wanting = sum(not task.run.done for task in self.tasks)
         share = Budget(budget.queries, budget.price / self.options.price_unit).share(1 / max(wanting, 1))
         if not self.queries_for_each:
             return [share] * len(self.tasks)
-        return [share._replace(queries=task.settings.budget(task.account.queries)) for task in self.tasks]
+        return [share._replace(queries=task.settings.budget(task.queries)) for task in self.tasks]
 
     def _reported(self) -> list[tuple[float, float]]:
         """Return the usage of each job for which the service gave one, with its price by the tariff."""

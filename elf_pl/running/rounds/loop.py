@@ -11,11 +11,10 @@ from elf_pl.files.journal_circuits import Address, PlannedCircuit
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.run.stopping import Limit
-from elf_pl.running.billing.accounts import tell_round
+from elf_pl.running.batch import Batch
 from elf_pl.running.billing.bill import Bill, fitted
 from elf_pl.running.billing.round_book import RoundBook
 from elf_pl.running.rounds.splitting import equalised, split
-from elf_pl.running.setup.batch import Batch
 from elf_pl.running.setup.part_circuits import PartCircuits
 
 
@@ -63,13 +62,13 @@ class Loop:
         for number, round_ in enumerate(self.rounds):
             if round_.waiting:
                 self._resume(self._book(number, round_))
-            self._tell(round_)
+            self.batch.tell(round_)
             watcher.round_ended(replayed=True)
         while self.journal.answers is None and (book := self._plan()).circuits:
             self.bill.check_ceiling(book)
             self.journal.write_round(book.round)
             self._finish(book)
-            self._tell(book.round)
+            self.batch.tell(book.round)
             watcher.round_ended(replayed=False)
 
     def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
@@ -91,7 +90,7 @@ class Loop:
     def _plan(self) -> RoundBook:
         """Return the book of the next round. It has no circuits if the run is over."""
         budget, used = self.bill.plannable(self.bill.left()), self.bill.rounds_used
-        asked = [task.account.run.ask(share, used) for task, share in zip(self.tasks, self.bill.shares(budget))]
+        asked = [task.run.ask(share, used) for task, share in zip(self.tasks, self.bill.shares(budget))]
         price = self.options.price
         round_ = Round(self._circuits_for(self._orders(asked)), price.round, price.circuit, price.job, price.unit)
         book = self._book(len(self.rounds), round_)
@@ -100,7 +99,7 @@ class Loop:
         if not book.circuits:
             for task, wanted in zip(self.tasks, asked):
                 if wanted:
-                    task.account.run.end(Limit.BUDGET)
+                    task.run.end(Limit.BUDGET)
         return book
 
     def _part(self, address: Address) -> PartCircuits[Any]:
@@ -159,9 +158,3 @@ class Loop:
 
         local = self.options.backend.local  # nothing there can be lost or billed twice, so no job is recorded
         self.send([book.circuits[index] for index in waiting], deliver, JobBook() if local else book)
-
-    def _tell(self, round_: Round) -> None:
-        tell_round([task.account for task in self.tasks], round_)
-        for planned in map(round_.circuits.__getitem__, round_.counts):
-            for task, part in (planned.payer, *planned.shared):
-                self.tasks[task].workload.note(part, planned.design)

@@ -19,7 +19,7 @@ NEARLY_DONE = 0.98  # a run that has not ended is never shown as further along
 def share_done(loop: Loop) -> float:
     """Return how far along a run is: by its rounds, against those that its planner expects, or by a limit."""
     settings, rounds, left = loop.options.settings, len(loop.rounds), loop.bill.left()
-    to_go = max((task.account.run.rounds_to_go() for task in loop.tasks if not task.account.run.done), default=0)
+    to_go = max((task.run.rounds_to_go() for task in loop.tasks if not task.run.done), default=0)
     shares = [rounds / (rounds + to_go), rounds / (settings.max_rounds or math.inf)]
     for limit, rest in ((settings.max_queries, left.queries), (settings.max_price, left.price)):
         if limit and rest < math.inf:
@@ -29,7 +29,7 @@ def share_done(loop: Loop) -> float:
 
 def latest_step(loop: Loop) -> Step | None:
     """Return the last step of the observable whose interval is the widest."""
-    steps = [task.account.run.course.history[-1] for task in loop.tasks if task.account.run.course.history]
+    steps = [task.run.course.history[-1] for task in loop.tasks if task.run.course.history]
     return max(steps, key=lambda step: step.interval[1] - step.interval[0], default=None)
 
 

@@ -1,7 +1,7 @@
 """The one place where a caller's options are checked, and completed from what the backend says of itself."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,11 +75,6 @@ class Options:
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:
         scheme, most_wires = self.settings.scheme, self.backend.max_wires
         return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, self.effort, most_wires)
-
-
-def all_but(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """Return the options among a function's ``locals()``, so that its signature is the one place that lists them."""
-    return {name: value for name, value in arguments.items() if name not in names}
 
 
 def checked_options(

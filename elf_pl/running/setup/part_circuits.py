@@ -28,11 +28,8 @@ class PartCircuits(ABC, Generic[Kind]):
         self.part, self.problem, self.options = part, problem, options
 
     @cached_property
-    def blueprint(self) -> Blueprint:
-        return self._blueprint()
-
     @abstractmethod
-    def _blueprint(self) -> Blueprint: ...
+    def blueprint(self) -> Blueprint: ...
 
     @cached_property
     def placed(self) -> Program | None:
@@ -84,7 +81,8 @@ class PartCircuits(ABC, Generic[Kind]):
 
 
 class ElfCircuits(PartCircuits[ElfPart]):
-    def _blueprint(self) -> Blueprint:
+    @cached_property
+    def blueprint(self) -> Blueprint:
         return self.problem.unit(self.part.terms)
 
     def _widest(self) -> int:
@@ -93,7 +91,8 @@ class ElfCircuits(PartCircuits[ElfPart]):
 
 
 class SampledCircuits(PartCircuits[SampledPart]):
-    def _blueprint(self) -> Blueprint:
+    @cached_property
+    def blueprint(self) -> Blueprint:
         return self.problem.group(self.part.terms)
 
     def most_layers(self, depth: int) -> float:
@@ -102,7 +101,8 @@ class SampledCircuits(PartCircuits[SampledPart]):
 
 
 class FoldedCircuits(PartCircuits[FoldedPart]):
-    def _blueprint(self) -> Blueprint:
+    @cached_property
+    def blueprint(self) -> Blueprint:
         return self.problem.for_folding([Word(*word) for word in self.part.layout.words])
 
     def width(self) -> int:

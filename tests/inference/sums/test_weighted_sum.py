@@ -46,8 +46,8 @@ def test_queries_follow_the_coefficients_and_skip_the_negligible():
 @pytest.mark.slow
 @pytest.mark.parametrize("value", [1.0, 0.999, 0.03])
 def test_no_bias_builds_up_over_many_like_terms(value):
+    from elf_pl.inference.run.run import start_run
     from elf_pl.inference.run.settings import Settings
-    from elf_pl.inference.run.starting import start_run
     from elf_pl.inference.sums.partition import Partition
 
     count, precision, rng = 100, 2e-4 if value > 0.9 else 1e-2, np.random.default_rng(0)

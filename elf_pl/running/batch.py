@@ -1,0 +1,127 @@
+"""A batch: the runs that share rounds. Solving, forecasting and analysing all start from :func:`prepare`."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from elf_pl.circuits.problem import Problem
+from elf_pl.files.journal import Journal
+from elf_pl.files.journal_rounds import Round
+from elf_pl.inference.experiment import AnyDesign, Execution
+from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.run import start_run
+from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.sums.partition import Partition
+from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.partitioning import partitions_for
+from elf_pl.running.setup.workload import Workload
+
+FREE_SHOT = 1e-100  # stands for the price of a shot that is free
+PRESUMED = (
+    "the price counts a job that the service may have run, and that could not be found. Compare it with your bill"
+)
+
+
+class Task:
+    """One problem of a batch. It joins the statistics, its ``run``, to the circuits, its ``workload``.
+
+    Counts that are only analysed have no circuits. A circuit whose counts several tasks get is charged to one of them.
+    """
+
+    def __init__(self, partition: Partition, settings: Settings, workload: Workload | None, sharers: int) -> None:
+        self.partition, self._workload = partition, workload
+        self.settings = workload.within_depth_limit(settings) if workload else settings
+        self.tariffs = workload.tariffs(sharers) if workload else []
+        self.restart()
+
+    @property
+    def workload(self) -> Workload:
+        assert self._workload is not None
+        return self._workload
+
+    def restart(self, seed: int | None = None) -> None:
+        """Forget all counts."""
+        self.settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
+        self.run = start_run(self.settings, self.partition, self.tariffs)
+        self.queries = self.shots = self.circuits = 0
+        self.price, self.unit = 0.0, ""
+        self.presumed = False  # some of the price is for a job that could not be found
+
+    def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
+        self.run.tell(part, design, patterns, execution)
+        if self._workload:
+            self._workload.note(part, design)
+
+    def result(self) -> Result:
+        costs = {"queries": self.queries, "shots": self.shots, "circuits": self.circuits, "price": self.price}
+        result = self.run.result()
+        warnings = (*result.warnings, PRESUMED) if self.presumed else result.warnings
+        return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings)  # type: ignore[arg-type]
+
+
+class Batch:
+    """Some ``tasks``, and the ``rounds`` that their ``journal`` holds."""
+
+    def __init__(self, tasks: Sequence[Task], journal: Journal) -> None:
+        self.tasks, self.journal, self.rounds = tasks, journal, journal.rounds
+
+    def tell(self, round_: Round) -> None:
+        """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
+        for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
+            circuit, patterns = round_.circuits[index], round_.counts[index]
+            execution = circuit.execution._replace(build=round_.rebuilt.get(index, circuit.execution.build))
+            for task, part in (circuit.payer, *circuit.shared):
+                self.tasks[task].tell(part, circuit.design, patterns, execution)
+            payer, shots = self.tasks[circuit.payer.task], sum(patterns.values())
+            payer.queries += shots * circuit.design.cost
+            payer.shots += shots
+            payer.circuits += 1
+        self._charge(round_)
+        for own in self.tasks:
+            own.run.close_round()
+
+    def _charge(self, round_: Round) -> None:
+        """Share each job's price among the observables, as the tariff prices their circuits in it."""
+        payers: set[int] = set()
+        for indices, amount in round_.charges():
+            weights: dict[int, float] = defaultdict(float)
+            for circuit in map(round_.circuits.__getitem__, indices):
+                weights[circuit.payer.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * FREE_SHOT
+            for task, weight in weights.items():
+                self.tasks[task].price += amount * weight / sum(weights.values()) if len(weights) > 1 else amount
+            payers.update(weights)
+        if not round_.price():
+            return
+        for task in payers:
+            self.tasks[task].price += round_.round_price / len(payers)
+            self.tasks[task].unit = round_.unit
+            self.tasks[task].presumed |= any(bill.presumed for bill in round_.bills.values())
+
+    def recount(self) -> None:
+        """Tell every count from the start."""
+        for task in self.tasks:
+            task.restart()
+        for round_ in self.rounds:
+            self.tell(round_)
+
+    def results(self) -> list[Result]:
+        return [task.result() for task in self.tasks]
+
+
+def prepare(
+    each: Sequence[Settings], journal: Journal, problems: Sequence[Problem] = (), options: Options | None = None
+) -> Batch:
+    """Cut each problem into parts, and start its run with its own settings.
+
+    A journal that has begun fixes the parts. It is all that an analysis has, so that gives no problems or options.
+    """
+    if journal.contents:
+        partitions = journal.contents.partitions
+    else:
+        assert options is not None
+        partitions = partitions_for(problems, each, options)
+    tasks = []
+    for index, (partition, settings) in enumerate(zip(partitions, each)):
+        workload = Workload(problems[index], partition, options) if options else None
+        tasks.append(Task(partition, settings, workload, len(each)))
+    return Batch(tasks, journal)
