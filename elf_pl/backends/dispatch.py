@@ -23,11 +23,8 @@ _log = logging.getLogger("elf_pl")
 
 
 def checked_executor(executor: Any) -> Any:
-    if (
-        executor is None
-        or isinstance(executor, futures.Executor)
-        or (is_from(executor, "distributed") and hasattr(executor, "submit"))
-    ):
+    is_dask = is_from(executor, "distributed") and hasattr(executor, "submit")
+    if executor is None or isinstance(executor, futures.Executor) or is_dask:
         return executor
     raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, got {executor!r}")
 
@@ -36,16 +33,10 @@ def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
     """Check what a backend returned, and undo the readout flip."""
     width = circuit.bits
     for key, count in counts.items():
-        if (
-            not isinstance(key, str)
-            or len(key) != width
-            or key.strip("01")
-            or not isinstance(count, Integral)
-            or count < 0
-        ):
-            raise BackendError(
-                f"the backend returned {key!r}: {count!r}; expected a bitstring of length {width} and a count"
-            )
+        is_bitstring = isinstance(key, str) and len(key) == width and not key.strip("01")
+        if not is_bitstring or not isinstance(count, Integral) or count < 0:
+            expected = f"a bitstring of length {width} and a count"
+            raise BackendError(f"the backend returned {key!r}: {count!r}; expected {expected}")
     flips = circuit.flip_mask
     return {int(key, 2) ^ flips: int(count) for key, count in counts.items() if count}
 
@@ -146,9 +137,8 @@ def dispatch(
         from distributed import as_completed  # type: ignore[no-redef]
 
         options = {"pure": False}
-    starts = {
-        executor.submit(_task, backend, circuits[part], **options): part.start for part in _slices(len(circuits), size)
-    }
+    parts = _slices(len(circuits), size)
+    starts = {executor.submit(_task, backend, circuits[part], **options): part.start for part in parts}
     failure: BaseException | None = None
     try:
         for future in as_completed(starts):

@@ -121,11 +121,7 @@ class CopyCircuit(FoldedCircuit):
         return [tuple(cnot(*pair) for pair in self._pairs)] * self.trial.cnots
 
 
-CIRCUITS: dict[type[Trial], type[FoldedCircuit]] = {
-    KickTrial: KickCircuit,
-    EchoTrial: EchoCircuit,
-    CopyTrial: CopyCircuit,
-}
+CIRCUITS: dict[type[Trial], Any] = {KickTrial: KickCircuit, EchoTrial: EchoCircuit, CopyTrial: CopyCircuit}
 
 
 def folded_circuit(

@@ -12,17 +12,8 @@ from typing import Any
 import click
 
 import elf_pl as elf
-from elf_pl.cli.arguments import (
-    executor_for,
-    fidelity_options,
-    json_option,
-    noise_from,
-    plot_option,
-    read_inputs,
-    run_options,
-    scheme_option,
-    terms_option,
-)
+from elf_pl.cli import arguments as shared
+from elf_pl.cli.arguments import executor_for, noise_from, read_inputs
 from elf_pl.cli.output import UNCONVERGED, check_plot, sampling_forecast, show
 
 INTERRUPTED = 130  # an exit code; 1 is a failed run and 2 is bad input
@@ -42,15 +33,15 @@ def cli() -> None:
 @click.option(
     "--noise", type=click.Choice(["auto", "learn", "decay", "none"]), default="auto", help="Without given fidelities."
 )
-@run_options
+@shared.run_options
 @click.option("--seed", type=int, help="Makes the run repeatable.")
 @click.option("--journal", metavar="FILE", help="Record the run; the same command resumes it.")
 @click.option("--symmetrize-readout/--no-symmetrize-readout", default=None, help="[default: on a noisy backend]")
 @click.option("--twirl/--no-twirl", default=None, help="Pauli-twirl two-qubit gates.  [default: on noisy gates]")
 @click.option("--workers", type=click.IntRange(1), help="Run each round's circuits in this many local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run them on a Dask cluster.")
-@terms_option
-@plot_option
+@shared.terms_option
+@shared.plot_option
 def estimate(
     circuit: str,
     observable: tuple[str, ...],
@@ -83,7 +74,7 @@ def estimate(
 @cli.command(context_settings={"ignore_unknown_options": True})
 @click.argument("circuit", required=False)
 @click.argument("observable", required=False)
-@run_options
+@shared.run_options
 @click.option("--learn", is_flag=True, help="The run would have to learn the given fidelities.")
 @click.option("--value", type=float, help="A guess of the value of one Pauli word.")
 @click.option("--backend", help="Use this backend's tariff, limits, qubits and calibration.")
@@ -103,12 +94,12 @@ def plan(circuit: str | None, observable: str | None, as_json: bool, **options: 
 @cli.command()
 @click.argument("journal")
 @click.option("--noise", type=click.Choice(["learn", "decay", "none"]), help="In place of the run's noise model.")
-@fidelity_options
+@shared.fidelity_options
 @click.option("--confidence", type=float, help="In place of the run's.")
 @click.option("--good-share", type=float, help="For a table: the share of all bitstrings that are good.")
-@json_option
-@terms_option
-@plot_option
+@shared.json_option
+@shared.terms_option
+@shared.plot_option
 def analyze(
     journal: str,
     confidence: float | None,
@@ -133,11 +124,11 @@ def analyze(
 @click.option("--mean", type=float, required=True, help="Of the Gaussian prior on theta.")
 @click.option("--std", "--width", type=float, required=True, help="Its standard deviation.")
 @click.option("--layers", type=int, required=True, help="The depth L.")
-@scheme_option
+@shared.scheme_option
 @click.option("--fidelity", type=float, default=1.0, help="Of the whole circuit.")
 @click.option("--seed", type=int, default=0, help="Of the random starts.")
-@json_option
-@plot_option
+@shared.json_option
+@shared.plot_option
 def design(mean: float, std: float, as_json: bool, plot: str | None, **options: Any) -> None:
     """Print the best angles for a prior and a depth."""
     check_plot(plot)
@@ -146,9 +137,8 @@ def design(mean: float, std: float, as_json: bool, plot: str | None, **options: 
     if as_json:
         click.echo(json.dumps(asdict(best) | {"angles": best.angles.tolist()}))
     else:
-        click.echo(
-            f"variance reduction  {best.variance_reduction:.6g} (Chebyshev angles: {round(best.chebyshev, 12):.6g})"
-        )
+        chebyshev = round(best.chebyshev, 12)
+        click.echo(f"variance reduction  {best.variance_reduction:.6g} (Chebyshev angles: {chebyshev:.6g})")
         for layer, (x, y) in enumerate(best.angles.reshape(-1, 2), 1):
             click.echo(f"layer {layer:<14}U {x:+.9f}   V {y:+.9f}")
     if plot:

@@ -11,16 +11,7 @@ from typing import IO, Any
 import filelock
 
 from elf_pl.files.journal_circuits import row_of
-from elf_pl.files.journal_format import (
-    FORMAT,
-    PRICES,
-    VERSION,
-    Answer,
-    Contents,
-    Stored,
-    partition_fields,
-    read_journal,
-)
+from elf_pl.files.journal_format import PRICES, VERSION, Answer, Contents, Stored, header_line, read_journal
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.sums.partition import Partition
@@ -78,8 +69,7 @@ class Journal:
 
     def begin(self, problem: dict[str, Any], partitions: Sequence[Partition], options: dict[str, Any]) -> None:
         if self.contents is None:
-            header = {"format": FORMAT, "version": VERSION, "problem": problem, "options": options}
-            self.append(header | {"partitions": list(map(partition_fields, partitions))})
+            self.append(header_line(problem, partitions, options))
         elif options != self.contents.options:
             self.append({"options": options})
             self.answers = None

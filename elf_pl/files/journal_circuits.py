@@ -11,13 +11,7 @@ from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
 TRIALS: dict[str, Any] = {kind.role: kind for kind in Trial.__subclasses__()}
-COLUMN_OF = {
-    "folds": "repeats",
-    "cnots": "repeats",
-    "start": "variant",
-    "backwards": "variant",
-    "wire_class": "variant",
-}
+REPEATS = ("folds", "cnots")  # the fields of a trial that are stored as "repeats". Any other is its "variant"
 
 
 class Address(NamedTuple):
@@ -48,7 +42,7 @@ class _Row(NamedTuple):
     """Every kind of circuit has these columns. Version 1 has the first six, version 2 ten, and version 3 thirteen."""
 
     part: int
-    repeats: int  # layers, or see COLUMN_OF
+    repeats: int  # layers, or see REPEATS
     tail: Sequence[float]
     shots: int
     seed: int
@@ -68,7 +62,7 @@ def row_of(circuit: PlannedCircuit) -> Sequence[Any]:
     row = _Row(part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job)
     if isinstance(design, Design):
         return row._replace(tail=design.tail)
-    columns: dict[str, Any] = {COLUMN_OF[name]: int(value) for name, value in vars(design).items()}
+    columns: Any = {"repeats" if name in REPEATS else "variant": int(value) for name, value in vars(design).items()}
     return row._replace(role=design.role, **columns)
 
 
@@ -78,7 +72,7 @@ def _design_of(row: _Row, scheme: str) -> AnyDesign:
     if not row.role:
         return Design(scheme, row.repeats, tuple(row.tail))
     kind = TRIALS[row.role]
-    return kind(**{field.name: getattr(row, COLUMN_OF[field.name]) for field in dataclasses.fields(kind)})
+    return kind(*(row.repeats if field.name in REPEATS else row.variant for field in dataclasses.fields(kind)))
 
 
 def circuit_of(columns: Sequence[Any], scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:
@@ -87,10 +81,8 @@ def circuit_of(columns: Sequence[Any], scheme: str, partitions: Sequence[Partiti
     payer, shared = Address(row.task, row.part), tuple(map(Address._make, row.shared))
     design = _design_of(row, scheme)
     for task, part in (payer, *shared):
-        parts = partitions[_checks.whole("observable", task)].parts
-        if _checks.whole("part", part) >= len(parts) or isinstance(parts[part], FoldedPart) != isinstance(
-            design, Trial
-        ):
+        parts, folded = partitions[_checks.whole("observable", task)].parts, isinstance(design, Trial)
+        if _checks.whole("part", part) >= len(parts) or isinstance(parts[part], FoldedPart) != folded:
             raise ValueError("a circuit does not match the header")
     for name in ("variant", "flips", "job", "seed"):
         _checks.whole(name, getattr(row, name))

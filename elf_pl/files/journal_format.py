@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,10 +51,15 @@ class Stored:
     size: int = 0
 
 
-def partition_fields(partition: Partition) -> dict[str, Any]:
+def _fields_of(partition: Partition) -> dict[str, Any]:
     fields = {own.name: getattr(partition, own.name) for own in dataclasses.fields(partition)}
     fields["folded"] = [vars(layout) for layout in partition.folded]
     return {"floor" if name == "mixed_value" else name: value for name, value in fields.items()}
+
+
+def header_line(problem: dict[str, Any], partitions: Sequence[Partition], options: dict[str, Any]) -> dict[str, Any]:
+    stored = list(map(_fields_of, partitions))
+    return {"format": FORMAT, "version": VERSION, "problem": problem, "options": options, "partitions": stored}
 
 
 def _outcome(row: list[Any]) -> Outcome:
@@ -123,9 +129,8 @@ def _add(contents: Contents, record: dict[str, Any]) -> None:
     elif "options" in record:
         contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
-        circuits = [
-            circuit_of(row, contents.problem.get("scheme", ""), contents.partitions) for row in record["circuits"]
-        ]
+        scheme = contents.problem.get("scheme", "")
+        circuits = [circuit_of(row, scheme, contents.partitions) for row in record["circuits"]]
         prices = zip(PRICES, _checks.finite("prices", record.get("prices", [0, 0])).tolist())
         rounds.append(Round(circuits, **dict(prices), unit=str(record.get("unit", ""))))
     elif record["round"] != len(rounds) - 1:

@@ -44,26 +44,19 @@ def _least_price(task: Task, precision: float) -> float:
     heisenberg = sum((model.heisenberg * size) ** (2 / 3) for model, size in zip(models, sizes)) ** 1.5
     shot_noise = sum(size / math.sqrt(model.information) for model, size in zip(models, sizes)) ** 2
     each = LEAST_CIRCUITS * first.circuit + LEAST_SHOTS * first.shot
-    return (
-        min(LEAST_ROUNDS, settings.max_rounds or math.inf) * first.round + len(units) * each + heisenberg + shot_noise
-    )
+    rounds = min(LEAST_ROUNDS, settings.max_rounds or math.inf)
+    return rounds * first.round + len(units) * each + heisenberg + shot_noise
 
 
 def _sampling_is_cheaper(task: Task) -> list[str]:
     """Compare with sampling at its dearest. A run that can sample, where that pays, needs no warning."""
-    precision, options = task.settings.precision, task.workload.options
-    a_query = price_of_a_query(options.planning_price)
-    if (
-        precision is None
-        or not task.partition.units
-        or task.settings.max_layers == 0
-        or task.partition.groups
-        or (task.partition.folded and task.settings.may_fold)
-        or (a_query and options.backend.noiseless)
-    ):
+    partition, settings, options = task.partition, task.settings, task.workload.options
+    precision, a_query = settings.precision, price_of_a_query(options.planning_price)
+    can_sample = settings.max_layers == 0 or partition.groups or (partition.folded and settings.may_fold)
+    if precision is None or not partition.units or can_sample or (a_query and options.backend.noiseless):
         return []
     ours = _least_price(task, precision) * (a_query or 1)
-    theirs = sampling_bill(task.workload, precision, task.settings.confidence).price
+    theirs = sampling_bill(task.workload, precision, settings.confidence).price
     if theirs >= ours:
         return []
     bias = "" if options.backend.noiseless else ", though it keeps the device's noise as bias"

@@ -15,16 +15,9 @@ from elf_pl import _checks
 from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
 from elf_pl.files.journal import Journal
+from elf_pl.forecast import rehearsal
 from elf_pl.forecast.plain_sampling import ShotVariance, sampling_bias, sampling_bill
-from elf_pl.forecast.rehearsal import (
-    Counter,
-    ExpectedNoises,
-    Rehearsal,
-    made_up,
-    shot_variance,
-    simulated,
-    simulated_under_gate_noise,
-)
+from elf_pl.forecast.rehearsal import Counter, ExpectedNoises, Rehearsal, made_up
 from elf_pl.forecast.report import Forecast
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
@@ -43,10 +36,10 @@ def _rehearsed(task: Task, options: Options, counters: Sequence[Counter], noise_
     results, jobs, precision = [], [], task.settings.precision
     for seed, counter in enumerate(counters):
         task.restart(seed)
-        rehearsal = Rehearsal(task, dataclasses.replace(options, settings=task.settings), counter, noise_of)
-        rehearsal.run()
+        loop = Rehearsal(task, dataclasses.replace(options, settings=task.settings), counter, noise_of)
+        loop.run()
         results.append(task.result())
-        jobs.append(rehearsal.jobs)
+        jobs.append(loop.jobs)
 
     def mean(name: str) -> float:
         """Under learned noise a rare run costs many times the usual, and a few rehearsals cannot weigh that."""
@@ -164,8 +157,8 @@ def _forecast(task: Task, options: Options, noises: ExpectedNoises, value: float
         thetas = [(seed + 0.5) * np.pi / count if value is None else math.acos(value) for seed in range(count)]
         counters, variance_of = [_at(theta, task) for theta in thetas], _variance_at(thetas, noise.spam_fidelity)
     elif len(task.workload.problem.labels) <= MOST_SIMULATED_WIRES or task.workload.widest_cone() <= WIDE:
-        counter = simulated if noises.assumed else simulated_under_gate_noise
-        counters, variance_of = [counter] * count, partial(shot_variance, noise=noise)
+        counter = rehearsal.simulated if noises.assumed else rehearsal.simulated_under_gate_noise
+        counters, variance_of = [counter] * count, partial(rehearsal.shot_variance, noise=noise)
     else:
         counters, too_wide = [_near_zero(seed, task) for seed in range(count)], True
         variance_of = _variance_at([np.pi / 2], noise.spam_fidelity)
@@ -173,10 +166,8 @@ def _forecast(task: Task, options: Options, noises: ExpectedNoises, value: float
     if too_wide:
         cheapest = _rehearsed(task, options, [_at(0.0, task)], noise_of)
         fields |= {f"{name}_range": tuple(sorted((cheapest[name], fields[name]))) for name in ("price", "queries")}
-    precision = task.settings.precision
-    sampling = sampling_bill(
-        task.workload, precision or fields["half_width"] or 1, task.settings.confidence, variance_of
-    )
+    precision, confidence = task.settings.precision, task.settings.confidence
+    sampling = sampling_bill(task.workload, precision or fields["half_width"] or 1, confidence, variance_of)
     if noises.assumed:
         size = abs(1 if value is None else value) * sum(map(abs, task.partition.coefficients))
         fields["sampling_bias"] = (1 - noise.spam_fidelity) * size * (1 + abs(task.partition.mixed_value))

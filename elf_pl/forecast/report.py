@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
-from elf_pl.inference.run.display import as_printed, html_table
+from elf_pl.inference.run.display import Printed, html_table
 from elf_pl.inference.run.result import COLUMNS, amount, cost_of, counted, size_of
 
 INDENT = 17
@@ -11,7 +11,7 @@ AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Forecast(Printed):
     """Means over the rehearsals: geometric ones, where the noise is learned.
 
     Attributes:
@@ -76,18 +76,15 @@ class Forecast:
             rows.append(("floor", f"+- {self.floor:.2g}"))
         rows.append(("method", self.method))
         if self.cone_wires is not None and self.cone_gates is not None:
-            rows.append(
-                ("light cone", f"{counted(self.cone_wires, 'wire')}, {counted(self.cone_gates, 'two-qubit gate')}")
-            )
+            wires, pairs = counted(self.cone_wires, "wire"), counted(self.cone_gates, "two-qubit gate")
+            rows.append(("light cone", f"{wires}, {pairs}"))
         if self.layer_error:
             rows.append((f"{step} error", f"{self.layer_error:.2g}"))
         handed = f"{counted(self.jobs, 'job')} and {counted(self.circuits, 'circuit')}"
         rows.append(("price", f"{amount(self.price, self.unit)}, for {handed}"))
         if self.price_range:
-            low, high = self.price_range
-            rows.append(
-                ("price range", f"{amount(low)} to {amount(high, self.unit)}: the prep is too wide to simulate")
-            )
+            low, high = amount(self.price_range[0]), amount(self.price_range[1], self.unit)
+            rows.append(("price range", f"{low} to {high}: the prep is too wide to simulate"))
         rows.append(("cost", cost_of(self.queries, self.shots, self.rounds)))
         gates = size_of(self.depth, self.two_qubit_gates)
         return [*rows, ("largest circuit", counted(self.layers, step) + gates)]
@@ -96,12 +93,9 @@ class Forecast:
         ratio = self.sampling_price / self.price if self.price else 0
         factor = f"{ratio:,.1f}" if ratio >= 1 else f"{ratio:.2g}"
         compared = f" ({factor} times as much)" if ratio and self.reachable else ""
-        target = self.precision or self.half_width
+        target, price = self.precision or self.half_width, amount(self.sampling_price, self.unit)
         rows = [
-            (
-                "plain sampling",
-                f"{amount(self.sampling_price, self.unit)} for a shot noise of +- {target:.2g}{compared}",
-            ),
+            ("plain sampling", f"{price} for a shot noise of +- {target:.2g}{compared}"),
             ("", f"1 round, {counted(self.sampling_circuits, 'circuit')}, {counted(self.sampling_queries, 'shot')}"),
         ]
         if self.sampling_bias:
@@ -115,14 +109,8 @@ class Forecast:
         return rows
 
     def __str__(self) -> str:
-        rows = (*self._own_rows(), *self._sampling_rows())
-        wrapped = (
-            textwrap.fill(f"{name:<{INDENT}}{text}", COLUMNS + INDENT, subsequent_indent=" " * INDENT)
-            for name, text in rows
-        )
-        return "\n".join(wrapped)
-
-    _repr_pretty_ = as_printed
+        lines = [f"{name:<{INDENT}}{text}" for name, text in (*self._own_rows(), *self._sampling_rows())]
+        return "\n".join(textwrap.fill(line, COLUMNS + INDENT, subsequent_indent=" " * INDENT) for line in lines)
 
     def _repr_html_(self) -> str:
         return html_table([*self._own_rows(), *self._sampling_rows()])

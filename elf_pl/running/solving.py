@@ -63,9 +63,7 @@ def solve(
             journal.begin(identity(problems, options), partitions, stored_options(settings))
         bill = Bill(batch, options, ceiling)
         _run(Loop(batch, bill), watcher)
-    results = [
-        dataclasses.replace(own, **task.workload.size(own.method)) for own, task in zip(batch.results(), batch.tasks)
-    ]
+    results = [dataclasses.replace(r, **task.workload.size(r.method)) for r, task in zip(batch.results(), batch.tasks)]
     if journal.answers is not None:
         return list(map(_as_answered, results, journal.answers))
     if (overruns := bill.overrun_warnings()) and ceiling is None:  # a series gives all of a result's warnings itself

@@ -142,14 +142,9 @@ class SingleUnit(Subject):
         if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
             shots = unit_rounds.as_ladder(state, goal.stride, rng)
         else:
-            allocator = unit_rounds.allocator_for(state)
+            allocators, fee = [unit_rounds.allocator_for(state)], state.tariff.round
             increments = allocate_shots(
-                [allocator],
-                np.ones(1),
-                lambda shares: half_width * math.sqrt(shares[0]),
-                goal,
-                budget,
-                state.tariff.round,
+                allocators, np.ones(1), lambda shares: half_width * math.sqrt(shares[0]), goal, budget, fee
             )
             shots = shots_in([increment for _, increment in increments])
         return unit_rounds.with_safeguards(state, shots, rng)
@@ -160,9 +155,8 @@ class SingleUnit(Subject):
 
     def details(self) -> dict[str, Any]:
         state, (value, low, high) = self.state, self._own()
-        term = Term(
-            self.label, "elf", self.scale, value, (low, high), state.queries, state.shots, state.deepest, state.noise
-        )
+        costs = state.queries, state.shots, state.deepest
+        term = Term(self.label, "elf", self.scale, value, (low, high), *costs, state.noise)
         return {"noise": state.noise, "posterior": state.posterior.marginal, "terms": (term,)}
 
 

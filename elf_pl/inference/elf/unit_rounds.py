@@ -104,11 +104,8 @@ def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator) -> Count
     std, deepest = unit.posterior.marginal.std, unit.model.layers
     if unit.settings.gate_noise:
         stride, deepest = stride + LADDER_ALLOWANCE, min(max(deepest, TUNING.depth_growth), unit.space.most_layers)
-    shape = LadderShape(
-        TUNING.ladder_reach,
-        TUNING.ladder_caution,
-        TUNING.allocated_ladder_gain if unit.tariff.circuit else TUNING.ladder_gain,
-    )
+    gain = TUNING.allocated_ladder_gain if unit.tariff.circuit else TUNING.ladder_gain
+    shape = LadderShape(TUNING.ladder_reach, TUNING.ladder_caution, gain)
     return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), shape, rng)
 
 
@@ -163,9 +160,8 @@ def within(requests: list[Request], tariffs: Sequence[Tariff], budget: Budget) -
     for request in sorted(requests, key=lambda request: request.design.layers):  # deep ones are useless alone
         tariff, shots = tariffs[request.part], math.ceil(request.shots * scale)
         circuits, shot_price = min(request.circuits, shots), tariff.shot_price(request.design.layers)
-        shots = int(
-            min(shots, left.queries / request.design.cost, (left.price - circuits * tariff.circuit) / shot_price)
-        )
+        affordable = min(left.queries / request.design.cost, (left.price - circuits * tariff.circuit) / shot_price)
+        shots = int(min(shots, affordable))
         if shots > 0:
             kept.append(request._replace(shots=shots, circuits=min(circuits, shots)))
             left = left.less(shots * request.design.cost, shots * shot_price + circuits * tariff.circuit)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +48,8 @@ class UnitState:
         self._start(prior)
 
     def _start(self, prior: Prior | None) -> None:
-        self._posterior = (
-            GateNoisePosterior(prior, self.mixed_value)
-            if self.settings.gate_noise
-            else Posterior(self.settings.noise, prior, self.mixed_value)
-        )
+        kind = GateNoisePosterior if self.settings.gate_noise else partial(Posterior, self.settings.noise)
+        self._posterior: Posterior = kind(prior, self.mixed_value)
         self._scatter, self._time = TwirlScatter(), 0
         self._fresh: dict[Design, list[_Counted]] = defaultdict(list)
         self.refresh()

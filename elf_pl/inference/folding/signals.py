@@ -69,11 +69,11 @@ class Signals:
         on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
         self.echo_centre = sum(product.mixed_value for product in on_zeros)
         self.products, self.on_zeros = Products(products, layout.bits), Products(on_zeros, layout.bits)
-        calibrations = [
-            circuit for (_, trial), own in counts.items() if isinstance(trial, ReadoutTrial) for circuit in own
-        ]
-        self.readout = Readout(calibrations, layout.bits)
+        self.readout = Readout(self._circuits_of(ReadoutTrial), layout.bits)
         self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(self.on_zeros)
+
+    def _circuits_of(self, kind: type[Trial]) -> list[Outcomes]:
+        return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kind) for circuit in own]
 
     def _sample(self, circuits: Sequence[Outcomes], products: Products, norm: float) -> Sample:
         weights = products.coefficients / self.crosstalk
@@ -180,10 +180,7 @@ class Signals:
     @cached_property
     def lopsidedness(self) -> Floats:
         """For each bit, the share of the value's shots that were read one way up, less that of the others."""
-        own = [
-            circuit for (_, trial), found in self.counts.items() if isinstance(trial, ValueTrial) for circuit in found
-        ]
-        if not own:
+        if not (own := self._circuits_of(ValueTrial)):
             return np.zeros(self.layout.bits)
         return np.average([1.0 - 2.0 * c.flips for c in own], axis=0, weights=[c.shots for c in own])
 

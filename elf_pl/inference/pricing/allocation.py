@@ -32,6 +32,10 @@ class Increment(NamedTuple):
     entry: float = 0.0  # the price of its first circuit, if the round does not hold the design yet
     plan: int = 0  # for a folded group, which steps from one whole plan of the round to a larger: the one it ends on
 
+    @property
+    def whole_price(self) -> float:
+        return self.price + self.entry
+
 
 def shots_in(increments: Sequence[Increment]) -> Counter[Design]:
     return sum((Counter({increment.design: increment.shots}) for increment in increments), Counter())
@@ -95,9 +99,8 @@ class UnitAllocator(Allocator):
     def take(self, increment: Increment) -> None:
         pick = self.model.designs.index(increment.design)
         column = self.covariance[pick].copy()
-        self.covariance -= np.outer(
-            column, column / (column[pick] + self._shot_variance(increment.shots)[pick] / increment.shots)
-        )
+        noise = self._shot_variance(increment.shots)[pick] / increment.shots
+        self.covariance -= np.outer(column, column / (column[pick] + noise))
         self.share, self.entry[pick] = max(self.share - increment.gain, 0.0), 0.0
         self.handicap[pick] = 1.0
 
@@ -176,23 +179,17 @@ def allocate_shots(
         left = variances @ [part.share for part in parts] if len(parts) < CHECKS else variances.sum()
         wanted = max(1 - (aim() / now) ** 2, 1e-3) * left / variances[index]
         increment = parts[index].best_increment(wanted, budget)
-        return increment and (
-            -variances[index] * increment.gain / (increment.price + increment.entry),
-            index,
-            increment,
-        )
+        return increment and (-variances[index] * increment.gain / increment.whole_price, index, increment)
 
     candidates = sorted(filter(None, map(candidate, np.flatnonzero(variances).tolist())))
     while candidates and len(increments) < MOST_INCREMENTS * len(parts):
         _, index, increment = heapq.heappop(candidates)
-        if (
-            increment.shots * increment.design.cost <= budget.queries
-            and increment.price + increment.entry <= budget.price
-        ):
+        queries = increment.shots * increment.design.cost
+        if queries <= budget.queries and increment.whole_price <= budget.price:
             parts[index].take(increment)
             increments.append((index, increment))
             fixed, spent = fixed + increment.entry, spent + increment.price
-            budget = budget.less(increment.shots * increment.design.cost, increment.price + increment.entry)
+            budget = budget.less(queries, increment.whole_price)
             if len(increments) % (len(parts) // CHECKS + 1) == 0:
                 now = half_width(np.array([part.share for part in parts]))
         if now <= aim() * (1 + 1e-3):

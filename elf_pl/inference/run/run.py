@@ -126,10 +126,9 @@ class Run:
 def start_run(settings: Settings, partition: Partition, tariffs: Sequence[Tariff] | None = None) -> Run:
     """Return the run for an observable. ``tariffs`` has one entry for each part; by default queries are counted."""
     tariffs = tariffs or [Tariff()] * len(partition.parts)
-    if partition.folded and settings.may_fold:
-        return Run(WeightedSum(settings, partition, tariffs))
-    if partition.outcome:
+    folding = partition.folded and settings.may_fold
+    if partition.outcome and not folding:
         return Run(DistributionEntry(settings, partition, tariffs))
-    if partition.is_one_unit:
+    if partition.is_one_unit and not folding:
         return Run(single_unit(UnitState(settings, tariffs[0], mixed_value=partition.mixed_value), partition))
     return Run(WeightedSum(settings, partition, tariffs))

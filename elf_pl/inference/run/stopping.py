@@ -14,10 +14,8 @@ from elf_pl.inference.run.standing import Standing
 STALL = 100  # growth in queries, with the interval not halved, that counts as no progress; 4 is normal
 LEAST_STALL_ROUNDS = 4  # over which that growth must have come
 STALL_ROUNDS = 100  # rounds that count as the same, when max_rounds sets no end
-LOST_ROUNDS, LOST_ALLOCATED_ROUNDS = (
-    12,
-    4,
-)  # and when the counts contradict the model as well; under gate noise, the second
+LOST_ROUNDS = 12  # and when the counts contradict the model as well
+LOST_ALLOCATED_ROUNDS = 4  # the same under gate noise
 FIT_CHECK_EVERY = 4  # rounds, while a run is stalled
 EMPTY_ROUNDS = 3  # in a row, after which no more shots are expected
 LEVEL_ROUNDS, LEVEL = 3, 0.95  # a run is at its floor if so many rounds leave this share of the half-width

@@ -106,12 +106,8 @@ def _shot_by_shot(
     parts: SumParts, active: Sequence[ElfUnit], budget: float, turn: Turn, standing: Standing
 ) -> list[Request]:
     """Plan a round within a ``budget`` of queries."""
-    settings, precision, last, errors = (
-        parts.settings,
-        parts.precision,
-        turn.rounds_left == 1,
-        parts.read(active).errors,
-    )
+    settings, precision, errors = parts.settings, parts.precision, parts.read(active).errors
+    last = turn.rounds_left == 1
     aim = TUNING.last_aim * precision if precision and last else precision
     distances, totals, queries = errors.allocate(aim, budget)
     capped = queries >= budget

@@ -53,9 +53,8 @@ class SumParts:
         self.groups = [SampledGroup(part, partition, settings, tariffs[part.index]) for part in sampled]
         folded, start = partition.parts_of(FoldedPart) if settings.may_fold else [], InitialError()
         self.folded = [FoldedGroup(part, partition, settings, tariffs[part.index], start) for part in folded]
-        self._by_index: dict[int, PartEstimate] = {
-            part.index: part for part in (*self.units, *self.groups, *self.folded)
-        }
+        every: list[PartEstimate] = [*self.units, *self.groups, *self.folded]
+        self._by_index = {part.index: part for part in every}
         self._intended: list[ElfUnit] = []
         self._told: set[int] = set()  # the parts that have counts in this round
         self._latest: set[int] = set()  # and in the last

@@ -115,9 +115,8 @@ class Loop:
         circuits = []
         for (payer, _, shared), request, shot_price in zip(orders, requests, shot_prices):
             own = self._part(payer)
-            for shots, seed, flips in split(
-                request, backend, settings.symmetrized, own.part.outcome_bits(request.design), rng
-            ):
+            bits = own.part.outcome_bits(request.design)
+            for shots, seed, flips in split(request, backend, settings.symmetrized, bits, rng):
                 execution = flips._replace(build=own.build)
                 circuits.append(PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price))
         return circuits

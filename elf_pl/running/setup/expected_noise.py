@@ -22,10 +22,8 @@ def gate_error_of(program: Program, chip: Chip | None) -> float | None:
         return None
     calibration = chip.calibration
     error = calibration.error(program.forward, program.holding, from_zero=True)
-    return max(
-        error * (1.0 if calibration.states_all_errors else ALL_ERRORS) / max(pair_count(program.forward), 1),
-        LEAST_ERROR,
-    )
+    error *= 1.0 if calibration.states_all_errors else ALL_ERRORS
+    return max(error / max(pair_count(program.forward), 1), LEAST_ERROR)
 
 
 def expected_noise(program: Program, chip: Chip | None) -> Noise:

@@ -121,8 +121,4 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
         return folded_circuit(self.blueprint, planned.design, planned.shots, planned.seed, twirled, self.placed, flips)
 
 
-BY_METHOD: dict[type[Part], type[PartCircuits[Any]]] = {
-    ElfPart: ElfCircuits,
-    SampledPart: SampledCircuits,
-    FoldedPart: FoldedCircuits,
-}
+BY_METHOD: dict[type[Part], Any] = {ElfPart: ElfCircuits, SampledPart: SampledCircuits, FoldedPart: FoldedCircuits}

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 from elf_pl.circuits.blueprint import WIDE
 from elf_pl.circuits.problem import Problem
@@ -30,7 +31,7 @@ def _offered_to_elf(problems: Sequence[Problem], settings: Sequence[Settings]) -
 
 
 def _partition(
-    problem: Problem, settings: Settings, options: Options, offered: Sequence[int], kinds: Sequence[Hashable] | None
+    options: Options, problem: Problem, settings: Settings, offered: list[int], kinds: list[Hashable] | None = None
 ) -> Partition:
     """Terms that are not ``offered`` to ELF are units all the same, so that a later call can ask for it."""
     terms, noisy = worth_measuring(problem.coefficients, settings.precision), settings.noise != Noise()
@@ -75,13 +76,11 @@ def _with_folding(problems: Sequence[Problem], partitions: Sequence[Partition], 
 
 def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], options: Options) -> list[Partition]:
     """Cut each problem up on its own, or so that units recur wherever words do: whichever costs less."""
-    rows = list(zip(problems, settings, _offered_to_elf(problems, settings)))
-    partitions = [_partition(problem, own, options, offered, None) for problem, own, offered in rows]
+    cut, offered = partial(_partition, options), _offered_to_elf(problems, settings)
+    partitions = list(map(cut, problems, settings, offered))
     kinds = _kinds(problems) if len(problems) > 1 else []
     if any(len(set(own)) > 1 for own in kinds):
-        aligned = [
-            _partition(problem, own, options, offered, kind) for (problem, own, offered), kind in zip(rows, kinds)
-        ]
+        aligned = list(map(cut, problems, settings, offered, kinds))
         partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
     return _with_folding(problems, partitions, options) if options.settings.may_fold else partitions
 

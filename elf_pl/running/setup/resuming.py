@@ -13,17 +13,8 @@ from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.settings import Settings, checked_settings
 from elf_pl.running.setup.options import Options, Precisions
 
-_STORED = (
-    "precision",
-    "confidence",
-    "max_layers",
-    "max_rounds",
-    "max_queries",
-    "angles",
-    "seed",
-    "max_price",
-    "method",
-)
+_LIMITS = ("max_layers", "max_rounds", "max_queries")
+_STORED = ("precision", "confidence", *_LIMITS, "angles", "seed", "max_price", "method")
 _SETTINGS_OF_A_PROBLEM = {"twirl": "twirled", "symmetrize_readout": "symmetrized"}
 
 

@@ -28,7 +28,7 @@ class Workload:
 
     def __init__(self, problem: Problem, partition: Partition, options: Options) -> None:
         self.problem, self.partition, self.options = problem, partition, options
-        self.parts = [BY_METHOD[type(part)](part, problem, options) for part in partition.parts]
+        self.parts: list[Circuits] = [BY_METHOD[type(part)](part, problem, options) for part in partition.parts]
         self.on_offer = [self.parts[part.index] for part in partition.on_offer(options.settings)]
         self.width = max((own.width() for own in self.on_offer), default=0)
         self._deepest: dict[Circuits, int] = {}
