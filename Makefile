@@ -9,7 +9,7 @@ QUICK_TESTS := tests/files/test_circuit_files.py tests/files/test_circuit_forms.
 	tests/backends/test_qiskit_backends.py tests/likelihood/test_bias.py tests/frontends/test_many.py \
 	tests/backends/test_executors.py tests/frontends/test_qiskit_estimator.py::test_pubs_are_as_in_qiskit
 
-.PHONY: demo test test-slow test-lowest lint docs benchmarks tutorials lock
+.PHONY: demo test test-slow test-lowest lint docs check benchmarks tutorials lock
 
 demo: .venv/.installed
 	@$(BIN)/python examples/demo.py
@@ -30,6 +30,9 @@ lint: .venv/.developing
 
 docs: .venv/.developing
 	$(BIN)/sphinx-build -q -W -E -c docs -d build/doctrees . build/site
+
+check: .venv/.developing
+	$(BIN)/python -m benchmarks.check
 
 benchmarks: .venv/.developing
 	$(BIN)/python -m benchmarks

@@ -21,16 +21,18 @@ from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoiselessShots
 from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
 
 FIRST_SEED = 300_000  # no benchmark or tuning script uses these
-CASES, SEEDS = 4, 6  # of a sampled cell
+CASES, SEEDS = 4, 8  # of a sampled cell
 EXACT_CASES = 16
 TERMS = 3  # of a sum
 BELOW_ANY_FLOOR = 1e-6
+DEAR_CIRCUITS = elf.Price(circuit=5, shot=1e-3)  # each twirl is a circuit, so a run takes few
 # The wires, the cone error and the precision of each case. Those of "auto" lie on both sides of the border.
 SIZES = {
     "elf": [(4, 0.02, 2e-3), (4, 0.03, 5e-3), (4, 0.05, 4e-3), (4, 0.02, 1e-2)],
     "folded": [(6, 0.1, 6e-3), (6, 0.3, 0.015), (6, 0.6, 0.04), (5, 0.2, 0.02)],
     "auto": [(4, 0.02, 3e-3), (4, 0.08, 8e-3), (5, 0.2, 0.015), (6, 0.45, 0.025)],
 }
+METHODS = tuple(SIZES)
 
 
 class Case(NamedTuple):
@@ -79,13 +81,20 @@ def _at_the_floor(cone_error: float, first_seed: int, number: int, **labels: Any
     return Case([(drawn.prep, drawn.observable)], drawn.noise, BELOW_ANY_FLOOR)
 
 
+def _under_coherent_noise(number: int) -> Case:
+    prep = [qml.RY(0.6 + 0.5 * number, 0), qml.RY(0.2, 1), qml.CNOT([0, 1])]
+    return Case([(prep, qml.Z(1))], GateNoise("coherent", 0.02, seed=number), 5e-3)
+
+
 def _cells() -> dict[str, Cell]:
     cells, seeds = {}, itertools.count(FIRST_SEED, 101)
-    for method, problem in itertools.product(SIZES, ("word", "sum", "batch")):
+    for method, problem in itertools.product(METHODS, ("word", "sum", "batch")):
         for tariff, price in TARIFFS.items():
             cells[f"{method}, {problem}, {tariff}"] = Cell(
                 partial(_of_the_grid, method, problem, next(seeds)), method, price
             )
+
+    cells["auto, word, few twirls"] = Cell(_under_coherent_noise, "auto", DEAR_CIRCUITS)
 
     def exact(method: str, cone_error: float, **labels: Any) -> Cell:
         draw = partial(_at_the_floor, cone_error, next(seeds), **labels)
@@ -109,7 +118,7 @@ def _drawn(name: str, number: int) -> tuple[Case, list[float]]:
     return case, [expectation(prep, observable) for prep, observable in case.problems]
 
 
-def _miss(result: elf.Result, truth: float) -> float:
+def miss(result: elf.Result, truth: float) -> float:
     low, high = result.interval
     if low <= truth + 1e-12 and truth - 1e-12 <= high:  # an interval that the range cuts off still has its margin
         return min(abs(truth - result.value) / max(result.value - low, high - result.value, 1e-12), 1.0)
@@ -123,4 +132,4 @@ def run(name: str, number: int, seed: int) -> Run:
     options = {"backend": backend, "method": cell.method, "price": cell.price, "seed": seed}
     results = elf.estimate_batch(case.problems, case.precision, **options)
     price, half_widths = sum(result.price for result in results), [result.half_width for result in results]
-    return Run(number, price, half_widths, list(map(_miss, results, truths)))
+    return Run(number, price, half_widths, list(map(miss, results, truths)))
