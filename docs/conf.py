@@ -32,7 +32,9 @@ CONTENTS = {
             *("amplitudes", "formats", "journal"),
         )
     ],
-    "Look up": [f"docs/{page}" for page in ("reference", "benchmarks", "methods", "theory", "contributing")],
+    "Look up": [
+        f"docs/{page}" for page in ("glossary", "reference", "benchmarks", "methods", "theory", "contributing")
+    ],
 }
 
 
