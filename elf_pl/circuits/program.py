@@ -62,9 +62,8 @@ class Program:
         parts = self.opening, self.forward, self.about_observable, self.about_zero, self.closing
         opening, forward, about_observable, about_zero, closing = (relabelled(gates, place) for gates in parts)
         measured = tuple(place[wire] for wire in self.measured)
-        return Program(
-            opening, forward, about_observable, about_zero, closing, measured, self.rewritten, self.decoupled
-        )
+        flags = self.rewritten, self.decoupled
+        return Program(opening, forward, about_observable, about_zero, closing, measured, *flags)
 
     def two_qubit_gates(self, layers: int) -> int:
         forward, reflections = self._pair_counts

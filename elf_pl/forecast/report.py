@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
-from elf_pl.inference.run.display import Printed, html_table
+from elf_pl.inference.run.display import as_printed, html_table
 from elf_pl.inference.run.result import COLUMNS, amount, cost_of, counted, size_of
 
 INDENT = 17
@@ -11,7 +11,7 @@ AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain
 
 
 @dataclass(frozen=True)
-class Forecast(Printed):
+class Forecast:
     """Means over the rehearsals: geometric ones, where the noise is learned.
 
     Attributes:
@@ -111,6 +111,8 @@ class Forecast(Printed):
     def __str__(self) -> str:
         lines = [f"{name:<{INDENT}}{text}" for name, text in (*self._own_rows(), *self._sampling_rows())]
         return "\n".join(textwrap.fill(line, COLUMNS + INDENT, subsequent_indent=" " * INDENT) for line in lines)
+
+    _repr_pretty_ = as_printed
 
     def _repr_html_(self) -> str:
         return html_table([*self._own_rows(), *self._sampling_rows()])

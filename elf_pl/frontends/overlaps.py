@@ -15,12 +15,12 @@ from elf_pl.circuits.inputs.preps import Register, aliases_of, declares_its_wire
 from elf_pl.circuits.inputs.slips import layout_slips, moved_qubits, stray_wires
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.frontends.estimation import estimate
-from elf_pl.inference.run.display import Printed
+from elf_pl.inference.run.display import as_printed
 from elf_pl.inference.run.result import Result
 
 
 @dataclass(frozen=True)
-class Overlap(Printed):
+class Overlap:
     """The two parts of <A|U|A>, each with its own interval."""
 
     real: Result
@@ -40,6 +40,8 @@ class Overlap(Printed):
 
     def __str__(self) -> str:
         return f"real part\n{self.real}\n\nimaginary part\n{self.imag}"
+
+    _repr_pretty_ = as_printed
 
     def _repr_html_(self) -> str:
         return f"<b>real part</b>{self.real._repr_html_()}<b>imaginary part</b>{self.imag._repr_html_()}"

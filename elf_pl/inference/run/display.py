@@ -7,15 +7,15 @@ from typing import Any
 LEFT = 'style="text-align:left"'
 
 
-class Printed:
-    """IPython shows it as ``print`` would."""
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+def as_printed(report: Any, printer: Any, cycle: bool) -> None:
+    """As a class's ``_repr_pretty_``, this makes IPython show it as ``print`` would."""
+    printer.text(str(report))
 
 
-class Preformatted(Printed, str):
+class Preformatted(str):
     """Text whose columns line up."""
+
+    _repr_pretty_ = as_printed
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self)}</pre>"

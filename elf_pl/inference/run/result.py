@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
-from elf_pl.inference.run.display import Preformatted, Printed, html_table
+from elf_pl.inference.run.display import Preformatted, as_printed, html_table
 from elf_pl.likelihood.priors import Histogram
 
 COLUMNS = 80
@@ -50,7 +50,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Result(Printed):
+class Result:
     """An estimate with its interval and its cost.
 
     Attributes:
@@ -173,6 +173,8 @@ class Result(Printed):
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<17}{text}" for name, text in self._rows())
+
+    _repr_pretty_ = as_printed
 
     def _repr_html_(self) -> str:
         terms = f"<details><summary>terms</summary>{self.table()._repr_html_()}</details>"

@@ -64,9 +64,8 @@ def warnings_for(verdict: Verdict, folds_unused: bool) -> list[str]:
 
 def _no_signal(verdict: Verdict, standing: Standing) -> str:
     finding = FUTILITIES[Futility.NO_SIGNAL] if verdict.futility else NO_SIGNAL_YET
-    if any(state.posterior.prior for state in standing.states):
-        return f"{finding} (or the prior is far off)"
-    return finding
+    has_a_prior = any(state.posterior.prior for state in standing.states)
+    return f"{finding} (or the prior is far off)" if has_a_prior else finding
 
 
 def _ending(verdict: Verdict, standing: Standing) -> str:
