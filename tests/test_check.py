@@ -13,11 +13,11 @@ CELL, EXACT_CELL = "folded, sum, by the job", "exact: folded, QAOA"
 
 
 def honest(seed):
-    """Errors are normal, and prices scatter by a fifth."""
+    """Errors are normal, an exact cell has a bias for each case, and prices scatter by a fifth."""
     rng = np.random.default_rng(seed)
 
     def one(cell, case):
-        error = abs(rng.normal(0, 0.3 if cell.exact else 1 / 1.96))
+        error = abs(rng.normal(case / 30, 0.03) if cell.exact else rng.normal(0, 1 / 1.96))
         return Run(case, 3.0**case * rng.lognormal(0, 0.2), [0.01 * rng.lognormal(0, 0.05)], [error])
 
     return {

@@ -26,6 +26,7 @@ MOST_WEIGHED = 2  # half-widths that one miss counts for in the RMS error
 DEAR = 4  # times the median price of the same case
 LEAST_GROWTH = 1.15  # of a price or a half-width, that counts as a change
 STANDARD_ERRORS = 4  # that such a growth must pass too
+EXACT_GROWTH = 1.35  # of the RMS error of an exact cell, that counts as a change
 WORSE = 1.25  # factor by which a known fault must grow to count as new
 MEDIAN_OVER_MEAN = math.sqrt(math.pi / 2)  # of their standard errors
 
@@ -124,6 +125,8 @@ def findings(cell: str, now: Figures, all_stored: Mapping[str, Figures], exact: 
     for measure, strain in _strains_of_honesty(now, exact).items():
         known = before.get(measure, 0) > 1 and strain <= WORSE * before[measure]
         found.append(Finding(cell, measure, strain, known))
+    if exact and ERROR in stored:  # its errors hardly change with the shots, so a margin that is cut shows at once
+        found.append(Finding(cell, ERROR, now[ERROR].value / stored[ERROR].value / EXACT_GROWTH))
     for measure in RARE.keys() & now.keys():
         known = any(own[measure].value > RARE[measure] for own in all_stored.values() if measure in own)
         found.append(Finding(cell, measure, now[measure].value / RARE[measure], known))
