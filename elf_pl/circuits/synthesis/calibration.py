@@ -56,6 +56,10 @@ def is_known(figure: Any) -> bool:
     return figure is not None and not math.isnan(figure)
 
 
+def named(pairs: Iterable[Pair]) -> str:
+    return ", ".join(f"{a}-{b}" for a, b in pairs)
+
+
 def completed(table: Mapping[Key, Any], places: Iterable[Key], broken: float = math.inf) -> dict[Key, float]:
     """Return a figure for each place. A missing one is the largest that is not ``broken``, or 0 if there is none."""
     known = {place: float(figure) for place, figure in table.items() if is_known(figure)}
@@ -87,7 +91,7 @@ def _shortest_for_missing(times: Mapping[int, Any], qubits: Iterable[int]) -> di
 
 
 class Calibration:
-    """A coupling with every figure filled in, and with its broken parts left out of ``graph``.
+    """A coupling with every figure filled in, and with its ``broken`` pairs and qubits left out of ``graph``.
 
     An edge has its gate's ``error`` and ``time``, and a ``weight``: the error that one more gate there brings about,
     with that of the one-qubit gates before it and of the qubits that wait for it.
@@ -122,6 +126,8 @@ class Calibration:
                 step = times[a, b] + max(self.one_qubit_times[a], self.one_qubit_times[b])
                 waiting = WAITING_QUBITS * step * (typical_rate + self.idle_rates[a] + self.idle_rates[b]) / 3
                 self.graph.add_edge(a, b, error=errors[a, b] + COUNTED, time=times[a, b], weight=error + waiting)
+        among_the_qubits = [pair for pair in pairs if self.readout_errors.keys() >= set(pair)]
+        self.broken = [pair for pair in among_the_qubits if not self.graph.has_edge(*pair)]
 
     def readout_cost(self, qubit: int) -> float:
         """Return what it costs to measure a qubit, as a layer's error. A broken readout costs more than any layer."""

@@ -16,7 +16,7 @@ import networkx as nx
 from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.gates import Gates, hadamard, pair_count, wires_of
 from elf_pl.circuits.program import Program
-from elf_pl.circuits.synthesis.calibration import Calibration, Coupling
+from elf_pl.circuits.synthesis.calibration import Calibration, Coupling, named
 from elf_pl.circuits.synthesis.chip_reflections import Room, gate_error, phase_on_chip
 from elf_pl.circuits.synthesis.layouts import Layout, Layouts, connecting
 from elf_pl.circuits.synthesis.peephole import tightened
@@ -54,9 +54,10 @@ class Chip:
 
     def check(self, width: int) -> None:
         if self.room < width:
+            broken = f". These couplers are broken: {named(self.calibration.broken)}" if self.calibration.broken else ""
             raise ValueError(
                 f"the device has too few wires: the circuits need {width} connected qubits that work, "
-                f"and it has {self.room}"
+                f"and it has {self.room}{broken}"
             )
 
     def placed(self, blueprint: Blueprint) -> Program:
