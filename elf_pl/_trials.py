@@ -1,10 +1,12 @@
 """The kinds of circuit that folding uses, each with its own record. Both the statistics and the circuits need these."""
 
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 MOST_KICKS = 8  # classes of wires; a path that holds two wires of one class is missed by the slope
-ECHO_STARTS = 4  # random basis states over which an echo is averaged
+MOST_WATCHED = 12  # wires that a twin reads
+QUARTERS = 4  # a fold of one quarter of the layers adds half a pass
 
 
 class Trial:
@@ -12,42 +14,58 @@ class Trial:
 
     role: ClassVar[str]
     starts_with_the_prep: ClassVar[bool] = False
-    folds: int = 0
+
+    @property
+    def scale(self) -> float:
+        """How many times it runs the prep's two-qubit gates."""
+        return float(self.starts_with_the_prep)
 
     @property
     def layers(self) -> int:
-        """A tariff and ``max_layers`` count a fold as they do a layer."""
-        return self.folds
+        """The most folds of any gate. ``max_layers`` counts a fold as it does a layer."""
+        return math.ceil((self.scale - 1) / 2)
 
     @property
-    def passes(self) -> int:
-        """How often it uses the prep or its inverse."""
-        return 2 * self.folds + self.starts_with_the_prep
-
-    @property
-    def cost(self) -> int:
+    def cost(self) -> float:
         """The queries that a shot counts for. A calibration counts for one, so that limits hold for it too."""
-        return max(self.passes, 1)
+        return max(self.scale, 1)
 
     def __lt__(self, other: "Trial") -> bool:
         return (self.role, *vars(self).values()) < (other.role, *vars(other).values())
 
 
 @dataclass(frozen=True)
-class ValueTrial(Trial):
-    """The prep, then folds."""
+class InPlace:
+    """Each layer is folded where it stands, to a scale of so many ``halves``.
 
-    role, starts_with_the_prep = "value", True
-    folds: int = 0
+    Unless that scale is odd, only some layers get their last fold. Each ``draw`` takes other layers, and all the draws
+    together take every layer once.
+    """
+
+    halves: int = 2
+    draw: int = 0
+
+    @property
+    def scale(self) -> float:
+        return self.halves / 2
+
+    @classmethod
+    def draws(cls, scale: float) -> list[Self]:
+        halves = round(2 * scale)
+        quarters = max(halves - 2, 0) % QUARTERS
+        return [cls(halves, draw) for draw in range(QUARTERS // quarters if quarters else 1)]
 
 
-@dataclass(frozen=True)
-class EchoTrial(Trial):
-    """Folds alone, from one of the random basis states: it shows how much noise the observable meets."""
+class ValueTrial(InPlace, Trial):
+    """The prep."""
 
-    role = "echo"
-    folds: int = 1
-    start: int = 0
+    role, starts_with_the_prep = "in place", True
+
+
+class TwinTrial(InPlace, Trial):
+    """The prep's twin, whose value is known. At the scale 0 it has no gates, and shows the errors of reading."""
+
+    role = "twin"
 
 
 @dataclass(frozen=True)
@@ -74,5 +92,34 @@ class KickTrial(Trial):
     wire_class: int = 0
 
 
+@dataclass(frozen=True)
+class WholeFoldTrial(Trial):
+    """The prep, then folds of the whole of it. Only journals up to version 5 hold these, and no run plans one."""
+
+    role, starts_with_the_prep = "value", True
+    folds: int = 0
+
+    @property
+    def scale(self) -> float:
+        return 2.0 * self.folds + 1
+
+
+@dataclass(frozen=True)
+class EchoTrial(Trial):
+    """Folds of the whole prep alone, from a random basis state. The same holds of these."""
+
+    role = "echo"
+    folds: int = 1
+    start: int = 0
+
+    @property
+    def scale(self) -> float:
+        return 2.0 * self.folds
+
+
 def kick_classes(wires: int) -> int:
     return min(wires, MOST_KICKS)
+
+
+def watched_wires(wires: int) -> int:
+    return min(wires, MOST_WATCHED)

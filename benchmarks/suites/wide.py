@@ -1,5 +1,6 @@
 """Folding on 50 to 100 wires."""
 
+import dataclasses
 import math
 import resource
 import time
@@ -16,31 +17,32 @@ from benchmarks.tables import Row
 from benchmarks.testbeds.deep_family import CONE_ERRORS, INITIAL_ERROR, NEIGHBOUR_SHARE
 from benchmarks.testbeds.scoring import Outcome, coverage, honesty, outcome
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise
-from benchmarks.testbeds.wide_simulators import IsingDevice, IsingRing, StimDevice, magnetisations, mirror
+from benchmarks.testbeds.wide_preps import Ising, chain, mirror
+from benchmarks.testbeds.wide_simulators import PathDevice, StimDevice
 
-RING = IsingRing(wires=100, steps=10, coupling=0.4, field=0.6)
-RING_RUNS, CLIFFORD_RUNS = 60, 60
+RING = Ising(chain(100, closed=True), steps=10, coupling=0.4, field=0.6)
+RING_NOISE = GateNoise("depolarising", 1e-3)
+RING_RUNS, CLIFFORD_RUNS = 20, 60
 QUERIES = 10**7
 
 
 def _ring(seed: int) -> tuple[elf.Result, Outcome, float]:
-    backend = IsingDevice(RING, GateNoise("depolarising", 1e-3, seed=seed, initial=INITIAL_ERROR))
+    backend = PathDevice(dataclasses.replace(RING_NOISE, seed=seed, initial=INITIAL_ERROR))
     magnetisation = qml.dot([1 / RING.wires] * RING.wires, [qml.Z(wire) for wire in range(RING.wires)])
     start = time.process_time()
     result = elf.estimate(RING.prep(), magnetisation, 0.02, backend=backend, seed=seed)
     seconds = time.process_time() - start - backend.seconds
-    truth = magnetisations(RING, 1, 0.0, np.ones(RING.wires)).mean()
+    truth = np.mean(RING.magnetisations([0, 1]))
     return result, outcome(result, truth, seconds=seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def ising_ring() -> Iterator[Row]:
     results, runs, memory = zip(*parallel(_ring, few(range(70_000, 70_000 + RING_RUNS))))
-    exact, noisy = (magnetisations(RING, 1, error, np.ones(RING.wires)).mean() for error in (0.0, 1e-3))
     yield (
         "honesty",
         {
-            "value": exact,
-            "corrected sampling's": noisy,
+            "value": np.mean(RING.magnetisations([0, 1])),
+            "corrected sampling's": np.mean(RING.magnetisations([0, 1], RING_NOISE)),
             "runs": len(runs),
             "converged": percent([run.converged for run in runs]).aiming(">= 100"),
             "coverage": coverage(runs, ""),

@@ -27,6 +27,13 @@ class Twirled(GateNoise):
         return [np.linalg.norm([np.trace(word @ k) / 4 for k in own]) * word for word in pauli_words(2)]
 
 
+def on_all_twirls(noise: GateNoise) -> NoisySimulator:
+    """Return a simulator of the mean over all twirls, which is many times quicker than drawing each."""
+    backend = NoisySimulator(Twirled(**dataclasses.asdict(noise)))
+    backend.coherent = False
+    return backend
+
+
 class Extrapolators:
     """The exact mean and the variance of a shot, for each commuting group at each scale and for its calibration."""
 
@@ -38,7 +45,7 @@ class Extrapolators:
         for terms in problem.groups(largest_first, None):
             blueprint, weights = problem.group(terms), np.array(problem.coefficients)[terms]
             signs = blueprint.signs(np.arange(2 ** len(blueprint.measured)))
-            trials = [ReadoutTrial(), *(ValueTrial(scale // 2) for scale in SCALES.tolist())]
+            trials = [ReadoutTrial(), *(ValueTrial(2 * scale) for scale in SCALES.tolist())]
             blank, *chances = (simulator.chances(folded_circuit(blueprint, trial, 1, 0)) for trial in trials)
             contrasts = blank @ signs * signs[0]
             shots = signs @ (weights / contrasts)

@@ -6,7 +6,7 @@ their noise, is one 16 x 16 transfer matrix.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any, NamedTuple
@@ -16,9 +16,11 @@ import numpy as np
 
 import elf_pl as elf
 from elf_pl.backends.mixed_states import act_on_pair
-from elf_pl.circuits.folds import FoldedCircuit
-from elf_pl.circuits.gates import FIXED, Gate, Gates, matrix
+from elf_pl.circuits.folds import FoldedCircuit, WholePassCircuit
+from elf_pl.circuits.gates import FIXED, Gate, matrix, wires_of
+from elf_pl.circuits.layers import Pass
 from elf_pl.circuits.synthesis.lowering import merged
+from elf_pl.circuits.synthesis.scheduling import in_moments
 
 PAULIS = [np.eye(2), FIXED["PauliX"], FIXED["PauliY"], FIXED["PauliZ"]]
 PAULI_KINDS = ("depolarising", "dephasing", "uneven")
@@ -54,6 +56,9 @@ class GateNoise:
         wander: the relative standard deviation of ``error`` from round to round.
         initial: each wire starts in 1 with its own chance, which is uniform between 0 and this.
         neighbours: the share of ``error`` with which each of the two wires beside a CNOT dephases, idle or not.
+        idle: the share of ``error`` with which a wire dephases in each layer of CNOTs that leaves it out.
+        repeated: the error of a CNOT that a fold repeats, over that of a lone one.
+        leak: the chance, for each CNOT, that the whole shot is spoilt and reads as all ones.
     """
 
     kind: str
@@ -63,6 +68,9 @@ class GateNoise:
     seed: int = 0
     initial: float = 0.0
     neighbours: float = 0.0
+    idle: float = 0.0
+    repeated: float = 1.0
+    leak: float = 0.0
 
     def wrong_start(self, wire: int) -> float:
         return self.initial and self.initial * np.random.default_rng([self.seed, 3, wire]).random()
@@ -169,7 +177,9 @@ class NoisySimulator(elf.Backend):
             sign = -1 if wire in flipped else 1
             read = np.array([[1 - up, down], [up, 1 - down]]) @ np.array([[1, 0, 0, sign], [1, 0, 0, -sign]]) / 2
             table = np.tensordot(table, read, (0, 1))
-        return table.ravel().clip(0) / table.clip(0).sum()
+        chances = table.ravel().clip(0) / table.clip(0).sum()
+        unspoilt = (1 - self.noise.leak) ** circuit.two_qubit_gates
+        return np.append(unspoilt * chances[:-1], unspoilt * chances[-1] + 1 - unspoilt) if self.noise.leak else chances
 
     def _start(self, wires: Sequence[int], in_one: Sequence[int] = ()) -> Any:
         signs = [(1 - 2 * self.noise.wrong_start(wire)) * (-1 if wire in in_one else 1) for wire in wires]
@@ -202,10 +212,15 @@ class NoisySimulator(elf.Backend):
         if not twirl and key in self._states:
             return self._states[key]
         rng, state = np.random.default_rng([circuit.seed, 2]), self._start(circuit.wires, circuit.started_in_one)
-        for gates in circuit.passes():
-            if (name := (gates, circuit.wires)) not in self._blocks:
-                self._blocks[name] = self._compiled(merged(gates), circuit.wires)
-            self._apply(state, self._blocks[name], 1, twirl, rng)
+        block = self._blocks.get(key)
+        if block is None:
+            passes = circuit.passes()
+            if isinstance(circuit, WholePassCircuit):
+                passes = [Pass(merged(gates)) for gates, _ in passes]
+            block = self._compiled(passes, circuit.wires, twirls=16 if twirl else 1)
+        if twirl:
+            self._blocks[key] = block
+        self._apply(state, block, 1, twirl, rng)
         self._states[key] = state
         return state
 
@@ -213,34 +228,45 @@ class NoisySimulator(elf.Backend):
         if (program, name) not in self._blocks:
             ends = {"head": (*program.opening, *program.forward), "closing": program.closing}
             gates = merged(ends[name] if name in ends else program.layer(*name))
-            self._blocks[program, name] = self._compiled(gates, program.wires)
+            self._blocks[program, name] = self._compiled([Pass(gates)], program.wires)
         return self._blocks[program, name]
 
     def _one_qubit(self, gate: Gate) -> Any:
         kept = 1 - 4 / 3 * ONE_QUBIT_SHARE * self.noise.error * self.scale
         return np.array([[1], [kept], [kept], [kept]]) * transfer(matrix(gate))
 
-    def _compiled(self, gates: Gates, wires: tuple[int, ...]) -> Block:
+    def _cnot(self, pair: tuple[int, ...], added: bool) -> Any:
+        """Return the matrix of a CNOT and its noise, in each twirl."""
+        scale = self.scale * (self.noise.repeated if added else 1.0)
+        if (pair, scale) not in self._channels:
+            channel = transfer(*self.noise.kraus(pair, scale))
+            self._channels[pair, scale] = SIGNS[:, :, None] * channel * SIGNS[:, None, :] @ CNOT
+        return self._channels[pair, scale]
+
+    def _compiled(self, passes: Sequence[Pass], wires: tuple[int, ...], twirls: int = 16) -> Block:
         waiting, steps = {}, []
-        for gate in gates:
-            if len(gate.wires) == 1:
-                waiting[gate.wires[0]] = self._one_qubit(gate) @ waiting.get(gate.wires[0], np.eye(4))
-                continue
-            if gate.wires not in self._channels:
-                channel = transfer(*self.noise.kraus(gate.wires, self.scale))
-                self._channels[gate.wires] = SIGNS[:, :, None] * channel * SIGNS[:, None, :] @ CNOT
-            before = np.kron(*(waiting.pop(wire, np.eye(4)) for wire in gate.wires))
-            steps.append((self._channels[gate.wires] @ before, [wires.index(wire) for wire in gate.wires], True))
-            for wire in beside(gate, wires) if self.noise.neighbours else ():
-                kept = 1 - 2 * self.noise.neighbours * self.noise.error * self.scale
+
+        def dephase(dephased: Iterable[int], share: float) -> None:
+            kept = 1 - 2 * share * self.noise.error * self.scale
+            for wire in dephased if share else ():
                 waiting[wire] = np.diag([1, kept, kept, 1]) @ waiting.get(wire, np.eye(4))
+
+        for gates, added in passes:
+            for gate in gates:
+                if len(gate.wires) == 1:
+                    waiting[gate.wires[0]] = self._one_qubit(gate) @ waiting.get(gate.wires[0], np.eye(4))
+                    continue
+                before = np.kron(*(waiting.pop(wire, np.eye(4)) for wire in gate.wires))
+                steps.append((self._cnot(gate.wires, added)[:twirls] @ before, [*map(wires.index, gate.wires)], True))
+                dephase(beside(gate, wires), self.noise.neighbours)
+            for moment in in_moments([gate for gate in gates if len(gate.wires) == 2]) if self.noise.idle else ():
+                dephase(set(wires) - wires_of(moment), self.noise.idle)
         for wire, last in waiting.items():
-            place = wires.index(wire)
-            steps.append((np.broadcast_to(np.kron(last, np.eye(4)), (16, 16, 16)), [place, int(place == 0)], False))
+            place, matrices = wires.index(wire), np.broadcast_to(np.kron(last, np.eye(4)), (twirls, 16, 16))
+            steps.append((matrices, [place, int(place == 0)], False))
         matrices, places, twirlable = zip(*steps) if steps else ((), (), ())
-        return Block(
-            np.reshape(matrices, (-1, 16, 16, 16)), np.array(places, int).reshape(-1, 2), np.array(twirlable, int)
-        )
+        matrices = np.reshape(matrices, (-1, twirls, 16, 16))
+        return Block(matrices, np.array(places, int).reshape(-1, 2), np.array(twirlable, int))
 
 
 class NoiselessShots(NoisySimulator):

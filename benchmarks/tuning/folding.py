@@ -1,39 +1,32 @@
 """Measure the constants of ``inference/folding/`` and ``sums/price_curves.py``, on seeds that no benchmark uses."""
 
-import dataclasses
 import math
 import sys
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 import elf_pl as elf
 from benchmarks import tables
-from benchmarks.figures import median
+from benchmarks.figures import median, rms
 from benchmarks.runs import few, parallel
 from benchmarks.suites.choice import auto
+from benchmarks.suites.folding import cell_run
 from benchmarks.tables import Row
 from benchmarks.testbeds.deep_family import deep_case
-from benchmarks.testbeds.extrapolators import Twirled
+from benchmarks.testbeds.extrapolators import on_all_twirls
 from benchmarks.testbeds.family import TUNING_SEEDS
-from benchmarks.testbeds.scoring import Z95
-from benchmarks.testbeds.simulator import NoisySimulator
+from benchmarks.testbeds.scoring import Z95, honesty
 from benchmarks.testbeds.tariffs import BY_THE_CIRCUIT
 from elf_pl.inference.pricing.cost_model import cost_model
 from elf_pl.inference.pricing.price import planning_tariff
 from elf_pl.inference.run.settings import checked_settings
 
 ELF_CASES = {0.01: 2e-3, 0.03: 3e-3, 0.08: 6e-3, 0.2: 1.5e-2, 0.4: 3e-2}  # cone errors, each with a precision
-ELF_RUNS, FOLDED_RUNS = 60, 400
+ELF_RUNS, FOLDED_RUNS, OTHER_GAIN_RUNS = 60, 400, 100
 FOLDED_ERRORS = (0.1, 0.25, 0.45, 1.2)
-
-
-def _on_all_twirls(noise: object) -> NoisySimulator:
-    """Return a simulator of the mean over all twirls, which is many times quicker than drawing each."""
-    backend = NoisySimulator(Twirled(**dataclasses.asdict(noise)))
-    backend.coherent = False
-    return backend
 
 
 def _elf_run(index: int) -> tuple[float, float, float, float]:
@@ -41,7 +34,7 @@ def _elf_run(index: int) -> tuple[float, float, float, float]:
     warnings.simplefilter("ignore")
     cone_error, precision = list(ELF_CASES.items())[index % len(ELF_CASES)]
     problem = deep_case(TUNING_SEEDS + index, cone_error, wires=6, observable="word", value="anywhere")
-    price, backend = BY_THE_CIRCUIT, _on_all_twirls(problem.noise)
+    price, backend = BY_THE_CIRCUIT, on_all_twirls(problem.noise)
     result = elf.estimate(*problem[:2], precision, backend=backend, method="elf", price=price, seed=index)
     error, sine = -math.log(result.noise.layer_fidelity), max(math.sqrt(1 - problem.value**2), 0.1)
     noise = elf.Noise(result.noise.layer_fidelity, result.noise.spam_fidelity)
@@ -62,7 +55,7 @@ def elf_under_noise() -> Iterator[Row]:
 def _folded_run(index: int) -> float:
     warnings.simplefilter("ignore")
     problem = deep_case(TUNING_SEEDS + index, FOLDED_ERRORS[index % len(FOLDED_ERRORS)], wires=6)
-    options = {"backend": _on_all_twirls(problem.noise), "max_queries": 10**7, "method": "folded", "seed": index}
+    options = {"backend": on_all_twirls(problem.noise), "max_queries": 10**7, "method": "folded", "seed": index}
     result = elf.estimate(*problem[:2], None, **options)
     return abs(result.value - problem.value) / result.half_width
 
@@ -75,10 +68,18 @@ def model_error() -> Iterator[Row]:
     yield "error over half-width", {f"quantile {share}": np.quantile(misses, share) for share in (0.95, 0.99)}
 
 
+def other_gains() -> Iterator[Row]:
+    """``UNLIKE_THE_TWIN`` is set so that the RMS stays below 0.5, on the prep where it is largest."""
+    for device in few(("repeated gates err 0.7 times", "repeated gates err 1.3 times")):
+        seeds = range(TUNING_SEEDS, TUNING_SEEDS + OTHER_GAIN_RUNS)
+        runs = parallel(partial(cell_run, "hardware-efficient", device), seeds)
+        yield "error over half-width", {"device": device, "RMS": rms([run.miss for run in runs])} | honesty(runs)
+
+
 def choice() -> Iterator[Row]:
     return auto(TUNING_SEEDS, count=8)
 
 
 if __name__ == "__main__":
-    for section in tables.chosen(sys.argv[1:], [elf_under_noise, model_error, choice]):
+    for section in tables.chosen(sys.argv[1:], [elf_under_noise, model_error, other_gains, choice]):
         tables.measure(section)

@@ -67,7 +67,7 @@ class Emulator(PennyLaneSimulator):
 
     def _noisy_trial(self, circuit: FoldedCircuit) -> Any:
         """A fold has the fidelity of a layer, and the prep half of its error. Each bit is read with that of SPAM."""
-        chances, kept = self.exact_trial(circuit), self.noise.layer_fidelity ** (circuit.trial.passes / 2)
+        chances, kept = self.exact_trial(circuit), self.noise.layer_fidelity ** (circuit.trial.scale / 2)
         table = (kept * chances + (1 - kept) / len(chances)).reshape((2,) * circuit.bits)
         wrong = (1 - self.noise.spam_fidelity) / 2
         for bit in range(circuit.bits):

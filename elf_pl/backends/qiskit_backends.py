@@ -111,7 +111,7 @@ class QiskitTarget:
         blocks = self.pulses.blocks(circuit) if self.pulses else circuit.blocks("CZ" if self.gate == "cz" else "CNOT")
         for gates, repeats in blocks:
             if self.pulses:
-                append_instructions(whole, gates, repeats)
+                append_instructions(whole, gates, repeats, fenced=circuit.needs_barriers)
             else:
                 _append_plain_gates(whole, gates * repeats, qubits)
             if circuit.needs_barriers:

@@ -6,14 +6,17 @@ from functools import lru_cache
 from typing import Any
 
 from elf_pl.circuits.blueprint import Circuit
+from elf_pl.circuits.folds import FoldedCircuit, WholePassCircuit
 from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate, Gates, hadamard, rotation
+from elf_pl.circuits.layers import carried_over
 from elf_pl.circuits.synthesis.calibration import Coupling, Pair, completed, is_known
 from elf_pl.circuits.synthesis.lowering import merged
-from elf_pl.circuits.synthesis.scheduling import REST, WAIT, has_room_to_decouple, timed
+from elf_pl.circuits.synthesis.scheduling import REST, WAIT, has_room_to_decouple, timed, with_joined_waits
 
 ENTANGLERS = ("cz", "ecr", "cx")
 # Over random twirls, a gate between two two-qubit gates has about this many pulses, in a slot with room for a few more.
 TYPICAL_PULSES, TYPICAL_SLOT = 1.0, 1.3
+IN_FULL = "RotInFull"  # a Rot that gets two pulses, even if fewer would do
 
 
 def has_pulses(backend: Any, noise: Any) -> bool:
@@ -94,13 +97,22 @@ def _pulses(gate: Gate) -> tuple[Gates, int]:
     def rz(angle: float) -> Gate:
         return Gate("rz", gate.wires, (math.remainder(angle, math.tau),))
 
+    in_full = (rz(first), sx, rz(tilt + math.pi), sx, rz(last + math.pi)), 2
+    if gate.name == IN_FULL:
+        return in_full
     if tilt < NEGLIGIBLE:
         return (rz(first + last),), 0
     if math.pi - tilt < NEGLIGIBLE:
         return (rz(first - last + math.pi), x), 1
     if abs(tilt - QUARTER_TURN) < NEGLIGIBLE:
         return (rz(first - QUARTER_TURN), sx, rz(last + QUARTER_TURN)), 1
-    return (rz(first), sx, rz(tilt + math.pi), sx, rz(last + math.pi)), 2
+    return in_full
+
+
+def _as_long_as(own: Gates, added: Gates) -> Gates:
+    """Give the one-qubit gates of a pass that a fold adds two pulses, where those of the layer's own pass have two."""
+    in_full = {gate.wires for gate in own if gate.name == "Rot" and _pulses(gate)[1] == 2}
+    return tuple(gate._replace(name=IN_FULL) if gate.wires in in_full else gate for gate in added)
 
 
 class PulseWriter:
@@ -125,11 +137,24 @@ class PulseWriter:
 
     def blocks(self, circuit: Circuit) -> Iterator[tuple[Gates, int]]:
         """Yield (instructions, repeats) under Qiskit's names: the prep, each layer, and what comes before measuring."""
+        if isinstance(circuit, FoldedCircuit) and not isinstance(circuit, WholePassCircuit):
+            yield tuple(instruction for step in self._in_layers(circuit) for instruction in self._instructions(step)), 1
+            return
         holding = circuit.program.holding
         work = set(circuit.wires) - holding
         for number, (gates, repeats) in enumerate(circuit.blocks()):
             steps = timed(merged(self._slotted(gates)), self._duration, holding, work, from_zero=number == 0)
             yield tuple(instruction for step in steps for instruction in self._instructions(step)), repeats
+
+    def _in_layers(self, circuit: FoldedCircuit) -> Iterator[Gate]:
+        """Schedule each pass of a layer on its own, so that a fold repeats its waits. Waits in a row become one."""
+        added = [*(own.added for own in circuit.passes()), False]
+        steps: list[Gate] = []
+        own: Gates = ()
+        for is_added, gates in zip(added, carried_over(self._slotted(gates) for gates, _ in circuit.blocks())):
+            own = own if is_added else gates
+            steps += timed(_as_long_as(own, gates) if is_added else gates, self._duration, circuit.wires)
+        return with_joined_waits(steps)
 
     def _slotted(self, gates: Gates) -> Iterator[Gate]:
         """Yield native gates, with a one-qubit gate wherever a twirl might have put one."""
@@ -143,7 +168,7 @@ class PulseWriter:
 
     def _duration(self, gate: Gate) -> int:
         # A twirl can turn no pulse into one, but never one into two.
-        return self._ticks[gate.wires] * (max(_pulses(gate)[1], 1) if gate.name == "Rot" else 1)
+        return self._ticks[gate.wires] * (max(_pulses(gate)[1], 1) if len(gate.wires) == 1 else 1)
 
     def _instructions(self, step: Gate) -> Gates:
         if len(step.wires) == 2:
@@ -164,15 +189,21 @@ class PulseWriter:
         return before, Gate("x", step.wires), between, Gate("x", step.wires), after
 
 
-def append_instructions(whole: Any, instructions: Gates, repeats: int) -> None:
-    """Add instructions to a ``QuantumCircuit``, by the way that Qiskit offers for arguments that need no checking."""
-    from qiskit.circuit import CircuitInstruction, Delay, library
+def append_instructions(whole: Any, instructions: Gates, repeats: int, fenced: bool) -> None:
+    """Add instructions to a ``QuantumCircuit``, by the way that Qiskit offers for arguments that need no checking.
+
+    If they are ``fenced``, a barrier after each two-qubit gate keeps a compiler from joining it with the next.
+    """
+    from qiskit.circuit import Barrier, CircuitInstruction, Delay, library
 
     kinds = {"rz": library.RZGate, "sx": library.SXGate, "x": library.XGate, "delay": Delay}
     kinds |= {"cz": library.CZGate, "ecr": library.ECRGate, "cx": library.CXGate}
+    fence = Barrier(2)
     made = {
         gate: CircuitInstruction(kinds[gate.name](*gate.params), [whole.qubits[wire] for wire in gate.wires])
         for gate in set(instructions)
     }
     for gate in instructions * repeats:
         whole._append(made[gate])
+        if fenced and len(gate.wires) == 2:
+            whole._append(CircuitInstruction(fence, made[gate].qubits))

@@ -1,5 +1,7 @@
-"""Folding's circuits: the prep with folds, and those that calibrate it."""
+"""Folding's circuits: the prep and its twin, each folded in place, and those that calibrate them."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -7,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from elf_pl import _checks
-from elf_pl._trials import CopyTrial, EchoTrial, KickTrial, Trial, kick_classes
+from elf_pl import _checks, _trials
+from elf_pl._trials import Trial, kick_classes, watched_wires
 from elf_pl.circuits.blueprint import Blueprint, Circuit
-from elf_pl.circuits.gates import Gates, cnot, flip, pair_count
+from elf_pl.circuits.gates import Gate, Gates, cnot, flip, pair_count, wires_of
+from elf_pl.circuits.layers import Layer, Pass, carried_over, fold_counts, folded, idle, layers_of, twin_of
 from elf_pl.circuits.program import Program, merged_for
-from elf_pl.circuits.synthesis.lowering import merged, twirled
+from elf_pl.circuits.synthesis.lowering import merged, twirled, with_cz
 
 MOST_COPY_PAIRS = 16
 
@@ -27,6 +30,25 @@ def copy_pairs(program: Program) -> tuple[tuple[int, int], ...]:
             taken.update(gate.wires)
             pairs.append((gate.wires[0], gate.wires[1]))
     return tuple(pairs[:: len(pairs) // (MOST_COPY_PAIRS + 1) + 1])
+
+
+@lru_cache(maxsize=256)
+def gates_on_each_wire(program: Program) -> Counter[int]:
+    """Count the two-qubit gates."""
+    return Counter(wire for gate in program.forward if len(gate.wires) == 2 for wire in gate.wires)
+
+
+@lru_cache(maxsize=256)
+def watched(program: Program) -> tuple[int, ...]:
+    """Return the wires that a twin reads. In a light cone, those with the most gates are nearest to the word."""
+    gates = gates_on_each_wire(program)
+    busiest_first = sorted(program.wires, key=lambda wire: -gates[wire])
+    return tuple(sorted(busiest_first[: watched_wires(len(program.wires))]))
+
+
+@lru_cache(maxsize=256)
+def layered(program: Program, twin: bool = False) -> list[Layer]:
+    return twin_of(layered(program)) if twin else layers_of(program.forward)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +73,11 @@ class FoldedCircuit(Circuit):
 
     @property
     def queries(self) -> int:
-        return self.trial.cost * self.shots
+        return math.ceil(self.trial.cost * self.shots)
 
-    @property
+    @cached_property
     def two_qubit_gates(self) -> int:
-        return self.trial.passes * pair_count(self.program.forward)
+        return sum(len(layer.pairs) * (2 * folds + 1) for layer, folds in zip(self._layers, self._folds))
 
     def patterns(self, counts: Mapping[int, int]) -> dict[int, int]:
         return dict(counts)
@@ -70,19 +92,53 @@ class FoldedCircuit(Circuit):
         """The wires that are flipped just before they are read."""
         return tuple(wire for wire, bit in zip(self.measured, format(self.flip_mask, f"0{self.bits}b")) if bit == "1")
 
-    def passes(self) -> list[Gates]:
-        """Return the stretches of gates that must each be run as they are, however they would cancel."""
-        folds = [self.program.backward, self.program.forward] * self.trial.folds
-        return [self.program.forward, *folds] if self.trial.starts_with_the_prep else folds
+    @property
+    def _layers(self) -> list[Layer]:
+        return layered(self.program) if self.trial.scale else []
+
+    @property
+    def _folds(self) -> list[int]:
+        return fold_counts(len(self._layers), self.trial.scale, getattr(self.trial, "draw", 0))
+
+    def passes(self) -> list[Pass]:
+        """Return its gates, without the twirls and the flips at either end."""
+        return list(folded(self._layers, self._folds))
+
+    def _dressed(self, entangler: str) -> Iterator[Gates]:
+        """Yield each pass with its twirls. A twirled CNOT has a gate on both sides, whatever is drawn."""
+        rng = np.random.default_rng([self.seed, 1])
+        for gates, _ in self.passes():
+            if self.twirled:
+                wires = sorted(wires_of(gates)) if pair_count(gates) else self.wires
+                gates = (*map(idle, wires), *twirled(gates, rng))
+            yield tuple(with_cz(gates)) if entangler == "CZ" else gates
+
+    def _blocks(self, entangler: str) -> Iterator[Gates]:
+        """A pass that a fold adds has one-qubit gates on the same wires as the layer's own."""
+        own: list[Gate] = []
+        for (_, added), gates in zip(self.passes(), carried_over(self._dressed(entangler))):
+            own = own if added else [gate for gate in gates if len(gate.wires) == 1]
+            turned = wires_of(gate for gate in gates if len(gate.wires) == 1)
+            yield (*(idle(wire) for wire in sorted(wires_of(own) - turned)), *gates)
 
     def blocks(self, entangler: str = "CNOT") -> Iterator[tuple[Gates, int]]:
-        """Yield each pass on its own. No gates are merged across two, so that every pass has the same noise."""
+        """Yield each pass on its own, and then the flips of the readout."""
         _checks.one_of("entangler", entangler, ("CNOT", "CZ"))
-        rng, start = np.random.default_rng([self.seed, 1]), tuple(map(flip, self.started_in_one))
-        for gates in self.passes():
-            yield merged_for((*start, *(twirled(gates, rng) if self.twirled else gates)), entangler), 1
+        start = tuple(map(flip, self.started_in_one))
+        for gates in self._blocks(entangler):
+            yield merged((*start, *gates)) if start else gates, 1
             start = ()
         yield merged(map(flip, self.flipped_last)), 1
+
+
+class TwinCircuit(FoldedCircuit):
+    @property
+    def measured(self) -> tuple[int, ...]:
+        return watched(self.program)
+
+    @property
+    def _layers(self) -> list[Layer]:
+        return layered(self.program, twin=True) if self.trial.scale else []
 
 
 class KickCircuit(FoldedCircuit):
@@ -91,7 +147,23 @@ class KickCircuit(FoldedCircuit):
         return self.wires[self.trial.wire_class :: kick_classes(len(self.wires))]
 
 
-class EchoCircuit(FoldedCircuit):
+class WholePassCircuit(FoldedCircuit):
+    """Its passes are not cut into layers. The prep is run whole only to finish a round of an old journal."""
+
+    @cached_property
+    def two_qubit_gates(self) -> int:
+        return sum(pair_count(gates) for gates, _ in self.passes())
+
+    def passes(self) -> list[Pass]:
+        folds = [Pass(self.program.backward), Pass(self.program.forward)] * self.trial.folds
+        return [Pass(self.program.forward), *folds] if self.trial.starts_with_the_prep else folds
+
+    def _blocks(self, entangler: str) -> Iterator[Gates]:
+        rng = np.random.default_rng([self.seed, 1])
+        return (merged_for(twirled(gates, rng) if self.twirled else gates, entangler) for gates, _ in self.passes())
+
+
+class EchoCircuit(WholePassCircuit):
     @cached_property
     def started_in_one(self) -> tuple[int, ...]:
         chosen = np.random.default_rng(self.trial.start).integers(2, size=len(self.wires))
@@ -104,7 +176,7 @@ class EchoCircuit(FoldedCircuit):
         return tuple(wire for wire in self.measured if wire in flipped)
 
 
-class CopyCircuit(FoldedCircuit):
+class CopyCircuit(WholePassCircuit):
     @cached_property
     def _pairs(self) -> list[tuple[int, int]]:
         return [(b, a) if self.trial.backwards else (a, b) for a, b in copy_pairs(self.program)]
@@ -113,15 +185,17 @@ class CopyCircuit(FoldedCircuit):
     def measured(self) -> tuple[int, ...]:
         return tuple(wire for pair in self._pairs for wire in pair) or self.program.measured
 
-    @property
-    def two_qubit_gates(self) -> int:
-        return self.trial.cnots * len(self._pairs)
-
-    def passes(self) -> list[Gates]:
-        return [tuple(cnot(*pair) for pair in self._pairs)] * self.trial.cnots
+    def passes(self) -> list[Pass]:
+        return [Pass(tuple(cnot(*pair) for pair in self._pairs))] * self.trial.cnots
 
 
-CIRCUITS: dict[type[Trial], Any] = {KickTrial: KickCircuit, EchoTrial: EchoCircuit, CopyTrial: CopyCircuit}
+CIRCUITS: dict[type[Trial], type[FoldedCircuit]] = {
+    _trials.TwinTrial: TwinCircuit,
+    _trials.KickTrial: KickCircuit,
+    _trials.CopyTrial: CopyCircuit,
+    _trials.WholeFoldTrial: WholePassCircuit,
+    _trials.EchoTrial: EchoCircuit,
+}
 
 
 def folded_circuit(
@@ -135,4 +209,4 @@ def folded_circuit(
 ) -> FoldedCircuit:
     """Return the circuit of a trial."""
     kind = CIRCUITS.get(type(trial), FoldedCircuit)
-    return kind(blueprint, trial.folds, (), shots, seed, False, twirled, placed, trial, flips)
+    return kind(blueprint, trial.layers, (), shots, seed, False, twirled, placed, trial, flips)

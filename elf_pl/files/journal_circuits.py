@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
-from elf_pl._trials import Trial
+from elf_pl._trials import InPlace, Trial, TwinTrial
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
 TRIALS: dict[str, Any] = {kind.role: kind for kind in Trial.__subclasses__()}
-REPEATS = ("folds", "cnots")  # the fields of a trial that are stored as "repeats". Any other is its "variant"
+REPEATS = ("halves", "cnots", "folds")  # a trial's fields that are stored as "repeats". Any other is its "variant"
 
 
 class Address(NamedTuple):
@@ -35,7 +35,7 @@ class PlannedCircuit(NamedTuple):
 
     @property
     def queries(self) -> int:
-        return self.shots * self.design.cost
+        return math.ceil(self.shots * self.design.cost)
 
 
 class _Row(NamedTuple):
@@ -66,13 +66,20 @@ def row_of(circuit: PlannedCircuit) -> Sequence[Any]:
     return row._replace(role=design.role, **columns)
 
 
+def _is_a_draw(trial: InPlace) -> bool:
+    return trial in trial.draws(trial.scale) and (trial.scale >= 1 or trial == TwinTrial(0))
+
+
 def _design_of(row: _Row, scheme: str) -> AnyDesign:
     if len(row.tail) % 2 or len(row.tail) > 2 * _checks.whole("layers", row.repeats):
         raise ValueError("a circuit's angles do not match its layers")
     if not row.role:
         return Design(scheme, row.repeats, tuple(row.tail))
     kind = TRIALS[row.role]
-    return kind(*(row.repeats if field.name in REPEATS else row.variant for field in dataclasses.fields(kind)))
+    trial = kind(*(row.repeats if field.name in REPEATS else row.variant for field in dataclasses.fields(kind)))
+    if isinstance(trial, InPlace) and not _is_a_draw(trial):
+        raise ValueError("a circuit's draw does not match its scale")
+    return trial
 
 
 def circuit_of(columns: Sequence[Any], scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:

@@ -14,7 +14,7 @@ from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition
 
-FORMAT, VERSION = "elf-pl journal", 5
+FORMAT, VERSION = "elf-pl journal", 6
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
 PRICES = ("round_price", "circuit_price", "job_price")
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
@@ -76,10 +76,12 @@ def _layout(fields: dict[str, Any]) -> Layout:
     for name in ("bits", "wires", "sharers"):
         _checks.whole(name, fields[name], 1)
     masks = [mask for row in (*layout.words, *(product[1:] for product in products)) for mask in row]
-    for number in (layout.pairs, layout.gates, *masks):
+    for number in (layout.pairs, layout.gates, layout.layers, *masks):
         _checks.whole("a count or a mask", number)
     _checks.finite("the coefficients", [product.coefficient for product in products])
     _checks.positive("the gates met and their error", min(layout.gates_met + 1, layout.gate_error or 1))
+    if min(_checks.finite("the gates on a wire", [layout.own_gates, layout.twin_gates])) < 0:
+        raise ValueError("the gates on a wire are negative")
     if len(layout.products) != len(layout.terms) or any(product.support >> layout.bits for product in products):
         raise ValueError("a folded group does not match its terms")
     return layout

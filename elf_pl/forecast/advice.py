@@ -5,7 +5,7 @@ import math
 from elf_pl.forecast.plain_sampling import sampling_bill
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.folding.fit import MOST_FOLDS
+from elf_pl.inference.folding.fit import SCALES
 from elf_pl.inference.pricing.cost_model import cost_model
 from elf_pl.inference.pricing.price import price_of_a_query
 from elf_pl.inference.run.result import amount
@@ -13,6 +13,7 @@ from elf_pl.inference.sums.partition import ElfPart
 from elf_pl.running.batch import Task
 from elf_pl.running.setup.part_circuits import ElfCircuits
 
+MOST_FOLDS = max(int(scale) for scales in SCALES.values() for scale in scales) // 2
 DEEP = 100_000  # layers of real gates past which a run is warned of
 GOOD_DEVICE = Noise(0.999)  # stands for noise that is yet to be learned, in a guess of the depth
 QUERIES_A_LAYER = 10  # a run without noise spends about this many queries for each layer of its deepest circuit
@@ -72,7 +73,7 @@ def advice(task: Task) -> list[str]:
     workload, settings, layers = task.workload, task.settings, _expected_layers(task)
     problem, backend = workload.problem, workload.options.backend
     backend.check(workload.width, layers)
-    notes = [*workload.options.notes, *problem.slips]
+    notes = [*workload.options.notes, *problem.slips, *workload.detours()]
     if backend.noiseless and settings.noise not in (None, Noise()):
         notes.append("noise was declared, but this backend has none")
     if settings.noise is not None and not backend.noiseless and not backend.fused and settings.max_layers != 0:

@@ -5,9 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from elf_pl._trials import KickTrial, kick_classes
+from elf_pl._trials import KickTrial, TwinTrial, kick_classes
 from elf_pl.circuits.folds import FoldedCircuit
 from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.folding.decay import twin_share
 from elf_pl.inference.folding.layout import Layout
 
 MOST_TABLED_BITS = 16
@@ -45,7 +46,8 @@ def made_up_trial(circuit: FoldedCircuit, layout: Layout, noise: Noise, theta: f
     A fold has the noise's layer fidelity, and each bit is read with its SPAM fidelity.
     """
     trial, shots, rng = circuit.trial, circuit.shots, np.random.default_rng(circuit.seed)
-    contrast = noise.spam_fidelity * noise.layer_fidelity ** (trial.passes / 2 / layout.bits_a_term)
+    share_of_a_bit = twin_share(layout) if isinstance(trial, TwinTrial) else 1 / layout.bits_a_term
+    contrast = noise.spam_fidelity * noise.layer_fidelity ** (trial.scale / 2 * share_of_a_bit)
     ideal = [(0, shots)]
     if trial.starts_with_the_prep:
         if len(layout.terms) == 1:

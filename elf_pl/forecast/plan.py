@@ -133,8 +133,8 @@ def plan(
         options = dataclasses.replace(options, effort=effort_for(shorten, gates_matter=True))
     subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
     (task,) = prepare([options.settings], Journal(), options.problems(*subject), options).tasks
-    for slip in task.workload.problem.slips:
-        warnings.warn(slip, stacklevel=2)
+    for note in (*task.workload.problem.slips, *task.workload.detours()):
+        warnings.warn(note, stacklevel=2)
     if value is not None and (len(task.partition.units) != 1 or abs(_checks.real("value", value)) > 1):
         raise ValueError(
             f"value is a guess of <P> for one P, between -1 and 1; got {value} for {len(task.partition.units)} parts"

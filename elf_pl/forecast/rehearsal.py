@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from elf_pl._trials import EchoTrial, ValueTrial
+from elf_pl._trials import ValueTrial
 from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.job_book import JobBook
 from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Blueprint, Circuit
-from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.folds import FoldedCircuit, TwinCircuit
 from elf_pl.circuits.program import Program
 from elf_pl.files.journal import Journal
 from elf_pl.forecast.made_up_trials import made_up_trial
@@ -93,11 +93,13 @@ def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[in
 
     Outcomes of odd parity are moved to even ones, or the other way.
     """
-    if isinstance(circuit, FoldedCircuit) and not isinstance(circuit.trial, ValueTrial | EchoTrial):
+    if isinstance(circuit, FoldedCircuit) and not isinstance(circuit.trial, ValueTrial):
         return counts
     rng = np.random.default_rng([circuit.seed, 2])
-    coherence = FOLD_COHERENCE if isinstance(circuit, FoldedCircuit) else LAYER_COHERENCE
-    spread = math.sqrt(coherence * random_walk(circuit.layers, min(abs(math.log(noise.layer_fidelity)), MOST_ERROR)))
+    coherence, layers = LAYER_COHERENCE, float(circuit.layers)
+    if isinstance(circuit, FoldedCircuit):
+        coherence, layers = FOLD_COHERENCE, (circuit.trial.scale - 1) / 2
+    spread = math.sqrt(coherence * random_walk(layers, min(abs(math.log(noise.layer_fidelity)), MOST_ERROR)))
     shift = rng.normal(0, spread)
     givers = [bits for bits in counts if (bits.bit_count() % 2 == 1) == (shift > 0)]
     giving = sum(counts[bits] for bits in givers)
@@ -152,12 +154,16 @@ class Rehearsal(Loop):
         batch = Batch([task], Journal())
         super().__init__(batch, Bill(batch, options))
         self.counter, self.noise_of, self.jobs = counter, noise_of, 0
+        self.layouts = task.workload.layouts()
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         self.jobs += len(job_groups(self.options.backend, circuits))
         for index, circuit in enumerate(circuits):
             noise = self.noise_of(circuit)
-            counts = self.counter(circuit, noise)
+            if isinstance(circuit, TwinCircuit):  # it needs no simulation, whatever the value's source of counts
+                counts = made_up_trial(circuit, self.layouts[circuit.blueprint], noise, theta=0.0)
+            else:
+                counts = self.counter(circuit, noise)
             if circuit.twirled and self.options.backend.coherent:
                 counts = scattered(counts, circuit, noise)
             deliver(index, counts)

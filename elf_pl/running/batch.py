@@ -1,6 +1,7 @@
 """A batch: the runs that share rounds. Solving, forecasting and analysing all start from :func:`prepare`."""
 
 import dataclasses
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -73,7 +74,7 @@ class Batch:
             for task, part in (circuit.payer, *circuit.shared):
                 self.tasks[task].tell(part, circuit.design, patterns, execution)
             payer, shots = self.tasks[circuit.payer.task], sum(patterns.values())
-            payer.queries += shots * circuit.design.cost
+            payer.queries += math.ceil(shots * circuit.design.cost)
             payer.shots += shots
             payer.circuits += 1
         self._charge(round_)

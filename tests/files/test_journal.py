@@ -193,8 +193,29 @@ def test_a_version_5_series_opens_whole_and_gives_its_program_the_same(tmp_path)
     assert not backend.batches and values[0] == pytest.approx(np.cos(0.5) ** 2, abs=0.2)
 
 
+def folded_run(journal, precision=0.02):
+    backend = NoisySimulator(GateNoise("uneven", 8e-3))
+    return elf.estimate(ising_steps(4), "Z2", precision, backend=backend, method="folded", seed=0, journal=journal)
+
+
+@pytest.mark.parametrize("name", ["version5-folded.journal", "version6.journal"])
+def test_a_folded_journal_opens_whole_finishes_its_round_and_goes_on(tmp_path, name):
+    """Version 5 folded the whole prep, and ran echoes where version 6 runs a twin."""
+    stored, value = STORED.with_name(name), expectation(ising_steps(4), qml.Z(2))
+    lines = stored.read_text().splitlines(keepends=True)
+    counts = [record["counts"] for record in map(json.loads, lines) if "counts" in record]
+    result = elf.analyze(stored)
+    assert result.shots == sum(sum(own.values()) for own in counts) and result.layers > 0
+    assert abs(result.value - value) < result.half_width < 0.06 and (result.gain is None) == ("5" in name)
+    (tmp_path / "run").write_text("".join(lines[:3]))  # the first round, with one circuit back
+    assert close(folded_run(tmp_path / "run"), value, 0.02)
+    (tmp_path / "run").write_text("".join(lines))
+    finer = folded_run(tmp_path / "run", 0.012)
+    assert close(finer, value, 0.012) and finer.gain and (tmp_path / "run").read_text().startswith("".join(lines))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5)])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6)])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

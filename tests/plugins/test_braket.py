@@ -60,7 +60,7 @@ def test_every_fold_and_twirl_keeps_its_gates(braket, name):
     placed = Chip(backend.coupling).placed(blueprint)
     sizes = {}
     for folds, seed in [(0, 0), (1, 0), (1, 1), (2, 0)]:
-        circuit = folded_circuit(blueprint, ValueTrial(folds), 1, seed, True, placed)
+        circuit = folded_circuit(blueprint, ValueTrial(2 + 4 * folds), 1, seed, True, placed)
         sizes[folds, seed] = len(backend.native(circuit).instructions)
     assert sizes[1, 0] == sizes[1, 1] and sizes[2, 0] - sizes[1, 0] == sizes[1, 0] - sizes[0, 0] > 0
 

@@ -11,7 +11,7 @@ from cirq_google import engine
 from elf_pl_google import GoogleBackend
 
 import elf_pl as elf
-from elf_pl._trials import CopyTrial, EchoTrial, ReadoutTrial, ValueTrial
+from elf_pl._trials import CopyTrial, ReadoutTrial, TwinTrial, ValueTrial
 from elf_pl.backends.dispatch import dispatch
 from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
@@ -95,7 +95,7 @@ def test_foldings_circuits(backend):
     )
     blueprint = problem.for_folding(problem.words)
     placed = Chip(backend.coupling, backend.max_wires).placed(blueprint) if backend.coupling else None
-    expected = {ValueTrial(1): 0b10, EchoTrial(1, 1): 0, ReadoutTrial(): 0, CopyTrial(1): 0}
+    expected = {ValueTrial(6): 0b10, ValueTrial(4, 1): 0b10, TwinTrial(6): 0, ReadoutTrial(): 0, CopyTrial(1): 0}
     circuits = [folded_circuit(blueprint, trial, 300, 1, True, placed, 0b01) for trial in expected]
     found = {}
     dispatch(backend, circuits, found.__setitem__)

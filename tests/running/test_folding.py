@@ -6,7 +6,9 @@ import json
 import numpy as np
 import pennylane as qml
 import pytest
-from qiskit import transpile
+from pauli_prop import circuit_to_rotation_gates, propagate_through_rotation_gates
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
@@ -14,9 +16,10 @@ import elf_pl as elf
 from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoiselessShots, NoisySimulator
-from benchmarks.testbeds.wide_simulators import IsingRing, StimDevice, magnetisations, mirror
+from benchmarks.testbeds.wide_preps import Ising, chain, mirror
+from benchmarks.testbeds.wide_simulators import PathDevice, StimDevice, sent
 from elf_pl import plots
-from elf_pl._trials import ValueTrial
+from elf_pl._trials import TwinTrial, ValueTrial
 from elf_pl.circuits.folds import FoldedCircuit
 from tests.helpers import close, covers, entangled, exact, ising_steps, pair
 
@@ -131,13 +134,23 @@ class Cancelling(Device):
 
     def chances(self, circuit):
         if isinstance(circuit, FoldedCircuit) and circuit.layers:
-            circuit = dataclasses.replace(circuit, trial=dataclasses.replace(circuit.trial, folds=0))
+            circuit = dataclasses.replace(circuit, trial=type(circuit.trial)())
         return super().chances(circuit)
 
 
+class Optimising(Cancelling):
+    """Its compiler finds that the twin does nothing, too."""
+
+    def chances(self, circuit):
+        if isinstance(circuit.trial, TwinTrial):
+            circuit = dataclasses.replace(circuit, trial=TwinTrial(0), layers=0)
+        return super().chances(circuit)
+
+
+@pytest.mark.parametrize("device", [Cancelling, Optimising])
 @pytest.mark.parametrize("precision", [0.02, 0.003])
-def test_cancelled_folds_are_not_reported_as_converged(precision):
-    result = folded(precision=precision, backend=Cancelling())
+def test_cancelled_folds_are_not_reported_as_converged(precision, device):
+    result = folded(precision=precision, backend=device())
     assert not result.converged and "cancel" in result.warnings[0] and covers(result, VALUE)
 
 
@@ -214,11 +227,49 @@ def test_sixty_wires_on_stim():
     assert close(result, 0.7, 0.02) and result.rounds <= 4 and result.shots < 20_000
 
 
-def test_the_benchmarks_ring_agrees_with_a_state_vector():
-    ring = IsingRing(wires=8, steps=3, coupling=0.4, field=0.6)
-    start = np.where(np.arange(8) == 5, -1.0, 1.0)
-    expected = [expectation([qml.X(5), *ring.prep()], qml.Z(wire)) for wire in range(8)]
-    assert magnetisations(ring, 3, 0.0, start) == pytest.approx(expected, abs=1e-5)
+@pytest.mark.parametrize("kicked", [False, True])
+def test_the_wide_test_bed_agrees_with_a_state_vector_and_a_density_matrix(kicked):
+    model = Ising(chain(6), steps=3, coupling=0.4, field=0.6, kicked=kicked)
+    assert model.magnetisations([3]) == pytest.approx([expectation(model.prep(), WORD)], abs=2e-4)
+    device = Device(0.02, readout=(0, 0), idle=0.3, repeated=0.7, neighbours=0.2, initial=0.02)
+    folded(backend=device, prep=model.prep(), precision=0.02)
+    for circuit in [own for own in device.seen if isinstance(own.trial, ValueTrial) and not own.flip_mask]:
+        zero, one = device.chances(circuit)
+        assert PathDevice(device.noise).values(circuit, sent(circuit)) == pytest.approx([zero - one], abs=3e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Casting complex")
+def test_the_wide_test_bed_agrees_with_pauli_prop_on_sixty_wires():
+    model, circuit = Ising(chain(60), steps=12, coupling=0.3, field=0.6), QuantumCircuit(60)
+    for gate in model.prep():
+        (circuit.rz if gate.name == "RZ" else circuit.rxx)(*gate.parameters, *gate.wires)
+    word = SparsePauliOp.from_sparse_list([("Z", [30], 1.0)], 60)
+    word, _ = propagate_through_rotation_gates(word, circuit_to_rotation_gates(circuit), 50_000, 1e-7, "h")
+    assert model.magnetisations([30]) == pytest.approx([word.coeffs.real[~word.paulis.x.any(axis=1)].sum()], abs=1e-3)
+
+
+def test_an_eighth_of_the_signal_on_forty_wires():
+    model = Ising(chain(40), steps=20, coupling=0.3, field=0.6)
+    backend = PathDevice(GateNoise("depolarising", 0.02), twirled=False)
+    result = folded("Z20", None, backend, model.prep(), max_price=600)
+    assert abs(result.value - model.magnetisations([20])[0]) < 0.3 and result.half_width < 0.3
+    assert result.converged and not result.warnings
+
+
+@pytest.mark.parametrize("repeated", [0.6, 1.4])
+def test_folds_that_add_the_wrong_noise_are_corrected_for(repeated):
+    """Uncorrected, the value would be off by a third of the rate."""
+    result = folded(precision=None, backend=Device(0.015, "depolarising", repeated=repeated), max_queries=10**7)
+    assert result.gain[0] == pytest.approx(1 + 0.88 * (repeated - 1), abs=0.05) and "folds add" in str(result)
+    assert abs(result.value - VALUE) < 0.012 and covers(result, VALUE)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_leak_does_not_bias_a_word_of_two_bits(seed):
+    word, backend = qml.Z(2) @ qml.Z(3), NoiselessShots(GateNoise("depolarising", 2e-3, leak=2e-3))
+    shared = elf.estimate_many(PREP, [3 * WORD, word], 0.04, backend=backend, method="folded", seed=seed)[1]
+    for result in (folded(word, 0.02, backend, seed=seed), shared):
+        assert abs(result.value - expectation(PREP, word)) < result.half_width / 2
 
 
 def test_a_journal_resumes_and_is_analysed(tmp_path):

@@ -50,6 +50,24 @@ def timed(
             yield Gate(WAIT if exposed else REST, (wire,), (gap,))
 
 
+def with_joined_waits(steps: Sequence[Gate]) -> Iterator[Gate]:
+    """Join each wire's waits in a row. The wires start in |0>, and so are at rest until their first gate."""
+    waited: dict[int, float] = defaultdict(int)
+    started: set[int] = set()
+
+    def waits_of(wires: Collection[int]) -> list[Gate]:
+        waiting = [wire for wire in wires if wire in waited]
+        return [Gate(WAIT if wire in started else REST, (wire,), (waited.pop(wire),)) for wire in waiting]
+
+    for step in steps:
+        if step.name in (WAIT, REST):
+            waited[step.wires[0]] += step.params[0]
+        else:
+            yield from (*waits_of(step.wires), step)
+            started.update(step.wires)
+    yield from waits_of(sorted(waited))
+
+
 def in_moments(gates: Sequence[Gate]) -> list[list[Gate]]:
     """Put each gate in the first moment after those of the earlier gates on its wires."""
     moments: list[list[Gate]] = []

@@ -9,14 +9,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl.inference.folding.decay import LOG_RATES, RATES, mean_decay
+from elf_pl.inference.folding.decay import RATES, mean_decay
 
-# log(mean of w over an echo's rate), as (weight, mean, std). The paths that make up a value are lighter than most.
-LIGHTNESS = ((0.85, -0.15, 0.2), (0.15, -0.35, 0.6))
-HEAVIEST = 0.35  # no such logarithm is larger
 SPREADS = {0.07: 0.35, 0.17: 0.35, 0.35: 0.22, 0.65: 0.08}  # relative stds of w, with their prior weights
 # The root of the summed c^2 lies between these shares of the coefficients' norm and of their sum: terms that are
 # alike add up their errors.
@@ -25,20 +22,18 @@ AMPLITUDE_RATIO = 2.5  # the most between two amplitudes that are weighed
 FAINT = {0.2: 0.12, 0.035: 0.05}  # shares of the least of those, with their weights: a symmetry may leave few paths
 COMMON = 1.0  # a further part of the signal, so many amplitudes large, decays as the mean of all paths does
 DRIFT = 0.25  # the relative std of the noise in one round, over that in the round that is taken as the anchor
-NEGLIGIBLE = 1e-5  # prior weight, over the largest
+NEGLIGIBLE = 1e-4  # prior weight, over the largest
 JITTER = 1e-13  # share of a signal's prior variance that keeps the matrices invertible
 NEW_ROUND = -1
 
 _DRIFTS, _DRIFT_WEIGHTS = np.exp(DRIFT * np.array([-(3**0.5), 0, 3**0.5])), np.array([1, 4, 1]) / 6
-_SHIFTS = LOG_RATES[:, None] - LOG_RATES
-_TO_PATHS = sum(weight * stats.norm.pdf(_SHIFTS, mean, std) for weight, mean, std in LIGHTNESS) * (_SHIFTS < HEAVIEST)
 
 
 class Signal(NamedTuple):
     """What one round showed at one scale, measured from the value in the fully mixed state."""
 
     round: int
-    scale: int
+    scale: float
     mean: float
     variance: float
 
@@ -83,7 +78,7 @@ class Extrapolation:
     """The joint posterior of the value (first) and of the signals that a further round would show at ``scales``.
 
     Args:
-        rate_weights: over ``RATES``, of the rate that an echo shows.
+        prior: over ``RATES``, of the mean of w.
         anchor: the round whose noise the others drift from. By default, the one with the best signals.
         norm, size: the root of the summed squares of the terms' coefficients, and the sum of their sizes.
 
@@ -95,13 +90,12 @@ class Extrapolation:
     def __init__(
         self,
         signals: Sequence[Signal],
-        rate_weights: Floats,
+        prior: Floats,
         norm: float,
         size: float,
-        scales: Sequence[int] = (),
+        scales: Sequence[float] = (),
         anchor: int | None = None,
     ) -> None:
-        prior = _TO_PATHS @ rate_weights
         kept = np.flatnonzero(prior > NEGLIGIBLE * prior.max())
         amplitudes, amplitude_prior = _amplitudes(norm, size)
         rounds, seen_scales, seen, variances = np.array(signals, float).reshape(-1, 4).T
@@ -125,7 +119,9 @@ class Extrapolation:
         apart = means - self.mean
         self.covariance = np.tensordot(weights, covariances, 1) + apart.T * weights @ apart
         self.misfit = float(chi_squared.min())
-        self.rate = float(np.exp(weights @ np.tile(np.log(rates), len(amplitudes))))
+        log_rates = np.tile(np.log(rates), len(amplitudes))
+        self.rate = float(np.exp(weights @ log_rates))
+        self.log_rate_std = float(np.sqrt(weights @ (log_rates - np.log(self.rate)) ** 2))
         self.amplitude = float(np.sqrt(weights @ np.repeat(amplitudes**2, len(rates))))
 
     @property

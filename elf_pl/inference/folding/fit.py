@@ -9,25 +9,26 @@ import numpy as np
 from scipy import stats
 
 from elf_pl._checks import Floats
-from elf_pl.inference.folding.decay import around
-from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, Signal
+from elf_pl.inference.folding.decay import around, of_the_value, twin_share
+from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation
 from elf_pl.inference.folding.initial_error import Rate
 from elf_pl.inference.folding.signals import Signals
 
-MOST_FOLDS = 3
-# A gate and its inverse do not have quite the same errors, and errors do not quite commute. So folding misses a part of
-# the noise w. These are the stds of that, over w and over w^2, in units of the signal's size.
-UNSCALED, UNSCALED_SQUARED = 0.022, 0.012
-SMALLEST_SIGNAL = 0.45  # that size is no less than this share of the norm: a value near 0 may be a difference of paths
-MOST_RATE = 2.0  # past which nothing is left to correct
-HIGH_RATE, VAGUE_RATE = 0.6, 0.3  # a rate above the first is measured until the std of its logarithm is the second
+SCALES = {0.4: (1, 3, 5, 7), 0.8: (1, 2, 3, 5), math.inf: (1, 1.5, 2, 3)}  # on offer, by the highest rate for them
+LEAST_LAYERS = 8  # of a prep, for only some of them to be folded
+# A repeated gate's error strikes a path on the other side of the gate, and the twin's path is not the value's. So the
+# value's gain differs from the twin's: with the first std, and with the second for each unit by which that is off 1.
+UNSCALED, UNLIKE_THE_TWIN = 0.022, 0.14
+SMALLEST_SIGNAL = 0.45  # share of the norm that paths may have which cancel each other, and so hardly show
+MOST_GAIN = 1.8  # past which the model is doubted, since it weighs no gain above 2
+MOST_RATE = 4.0  # past which nothing is left to correct
+CLEAR = 4.0  # stds by which a signal stands clear of the shot noise
 MOST_READOUT_PENALTY = 1000.0  # on the shots, past which the same holds of the readout
 SLOPE_PRIOR = 2.0  # std of the slope by the initial error, in units of the signal's size, until kicks have measured it
 SLOPE_DOUBT = 0.15  # the relative std of a measured slope, since kicks are not extrapolated and may share a path
-RESOLUTION = 0.004  # over w and the signal's size; the floor takes no signal as known better, for the shots it needs
+RESOLUTION = 0.005  # over w and the signal; the floor takes none as known better, for the shots that it needs
 ALARM = 1e-4  # chance of signals that fit as badly, below which the model is doubted
-RARE = 0.005  # chance of cancelled folds that the interval does not allow for
-KNOWN_RATE = 0.15  # the std of log(w) that plans count on, since they bring the echoes for it
+KNOWN_RATE = 0.2  # the std of log(w) that plans count on, since they bring the twin for it
 
 
 class Slope(NamedTuple):
@@ -56,32 +57,58 @@ class Fit:
     """The ``value`` of a weighted sum of a group's terms, and its ``variance``. It may fold ``most_folds`` times.
 
     A fit with no counts yet serves as a forecast, for the ``expected_rate`` if one is given.
+
+    Attributes:
+        seen: the signals, at the scales that the twin's ``gain`` says they really had.
+        cancelled: the twin shows that folds add no noise. Only the rate then corrects the value.
+        rate: the mean error that the value's paths meet.
     """
 
     def __init__(self, signals: Signals, start: Rate, most_folds: int, expected_rate: float | None = None) -> None:
-        self.signals, self.decay, self.expected_rate = signals, signals.decay, expected_rate
+        self.signals, self.decay, self.gain, self.most_folds = signals, signals.decay, signals.twin.gain, most_folds
         self.start = start if signals.layout.pairs else Rate(0.0, 0.0, 0.0, 0)  # the calibration then undoes it all
-        self.folds: Any = np.arange(min(most_folds, MOST_FOLDS) + 1)
-        self.seen: Sequence[Signal] = signals.values
-        self.found = self._extrapolated(self.decay.weights)
+        self.rate_of_random_paths = expected_rate or self.decay.rate
+        self.cancelled = max(self.gain.cancelling, self.decay.removed) > 1 / 2
+        self.seen = [signal._replace(scale=float(self.real_scale(signal.scale))) for signal in signals.values]
+        self.found = self._extrapolated(self.decay.weights) if self.seen else self._previews_for([])[0]
         self.misfit = bool(self.seen and stats.chi2.sf(self.found.misfit, len(self.seen)) < ALARM)
         if self.misfit:  # trust the signals only as far as they agree
             excess = self.found.misfit
             self.seen = [signal._replace(variance=signal.variance * excess) for signal in self.seen]
             self.found = self._extrapolated(self.decay.weights)
+        self.misfit |= self.gain.mean > MOST_GAIN
+        self.rate = self.found.rate
 
-    def _extrapolated(self, rates: Floats, scales: Sequence[int] = (), anchor: int | None = None) -> Extrapolation:
-        return Extrapolation(self.seen, rates, self.signals.norm, self.signals.size, scales, anchor)
+    def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
+        signals = self.signals
+        return Extrapolation(self.seen, of_the_value(signals.layout, rates), signals.norm, signals.size, scales, anchor)
+
+    def real_scale(self, planned: Any) -> Any:
+        return np.ones_like(planned) if self.cancelled else self.gain.scale(planned)
+
+    def scales_for(self, rate: float) -> Floats:
+        """Return the scales that are worth comparing for a signal that decays at this rate."""
+        rate = rate if self.signals.layout.layers >= LEAST_LAYERS else 0.0
+        scales = np.array(next(own for highest, own in SCALES.items() if rate <= highest), float)
+        return scales[scales <= 2 * self.most_folds + 1]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Those of a further round."""
+        return self.scales_for(self.rate * self.gain.mean)
+
+    def _previews_for(self, scales: Sequence[float]) -> list[Extrapolation]:
+        """Return the same with the signals of a further round, which may or may not become the anchor."""
+        settled = self.cancelled or self.decay.log_std <= KNOWN_RATE
+        known = self.decay.weights if settled else around(self.rate_of_random_paths, KNOWN_RATE)
+        return [self._extrapolated(known, scales, anchor) for anchor in ([NEW_ROUND, None] if self.seen else [None])]
 
     @cached_property
     def _previews(self) -> list[Extrapolation]:
-        """The same with the signals of a further round, which may or may not become the anchor."""
-        decay, scales = self.decay, (2 * self.folds + 1).tolist()
-        known = decay.weights if decay.log_std <= KNOWN_RATE else around(self.rate, KNOWN_RATE)
-        return [self._extrapolated(known, scales, anchor) for anchor in ([NEW_ROUND, None] if self.seen else [None])]
+        return self._previews_for(self.real_scale(self.scales).tolist())
 
     def extrapolation_after(self, noise: Floats) -> Floats:
-        """Return the extrapolation's variance after a round whose signals have these variances, by their folds."""
+        """Return the extrapolation's variance after a round whose signals have these variances, at its ``scales``."""
         if not self.seen:
             return self._previews[0].variance_after(noise)
         # A preview takes the rate as known. Only the share of its variance that the round removes is counted on.
@@ -91,41 +118,58 @@ class Fit:
         return self.found.variance * np.minimum(*shares)
 
     @property
-    def rate(self) -> float:
-        """The rate that echoes show, or are expected to."""
-        return self.expected_rate if self.expected_rate and not self.signals.echo_samples else self.decay.rate
+    def twin_rate(self) -> float:
+        """The error that one of the twin's wires meets, or is expected to."""
+        return self.rate_of_random_paths * twin_share(self.signals.layout)
 
     @cached_property
     def lost(self) -> bool:
-        """Whether the calibrations show that no signal comes through. The value may then be anything."""
-        faded = bool(self.signals.echo_samples) and self.decay.rate > MOST_RATE
-        return faded or self.signals.readout_penalty > MOST_READOUT_PENALTY
+        """Whether no signal stands clear of the shot noise, and the calibrations show why."""
+        faded = self.decay.measured and self.rate > MOST_RATE
+        has_signal = any(signal.mean**2 > CLEAR**2 * signal.variance for signal in self.seen)
+        return not has_signal and (faded or self.signals.readout_penalty > MOST_READOUT_PENALTY)
 
     @property
     def may_be_lost(self) -> bool:
-        """Whether echoes have shown much noise, and not yet how much."""
-        much = bool(self.signals.echo_samples) and self.decay.rate > HIGH_RATE
-        return much and self.decay.log_std > VAGUE_RATE and not self.lost
+        """Whether the twin has shown much noise, and not yet how much."""
+        much = self.decay.measured and self.twin_rate > 1
+        return much and self.decay.log_std > 2 * KNOWN_RATE and not self.lost
 
     @cached_property
     def growth(self) -> float:
         """The value over the signal with no folds."""
-        return math.exp(min(self.found.rate if self.seen else self.rate, MOST_RATE))
+        return math.exp(min(self.rate, MOST_RATE))
+
+    @property
+    def _value_or_a_guess(self) -> float:
+        return self.found.value if self.seen else SMALLEST_SIGNAL * self.signals.norm
 
     @cached_property
     def signal_size(self) -> float:
-        value = self.found.value if self.seen else SMALLEST_SIGNAL * self.signals.norm
-        return math.hypot(value, SMALLEST_SIGNAL * self.signals.norm)
+        return math.hypot(self._value_or_a_guess, SMALLEST_SIGNAL * self.signals.norm)
+
+    @cached_property
+    def by_the_gain(self) -> float:
+        """The variance of the value for a unit of that of the gain. Folds that add no noise correct nothing.
+
+        The signals show the rate of the paths that add up. Those that cancel may be as heavy as random ones.
+        """
+        rate = min(self.rate, MOST_RATE)
+        hidden = SMALLEST_SIGNAL * self.signals.norm * max(rate, min(self.rate_of_random_paths, 1.0))
+        return 0.0 if self.cancelled else (math.hypot(self._value_or_a_guess * rate, hidden) / self.gain.mean) ** 2
 
     @cached_property
     def unscaled_variance(self) -> float:
-        rate = min(self.rate, MOST_RATE)
-        return self.signal_size**2 * ((UNSCALED * rate) ** 2 + (UNSCALED_SQUARED * rate**2) ** 2)
+        """What is left when the twin's gain is known. A value whose paths visit many wires sees their mean gain."""
+        uneven = self.gain.among * min(twin_share(self.signals.layout), 1.0)
+        return self.by_the_gain * (UNSCALED**2 + (UNLIKE_THE_TWIN * (self.gain.mean - 1)) ** 2 + uneven)
 
     @cached_property
     def cancelled_variance(self) -> float:
-        """What the chance that no fold was run adds."""
-        return max(self.decay.cancelling - RARE, 0.0) * self.decay.unseen_growth * self.signal_size**2
+        """What the chance adds that no fold was run, though that is not yet likely. No signal would then fade."""
+        of_the_folds = self.gain.cancelling * self.rate_of_random_paths**2
+        of_all_gates = self.decay.removed * self.decay.prior_square
+        return 0.0 if self.cancelled else (of_the_folds + of_all_gates) * self.signal_size**2
 
     @cached_property
     def readout_variance(self) -> float:
@@ -162,7 +206,8 @@ class Fit:
     def variance(self) -> float:
         if self.lost:
             return self.lasting_variance
-        of_the_model = self.found.variance + self.unscaled_variance + self.cancelled_variance
+        of_the_model = self.found.variance + self.unscaled_variance + self.by_the_gain * self.gain.variance
+        of_the_model += self.cancelled_variance
         return of_the_model + self.readout_variance + float(start_variance(self.start, self.slope))
 
     @cached_property
@@ -170,11 +215,12 @@ class Fit:
         """What no signal can lower, however well it is known."""
         if self.lost:
             return self.signals.size**2
-        return self.unscaled_variance + (self.cancelled_variance if self.decay.cancelled else 0.0)
+        return self.unscaled_variance
 
     def floor_variance(self, twirls: float = math.inf) -> float:
         """Return the variance that is left after as many shots as are of use, spread over so many twirls."""
-        resolution = (RESOLUTION * self.rate * self.signal_size) ** 2
-        extrapolation = self.extrapolation_after(resolution + self.signals.twirl_scatter(self.folds) / twirls)
+        resolution = (RESOLUTION * self.rate * self.signal_size / self.growth) ** 2
+        of_the_gain = self.by_the_gain * min(self.gain.variance, UNSCALED**2 / 2)
+        extrapolation = self.extrapolation_after(resolution + self.signals.twirl_scatter(self.scales) / twirls)
         start = start_variance(self.start._replace(variance=0.0), self.slope._replace(variance=0.0))
-        return min(float(extrapolation + self.lasting_variance + start), self.variance)
+        return min(float(extrapolation + self.lasting_variance + of_the_gain + start), self.variance)

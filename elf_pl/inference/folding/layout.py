@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from elf_pl._trials import CopyTrial, Trial
+from elf_pl._trials import CopyTrial, Trial, TwinTrial, watched_wires
 
 
 class Product(NamedTuple):
@@ -52,6 +52,9 @@ class Layout:
         gates_met: those in which an error changes a typical term.
         gate_error: the error that each of them brings about by the device's calibration, if it has one.
         sharers: observables that use these circuits.
+        layers: of two-qubit gates in the prep. Journals up to version 5 lack this and the next two.
+        own_gates: those on a typical term's own wires. No path meets far fewer.
+        twin_gates: those on a typical wire that the twin reads.
     """
 
     terms: Sequence[int]
@@ -64,11 +67,22 @@ class Layout:
     gates_met: float
     gate_error: float | None = None
     sharers: int = 1
+    layers: int = 0
+    own_gates: float = 0.0
+    twin_gates: float = 0.0
 
     @property
     def bits_a_term(self) -> float:
         """The mean number of bits that a term is read from."""
         return sum(max(product.support.bit_count() for product in own) for own in self.products) / len(self.products)
 
+    @property
+    def has_an_even_word(self) -> bool:
+        """Whether some word, of any observable that shares the circuits, stays as it is when every bit is flipped."""
+        supports = [*(x | z for x, z in self.words), *(product.parity for own in self.products for product in own)]
+        return any(support and support.bit_count() % 2 == 0 for support in supports)
+
     def outcome_bits(self, trial: Trial) -> int:
+        if isinstance(trial, TwinTrial):
+            return watched_wires(self.wires)
         return 2 * self.pairs if isinstance(trial, CopyTrial) else self.bits

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,19 +10,30 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import EchoTrial, KickTrial, ReadoutTrial, Trial, ValueTrial, kick_classes
+from elf_pl._trials import (
+    EchoTrial,
+    KickTrial,
+    ReadoutTrial,
+    Trial,
+    ValueTrial,
+    WholeFoldTrial,
+    kick_classes,
+)
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
-from elf_pl.inference.folding.decay import Decay, Echo
+from elf_pl.inference.folding.decay import Decay, Kept, twin_share
 from elf_pl.inference.folding.extrapolation import Signal, weakest_link
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
+from elf_pl.inference.folding.twin import Twin
 
 UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
 COHERENCES = np.geomspace(1e-6, 1, 13)  # see twirl_scatter.py; folded circuits have shots enough to tell far less
 COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
 WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
+
+_OF_THE_VALUE, _UNFOLDED = (ValueTrial, WholeFoldTrial), (ValueTrial(), WholeFoldTrial())
 
 Counts = Mapping[tuple[int, Trial], Sequence[Outcomes]]  # by round and trial
 
@@ -57,8 +68,8 @@ class Signals:
         norm, size: the root of the summed squares of the weights, and the sum of their sizes.
     """
 
-    def __init__(self, layout: Layout, weights: Floats, counts: Counts, twirled: bool) -> None:
-        self.layout, self.counts, self.twirled = layout, counts, twirled
+    def __init__(self, layout: Layout, weights: Floats, counts: Counts, twin: Twin, twirled: bool) -> None:
+        self.layout, self.counts, self.twin, self.twirled = layout, counts, twin, twirled
         self.norm, self.size = math.hypot(*weights), float(np.abs(weights).sum())
         pairs = [(weight, product) for weight, own in zip(weights, layout.products) for product in own if weight]
         products = [product._replace(coefficient=weight * product.coefficient) for weight, product in pairs]
@@ -72,8 +83,8 @@ class Signals:
         self.readout = Readout(self._circuits_of(ReadoutTrial), layout.bits)
         self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(self.on_zeros)
 
-    def _circuits_of(self, kind: type[Trial]) -> list[Outcomes]:
-        return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kind) for circuit in own]
+    def _circuits_of(self, *kinds: type[Trial]) -> list[Outcomes]:
+        return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kinds) for circuit in own]
 
     def _sample(self, circuits: Sequence[Outcomes], products: Products, norm: float) -> Sample:
         weights = products.coefficients / self.crosstalk
@@ -100,72 +111,78 @@ class Signals:
         own = {key: circuits for key, circuits in self.counts.items() if key[1].starts_with_the_prep}
         return {key: self._sample(circuits, self.products, self.norm) for key, circuits in sorted(own.items())}
 
-    @cached_property
-    def echo_samples(self) -> dict[int, Sample]:
-        """By their folds."""
-        circuits: dict[int, list[Outcomes]] = defaultdict(list)
-        for (_, trial), own in sorted(self.counts.items()):
+    def _echoes(self) -> Iterator[Kept]:
+        """An old journal has these in place of a twin."""
+        contrast = max(1 - self.echo_centre, 1e-9)
+        for (_, trial), circuits in sorted(self.counts.items()):
             if isinstance(trial, EchoTrial):
-                circuits[trial.folds] += own
-        return {folds: self._sample(own, self.on_zeros, self.norm / self.size) for folds, own in circuits.items()}
+                sample = self._sample(circuits, self.on_zeros, self.norm / self.size)
+                kept = (np.average(sample.means, weights=sample.shots) - self.echo_centre) / contrast
+                variance = sample.of_a_shot / sample.shots.sum() + sample.slopes**2 @ self.readout.log_variance
+                yield Kept(trial.scale, float(kept), float(variance / contrast**2))
 
     @cached_property
     def decay(self) -> Decay:
-        echoes, contrast = [], max(1 - self.echo_centre, 1e-9)
-        for folds, sample in self.echo_samples.items():
-            kept = (np.average(sample.means, weights=sample.shots) - self.echo_centre) / contrast
-            variance = sample.of_a_shot / sample.shots.sum() + sample.slopes**2 @ self.readout.log_variance
-            variance += (sample.products * self.on_zeros.coefficients) ** 2 @ self.crosstalk_variance
-            # Twirls of an echo differ much, if the gates' errors are coherent.
-            variance = max(variance, np.var(sample.means) / max(len(sample.means) - 1, 1))
-            echoes.append(Echo(folds, float(kept), float(variance / contrast**2)))
-        return Decay(self.layout, echoes)
+        share = twin_share(self.layout)
+        of_the_twin = [Kept(share * scale, kept, variance) for scale, kept, variance in self.twin.kept()]
+        return Decay(self.layout, of_the_twin or list(self._echoes()))
 
     @cached_property
     def _scatter(self) -> TwirlScatter:
         scatter = TwirlScatter(COHERENCES, COHERENCE_PRIOR)
         for (_, trial), (means, shots, of_a_shot, _, _) in self.samples.items():
             chi_squared = shots @ (means - np.average(means, weights=shots)) ** 2 / of_a_shot
-            scatter.add(trial.folds, len(means) - 1, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot)
+            scatter.add(
+                (trial.scale - 1) / 2, len(means) - 1, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot
+            )
         return scatter
 
-    def twirl_scatter(self, folds: Floats) -> Floats:
-        """Return the variance of one twirl's signal, for each number of folds."""
+    def twirl_scatter(self, scales: Floats) -> Floats:
+        """Return the variance of one twirl's signal at each scale."""
         if not self.twirled or not self.layout.gates:
-            return np.zeros(np.shape(folds))
-        return self.norm**2 * self._scatter.variance(folds, 2 * min(self.decay.rate, 1.0))
+            return np.zeros(np.shape(scales))
+        return self.norm**2 * self._scatter.variance((scales - 1) / 2, 2 * min(self.decay.rate, 1.0))
 
     @cached_property
     def _signals(self) -> dict[tuple[int, Trial], Signal]:
-        scatters = self.twirl_scatter(np.array([trial.folds for _, trial in self.samples]))
+        scatters = self.twirl_scatter(np.array([trial.scale for _, trial in self.samples]))
         signals = {}
         for ((number, trial), sample), scatter in zip(self.samples.items(), scatters):
             mean = np.average(sample.means, weights=sample.shots) + self.constant - self.centre
             variance = sample.variance_of_mean(scatter) if scatter else sample.of_a_shot / sample.shots.sum()
-            signals[number, trial] = Signal(number, trial.passes, float(mean), float(variance))
+            signals[number, trial] = Signal(number, trial.scale, float(mean), float(variance))
         return signals
+
+    def _of_the_value(self) -> Iterator[Signal]:
+        """A scale counts only with all of its draws, which together fold every layer alike."""
+        for (number, trial), signal in self._signals.items():
+            if isinstance(trial, WholeFoldTrial):
+                yield signal
+            elif isinstance(trial, ValueTrial) and not trial.draw:
+                keys = [(number, own) for own in ValueTrial.draws(trial.scale)]
+                if all(key in self._signals for key in keys):
+                    yield _over_draws([self._signals[key] for key in keys])
 
     @cached_property
     def values(self) -> list[Signal]:
-        """The signal at each scale in each round, from the centre."""
+        """The signal at each planned scale in each round, from the centre."""
         rounds: dict[int, list[Signal]] = defaultdict(list)
-        for (number, trial), signal in self._signals.items():
-            if isinstance(trial, ValueTrial):
-                rounds[number].append(signal)
+        for signal in self._of_the_value():
+            rounds[signal.round].append(signal)
         alike: dict[object, list[list[Signal]]] = defaultdict(list)
         for place, own in enumerate(sorted(rounds.values(), key=weakest_link)):
             alike[place if place < SEPARATE_ROUNDS else tuple(signal.scale for signal in own)].append(own)
         return [signal for own in alike.values() for signal in _pooled(own)]
 
-    def _over_rounds(self, trial: Trial) -> Signal | None:
-        own = [[signal] for (_, other), signal in self._signals.items() if other == trial]
+    def _over_rounds(self, *trials: Trial) -> Signal | None:
+        own = [[signal] for (_, trial), signal in self._signals.items() if trial in trials]
         return _pooled(own)[0] if own else None
 
     def kicks(self) -> tuple[Floats, float] | None:
         """Return half of what each class of flipped initial bits takes off the signal, and the variance of the sum."""
         classes = kick_classes(self.layout.wires)
         found = [self._over_rounds(KickTrial(wire_class)) for wire_class in range(classes)]
-        plain, kicked = self._over_rounds(ValueTrial()), [signal for signal in found if signal]
+        plain, kicked = self._over_rounds(*_UNFOLDED), [signal for signal in found if signal]
         if plain is None or len(kicked) < classes:
             return None
         variance = (classes**2 * plain.variance + sum(signal.variance for signal in kicked)) / 4
@@ -174,20 +191,31 @@ class Signals:
     @cached_property
     def plain(self) -> Sample | None:
         """The sample with no folds that has the most shots."""
-        own = [sample for (_, trial), sample in self.samples.items() if trial == ValueTrial()]
+        own = [sample for (_, trial), sample in self.samples.items() if trial in _UNFOLDED]
         return max(own, key=lambda sample: sample.shots.sum(), default=None)
 
     @cached_property
     def lopsidedness(self) -> Floats:
         """For each bit, the share of the value's shots that were read one way up, less that of the others."""
-        if not (own := self._circuits_of(ValueTrial)):
+        if not (own := self._circuits_of(*_OF_THE_VALUE)):
             return np.zeros(self.layout.bits)
         return np.average([1.0 - 2.0 * c.flips for c in own], axis=0, weights=[c.shots for c in own])
 
-    def shot_variance(self, folds: int) -> float:
-        """Return the variance that one more shot with so many folds is expected to have."""
-        known = {trial.folds: s.of_a_shot for (_, trial), s in self.samples.items() if isinstance(trial, ValueTrial)}
-        return known.get(folds) or max([*known.values(), self.norm**2 * self.readout_penalty])
+    def shot_variance(self, scale: float) -> float:
+        """Return the variance that one more shot at this scale is expected to have."""
+        known = {trial.scale: s.of_a_shot for (_, trial), s in self.samples.items() if isinstance(trial, _OF_THE_VALUE)}
+        return known.get(scale) or max([*known.values(), self.norm**2 * self.readout_penalty])
+
+
+def _over_draws(draws: Sequence[Signal]) -> Signal:
+    """Average the draws of one scale. What sets them apart then cancels, but for its second order.
+
+    If their noise differs by d, their signals scatter by f d, and their mean is off by f d^2 / 2.
+    """
+    means, variances = np.array([draw[2:] for draw in draws]).T
+    scatter = max(means.var() - variances.mean() * (1 - 1 / len(draws)), 0.0)
+    left = scatter**2 / (4 * means.mean() ** 2 + scatter + 1e-300)
+    return draws[0]._replace(mean=float(means.mean()), variance=float(variances.mean() / len(draws) + left))
 
 
 def _pooled(rounds: Sequence[Sequence[Signal]]) -> list[Signal]:

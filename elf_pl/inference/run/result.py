@@ -73,6 +73,8 @@ class Result:
         price: the bill that the service reports, or else that of the run's :class:`Price`; by default, the queries.
         circuits: circuits that came back, counting each readout flip and twirl.
         unit: that of the price, if its tariff names one.
+        gain: the noise that folds added, over what they should: its mean and its std, as the twin measured it. The
+            value is corrected for it. None if no twin was folded.
     """
 
     value: float
@@ -94,6 +96,7 @@ class Result:
     price: float = 0.0
     circuits: int = field(default=0, compare=False)  # the same counts may come in more or fewer circuits
     unit: str = field(default="", compare=False)
+    gain: tuple[float, float] | None = None
 
     @property
     def half_width(self) -> float:
@@ -165,6 +168,8 @@ class Result:
         rows.append(("largest circuit", f"{counted(self.layers, 'fold' if folded else 'layer')}{gates}"))
         if self.noise != Noise():
             rows.append(("noise", describe(self.noise, "fold" if folded else "layer")))
+        if self.gain:
+            rows.append(("twin", "folds add {:.2f} +- {:.2f} of the noise that they should".format(*self.gain)))
         if self.floor:
             rows.append(("floor", f"+- {self.floor:.2g}"))
         if not self.converged:

@@ -1,5 +1,6 @@
 """A run: rounds of asking for shots and being told their counts, until a rule ends it."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from elf_pl._trials import Trial
@@ -41,7 +42,7 @@ class Run:
         self._open, self._asked, self._futility, self._limit = True, None, None, None
         shots = sum(patterns.values())
         self.course.shots += shots
-        self.course.queries += shots * design.cost
+        self.course.queries += math.ceil(shots * design.cost)
 
     def close_round(self) -> None:
         if self._open:

@@ -24,11 +24,11 @@ UNTESTED = (
 DOUBTS = {
     Doubt.CANCELLED: (
         "the folds added no noise, so the backend's compiler seems to cancel them, and the gates' error cannot be "
-        "measured. The interval allows for a typical one. Turn that compiler's optimisation off; or, if the gates are "
-        "exact, say so with noise=elf.Noise()"
+        "extrapolated. The interval allows for a likely one. Turn that compiler's optimisation off; or, if the gates "
+        "are exact, say so with noise=elf.Noise()"
     ),
     Doubt.LOST: (
-        "the counts of folded circuits do not differ from pure noise: the prep is too deep for this device, "
+        "the counts of the prep's circuits do not differ from pure noise: the prep is too deep for this device, "
         "or a qubit's readout is broken"
     ),
     Doubt.MISFIT: (

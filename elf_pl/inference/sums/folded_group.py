@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl._trials import CopyTrial, Trial, ValueTrial
+from elf_pl._trials import CopyTrial, Trial, TwinTrial, ValueTrial, WholeFoldTrial
 from elf_pl.inference.elf.model.noise import LearnedNoise
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
-from elf_pl.inference.folding.decay import LIKELY, expected_rate
+from elf_pl.inference.folding.decay import expected_rate
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor_of
 from elf_pl.inference.folding.signals import Signals
+from elf_pl.inference.folding.twin import UNMEASURED, Twin
 from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.result import Term
@@ -28,6 +29,7 @@ from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
 FAINTEST = 1e-9  # fidelity that is reported
+_OTHER_FOLDS = {True: ValueTrial, False: WholeFoldTrial}
 
 
 class FoldedGroup(PartEstimate):
@@ -42,7 +44,8 @@ class FoldedGroup(PartEstimate):
         self.has_folds, self.spent = False, 0.0
         self.gate_error: float | None = None  # what other parts have shown of the device, for forecasts
         self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
-        self._signals: dict[tuple[int, bytes], Signals] = {}
+        self._twins: dict[int, Twin] = {}
+        self._signals: dict[tuple[int, bool, bytes], Signals] = {}
         self._fits: dict[object, Fit] = {}
         self._planners: dict[tuple[Fit, int], FoldPlanner] = {}
 
@@ -56,21 +59,33 @@ class FoldedGroup(PartEstimate):
             self.start.tell((self.index, execution.build), design, outcomes)
         else:
             self._counts[execution.build][self._round, design].append(outcomes)
-        self.shots, self.queries = self.shots + shots, self.queries + shots * design.cost
-        self.spent += shots * self.tariff.shot_price(design.folds)
-        self.has_folds |= design.folds > 0
-        if isinstance(design, ValueTrial):
-            self.deepest = max(self.deepest, design.folds)
-        for derived in (self._signals, self._fits, self._planners):
+        self.shots, self.queries = self.shots + shots, self.queries + math.ceil(shots * design.cost)
+        self.spent += shots * self.tariff.shot_price((design.cost - 1) / 2)
+        self.has_folds |= design.layers > 0
+        if isinstance(design, ValueTrial | WholeFoldTrial):
+            self.deepest = max(self.deepest, design.layers)
+        for derived in (self._twins, self._signals, self._fits, self._planners):
             derived.clear()
 
     def close_round(self) -> None:
         self._round += 1
 
-    def _fit_of(self, build: int, open_weights: Floats) -> Fit:
+    def _twin(self, build: int) -> Twin:
+        if build not in self._twins:
+            counts = self._counts[build].items()
+            self._twins[build] = Twin({(n, trial): own for (n, trial), own in counts if isinstance(trial, TwinTrial)})
+        return self._twins[build]
+
+    def _signals_of(self, build: int, whole: bool, weights: Floats) -> Signals:
+        """An old journal's folds of the ``whole`` prep have a gain of their own, which no twin has measured."""
+        counts = self._counts[build].items()
+        kept = {key: own for key, own in counts if not (key[1].layers and isinstance(key[1], _OTHER_FOLDS[whole]))}
+        return Signals(self.layout, weights, kept, Twin({}) if whole else self._twin(build), self.settings.twirled)
+
+    def _fit_of(self, build: int, open_weights: Floats, whole_folds: bool = False) -> Fit:
         weights = open_weights[self.terms]
-        if (key := (build, weights.tobytes())) not in self._signals:
-            self._signals[key] = Signals(self.layout, weights, self._counts[build], self.settings.twirled)
+        if (key := (build, whole_folds, weights.tobytes())) not in self._signals:
+            self._signals[key] = self._signals_of(build, whole_folds, weights)
         rate = expected_rate(self.layout, self.gate_error) if not self.shots else None
         if (whole := (key, self.start.rate, rate)) not in self._fits:
             self._fits[whole] = Fit(self._signals[key], self.start.rate, self.settings.space.most_layers, rate)
@@ -80,6 +95,8 @@ class FoldedGroup(PartEstimate):
         """Return the best of the fits, one for each build."""
         builds = sorted(build for build, counts in self._counts.items() if counts) or [self._build]
         fits = [self._fit_of(build, open_weights) for build in builds]
+        old = [build for build in builds if any(isinstance(trial, WholeFoldTrial) for _, trial in self._counts[build])]
+        fits += [self._fit_of(build, open_weights, whole_folds=True) for build in old]
         return min(fits, key=lambda fit: fit.variance)
 
     def planner(self, open_weights: Floats, max_twirls: int | None = None) -> FoldPlanner:
@@ -108,7 +125,7 @@ class FoldedGroup(PartEstimate):
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""
         fit = self.fit(open_weights)
-        rate, std = fit.decay.rate, fit.decay.rate * fit.decay.log_std
+        rate, std = fit.rate, fit.rate * fit.found.log_rate_std
         fold = max(math.exp(-2 * rate), FAINTEST)
         spam = max(math.exp(-rate) / math.sqrt(fit.signals.readout_penalty), FAINTEST)
         return LearnedNoise(fold, spam, 2 * std * fold, std * spam)
@@ -131,6 +148,14 @@ class FoldedGroup(PartEstimate):
         return self.planner(open_weights).requests(self.index, increments[-1].plan) if increments else []
 
 
+def gain_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> tuple[float, float] | None:
+    """Return the mean and the std of the gain by the twin that shows it best, if any has run with folds."""
+    fits = [group.fit(open_weights) for group in groups if group.is_read(open_weights) and group.shots]
+    gains = [fit.gain for fit in fits if fit.decay.removed < 1 / 2]
+    best = min((gain for gain in gains if gain is not UNMEASURED), key=lambda gain: gain.variance, default=None)
+    return best and (best.mean, math.sqrt(best.variance))
+
+
 def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> dict[str, Any]:
     """Return what the groups that have a place in the sum show together, as fields of a standing."""
     if not (groups := [group for group in groups if group.is_read(open_weights)]):
@@ -138,7 +163,7 @@ def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> dict[str
     rates, sizes = zip(*((group.fit(open_weights).rate, group.size(open_weights)) for group in groups))
     fits = [group.fit(open_weights) for group in groups if group.shots]
     found = {
-        Doubt.CANCELLED: any(fit.decay.cancelling > LIKELY for fit in fits),
+        Doubt.CANCELLED: any(fit.cancelled for fit in fits),
         Doubt.MISFIT: any(fit.misfit for fit in fits),
         Doubt.LOST: any(fit.lost for fit in fits),
     }

@@ -28,7 +28,7 @@ def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: floa
     """Plan a round of a run whose rest is ``expected`` to have this price."""
     most = math.inf if turn.rounds_left == 1 else _most_price(parts, turn, expected)
     requests = []
-    if most < turn.budget.price:
+    if NEARLY * most < turn.budget.price:  # a small rest would buy little, since the noise may drift before it is spent
         requests = _all_the_way(parts, turn._replace(budget=turn.budget._replace(price=most)))
     requests = requests or _all_the_way(parts, turn)
     may_finish = standing.changing or AIM * standing.half_width <= (parts.settings.precision or 0)

@@ -74,8 +74,7 @@ def gate_error(parts: SumParts) -> float:
     stated = parts.partition.folded[0].gate_error
     findings = [(math.log(stated or TYPICAL_GATE_ERROR), LOG_DOUBT[stated is not None])]
     for group in parts.folded:
-        if group.shots and (signals := group.fit(parts.weights).signals).echo_samples:
-            decay = signals.decay
+        if group.shots and (decay := group.fit(parts.weights).decay).measured:
             findings.append((math.log(decay.rate / expected_rate(group.layout, 1.0)), decay.log_std))
     for unit in parts.units:
         if unit.shots:

@@ -19,7 +19,7 @@ from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.sums.elf_rounds import FAR_MASS, elf_round, far_distance
-from elf_pl.inference.sums.folded_group import findings_of
+from elf_pl.inference.sums.folded_group import findings_of, gain_of
 from elf_pl.inference.sums.folded_rounds import folded_round
 from elf_pl.inference.sums.folding_policy import FoldingPolicy
 from elf_pl.inference.sums.noise_pooling import share_noise
@@ -133,8 +133,8 @@ class WeightedSum(Subject):
     def details(self) -> dict[str, Any]:
         if self._exact:
             return self._exact.details()
-        terms = tuple(self.parts.terms())
-        return {"noise": self.settings.noise or _typical_noise(terms), "terms": terms}
+        terms, gain = tuple(self.parts.terms()), gain_of(self.parts.folded, self.parts.total.open_weights)
+        return {"noise": self.settings.noise or _typical_noise(terms), "terms": terms, "gain": gain}
 
 
 def _typical_noise(terms: Sequence[Term]) -> Noise:

@@ -14,7 +14,7 @@ from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch
 from elf_pl.running.billing.bill import Bill, fitted
 from elf_pl.running.billing.round_book import RoundBook
-from elf_pl.running.rounds.splitting import equalised, split
+from elf_pl.running.rounds.splitting import Bits, equalised, split
 from elf_pl.running.setup.part_circuits import PartCircuits
 
 
@@ -115,7 +115,7 @@ class Loop:
         circuits = []
         for (payer, _, shared), request, shot_price in zip(orders, requests, shot_prices):
             own = self._part(payer)
-            bits = own.part.outcome_bits(request.design)
+            bits = Bits(own.part.outcome_bits(request.design), own.alike_when_flipped(request.design))
             for shots, seed, flips in split(request, backend, settings.symmetrized, bits, rng):
                 execution = flips._replace(build=own.build)
                 circuits.append(PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price))

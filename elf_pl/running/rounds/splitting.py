@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from elf_pl._trials import CopyTrial, ReadoutTrial
+from elf_pl._trials import CopyTrial, ReadoutTrial, TwinTrial
 from elf_pl.backends.base import Backend
 from elf_pl.inference.experiment import Design, Execution, Request
 from elf_pl.inference.pricing.price import Price
@@ -13,6 +14,13 @@ from elf_pl.inference.pricing.price import Price
 QUANTA = 40  # numbers of shots for each circuit that are compared
 USUAL_CIRCUITS = 200  # circuits that are taken to be as much trouble as a round, even where they are not billed
 TROUBLE = 0.2  # or as this share of the price of the round's shots
+
+
+class Bits(NamedTuple):
+    """How many bits a circuit reads, and the ``even`` parities of them that are wanted."""
+
+    size: int
+    even: Sequence[int] = ()
 
 
 def equalised(
@@ -31,7 +39,7 @@ def equalised(
 
 
 def split(
-    request: Request, backend: Backend, symmetrize: bool, bits: int, rng: np.random.Generator
+    request: Request, backend: Backend, symmetrize: bool, bits: Bits, rng: np.random.Generator
 ) -> list[tuple[int, int, Execution]]:
     """Spread a request over its circuits, and over more if the backend limits their shots. Every other is flipped.
 
@@ -41,22 +49,45 @@ def split(
     _, design, shots, circuits = request
     pieces = max(circuits, math.ceil(shots / (backend.max_shots or math.inf)))
     if symmetrize and pieces > circuits:
-        pieces = min(pieces + pieces % 2, shots)
+        pieces = min(pieces + -pieces % (4 if bits.even else 2), shots)
     first = int(rng.integers(2))  # an odd circuit is flipped by chance
     seeds = rng.integers(2**31 - 1, size=pieces).tolist()
     shares = [shots // pieces + (1 if index < shots % pieces else 0) for index in range(pieces)]
+    if design.cost % 1 and not backend.equal_shots:  # so that each circuit makes a whole number of queries
+        shares = [max(share - share % 2, 2) for share in shares]
     shares = [max(share, backend.min_shots) for share in shares]
     executions = [Execution()] * pieces
     if isinstance(design, Design):
         executions = [Execution(flipped=symmetrize and index % 2 == first) for index in range(pieces)]
-    elif isinstance(design, ReadoutTrial) or (symmetrize and not isinstance(design, CopyTrial)):
+    elif isinstance(design, ReadoutTrial | TwinTrial) or (symmetrize and not isinstance(design, CopyTrial)):
         executions = [Execution(flips=mask) for mask in _opposite_masks(pieces, bits, rng)]
     return list(zip(shares, seeds, executions))
 
 
-def _opposite_masks(count: int, bits: int, rng: np.random.Generator) -> list[int]:
+def _random_mask(bits: int, rng: np.random.Generator) -> int:
+    return int.from_bytes(rng.bytes(bits // 8 + 1)) % 2**bits
+
+
+def _turning(parities: Sequence[int], mask: int) -> int:
+    """Change a mask, one bit at a time, so that it turns more of the parities."""
+    for parity in parities:
+        if (mask & parity).bit_count() % 2 == 0:
+            changed = [mask, mask ^ (parity & -parity), mask ^ 1 << parity.bit_length() - 1]
+            mask = max(changed, key=lambda own: sum((own & other).bit_count() % 2 for other in parities))
+    return mask
+
+
+def _opposite_masks(count: int, bits: Bits, rng: np.random.Generator) -> list[int]:
+    """Each mask comes with its opposite, and such a pair with another in which the even parities are turned.
+
+    A shot that leaks reads the same whatever was flipped. It then counts for a parity as often as against it, and so
+    only takes away signal, as other noise does.
+    """
     masks: list[int] = []
+    every_bit = 2**bits.size - 1
+    turning = _turning(bits.even, _random_mask(bits.size, rng)) if bits.even else 0
     while len(masks) < count:
-        mask = int.from_bytes(rng.bytes(bits // 8 + 1)) % 2**bits
-        masks += [mask, mask ^ (2**bits - 1)]
+        mask = _random_mask(bits.size, rng)
+        for own in (mask, mask ^ turning) if bits.even else (mask,):
+            masks += [own, own ^ every_bit]
     return masks[:count]

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import reduce
 from operator import or_
+from statistics import fmean
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.exposure import gates_met
-from elf_pl.circuits.folds import copy_pairs
+from elf_pl.circuits.folds import copy_pairs, gates_on_each_wire, layered, watched
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.inputs.observables import Involution
 from elf_pl.circuits.problem import Problem
@@ -68,7 +69,8 @@ def _layout(
     program = options.chip.placed(blueprint) if options.chip else blueprint.program
     lowest_first = program.measured[::-1]
     supports = [product.support for own in products.values() for product in own if product.support]
-    met = gates_met(program.forward, [[lowest_first[bit] for bit in set_bits(support)] for support in supports])
+    read = [[lowest_first[bit] for bit in set_bits(support)] for support in supports]
+    on_wire = gates_on_each_wire(program)
     return Layout(
         terms=list(products),
         products=list(products.values()),
@@ -77,9 +79,12 @@ def _layout(
         wires=len(program.wires),
         pairs=len(copy_pairs(program)),
         gates=pair_count(program.forward),
-        gates_met=met,
+        gates_met=gates_met(program.forward, read),
         gate_error=gate_error_of(program, options.chip),
         sharers=sharers,
+        layers=len(layered(program)) - 1,
+        own_gates=fmean(max(on_wire[wire] for wire in wires) for wires in read) if read else 0.0,
+        twin_gates=fmean(on_wire[wire] for wire in watched(program)),
     )
 
 

@@ -2,15 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Generic
 
 from elf_pl._trials import Trial
 from elf_pl.circuits.blueprint import Blueprint, Circuit
-from elf_pl.circuits.folds import folded_circuit
+from elf_pl.circuits.folds import FoldedCircuit, folded_circuit, layered
 from elf_pl.circuits.problem import Problem
-from elf_pl.circuits.program import Program
+from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
+from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
@@ -61,12 +63,19 @@ class PartCircuits(ABC, Generic[Kind]):
         head, layer = (self.program.size(layers).depth for layers in (0, 1))
         return max(depth - DEPTH_ALLOWANCE * (head + 2), -1) // (DEPTH_ALLOWANCE * (layer + 1))
 
-    def _gates_of(self, design: AnyDesign) -> int:
+    def gates_of(self, design: AnyDesign) -> int:
         return self.program.two_qubit_gates(design.layers)
 
     def shot_price(self, design: AnyDesign) -> float:
         price = self.options.price
-        return price.shot + price.gate * (self._gates_of(design) if price.gate else 0) + price.query * design.cost
+        return price.shot + price.gate * (self.gates_of(design) if price.gate else 0) + price.query * design.cost
+
+    def size(self, design: AnyDesign) -> Size:
+        return self.program.size(design.layers)
+
+    def alike_when_flipped(self, design: AnyDesign) -> Sequence[int]:
+        """Return the parities that the readout's flips must take care to turn: see ``splitting.py``."""
+        return ()
 
     def tariff(self, price: Price) -> Tariff:
         if not price.gate:
@@ -108,9 +117,25 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
     def width(self) -> int:
         return len(self.program.wires)
 
-    def _gates_of(self, design: AnyDesign) -> int:
+    def most_layers(self, depth: int) -> float:
+        """Each pass of a layer has a one-qubit gate and a two-qubit gate. The readout's flips come after all."""
+        a_pass = 2 * len(layered(self.program))
+        return max((depth - 1) // a_pass - 1, -1) // 2
+
+    def _untwirled(self, design: AnyDesign) -> FoldedCircuit:
         assert isinstance(design, Trial)
-        return folded_circuit(self.blueprint, design, 1, 0, placed=self.placed).two_qubit_gates
+        return folded_circuit(self.blueprint, design, 1, 0, placed=self.placed)
+
+    def gates_of(self, design: AnyDesign) -> int:
+        return self._untwirled(design).two_qubit_gates
+
+    def size(self, design: AnyDesign) -> Size:
+        depth = sum(len(in_moments(gates)) for gates, _ in self._untwirled(design).blocks())
+        return Size(depth, self.gates_of(design))
+
+    def alike_when_flipped(self, design: AnyDesign) -> Sequence[int]:
+        of_the_prep = isinstance(design, Trial) and design.starts_with_the_prep
+        return [mask for mask, _ in self.blueprint.bit_masks if mask.bit_count() % 2 == 0] if of_the_prep else ()
 
     def tariff(self, price: Price) -> Tariff:
         return super().tariff(price).shared(self.part.layout.sharers)

@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from elf_pl._trials import ValueTrial
+from elf_pl._trials import ValueTrial, WholeFoldTrial
 from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Size
+from elf_pl.circuits.synthesis.detours import detour_of
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.folding.layout import Layout
@@ -31,13 +32,22 @@ class Workload:
         self.parts: list[Circuits] = [BY_METHOD[type(part)](part, problem, options) for part in partition.parts]
         self.on_offer = [self.parts[part.index] for part in partition.on_offer(options.settings)]
         self.width = max((own.width() for own in self.on_offer), default=0)
-        self._deepest: dict[Circuits, int] = {}
+        self._deepest: dict[Circuits, AnyDesign] = {}
         if options.chip:
             options.chip.check(self.width)
 
     def widest_cone(self) -> int:
         """Return the most wires that a simulation of one part's state takes."""
         return max((len(own.blueprint.cone.wires) for own in self.on_offer), default=0)
+
+    def detours(self) -> list[str]:
+        """Return a warning if broken couplers make its widest circuit much longer. It may take a second placement."""
+        chip, coupling = self.options.chip, self.options.backend.coupling
+        if not chip or not coupling or not chip.calibration.broken or not self.on_offer:
+            return []
+        folded = [own for own in self.on_offer if isinstance(own, FoldedCircuits)]
+        widest = max(folded or self.on_offer, key=lambda own: own.width())
+        return [str(detour)] if (detour := detour_of(widest.blueprint, coupling, chip)) else []
 
     def within_depth_limit(self, settings: Settings) -> Settings:
         """Return the settings with ``max_layers`` lowered to what the backend's ``max_depth`` allows every part."""
@@ -64,11 +74,11 @@ class Workload:
 
     def note(self, part: int, design: AnyDesign) -> None:
         """Remember a circuit that was run, for :meth:`size`."""
-        if isinstance(design, Design | ValueTrial):
+        if isinstance(design, Design | ValueTrial | WholeFoldTrial):
             own = self.parts[part]
-            self._deepest[own] = max(design.layers, self._deepest.get(own, 0))
+            self._deepest[own] = max(self._deepest.get(own, design), design, key=lambda deepest: deepest.cost)
 
-    def _may_be_largest(self, parts: Iterable[Circuits], written_size: Callable[[Circuits], int]) -> list[Circuits]:
+    def _may_be_largest(self, parts: Iterable[Circuits], written_size: Callable[[Circuits], float]) -> list[Circuits]:
         """Return the parts whose gates are worth counting. Shortening can leave nothing of the longest as written."""
         ranked = sorted(parts, key=written_size)
         if self.problem.effort is not Effort.SHORTEN:
@@ -87,8 +97,8 @@ class Workload:
     def size(self, method: str) -> dict[str, Any]:
         """Return the depth and two-qubit count of a method's largest circuit so far, as fields of a result."""
 
-        def rough(own: Circuits) -> int:
-            return (2 * self._deepest[own] + 1) * (len(own.blueprint.cone.gates) + len(own.blueprint.basis) + 1)
+        def rough(own: Circuits) -> float:
+            return self._deepest[own].cost * (len(own.blueprint.cone.gates) + len(own.blueprint.basis) + 1)
 
         used = [own for own in self._deepest if method != "folded" or isinstance(own, FoldedCircuits)]
         parts = self._may_be_largest(used, rough)
@@ -96,8 +106,8 @@ class Workload:
             return {}
         if not parts:
             return Size(0, 0)._asdict()
-        largest = max(parts, key=lambda own: (own.program.two_qubit_gates(self._deepest[own]), rough(own)))
-        return largest.program.size(self._deepest[largest])._asdict()
+        largest = max(parts, key=lambda own: (own.gates_of(self._deepest[own]), rough(own)))
+        return largest.size(self._deepest[largest])._asdict()
 
 
 def _is_sized(own: Circuits) -> bool:

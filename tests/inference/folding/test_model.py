@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from elf_pl._trials import CopyTrial, EchoTrial, KickTrial, ReadoutTrial, ValueTrial
+from elf_pl._trials import CopyTrial, KickTrial, ReadoutTrial, TwinTrial, ValueTrial
 from elf_pl.backends.base import tally
-from elf_pl.inference.folding.decay import Decay, Echo, around, mean_decay
+from elf_pl.inference.folding.decay import Decay, Kept, around, mean_decay
 from elf_pl.inference.folding.extrapolation import Extrapolation, Signal
 from elf_pl.inference.folding.initial_error import InitialError, copy_trials
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
 from elf_pl.inference.folding.signals import Sample
+from elf_pl.inference.folding.twin import UNMEASURED, Twin
 
 LAYOUT = Layout([0], [[Product(1, 1)]], [(0, 1)], bits=1, wires=6, pairs=3, gates=60, gates_met=40)
 
@@ -68,11 +69,41 @@ def test_copies_tell_a_wrong_start_from_a_wrong_reading_and_a_failed_gate(wrong)
     assert start.rate.mean == pytest.approx(wrong, abs=4e-4) and start.rate.variance < 1.5e-4**2
 
 
-def test_an_echo_shows_the_rate_or_that_folds_are_cancelled():
-    noisy = Decay(LAYOUT, [Echo(1, np.exp(-2 * 0.05), 0.003**2)])
-    assert noisy.rate == pytest.approx(0.05, rel=0.15) and noisy.cancelling < 1e-6
-    assert Decay(LAYOUT, [Echo(4, 1.0, 0.001**2)]).cancelled
-    assert not Decay(LAYOUT, [Echo(1, 1.0, 0.3**2)]).cancelled
+def test_a_known_signal_shows_the_rate():
+    assert Decay(LAYOUT, [Kept(3, np.exp(-3 * 0.05), 0.003**2)]).rate == pytest.approx(0.05, rel=0.2)
+
+
+def twin_with(gains, rate, shots, rng, scales=(0, 1, 3), drifts=(1.0,)):
+    """Each wire is flipped on its own, and read with lopsided errors."""
+    counts, rates = {}, rate * np.linspace(0.5, 1.5, len(gains))
+    for number, drift in enumerate(drifts):
+        for trial in (trial for scale in scales for trial in TwinTrial.draws(scale)):
+            kept = np.exp(-drift * rates * (1 + np.array(gains) * (trial.scale - 1))) if trial.scale else 1
+            flipped = (rng.random((shots, len(gains))) < (1 - kept) / 2 for _ in range(2))
+            masks = 0b0101, 0b1010
+            counts[number, trial] = [misread(bits, mask, 0.01, 0.06, rng) for bits, mask in zip(flipped, masks)]
+    return Twin(counts)
+
+
+@pytest.mark.parametrize(("gain", "rate", "scale"), [(0.7, 0.05, 5), (1.0, 0.4, 3), (1.3, 1.6, 1.5)])
+def test_a_twin_measures_the_gain_while_the_noise_drifts(gain, rate, scale):
+    rng = np.random.default_rng(4)
+    found = [twin_with([gain] * 4, rate, 4000, rng, (0, 1, scale), (0.7, 1.3)).gain for _ in range(30)]
+    misses = [(own.mean - gain) / np.sqrt(own.variance) for own in found]
+    assert 0.5 < np.sqrt(np.mean(np.square(misses))) < 1.5 and max(own.variance for own in found) < 0.1**2
+
+
+def test_a_twin_tells_cancelled_folds_and_uneven_gains():
+    rng = np.random.default_rng(5)
+    assert twin_with([0] * 4, 0.1, 5000, rng).gain.cancelling > 0.99
+    assert twin_with([0.8, 1.2, 0.85, 1.15], 0.3, 50_000, rng).gain.among > 0.1**2
+    assert twin_with([1] * 4, 0.3, 50_000, rng).gain.among < 0.02**2
+
+
+def test_a_twin_that_meets_no_noise_or_no_fold_leaves_the_prior():
+    rng = np.random.default_rng(6)
+    assert twin_with([1] * 4, 1e-6, 5000, rng).gain.variance > 0.15**2
+    assert twin_with([1] * 4, 0.3, 5000, rng, scales=(0, 1)).gain is UNMEASURED
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.3, 0.8])
@@ -82,7 +113,7 @@ def test_the_extrapolation_covers_sums_of_paths(rate):
         sizes, rates = rng.normal(0, 0.1, 20), rng.gamma(25, 0.85 * rate / 25, 20)
         means = [sizes @ np.exp(-scale * rates) + rng.normal(0, 5e-4) for scale in (1, 3, 5)]
         signals = [Signal(0, scale, mean, 5e-4**2) for scale, mean in zip((1, 3, 5), means)]
-        found = Extrapolation(signals, around(rate, 0.1), 1.0, 1.0)
+        found = Extrapolation(signals, around(0.85 * rate, 0.25), 1.0, 1.0)
         errors.append(found.value - sizes.sum())
         raw.append(means[0] - sizes.sum())
         misses.append(abs(errors[-1]) / np.sqrt(found.variance))
@@ -97,8 +128,8 @@ def test_faint_signals_are_not_taken_for_enormous_noise():
 
 
 def test_a_trial_counts_for_its_passes_and_a_calibration_for_one():
-    trials = ValueTrial(2), EchoTrial(2), KickTrial(), CopyTrial(2), ReadoutTrial()
-    assert [trial.cost for trial in trials] == [5, 4, 1, 1, 1]
+    trials = ValueTrial(10), TwinTrial(3), KickTrial(), CopyTrial(2), ReadoutTrial()
+    assert [trial.cost for trial in trials] == [5, 1.5, 1, 1, 1]
 
 
 @pytest.mark.parametrize("true_scatter", [1e-4, 4e-4])

@@ -23,7 +23,7 @@ class TwirlScatter:
     def __init__(self, coherences: Any = COHERENCES, prior: Any = PRIOR) -> None:
         self.coherences, self.prior = coherences, prior
         # For each set of twirls: layers, degrees of freedom, chi squared, and the information in one twirl's shots.
-        self._sets: list[tuple[int, int, float, float]] = []
+        self._sets: list[tuple[float, int, float, float]] = []
 
     def tell(self, layers: int, twirls: Sequence[tuple[int, int]]) -> None:
         """Take the (zeros, ones) of twirls of one design that were alike in all else."""
@@ -34,7 +34,7 @@ class TwirlScatter:
             chi_squared = shots @ ((zeros - ones) / shots - mean) ** 2 / (1 - mean**2)
             self.add(layers, len(twirls) - 1, chi_squared, shots.mean() / (1 - mean**2))
 
-    def add(self, layers: int, freedom: int, chi_squared: float, information: float) -> None:
+    def add(self, layers: float, freedom: int, chi_squared: float, information: float) -> None:
         self._sets.append((layers, freedom, chi_squared, information))
 
     def variance(self, layers: Any, layer_error: float) -> Any:
