@@ -1,6 +1,8 @@
 from . import plots as plots
 from .analysis.journals import analyze as analyze
 from .analysis.journals import analyze_many as analyze_many
+from .analysis.means import Extrapolated as Extrapolated
+from .analysis.means import extrapolate as extrapolate
 from .backends.base import Backend as Backend
 from .backends.base import BackendError as BackendError
 from .backends.base import JobError as JobError

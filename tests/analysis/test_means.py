@@ -1,0 +1,84 @@
+"""``elf.extrapolate``, on sums of decays whose value is known."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import elf_pl as elf
+
+SCALES = np.array([1, 1.5, 2, 3])
+
+
+def decaying(rng, rate, gain=1.0, std=2e-3):
+    sizes, rates = rng.dirichlet(np.ones(5)) * rng.uniform(0.3, 1), rng.gamma(16, rate / 16, 5)
+    return sizes.sum(), np.exp(-np.outer(1 + gain * (SCALES - 1), rates)) @ sizes + rng.normal(0, std, len(SCALES))
+
+
+@pytest.mark.parametrize(("gain", "options"), [(0.8, {}), (1.2, {}), (1.0, {"gain_std": 0.02})])
+@pytest.mark.parametrize("rate", [0.1, 1.0])
+def test_the_interval_covers_and_is_of_use(rate, gain, options):
+    rng, misses, widths = np.random.default_rng(0), [], []
+    for _ in range(40):
+        value, means = decaying(rng, rate, gain)
+        found = elf.extrapolate(SCALES, means, 2e-3, **options)
+        misses.append(not found.interval[0] <= value <= found.interval[1])
+        widths.append(found.std / (value - means[0]))
+    assert sum(misses) <= 6 and np.median(widths) < 0.6  # at the rate 1, the gain alone leaves 0.4 of the correction
+
+
+def test_the_units_the_offset_and_the_order_do_not_matter():
+    means = decaying(np.random.default_rng(1), 0.4)[1]
+    found = elf.extrapolate(SCALES, means, 2e-3)
+    other = elf.extrapolate(SCALES[::-1], -7 - 300 * means[::-1], [0.6] * 4, mixed_value=-7)
+    assert (other.value, other.std) == pytest.approx((-7 - 300 * found.value, 300 * found.std), rel=1e-6)
+
+
+def test_each_option_takes_effect():
+    means = decaying(np.random.default_rng(2), 0.4)[1]
+    usual, surer = elf.extrapolate(SCALES, means, 2e-3), elf.extrapolate(SCALES, means, 2e-3, 0.99)
+    assert np.ptp(surer.interval) / np.ptp(usual.interval) == pytest.approx(2.576 / 1.96, rel=1e-3)
+    assert elf.extrapolate(SCALES, means, 2e-3, gain_std=0.02).std < usual.std / 2 and not usual.warnings
+
+
+def test_exact_means_need_no_stds():
+    assert elf.extrapolate(SCALES, 0.9 * np.exp(-0.3 * SCALES), 0).value == pytest.approx(0.9, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("means", "finding"),
+    [([0.001, -0.002, 0, 0.001], "clear"), ([0] * 4, "clear"), ([0.5] * 4, "cancels"), ([0.5, 0.1, 0.45, 0.1], "away")],
+)
+def test_means_that_cannot_be_trusted_are_named(means, finding):
+    found = elf.extrapolate(SCALES, means, 2e-3)
+    assert finding in found.warnings[0] and np.isfinite(found.interval).all()
+
+
+def test_repeats_that_disagree_widen_the_interval():
+    sound, torn = (elf.extrapolate([1, 1, 3], [first, 0.5, 0.3], 2e-3, gain_std=0) for first in (0.5, 0.6))
+    assert "do not fit" in torn.warnings[-1] and torn.std > 2 * sound.std
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"scales": [1, 1]}, "different scales"),
+        ({"scales": [0, 1]}, "above 0"),
+        ({"means": [0.5]}, "one length"),
+        ({"means": [0.5, np.nan]}, "means must be finite"),
+        ({"stds": [0.1, -0.1]}, "stds must not be negative"),
+        ({"confidence": 95}, "confidence"),
+        ({"gain_std": -1}, "gain_std"),
+    ],
+)
+def test_bad_input_is_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        elf.extrapolate(**{"scales": [1, 3], "means": [0.5, 0.3], "stds": 0.01} | arguments)
+
+
+@pytest.mark.slow
+def test_the_means_of_a_real_processor(public_data):
+    with (public_data / "kim-2023/means.csv").open() as file:
+        rows = np.array([row[2:] for row in list(csv.reader(file))[1:]], float)
+    found = [elf.extrapolate([1, 1.2, 1.6], row[1:4], row[4:]) for row in rows]
+    assert np.mean([own.interval[0] <= row[0] <= own.interval[1] for own, row in zip(found, rows)]) >= 0.9
