@@ -26,7 +26,7 @@ from elf_pl.circuits.layers import Pass
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program
 
-STEPS = 2 if QUICK else 20
+STEPS, METHOD = (4, "folded") if QUICK else (20, "auto")  # so few steps would go to ELF
 HALF_WIDTHS = {0.52: "<= 0.045", 0.27: "<= 0.12", 0.13: "<= 0.28"}  # by the share of the signal that is left
 RATIOS = {1.0: "<= 1.4", 0.75: "<= 0.333", 1.25: "<= 0.333"}  # of our error to the peer's, by a repeated gate's error
 SECONDS, RUNS_A_CELL, FIRST_SEED = 600, 8, 72_000
@@ -92,7 +92,7 @@ def _run(share: float, repeated: float, twirled: bool, name: str, seed: int) -> 
     warnings.simplefilter("ignore")
     (model, wire), noise = problems()[name], dataclasses.replace(_noise_that_leaves(name, share), repeated=repeated)
     backend, prep, start = PathDevice(noise, twirled), model.prep(), time.process_time()
-    result = elf.estimate(prep, f"Z{wire}", None, backend=backend, max_price=SECONDS, seed=seed)
+    result = elf.estimate(prep, f"Z{wire}", None, backend=backend, max_price=SECONDS, method=METHOD, seed=seed)
     seconds, memory = time.process_time() - start - backend.seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     reach = max(abs(end - result.value) for end in result.interval)
     peer = _squared_error_of_the_peer(name, noise, result.shots)
