@@ -87,6 +87,7 @@ def test_a_sums_interval_never_jumps(seed):
     result = elf.estimate(*h2(), seed=seed)
     widths = np.array([step.interval[1] - step.interval[0] for step in result.history])
     assert result.method in ("elf", "mixed") and np.all(widths < 2 * np.minimum.accumulate(widths))
+    assert max(widths) == widths[0]
 
 
 def test_a_sums_table_fits_a_terminal():

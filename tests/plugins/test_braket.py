@@ -14,7 +14,7 @@ from elf_pl._trials import ValueTrial
 from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
-from tests.helpers import close, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
+from tests.helpers import close, covers, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
 from tests.plugins import braket_server
 from tests.plugins.loopback import outage
 
@@ -96,6 +96,7 @@ def test_the_offline_model_agrees_with_a_run_of_the_emulator():
 def test_a_run_on_the_offline_model_converges_and_is_forecast():
     results = [elf.estimate(pair(), "Z1", 0.01, backend="braket", seed=seed) for seed in range(10)]
     assert all(close(result, np.cos(1), 0.01) for result in results)
+    assert sum(covers(result, np.cos(1)) for result in results) >= 7 and all(r.converged for r in results)
     forecast = elf.plan(0.01, prep=pair(), observable="Z1", backend="braket")
     assert (
         forecast.unit == results[0].unit == "USD" and 1 / 3 < forecast.price / np.mean([r.price for r in results]) < 3

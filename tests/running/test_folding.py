@@ -227,6 +227,12 @@ def test_sixty_wires_on_stim():
     assert close(result, 0.7, 0.02) and result.rounds <= 4 and result.shots < 20_000
 
 
+def test_the_benchmarks_ring_agrees_with_a_state_vector():
+    ring = Ising(chain(8, closed=True), steps=3, coupling=0.4, field=0.6)
+    expected = [expectation(ring.prep(), qml.Z(wire)) for wire in range(8)]
+    assert ring.magnetisations(range(8)) == pytest.approx(expected, abs=1e-5)
+
+
 @pytest.mark.parametrize("kicked", [False, True])
 def test_the_wide_test_bed_agrees_with_a_state_vector_and_a_density_matrix(kicked):
     model = Ising(chain(6), steps=3, coupling=0.4, field=0.6, kicked=kicked)

@@ -69,8 +69,11 @@ def test_copies_tell_a_wrong_start_from_a_wrong_reading_and_a_failed_gate(wrong)
     assert start.rate.mean == pytest.approx(wrong, abs=4e-4) and start.rate.variance < 1.5e-4**2
 
 
-def test_a_known_signal_shows_the_rate():
-    assert Decay(LAYOUT, [Kept(3, np.exp(-3 * 0.05), 0.003**2)]).rate == pytest.approx(0.05, rel=0.2)
+def test_a_known_signal_shows_the_rate_or_that_its_gates_were_removed():
+    noisy = Decay(LAYOUT, [Kept(2, np.exp(-2 * 0.05), 0.003**2)])
+    assert noisy.rate == pytest.approx(0.05, rel=0.15) and noisy.removed < 1e-6
+    assert Decay(LAYOUT, [Kept(8, 1.0, 0.001**2)]).removed > 1 / 2
+    assert Decay(LAYOUT, [Kept(2, 1.0, 0.3**2)]).removed < 1 / 2
 
 
 def twin_with(gains, rate, shots, rng, scales=(0, 1, 3), drifts=(1.0,)):
