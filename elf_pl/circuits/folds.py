@@ -104,10 +104,10 @@ class FoldedCircuit(Circuit):
         """Return its gates, without the twirls and the flips at either end."""
         return list(folded(self._layers, self._folds))
 
-    def _dressed(self, entangler: str) -> Iterator[Gates]:
+    def _dressed(self, passes: list[Pass], entangler: str) -> Iterator[Gates]:
         """Yield each pass with its twirls. A twirled CNOT has a gate on both sides, whatever is drawn."""
         rng = np.random.default_rng([self.seed, 1])
-        for gates, _ in self.passes():
+        for gates, _ in passes:
             if self.twirled:
                 wires = sorted(wires_of(gates)) if pair_count(gates) else self.wires
                 gates = (*map(idle, wires), *twirled(gates, rng))
@@ -116,7 +116,8 @@ class FoldedCircuit(Circuit):
     def _blocks(self, entangler: str) -> Iterator[Gates]:
         """A pass that a fold adds has one-qubit gates on the same wires as the layer's own."""
         own: list[Gate] = []
-        for (_, added), gates in zip(self.passes(), carried_over(self._dressed(entangler))):
+        passes = self.passes()
+        for (_, added), gates in zip(passes, carried_over(self._dressed(passes, entangler))):
             own = own if added else [gate for gate in gates if len(gate.wires) == 1]
             turned = wires_of(gate for gate in gates if len(gate.wires) == 1)
             yield (*(idle(wire) for wire in sorted(wires_of(own) - turned)), *gates)
