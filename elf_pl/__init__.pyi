@@ -20,7 +20,6 @@ from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
 from .files.circuit_files import load_circuit as load_circuit
 from .files.observable_files import load_observable as load_observable
-from .forecast.plan import plan as plan
 from .forecast.report import Forecast as Forecast
 from .frontends.cirq_sampler import CirqSampler as CirqSampler
 from .frontends.estimation import estimate as estimate
@@ -29,6 +28,8 @@ from .frontends.estimation import estimate_many as estimate_many
 from .frontends.estimator import Estimator as Estimator
 from .frontends.overlaps import Overlap as Overlap
 from .frontends.overlaps import estimate_overlap as estimate_overlap
+from .frontends.planning import plan as plan
+from .frontends.planning import plan_batch as plan_batch
 from .frontends.probabilities import estimate_probability as estimate_probability
 from .frontends.qiskit_estimator import QiskitEstimator as QiskitEstimator
 from .inference.elf.model.noise import LearnedNoise as LearnedNoise

@@ -61,7 +61,7 @@ class Run(NamedTuple):
     misses: list[float]  # the error over the interval's reach to that side, so that 1 is at its end
 
 
-def _of_the_grid(method: str, problem: str, first_seed: int, number: int) -> Case:
+def of_the_grid(method: str, problem: str, first_seed: int, number: int) -> Case:
     wires, cone_error, precision = SIZES[method][number]
     kind = {"prep": list(PREPS)[(first_seed + number) % len(PREPS)], "noise": PAULI_KINDS[number % len(PAULI_KINDS)]}
     observable = "word" if problem == "word" else "sum"
@@ -91,7 +91,7 @@ def _cells() -> dict[str, Cell]:
     for method, problem in itertools.product(METHODS, ("word", "sum", "batch")):
         for tariff, price in TARIFFS.items():
             cells[f"{method}, {problem}, {tariff}"] = Cell(
-                partial(_of_the_grid, method, problem, next(seeds)), method, price
+                partial(of_the_grid, method, problem, next(seeds)), method, price
             )
 
     cells["auto, word, few twirls"] = Cell(_under_coherent_noise, "auto", DEAR_CIRCUITS)

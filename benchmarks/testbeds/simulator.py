@@ -8,14 +8,14 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.backends.mixed_states import act_on_pair
+from elf_pl.backends.mixed_states import act_on_pair, side_by_side
 from elf_pl.circuits.folds import FoldedCircuit, WholePassCircuit
 from elf_pl.circuits.gates import FIXED, Gate, matrix, wires_of
 from elf_pl.circuits.layers import Pass
@@ -42,7 +42,12 @@ def transfer(*kraus: Any) -> Any:
 
 
 SIGNS = np.array([np.diag(transfer(pauli)) for pauli in pauli_words(2)]).round()  # of each two-qubit Pauli's action
-CNOT = transfer(FIXED["CNOT"]).round()
+CNOT, NOTHING = transfer(FIXED["CNOT"]).round(), np.eye(4)
+
+
+@lru_cache(maxsize=2**16)
+def _transfer_of(gate: Gate) -> Any:
+    return transfer(matrix(gate))
 
 
 @dataclass(frozen=True)
@@ -233,7 +238,7 @@ class NoisySimulator(elf.Backend):
 
     def _one_qubit(self, gate: Gate) -> Any:
         kept = 1 - 4 / 3 * ONE_QUBIT_SHARE * self.noise.error * self.scale
-        return np.array([[1], [kept], [kept], [kept]]) * transfer(matrix(gate))
+        return np.array([[1], [kept], [kept], [kept]]) * _transfer_of(gate)
 
     def _cnot(self, pair: tuple[int, ...], added: bool) -> Any:
         """Return the matrix of a CNOT and its noise, in each twirl."""
@@ -249,20 +254,20 @@ class NoisySimulator(elf.Backend):
         def dephase(dephased: Iterable[int], share: float) -> None:
             kept = 1 - 2 * share * self.noise.error * self.scale
             for wire in dephased if share else ():
-                waiting[wire] = np.diag([1, kept, kept, 1]) @ waiting.get(wire, np.eye(4))
+                waiting[wire] = np.diag([1, kept, kept, 1]) @ waiting.get(wire, NOTHING)
 
         for gates, added in passes:
             for gate in gates:
                 if len(gate.wires) == 1:
-                    waiting[gate.wires[0]] = self._one_qubit(gate) @ waiting.get(gate.wires[0], np.eye(4))
+                    waiting[gate.wires[0]] = self._one_qubit(gate) @ waiting.get(gate.wires[0], NOTHING)
                     continue
-                before = np.kron(*(waiting.pop(wire, np.eye(4)) for wire in gate.wires))
+                before = side_by_side(*(waiting.pop(wire, NOTHING) for wire in gate.wires))
                 steps.append((self._cnot(gate.wires, added)[:twirls] @ before, [*map(wires.index, gate.wires)], True))
                 dephase(beside(gate, wires), self.noise.neighbours)
             for moment in in_moments([gate for gate in gates if len(gate.wires) == 2]) if self.noise.idle else ():
                 dephase(set(wires) - wires_of(moment), self.noise.idle)
         for wire, last in waiting.items():
-            place, matrices = wires.index(wire), np.broadcast_to(np.kron(last, np.eye(4)), (twirls, 16, 16))
+            place, matrices = wires.index(wire), np.broadcast_to(side_by_side(last, NOTHING), (twirls, 16, 16))
             steps.append((matrices, [place, int(place == 0)], False))
         matrices, places, twirlable = zip(*steps) if steps else ((), (), ())
         matrices = np.reshape(matrices, (-1, twirls, 16, 16))

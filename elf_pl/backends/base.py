@@ -11,6 +11,8 @@ from elf_pl.circuits.synthesis.calibration import Coupling
 from elf_pl.inference.pricing.price import Price
 
 Counts = Mapping[str, int]
+# Of a noisy simulator that works out each circuit once, whatever its shots. A round is our own work on its counts.
+SIMULATOR_OVERHEAD = Price(round=2000, circuit=100, query=1)
 
 
 class BackendError(RuntimeError):
@@ -43,6 +45,8 @@ class Backend(ABC):
             Pauli channel. Unless it is False, the gates of a noisy backend are twirled by default.
         local: it runs on this machine, and costs nothing. Any other backend is taken to be paid.
         price: its tariff. Without one, queries are counted.
+        overhead: for a simulator with no tariff: what its rounds and circuits take of the user's time, counted in
+            queries. A run is then planned for that time, and still billed by the query.
         price_margin: the share of what ``max_price`` leaves that a round is not planned to use, and a further amount.
             It is for a service that ends a job at a cap, and then gives no results.
         notes: warnings that every run on it gets.
@@ -60,6 +64,7 @@ class Backend(ABC):
     coherent: bool | None = None
     local: bool = False
     price: Price | None = None
+    overhead: Price | None = None
     price_margin: tuple[float, float] = (0.0, 0.0)
     notes: Sequence[str] = ()
     equal_shots: bool = False

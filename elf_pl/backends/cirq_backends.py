@@ -7,7 +7,7 @@ import cirq
 import duet
 import numpy as np
 
-from elf_pl.backends.base import Backend, Counts, tally
+from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts, tally
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.seeding import generators, seeded
@@ -44,6 +44,8 @@ class SamplerOfCirq(Backend):
         self.local = simulator
         self.noiseless = simulator and getattr(sampler, "noise", None) == cirq.NO_NOISE
         self.max_shots = FusedSimulator.max_shots
+        if type(sampler) is cirq.DensityMatrixSimulator and not self.noiseless:
+            self.overhead = SIMULATOR_OVERHEAD
 
     def check(self, wires: int, layers: int) -> None:
         if isinstance(self.sampler, cirq.Simulator | cirq.DensityMatrixSimulator):

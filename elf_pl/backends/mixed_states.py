@@ -62,7 +62,7 @@ def act_on_pair(state: Any, channel: Any, first_stride: int, second_stride: int)
                 state[starts[column] + offset] = moved[column]
 
 
-def _side_by_side(first: Any, second: Any) -> Any:
+def side_by_side(first: Any, second: Any) -> Any:
     """Return the Kronecker product of two square matrices, several times faster than NumPy's own."""
     return (first[:, None, :, None] * second[:, None, :]).reshape(len(first) * len(second), -1)
 
@@ -80,7 +80,7 @@ class MixedState:
         if len(places) == 1:
             self._waiting[places[0]] = channel.dot(self._waiting[places[0]])
             return
-        channel = channel.dot(reduce(_side_by_side, [self._waiting[place] for place in places]))
+        channel = channel.dot(reduce(side_by_side, [self._waiting[place] for place in places]))
         for place in places:
             self._waiting[place] = _NOTHING
         if len(places) == 2:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from elf_pl.backends.base import Backend, Counts, tally
+from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts, tally
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.seeding import seeded
@@ -52,6 +52,8 @@ class PennyLaneDevice(Backend):
             # A device that noise was added to is of a derived class.
             self.noiseless = type(device).__name__ in ("DefaultQubit", "LightningQubit") or _is_exact_braket(device)
             self.max_wires = None if device.wires is None else len(device.wires)
+        if self.local and not self.noiseless:
+            self.overhead = SIMULATOR_OVERHEAD
 
     @property
     def name(self) -> str:

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from elf_pl.backends.base import Backend, Counts
+from elf_pl.backends.aer_noise import MOST_EXACT_WIRES, AerChannels, channels_of
+from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
+from elf_pl.backends.mixed_states import counts_from
 from elf_pl.backends.qiskit_pulses import (
     ENTANGLERS,
     PulseWriter,
@@ -17,7 +19,7 @@ from elf_pl.backends.qiskit_pulses import (
 )
 from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.gates import Gates
+from elf_pl.circuits.gates import Gate, Gates
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.synthesis.calibration import Coupling
 
@@ -119,6 +121,18 @@ class QiskitTarget:
         whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
         return whole if self.backend is None or self.pulses else self._translation.run(whole)
 
+    def blocks(self, circuit: Circuit) -> tuple[list[tuple[Gates, int]], list[int]]:
+        """Return the same as (instructions, repeats) under Qiskit's names, and the qubits that are measured."""
+        if self.pulses:
+            return list(self.pulses.blocks(circuit)), list(circuit.measured)
+        native, qubits = self.native(circuit), self._qubits(circuit)[0]
+        instructions = tuple(
+            Gate(own.name, tuple(native.find_bit(qubit).index for qubit in own.qubits), tuple(map(float, own.params)))
+            for own in native.data
+            if own.name not in ("barrier", "measure")
+        )
+        return [(instructions, 1)], [qubits[wire] for wire in circuit.measured]
+
 
 def _append_plain_gates(whole: Any, gates: Gates, qubits: Mapping[int, int]) -> None:
     for gate in gates:
@@ -154,14 +168,22 @@ def _is_noiseless(backend: Any, noise: Any) -> bool:
 
 
 class QiskitBackend(Backend):
-    """A local ``BackendV2``, such as an ``AerSimulator``. It runs with its own options, its noise model among them."""
+    """A local ``BackendV2``, such as an ``AerSimulator``. It runs with its own options, its noise model among them.
+
+    A job on Aer takes a tenth of a second to load a noise model. So a narrow circuit is simulated here instead,
+    exactly and with the same channels, wherever :func:`channels_of` can read those.
+    """
 
     local, max_shots, max_twirls = True, FusedSimulator.max_shots, SIMULATED_TWIRLS
 
     def __init__(self, backend: Any) -> None:
         self.backend, self.target = backend, QiskitTarget(backend)
         self.noiseless, self.coupling = _is_noiseless(backend, self.target.noise), self.target.coupling
-        self.max_wires = backend.num_qubits
+        self.max_wires, self.overhead = backend.num_qubits, None if self.noiseless else SIMULATOR_OVERHEAD
+        self._channels: AerChannels | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_channels": None}
 
     @property
     def name(self) -> str:
@@ -169,7 +191,12 @@ class QiskitBackend(Backend):
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
         """Each circuit draws from its own seed, and is handed on as soon as it is done."""
+        self._channels = channels = None if self.noiseless else channels_of(self.backend, self._channels)
         for index, circuit in enumerate(circuits):
+            narrow = channels is not None and len(circuit.wires) <= MOST_EXACT_WIRES
+            if channels and narrow and (chances := channels.chances(*self.target.blocks(circuit))) is not None:
+                yield index, counts_from(chances, circuit.shots, circuit.seed)
+                continue
             job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
             yield index, in_our_order(job.result().get_counts(0))
 
@@ -185,7 +212,7 @@ class QiskitSampler(Backend):
         self.exact = type(sampler).__name__ == "StatevectorSampler"
         run_noise = is_from(sampler, "qiskit_aer") and sampler.options.run_options.get("noise_model")
         self.noiseless = self.exact or _is_noiseless(backend, run_noise or self.target.noise)
-        self.coupling = self.target.coupling
+        self.coupling, self.overhead = self.target.coupling, None if self.noiseless else SIMULATOR_OVERHEAD
         self.max_wires = None if backend is None else backend.num_qubits
 
     @property

@@ -34,7 +34,7 @@ class FlatPrep:
     def __init__(self, prep: Any, parameters: Any = None, closed: bool = False, slips: Sequence[str] = ()) -> None:
         operations, labels = record(prep, parameters=parameters)
         register = Register(labels)
-        self.source, self._operations, self.gates = prep, operations, flatten(operations, register)
+        self.source, self.operations, self.gates = prep, operations, flatten(operations, register)
         self.labels: tuple[Hashable, ...] = register.labels
         self.closed, self.slips = closed or declares_its_wires(prep), tuple(slips)
         self.home: frozenset[int] | None = None
@@ -85,7 +85,7 @@ class FlatPrep:
 
     @cached_property
     def respelled(self) -> Gates:
-        return respelled(self._operations, Register(self.labels))
+        return respelled(self.operations, Register(self.labels))
 
     def _cone(self, gates: int, wires: int) -> Cone:
         if (gates, wires) not in self._cones:

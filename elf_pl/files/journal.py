@@ -135,15 +135,26 @@ def stored_in(path: PathLike) -> Stored:
     return read_journal(path) if Path(path).exists() else Stored()
 
 
+def _of_one_call(path: PathLike) -> Journal:
+    stored = stored_in(path)
+    if stored.is_series:
+        raise FileError(path, None, "it holds the batches of a device, an estimator or a sampler, not one call")
+    return Journal(path, stored, next(iter(stored.batches), None))
+
+
+def journal_to_read(path: PathLike | None) -> Journal:
+    """Return what the journal of one call holds so far. It is not locked, and must not be written."""
+    if path is None:
+        return Journal()
+    checked_path(path)
+    return _of_one_call(path)
+
+
 @contextmanager
 def open_journal(path: PathLike | None) -> Iterator[Journal]:
     """Lock the journal of one call, and read what it holds so far."""
     if path is None:
         yield Journal()
         return
-    with locked(path):
-        stored = stored_in(path)
-        if stored.is_series:
-            raise FileError(path, None, "it holds the batches of a device, an estimator or a sampler, not one call")
-        with closing(Journal(path, stored, next(iter(stored.batches), None))) as journal:
-            yield journal
+    with locked(path), closing(_of_one_call(path)) as journal:
+        yield journal

@@ -1,87 +1,87 @@
-"""Warnings before a paid run. They come from laws that need no rehearsal, and no knowledge of the value."""
+"""Warnings before a paid call. They come from the curves of price, which need no rehearsal and no value."""
 
-import math
 import warnings
+from collections.abc import Sequence
 
 from elf_pl.forecast.advice import advice
-from elf_pl.forecast.plain_sampling import sampling_bias, sampling_bill
-from elf_pl.inference.confidence import normal_quantile
-from elf_pl.inference.pricing.price import Budget
-from elf_pl.inference.run.result import amount
-from elf_pl.inference.run.subject import Turn
-from elf_pl.inference.sums.folding_policy import FoldingPolicy
-from elf_pl.inference.sums.partition import ElfPart
-from elf_pl.inference.sums.parts import SumParts
-from elf_pl.inference.sums.price_curves import ELF_FLOOR, TYPICAL_SINE_SQUARED, Projection
-from elf_pl.inference.tuning import TUNING
+from elf_pl.forecast.plain_sampling import in_one_round, sampling_bias, sampling_bill
+from elf_pl.inference.pricing.curves import Projection
+from elf_pl.inference.pricing.price import price_of_a_query
+from elf_pl.inference.run.limits import total
+from elf_pl.inference.run.result import amount, listed
 from elf_pl.running.batch import Batch, Task
-from elf_pl.running.setup.expected_noise import expected_noise
+from elf_pl.running.billing.bill import Bill
 
 UNCALIBRATED_DOUBT = 3  # factor by which a floor from typical errors must pass the precision
-MOST_SIZED_UNITS = 8  # the largest, which stand for all in the floor of a sum that ELF alone measures
 CLEARLY = 1.5  # factor by which plain sampling must be cheaper
-MOST_WARNED = 20  # observables of a batch that are looked at before a paid run
 CALLER = 4  # the stack level of the user's call, from a review
-PLAN = "elf.plan gives a closer forecast"
 
 
-def _projection(task: Task, most_price: float) -> Projection | None:
-    """Return what a run that may fold expects before its first round."""
-    if not (task.partition.folded and task.settings.may_fold):
-        return None
-    policy = FoldingPolicy(SumParts(task.settings, task.partition, task.tariffs))
-    policy.review(Turn(0, Budget(task.settings.budget(0), most_price), task.settings.max_rounds))
-    return policy.projection
+def _is_paid(bill: Bill) -> bool:
+    """An offline model with a tariff counts as paid, and so does a simulator that the user gave one."""
+    backend = bill.options.backend
+    return not backend.local or backend.price is not None or price_of_a_query(bill.options.price) is None
 
 
-def _floor_of_elf(task: Task) -> float:
-    workload, stds = task.workload, []
-    for unit in sorted(task.partition.parts_of(ElfPart), key=lambda unit: -abs(unit.scale))[:MOST_SIZED_UNITS]:
-        noise = expected_noise(workload.parts[unit.index].program, workload.options.chip)
-        layer_error = -math.log(noise.layer_fidelity)
-        stds.append(abs(unit.scale) * min(ELF_FLOOR * layer_error**2 * math.sqrt(TYPICAL_SINE_SQUARED), 0.5))
-    return TUNING.near_floor * normal_quantile(task.settings.confidence) * math.hypot(*stds)
-
-
-def _guesses_for(task: Task, sharers: int) -> list[str]:
-    """``sharers`` observables share the limit on the price. An offline model with a tariff counts as paid."""
-    options, settings = task.workload.options, task.settings
-    paid = not options.backend.local or options.backend.price is not None
-    if not paid or settings.precision is None or not settings.gate_noise or not task.partition.units:
+def _out_of_reach(tasks: Sequence[Task], half_widths: Sequence[float], reason: str) -> list[str]:
+    """Name the values whose precision is finer than these half-widths. ``reason`` has a place for the widest."""
+    missed = {}
+    for index, (task, half_width) in enumerate(zip(tasks, half_widths)):
+        known = task.settings.noise is not None or any(offer.calibrated for offer in task.offers)
+        precision = task.settings.precision
+        if precision is not None and half_width > precision * (1 if known else UNCALIBRATED_DOUBT):
+            missed[index] = half_width, precision
+    if not missed:
         return []
-    a_query, unit = options.price_unit, options.price.unit
-    expected = _projection(task, (settings.max_price or math.inf) / sharers / a_query)
-    floor = _floor_of_elf(task) if expected is None else expected.floor
-    calibrated = options.chip is not None and options.chip.calibration.states_errors
-    basis = "by its calibration" if calibrated else "if its errors are typical"
-    tolerated, asked = settings.precision * (1 if calibrated else UNCALIBRATED_DOUBT), f"+-{settings.precision:g}"
-    if floor > tolerated:
-        return [f"{asked} is probably out of reach: {basis}, this device's floor is about {floor:.2g}. {PLAN}"]
-    if expected is None:  # advice.py compares ELF alone with sampling
+    half_width, precision = max(missed.values())
+    if len(tasks) == 1:
+        return [f"+-{precision:g} is probably out of reach: {reason.format(f'about {half_width:.2g}')}."]
+    values = f"{len(missed)} of the {len(tasks)} values, at the {'index' if len(missed) == 1 else 'indices'}"
+    reason = reason.format(f"up to about {half_width:.2g}")
+    return [f"the precision is probably out of reach for {values} {listed(list(missed))}: {reason}."]
+
+
+def _sampling_is_cheaper(bill: Bill, ours: float) -> list[str]:
+    """Compare with sampling at its dearest. A run with known noise samples where that pays, and needs no warning."""
+    options, tasks = bill.options, [task for task in bill.tasks if task.partition.units]
+    if options.settings.max_layers == 0 or any(task.partition.groups for task in tasks):
         return []
-    if expected.half_width > tolerated:
-        return [f"{asked} is probably out of reach: the limits allow about +-{expected.half_width:.2g}. {PLAN}"]
-    ours, theirs = expected.price * a_query, sampling_bill(task.workload, settings.precision, settings.confidence).price
+    bills = [sampling_bill(task.workload, task.settings.precision or 0, task.settings.confidence) for task in tasks]
+    theirs, unit = in_one_round(bills, options.linear_price).price, options.price.unit
     if CLEARLY * theirs >= ours:
         return []
-    return [
-        f"plain sampling would be cheaper here: at most {amount(theirs, unit)}, against about {amount(ours, unit)}. "
-        f"But noise biases it by up to {sampling_bias(task.workload).whole:.2g}. {PLAN}"
-    ]
+    found = f"plain sampling would be cheaper here: at most {amount(theirs, unit)}, against about {amount(ours, unit)}."
+    if options.backend.noiseless:
+        return [found]
+    return [f"{found} But noise biases it by up to {max(sampling_bias(task.workload).whole for task in tasks):.2g}."]
 
 
-def _guesses(batch: Batch) -> list[str]:
-    """Return the warnings of the first task that has any. A run that resumes has counts, which say more than these."""
-    for task in () if batch.rounds else batch.tasks[:MOST_WARNED]:
-        if found := _guesses_for(task, len(batch.tasks)):
-            return found
-    return []
+def _findings(bill: Bill, ends: Sequence[Projection]) -> list[str]:
+    options, tasks = bill.options, bill.tasks
+    calibrated = any(offer.calibrated for task in tasks for offer in task.offers)
+    basis = "by its calibration" if calibrated else "if its errors are typical"
+    ours = options.billed(total(ends))
+    floors = [min(curve.floor for curve in task.run.need().curves) for task in tasks]
+    found = _out_of_reach(tasks, floors, f"{basis}, this device's floor is {{}}")
+    if not found and options.settings.budgeted:
+        found = _out_of_reach(tasks, [end.half_width for end in ends], "the limits allow a half-width of {}")
+    if found:
+        return [*found, f"The whole call should cost about {amount(ours, options.price.unit)}."]
+    return _sampling_is_cheaper(bill, ours)
 
 
-def review_of_a_call(batch: Batch) -> list[list[str]]:
-    """Give the Python warnings of one call. Its results keep the notes, but not the guesses."""
-    notes = list(map(advice, batch.tasks))
-    for note in dict.fromkeys([*(note for own in notes for note in own), *_guesses(batch)]):
+def _guess(bill: Bill, closer: str) -> list[str]:
+    """Return a warning about the whole call, if it needs one. A run that resumes has counts, which say more."""
+    if bill.rounds or not _is_paid(bill) or any(task.settings.precision is None for task in bill.tasks):
+        return []
+    found = _findings(bill, bill.projections())
+    return [" ".join([*found, f"{closer} gives a closer forecast"])] if found else []
+
+
+def review_of_a_call(batch: Batch, bill: Bill) -> list[list[str]]:
+    """Give the Python warnings of one call. Its results keep the notes, but not the guess."""
+    notes, closer = list(map(advice, batch.tasks)), "elf.plan" if len(batch.tasks) == 1 else "elf.plan_batch"
+    for note in dict.fromkeys([*(note for own in notes for note in own), *_guess(bill, closer)]):
         warnings.warn(note, stacklevel=CALLER)
     return notes
 
@@ -92,9 +92,9 @@ class SeriesReview:
     def __init__(self, name: str) -> None:
         self.name, self.has_guessed = name, False
 
-    def __call__(self, batch: Batch) -> list[list[str]]:
+    def __call__(self, batch: Batch, bill: Bill) -> list[list[str]]:
         notes = list(map(advice, batch.tasks))
-        for note in () if self.has_guessed else _guesses(batch):
+        for note in () if self.has_guessed else _guess(bill, "Its plan method"):
             warnings.warn(f"{self.name}: {note}", stacklevel=2)
             self.has_guessed = True
         return notes

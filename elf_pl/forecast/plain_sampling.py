@@ -10,8 +10,9 @@ from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.inputs.observables import Involution
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.pricing.device import TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR
 from elf_pl.inference.pricing.price import Price
-from elf_pl.running.setup.expected_noise import ALL_ERRORS, TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR, gate_error_of
+from elf_pl.running.setup.expected_noise import gate_error_of
 from elf_pl.running.setup.part_circuits import ElfCircuits, FoldedCircuits, PartCircuits
 from elf_pl.running.setup.workload import Workload
 
@@ -35,6 +36,13 @@ def cheapest_bill(groups: Sequence[tuple[float, float]], price: Price, std: floa
     return SamplingBill(sum(shots), len(groups), for_shots + price.of(rounds=bool(groups), circuits=len(groups)))
 
 
+def in_one_round(bills: Sequence[SamplingBill], price: Price) -> SamplingBill:
+    """Return the bill of several values that are sampled together, and pay one round's fee."""
+    spared = price.of(rounds=max(sum(bool(bill.circuits) for bill in bills) - 1, 0))
+    shots, circuits, prices = (sum(own) for own in zip((0, 0, 0.0), *bills))
+    return SamplingBill(shots, circuits, prices - spared)
+
+
 def _gates_of_a_shot(blueprint: Blueprint) -> int:
     """Sampling gets shortened circuits too, unless they are wide: that takes long, and saves a small share."""
     if len(blueprint.cone.wires) > WIDE:
@@ -46,7 +54,7 @@ def sampling_bill(
     workload: Workload, precision: float, confidence: float, variance_of: ShotVariance | None = None
 ) -> SamplingBill:
     """Return the bill of sampling in commuting groups. By default the terms are taken as independent and near 0."""
-    problem, price = workload.problem, workload.options.planning_price
+    problem, price = workload.problem, workload.options.linear_price
     largest_first = sorted(range(len(problem.coefficients)), key=lambda term: -abs(problem.coefficients[term]))
     groups = []
     for terms in problem.groups(largest_first, None) if problem.words else workload.partition.units:
@@ -70,7 +78,7 @@ def _errors(own: PartCircuits[Any]) -> tuple[float, float]:
     program, chip = own.program, own.options.chip
     gates = max(own.part.layout.gates_met if isinstance(own, FoldedCircuits) else pair_count(program.forward), 1)
     if chip is None or (gate_error := gate_error_of(program, chip)) is None:
-        return gates * ALL_ERRORS * TYPICAL_GATE_ERROR, LOPSIDED * TYPICAL_READOUT_ERROR
+        return gates * TYPICAL_GATE_ERROR, LOPSIDED * TYPICAL_READOUT_ERROR
     readout = [chip.calibration.readout_errors[qubit] for qubit in program.measured]
     return gates * gate_error, LOPSIDED * sum(readout) / len(readout)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,16 @@ from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit, TwinCircuit
 from elf_pl.circuits.program import Program
-from elf_pl.files.journal import Journal
 from elf_pl.forecast.made_up_trials import made_up_trial
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.model.twirl_scatter import random_walk
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.folding.layout import Layout
-from elf_pl.running.batch import Batch, Task
+from elf_pl.inference.pricing.device import FAINTEST
 from elf_pl.running.billing.bill import Bill
 from elf_pl.running.rounds.loop import Loop
-from elf_pl.running.setup.expected_noise import FAINTEST, expected_fold_noise, expected_noise
-from elf_pl.running.setup.options import Options
-from elf_pl.running.setup.part_circuits import FoldedCircuits
+from elf_pl.running.setup.expected_noise import expected_fold_noise, expected_noise
+from elf_pl.running.setup.part_circuits import FoldedCircuits, PartCircuits
 from elf_pl.running.setup.workload import Workload
 
 # Of a backend whose errors are systematic: see twirl_scatter.py. A fold undoes a part of its own miscalibration.
@@ -114,54 +113,53 @@ def scattered(counts: dict[int, int], circuit: Circuit, noise: Noise) -> dict[in
 
 
 class ExpectedNoises:
-    """The noise of each of a workload's circuits: the ``assumed`` one, or else that of the backend's calibration."""
+    """The noise of some workloads' circuits: the ``assumed`` one, or else that of the backend's calibration."""
 
-    def __init__(self, workload: Workload, assumed: Noise | None) -> None:
-        self.workload, self.assumed, self.layouts = workload, assumed, workload.layouts()
+    def __init__(self, workloads: Sequence[Workload], assumed: Noise | None) -> None:
+        self.assumed, self._chip = assumed, workloads[0].options.chip
+        self.layouts = {blueprint: layout for own in workloads for blueprint, layout in own.layouts().items()}
         self._calibrated = cache(self._from_calibration)
-        self._met: dict[bool, set[Noise]] = {True: set(), False: set()}  # by whether the circuit is folded
 
     def _from_calibration(self, program: Program, folded: Blueprint | None) -> Noise:
-        chip = self.workload.options.chip
+        chip = self._chip
         return expected_fold_noise(program, self.layouts[folded], chip) if folded else expected_noise(program, chip)
 
     def of(self, circuit: Circuit) -> Noise:
         folded = circuit.blueprint if isinstance(circuit, FoldedCircuit) else None
-        noise = self.assumed or self._calibrated(circuit.program, folded)
-        self._met[folded is not None].add(noise)
-        return noise
+        return self.assumed or self._calibrated(circuit.program, folded)
 
-    def worst_layer_error(self, folded: bool) -> float:
-        """Return the largest error of a layer, or of a fold, among the circuits so far."""
-        return max((abs(math.log(noise.layer_fidelity)) for noise in self._met[folded]), default=0.0)
+    def _of_a_part(self, own: PartCircuits[Any]) -> Noise:
+        return self.assumed or self._calibrated(own.program, own.blueprint if isinstance(own, FoldedCircuits) else None)
 
-    def typical(self) -> Noise:
+    def worst_layer_error(self, workload: Workload, folded: bool) -> float:
+        """Return the largest error of a layer, or of a fold, among a workload's circuits so far."""
+        parts = [own for own in workload.parts_run if isinstance(own, FoldedCircuits) == folded]
+        return max((abs(math.log(self._of_a_part(own).layer_fidelity)) for own in parts), default=0.0)
+
+    def typical(self, workload: Workload) -> Noise:
         """Return the first part's noise. Its SPAM fidelity is what plain sampling keeps of a term."""
-        if self.assumed or not self.workload.on_offer:
+        if self.assumed or not workload.on_offer:
             return self.assumed or Noise()
-        first = self.workload.on_offer[0]
+        noise = self._of_a_part(first := workload.on_offer[0])
         if not isinstance(first, FoldedCircuits):
-            return self._calibrated(first.program, None)
-        noise = self._calibrated(first.program, first.blueprint)
+            return noise
         kept = math.sqrt(noise.layer_fidelity) * noise.spam_fidelity**first.part.layout.bits_a_term
         return Noise(noise.layer_fidelity, max(kept, FAINTEST))
 
 
 class Rehearsal(Loop):
-    """The loop for one task, with its circuits answered by ``counter``. It counts the ``jobs`` that they would be."""
+    """The loop for a bill's tasks, started anew and answered by ``counter``. It counts its ``jobs``."""
 
-    def __init__(self, task: Task, options: Options, counter: Counter, noise_of: Callable[[Circuit], Noise]) -> None:
-        batch = Batch([task], Journal())
-        super().__init__(batch, Bill(batch, options))
-        self.counter, self.noise_of, self.jobs = counter, noise_of, 0
-        self.layouts = task.workload.layouts()
+    def __init__(self, bill: Bill, seed: int, counter: Counter, noises: ExpectedNoises) -> None:
+        super().__init__(*bill.anew(seed))
+        self.counter, self.noises, self.jobs = counter, noises, 0
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         self.jobs += len(job_groups(self.options.backend, circuits))
         for index, circuit in enumerate(circuits):
-            noise = self.noise_of(circuit)
+            noise = self.noises.of(circuit)
             if isinstance(circuit, TwinCircuit):  # it needs no simulation, whatever the value's source of counts
-                counts = made_up_trial(circuit, self.layouts[circuit.blueprint], noise, theta=0.0)
+                counts = made_up_trial(circuit, self.noises.layouts[circuit.blueprint], noise, theta=0.0)
             else:
                 counts = self.counter(circuit, noise)
             if circuit.twirled and self.options.backend.coherent:

@@ -1,10 +1,13 @@
 """What a forecast holds, and how it reads."""
 
+import dataclasses
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from elf_pl.inference.run.display import as_printed, html_table
-from elf_pl.inference.run.result import COLUMNS, amount, cost_of, counted, size_of
+from elf_pl.inference.run.result import COLUMNS, amount, cost_of, counted, listed, size_of
 
 INDENT = 17
 AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain little from a higher limit
@@ -29,6 +32,9 @@ class Forecast:
         sampling_price, sampling_circuits: the same for its bill, which is one round.
         sampling_bias: the most that plain sampling is off by, from the errors of the gates and of the readout.
         sampling_gate_bias: the same once its readout is corrected. None where the two are not told apart.
+        warnings: what the forecast rests on, and likely slips in the input.
+        values: for a call of several values, the forecast of each, with its share of the price. The other fields are
+            then the whole call's: the sum of each cost, and the worst of each half-width, floor, size and bias.
     """
 
     queries: int
@@ -56,6 +62,8 @@ class Forecast:
     layer_error: float = 0.0
     sampling_gate_bias: float | None = None
     unit: str = ""
+    warnings: tuple[str, ...] = ()
+    values: tuple["Forecast", ...] = field(default=(), repr=False)
 
     @property
     def sampling_is_cheaper(self) -> bool:
@@ -65,7 +73,13 @@ class Forecast:
         if self.precision is None:
             return f"+- {self.half_width:.2g} for the budget"
         if self.reachable:
-            return f"+- {self.precision:.3g} is within reach"
+            for_all = f" for all {len(self.values)} values" if len(self.values) > 1 else ""
+            return f"+- {self.precision:.3g} is within reach{for_all}"
+        if len(self.values) > 1:
+            missed = [index for index, own in enumerate(self.values) if not own.reachable]
+            where = f"{'index' if len(missed) == 1 else 'indices'} {listed(missed)}"
+            widest = max(self.values[index].half_width for index in missed)
+            return f"OUT OF REACH for {len(missed)} of {len(self.values)} values, at the {where}: up to +- {widest:.2g}"
         cause = "the device's noise" if self.half_width <= AT_THE_FLOOR * self.floor else "a limit or the noise"
         return f"+- {self.precision:.3g} is OUT OF REACH: {cause} ends the run near +- {self.half_width:.2g}"
 
@@ -106,7 +120,7 @@ class Forecast:
         if self.sampling_is_cheaper:
             caveat = ", but its bias may be larger than the precision" if self.sampling_bias > target else ""
             rows.append(("advice", f"plain sampling is cheaper here{caveat}"))
-        return rows
+        return rows + [("warning", warning) for warning in self.warnings]
 
     def __str__(self) -> str:
         lines = [f"{name:<{INDENT}}{text}" for name, text in (*self._own_rows(), *self._sampling_rows())]
@@ -116,3 +130,37 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         return html_table([*self._own_rows(), *self._sampling_rows()])
+
+
+SUMMED = ("queries", "shots", "circuits", "price", "sampling_queries", "sampling_price", "sampling_circuits")
+WORST = ("half_width", "floor", "layers", "layer_error", "sampling_bias", "rounds", "jobs")
+WORST_IF_KNOWN = ("precision", "depth", "two_qubit_gates", "cone_wires", "cone_gates", "sampling_gate_bias")
+
+
+def together(values: Sequence[Forecast]) -> Forecast:
+    """Return the forecast of values that share their rounds."""
+    fields: dict[str, Any] = {name: sum(getattr(own, name) for own in values) for name in SUMMED}
+    for name in (*WORST, *WORST_IF_KNOWN):
+        known = [getattr(own, name) for own in values if getattr(own, name) is not None]
+        fields[name] = max(known, default=0 if name in WORST else None)
+    for name in ("price", "queries") if any(own.price_range for own in values) else ():
+        ranges = [getattr(own, f"{name}_range") or (getattr(own, name),) * 2 for own in values]
+        fields[f"{name}_range"] = tuple(map(sum, zip(*ranges)))
+    methods = {own.method for own in values if own.queries} or {own.method for own in values} or {"sampled"}
+    return Forecast(
+        method=methods.pop() if len(methods) == 1 else "mixed",
+        reachable=all(own.reachable for own in values),
+        unit=next((own.unit for own in values), ""),
+        warnings=tuple(dict.fromkeys(warning for own in values for warning in own.warnings)),
+        values=tuple(values),
+        **fields,
+    )
+
+
+def one_after_another(batches: Sequence[Forecast]) -> Forecast:
+    """Return the forecast of batches that each have their own rounds."""
+    whole = together([own for batch in batches for own in batch.values])
+    sums: dict[str, Any] = {
+        name: sum(getattr(batch, name) for batch in batches) for name in ("rounds", "jobs", "sampling_price")
+    }
+    return dataclasses.replace(whole, **sums)

@@ -34,6 +34,8 @@ class CirqSampler(FrontEnd, cirq.Sampler):
     0.54
     """
 
+    _main_call = "sample_expectation_values"
+
     def __init__(self, backend: Any = "cirq", **options: Any) -> None:
         if "precision" in options:
             raise ValueError("CirqSampler takes its precision from the num_samples of each call; leave precision out")

@@ -151,15 +151,22 @@ def estimate_batch(
     >>> [round(r.value, 2) for r in estimate_batch(sweep, precision=1e-4, seed=0)]
     [0.88, 0.54]
     """
+    found, checked, precisions = checked_batch(problems, precision, options)
+    with open_journal(journal) as opened:
+        return solve(found, checked, opened, review_of_a_call, precisions)
+
+
+def checked_batch(
+    problems: Any, precision: Any, options: dict[str, Any], check: Callable[..., Options] = checked_options
+) -> tuple[list[Problem], Options, Precisions]:
+    """Check the arguments of :func:`estimate_batch`."""
     if "parameters" in options:
         raise TypeError(f"parameters belong to each problem, which is {A_PROBLEM}")
     rows = _rows_of(problems)
     precisions = _one_for_each(precision, len(rows))
-    checked = checked_options(precision=precisions[0] if rows else 1.0, **options)
+    checked = check(precision=precisions[0] if rows else 1.0, **options)
     checked.check_order([observable for _, observable, _ in rows])
-    found = _problems_of(rows, checked)
-    with open_journal(journal) as opened:
-        return solve(found, checked, opened, review_of_a_call, precisions)
+    return _problems_of(rows, checked), checked, precisions
 
 
 def _rows_of(problems: Any) -> list[tuple[Any, Any, Any]]:

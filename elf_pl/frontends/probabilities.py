@@ -42,16 +42,38 @@ def estimate_probability(prep: Any, marked: Any = None, wires: Any = None, **opt
     >>> round(estimate_probability(qml.Hadamard(0), ["1"], backend="default.qubit", seed=0).value, 2)
     0.5
     """
-    if is_from(prep, "qiskit_algorithms") and hasattr(prep, "objective_qubits"):
+    flat, observable, options = as_an_observable(prep, marked, wires, options)
+    if not is_an_estimation_problem(prep):
+        return estimate(flat, observable, **options)
+    try:
+        result = estimate(flat, observable, **options)
+    except Interrupted as interrupt:
+        raise Interrupted(post_processed(interrupt.result, prep.post_processing)) from None
+    return post_processed(result, prep.post_processing)
+
+
+def is_an_estimation_problem(prep: Any) -> bool:
+    return is_from(prep, "qiskit_algorithms") and hasattr(prep, "objective_qubits")
+
+
+def as_an_observable(
+    prep: Any, marked: Any, wires: Any, options: dict[str, Any]
+) -> tuple[FlatPrep, Any, dict[str, Any]]:
+    """Return the prep, the observable and the options with which :func:`estimate` gives a probability."""
+    options = dict(options)
+    parameters = options.pop("parameters", None)
+    if is_an_estimation_problem(prep):
         if marked is not None or wires is not None:
             raise ValueError("an EstimationProblem has its own good states; leave out marked and wires")
-        return _estimate_problem(prep, options)
-    flat = FlatPrep(prep, options.pop("parameters", None), closed=True)
+        if options.get("qiskit_order") is not None:
+            _checks.flag("qiskit_order", options["qiskit_order"])
+        return *_of_a_problem(prep, parameters), options | {"qiskit_order": False}
+    flat = FlatPrep(prep, parameters, closed=True)
     if isinstance(marked, qml.operation.Operator):
         if not isinstance(marked, qml.Projector) or wires is not None:
             raise ValueError("an operator as marked must be a qml.Projector, and then wires must be left out")
-        return estimate(flat, marked, **options)
-    return estimate(flat, _marked_states(marked, flat.labels if wires is None else wires), **options)
+        return flat, marked, options
+    return flat, _marked_states(marked, flat.labels if wires is None else wires), options
 
 
 def _marked_states(marked: Any, wires: Any) -> MarkedStates:
@@ -66,20 +88,12 @@ def _marked_states(marked: Any, wires: Any) -> MarkedStates:
     return MarkedStates(wires, frozenset(_state(bits, len(wires)) for bits in listed))
 
 
-def _estimate_problem(problem: Any, options: dict[str, Any]) -> Result:
+def _of_a_problem(problem: Any, parameters: Any) -> tuple[FlatPrep, MarkedStates]:
     """Qiskit hands ``is_good_state`` a bitstring whose last character is the first objective qubit, whatever we ask."""
-    parameters = options.pop("parameters", None)
     flat = FlatPrep(problem.state_preparation, parameters)
     marked = _marked_states(lambda bits: problem.is_good_state(bits[::-1]), objective_wires(problem))
     flat.slips = grover_slips(problem, marked, parameters)
-    if options.get("qiskit_order") is not None:
-        _checks.flag("qiskit_order", options["qiskit_order"])
-    options["qiskit_order"] = False
-    try:
-        result = estimate(flat, marked, **options)
-    except Interrupted as interrupt:
-        raise Interrupted(post_processed(interrupt.result, problem.post_processing)) from None
-    return post_processed(result, problem.post_processing)
+    return flat, marked
 
 
 def _satisfying(predicate: Callable[[str], Any], width: int) -> frozenset[int]:

@@ -72,6 +72,8 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
     array([0.54, 0.84])
     """
 
+    _main_call = "run"
+
     def __init__(
         self,
         backend: Any = "cirq",

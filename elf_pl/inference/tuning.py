@@ -70,6 +70,10 @@ class Tuning:
     allocated_audit: float = 0.035  # share of a round's price that checks the noise; as much again checks the angles
     tolerated_rivals: float = 1e-4  # mass that a round aims to leave in far peaks
     near_floor: float = 1.12  # a run that cannot reach its precision ends within this factor of the floor
+    floor_in_sight: float = 2.0  # a run may stop short of its precision only within this factor of the floor
+    dearest_percent: float = 5.0  # that it pays there, of its bill, for an interval that is 1% narrower
+    worth_of_reaching: float = 1.5  # and the factor on the bill that it pays besides, to reach the precision
+    round_growth: float = 5.0  # while noise is learned, a round may cost so many times the bill: more saves rounds
     twirl_share: float = 0.15  # of the shot noise, that the scatter of twirls may add where circuits are free
     twirl_shots: int = 16  # the least for one twirl: fewer average better, and are more circuits
     # Checking the model

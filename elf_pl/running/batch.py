@@ -9,7 +9,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import AnyDesign, Execution
-from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.result import Result, amount
 from elf_pl.inference.run.run import start_run
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Partition
@@ -20,6 +20,10 @@ from elf_pl.running.setup.workload import Workload
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
 PRESUMED = (
     "the price counts a job that the service may have run, and that could not be found. Compare it with your bill"
+)
+NEXT_STEP = (
+    "a further {price} would give about +-{half_width:.2g}. To order that, call again with the same journal, "
+    "precision=None, and a max_price that is so much above the bill"
 )
 
 
@@ -32,7 +36,7 @@ class Task:
     def __init__(self, partition: Partition, settings: Settings, workload: Workload | None, sharers: int) -> None:
         self.partition, self._workload = partition, workload
         self.settings = workload.within_depth_limit(settings) if workload else settings
-        self.tariffs = workload.tariffs(sharers) if workload else []
+        self.offers = workload.offers(sharers) if workload else []
         self.restart()
 
     @property
@@ -43,7 +47,7 @@ class Task:
     def restart(self, seed: int | None = None) -> None:
         """Forget all counts."""
         self.settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
-        self.run = start_run(self.settings, self.partition, self.tariffs)
+        self.run = start_run(self.settings, self.partition, self.offers)
         self.queries = self.shots = self.circuits = 0
         self.price, self.unit = 0.0, ""
         self.presumed = False  # some of the price is for a job that could not be found
@@ -53,10 +57,16 @@ class Task:
         if self._workload:
             self._workload.note(part, design)
 
+    def _next_step(self) -> list[str]:
+        if (step := self.run.next_step) is None:
+            return []
+        options = self.workload.options
+        return [NEXT_STEP.format(price=amount(options.billed(step), options.price.unit), half_width=step.half_width)]
+
     def result(self) -> Result:
         costs = {"queries": self.queries, "shots": self.shots, "circuits": self.circuits, "price": self.price}
         result = self.run.result()
-        warnings = (*result.warnings, PRESUMED) if self.presumed else result.warnings
+        warnings = (*result.warnings, *self._next_step(), *([PRESUMED] if self.presumed else []))
         return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings)  # type: ignore[arg-type]
 
 
@@ -84,12 +94,12 @@ class Batch:
     def _charge(self, round_: Round) -> None:
         """Share each job's price among the observables, as the tariff prices their circuits in it."""
         payers: set[int] = set()
-        for indices, amount in round_.charges():
+        for indices, charge in round_.charges():
             weights: dict[int, float] = defaultdict(float)
             for circuit in map(round_.circuits.__getitem__, indices):
                 weights[circuit.payer.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * FREE_SHOT
             for task, weight in weights.items():
-                self.tasks[task].price += amount * weight / sum(weights.values()) if len(weights) > 1 else amount
+                self.tasks[task].price += charge * weight / sum(weights.values()) if len(weights) > 1 else charge
             payers.update(weights)
         if not round_.price():
             return

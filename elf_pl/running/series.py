@@ -1,10 +1,12 @@
 """A series: the batches that a program asks of one front end, as an optimiser does, under one journal and limit."""
 
+import copy
 import dataclasses
 import math
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ from elf_pl.running.solving import PriceLimitReached, Review, solve
 from elf_pl.running.tiny_steps import FINDING, StepWatch
 
 CALLER = 3  # the stack level of the user's call
+
+Solver = Callable[[Sequence[Problem], Options, Precisions], list[Result]]
 
 
 class NotForASeries(ValueError):
@@ -56,6 +60,7 @@ class Series:
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self._steps, self._review, self._lock = StepWatch(), review, threading.Lock()
+        self._stand_in: Solver | None = None
         if options.get("progress") is True and self.journal.batches:
             Screen().say(f"resuming from {journal}, which holds {counted(self.journal.batches, 'batch', 'batches')}")
 
@@ -71,9 +76,24 @@ class Series:
         settings = dataclasses.replace(options.settings, quick=options.backend.fused)
         return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"])
 
+    @property
+    def is_rehearsing(self) -> bool:
+        return self._stand_in is not None
+
+    @contextmanager
+    def answered_by(self, stand_in: Solver) -> Iterator[None]:
+        """Let a stand-in answer every batch for a while. The series stays as it was, its seeds included."""
+        seeds, self._stand_in = copy.deepcopy(self._seeds), stand_in
+        try:
+            yield
+        finally:
+            self._seeds, self._stand_in = seeds, None
+
     def solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> tuple[Result, ...]:
         """Return the results of one batch. Batches from several threads take turns, since they share the limit."""
         with self._lock:
+            if self._stand_in:
+                return tuple(self._stand_in(problems, options, precisions)) if problems else ()
             self.last_results = ()
             preps = dict.fromkeys(problem.prep for problem in problems)
             if self._steps.sees_a_tiny_step(preps, max(filter(None, precisions), default=None)):

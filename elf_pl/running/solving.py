@@ -19,7 +19,7 @@ from elf_pl.running.setup.resuming import identity, resumed, stored_options
 
 # Refuses a batch or warns of it, and returns the notes that each result keeps. It stands on forecasts, which stand on
 # this package, so a front end hands it over.
-Review = Callable[[Batch], list[list[str]]]
+Review = Callable[[Batch, Bill], list[list[str]]]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -38,6 +38,24 @@ class PriceLimitReached(RuntimeError):
         self.results = list(results)
 
 
+def start(
+    problems: Sequence[Problem],
+    options: Options,
+    journal: Journal,
+    precisions: Precisions | None = None,
+    ceiling: float | None = None,
+) -> tuple[Batch, Bill]:
+    """Return the batch of some problems and its bill, as :func:`solve` and the forecasts take them."""
+    precisions = precisions or [options.settings.precision] * len(problems)
+    options = resumed(journal, problems, options, precisions)
+    each = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
+    batch = prepare(each, journal, problems, options)
+    bill = Bill(batch, options, ceiling)
+    if options.overhead and bill.may_run_short():  # the user's limit counts queries, so those are what to save
+        return start(problems, dataclasses.replace(options, overhead=None), journal, precisions, ceiling)
+    return batch, bill
+
+
 def solve(
     problems: Sequence[Problem],
     options: Options,
@@ -52,16 +70,12 @@ def solve(
     """
     if not problems:
         return []
-    precisions = precisions or [options.settings.precision] * len(problems)
-    options = resumed(journal, problems, options, precisions)
     with watching(options) as watcher:
-        each = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
-        batch = prepare(each, journal, problems, options)
-        notes = review(batch)
+        batch, bill = start(problems, options, journal, precisions, ceiling)
+        notes, options = review(batch, bill), bill.options
         if journal.path is not None:
             partitions, settings = [task.partition for task in batch.tasks], [task.settings for task in batch.tasks]
             journal.begin(identity(problems, options), partitions, stored_options(settings))
-        bill = Bill(batch, options, ceiling)
         _run(Loop(batch, bill), watcher)
     results = [dataclasses.replace(r, **task.workload.size(r.method)) for r, task in zip(batch.results(), batch.tasks)]
     if journal.answers is not None:

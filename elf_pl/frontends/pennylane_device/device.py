@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.devices import preprocess
 from pennylane.devices.modifiers import single_tape_support
 
+from elf_pl.circuits.problem import Problem
 from elf_pl.frontends.front_end import FrontEnd
 from elf_pl.frontends.pennylane_device.errors import DeviceInputError
 from elf_pl.frontends.pennylane_device.gradients import with_safe_gradients
@@ -16,6 +17,7 @@ from elf_pl.frontends.pennylane_device.measurements import Measurement, measurem
 from elf_pl.frontends.pennylane_device.steps import ADVICE
 from elf_pl.inference.run.settings import checked_settings
 from elf_pl.running.series import NotForASeries
+from elf_pl.running.setup.options import Options, Precisions
 
 DEFAULT_PRECISION = checked_settings().precision
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
@@ -65,6 +67,19 @@ def _without_idle_rotations(tape: Any) -> Any:
     return tape.copy(operations=gates)
 
 
+def measurements_in(tape: Any, wires: Any, options: Options) -> Sequence[Measurement]:
+    tape = _with_plain_numbers(_refuse_inestimable(tape)[0][0])
+    with qml.QueuingManager.stop_recording():
+        return measurements_of(_without_idle_rotations(tape), wires, options)
+
+
+def problems_of(by_tape: Sequence[Sequence[Measurement]], precision: float | None) -> tuple[list[Problem], Precisions]:
+    """Return what is to be estimated for some measurements, each problem with its share of the precision."""
+    measurements = list(itertools.chain(*by_tape))
+    problems = [problem for measurement in measurements for problem in measurement.problems]
+    return problems, [precision and precision * share for measurement in measurements for share in measurement.shares]
+
+
 @single_tape_support
 class ElfQubit(FrontEnd, qml.devices.Device):
     """A PennyLane device that estimates ``qml.expval``, ``qml.var`` and ``qml.probs``, each entry to the precision.
@@ -84,6 +99,8 @@ class ElfQubit(FrontEnd, qml.devices.Device):
 
     ``qml.Tracker`` records ``batches``, ``executions``, ``results``, ``shots``, ``queries``, ``rounds`` and ``price``.
     """
+
+    _main_call = "execute"
 
     def __init__(self, wires: Any = None, shots: None = None, seed: int | None = None, **options: Any) -> None:
         if shots is not None:
@@ -112,13 +129,8 @@ class ElfQubit(FrontEnd, qml.devices.Device):
 
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
         options = self._series.checked_options()
-        tapes = [_with_plain_numbers(_refuse_inestimable(tape)[0][0]) for tape in circuits]
-        with qml.QueuingManager.stop_recording():
-            by_tape = [measurements_of(_without_idle_rotations(tape), self.wires, options) for tape in tapes]
-        measurements = list(itertools.chain(*by_tape))
-        problems = [problem for measurement in measurements for problem in measurement.problems]
-        precision = options.settings.precision
-        precisions = [precision and precision * share for measurement in measurements for share in measurement.shares]
+        by_tape = [measurements_in(tape, self.wires, options) for tape in circuits]
+        problems, precisions = problems_of(by_tape, options.settings.precision)
         found = self._series.solve(problems, options, precisions)
         self._track(batches=1, rounds=max((result.rounds for result in found), default=0))
         results = iter(found)
@@ -133,6 +145,6 @@ class ElfQubit(FrontEnd, qml.devices.Device):
         return answer
 
     def _track(self, **totals: Any) -> None:
-        if self.tracker.active:
+        if self.tracker.active and not self._series.is_rehearsing:
             self.tracker.update(**totals)
             self.tracker.record()

@@ -12,7 +12,7 @@ from elf_pl.inference.run.settings import Settings
 
 SIGNAL = 10.0  # nats by which the counts must beat fair coins before learned noise is believed
 PATIENCE = 20_000  # queries after which a run with no signal, or no progress, may be given up
-SPARE_DESIGNS = 2  # beyond one for each theta and two for the decay, without which the model cannot be tested
+LEAST_DESIGNS = 4  # beyond one for each theta: two for the decay, and two without which the model cannot be tested
 
 
 class Evidence(NamedTuple):
@@ -25,10 +25,14 @@ class Evidence(NamedTuple):
     def measured(self) -> list[UnitState]:
         return [state for state in self.states if state.shots]
 
+    def designs_lacking(self) -> int:
+        """Return how many more different circuits it takes until learned noise could not explain any counts at all."""
+        if self.settings.noise is not None or not self.measured:
+            return 0
+        return max(LEAST_DESIGNS + sum(1 - state.designs for state in self.measured), 0)
+
     def untested(self) -> bool:
-        """Tell whether learned noise could explain any counts at all, for want of different circuits."""
-        designs = [state.designs for state in self.measured]
-        return self.settings.noise is None and bool(designs) and sum(designs) < len(designs) + 2 + SPARE_DESIGNS
+        return self.designs_lacking() > 0
 
     def signal(self) -> float:
         """Return the nats by which the counts beat fair coins, less one for each further theta that was fitted."""

@@ -9,14 +9,19 @@ import numpy as np
 
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf import unit_rounds
+from elf_pl.inference.elf.evidence import LEAST_DESIGNS, Evidence
 from elf_pl.inference.elf.model.intervals import Interval, mass_beyond, theta_half_width
 from elf_pl.inference.elf.planning.pacing import stride
+from elf_pl.inference.elf.unit_curve import curve_after_counts, curve_from_nothing, noise_for
 from elf_pl.inference.elf.unit_rounds import requests_for, within
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
 from elf_pl.inference.pricing.allocation import allocate_shots, shots_in
 from elf_pl.inference.pricing.cost_model import check_reachable
+from elf_pl.inference.pricing.curves import PriceCurve, added_up
+from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.pricing.price import Budget
+from elf_pl.inference.run.goals import goal_for
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
@@ -45,9 +50,11 @@ class SingleUnit(Subject):
         offset: float = 0.0,
         label: str = "P",
         far: tuple[float, float] = (FAR, FAR_MASS),
+        offer: Offer = Offer(),
     ) -> None:
         self.settings = settings = state.settings
         self.state, self.scale, self.offset, self.label, self.far = state, scale, offset, label, far
+        self.offer = offer
         self.precision = None if settings.precision is None else settings.precision / abs(scale)
         if self.precision is not None and not settings.budgeted:
             check_reachable(self.precision)
@@ -71,6 +78,15 @@ class SingleUnit(Subject):
         narrow_enough = settings.precision is not None and half_width <= settings.precision
         rival_peak = mass_beyond(state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
         return Standing(settings, [state], half_width, limit, narrow_enough, rival_peak, bool(state.interval.end))
+
+    def curve(self) -> PriceCurve:
+        state, settings, quantile = self.state, self.settings, normal_quantile(self.settings.confidence)
+        noise = noise_for(settings, self.offer, Device(self.offer.calibrated))
+        if state.shots:
+            own = curve_after_counts(state, (state.interval.half_width / quantile) ** 2, noise)
+        else:
+            own = curve_from_nothing(state.space, state.tariff, noise, settings.gate_noise)
+        return added_up([own.times(self.scale * self._lopsidedness())], 0.0, quantile, state.tariff.round)
 
     def rounds_to_go(self, rounds: int) -> float:
         standing = self.standing()
@@ -111,7 +127,10 @@ class SingleUnit(Subject):
             shots = unit_rounds.against_rivals(state, shots, self._far_distance(), self.far[1] / 4)
         if not shots:
             plan = self._allocated if state.allocates_shots else self._shot_by_shot
-            shots = plan(turn.budget, turn.rounds_left, standing, rng)
+            shots = plan(turn, standing, rng)
+        if turn.rounds_left == 1 and self.settings.noise is None:  # no round is left for circuits that are lacking
+            lacking = LEAST_DESIGNS + 1 - len({*state.posterior.counts, *shots})
+            shots += unit_rounds.new_designs(state, max(lacking, 0), shots, rng)
         return within(requests_for(0, state, shots), [state.tariff], turn.budget)
 
     def _opens_with_a_ladder(self, distance: float, budget: Budget, rounds_left: int | None) -> bool:
@@ -119,9 +138,8 @@ class SingleUnit(Subject):
         unlimited = rounds_left is None and not budget.limited and self.settings.max_layers is None
         return self.settings.quick and unlimited and not self.state.shots and distance > TUNING.quick_opening + 1
 
-    def _shot_by_shot(
-        self, budget: Budget, rounds_left: int | None, standing: Standing, rng: np.random.Generator
-    ) -> Counter[Design]:
+    def _shot_by_shot(self, turn: Turn, standing: Standing, rng: np.random.Generator) -> Counter[Design]:
+        budget, rounds_left = turn.budget, turn.rounds_left
         distance, queries = self._distance(unguided=rounds_left is not None and rounds_left <= 2), min(budget)
         if self._opens_with_a_ladder(distance, budget, rounds_left):
             return unit_rounds.as_ladder(self.state, distance - TUNING.quick_opening, rng)
@@ -134,11 +152,10 @@ class SingleUnit(Subject):
         step = min(step, affordable + BUDGET_OVERSHOOT) if exhaust else step
         return unit_rounds.shot_by_shot(self.state, step, min(distance, affordable), queries, rng, exhaust, bold=bold)
 
-    def _allocated(
-        self, budget: Budget, rounds_left: int | None, standing: Standing, rng: np.random.Generator
-    ) -> Counter[Design]:
+    def _allocated(self, turn: Turn, standing: Standing, rng: np.random.Generator) -> Counter[Design]:
+        budget, rounds_left = turn.budget, turn.rounds_left
         state, half_width = self.state, self._main_half_width()
-        goal = standing.goal(half_width, rounds_left, state.affordable(state.spendable(budget)))
+        goal = goal_for(standing, half_width, turn, state.affordable(state.spendable(budget)), [state])
         if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
             shots = unit_rounds.as_ladder(state, goal.stride, rng)
         else:
@@ -150,7 +167,8 @@ class SingleUnit(Subject):
         return unit_rounds.with_safeguards(state, shots, rng)
 
     def recheck(self, states: Sequence[UnitState], turn: Turn) -> list[Request]:
-        shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number))
+        lacking = Evidence(self.settings, [self.state]).designs_lacking()
+        shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number), lacking)
         return within(requests_for(0, self.state, shots), [self.state.tariff], turn.budget)
 
     def details(self) -> dict[str, Any]:
@@ -160,8 +178,8 @@ class SingleUnit(Subject):
         return {"noise": state.noise, "posterior": state.posterior.marginal, "terms": (term,)}
 
 
-def single_unit(state: UnitState, partition: Partition) -> SingleUnit:
+def single_unit(state: UnitState, partition: Partition, offer: Offer) -> SingleUnit:
     """Return the subject for a partition that is one unit."""
     (unit,) = partition.parts_of(ElfPart)
     far = FAR_FOR_A_SUM if len(unit.terms) > 1 else (FAR, FAR_MASS)
-    return SingleUnit(state, unit.scale, partition.offset, partition.label(unit.terms, unit.scale), far)
+    return SingleUnit(state, unit.scale, partition.offset, partition.label(unit.terms, unit.scale), far, offer)

@@ -46,7 +46,7 @@ def flips(unit: UnitState) -> int:
 
 
 def most_price(unit: UnitState, stride: float) -> float:
-    """Return what a round may spend, so that a gloomy guess of the noise costs no fortune before it is corrected."""
+    """Return what a round of single shots may spend, so that a gloomy guess of the noise costs no fortune."""
     if not unit.posterior.learning:
         return math.inf
     return max(unit.spent, FIRST_QUERIES * unit.tariff.shot) * max(1, 3 * math.expm1(2 * stride))
@@ -124,10 +124,26 @@ def check(
     return +Counter({design: max(shots, 1) if surely else shots})
 
 
-def recheck(unit: UnitState, rng: np.random.Generator) -> Counter[Design]:
-    """Plan a round of checking shots alone."""
-    price = max(unit.spent / RECHECK_SHARE, unit.tariff.circuit)
-    return sum((check(unit, price, rng, surely=True) for _ in range(RECHECK_PROBES)), Counter())
+def _price_of_a_check(unit: UnitState, planned: float = 0.0) -> float:
+    return max((unit.spent + planned) / RECHECK_SHARE, unit.tariff.circuit)
+
+
+def recheck(unit: UnitState, rng: np.random.Generator, designs_lacking: int = 0) -> Counter[Design]:
+    """Plan a round of checking shots alone. If different circuits are lacking, it has just those."""
+    return new_designs(unit, designs_lacking, Counter(), rng) or sum(
+        (check(unit, _price_of_a_check(unit), rng, surely=True) for _ in range(RECHECK_PROBES)), Counter()
+    )
+
+
+def new_designs(unit: UnitState, count: int, planned: Counter[Design], rng: np.random.Generator) -> Counter[Design]:
+    """Return checking shots of so many designs that are neither run nor planned: the shallowest that there are."""
+    space, used = unit.space, {*unit.posterior.counts, *planned}
+    depths = range(space.least_layers, min(len(used) + count, space.most_layers) + 1)
+    designs = [design for layers in depths if (design := Design(space.scheme, layers)) not in used]
+    if space.engineer and space.most_layers:  # for a limit that leaves too few depths
+        designs += [Design(space.scheme, 1, tuple(angles)) for angles in rng.uniform(0, np.pi, (count, 2)).tolist()]
+    price = _price_of_a_check(unit, price_of(unit, planned))
+    return Counter({own: math.ceil(price / unit.tariff.shot_price(own.layers)) for own in designs[:count]})
 
 
 def against_rivals(

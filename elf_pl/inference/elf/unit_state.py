@@ -11,7 +11,7 @@ from elf_pl._checks import Floats
 from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
 from elf_pl.inference.elf.model.intervals import Interval, read
-from elf_pl.inference.elf.model.noise import Noise, summarise
+from elf_pl.inference.elf.model.noise import LearnedNoise, Noise, summarise
 from elf_pl.inference.elf.model.posterior import Posterior, Record
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
 from elf_pl.inference.elf.planning.linear_model import LinearModel
@@ -22,6 +22,8 @@ from elf_pl.inference.run.settings import Settings
 from elf_pl.likelihood.priors import Prior
 
 MISFIT_WIDENING = 3  # an error that the counts do reveal is seldom the only one
+# The counts bear the model out once they give the layer error to this share of itself, or theta to this std.
+KNOWN_ERROR, KNOWN_THETA = 0.4, 0.01
 # These come from the posterior, when first needed.
 _DERIVED = ("interval", "factors", "noise", "model", "linear_model", "floor_share")
 
@@ -126,6 +128,14 @@ class UnitState:
     @property
     def allocates_shots(self) -> bool:
         return self.settings.gate_noise or self.tariff != Tariff()
+
+    @property
+    def is_borne_out(self) -> bool:
+        """Whether what its own model expects of further shots rests on counts, and no longer on the prior."""
+        if not isinstance(noise := self.noise, LearnedNoise):
+            return True
+        knows_its_error = noise.layer_fidelity_std < KNOWN_ERROR * (1 - noise.layer_fidelity)
+        return knows_its_error or self.posterior.marginal.std < KNOWN_THETA
 
     @cached_property
     def interval(self) -> Interval:

@@ -8,14 +8,11 @@ from scipy import special, stats
 
 from elf_pl._checks import Floats
 from elf_pl.inference.folding.layout import Layout
+from elf_pl.inference.pricing.device import DOUBT, TYPICAL_GATE_ERROR
 
 LOG_RATES = np.arange(np.log(1e-6), np.log(60), 0.1)
 RATES = np.exp(LOG_RATES)
-TYPICAL_GATE_ERROR = 4e-3  # of a device that states none
 ONE_QUBIT_GATES = 0.2  # that every term meets, counted as two-qubit gates
-RATE_A_GATE_ERROR = {True: 1.05, False: 1.3}  # by whether the error is stated, and so holds that of the waits and all
-# The prior on log(rate) about the expected one, as (weight, std); again by whether the error is stated.
-DOUBT = {True: ((0.9, 0.4), (0.1, 1.2)), False: ((0.85, 1.0), (0.15, 2.0))}
 SLOPPINESS = 0.3  # the relative std of the rate among the wires of a twin, and among its rounds
 REMOVING = 0.03  # chance that a compiler removes the twin's gates, many of which cancel
 LEFT_OF_REMOVED = (0.0, 2e-4, 8e-4)  # losses of signal from the one-qubit gates that it may leave
@@ -36,11 +33,9 @@ class Kept(NamedTuple):
     variance: float
 
 
-def expected_rate(layout: Layout, gate_error: float | None = None) -> float:
-    """Return the rate for a gate error: by default the stated one, or else a typical one."""
-    stated = layout.gate_error is not None
-    error = gate_error or layout.gate_error or TYPICAL_GATE_ERROR
-    return RATE_A_GATE_ERROR[stated] * error * (layout.gates_met + ONE_QUBIT_GATES)
+def expected_rate(layout: Layout) -> float:
+    """Return the rate for the stated gate error, or else for a typical one."""
+    return (layout.gate_error or TYPICAL_GATE_ERROR) * (layout.gates_met + ONE_QUBIT_GATES)
 
 
 def twin_share(layout: Layout) -> float:
@@ -81,18 +76,22 @@ def _log_likelihood(seen: Sequence[Kept]) -> Floats:
 class Decay:
     """The posterior ``weights`` over ``RATES`` of the rate of random paths, after what has been ``seen``.
 
-    ``removed`` is the chance that no gate of the twin was run. If that is likely, the weights are the prior's.
+    ``removed`` is the chance that no gate of the twin was run. A nearly clean device looks the same, until the twin is
+    folded many times. So that is ``taken_as_removed`` only once no deeper twin can be run, and the weights are then
+    the prior's.
     """
 
-    def __init__(self, layout: Layout, seen: Sequence[Kept]) -> None:
+    def __init__(self, layout: Layout, seen: Sequence[Kept], can_look_deeper: bool = False) -> None:
         doubts, expected = DOUBT[layout.gate_error is not None], expected_rate(layout)
         prior = sum(weight * around(expected, std) for weight, std in doubts) + np.full(len(RATES), 1e-300)
-        joint = np.log(prior) + _log_likelihood(seen)
+        self.log_likelihood = _log_likelihood(seen)
+        joint = np.log(prior) + self.log_likelihood
         _, shares, variances = np.reshape(seen, (-1, 3)).T
         no_gates = [stats.norm.logpdf(shares, 1 - loss, np.sqrt(variances)).sum() for loss in LEFT_OF_REMOVED]
         odds = special.logit(REMOVING) + special.logsumexp(no_gates, b=1 / len(no_gates)) - special.logsumexp(joint)
         self.removed = float(special.expit(odds)) if layout.gates else 0.0
-        self.measured, self.weights = bool(seen), prior if self.removed > 1 / 2 else special.softmax(joint)
+        self.taken_as_removed = self.removed > 1 / 2 and not can_look_deeper
+        self.measured, self.weights = bool(seen), prior if self.taken_as_removed else special.softmax(joint)
         self.prior_square = float(prior @ np.minimum(RATES, 1.0) ** 2)
         self.rate = float(np.exp(self.weights @ LOG_RATES))
         self.log_std = float(np.sqrt(self.weights @ (LOG_RATES - np.log(self.rate)) ** 2))

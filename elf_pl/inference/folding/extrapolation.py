@@ -24,7 +24,9 @@ COMMON = 1.0  # a further part of the signal, so many amplitudes large, decays a
 DRIFT = 0.25  # the relative std of the noise in one round, over that in the round that is taken as the anchor
 NEGLIGIBLE = 1e-4  # prior weight, over the largest
 JITTER = 1e-13  # share of a signal's prior variance that keeps the matrices invertible
+UNMEASURED = 1e6  # a variance, over the amplitude's square, that says nothing
 NEW_ROUND = -1
+ROLLOUTS, MOST_PROCESSES = 32, 256  # outcomes of a further round that are imagined, and the processes weighed for them
 
 _DRIFTS, _DRIFT_WEIGHTS = np.exp(DRIFT * np.array([-(3**0.5), 0, 3**0.5])), np.array([1, 4, 1]) / 6
 
@@ -115,6 +117,7 @@ class Extrapolation:
         means = seen @ gains
         covariances = kernel[:, :wanted, :wanted] - across.transpose(0, 2, 1) @ gains
 
+        self._processes = weights, means, covariances
         self.mean = weights @ means
         apart = means - self.mean
         self.covariance = np.tensordot(weights, covariances, 1) + apart.T * weights @ apart
@@ -133,8 +136,33 @@ class Extrapolation:
         return max(float(self.covariance[0, 0]), 0.0)
 
     def variance_after(self, noise: Floats) -> Floats:
-        """Return the value's variance after a round whose signals have these variances, along the last axis."""
+        """Return the value's variance after a round whose signals have these variances, along the last axis.
+
+        It is that of the best linear estimate, and so a bound: the round also shows which processes are likely.
+        """
         among, across = self.covariance[1:, 1:], self.covariance[1:, 0]
         noisy = among + (noise + JITTER * self.amplitude**2)[..., None] * np.eye(len(across))
         solved = np.linalg.solve(noisy, np.broadcast_to(across[:, None], (*noise.shape, 1)))[..., 0]
         return np.maximum(self.variance - solved @ across, 0.0)
+
+    def typical_variance_after(self, noise: Floats) -> Floats:
+        """Return the same for the whole posterior, as the geometric mean over outcomes that the round may have."""
+        likeliest = np.argsort(-self._processes[0], kind="stable")[:MOST_PROCESSES]
+        weights, means, covariances = (own[likeliest] for own in self._processes)
+        across, scales = covariances[:, 1:, 0], noise.shape[-1]
+        noise = np.minimum(noise, UNMEASURED * self.amplitude**2) + JITTER * self.amplitude**2
+        roots = np.linalg.cholesky(covariances[:, 1:, 1:] + (noise[..., None, :, None] + JITTER) * np.eye(scales))
+        drawn = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(ROLLOUTS) + 0.5) / ROLLOUTS)
+        normal = np.random.default_rng(0).normal(size=(ROLLOUTS, scales, 1))
+        outcomes = means[drawn, 1:] + (roots[..., drawn, :, :] @ normal)[..., 0]
+        # In these coordinates each process expects independent signals of variance 1. The last axis is the rollouts.
+        whitening = np.linalg.inv(roots)
+        surprises = whitening @ (np.swapaxes(outcomes, -1, -2)[..., None, :, :] - means[:, 1:, None])
+        gains = whitening @ across[:, :, None]
+        log_volumes = np.log(np.diagonal(roots, axis1=-2, axis2=-1)).sum(axis=-1)
+        logs = (np.log(weights + 1e-300) - log_volumes)[..., None] - np.sum(surprises**2, axis=-2) / 2
+        posterior = special.softmax(logs, axis=-2)
+        values = means[:, :1] + np.sum(gains * surprises, axis=-2)
+        within = np.maximum(covariances[:, 0, :1] - np.sum(gains**2, axis=-2), 0.0)
+        apart = values - np.sum(posterior * values, axis=-2, keepdims=True)
+        return np.exp(np.log(np.sum(posterior * (within + apart**2), axis=-2) + 1e-300).mean(axis=-1))

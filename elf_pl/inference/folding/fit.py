@@ -68,7 +68,7 @@ class Fit:
         self.signals, self.decay, self.gain, self.most_folds = signals, signals.decay, signals.twin.gain, most_folds
         self.start = start if signals.layout.pairs else Rate(0.0, 0.0, 0.0, 0)  # the calibration then undoes it all
         self.rate_of_random_paths = expected_rate or self.decay.rate
-        self.cancelled = max(self.gain.cancelling, self.decay.removed) > 1 / 2
+        self.cancelled = self.gain.cancelling > 1 / 2 or self.decay.taken_as_removed
         self.seen = [signal._replace(scale=float(self.real_scale(signal.scale))) for signal in signals.values]
         self.found = self._extrapolated(self.decay.weights) if self.seen else self._previews_for([])[0]
         self.misfit = bool(self.seen and stats.chi2.sf(self.found.misfit, len(self.seen)) < ALARM)
@@ -107,14 +107,18 @@ class Fit:
     def _previews(self) -> list[Extrapolation]:
         return self._previews_for(self.real_scale(self.scales).tolist())
 
-    def extrapolation_after(self, noise: Floats) -> Floats:
-        """Return the extrapolation's variance after a round whose signals have these variances, at its ``scales``."""
+    def extrapolation_after(self, noise: Floats, typical: bool = False) -> Floats:
+        """Return the extrapolation's variance after a round whose signals have these variances, at its ``scales``.
+
+        That is a smooth bound, or else what is ``typical``, which takes longer.
+        """
+        after = Extrapolation.typical_variance_after if typical else Extrapolation.variance_after
         if not self.seen:
-            return self._previews[0].variance_after(noise)
+            return after(self._previews[0], noise)
         # A preview takes the rate as known. Only the share of its variance that the round removes is counted on.
         new_anchor, old_anchor = self._previews
         scales = (min(new_anchor.variance, old_anchor.variance), old_anchor.variance)
-        shares = [preview.variance_after(noise) / max(scale, 1e-300) for preview, scale in zip(self._previews, scales)]
+        shares = [after(preview, noise) / max(scale, 1e-300) for preview, scale in zip(self._previews, scales)]
         return self.found.variance * np.minimum(*shares)
 
     @property
@@ -217,10 +221,11 @@ class Fit:
             return self.signals.size**2
         return self.unscaled_variance
 
-    def floor_variance(self, twirls: float = math.inf) -> float:
+    def floor_variance(self, twirls: float = math.inf, typical: bool = False) -> float:
         """Return the variance that is left after as many shots as are of use, spread over so many twirls."""
         resolution = (RESOLUTION * self.rate * self.signal_size / self.growth) ** 2
         of_the_gain = self.by_the_gain * min(self.gain.variance, UNSCALED**2 / 2)
-        extrapolation = self.extrapolation_after(resolution + self.signals.twirl_scatter(self.scales) / twirls)
+        noise = resolution + self.signals.twirl_scatter(self.scales) / twirls
+        extrapolation = self.extrapolation_after(noise, typical)
         start = start_variance(self.start._replace(variance=0.0), self.slope._replace(variance=0.0))
         return min(float(extrapolation + self.lasting_variance + of_the_gain + start), self.variance)

@@ -15,7 +15,7 @@ from elf_pl.inference.experiment import DIRECT, Request
 from elf_pl.inference.folding import initial_error
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit, start_variance
 from elf_pl.inference.folding.readout import PRIOR_SHOTS
-from elf_pl.inference.folding.twin_plan import twin_plan
+from elf_pl.inference.folding.twin_plan import deep_twin_shots, needs_a_deep_twin, twin_plan
 from elf_pl.inference.pricing.allocation import MOST_SHOTS, Allocator, Increment
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Settings
@@ -23,6 +23,7 @@ from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
 BETWEEN = np.geomspace(SIZES[0] / SIZES[1], 1, 17)[1:]  # each is also offered scaled down by these
+EVERY_FEW = 40  # of those, the typical outcome is worked out
 STEPS, STEPS_AFTER_A_CUT, CUTS = 16, 4, 4
 NUDGE = 1.05  # for the derivatives
 LEAST_SHOTS = 8  # of a circuit
@@ -71,7 +72,7 @@ def most_twirls(fit: Fit, settings: Settings, scales: Floats | float) -> Floats:
 
 def floor_of(fit: Fit, settings: Settings) -> float:
     """Return the variance that no affordable round would remove."""
-    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, fit.scales[1])))
+    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, fit.scales[1])), typical=True)
 
 
 class FoldPlanner:
@@ -131,14 +132,13 @@ class FoldPlanner:
     def price(self, shots: Floats) -> Floats:
         return self._prices(shots).sum(axis=-1)
 
-    def variance(self, shots: Floats) -> Floats:
-        """Return the variance after rounds with these shots."""
+    def variance(self, shots: Floats, typical: bool = False) -> Floats:
+        """Return the variance after rounds with these shots: a smooth bound, or else what is ``typical``."""
         fit, signals = self.fit, self.fit.signals
         values, twin = self.columns.values, self.columns.twin
         counted, twirls = np.maximum(shots, 1e-30), np.maximum(self.circuits(shots), 1)
-        extrapolation = fit.extrapolation_after(
-            self.of_a_shot / counted[..., values] + self.scatter / twirls[..., values]
-        )
+        noise = self.of_a_shot / counted[..., values] + self.scatter / twirls[..., values]
+        extrapolation = fit.extrapolation_after(noise, typical)
         of_the_twin = self.twin.of_a_shot / counted[..., twin] + self.twin.of_a_twirl / twirls[..., twin]
         gain = fit.by_the_gain / (1 / fit.gain.variance + 1 / of_the_twin)
         calibrated = signals.readout.shots + 2 * PRIOR_SHOTS
@@ -184,8 +184,17 @@ class FoldPlanner:
         of_the_rate = (decay.std * fit.signal_size) ** 2 if decay.log_std > 1.5 * KNOWN_RATE else 0.0
         matters = (of_the_rate + fit.cancelled_variance > RATE_SHARE**2 * variances) | fit.may_be_lost
         enough = 0.0 if fit.may_be_lost or decay.measured else self.twin.of_a_shot / (2 * KNOWN_RATE) ** 2
+        if needs_a_deep_twin(fit):
+            return np.where(matters, deep_twin_shots(fit), 0)
         shots = max(enough, TWIN_GROWTH * fit.signals.twin.shots, self.least_shots[self.columns.twin])
         return np.where(matters, math.ceil(shots), 0)
+
+    def _typical_variances(self, shots: Floats, prices: Floats) -> Floats:
+        """Return the bounds of many plans, each lowered as those of a few of like price typically are."""
+        bounds, log_prices = self.variance(shots), np.log(prices + 1e-300)
+        few = np.argsort(prices, kind="stable")[::EVERY_FEW]
+        ratios = np.minimum(self.variance(shots[few], typical=True) / (bounds[few] + 1e-300), 1.0)
+        return bounds * np.interp(log_prices, log_prices[few], ratios)
 
     def _plans(self) -> Plans:
         shots = (self._optimised()[:, None] * BETWEEN[:, None]).reshape(-1, len(self.shot_prices))
@@ -193,7 +202,8 @@ class FoldPlanner:
         shots = np.where(wanted, np.ceil(np.maximum(shots, self.least_shots)), 0)
         twin = self.columns.twin
         shots[:, twin] = np.maximum(shots[:, twin], self._for_the_rate(self.variance(shots)))
-        variances, prices, queries = self.variance(shots), self.price(shots), shots @ self.shot_queries
+        prices, queries = self.price(shots), shots @ self.shot_queries
+        variances = self._typical_variances(shots, prices)
         order = np.argsort(prices, kind="stable")
         order = order[prices[order] > 0]
         to_beat = self.fit.variance * (1 - LEAST_PROGRESS)

@@ -15,6 +15,7 @@ from elf_pl._trials import (
     KickTrial,
     ReadoutTrial,
     Trial,
+    TwinTrial,
     ValueTrial,
     WholeFoldTrial,
     kick_classes,
@@ -31,6 +32,9 @@ UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
 COHERENCES = np.geomspace(1e-6, 1, 13)  # see twirl_scatter.py; folded circuits have shots enough to tell far less
 COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
+# A deep twin tells a nearly clean device from a compiler that removes gates. It has at most so many gates and folds.
+MOST_TWIN_GATES, MOST_TWIN_FOLDS = 20_000, 1000
+LEAST_DEEP_SCALE, MOST_DEEP_SHOTS = 15, 200  # the second is at the highest scale
 WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
 
 _OF_THE_VALUE, _UNFOLDED = (ValueTrial, WholeFoldTrial), (ValueTrial(), WholeFoldTrial())
@@ -65,10 +69,14 @@ class Signals:
 
     Attributes:
         centre: the sum in the fully mixed state.
+        deepest_twin: the highest scale that a twin may have.
         norm, size: the root of the summed squares of the weights, and the sum of their sizes.
     """
 
-    def __init__(self, layout: Layout, weights: Floats, counts: Counts, twin: Twin, twirled: bool) -> None:
+    def __init__(
+        self, layout: Layout, weights: Floats, counts: Counts, twin: Twin, twirled: bool, most_folds: int
+    ) -> None:
+        self.deepest_twin = 2 * min(most_folds, MOST_TWIN_GATES // max(2 * layout.gates, 1), MOST_TWIN_FOLDS) + 1
         self.layout, self.counts, self.twin, self.twirled = layout, counts, twin, twirled
         self.norm, self.size = math.hypot(*weights), float(np.abs(weights).sum())
         pairs = [(weight, product) for weight, own in zip(weights, layout.products) for product in own if weight]
@@ -121,11 +129,22 @@ class Signals:
                 variance = sample.of_a_shot / sample.shots.sum() + sample.slopes**2 @ self.readout.log_variance
                 yield Kept(trial.scale, float(kept), float(variance / contrast**2))
 
+    def twin_shots(self, least_scale: float) -> int:
+        """Return the shots that the twin has had at this scale or above."""
+        trials = [key for key in self.counts if isinstance(key[1], TwinTrial) and key[1].scale >= least_scale]
+        return sum(int(circuit.shots) for key in trials for circuit in self.counts[key])
+
+    @property
+    def can_look_deeper(self) -> bool:
+        """Whether a twin has run, and a deeper one could still show a loss that it has not."""
+        has_room = self.deepest_twin >= LEAST_DEEP_SCALE and self.twin_shots(self.deepest_twin) < MOST_DEEP_SHOTS
+        return bool(self.twin.rounds) and has_room
+
     @cached_property
     def decay(self) -> Decay:
         share = twin_share(self.layout)
         of_the_twin = [Kept(share * scale, kept, variance) for scale, kept, variance in self.twin.kept()]
-        return Decay(self.layout, of_the_twin or list(self._echoes()))
+        return Decay(self.layout, of_the_twin or list(self._echoes()), self.can_look_deeper)
 
     @cached_property
     def _scatter(self) -> TwirlScatter:

@@ -3,6 +3,7 @@
 With y the logarithm of a wire's signal, g = (y(1) - y(s)) / (s - 1) / (y(0) - y(1)) for one folded scale s.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,13 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial, watched_wires
 from elf_pl.inference.folding.fit import MOST_RATE, Fit
+from elf_pl.inference.folding.signals import LEAST_DEEP_SCALE
 from elf_pl.inference.pricing.price import Tariff
 
 TYPICAL_CONTRAST = 0.95  # of the readout, before the twin has shown it
+DOUBTED = 1e-4  # chance that the twin's gates were removed, above which a deep one is planned
+DEEP_LOSS = 3.0  # the error that it is planned to meet
+DEEP_SHOTS, DEEP_SHARE = 24, 0.1  # that its first has with gates, and their share of all its shots
 
 
 class TwinPlan(NamedTuple):
@@ -48,7 +53,26 @@ def _plan_for(scale: float, fit: Fit, tariff: Tariff) -> TwinPlan:
     return TwinPlan(scales, shares, float(np.sum(variances / shares)), float(of_a_twirl), float(shares @ prices))
 
 
+def needs_a_deep_twin(fit: Fit) -> bool:
+    """Tell whether the twin has lost so little that its gates may have been removed, and a deeper one could tell."""
+    return fit.decay.removed > DOUBTED and fit.signals.can_look_deeper
+
+
+def deep_twin_shots(fit: Fit) -> int:
+    """Each deep twin gets as many shots as all before it."""
+    return round(max(DEEP_SHOTS, fit.signals.twin_shots(LEAST_DEEP_SCALE)) / DEEP_SHARE)
+
+
+def _deep_plan(fit: Fit, tariff: Tariff) -> TwinPlan:
+    """A twin that is folded until even a nearly clean device loses much of its signal. It says nothing of the gain."""
+    scale = min(2 * math.ceil(max(DEEP_LOSS / fit.twin_rate, LEAST_DEEP_SCALE) / 2) + 1, fit.signals.deepest_twin)
+    scales, shares = np.array([0.0, scale]), np.array([1 - DEEP_SHARE, DEEP_SHARE])
+    return TwinPlan(scales, shares, 1e30, 0.0, float(shares @ tariff.shot_price(np.maximum(scales - 1, 0) / 2)))
+
+
 def twin_plan(fit: Fit, tariff: Tariff) -> TwinPlan:
     """Return the plan that shows the most for its price."""
+    if needs_a_deep_twin(fit):
+        return _deep_plan(fit, tariff)
     plans = [_plan_for(scale, fit, tariff) for scale in fit.scales_for(fit.twin_rate)[1:].tolist()]
     return min(plans, key=lambda plan: plan.of_a_shot * plan.shot_price)

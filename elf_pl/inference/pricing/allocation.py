@@ -133,7 +133,7 @@ class Goal(NamedTuple):
         limit: the half-width that infinitely many shots would leave.
         stride: by how much the round lowers the logarithm of the rest, unless its fixed price makes more worthwhile.
         last: no round may follow.
-        most_price: of its shots, whatever the budget allows.
+        most_price: of its shots, whatever the budget allows. It may spend a few times its fees besides.
     """
 
     target: float
@@ -175,17 +175,24 @@ def allocate_shots(
         margin = TUNING.allocated_aim + dearness * (TUNING.dear_round_aim - TUNING.allocated_aim)
         return math.sqrt(goal.limit**2 + max(goal.target**2 - goal.limit**2, 0) * margin**2)
 
+    def using_up() -> bool:
+        """What is left of a budget may be too little for a round of its own."""
+        return start.limited and (goal.last or not budget.covers(start.share(1 / 2)))
+
+    def most_spent() -> float:
+        return math.inf if using_up() else goal.most_price + TUNING.finish * fixed
+
     def candidate(index: int) -> tuple[float, int, Increment] | None:
         left = variances @ [part.share for part in parts] if len(parts) < CHECKS else variances.sum()
         wanted = max(1 - (aim() / now) ** 2, 1e-3) * left / variances[index]
-        increment = parts[index].best_increment(wanted, budget)
+        increment = parts[index].best_increment(wanted, budget._replace(price=min(budget.price, most_spent() - spent)))
         return increment and (-variances[index] * increment.gain / increment.whole_price, index, increment)
 
     candidates = sorted(filter(None, map(candidate, np.flatnonzero(variances).tolist())))
     while candidates and len(increments) < MOST_INCREMENTS * len(parts):
         _, index, increment = heapq.heappop(candidates)
         queries = increment.shots * increment.design.cost
-        if queries <= budget.queries and increment.whole_price <= budget.price:
+        if budget.covers(Budget(queries, increment.whole_price)) and spent + increment.price <= most_spent():
             parts[index].take(increment)
             increments.append((index, increment))
             fixed, spent = fixed + increment.entry, spent + increment.price
@@ -194,11 +201,9 @@ def allocate_shots(
                 now = half_width(np.array([part.share for part in parts]))
         if now <= aim() * (1 + 1e-3):
             return increments
-        # What is left of a budget may be too little for a round of its own.
-        use_up = start.limited and (goal.last or 2 * budget.queries < start.queries or 2 * budget.price < start.price)
-        if spent > goal.most_price + TUNING.finish * fixed and not use_up:
+        if spent > TUNING.near_enough * most_spent():
             break
-        if now <= stride_end and spent >= TUNING.balance * fixed and not use_up and not goal.last:
+        if now <= stride_end and spent >= TUNING.balance * fixed and not using_up() and not goal.last:
             kept = kept or len(increments)
             if spent >= TUNING.finish * fixed:
                 break

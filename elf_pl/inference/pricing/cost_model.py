@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Tariff
@@ -54,13 +54,13 @@ class CostModel(NamedTuple):
     information: float  # Fisher information for a unit of price, at the best depth
     layers: int  # that depth
 
-    def heisenberg_cost(self, std: float) -> float:
+    def heisenberg_cost(self, std: Any) -> Any:
         return self.heisenberg / std
 
-    def shot_noise_cost(self, std: float) -> float:
+    def shot_noise_cost(self, std: Any) -> Any:
         return 1 / (self.information * std**2)
 
-    def price(self, std: float) -> float:
+    def price(self, std: Any) -> Any:
         return self.heisenberg_cost(std) + self.shot_noise_cost(std)
 
     def std(self, price: float) -> float:

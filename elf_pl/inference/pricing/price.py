@@ -24,6 +24,10 @@ class Tariff(NamedTuple):
     def shot_price(self, layers: Any) -> Any:
         return self.shot + self.layer * layers
 
+    def of(self, shots: float, queries: float, circuits: int) -> float:
+        """Return the price of some circuits, whose shots make so many queries in all."""
+        return shots * self.shot + (queries - shots) * self.layer / 2 + circuits * self.circuit
+
     def shared(self, sharers: int) -> "Tariff":
         """Return one observable's part of the tariff, for circuits that serve so many."""
         return Tariff(self.round, self.circuit / sharers, self.shot / sharers, self.layer / sharers)
@@ -45,6 +49,9 @@ class Budget(NamedTuple):
 
     def share(self, share: float) -> "Budget":
         return Budget(self.queries * share, self.price * share)
+
+    def covers(self, cost: "Budget") -> bool:
+        return cost.queries <= self.queries and cost.price <= self.price
 
     @property
     def limited(self) -> bool:

@@ -1,8 +1,10 @@
 """What a run returns."""
 
+import itertools
 import math
 import re
 import textwrap
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -193,6 +195,13 @@ def amount(price: float, unit: str = "") -> str:
 
 def counted(number: int, thing: str, plural: str = "") -> str:
     return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+
+
+def listed(numbers: Sequence[int]) -> str:
+    """Return rising numbers as text, with those that follow each other as a range."""
+    in_a_row = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    runs = [[number for _, number in run] for _, run in in_a_row]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 def cost_of(queries: int, shots: int, rounds: int) -> str:

@@ -1,5 +1,6 @@
 """A run: rounds of asking for shots and being told their counts, until a rule ends it."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 
@@ -7,8 +8,10 @@ from elf_pl._trials import Trial
 from elf_pl.inference.elf.single_unit import single_unit
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Execution, Request
-from elf_pl.inference.pricing.price import Budget, Tariff
-from elf_pl.inference.run import stopping
+from elf_pl.inference.pricing.curves import Projection
+from elf_pl.inference.pricing.device import Offer
+from elf_pl.inference.pricing.price import Budget
+from elf_pl.inference.run import limits, stopping
 from elf_pl.inference.run.result import Result, Step
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.stopping import Course, Futility, Limit
@@ -19,13 +22,22 @@ from elf_pl.inference.sums.distribution_entry import DistributionEntry
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.weighted_sum import WeightedSum
 
+UNREACHED_DEPTH = 20  # times the observable's size over the precision. No run plans a quarter as many layers
+
 
 class Run:
-    """The rounds in which a ``subject`` is estimated."""
+    """The rounds in which a ``subject`` is estimated. It has one of the ``offers`` for each of its parts.
 
-    def __init__(self, subject: Subject) -> None:
+    Attributes:
+        next_step: where it would have gone on to, if it ended because that was not worth its price.
+    """
+
+    def __init__(self, subject: Subject, offers: Sequence[Offer] = (Offer(),)) -> None:
         self.subject, self.settings, self.course = subject, subject.settings, Course()
+        self.tariffs = [offer.tariff for offer in offers]
+        self.next_step: Projection | None = None
         self._asked: list[Request] | None = None
+        self._asked_for: Turn | None = None
         self._open = False  # counts have come since the last ask
         self._folds_unused = False
         self._futility: Futility | None = None
@@ -39,10 +51,12 @@ class Run:
         self.subject.take(part, design, patterns, execution)
         if not self._open:
             self.course.rounds += 1
-        self._open, self._asked, self._futility, self._limit = True, None, None, None
+            self.course.bill += self.tariffs[part].round
+        self._open, self._asked, self._futility, self._limit, self.next_step = True, None, None, None, None
         shots = sum(patterns.values())
         self.course.shots += shots
         self.course.queries += math.ceil(shots * design.cost)
+        self.course.bill += self.tariffs[part].of(shots, shots * design.cost, circuits=1)
 
     def close_round(self) -> None:
         if self._open:
@@ -69,31 +83,77 @@ class Run:
         value, low, high = self.subject.interval()
         return Step(self.course.queries, self.course.shots, value, (low, high))
 
+    def cost_of(self, requests: Sequence[Request]) -> Budget:
+        """Return what a round takes of a budget."""
+        queries, price = 0.0, self.tariffs[0].round if requests else 0.0
+        for part, design, shots, circuits in requests:
+            queries += shots * design.cost
+            price += self.tariffs[part].of(shots, shots * design.cost, circuits)
+        return Budget(queries, price)
+
+    def need(self) -> limits.Need:
+        self.close_round()
+        return limits.Need(self.subject.curves(), self.settings.precision, self.course.bill)
+
+    def projection(self, budget: Budget = Budget()) -> Projection:
+        """Return where it is expected to end, and what it will still pay for that."""
+        self.close_round()
+        if self.done:
+            standing = self.subject.standing()
+            return Projection(standing.half_width, 0.0, 0.0, standing.floor)
+        return limits.best_end(self.need(), budget)
+
     def ask(self, budget: Budget | None = None, rounds_used: int | None = None) -> list[Request]:
         """Return the next round, which is empty when the run is over. Asking twice gives the same round.
 
         A run that shares its limits with others is told its own ``budget``, and the ``rounds_used`` by all.
         """
         self.close_round()
-        if self._asked is None or (budget and not self._asked and not self.done):  # others may have left it more
-            settings, course = self.settings, self.course
-            budget = Budget(settings.budget(course.queries)) if budget is None else budget
-            rounds_used = course.rounds if rounds_used is None else rounds_used
-            rounds_left = None if settings.max_rounds is None else settings.max_rounds - rounds_used
-            self._asked = self._next(Turn(course.rounds, budget, rounds_left))
+        if self.done:
+            return []
+        settings, course = self.settings, self.course
+        budget = Budget(settings.budget(course.queries)) if budget is None else budget
+        turn = Turn(course.rounds, course.bill)
+        if settings.max_rounds is not None:
+            rounds_left = settings.max_rounds - (course.rounds if rounds_used is None else rounds_used)
+            if settings.precision is None or rounds_left <= limits.SPARE_ROUNDS or self._rounds_bind(turn, rounds_left):
+                turn = turn._replace(rounds_left=rounds_left)
+        if settings.precision is not None:
+            requests = self._round_for(turn)
+            if not budget.limited or leaves_room(budget, [self], [requests]):
+                return requests
+        return self._round_for(turn._replace(budget=budget))
+
+    def _rounds_bind(self, turn: Turn, rounds_left: int) -> bool:
+        if self._asked is not None and self._asked_for is not None:
+            return self._asked_for.rounds_left is not None
+        self.subject.review(turn)
+        return limits.rounds_bind(rounds_left, self.rounds_to_go())
+
+    def _round_for(self, turn: Turn) -> list[Request]:
+        if self._asked is None or turn != self._asked_for:
+            self._asked, self._asked_for = self._next(turn), turn
         return self._asked
 
     def _next(self, turn: Turn) -> list[Request]:
         self.subject.review(turn)
         subject, standing = self.subject, self.subject.standing()
-        self._limit = stopping.limit_reached(standing, self.course, turn.rounds_left)
+        self._limit, self._futility = stopping.limit_reached(standing, self.course, turn.rounds_left), None
         if self._limit:
             return []
         suspects = stopping.suspects(standing, self.course) if standing.precise else []
         if standing.precise and not suspects:
             return []
-        self._futility = stopping.futility(standing, self.course)
+        self._futility = stopping.futility(standing, self.course, turn.rounds_left)
         if self._futility:
+            return []
+        step = (
+            stopping.step_not_taken(subject.curve(), standing, self.course)
+            if stopping.may_stop_short(standing)
+            else None
+        )
+        if step:
+            self._limit, self.next_step = (Limit.DIMINISHING_RETURNS, step) if step.price else (Limit.FLOOR, None)
             return []
         requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn, standing)
         if not requests and turn.budget.limited:
@@ -124,12 +184,32 @@ class Run:
         )
 
 
-def start_run(settings: Settings, partition: Partition, tariffs: Sequence[Tariff] | None = None) -> Run:
-    """Return the run for an observable. ``tariffs`` has one entry for each part; by default queries are counted."""
-    tariffs = tariffs or [Tariff()] * len(partition.parts)
+def leaves_room(budget: Budget, runs: Sequence[Run], rounds: Sequence[Sequence[Request]]) -> bool:
+    """Tell whether a budget leaves room for these runs' next rounds, which were planned without it."""
+    cost = limits.total([run.cost_of(requests) for run, requests in zip(runs, rounds)])
+    if not any(rounds) or limits.is_small(cost, budget):
+        return True
+    return budget.covers(cost) and budget.covers(limits.total([run.projection() for run in runs]))
+
+
+def start_run(settings: Settings, partition: Partition, offers: Sequence[Offer] = ()) -> Run:
+    """Return the run for an observable. ``offers`` has one entry for each part; by default queries are counted."""
+    offers = offers or [Offer()] * len(partition.parts)
+    if settings.precision is not None:
+        unreached = UNREACHED_DEPTH * (sum(map(abs, partition.coefficients)) / settings.precision + UNREACHED_DEPTH)
+        settings = dataclasses.replace(settings, max_layers=_unless_past(unreached, settings.max_layers))
+        offers = [offer._replace(most_layers=_unless_past(unreached, offer.most_layers)) for offer in offers]
     folding = partition.folded and settings.may_fold
+    subject: Subject
     if partition.outcome and not folding:
-        return Run(DistributionEntry(settings, partition, tariffs))
-    if partition.is_one_unit and not folding:
-        return Run(single_unit(UnitState(settings, tariffs[0], mixed_value=partition.mixed_value), partition))
-    return Run(WeightedSum(settings, partition, tariffs))
+        subject = DistributionEntry(settings, partition, offers)
+    elif partition.is_one_unit and not folding:
+        own = settings.no_deeper_than(offers[0].most_layers)
+        subject = single_unit(UnitState(own, offers[0].tariff, mixed_value=partition.mixed_value), partition, offers[0])
+    else:
+        subject = WeightedSum(settings, partition, offers)
+    return Run(subject, offers)
+
+
+def _unless_past(depth: float, limit: int | None) -> int | None:
+    return None if limit is None or limit > depth else limit

@@ -62,6 +62,11 @@ class Settings:
     def space(self) -> DesignSpace:
         return DesignSpace(self.scheme, self.max_layers, self.angles == "engineered")
 
+    def no_deeper_than(self, layers: int | None) -> "Settings":
+        if layers is None or layers >= self.space.most_layers:
+            return self
+        return dataclasses.replace(self, max_layers=layers)
+
     def check_learnable(self) -> None:
         if self.noise is None and self.max_layers == self.space.least_layers:
             raise ValueError(

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 
 from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.elf.planning.pacing import allocated_stride, rounds_for, stride
-from elf_pl.inference.elf.unit_rounds import most_price
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.pricing.allocation import Goal, distance
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.tuning import TUNING
 
@@ -79,12 +77,3 @@ class Standing:
         ratio = half_width / max(self.settings.precision, self.floor)
         allocated = any(state.allocates_shots for state in self.states)
         return rounds_for(math.log(max(ratio, 1)), allocated_stride if allocated else stride)
-
-    def goal(self, half_width: float, rounds_left: int | None, affordable: float = math.inf) -> Goal:
-        """Return the goal of a round whose shots are allocated. A budget allows the distance ``affordable``."""
-        limit = min(self.limit, half_width / TUNING.near_floor)
-        precision = self.settings.precision
-        target = 0.0 if precision is None else max(precision, TUNING.near_floor * limit)
-        step = allocated_stride(min(distance(half_width, target, limit), affordable), rounds_left)
-        most = sum(most_price(state, step) for state in self.states) or math.inf
-        return Goal(target, limit, step, rounds_left == 1, most)

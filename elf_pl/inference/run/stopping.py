@@ -5,11 +5,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from elf_pl.inference.elf.evidence import PATIENCE
+from elf_pl.inference.elf.evidence import LEAST_DESIGNS, PATIENCE
 from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.pricing.curves import PriceCurve, Projection
 from elf_pl.inference.run.result import Step
 from elf_pl.inference.run.standing import Standing
+from elf_pl.inference.tuning import TUNING
 
 STALL = 100  # growth in queries, with the interval not halved, that counts as no progress; 4 is normal
 LEAST_STALL_ROUNDS = 4  # over which that growth must have come
@@ -26,6 +28,7 @@ class Limit(enum.Enum):
     """What ended a run whose counts were sound."""
 
     FLOOR = enum.auto()
+    DIMINISHING_RETURNS = enum.auto()
     ROUNDS = enum.auto()
     BUDGET = enum.auto()
     END_OF_COUNTS = enum.auto()
@@ -47,6 +50,7 @@ class Course:
     rounds: int = 0
     queries: int = 0
     shots: int = 0
+    bill: float = 0.0  # by the tariffs that plans go by
     history: list[Step] = field(default_factory=list)
 
     def last_halving(self) -> int:
@@ -56,6 +60,15 @@ class Course:
             if step.interval[1] - step.interval[0] < width / 2:
                 halving, width = index, step.interval[1] - step.interval[0]
         return halving
+
+    def has_bought_little(self) -> bool:
+        """Tell whether the last doubling of the queries, or more, narrowed the interval by less than it was worth."""
+        *earlier, now = self.history
+        before = next((step for step in reversed(earlier) if 0 < step.queries <= now.queries / 2), None)
+        if before is None:
+            return False
+        narrowing = (before.interval[1] - before.interval[0]) / (now.interval[1] - now.interval[0])
+        return narrowing**TUNING.dearest_percent < now.queries / before.queries
 
     def has_levelled_off(self) -> bool:
         widths = [step.interval[1] - step.interval[0] for step in self.history]
@@ -86,7 +99,28 @@ def limit_reached(standing: Standing, course: Course, rounds_left: int | None) -
     return None
 
 
-def futility(standing: Standing, course: Course) -> Futility | None:
+def may_stop_short(standing: Standing) -> bool:
+    """Tell whether a run is so near its floor that it should weigh what more money would buy."""
+    near_the_floor = standing.half_width <= TUNING.floor_in_sight * standing.floor
+    unsettled = standing.changing or standing.rival_peak or standing.may_be_lost or not standing.evidence.has_signal()
+    return standing.settings.precision is not None and near_the_floor and not standing.narrow_enough and not unsettled
+
+
+def step_not_taken(curve: PriceCurve, standing: Standing, course: Course) -> Projection | None:
+    """Return the rest of a run's way if that is not worth its price. None goes on.
+
+    Folding's curve counts on the next round to rule out rival decays, which may take many times the shots. So it is
+    not believed once the counts have failed to bear it out, unless it promises the precision for little.
+    """
+    curve, precision = curve.starting_at(standing.half_width), standing.settings.precision or 0.0
+    end, rest = curve.end(precision, course.bill), curve.to(max(precision, curve.floor))
+    nearly_there = end.half_width <= precision and end.price < (TUNING.worth_of_reaching - 1) * course.bill
+    if not standing.states and not nearly_there and course.has_bought_little():
+        return rest
+    return None if end.half_width <= max(precision, LEVEL * standing.half_width) else rest
+
+
+def futility(standing: Standing, course: Course, rounds_left: int | None = None) -> Futility | None:
     settings, evidence, history = standing.settings, standing.evidence, course.history
     if evidence.pure_noise(course.queries) and not standing.changing:
         return Futility.NO_SIGNAL
@@ -97,7 +131,7 @@ def futility(standing: Standing, course: Course) -> Futility | None:
     lost = stalled > (LOST_ALLOCATED_ROUNDS if settings.gate_noise else LOST_ROUNDS)
     if lost and course.rounds % FIT_CHECK_EVERY == 0 and evidence.misfits():
         return Futility.MISFIT
-    wandering = settings.max_rounds is None and stalled > STALL_ROUNDS
+    wandering = rounds_left is None and stalled > STALL_ROUNDS
     costly = bool(history) and course.queries > max(STALL * history[halving].queries, 10 * PATIENCE)
     by_elf = standing.states and not standing.changing  # folding has a floor, and plans no round that gains nothing
     if wandering or (costly and stalled > LEAST_STALL_ROUNDS and by_elf):
@@ -105,14 +139,19 @@ def futility(standing: Standing, course: Course) -> Futility | None:
     return None
 
 
+def _can_be_tested(standing: Standing) -> bool:
+    """Tell whether the limit on depth leaves enough different circuits."""
+    spaces = [state.space for state in standing.evidence.measured]
+    spare_depths = sum(space.most_layers - space.least_layers for space in spaces)
+    return any(space.engineer for space in spaces) or spare_depths >= LEAST_DESIGNS
+
+
 def suspects(standing: Standing, course: Course) -> Sequence[UnitState]:
     """Return the units that need more checking shots before a run that is precise enough may end."""
-    evidence = standing.evidence
-    if evidence.has_signal():
-        width = 2 * (standing.settings.precision or 0)
-        if sum(step.interval[1] - step.interval[0] <= width for step in course.history) > RECHECKS:
-            return []
-        found = standing.states if evidence.untested() else evidence.misfits(fit_check.SUSPICION)
-    else:
-        found = standing.states
-    return [] if evidence.misfits() else found
+    evidence, width = standing.evidence, 2 * (standing.settings.precision or 0)
+    if evidence.misfits():
+        return []
+    if not evidence.has_signal() or (evidence.untested() and _can_be_tested(standing)):
+        return standing.states
+    checked_enough = sum(step.interval[1] - step.interval[0] <= width for step in course.history) > RECHECKS
+    return [] if checked_enough else evidence.misfits(fit_check.SUSPICION)

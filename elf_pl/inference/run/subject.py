@@ -7,17 +7,25 @@ from typing import Any, NamedTuple
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
+from elf_pl.inference.pricing.curves import PriceCurve
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 
 
 class Turn(NamedTuple):
-    """The round that is to be planned: how many came before it, what may be spent, and how many may still be run."""
+    """The round that is to be planned.
+
+    Attributes:
+        number: of the rounds before it.
+        bill: what those have cost, by the tariffs that plans go by.
+        budget, rounds_left: what may still be spent and run. A limit that does not bind is left out.
+    """
 
     number: int
-    budget: Budget
-    rounds_left: int | None
+    bill: float
+    budget: Budget = Budget()
+    rounds_left: int | None = None
 
 
 class Subject(ABC):
@@ -33,10 +41,18 @@ class Subject(ABC):
         """Hear that the last of so many rounds is complete."""
 
     def review(self, turn: Turn) -> None:  # noqa: B027
-        """Decide by which method to go on, before it is asked whether to."""
+        """Decide by which method to go on, before it is asked whether to. It may be asked again, for other limits."""
 
     @abstractmethod
     def standing(self) -> Standing: ...
+
+    @abstractmethod
+    def curve(self) -> PriceCurve:
+        """Return the price of going on by the method that the last review chose."""
+
+    def curves(self) -> list[PriceCurve]:
+        """Return the same for each way that a review may choose."""
+        return [self.curve()]
 
     @abstractmethod
     def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:

@@ -17,10 +17,7 @@ FUTILITIES = {
     Futility.STALLED: "stopped: more shots no longer narrow the interval, perhaps from too much noise",
 }
 NO_SIGNAL_YET = "so far the counts do not differ from pure noise"
-UNTESTED = (
-    "the counts come from too few different circuits to test the model of the noise, so the interval may miss. "
-    "Add further depths"
-)
+UNTESTED = "the counts come from too few different circuits to test the model of the noise, so the interval may miss"
 DOUBTS = {
     Doubt.CANCELLED: (
         "the folds added no noise, so the backend's compiler seems to cancel them, and the gates' error cannot be "
@@ -49,7 +46,8 @@ def warnings_for(verdict: Verdict, folds_unused: bool) -> list[str]:
         cause = fit_check.diagnosis(factors, learning=standing.settings.noise is None)
         warnings.append(f"{cause}. The interval was widened, and may still miss")
     elif verdict.untested:
-        warnings.append(UNTESTED)
+        remedy = "Add further depths" if verdict.limit is Limit.END_OF_COUNTS else "A limit left no room for more"
+        warnings.append(f"{UNTESTED}. {remedy}" if verdict.limit or verdict.reached else UNTESTED)
     warnings += [text for doubt, text in DOUBTS.items() if doubt in standing.doubts]
     floor_has_a_cause = bool(standing.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
     already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
@@ -74,6 +72,8 @@ def _ending(verdict: Verdict, standing: Standing) -> str:
     match verdict.limit:
         case Limit.FLOOR:
             return _floor(verdict, standing)
+        case Limit.DIMINISHING_RETURNS:
+            return f"stopped near {floor_of(verdict.floor)}, where more money buys little. The run ended"
         case Limit.ROUNDS:
             return f"max_rounds={standing.settings.max_rounds} ended the run"
         case Limit.BUDGET:

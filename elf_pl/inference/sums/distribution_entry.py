@@ -17,16 +17,17 @@ from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.intervals import theta_half_width
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.single_unit import SingleUnit
+from elf_pl.inference.elf.unit_curve import ROUNDS, price_of_theta
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution, Request
 from elf_pl.inference.pricing.cost_model import CostModel
+from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_rounds import PILOT_ROUNDS
 from elf_pl.inference.sums.partition import ElfPart, Partition, SampledPart
-from elf_pl.inference.sums.sampling_policy import ELF_ROUNDS, UNIT_CIRCUITS, UNIT_SHOTS
 from elf_pl.inference.tuning import TUNING
 
 SHOTS_FOR_A_ZERO = 3.5  # over the precision: so many shots that never show an entry bound it
@@ -55,9 +56,7 @@ class EntryCosts(NamedTuple):
 
     def elf_prices(self, shares: Floats) -> Floats:
         stds = [theta_half_width(1 - 2 * share, 2 * self.precision) / self.z for share in shares.tolist()]
-        least_shots = LEAST_ELF_SHOTS if self.tariff.counts_queries else UNIT_SHOTS
-        overhead = UNIT_CIRCUITS * self.tariff.circuit + least_shots * self.tariff.shot
-        return overhead + TUNING.elf_handicap * np.array([self.elf.price(std) for std in stds])
+        return price_of_theta(self.elf, self.tariff, np.array(stds)) + LEAST_ELF_SHOTS * self.tariff.shot
 
     def cheapest(self, shares: Floats, shots: int, most_shots: float) -> tuple[float, int]:
         """Return the least price of finishing all entries after so many ``shots``, and the further shots it takes."""
@@ -69,7 +68,7 @@ class EntryCosts(NamedTuple):
             if total > shots:
                 price += a_round + self.tariff.circuit
             if (left := needed > total).any():
-                price += prices[left].sum() + ELF_ROUNDS * a_round
+                price += prices[left].sum() + (ROUNDS - 1) * a_round
             options.append((price, int(total - shots)))
         return min(options)
 
@@ -82,7 +81,7 @@ def further_shots(costs: EntryCosts, counts: tuple[int, ...], most_shots: float,
         return costs.cheapest(np.array(counts) / shots, shots, most_shots)[1]
     # Before any counts, take the distribution that is dearest for each way.
     sampling = math.ceil(costs.shots_needed(np.array([0.5]))[0])
-    elf = costs.elf_prices(np.full(entries, 1 / entries)).sum() + (ELF_ROUNDS - 1) * costs.tariff.round * entries
+    elf = costs.elf_prices(np.full(entries, 1 / entries)).sum() + (ROUNDS - 2) * costs.tariff.round * entries
     if sampling <= most_shots and sampling * costs.tariff.shot < (costs.tariff.round * entries if may_pilot else elf):
         return sampling
     if not may_pilot:
@@ -92,13 +91,15 @@ def further_shots(costs: EntryCosts, counts: tuple[int, ...], most_shots: float,
 
 
 class DistributionEntry(SingleUnit):
-    def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
+    def __init__(self, settings: Settings, partition: Partition, offers: Sequence[Offer]) -> None:
         (unit,), (self._plain,) = partition.parts_of(ElfPart), partition.parts_of(SampledPart)
-        state = UnitState(settings, tariffs[unit.index], mixed_value=partition.mixed_value)
-        super().__init__(state, unit.scale, partition.offset, partition.names[0])
+        offer = offers[unit.index]
+        state = UnitState(settings.no_deeper_than(offer.most_layers), offer.tariff, mixed_value=partition.mixed_value)
+        super().__init__(state, unit.scale, partition.offset, partition.names[0], offer=offer)
         assert partition.outcome is not None
         self._pattern, self._counts = partition.outcome.pattern, [0] * 2**partition.outcome.bits
-        self._plain_tariff, self._sampling, self._wanted = tariffs[self._plain.index], True, 0
+        self._plain_tariff, self._wanted = offers[self._plain.index].tariff, 1
+        self._on_elf_from = math.inf  # the first round that it does not sample in
 
     def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         if part == self._plain.index:
@@ -109,9 +110,9 @@ class DistributionEntry(SingleUnit):
         super().take(0, design, patterns, execution)
 
     def review(self, turn: Turn) -> None:
-        if self._sampling:
+        if turn.number <= self._on_elf_from:
             self._wanted = self._further_shots(turn)
-            self._sampling = self._wanted > 0
+            self._on_elf_from = math.inf if self._wanted else turn.number
 
     def _further_shots(self, turn: Turn) -> int:
         settings, tariff, entries, shots = self.settings, self._plain_tariff, len(self._counts), sum(self._counts)
@@ -129,10 +130,10 @@ class DistributionEntry(SingleUnit):
         return int(affordable) if not shots and spam_fidelity * math.sqrt(affordable) > 1 / by_elf else 0
 
     def standing(self) -> Standing:
-        return dataclasses.replace(super().standing(), sharing_shots=self._sampling)
+        return dataclasses.replace(super().standing(), sharing_shots=self._wanted > 0)
 
     def plan(self, turn: Turn, standing: Standing) -> list[Request]:
-        if not self._sampling:
+        if not self._wanted:
             return super().plan(turn, standing)
         flips = 2 if self.settings.symmetrized else 1
         return [Request(self._plain.index, DIRECT, self._wanted, min(flips, self._wanted))]

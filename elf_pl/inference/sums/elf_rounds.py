@@ -13,6 +13,7 @@ from elf_pl.inference.elf.single_unit import FAR_FOR_A_SUM
 from elf_pl.inference.elf.unit_rounds import requests_for, within
 from elf_pl.inference.experiment import Design, Request, queries_of
 from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.goals import goal_for
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.allocated_rounds import allocated_round
@@ -46,9 +47,9 @@ def elf_round(parts: SumParts, active: Sequence[ElfUnit], turn: Turn, standing: 
         return within(requests, parts.tariffs, budget)
     direct_shots = min(budget.queries, budget.price / parts.tariffs[-1].shot)
     if parts.groups and not active:
-        active, cost = choose_units(parts, direct_shots)
+        active, expected = choose_units(parts, budget)
         if not turn.number and (turn.rounds_left or math.inf) >= PILOT_ROUNDS:
-            shots = pilot_shots(parts, min(cost, direct_shots))
+            shots = pilot_shots(parts, expected.price / parts.tariffs[-1].shot)
             if pilot := within(_direct_requests(parts, shots, direct_shots / 4), parts.tariffs, budget):
                 return pilot
     if parts.settings.gate_noise or parts.tariffs[0] != Tariff():
@@ -66,7 +67,7 @@ def _allocated(parts: SumParts, active: Sequence[ElfUnit], turn: Turn, standing:
         distances = errors.allocate(parts.precision, spendable).distances
     if budget.limited and distances.any() and not len(errors.folded_variances):
         affordable = math.log(errors.half_width() / errors.half_width(distances))
-    goal = standing.goal(errors.half_width() + parts.slack, turn.rounds_left, affordable)
+    goal = goal_for(standing, errors.half_width() + parts.slack, turn, affordable, [unit.state for unit in active])
     if turn.rounds_left is None:
         return allocated_round(parts, reading, goal, turn)
     ladders = [unit.ladder(stride(own, turn.rounds_left), turn.number) for unit, own in zip(active, distances.tolist())]

@@ -7,14 +7,17 @@ from functools import cached_property
 from elf_pl._checks import Floats
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.intervals import mass_beyond
+from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.elf.unit_curve import TYPICAL_SINE_SQUARED, curve_after_counts, curve_from_nothing, noise_for
 from elf_pl.inference.elf.unit_rounds import requests_for
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
 from elf_pl.inference.pricing.allocation import Allocator, Increment, shots_in
-from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.pricing.curves import PartCurve
+from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.error_budget import UnitError, unit_error
+from elf_pl.inference.sums.error_budget import MARGIN, UnitError, unit_error
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, Partition
 
@@ -22,9 +25,10 @@ from elf_pl.inference.sums.partition import ElfPart, Partition
 class ElfUnit(PartEstimate):
     """It adds ``scale * <P>`` to the sum."""
 
-    def __init__(self, part: ElfPart, partition: Partition, settings: Settings, tariff: Tariff) -> None:
-        super().__init__(part, partition, settings, tariff)
+    def __init__(self, part: ElfPart, partition: Partition, settings: Settings, offer: Offer) -> None:
+        super().__init__(part, partition, settings, offer)
         self.part, self.scale = part, float(part.scale)
+        self.sine_squared = TYPICAL_SINE_SQUARED  # of theta, as far as other parts have shown it
 
     @cached_property
     def state(self) -> UnitState:
@@ -54,14 +58,26 @@ class ElfUnit(PartEstimate):
         """Return its probability of moving the sum by more than ``distance``."""
         return mass_beyond(self.state.posterior.marginal, self.error.value, distance / abs(self.scale))
 
-    def recheck(self, round_number: int) -> Counter[Design]:
-        return unit_rounds.recheck(self.state, self.settings.rng(round_number, self.index))
+    def recheck(self, round_number: int, designs_lacking: int = 0) -> Counter[Design]:
+        return unit_rounds.recheck(self.state, self.settings.rng(round_number, self.index), designs_lacking)
 
     def row(self, open_weights: Floats) -> Term:
         state, label = self.state, self.partition.label(self.terms, self.scale)
         _, low, high = state.interval
         value = min(max(float(self.error.value), low), high)
         return Term(label, "elf", self.scale, value, (low, high), state.queries, self.shots, state.deepest, state.noise)
+
+    def noise_on(self, device: Device) -> Noise:
+        """Return the noise that its circuits meet, by the record of the device."""
+        return noise_for(self.settings, self.offer, device)
+
+    def curve(self, open_weights: Floats, device: Device) -> PartCurve:
+        noise, settings = self.noise_on(device), self.settings
+        if self.shots:
+            own = curve_after_counts(self.state, self.error.linear_variance + self.error.quartic_variance, noise)
+        else:
+            own = curve_from_nothing(settings.space, self.tariff, noise, settings.gate_noise, self.sine_squared)
+        return own.times(MARGIN * self.scale)
 
     def allocator(self, open_weights: Floats) -> Allocator:
         return unit_rounds.allocator_for(self.state)

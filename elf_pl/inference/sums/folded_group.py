@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial, TwinTrial, ValueTrial, WholeFoldTrial
 from elf_pl.inference.elf.model.noise import LearnedNoise
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
-from elf_pl.inference.folding.decay import expected_rate
+from elf_pl.inference.folding.decay import LOG_RATES, expected_rate
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.folding.outcomes import Outcomes
@@ -20,7 +21,8 @@ from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor
 from elf_pl.inference.folding.signals import Signals
 from elf_pl.inference.folding.twin import UNMEASURED, Twin
 from elf_pl.inference.pricing.allocation import Allocator, Increment
-from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.pricing.curves import PartCurve
+from elf_pl.inference.pricing.device import Device, Offer, severity_likelihood
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Doubt
@@ -29,6 +31,7 @@ from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
 FAINTEST = 1e-9  # fidelity that is reported
+ROUNDS = 2  # that a run takes, with its first
 _OTHER_FOLDS = {True: ValueTrial, False: WholeFoldTrial}
 
 
@@ -36,18 +39,19 @@ class FoldedGroup(PartEstimate):
     """Counts are kept by the build of their circuits: other gates have other noise, and so another extrapolation."""
 
     def __init__(
-        self, part: FoldedPart, partition: Partition, settings: Settings, tariff: Tariff, start: InitialError
+        self, part: FoldedPart, partition: Partition, settings: Settings, offer: Offer, start: InitialError
     ) -> None:
-        super().__init__(part, partition, settings, tariff)
+        super().__init__(part, partition, settings, offer)
         self.layout, self.start = part.layout, start
         self.queries = self.deepest = self._build = self._round = 0
         self.has_folds, self.spent = False, 0.0
-        self.gate_error: float | None = None  # what other parts have shown of the device, for forecasts
+        self.device = Device()  # as other parts have shown it. Its plans go by that, until it has counts of its own
         self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
         self._twins: dict[int, Twin] = {}
         self._signals: dict[tuple[int, bool, bytes], Signals] = {}
         self._fits: dict[object, Fit] = {}
         self._planners: dict[tuple[Fit, int], FoldPlanner] = {}
+        self._floors: dict[tuple[Fit, int], float] = {}
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Trial)
@@ -64,7 +68,7 @@ class FoldedGroup(PartEstimate):
         self.has_folds |= design.layers > 0
         if isinstance(design, ValueTrial | WholeFoldTrial):
             self.deepest = max(self.deepest, design.layers)
-        for derived in (self._twins, self._signals, self._fits, self._planners):
+        for derived in (self._twins, self._signals, self._fits, self._planners, self._floors):
             derived.clear()
 
     def close_round(self) -> None:
@@ -80,13 +84,14 @@ class FoldedGroup(PartEstimate):
         """An old journal's folds of the ``whole`` prep have a gain of their own, which no twin has measured."""
         counts = self._counts[build].items()
         kept = {key: own for key, own in counts if not (key[1].layers and isinstance(key[1], _OTHER_FOLDS[whole]))}
-        return Signals(self.layout, weights, kept, Twin({}) if whole else self._twin(build), self.settings.twirled)
+        twin, settings = Twin({}) if whole else self._twin(build), self.settings
+        return Signals(self.layout, weights, kept, twin, settings.twirled, settings.space.most_layers)
 
     def _fit_of(self, build: int, open_weights: Floats, whole_folds: bool = False) -> Fit:
         weights = open_weights[self.terms]
         if (key := (build, whole_folds, weights.tobytes())) not in self._signals:
             self._signals[key] = self._signals_of(build, whole_folds, weights)
-        rate = expected_rate(self.layout, self.gate_error) if not self.shots else None
+        rate = expected_rate(self.layout) * self.device.severity if not self.shots else None
         if (whole := (key, self.start.rate, rate)) not in self._fits:
             self._fits[whole] = Fit(self._signals[key], self.start.rate, self.settings.space.most_layers, rate)
         return self._fits[whole]
@@ -118,9 +123,14 @@ class FoldedGroup(PartEstimate):
         fit = self.fit(open_weights)
         return FoldedError(fit.value, fit.variance, fit.floor_variance())
 
+    def _floor_of(self, fit: Fit, settings: Settings) -> float:
+        if (key := (fit, settings.max_fold_twirls)) not in self._floors:
+            self._floors[key] = floor_of(fit, settings)
+        return self._floors[key]
+
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
-        return floor_of(fit, self.settings) / fit.variance
+        return self._floor_of(fit, self.settings) / fit.variance
 
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""
@@ -141,6 +151,20 @@ class FoldedGroup(PartEstimate):
         noise = self.noise(open_weights)
         return Term(label, method, scale, value, (low, high), self.queries, self.shots, self.deepest, noise)
 
+    def severity_shown(self, open_weights: Floats) -> Floats:
+        """Return the log likelihood of each of the device's severities, by its twin."""
+        likelihoods = special.softmax(self.fit(open_weights).decay.log_likelihood)
+        return severity_likelihood(LOG_RATES - math.log(expected_rate(self.layout)), likelihoods)
+
+    def curve(self, open_weights: Floats, device: Device) -> PartCurve:
+        """A simulator's limit on twirls is left out, as it is from ELF's curve."""
+        self.device = device
+        planner = self.planner(open_weights, Settings.max_fold_twirls)
+        plans, floor = planner.plans, self._floor_of(planner.fit, planner.settings)
+        variances = np.maximum(np.append(planner.fit.variance, plans.variances), floor)
+        queries = np.maximum.accumulate(np.append(0, plans.queries / self.layout.sharers))
+        return PartCurve(np.append(0, plans.prices), queries, variances, floor, 1 if self.shots else ROUNDS)
+
     def allocator(self, open_weights: Floats) -> Allocator:
         return FoldedAllocator(self.planner(open_weights), self.layout.sharers)
 
@@ -151,7 +175,7 @@ class FoldedGroup(PartEstimate):
 def gain_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> tuple[float, float] | None:
     """Return the mean and the std of the gain by the twin that shows it best, if any has run with folds."""
     fits = [group.fit(open_weights) for group in groups if group.is_read(open_weights) and group.shots]
-    gains = [fit.gain for fit in fits if fit.decay.removed < 1 / 2]
+    gains = [fit.gain for fit in fits if not fit.decay.taken_as_removed]
     best = min((gain for gain in gains if gain is not UNMEASURED), key=lambda gain: gain.variance, default=None)
     return best and (best.mean, math.sqrt(best.variance))
 

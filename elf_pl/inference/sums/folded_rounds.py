@@ -4,33 +4,34 @@ import math
 
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.allocation import Goal
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.pricing.curves import Projection
+from elf_pl.inference.run.goals import growth_for
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.allocated_rounds import allocated_round
 from elf_pl.inference.sums.parts import SumParts
 from elf_pl.inference.tuning import TUNING
 
-# Folding starts with small rounds, which show the noise that the rest is planned for.
+# Folding starts with a small round, which shows the noise that the rest is planned for.
 PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
-GROWTH = 40  # a later round may cost so many times all before it
 PILOT_CIRCUITS = 12  # for each group
-FEES = 3  # and any round so many times its fees
-NEARLY = 1.5  # a run that is expected to cost no more than so many times such a limit is not held to it
-SURPLUS = 2.5  # but then to so many times what is expected
+FEES = 3  # any round may cost so many times its fees
+NEARLY = 1.5  # a run that is expected to cost no more than so many times what its round may, is given that much
+SURPLUS = 1.5  # no round may cost many more times what is expected of the whole rest
 LEAST_STEP = 0.15  # share of the variance above the floor that a round takes off, if the budget allows
 LEAST_ROUND = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
 AIM = 0.96  # share of the precision, since forecasts are a little off
 
 
-def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: float) -> list[Request]:
-    """Plan a round of a run whose rest is ``expected`` to have this price."""
-    most = math.inf if turn.rounds_left == 1 else _most_price(parts, turn, expected)
-    requests = []
-    if NEARLY * most < turn.budget.price:  # a small rest would buy little, since the noise may drift before it is spent
-        requests = _all_the_way(parts, turn._replace(budget=turn.budget._replace(price=most)))
-    requests = requests or _all_the_way(parts, turn)
+def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Projection) -> list[Request]:
+    """Plan a round of a run that is ``expected`` to end at this point of its curve."""
+    most = _most_price(parts, turn, expected.price)
+    requests: list[Request] = []
+    while not requests and NEARLY * most < turn.budget.price:  # a small rest of a budget would buy little
+        requests = _all_the_way(parts, turn._replace(budget=turn.budget._replace(price=most)), expected)
+        most = most * TUNING.round_growth if most < expected.price else math.inf  # the least round may cost more
+    requests = requests or _all_the_way(parts, turn, expected)
     may_finish = standing.changing or AIM * standing.half_width <= (parts.settings.precision or 0)
     queries = sum(request.shots * request.design.cost for request in requests)
     too_small = queries < LEAST_ROUND * sum(group.queries for group in parts.folded)
@@ -41,28 +42,27 @@ def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
     """Return what a round of folding may cost, for how little is known so far."""
     groups = parts.folded
     fees = groups[0].tariff.round + sum(PILOT_CIRCUITS * group.tariff.circuit for group in groups)
-    if spent := sum(group.spent for group in groups):
-        allowed = GROWTH * spent
-        if parts.settings.precision is not None:  # near the floor a plan would pay any price for a few percent
-            allowed = min(allowed, max(SURPLUS * expected, spent))
-        most = math.inf if turn.rounds_left == 2 else allowed + FEES * fees
+    if turn.rounds_left == 1:
+        return math.inf
+    if any(group.shots for group in groups):
+        most = growth_for(turn, parts.settings.precision, expected) * turn.bill + FEES * fees
+        if parts.settings.precision is not None:  # where twirls are few, a plan would pay any price for a few percent
+            most = min(most, max(SURPLUS * expected, turn.bill / 2) + FEES * fees)
     else:
         a_shot_of_each = sum(group.tariff.shot for group in groups)
         least, largest = (shots * a_shot_of_each for shots in PILOT_SHOTS)
-        most = min(max(PILOT_SHARE * expected, least), largest) + fees
-        most = max(most, FEES * fees)
-    # Where a simulator allows few twirls, a plan fears their scatter and would spend all that it may.
-    surplus = SURPLUS if parts.settings.max_fold_twirls >= Settings.max_fold_twirls else 1.0
-    return max(most, surplus * expected) if expected < most * NEARLY else most
+        most = max(min(max(PILOT_SHARE * expected, least), largest) + fees, FEES * fees)
+    return NEARLY * most if expected < NEARLY * most else most
 
 
-def _all_the_way(parts: SumParts, turn: Turn) -> list[Request]:
+def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Request]:
     """Plan all the way to the precision, the floor or the end of the budget."""
     reading = parts.read([])
     target = limit = 0.0
-    if parts.settings.precision is not None:
+    if (precision := parts.settings.precision) is not None:
         limit, now = reading.limit() + parts.slack, reading.half_width + parts.slack
-        target = max(AIM * parts.settings.precision, TUNING.near_floor * limit)
+        stops_short = expected.half_width > precision and not turn.budget.limited
+        target = max(expected.half_width if stops_short else AIM * precision, TUNING.near_floor * limit)
         target = min(target, math.sqrt(limit**2 + (1 - LEAST_STEP) * (now**2 - limit**2)))
     goal = Goal(target, limit, math.inf, turn.rounds_left == 1, math.inf)
     return allocated_round(parts, reading, goal, turn)

@@ -8,7 +8,8 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.pricing.allocation import Allocator, Increment
-from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.pricing.curves import PartCurve
+from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Part, Partition
@@ -21,9 +22,10 @@ class PartEstimate(ABC):
     unit has taken: ``open_weights`` has the coefficients of those, and 0 for every other term of the sum.
     """
 
-    def __init__(self, part: Part, partition: Partition, settings: Settings, tariff: Tariff) -> None:
+    def __init__(self, part: Part, partition: Partition, settings: Settings, offer: Offer) -> None:
         self.index, self.terms, self.shots = part.index, list(part.terms), 0
-        self.partition, self.settings, self.tariff = partition, settings, tariff
+        self.partition, self.settings, self.offer = partition, settings.no_deeper_than(offer.most_layers), offer
+        self.tariff = offer.tariff
 
     @abstractmethod
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
@@ -36,6 +38,10 @@ class PartEstimate(ABC):
     @abstractmethod
     def row(self, open_weights: Floats) -> Term | None:
         """Return its row in the result's table."""
+
+    @abstractmethod
+    def curve(self, open_weights: Floats, device: Device) -> PartCurve:
+        """Return what it adds to the sum's variance, against what is still spent on it."""
 
     @abstractmethod
     def allocator(self, open_weights: Floats) -> Allocator:

@@ -79,8 +79,7 @@ class Partition:
         sizes: two-qubit gates of each unit's (layer, bare prep), by which learned noise is compared among units.
         mixed_value: see :class:`Posterior`.
         folded: the same terms once more, as sets that share folded circuits.
-        layer_gates: with those, a layer's error for each unit, counted in the gates of the first layout. It is None
-            where ELF is not on offer.
+        layer_gates: with those, about how many two-qubit gates each unit's layer has. None where ELF is not on offer.
         outcome: for an entry of a distribution, what it counts in the plain shots of its one group.
     """
 

@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.elf.unit_curve import severity_shown
 from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.folding.initial_error import InitialError
-from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.pricing.curves import PriceCurve, added_up
+from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.error_budget import ErrorBudget
+from elf_pl.inference.sums.error_budget import SHARED_MODEL_ERROR, ErrorBudget, cross_terms
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Partition, SampledPart
@@ -38,21 +41,28 @@ class Reading(NamedTuple):
         return self.errors.half_width_left(np.array([part.floor_share(self.open_weights) for part in self.parts]))
 
 
+def splits(units: Sequence[ElfUnit], count: int) -> list[list[ElfUnit]]:
+    """Return about so many choices of units for ELF: none, and ever more of the first."""
+    sizes = np.geomspace(1, len(units), count).round().astype(int).tolist() if units else []
+    return [sorted(units[:size], key=lambda unit: unit.index) for size in sorted({0, *sizes})]
+
+
 class SumParts:
     """The ``active`` units are estimated by ELF. The terms of every other unit are read from their groups."""
 
-    def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
-        self.settings, self.partition, self.tariffs = settings, partition, tariffs
+    def __init__(self, settings: Settings, partition: Partition, offers: Sequence[Offer]) -> None:
+        self.settings, self.partition, self.tariffs = settings, partition, [offer.tariff for offer in offers]
+        self._calibrated = any(offer.calibrated for offer in offers)
         self.weights, self.slack = np.array(partition.coefficients, float), partition.slack
         # What the skipped terms leave of the precision.
         self.precision = None if settings.precision is None else max(settings.precision - self.slack, 1e-300)
-        self.units = [ElfUnit(part, partition, settings, tariffs[part.index]) for part in partition.parts_of(ElfPart)]
+        self.units = [ElfUnit(part, partition, settings, offers[part.index]) for part in partition.parts_of(ElfPart)]
         self.scales = np.array([unit.scale for unit in self.units])
         # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
         sampled = partition.parts_of(SampledPart) if settings.noise else []
-        self.groups = [SampledGroup(part, partition, settings, tariffs[part.index]) for part in sampled]
+        self.groups = [SampledGroup(part, partition, settings, offers[part.index]) for part in sampled]
         folded, start = partition.parts_of(FoldedPart) if settings.may_fold else [], InitialError()
-        self.folded = [FoldedGroup(part, partition, settings, tariffs[part.index], start) for part in folded]
+        self.folded = [FoldedGroup(part, partition, settings, offers[part.index], start) for part in folded]
         every: list[PartEstimate] = [*self.units, *self.groups, *self.folded]
         self._by_index = {part.index: part for part in every}
         self._intended: list[ElfUnit] = []
@@ -87,7 +97,7 @@ class SumParts:
 
     def refresh(self) -> None:
         """Forget what was derived from all counts together."""
-        for name in ("active", "total", "without_elf", "_ahead_of_folding"):
+        for name in ("active", "total", "without_elf", "_ahead_of_folding", "device"):
             vars(self).pop(name, None)
 
     @cached_property
@@ -146,6 +156,25 @@ class SumParts:
         """The value and the half-width from the groups alone."""
         reading = self.read([])
         return reading.value, reading.half_width if all(group.shots for group in self.groups) else math.inf
+
+    @cached_property
+    def device(self) -> Device:
+        """The record of the device, by its calibration and by all counts so far."""
+        if self.settings.noise:
+            return Device()
+        shown = [group.severity_shown(self.weights) for group in self.folded if group.shots]
+        shown += [severity_shown(unit.state, unit.offer.expected_noise()) for unit in self.units if unit.shots]
+        return Device(self._calibrated).after(shown) if shown else Device(self._calibrated)
+
+    def curve(self, active: Sequence[ElfUnit]) -> PriceCurve:
+        """Return the price of going on with ELF for these units, and with their groups for the other terms."""
+        open_weights = self.open_weights(active)
+        parts = [*active, *self.groups, *(group for group in self.folded if group.is_read(open_weights))]
+        curves = [part.curve(open_weights, self.device) for part in parts]
+        shared = SHARED_MODEL_ERROR * cross_terms(np.sqrt([curve.floor for curve in curves]))
+        round_price = self.tariffs[0].round if parts else 0.0
+        curve = added_up(curves, shared, normal_quantile(self.settings.confidence), round_price)
+        return curve._replace(half_widths=curve.half_widths + self.slack, floor=curve.floor + self.slack)
 
     def far_masses(self, distance: float) -> dict[ElfUnit, float]:
         """Return each unit's probability of moving the sum by more than ``distance``."""

@@ -11,7 +11,8 @@ from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution, Request
 from elf_pl.inference.folding.outcomes import as_bits
 from elf_pl.inference.pricing.allocation import Allocator, GroupAllocator, Increment
-from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.pricing.curves import PartCurve
+from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import PILOT_ONLY, Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.error_budget import SampledError, half_width
@@ -20,13 +21,14 @@ from elf_pl.inference.sums.partition import Partition, SampledPart
 
 UNSEEN = 4.0  # weight of a rare outcome that no shot has shown yet; lower under-covers near eigenstates
 LEAST_SHOTS = 2  # that show a variance
+GROWTHS = np.geomspace(1, 1e20, 150)  # of the shots so far, at which the curve is worked out
 
 
 class SampledGroup(PartEstimate):
     """The joint outcomes of some commuting terms. Their means are divided by the known SPAM fidelity."""
 
-    def __init__(self, part: SampledPart, partition: Partition, settings: Settings, tariff: Tariff) -> None:
-        super().__init__(part, partition, settings, tariff)
+    def __init__(self, part: SampledPart, partition: Partition, settings: Settings, offer: Offer) -> None:
+        super().__init__(part, partition, settings, offer)
         self.spam = (settings.noise or Noise()).spam_fidelity
         self.flips = 2 if settings.symmetrized else 1
         self._patterns: Counter[int] = Counter()
@@ -69,6 +71,13 @@ class SampledGroup(PartEstimate):
         half = half_width((variance + unseen / shots) / shots, 0, self.settings.confidence) if shots else 1.0
         label = self.partition.label(kept, scale) or PILOT_ONLY
         return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
+
+    def curve(self, open_weights: Floats, device: Device) -> PartCurve:
+        _, of_a_shot, unseen, so_far = self.error(open_weights)
+        shots = max(so_far, 1) * (GROWTHS if of_a_shot + unseen else GROWTHS[:1])
+        further = shots - shots[0]
+        prices = np.where(further > 0, further * self.tariff.shot + self.flips * self.tariff.circuit, 0.0)
+        return PartCurve(prices, further, (of_a_shot + unseen / shots) / shots, floor=0.0, rounds=1)
 
     def allocator(self, open_weights: Floats) -> Allocator:
         return GroupAllocator(self.shots, self.tariff, self.flips)

@@ -13,11 +13,14 @@ from elf_pl.inference.elf.unit_rounds import requests_for, within
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.pricing.cost_model import check_reachable
-from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.pricing.curves import PriceCurve
+from elf_pl.inference.pricing.device import Offer
+from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
+from elf_pl.inference.sums import sampling_policy
 from elf_pl.inference.sums.elf_rounds import FAR_MASS, elf_round, far_distance
 from elf_pl.inference.sums.folded_group import findings_of, gain_of
 from elf_pl.inference.sums.folded_rounds import folded_round
@@ -32,13 +35,13 @@ POOL_EVERY = 3  # rounds between exchanges of learned noise
 class WeightedSum(Subject):
     """Where its terms may be folded, the ``policy`` says before each round which of them go to ELF instead."""
 
-    def __init__(self, settings: Settings, partition: Partition, tariffs: Sequence[Tariff]) -> None:
-        self.settings, self.parts = settings, SumParts(settings, partition, tariffs)
+    def __init__(self, settings: Settings, partition: Partition, offers: Sequence[Offer]) -> None:
+        self.settings, self.parts = settings, SumParts(settings, partition, offers)
         if settings.precision is not None and not settings.budgeted and partition.units:
             check_reachable(settings.precision / np.abs(self.parts.scales).max())
         self.policy = FoldingPolicy(self.parts) if self.parts.folded else None
         one_p = partition.is_one_unit and self.policy and self.policy.offered
-        self._one_p = single_unit(self.parts.units[0].state, partition) if one_p else None
+        self._one_p = single_unit(self.parts.units[0].state, partition, offers[0]) if one_p else None
 
     @property
     def _exact(self) -> SingleUnit | None:
@@ -88,6 +91,19 @@ class WeightedSum(Subject):
             return 0.0
         return reading.limit() + self.parts.slack
 
+    def curve(self) -> PriceCurve:
+        parts = self.parts
+        if self.policy:
+            return parts.curve(self.policy.units or [])
+        undecided = parts.groups and not parts.active
+        return parts.curve(sampling_policy.choose_units(parts, Budget())[0] if undecided else parts.active)
+
+    def curves(self) -> list[PriceCurve]:
+        if self.policy:
+            return [curve for _, curve in self.policy.choices()]
+        undecided = self.parts.groups and not self.parts.active
+        return [curve for _, curve in sampling_policy.choices(self.parts)] if undecided else [self.curve()]
+
     def rounds_to_go(self, rounds: int) -> float:
         parts, standing = self.parts, self.standing()
         if self.policy and not self.policy.units and not self._exact:
@@ -117,8 +133,8 @@ class WeightedSum(Subject):
         if not self.policy:
             return elf_round(self.parts, self.parts.active, turn, standing)
         if not self.policy.units:
-            expected = self.policy.projection.price if self.policy.projection else math.inf
-            return folded_round(self.parts, turn, standing, expected)
+            assert self.policy.projection
+            return folded_round(self.parts, turn, standing, self.policy.projection)
         if self._one_p:
             return self._one_p.plan(turn, self._one_p.standing())
         return elf_round(self.parts, self.policy.units, turn, standing)
@@ -127,7 +143,9 @@ class WeightedSum(Subject):
         if self._exact:
             return self._exact.recheck(states, turn)
         suspects = [unit for unit in self.parts.active if unit.state in states]
-        requests = [own for unit in suspects for own in requests_for(unit.index, unit.state, unit.recheck(turn.number))]
+        lacking = math.ceil(self.standing().evidence.designs_lacking() / len(suspects))
+        shots = {unit: unit.recheck(turn.number, lacking) for unit in suspects}
+        requests = [own for unit in suspects for own in requests_for(unit.index, unit.state, shots[unit])]
         return within(requests, self.parts.tariffs, turn.budget)
 
     def details(self) -> dict[str, Any]:

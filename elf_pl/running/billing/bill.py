@@ -9,8 +9,13 @@ from collections.abc import Sequence
 from elf_pl._trials import CopyTrial
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.backends.queued import job_groups
+from elf_pl.files.journal import Journal
+from elf_pl.inference.experiment import Request
+from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import Budget
+from elf_pl.inference.run.limits import shares_of, total
 from elf_pl.inference.run.result import amount
+from elf_pl.inference.run.run import leaves_room
 from elf_pl.running.batch import Batch
 from elf_pl.running.billing.round_book import RoundBook
 from elf_pl.running.setup.options import Options
@@ -28,6 +33,14 @@ class Bill:
     def __init__(self, batch: Batch, options: Options, ceiling: float | None = None) -> None:
         self.tasks, self.rounds, self.options, self.settings = batch.tasks, batch.rounds, options, options.settings
         self.queries_for_each, self.ceiling = ceiling is not None, math.inf if ceiling is None else ceiling
+
+    def anew(self, seed: int) -> tuple[Batch, "Bill"]:
+        """Make the tasks forget their counts, and return a batch of them with no journal, under the same limits."""
+        for task in self.tasks:
+            task.restart(seed)
+        batch = Batch(self.tasks, Journal())
+        options = dataclasses.replace(self.options, settings=dataclasses.replace(self.settings, seed=seed))
+        return batch, Bill(batch, options, self.ceiling if self.queries_for_each else None)
 
     @property
     def rounds_used(self) -> int:
@@ -47,13 +60,43 @@ class Bill:
         queries, price = self.left()
         return Budget(queries, min(price, self._left_of(self.ceiling)))
 
-    def shares(self, budget: Budget) -> list[Budget]:
-        """Return each task's part of a budget, in the unit of its plans. Those that still want shots get the same."""
-        wanting = sum(not task.run.done for task in self.tasks)
-        share = Budget(budget.queries, budget.price / self.options.price_unit).share(1 / max(wanting, 1))
-        if not self.queries_for_each:
-            return [share] * len(self.tasks)
-        return [share._replace(queries=task.settings.budget(task.queries)) for task in self.tasks]
+    def _own_limits(self) -> list[Budget]:
+        return [
+            Budget(task.settings.budget(task.queries)) if self.queries_for_each else Budget() for task in self.tasks
+        ]
+
+    def _shares(self, budget: Budget) -> list[Budget]:
+        """Return each task's part of a budget that binds, as plans count it."""
+        wanting = [task for task in self.tasks if not task.run.done]
+        shared = [budget] * len(wanting)
+        if len(wanting) > 1 and budget.limited:
+            shared = shares_of(budget, [task.run.need() for task in wanting])
+        shares = dict(zip(wanting, shared))
+        return [Budget(*map(min, shares.get(task, budget), own)) for task, own in zip(self.tasks, self._own_limits())]
+
+    def ask(self, budget: Budget) -> list[list[Request]]:
+        """Return each task's next round, within a budget that they share."""
+        budget, used, runs = self.options.to_plan_for(budget), self.rounds_used, [task.run for task in self.tasks]
+        if budget.limited and all(run.settings.precision is not None for run in runs):
+            asked = [run.ask(own, used) for run, own in zip(runs, self._own_limits())]
+            if leaves_room(budget, runs, asked):
+                return asked
+        return [run.ask(share, used) for run, share in zip(runs, self._shares(budget))]
+
+    def projections(self) -> list[Projection]:
+        """Return where each task is expected to end within the limits, and what it will still pay."""
+        if self.rounds:
+            self.ask(self.plannable(self.left()))  # which finds the tasks that are done
+        shares = self._shares(self.options.to_plan_for(self.plannable(self.left())))
+        return [task.run.projection(share) for task, share in zip(self.tasks, shares)]
+
+    def may_run_short(self) -> bool:
+        """Tell whether the limits may end a run that is planned as if there were none."""
+        if not self.settings.budgeted:
+            return False
+        costs = [total([task.run.projection()]) for task in self.tasks]
+        limits = [*self._own_limits(), self.options.to_plan_for(self.left())]
+        return not all(limit.share(1 / 2).covers(cost) for limit, cost in zip(limits, [*costs, total(costs)]))
 
     def _reported(self) -> list[tuple[float, float]]:
         """Return the usage of each job for which the service gave one, with its price by the tariff."""

@@ -89,9 +89,8 @@ class Loop:
 
     def _plan(self) -> RoundBook:
         """Return the book of the next round. It has no circuits if the run is over."""
-        budget, used = self.bill.plannable(self.bill.left()), self.bill.rounds_used
-        asked = [task.run.ask(share, used) for task, share in zip(self.tasks, self.bill.shares(budget))]
-        price = self.options.price
+        budget, price = self.bill.plannable(self.bill.left()), self.options.price
+        asked = self.bill.ask(budget)
         round_ = Round(self._circuits_for(self._orders(asked)), price.round, price.circuit, price.job, price.unit)
         book = self._book(len(self.rounds), round_)
         if budget.limited or price.job:

@@ -8,12 +8,10 @@ from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.folding.decay import expected_rate
 from elf_pl.inference.folding.layout import Layout
+from elf_pl.inference.pricing.device import FAINTEST, TYPICAL_READOUT_ERROR, noise_of, typical_noise
 
-# For a noisy backend that states no errors: those of a two-qubit gate and of a readout.
-TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR = 5e-3, 0.015
 ALL_ERRORS = 1.5  # a layer's whole error over that of its two-qubit gates, where only those are known
 LEAST_ERROR = 1e-6  # of a gate
-FAINTEST = 1e-300  # fidelity
 
 
 def gate_error_of(program: Program, chip: Chip | None) -> float | None:
@@ -28,16 +26,13 @@ def gate_error_of(program: Program, chip: Chip | None) -> float | None:
 
 def expected_noise(program: Program, chip: Chip | None) -> Noise:
     """Return the noise by the chip's calibration, with its waits, or else by typical errors."""
-    if chip and chip.calibration.states_errors:
-        calibration = chip.calibration
-        layer_error = chip.layer_error(program) * (1.0 if calibration.states_all_errors else ALL_ERRORS)
-        prep_error = calibration.error(program.forward, program.holding, from_zero=True)
-        readout_error = sum(calibration.readout_errors[qubit] for qubit in program.measured)
-    else:
-        prep_gates, layer_gates = pair_count(program.forward), program.two_qubit_gates(1) - program.two_qubit_gates(0)
-        layer_error = ALL_ERRORS * TYPICAL_GATE_ERROR * max(layer_gates, 1)
-        prep_error, readout_error = TYPICAL_GATE_ERROR * prep_gates, TYPICAL_READOUT_ERROR * len(program.measured)
-    return Noise(max(math.exp(-layer_error), FAINTEST), max(math.exp(-prep_error - 2 * readout_error), FAINTEST))
+    if not chip or not chip.calibration.states_errors:
+        layer_gates = program.two_qubit_gates(1) - program.two_qubit_gates(0)
+        return typical_noise(layer_gates, pair_count(program.forward), len(program.measured))
+    calibration = chip.calibration
+    layer_error = chip.layer_error(program) * (1.0 if calibration.states_all_errors else ALL_ERRORS)
+    prep_error = calibration.error(program.forward, program.holding, from_zero=True)
+    return noise_of(layer_error, prep_error, sum(calibration.readout_errors[qubit] for qubit in program.measured))
 
 
 def expected_fold_noise(program: Program, layout: Layout, chip: Chip | None) -> Noise:

@@ -18,7 +18,8 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.pricing.price import BY_THE_QUERY, Price, price_of_a_query, without_jobs
+from elf_pl.inference.pricing.curves import Projection
+from elf_pl.inference.pricing.price import BY_THE_QUERY, Budget, Price, price_of_a_query, without_jobs
 from elf_pl.inference.run.result import Step
 from elf_pl.inference.run.settings import Settings, checked_settings
 
@@ -31,6 +32,7 @@ class Options:
     """Checked options: ``settings`` for the statistics, and the rest for the circuits and the loop.
 
     ``defaulted`` names the settings that the caller left open, which a journal may fix. ``notes`` are warnings.
+    A run that has an ``overhead`` is billed by the query, and planned for a simulator's time.
     """
 
     settings: Settings
@@ -44,9 +46,14 @@ class Options:
     progress: bool | Callable[[Step], Any]
     defaulted: Sequence[str]
     notes: Sequence[str]
+    overhead: Price | None = None
 
     @property
     def planning_price(self) -> Price:
+        return self.overhead or self.linear_price
+
+    @property
+    def linear_price(self) -> Price:
         """The linear tariff that stands for the price of jobs, and for that of a circuit's least shots."""
         price = without_jobs(self.price, circuits_a_job(self.backend))
         wasted = LEAST_SHOTS_WASTED * (self.backend.min_shots - 1) * (price.shot + price.query)
@@ -56,6 +63,16 @@ class Options:
     def price_unit(self) -> float:
         """The price of what plans count as 1. They count queries where nothing else is billed."""
         return price_of_a_query(self.planning_price) or 1.0
+
+    def to_plan_for(self, budget: Budget) -> Budget:
+        """Return a budget as plans count it."""
+        if self.overhead:
+            return Budget(queries=min(budget))
+        return Budget(budget.queries, budget.price / self.price_unit)
+
+    def billed(self, cost: Budget | Projection) -> float:
+        """Return the price of what plans count as this cost."""
+        return cost.queries if self.overhead else cost.price * self.price_unit
 
     @property
     def metered(self) -> bool:
@@ -113,6 +130,7 @@ def checked_options(
     if executor is not None and isinstance(device, QueuedBackend) and device.remote:
         executor = None
         notes.append(f"the executor is not used: {device.name} takes each round whole, and runs it on its own machines")
+    overhead = device.overhead if price is None and device.price is None and settings.precision is not None else None
     price = _checked_price((device.price or BY_THE_QUERY) if price is None else price)
     return Options(
         settings=settings,
@@ -126,6 +144,7 @@ def checked_options(
         progress=progress,
         defaulted=[name for name, value in left_open.items() if value is None],
         notes=[*notes, *device.notes],
+        overhead=overhead,
     )
 
 

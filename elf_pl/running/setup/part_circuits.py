@@ -14,9 +14,12 @@ from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
 from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.files.journal_circuits import PlannedCircuit
+from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import AnyDesign, Design
+from elf_pl.inference.pricing.device import typical_noise
 from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Kind, Part, SampledPart
+from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.options import Options
 
 SURELY_SIMULATED = 10  # wires for which any simulator has the memory
@@ -28,6 +31,7 @@ class PartCircuits(ABC, Generic[Kind]):
 
     def __init__(self, part: Kind, problem: Problem, options: Options) -> None:
         self.part, self.problem, self.options = part, problem, options
+        self._noise: Noise | None = None
 
     @cached_property
     @abstractmethod
@@ -82,6 +86,13 @@ class PartCircuits(ABC, Generic[Kind]):
             return planning_tariff(price)
         prep_gates = self.program.two_qubit_gates(0)
         return planning_tariff(price, prep_gates, self.program.two_qubit_gates(1) - prep_gates)
+
+    def expected_noise(self) -> Noise:
+        """Return what its layers should meet. For a backend that sees no separate gates, none are built."""
+        if self._noise is None:
+            fused = self.options.backend.fused
+            self._noise = typical_noise() if fused else expected_noise(self.program, self.options.chip)
+        return self._noise
 
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         assert isinstance(planned.design, Design)

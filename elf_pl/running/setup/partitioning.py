@@ -1,6 +1,7 @@
 """Cutting observables into parts, so that a word that several of them hold is measured once."""
 
 import dataclasses
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -11,7 +12,6 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition, worth_measuring
-from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.folded_layouts import layouts_for
 from elf_pl.running.setup.options import Options
 
@@ -50,26 +50,17 @@ def _partition(
     return partition
 
 
-def _layer_gates(problem: Problem, partition: Partition, options: Options) -> list[float | None]:
-    chip, gate_error = options.chip, partition.folded[0].gate_error
-    found: list[float | None] = [None] * len(partition.units)
-    for index, (unit, (layer_gates, _)) in enumerate(zip(partition.units, partition.sizes)):
-        found[index] = layer_gates
-        if chip:
-            program = chip.placed(problem.unit(unit))
-            found[index] = program.two_qubit_gates(1) - program.two_qubit_gates(0)
-            if gate_error:
-                found[index] = -math.log(expected_noise(program, chip).layer_fidelity) / gate_error
-    return found
+def _layer_gates(partition: Partition) -> list[float | None]:
+    """Only the units that are offered to ELF have sizes, and they come first."""
+    return [size[0] if size else None for _, size in itertools.zip_longest(partition.units, partition.sizes)]
 
 
 def _with_folding(problems: Sequence[Problem], partitions: Sequence[Partition], options: Options) -> list[Partition]:
     measured = [[term for unit in partition.units for term in unit] for partition in partitions]
     done = []
-    for problem, partition, layouts in zip(problems, partitions, layouts_for(problems, measured, options)):
+    for partition, layouts in zip(partitions, layouts_for(problems, measured, options)):
         if layouts:
-            partition = dataclasses.replace(partition, folded=layouts)
-            partition = dataclasses.replace(partition, layer_gates=_layer_gates(problem, partition, options))
+            partition = dataclasses.replace(partition, folded=layouts, layer_gates=_layer_gates(partition))
         done.append(partition)
     return done
 

@@ -1,7 +1,9 @@
 """The circuits of one observable on one backend, part by part."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 from elf_pl._trials import ValueTrial, WholeFoldTrial
@@ -12,11 +14,12 @@ from elf_pl.circuits.synthesis.detours import detour_of
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.folding.layout import Layout
-from elf_pl.inference.pricing.price import Tariff, planning_tariff
+from elf_pl.inference.pricing.device import Offer
+from elf_pl.inference.pricing.price import planning_tariff
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.setup.options import Options
-from elf_pl.running.setup.part_circuits import BY_METHOD, FoldedCircuits, PartCircuits
+from elf_pl.running.setup.part_circuits import BY_METHOD, ElfCircuits, FoldedCircuits, PartCircuits
 
 SIZED = 4  # parts whose gates are counted in the search for the largest circuit, if none is shortened
 MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
@@ -49,34 +52,54 @@ class Workload:
         widest = max(folded or self.on_offer, key=lambda own: own.width())
         return [str(detour)] if (detour := detour_of(widest.blueprint, coupling, chip)) else []
 
-    def within_depth_limit(self, settings: Settings) -> Settings:
-        """Return the settings with ``max_layers`` lowered to what the backend's ``max_depth`` allows every part."""
+    @cached_property
+    def _most_layers(self) -> dict[Circuits, int]:
+        """The layers or folds of each part that fit into the backend's ``max_depth``."""
         limit = self.options.backend.max_depth
-        if not limit or not self.partition.units:
+        found = {own: own.most_layers(limit) for own in self.on_offer} if limit else {}
+        return {own: int(layers) for own, layers in found.items() if layers < math.inf}
+
+    def within_depth_limit(self, settings: Settings) -> Settings:
+        """Return the settings for the methods whose circuits fit into the backend's ``max_depth``, or refuse."""
+        if not (most_layers := self._most_layers):
             return settings
-        most_layers = int(min(own.most_layers(limit) for own in self.on_offer))
-        depths_needed = 2 if settings.noise is None else 1
-        if most_layers + 1 - settings.space.least_layers < depths_needed:
-            raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
-        asked = most_layers if settings.max_layers is None else settings.max_layers
-        return dataclasses.replace(settings, max_layers=min(asked, most_layers))
+        least = settings.space.least_layers + (settings.noise is None)  # noise is learned from two depths
+
+        def all_fit(kind: type[Circuits]) -> bool:
+            own = [part for part in self.parts if isinstance(part, kind)]
+            return bool(own) and all(most_layers.get(part, -1) >= least for part in own)
+
+        if not all_fit(FoldedCircuits):
+            if not all_fit(ElfCircuits):
+                limit = self.options.backend.max_depth
+                raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
+            settings = dataclasses.replace(settings, method="elf")
+        return settings.no_deeper_than(max(most_layers.values()))
 
     def layouts(self) -> dict[Blueprint, Layout]:
         """Return the folded groups that may run, by their blueprints."""
         return {own.blueprint: own.part.layout for own in self.on_offer if isinstance(own, FoldedCircuits)}
 
-    def tariffs(self, sharers: int) -> list[Tariff]:
-        """Return the tariff that each part is planned for, where so many observables share each round's price."""
-        whole = self.options.planning_price
+    def offers(self, sharers: int) -> list[Offer]:
+        """Return what the backend offers each part, where so many observables share each round's price."""
+        whole, chip = self.options.planning_price, self.options.chip
         price = dataclasses.replace(whole, round=whole.round / sharers)
-        offered = {own: own.tariff(price) for own in self.on_offer}
-        return [offered.get(own) or planning_tariff(price) for own in self.parts]
+        calibrated = chip is not None and chip.calibration.states_errors
+        offered = {
+            own: Offer(own.tariff(price), self._most_layers.get(own), own.expected_noise, calibrated)
+            for own in self.on_offer
+        }
+        return [offered.get(own) or Offer(planning_tariff(price)) for own in self.parts]
 
     def note(self, part: int, design: AnyDesign) -> None:
         """Remember a circuit that was run, for :meth:`size`."""
         if isinstance(design, Design | ValueTrial | WholeFoldTrial):
             own = self.parts[part]
             self._deepest[own] = max(self._deepest.get(own, design), design, key=lambda deepest: deepest.cost)
+
+    @property
+    def parts_run(self) -> list[Circuits]:
+        return list(self._deepest)
 
     def _may_be_largest(self, parts: Iterable[Circuits], written_size: Callable[[Circuits], float]) -> list[Circuits]:
         """Return the parts whose gates are worth counting. Shortening can leave nothing of the longest as written."""

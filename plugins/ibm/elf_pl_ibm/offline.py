@@ -6,23 +6,17 @@ many times faster than a job on Aer.
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.circuit import Delay
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
 import elf_pl as elf
-from elf_pl.backends.mixed_states import MixedState, counts_from, transfer_matrix
+from elf_pl.backends.aer_noise import MOST_EXACT_WIRES, AerChannels
+from elf_pl.backends.mixed_states import counts_from
 from elf_pl.backends.qiskit_backends import QiskitTarget, in_our_order
-from elf_pl.circuits.gates import Gate
-
-MOST_EXACT_WIRES = 11  # a wider circuit is left to Aer, which follows one shot at a time
 
 
 def _target_on(whole: Any, qubits: Sequence[int]) -> Any:
@@ -40,67 +34,27 @@ def _decay_times(target: Any, qubit: int) -> tuple[float, float]:
     return t1, min(t2, 2 * t1)
 
 
-def _in_our_order(matrices: Any) -> Any:
-    """Qiskit's first qubit is the least significant."""
-    order = [0, 2, 1, 3] if len(matrices[0]) == 4 else [0, 1]
-    return [entries[np.ix_(order, order)] for entries in matrices]
-
-
-@cache
-def _ideal(name: str) -> Any:
-    return transfer_matrix(_in_our_order([get_standard_gate_name_mapping()[name].to_matrix()]))
-
-
 class LocalNoise:
     """The noise on some of a chip's qubits. Aer would load all of the chip's for every job."""
 
     def __init__(self, target: Any, qubits: tuple[int, ...]) -> None:
-        self.target, self.qubits = target, qubits
-        part = _target_on(target, qubits)
-        self.gate_errors = {(name, tuple(on)): error for name, on, error in basic_device_gate_errors(target=part)}
-        readout = basic_device_readout_errors(target=target)
-        self.readout_errors = {qubit: error for (qubit,), error in readout if qubit in qubits}
-        self._step = lru_cache(maxsize=2**14)(self._find_step)
-        self._error = cache(self._find_error)
-
-    def _find_error(self, name: str, qubits: tuple[int, ...]) -> Any:
-        if (error := self.gate_errors.get((name, qubits))) is None:
-            return np.eye(4 ** len(qubits))
-        return transfer_matrix(_in_our_order(Kraus(error.to_quantumchannel()).data))
-
-    def _find_step(self, gate: Gate) -> tuple[Any, list[int]]:
-        """Return an instruction with its noise, as a transfer matrix, and the places that it acts on."""
-        places = [self.qubits.index(qubit) for qubit in gate.wires]
-        if gate.name == "delay":
-            time = gate.params[0] * self.target.dt
-            z, xy = (math.exp(-time / decay) for decay in _decay_times(self.target, gate.wires[0]))
-            return np.array([[1, 0, 0, 0], [0, xy, 0, 0], [0, 0, xy, 0], [1 - z, 0, 0, z]]), places
-        if gate.name == "rz":
-            cos, sin = math.cos(gate.params[0]), math.sin(gate.params[0])
-            ideal = np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [0, 0, 0, 1]])
-        else:
-            ideal = _ideal(gate.name)
-        return self._error(gate.name, gate.wires) @ ideal, places
+        self.target, self.model = target, NoiseModel(list(target.operation_names))
+        for name, on, error in basic_device_gate_errors(target=_target_on(target, qubits)):
+            self.model.add_quantum_error(error, name, on, warnings=False)
+        for (qubit,), error in basic_device_readout_errors(target=target):
+            if qubit in qubits:
+                self.model.add_readout_error(error, [qubit])
+        t1s, t2s = zip(*(_decay_times(target, qubit) for qubit in range(target.num_qubits)))
+        self.relaxation = RelaxationNoisePass(list(t1s), list(t2s), target.dt, op_types=Delay)
+        self.channels = AerChannels(self.model, [self.relaxation])
 
     def chances(self, blocks: Any, measured: Sequence[int]) -> Any:
         """Return the probability of each outcome after blocks of (instructions, repeats)."""
-        state = MixedState(len(self.qubits))
-        for instructions, repeats in blocks:
-            for channel, places in list(map(self._step, instructions)) * repeats:
-                state.apply(channel, places)
-        errors = [self.readout_errors.get(qubit) for qubit in measured]
-        confusions = [np.eye(2) if error is None else error.probabilities.T for error in errors]
-        return state.chances([self.qubits.index(qubit) for qubit in measured], confusions)
+        return self.channels.chances(list(blocks), measured)
 
     def on_aer(self, native: Any, shots: int, seed: int) -> Mapping[str, int]:
-        model = NoiseModel(list(self.target.operation_names))
-        for (name, qubits), error in self.gate_errors.items():
-            model.add_quantum_error(error, name, qubits, warnings=False)
-        for qubit, error in self.readout_errors.items():
-            model.add_readout_error(error, [qubit])
-        t1s, t2s = zip(*(_decay_times(self.target, qubit) for qubit in range(self.target.num_qubits)))
-        relaxed = RelaxationNoisePass(list(t1s), list(t2s), self.target.dt, op_types=Delay)(native)
-        return AerSimulator(noise_model=model).run(relaxed, shots=shots, seed_simulator=seed).result().get_counts()
+        simulator = AerSimulator(noise_model=self.model)
+        return simulator.run(self.relaxation(native), shots=shots, seed_simulator=seed).result().get_counts()
 
 
 class OfflineModel:

@@ -4,7 +4,7 @@ Inside, a fidelity is a rate, -log(fidelity), so that f = exp(-spam rate - L * l
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,12 +46,18 @@ class LearnedNoise(Noise):
     spam_fidelity_std: float = 0.0
 
 
+def _log_density(rate: Floats, parts: Sequence[tuple[float, float]]) -> Floats:
+    return np.logaddexp.reduce([math.log(weight / mean) - rate / mean for weight, mean in parts])
+
+
+def layer_prior(layer: Floats) -> Floats:
+    """Return the log density of the layer's rate before any counts."""
+    return _log_density(layer, LAYER_PRIOR)
+
+
 def default_prior(layer: Floats, spam: Floats) -> Floats:
-    """Return the log density of the two rates before any counts."""
-    return sum(
-        np.logaddexp.reduce([math.log(weight / mean) - rate / mean for weight, mean in parts])
-        for rate, parts in ((layer, LAYER_PRIOR), (spam, SPAM_PRIOR))
-    )  # type: ignore[return-value]
+    """Return the same of both rates."""
+    return layer_prior(layer) + _log_density(spam, SPAM_PRIOR)
 
 
 class Rates(NamedTuple):
