@@ -25,6 +25,7 @@ CASES, SEEDS = 4, 8  # of a sampled cell
 EXACT_CASES = 16
 TERMS = 3  # of a sum
 BELOW_ANY_FLOOR = 1e-6
+EXACT_BUDGET = 20_000  # seconds, which take a run close to its floor
 DEAR_CIRCUITS = elf.Price(circuit=5, shot=1e-3)  # each twirl is a circuit, so a run takes few
 # The wires, the cone error and the precision of each case. Those of "auto" lie on both sides of the border.
 SIZES = {
@@ -130,6 +131,9 @@ def run(name: str, number: int, seed: int) -> Run:
     cell, (case, truths) = CELLS[name], _drawn(name, number)
     backend = (NoiselessShots if cell.exact else NoisySimulator)(case.noise)
     options = {"backend": backend, "method": cell.method, "price": cell.price, "seed": seed}
-    results = elf.estimate_batch(case.problems, case.precision, **options)
+    if cell.exact:  # a run that is given a precision would stop where more money buys little
+        results = elf.estimate_batch(case.problems, None, max_price=EXACT_BUDGET, **options)
+    else:
+        results = elf.estimate_batch(case.problems, case.precision, **options)
     price, half_widths = sum(result.price for result in results), [result.half_width for result in results]
     return Run(number, price, half_widths, list(map(miss, results, truths)))

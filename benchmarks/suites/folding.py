@@ -5,7 +5,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 import elf_pl as elf
 from benchmarks.figures import Figure, bootstrap, mean, median, percent, rms, root
 from benchmarks.runs import few, parallel
+from benchmarks.suites.tails import tail_of
 from benchmarks.tables import Row
 from benchmarks.testbeds import ibm_estimator
 from benchmarks.testbeds.deep_family import PREPS, DeepCase, deep_case, seeds_with_at_least
@@ -22,6 +23,7 @@ from benchmarks.testbeds.molecules import compact_h4
 from benchmarks.testbeds.scoring import Z95, Outcome, by_trait, coverage, honesty, on_simulator, outcome
 from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB
+from elf_pl.circuits.light_cones import FlatPrep
 
 FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 150, 60, 264
 WIDEST = 9  # cases of this many wires or more make one group
@@ -39,9 +41,8 @@ CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
 QUERIES = 10**7
 HALF_WIDTHS = {0.1: "<= 2.5", 0.25: "<= 8", 0.45: "<= 14.7", 1.2: "<= 60"}  # in thousandths, by the cone error
 IBM_PRECISION = 0.004  # the standard error that it is asked for
-H4_ERROR, H4_RUNS = 1e-3, 60
-H4_REQUESTS = ((0.02, "auto"), (1.6e-3, "auto"), (1.6e-3, "elf"))  # precision and method
-DEAR = 10  # a run at this many times the median price is counted apart
+H4_ERROR = 1e-3
+H4_PRECISIONS = {0.02: 20, 1.6e-3: 60}  # with their runs
 
 
 def _precision(seed: int) -> float:
@@ -195,11 +196,16 @@ def against_ibm() -> Iterator[Row]:
         )
 
 
-def _h4_run(precision: float, method: str, seed: int) -> elf.Result:
+@cache
+def _h4_prep() -> FlatPrep:
+    """The runs of one process share it, and so shorten its circuits only once."""
+    return FlatPrep(compact_h4()[0])
+
+
+def _h4_run(precision: float, seed: int) -> elf.Result:
     warnings.simplefilter("ignore")
     backend = NoisySimulator(GateNoise("depolarising", H4_ERROR, seed=seed))
-    prep, hamiltonian, _ = compact_h4()
-    return elf.estimate(prep, hamiltonian, precision, backend=backend, method=method, price=BY_THE_JOB, seed=seed)
+    return elf.estimate(_h4_prep(), compact_h4()[1], precision, backend=backend, price=BY_THE_JOB, seed=seed)
 
 
 def molecule() -> Iterator[Row]:
@@ -207,14 +213,15 @@ def molecule() -> Iterator[Row]:
     simulator = ibm_estimator.noisy_aer(H4_ERROR, GateNoise("depolarising", 0).readout, 0)
     pub = ibm_estimator.pub_for(prep, hamiltonian, 8)
     yield "ansatz", {"CZ gates": pub[0].count_ops()["cz"]}
-    for precision, method in few(H4_REQUESTS):
-        results = parallel(partial(_h4_run, precision, method), few(range(30_000, 30_000 + H4_RUNS)))
+    for precision, count in few(H4_PRECISIONS.items()):
+        results = parallel(partial(_h4_run, precision), few(range(30_000, 30_000 + count)))
         runs, prices = [outcome(result, energy) for result in results], [result.price for result in results]
-        request, half_width = f'±{precision}, `"{method}"`', mean([result.half_width for result in results])
+        request, half_width = f"±{precision}", mean([result.half_width for result in results])
         yield (
             "honesty",
             {
-                "request": request,
+                "precision": request,
+                "runs": len(runs),
                 "converged": percent([run.converged for run in runs]),
                 "coverage": coverage(runs, ""),
                 "half-width": half_width,
@@ -226,11 +233,9 @@ def molecule() -> Iterator[Row]:
         yield (
             "price",
             {
-                "request": request,
+                "precision": request,
                 "median price": median(prices),
-                "mean price": mean(prices),
-                "highest price": max(prices),
-                "runs at over ten times the median": sum(price > DEAR * np.median(prices) for price in prices),
+                **tail_of(np.divide(prices, np.median(prices)).tolist()),
                 "the Estimator's price": ibm_estimator.bill_of(pub, simulator, 2, half_width.value / Z95).price(
                     BY_THE_JOB
                 ),

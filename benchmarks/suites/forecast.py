@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -99,22 +99,23 @@ def on_an_offline_model(seed: int) -> Comparison:
     return _compared(backend_named(name), prep, word, seed, method=METHODS[seed % 2])
 
 
+def accuracy(ratios: Sequence[float], right: Sequence[float]) -> dict[str, Any]:
+    """Take each run's bill over its forecast, and the share of its values for which ``reachable`` was right."""
+    factors = np.exp(np.abs(np.log(ratios)))
+    return {
+        "runs": len(ratios),
+        "within 2 times": percent(factors <= 2).aiming(">= 85"),
+        "within 4 times": percent(factors <= 4).aiming(">= 98"),
+        "`reachable` is right": percent(right).aiming(">= 95"),
+        "median of bill over forecast": median(ratios),
+    }
+
+
 def _summary(runs: list[Comparison]) -> Iterator[Row]:
     by_method = {"either": runs} | {method: [run for run in runs if run.method == method] for method in METHODS}
     for method, own in by_method.items():
-        factors, whole = np.exp(np.abs(np.log([run.ratio for run in own]))), own is runs
-        right = percent([run.said_reachable == run.reached for run in own])
-        yield (
-            "accuracy",
-            {
-                "method": method,
-                "runs": len(own),
-                "within 2 times": percent(factors <= 2).aiming(">= 80" * whole),
-                "within 4 times": percent(factors <= 4).aiming(">= 97" * whole),
-                "`reachable` is right": right.aiming(">= 90" * whole),
-                "median of bill over forecast": median([run.ratio for run in own]),
-            },
-        )
+        right = [run.said_reachable == run.reached for run in own]
+        yield "accuracy", {"method": method} | accuracy([run.ratio for run in own], right)
     for name, reached in (("fell short", False), ("reached the precision", True)):
         if own := [run for run in runs if run.reached == reached]:
             yield (

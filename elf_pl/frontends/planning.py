@@ -3,7 +3,8 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,27 +30,26 @@ NOT_GIVEN = Noise()  # told from an equal Noise by its identity
 CALLER = 3  # the stack level of the user's call
 
 
-def _as_for_a_run(options: dict[str, Any], learn: bool) -> tuple[dict[str, Any], Noise | None]:
-    """Return the options of the run that is forecast, and the noise that its device is assumed to have."""
-    noise, backend = options.get("noise", NOT_GIVEN), options.get("backend")
+def _assumed_noise(options: Mapping[str, Any]) -> Noise | None:
+    noise = options.get("noise", NOT_GIVEN)
+    return noise if isinstance(noise, Noise) and noise is not NOT_GIVEN else None
+
+
+def _checked(learn: bool, /, **given: Any) -> Options:
+    """Return the options of the run that is forecast. With no backend, it is on an emulator of the assumed noise."""
+    noise, backend = given.get("noise", NOT_GIVEN), given.get("backend")
     if not isinstance(noise, Noise) and backend is None and noise != "auto":
         raise TypeError(
             "with no backend, a forecast needs an assumed elf.Noise (with learn=True if it would be learned); "
             f"got {noise!r}"
         )
-    assumed = noise if isinstance(noise, Noise) and noise is not NOT_GIVEN else None
     as_run = {
-        "backend": Emulator(assumed or Noise()) if backend is None else backend,
+        "backend": Emulator(_assumed_noise(given) or Noise()) if backend is None else backend,
         "noise": "learn" if _checks.flag("learn", learn) else "auto" if noise is NOT_GIVEN else noise,
-        "seed": 0 if options.get("seed") is None else options["seed"],
+        "seed": 0 if given.get("seed") is None else given["seed"],
     }
-    return options | as_run, assumed
-
-
-def _checked(**given: Any) -> Options:
-    """On the emulator too, the gates are counted as a device would get them."""
-    options = checked_options(**given)
-    if isinstance(options.backend, Emulator):
+    options = checked_options(**given | as_run)
+    if backend is None:  # the gates are counted as a device would get them
         return dataclasses.replace(options, effort=effort_for(given.get("shorten"), gates_matter=True))
     return options
 
@@ -153,15 +153,14 @@ def plan(
             "give prep and observable together; "
             'backend, journal, work_wires, shorten, method="folded" and a price for gates need both'
         )
-    given, assumed = _as_for_a_run(given, learn)
-    options = _checked(**given)
+    options = _checked(learn, **given)
     if measures_itself:
         problems, precisions = _of_a_qnode(prep, parameters, options)
     else:
         subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
         problems, precisions = options.problems(*subject), [options.settings.precision]
     thetas = _thetas(value, problems, options) if prep is None or value is not None else []
-    forecast = _forecast(problems, options, precisions, journal, Assumptions(assumed, thetas))
+    forecast = _forecast(problems, options, precisions, journal, Assumptions(_assumed_noise(given), thetas))
     if len(forecast.values) == 1:
         forecast = forecast.values[0]
     if prep is None:
@@ -186,5 +185,5 @@ def plan_batch(
     >>> forecast.reachable, len(forecast.values)
     (True, 2)
     """
-    given, assumed = _as_for_a_run(options, learn)
-    return _forecast(*checked_batch(problems, precision, given, _checked), journal, Assumptions(assumed))
+    checked = checked_batch(problems, precision, options, partial(_checked, learn))
+    return _forecast(*checked, journal, Assumptions(_assumed_noise(options)))

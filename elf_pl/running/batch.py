@@ -9,6 +9,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import AnyDesign, Execution
+from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.run.result import Result, amount
 from elf_pl.inference.run.run import start_run
 from elf_pl.inference.run.settings import Settings
@@ -20,10 +21,6 @@ from elf_pl.running.setup.workload import Workload
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
 PRESUMED = (
     "the price counts a job that the service may have run, and that could not be found. Compare it with your bill"
-)
-NEXT_STEP = (
-    "a further {price} would give about +-{half_width:.2g}. To order that, call again with the same journal, "
-    "precision=None, and a max_price that is so much above the bill"
 )
 
 
@@ -57,16 +54,14 @@ class Task:
         if self._workload:
             self._workload.note(part, design)
 
-    def _next_step(self) -> list[str]:
-        if (step := self.run.next_step) is None:
-            return []
+    def _price_in_words(self, cost: Projection) -> str:
         options = self.workload.options
-        return [NEXT_STEP.format(price=amount(options.billed(step), options.price.unit), half_width=step.half_width)]
+        return amount(options.billed(cost), options.price.unit)
 
     def result(self) -> Result:
         costs = {"queries": self.queries, "shots": self.shots, "circuits": self.circuits, "price": self.price}
-        result = self.run.result()
-        warnings = (*result.warnings, *self._next_step(), *([PRESUMED] if self.presumed else []))
+        result = self.run.result(self._price_in_words if self._workload else None)
+        warnings = (*result.warnings, PRESUMED) if self.presumed else result.warnings
         return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings)  # type: ignore[arg-type]
 
 

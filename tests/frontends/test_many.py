@@ -41,7 +41,8 @@ def test_limits_hold_for_the_whole_call(limit):
     assert len(backend.batches) <= limit.get("max_rounds", 99)
     assert sum(circuit.queries for circuit in backend.done) <= limit.get("max_queries", np.inf)
     assert sum(result.price for result in results) <= limit.get("max_price", np.inf)
-    assert all(result.rounds for result in results[:-1]) and np.median([result.half_width for result in results]) < 0.3
+    # A budget goes to the widest value first, so that is the one to hold. Even shares of the price left it above 1.
+    assert all(result.rounds for result in results[:-1]) and max(result.half_width for result in results) < 0.7
 
 
 def test_an_interrupted_call_resumes_from_its_journal(tmp_path):

@@ -85,8 +85,8 @@ class SingleUnit(Subject):
         if state.shots:
             own = curve_after_counts(state, (state.interval.half_width / quantile) ** 2, noise)
         else:
-            own = curve_from_nothing(state.space, state.tariff, noise, settings.gate_noise)
-        return added_up([own.times(self.scale * self._lopsidedness())], 0.0, quantile, state.tariff.round)
+            own = curve_from_nothing(settings, state.tariff, noise)
+        return added_up([own.times(self.scale * self._lopsidedness())], 0.0, settings, state.tariff.round)
 
     def rounds_to_go(self, rounds: int) -> float:
         standing = self.standing()
@@ -157,7 +157,7 @@ class SingleUnit(Subject):
         state, half_width = self.state, self._main_half_width()
         goal = goal_for(standing, half_width, turn, state.affordable(state.spendable(budget)), [state])
         if rounds_left is not None and unit_rounds.needs_ladder(state, goal.stride):
-            shots = unit_rounds.as_ladder(state, goal.stride, rng)
+            shots = unit_rounds.as_ladder(state, goal.stride, rng, self.offer)
         else:
             allocators, fee = [unit_rounds.allocator_for(state)], state.tariff.round
             increments = allocate_shots(

@@ -20,6 +20,8 @@ LEARNING_PRICE = 2.5  # over that of a run that knows the noise, as ``benchmarks
 FLOOR = 0.027  # the std at the floor over the square of the layer error, by the same
 LEAST_SINE_SQUARED = 0.05  # of theta, that the floor is scaled by
 NEAR_ITS_FLOOR = 0.4  # share of a unit's variance that is its floor, past which its own figure replaces the law
+MOST_OVER_THE_LAW = 3  # a bill that is higher still went on something else, such as shots to go with a round's fee
+HURRY: dict[int | None, float] = {1: 4.0, 2: 2.0, 3: 1.6}  # on the price, by max_rounds: see `estimator against_iqae`
 # Under a tariff other than by the query, a run takes about so many rounds, and at least so many shots.
 ROUNDS, LEAST_SHOTS = 3, 150
 CIRCUITS = 6, 50  # it takes at least the first number, and pays for further ones no more than for its shots
@@ -62,13 +64,14 @@ def price_of_theta(model: CostModel, tariff: Tariff, stds: Floats) -> Floats:
 
 @lru_cache(maxsize=1024)
 def curve_from_nothing(
-    space: DesignSpace, tariff: Tariff, noise: Noise, gate_noise: bool, sine_squared: float = TYPICAL_SINE_SQUARED
+    settings: Settings, tariff: Tariff, noise: Noise, sine_squared: float = TYPICAL_SINE_SQUARED
 ) -> PartCurve:
     """Return the curve of a unit that has no counts, and will meet this noise."""
-    prices, variances, queries_a_price = _law(space, noise, tariff, sine_squared)
-    floor = _floor_by_law(noise, sine_squared) if gate_noise else 0.0
+    prices, variances, queries_a_price = _law(settings.space, noise, tariff, sine_squared)
+    floor = _floor_by_law(noise, sine_squared) if settings.gate_noise else 0.0
+    prices = prices * HURRY.get(settings.max_rounds, 1.0)
     ahead = variances + floor < UNKNOWN_VARIANCE
-    prices = _handicap(gate_noise) * prices[ahead] + _least_shots_price(tariff)
+    prices = _handicap(settings.gate_noise) * prices[ahead] + _least_shots_price(tariff)
     return PartCurve(
         prices=np.append(0, _with_circuits(prices, tariff, CIRCUITS[0])),
         queries=np.append(0, prices * queries_a_price[ahead]),
@@ -114,8 +117,8 @@ def severity_shown(state: UnitState, expected: Noise) -> Floats:
 
 def _noise_after_counts(state: UnitState, by_the_record: Noise) -> Noise:
     """A few shots say little of the layer error, so they are weighed against the record of the device."""
-    if state.is_borne_out:
-        return Noise(state.noise.layer_fidelity, state.noise.spam_fidelity)
+    if state.settings.noise:
+        return state.settings.noise
     weights = _layer_likelihoods(state) * mismatch_density(LOG_ERRORS - _log_error(by_the_record))
     error = math.exp(np.average(LOG_ERRORS, weights=weights))
     return Noise(math.exp(-min(error, MOST_ERROR)), state.noise.spam_fidelity)
@@ -131,8 +134,9 @@ def curve_after_counts(state: UnitState, variance: float, by_the_record: Noise) 
     prices, variances, queries_a_price = _law(state.space, noise, state.tariff, sine_squared)
     excess = max(variance - floor, 1e-300)
     so_far = math.exp(np.interp(-math.log(excess), -np.log(variances), np.log(prices)))
-    # What the way here did cost says more of the way ahead than the law does, once the counts bear the model out.
-    handicap = max(state.spent / so_far, 1.0) if state.is_borne_out else _handicap(state.settings.gate_noise)
+    handicap = _handicap(state.settings.gate_noise)
+    if state.is_borne_out and not state.is_still_deepening:  # the way ahead is then like the way here
+        handicap = min(max(state.spent / so_far, 1.0), MOST_OVER_THE_LAW * handicap)
     ahead = (variances < excess) & (prices > so_far)
     prices = handicap * (prices[ahead] - so_far)
     return PartCurve(
@@ -140,5 +144,5 @@ def curve_after_counts(state: UnitState, variance: float, by_the_record: Noise) 
         queries=np.append(0, prices * queries_a_price[ahead]),
         variances=np.append(variance, variances[ahead] + floor),
         floor=floor,
-        rounds=1 if state.is_borne_out else ROUNDS - 1,
+        rounds=1 if state.is_borne_out and not state.is_still_deepening else ROUNDS - 1,
     )

@@ -14,12 +14,15 @@ from elf_pl.inference.elf.planning.rival_peaks import rule_out
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import Design, Request, queries_of
 from elf_pl.inference.pricing.allocation import UnitAllocator, shots_a_twirl
+from elf_pl.inference.pricing.cost_model import cost_model
+from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.tuning import TUNING
 
 FIRST_QUERIES = 300  # that a round may spend on a guess of the noise, before any has been measured
 RECHECK_PROBES, RECHECK_SHARE = 4, 40  # a round of checks has this many probes, each of the spending so far over that
 LADDER_ALLOWANCE = 0.35  # further stride of a ladder under gate noise, whose terms it does not plan for
+LEAST_LADDER = 3  # layers at its top, so that it shows the noise
 TYPICAL_OFFSET = READOUT_OFFSET / 2  # of the signal, in a circuit that has only one of the two readouts
 
 
@@ -96,17 +99,20 @@ def allocator_for(unit: UnitState) -> UnitAllocator:
 
 def needs_ladder(unit: UnitState, stride: float) -> bool:
     """Tell whether a stride is too long for circuits that are already safe to run."""
-    still_growing = unit.space.degree(unit.model.layers) * unit.posterior.marginal.std > TUNING.depth_limited
-    return still_growing and stride > TUNING.allocated_foresight
+    return unit.is_still_deepening and stride > TUNING.allocated_foresight
 
 
-def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator) -> Counter[Design]:
+def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator, offer: Offer = Offer()) -> Counter[Design]:
+    """Before any counts, a calibration says far more of the noise than the prior does."""
+    expected = offer.expected_noise() if offer.calibrated and unit.settings.gate_noise and not unit.shots else None
     std, deepest = unit.posterior.marginal.std, unit.model.layers
     if unit.settings.gate_noise:
         stride, deepest = stride + LADDER_ALLOWANCE, min(max(deepest, TUNING.depth_growth), unit.space.most_layers)
+    if expected:
+        deepest = min(deepest, max(cost_model(unit.space, expected, unit.tariff).layers, LEAST_LADDER))
     gain = TUNING.allocated_ladder_gain if unit.tariff.circuit else TUNING.ladder_gain
     shape = LadderShape(TUNING.ladder_reach, TUNING.ladder_caution, gain)
-    return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), shape, rng)
+    return ladder(unit.posterior, unit.space, deepest, (std, std * math.exp(-stride)), shape, rng, expected)
 
 
 def price_of(unit: UnitState, shots: Mapping[Design, int]) -> float:

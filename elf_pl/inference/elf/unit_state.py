@@ -19,6 +19,7 @@ from elf_pl.inference.experiment import PLAIN, Design, Execution
 from elf_pl.inference.pricing.cost_model import CostModel, cost_model
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.tuning import TUNING
 from elf_pl.likelihood.priors import Prior
 
 MISFIT_WIDENING = 3  # an error that the counts do reveal is seldom the only one
@@ -136,6 +137,11 @@ class UnitState:
             return True
         knows_its_error = noise.layer_fidelity_std < KNOWN_ERROR * (1 - noise.layer_fidelity)
         return knows_its_error or self.posterior.marginal.std < KNOWN_THETA
+
+    @property
+    def is_still_deepening(self) -> bool:
+        """Whether theta is still too vague for the best depth."""
+        return self.space.degree(self.model.layers) * self.posterior.marginal.std > TUNING.depth_limited
 
     @cached_property
     def interval(self) -> Interval:

@@ -70,6 +70,8 @@ class Fit:
         self.rate_of_random_paths = expected_rate or self.decay.rate
         self.cancelled = self.gain.cancelling > 1 / 2 or self.decay.taken_as_removed
         self.seen = [signal._replace(scale=float(self.real_scale(signal.scale))) for signal in signals.values]
+        if self.cancelled:  # rounds that agree would pass for a low rate, since a high one would show its drift
+            self.seen = [signal._replace(round=0) for signal in self.seen]
         self.found = self._extrapolated(self.decay.weights) if self.seen else self._previews_for([])[0]
         self.misfit = bool(self.seen and stats.chi2.sf(self.found.misfit, len(self.seen)) < ALARM)
         if self.misfit:  # trust the signals only as far as they agree
@@ -131,13 +133,19 @@ class Fit:
         """Whether no signal stands clear of the shot noise, and the calibrations show why."""
         faded = self.decay.measured and self.rate > MOST_RATE
         has_signal = any(signal.mean**2 > CLEAR**2 * signal.variance for signal in self.seen)
-        return not has_signal and (faded or self.signals.readout_penalty > MOST_READOUT_PENALTY)
+        unreadable = self.signals.readout.log_variance.max() > CLEAR**-2  # a bit's contrast is not clear of its noise
+        return not has_signal and (faded or unreadable or self.signals.readout_penalty > MOST_READOUT_PENALTY)
 
     @property
     def may_be_lost(self) -> bool:
         """Whether the twin has shown much noise, and not yet how much."""
         much = self.decay.measured and self.twin_rate > 1
         return much and self.decay.log_std > 2 * KNOWN_RATE and not self.lost
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the twin has yet to settle if the signal is lost, or if its own gates were removed."""
+        return self.may_be_lost or (self.decay.removed > 1 / 2 and not self.cancelled)
 
     @cached_property
     def growth(self) -> float:

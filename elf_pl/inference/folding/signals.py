@@ -34,7 +34,7 @@ COHERENCES = np.geomspace(1e-6, 1, 13)  # see twirl_scatter.py; folded circuits 
 COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
 # A deep twin tells a nearly clean device from a compiler that removes gates. It has at most so many gates and folds.
 MOST_TWIN_GATES, MOST_TWIN_FOLDS = 20_000, 1000
-LEAST_DEEP_SCALE, MOST_DEEP_SHOTS = 15, 200  # the second is at the highest scale
+LEAST_DEEP_SCALE, MOST_DEEP_SHOTS = 15, 90  # the second is at the highest scale
 WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
 
 _OF_THE_VALUE, _UNFOLDED = (ValueTrial, WholeFoldTrial), (ValueTrial(), WholeFoldTrial())

@@ -59,8 +59,8 @@ def needs_a_deep_twin(fit: Fit) -> bool:
 
 
 def deep_twin_shots(fit: Fit) -> int:
-    """Each deep twin gets as many shots as all before it."""
-    return round(max(DEEP_SHOTS, fit.signals.twin_shots(LEAST_DEEP_SCALE)) / DEEP_SHARE)
+    """Each deep twin gets three times the shots of all before it."""
+    return round(max(DEEP_SHOTS, 3 * fit.signals.twin_shots(LEAST_DEEP_SCALE)) / DEEP_SHARE)
 
 
 def _deep_plan(fit: Fit, tariff: Tariff) -> TwinPlan:

@@ -11,6 +11,7 @@ from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.tuning import TUNING
 
+FIRST_SHARE = 0.2  # of a budget, that the first of several rounds may spend on shots
 BUDGET_GROWTH = 40  # in place of ``round_growth``, where the user has said what is to be spent
 
 
@@ -32,7 +33,9 @@ def goal_for(standing: Standing, half_width: float, turn: Turn, affordable: floa
     stride = allocated_stride(min(distance(half_width, target, limit), affordable), turn.rounds_left)
     most_price = math.inf
     if standing.settings.noise is None and states:
-        at_stake = max(turn.bill, sum(FIRST_QUERIES * state.tariff.shot for state in states))
+        at_stake = max(turn.bill, sum(FIRST_QUERIES * state.tariff.shot + state.tariff.circuit for state in states))
         hurried = turn.rounds_left is not None or turn.budget.limited
         most_price = at_stake * max(TUNING.round_growth, 3 * math.expm1(2 * stride) if hurried else 0)
+    if not turn.number and turn.rounds_left != 1:  # a round with no counts to go by makes poor use of a budget
+        most_price = min(most_price, FIRST_SHARE * turn.budget.price)
     return Goal(target, limit, stride, turn.rounds_left == 1, most_price)

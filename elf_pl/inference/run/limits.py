@@ -13,7 +13,10 @@ from elf_pl.inference.pricing.price import Budget
 
 SMALL_ROUND = 0.1  # share of a budget that a round may take, whatever is expected of the rest of the run
 SPARE_ROUNDS = 3  # max_rounds binds once it leaves less than twice the rounds that are expected, and so many more
-BISECTIONS, BRACKET = 40, 60.0  # steps of the search for a common half-width, and the range of its logarithm
+# A curve is a guess until there are counts. So a new run gets what takes it to the first share of its half-width, but
+# no more than an even share of the budget, and no less than the second share of that.
+FIRST_LOOK, LEAST_SHARE = 0.25, 0.25
+BISECTIONS, BRACKET = 20, 60.0  # steps of the search for a common half-width, and the range of its logarithm
 
 
 class Need(NamedTuple):
@@ -53,13 +56,24 @@ def shares_of(budget: Budget, needs: Sequence[Need]) -> list[Budget]:
     """
     ends = [[curve.end(need.precision, need.bill).half_width for curve in need.curves] for need in needs]
 
-    def cost_of(need: Need, own_ends: Sequence[float], level: float) -> Projection:
-        aim = max(level * (need.precision or 1.0), min(own_ends))
+    def cost_to(need: Need, own_ends: Sequence[float], half_width: float) -> Budget:
+        aim = max(half_width, min(own_ends))
         points = [curve.to(aim) for curve, end in zip(need.curves, own_ends) if end <= aim]
-        return min(points, key=lambda point: _strain(point, budget))
+        return total([min(points, key=lambda point: _strain(point, budget))])
 
-    def costs_at(log_level: float) -> list[Projection]:
-        return [cost_of(need, own_ends, math.exp(log_level)) for need, own_ends in zip(needs, ends)]
+    def for_a_first_look(need: Need, own_ends: Sequence[float]) -> Budget:
+        if need.bill:
+            return Budget(0, 0)
+        cost = cost_to(need, own_ends, FIRST_LOOK * need.curves[0].half_widths[0])
+        even_shares = _strain(cost, budget) * len(needs)
+        return cost.share(min(max(even_shares, LEAST_SHARE), 1) / even_shares) if even_shares else cost
+
+    least = list(map(for_a_first_look, needs, ends))
+
+    def costs_at(log_level: float) -> list[Budget]:
+        aims = [math.exp(log_level) * (need.precision or 1.0) for need in needs]
+        costs = map(cost_to, needs, ends, aims)
+        return [max(pair, key=lambda cost: _strain(cost, budget)) for pair in zip(costs, least)]
 
     low, high = -BRACKET / 2, BRACKET / 2
     for _ in range(BISECTIONS):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from elf_pl._trials import Trial
 from elf_pl.inference.elf.single_unit import single_unit
@@ -12,12 +12,12 @@ from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run import limits, stopping
-from elf_pl.inference.run.result import Result, Step
+from elf_pl.inference.run.result import Result, Step, amount
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.stopping import Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.run.verdict import judge
-from elf_pl.inference.run.wording import warnings_for
+from elf_pl.inference.run.wording import Quote, warnings_for
 from elf_pl.inference.sums.distribution_entry import DistributionEntry
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.inference.sums.weighted_sum import WeightedSum
@@ -26,16 +26,12 @@ UNREACHED_DEPTH = 20  # times the observable's size over the precision. No run p
 
 
 class Run:
-    """The rounds in which a ``subject`` is estimated. It has one of the ``offers`` for each of its parts.
-
-    Attributes:
-        next_step: where it would have gone on to, if it ended because that was not worth its price.
-    """
+    """The rounds in which a ``subject`` is estimated. It has one of the ``offers`` for each of its parts."""
 
     def __init__(self, subject: Subject, offers: Sequence[Offer] = (Offer(),)) -> None:
         self.subject, self.settings, self.course = subject, subject.settings, Course()
         self.tariffs = [offer.tariff for offer in offers]
-        self.next_step: Projection | None = None
+        self._next_step: Projection | None = None  # that it ended before, since that was not worth its price
         self._asked: list[Request] | None = None
         self._asked_for: Turn | None = None
         self._open = False  # counts have come since the last ask
@@ -52,7 +48,7 @@ class Run:
         if not self._open:
             self.course.rounds += 1
             self.course.bill += self.tariffs[part].round
-        self._open, self._asked, self._futility, self._limit, self.next_step = True, None, None, None, None
+        self._open, self._asked, self._futility, self._limit, self._next_step = True, None, None, None, None
         shots = sum(patterns.values())
         self.course.shots += shots
         self.course.queries += math.ceil(shots * design.cost)
@@ -153,7 +149,8 @@ class Run:
             else None
         )
         if step:
-            self._limit, self.next_step = (Limit.DIMINISHING_RETURNS, step) if step.price else (Limit.FLOOR, None)
+            worth_a_quote = step.half_width <= max(stopping.LEVEL * standing.half_width, self.settings.precision or 0)
+            self._limit, self._next_step = (Limit.DIMINISHING_RETURNS, step) if worth_a_quote else (Limit.FLOOR, None)
             return []
         requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn, standing)
         if not requests and turn.budget.limited:
@@ -162,11 +159,14 @@ class Run:
             self._limit = Limit.FLOOR
         return requests
 
-    def result(self) -> Result:
+    def result(self, price_in_words: Callable[[Projection], str] | None = None) -> Result:
+        """Return the estimate so far. A price is quoted in queries, unless there are other words for it."""
         subject, course = self.subject, self.course
         verdict = judge(subject, course, self._limit, self._futility)
         value, low, high = verdict.interval
-        details = subject.details()
+        details, quote = subject.details(), None
+        if step := self._next_step:
+            quote = Quote(price_in_words(step) if price_in_words else amount(step.queries, "queries"), step.half_width)
         history = [*course.history, self._step()] if self._open else course.history
         return Result(
             value=value,
@@ -176,7 +176,7 @@ class Run:
             shots=course.shots,
             rounds=course.rounds,
             converged=verdict.converged,
-            warnings=tuple(warnings_for(verdict, self._folds_unused)),
+            warnings=tuple(warnings_for(verdict, self._folds_unused, quote)),
             layers=max((term.layers for term in details["terms"]), default=0),
             history=tuple(history),
             floor=verdict.floor,

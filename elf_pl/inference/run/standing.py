@@ -35,7 +35,7 @@ class Standing:
         sharing_shots: it takes part in the next round however narrow it is, since others pay for that.
         folded_error: what its folded terms meet in one pass of the prep. None if it has none.
         doubts: what their counts show against their model.
-        may_be_lost: they show much noise, and not yet how much.
+        in_doubt: a further twin is to settle whether their signal is lost, or their gates are removed.
     """
 
     settings: Settings
@@ -49,7 +49,7 @@ class Standing:
     sharing_shots: bool = False
     folded_error: float | None = None
     doubts: Set[Doubt] = frozenset()
-    may_be_lost: bool = False
+    in_doubt: bool = False
 
     @property
     def evidence(self) -> Evidence:
@@ -66,7 +66,7 @@ class Standing:
 
     @property
     def at_floor(self) -> bool:
-        if self.settings.precision is None or self.narrow_enough or self.changing or self.may_be_lost:
+        if self.settings.precision is None or self.narrow_enough or self.changing or self.in_doubt:
             return False
         return self.half_width <= AT_FLOOR * self.floor and self.evidence.has_signal()
 

@@ -80,7 +80,7 @@ def _may_level_off(standing: Standing) -> bool:
 
     A round has only so many twirls, so the last of the way to a low floor could take hundreds of rounds.
     """
-    if standing.changing or standing.narrow_enough:
+    if standing.changing or standing.narrow_enough or standing.in_doubt:
         return False
     if standing.folded_error is not None and not standing.states:
         return True
@@ -102,7 +102,7 @@ def limit_reached(standing: Standing, course: Course, rounds_left: int | None) -
 def may_stop_short(standing: Standing) -> bool:
     """Tell whether a run is so near its floor that it should weigh what more money would buy."""
     near_the_floor = standing.half_width <= TUNING.floor_in_sight * standing.floor
-    unsettled = standing.changing or standing.rival_peak or standing.may_be_lost or not standing.evidence.has_signal()
+    unsettled = standing.changing or standing.rival_peak or standing.in_doubt or not standing.evidence.has_signal()
     return standing.settings.precision is not None and near_the_floor and not standing.narrow_enough and not unsettled
 
 

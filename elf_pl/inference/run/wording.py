@@ -1,6 +1,7 @@
 """A verdict in words: every warning that a run's counts can give rise to."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,11 +34,25 @@ DOUBTS = {
         "The interval was widened, and may still miss"
     ),
 }
+AT_THE_FLOOR = (Limit.FLOOR, Limit.DIMINISHING_RETURNS)
 LEFT_OUT = "some counts were left out: their circuits are too deep to resolve without shallower ones"
 FOLDS_UNUSED = 'the counts of folded circuits were left out: they need noise="learn" and a method other than "elf"'
 
 
-def warnings_for(verdict: Verdict, folds_unused: bool) -> list[str]:
+class Quote(NamedTuple):
+    """The price of a step that a run did not take, in words, and the half-width that it should give."""
+
+    price: str
+    half_width: float
+
+    def __str__(self) -> str:
+        return (
+            f"A further {self.price} should give about +-{self.half_width:.2g}. To order that, call again with the "
+            "same journal, precision=None, and a max_price that is so much above the bill"
+        )
+
+
+def warnings_for(verdict: Verdict, folds_unused: bool, quote: Quote | None) -> list[str]:
     warnings, standing = [], verdict.standing
     if verdict.no_signal:
         warnings.append(_no_signal(verdict, standing))
@@ -49,10 +64,10 @@ def warnings_for(verdict: Verdict, folds_unused: bool) -> list[str]:
         remedy = "Add further depths" if verdict.limit is Limit.END_OF_COUNTS else "A limit left no room for more"
         warnings.append(f"{UNTESTED}. {remedy}" if verdict.limit or verdict.reached else UNTESTED)
     warnings += [text for doubt, text in DOUBTS.items() if doubt in standing.doubts]
-    floor_has_a_cause = bool(standing.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit is Limit.FLOOR
+    floor_has_a_cause = bool(standing.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit in AT_THE_FLOOR
     already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
     if not verdict.reached and not already_explained:
-        warnings.append(_ending(verdict, standing) + _shortfall(standing))
+        warnings.append(_ending(verdict, standing) + _shortfall(standing) + (f". {quote}" if quote else ""))
     if any(state.posterior.left_out for state in standing.states):
         warnings.append(LEFT_OUT)
     if folds_unused:
@@ -70,10 +85,8 @@ def _ending(verdict: Verdict, standing: Standing) -> str:
     if verdict.futility:
         return FUTILITIES[verdict.futility]
     match verdict.limit:
-        case Limit.FLOOR:
+        case Limit.FLOOR | Limit.DIMINISHING_RETURNS:
             return _floor(verdict, standing)
-        case Limit.DIMINISHING_RETURNS:
-            return f"stopped near {floor_of(verdict.floor)}, where more money buys little. The run ended"
         case Limit.ROUNDS:
             return f"max_rounds={standing.settings.max_rounds} ended the run"
         case Limit.BUDGET:
@@ -111,8 +124,11 @@ def floor_of(half_width: float) -> str:
 
 
 def _floor(verdict: Verdict, standing: Standing) -> str:
+    where = f"at {floor_of(verdict.floor)}, since more shots would no longer help"
+    if verdict.limit is Limit.DIMINISHING_RETURNS:
+        where = f"near {floor_of(verdict.floor)}, where more money buys little"
     return (
-        f"stopped at {floor_of(verdict.floor)}, since more shots would no longer help. "
+        f"stopped {where}. "
         f"The floor {_law_of_the_floor(standing)}: a shorter prep, fewer wires or better qubits would lower it. "
         "The run ended"
     )

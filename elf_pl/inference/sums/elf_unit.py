@@ -72,11 +72,11 @@ class ElfUnit(PartEstimate):
         return noise_for(self.settings, self.offer, device)
 
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
-        noise, settings = self.noise_on(device), self.settings
+        noise = self.noise_on(device)
         if self.shots:
             own = curve_after_counts(self.state, self.error.linear_variance + self.error.quartic_variance, noise)
         else:
-            own = curve_from_nothing(settings.space, self.tariff, noise, settings.gate_noise, self.sine_squared)
+            own = curve_from_nothing(self.settings, self.tariff, noise, self.sine_squared)
         return own.times(MARGIN * self.scale)
 
     def allocator(self, open_weights: Floats) -> Allocator:
@@ -86,7 +86,7 @@ class ElfUnit(PartEstimate):
         """Return shots that go a stride too long for an allocation, or none if that will do."""
         if not unit_rounds.needs_ladder(self.state, stride):
             return []
-        shots = unit_rounds.as_ladder(self.state, stride, self.settings.rng(round_number, self.index))
+        shots = unit_rounds.as_ladder(self.state, stride, self.settings.rng(round_number, self.index), self.offer)
         return [Increment(design, count) for design, count in shots.items()]
 
     def requests(self, open_weights: Floats, increments: Sequence[Increment], round_number: int) -> list[Request]:

@@ -193,4 +193,4 @@ def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> dict[str
     }
     doubts = {doubt for doubt, holds in found.items() if holds}
     error = float(np.average(rates, weights=sizes))
-    return {"folded_error": error, "doubts": doubts, "may_be_lost": any(fit.may_be_lost for fit in fits)}
+    return {"folded_error": error, "doubts": doubts, "in_doubt": any(fit.in_doubt for fit in fits)}

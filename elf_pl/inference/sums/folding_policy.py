@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.pricing.curves import PriceCurve, Projection, regret
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
@@ -73,7 +74,9 @@ class FoldingPolicy:
 
     def _hopeful(self) -> list[ElfUnit]:
         """Return the units that ELF might serve, with the least noise for their size first."""
-        device = self.parts.device
+        device, measured = self.parts.device, [unit.state for unit in self.offered if unit.shots]
+        if measured and Evidence(self.parts.settings, measured).pure_noise(sum(state.queries for state in measured)):
+            return []
         errors = {unit: -math.log(unit.noise_on(device).layer_fidelity) for unit in self.offered}
         units = [unit for unit in self.offered if unit.shots or errors[unit] < HOPELESS[device.stated]]
         return sorted(units, key=lambda unit: errors[unit] / abs(unit.scale))

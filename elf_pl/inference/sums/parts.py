@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.unit_curve import severity_shown
 from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.folding.initial_error import InitialError
@@ -173,7 +172,7 @@ class SumParts:
         curves = [part.curve(open_weights, self.device) for part in parts]
         shared = SHARED_MODEL_ERROR * cross_terms(np.sqrt([curve.floor for curve in curves]))
         round_price = self.tariffs[0].round if parts else 0.0
-        curve = added_up(curves, shared, normal_quantile(self.settings.confidence), round_price)
+        curve = added_up(curves, shared, self.settings, round_price)
         return curve._replace(half_widths=curve.half_widths + self.slack, floor=curve.floor + self.slack)
 
     def far_masses(self, distance: float) -> dict[ElfUnit, float]:

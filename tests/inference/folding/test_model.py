@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 from elf_pl._trials import CopyTrial, KickTrial, ReadoutTrial, TwinTrial, ValueTrial
 from elf_pl.backends.base import tally
-from elf_pl.inference.folding.decay import Decay, Kept, around, mean_decay
-from elf_pl.inference.folding.extrapolation import Extrapolation, Signal
+from elf_pl.inference.folding.decay import RATES, Decay, Kept, around, mean_decay
+from elf_pl.inference.folding.extrapolation import SPREADS, Extrapolation, Signal
 from elf_pl.inference.folding.initial_error import InitialError, copy_trials
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
@@ -141,3 +141,18 @@ def test_the_variance_of_a_signal_holds_where_twirls_scatter_more_than_expected(
     repeats = rng.normal(0, np.sqrt(1 / shots + true_scatter), (1000, len(shots)))
     claimed = [Sample(means, shots, 1.0, None, None).variance_of_mean(1e-4) for means in repeats]
     assert np.mean(claimed) == pytest.approx(repeats.mean(axis=1).var(), rel=0.15)
+
+
+def test_the_typical_variance_after_a_round_is_what_such_rounds_leave():
+    """Draw signals from the prior's own processes, and take the posterior of each as a run would."""
+    scales, noise, rng = [1.0, 3.0, 5.0], np.full(3, 1e-6), np.random.default_rng(0)
+    prior = around(0.4, 0.4)
+    before, left = Extrapolation([], prior, 1.0, 1.0, scales), []
+    for _ in range(60):
+        rate, spread = rng.choice(RATES, p=prior), rng.choice(list(SPREADS), p=list(SPREADS.values()))
+        errors = rng.gamma(spread**-2, rate * spread**2, 200)
+        paths = rng.normal(0, 0.4 / np.sqrt(200), 200) + rng.normal(0, 0.4) / 200
+        means = np.exp(-np.outer(scales, errors)) @ paths + rng.normal(0, np.sqrt(noise))
+        left.append(Extrapolation(list(map(Signal, [0] * 3, scales, means, noise)), prior, 1.0, 1.0).variance)
+    typical = np.exp(np.mean(np.log(left)))
+    assert typical / 2 < before.typical_variance_after(noise) < 2 * typical < before.variance_after(noise)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.model.posterior import Posterior
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.pricing.cost_model import DesignSpace
@@ -30,11 +31,13 @@ def ladder(
     stds: tuple[float, float],
     shape: LadderShape,
     rng: np.random.Generator,
+    expected: Noise | None = None,
 ) -> Counter[Design]:
     """Return ever deeper circuits that take theta from the first of ``stds`` to the second.
 
     Each depth is planned as if the counts of those below were in, and adds the share ``shape.gain`` to the
     information. Averaged over its unknown phase, a shot's Fisher information is q^2 (1 - sqrt(1 - f^2)).
+    Where there is an ``expected`` noise, f is taken from that and not from the posterior.
     """
     (std, target), weights = stds, posterior.noise_weights()
     if posterior.learning:
@@ -46,7 +49,7 @@ def ladder(
         layers = min(space.layers_for(reach / std * rng.uniform(*JITTER)), deepest)
         if layers == deepest:  # neighbouring depths, lest the only one sit at a dead spot
             layers = max(space.least_layers, layers - int(rng.integers(0, 2 + layers // 3)))
-        fidelity = float(posterior.rates.fidelity(layers) @ weights)
+        fidelity = expected.fidelity(layers) if expected else float(posterior.rates.fidelity(layers) @ weights)
         contrast = max(1 - math.sqrt(max(1 - fidelity**2, 0)), LEAST_CONTRAST)
         each = (space.degree(layers) * std) ** 2 * contrast
         shots = max(1, round(min(shape.gain, (std / target) ** 2 - 1) / each))

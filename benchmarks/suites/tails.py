@@ -1,0 +1,175 @@
+"""The dearest runs against the median one, and against the forecast of their call."""
+
+import itertools
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+
+import elf_pl as elf
+from benchmarks.check.cells import BELOW_ANY_FLOOR, CASES, Case, miss, of_the_grid
+from benchmarks.figures import Figure, mean, median, percent
+from benchmarks.runs import at_most, few, parallel
+from benchmarks.suites.forecast import accuracy, backend_named, calibrated
+from benchmarks.tables import Row
+from benchmarks.testbeds.family import expectation
+from benchmarks.testbeds.simulator import GateNoise
+from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
+
+FIRST_SEED = 400_000
+PROBLEMS = ("word", "sum", "batch")
+FLOORS = {"near": 1.3, "far": 4.0}  # the precision, over the case's floor
+SEEDS, FLOOR_SEEDS = 25, 3  # of each case
+MOST_WIRES = 6
+DEAR = 4  # times the median
+SERIES_WIRES, SERIES_STEPS, SERIES_PRECISION, SERIES_RUNS = 8, 10, 0.04, 12
+SERIES_BACKEND = "ibm:fake_guadalupe"
+BUDGET, BUDGET_RUNS = 60, 12  # seconds for a batch
+
+
+class Call(NamedTuple):
+    price: float
+    rounds: int
+    reached: list[bool]
+    half_widths: list[float]
+    covered: list[bool]
+
+
+def _call(problems: Sequence[Any], truths: Sequence[float], precision: float | None, **options: Any) -> Call:
+    warnings.simplefilter("ignore")
+    results = elf.estimate_batch(problems, precision, **options)
+    return Call(
+        price=sum(result.price for result in results),
+        rounds=max(result.rounds for result in results),
+        reached=[precision is None or result.half_width <= precision for result in results],
+        half_widths=[result.half_width for result in results],
+        covered=[miss(result, truth) <= 1 for result, truth in zip(results, truths)],
+    )
+
+
+@cache
+def _drawn(problem: str, number: int) -> tuple[Case, list[float]]:
+    case = of_the_grid("auto", problem, FIRST_SEED + 101 * PROBLEMS.index(problem), number)
+    return case, [expectation(prep, observable) for prep, observable in case.problems]
+
+
+def _floor(problem: str, number: int, seed: int) -> float:
+    warnings.simplefilter("ignore")
+    case, _ = _drawn(problem, number)
+    options = {"backend": calibrated(case.noise, MOST_WIRES), "price": BY_THE_JOB, "seed": seed}
+    return max(result.floor for result in elf.estimate_batch(case.problems, BELOW_ANY_FLOOR, **options))
+
+
+def _run(problem: str, number: int, precision: float, price: elf.Price, seed: int) -> Call:
+    case, truths = _drawn(problem, number)
+    return _call(case.problems, truths, precision, backend=calibrated(case.noise, MOST_WIRES), price=price, seed=seed)
+
+
+def _forecast(problem: str, number: int, precision: float, price: elf.Price) -> elf.Forecast:
+    warnings.simplefilter("ignore")
+    case, _ = _drawn(problem, number)
+    return elf.plan_batch(case.problems, precision, backend=calibrated(case.noise, MOST_WIRES), price=price)
+
+
+def tail_of(ratios: Sequence[float]) -> dict[str, Figure]:
+    """Take each run's price over the median of its case."""
+    return {
+        "mean over median": mean(ratios).aiming("<= 1.3"),
+        f"under {DEAR} times the median": percent([ratio < DEAR for ratio in ratios]).aiming(">= 99"),
+        "dearest over median": Figure(float(max(ratios))),
+    }
+
+
+def _share(calls: Sequence[Call], field: str) -> Figure:
+    return percent([flag for call in calls for flag in getattr(call, field)])
+
+
+def cells() -> Iterator[Row]:
+    numbers, seeds = few(range(CASES)), range(FIRST_SEED, FIRST_SEED + at_most(SEEDS))
+    compared: dict[str, list[tuple[float, bool]]] = {distance: [] for distance in FLOORS}
+    for problem in few(PROBLEMS):
+        other_seeds = few(range(seeds.stop, seeds.stop + FLOOR_SEEDS))
+        floors = parallel(partial(_floor, problem), *zip(*itertools.product(numbers, other_seeds)))
+        for (distance, factor), (tariff, price) in few(itertools.product(reversed(FLOORS.items()), TARIFFS.items())):
+            precisions = (factor * np.median(np.reshape(floors, (len(numbers), -1)), axis=1)).tolist()
+            rows = [(number, precisions[number], price, seed) for number in numbers for seed in seeds]
+            calls = parallel(partial(_run, problem), *zip(*rows))
+            forecasts = parallel(partial(_forecast, problem), numbers, precisions, [price] * len(numbers))
+            prices = np.reshape([call.price for call in calls], (len(numbers), -1))
+            ratios = (prices / np.median(prices, axis=1, keepdims=True)).ravel().tolist()
+            for (number, *_), call in zip(rows, calls):
+                said = [own.reachable for own in forecasts[number].values]
+                right = float(np.mean(np.equal(said, call.reached)))
+                compared[distance].append((call.price / forecasts[number].price, right))
+            labels = {"problem": problem, "floor": distance, "tariff": tariff}
+            outcome = {"reached": _share(calls, "reached"), "coverage": _share(calls, "covered").aiming(">= 88")}
+            yield "tails", labels | tail_of(ratios) | outcome
+    for distance, own in compared.items():
+        if own:
+            yield "forecasts", {"floor": distance} | accuracy(*zip(*own))
+
+
+def _trotter_steps(steps: int) -> list[Any]:
+    bonds = [[wire, wire + 1] for first in (0, 1) for wire in range(first, SERIES_WIRES - 1, 2)]
+    return [*(qml.RX(0.5, wire) for wire in range(SERIES_WIRES)), *(qml.IsingZZ(-0.4, bond) for bond in bonds)] * steps
+
+
+def _the_series() -> list[tuple[Any, Any]]:
+    mean_z = qml.sum(*(qml.Z(wire) / SERIES_WIRES for wire in range(SERIES_WIRES)))
+    return [(_trotter_steps(steps), mean_z) for steps in range(1, at_most(SERIES_STEPS) + 1)]
+
+
+def _series_run(seed: int) -> Call:
+    problems = _the_series()
+    truths = [expectation(*problem) for problem in problems]
+    return _call(problems, truths, SERIES_PRECISION, backend=backend_named(SERIES_BACKEND), seed=seed)
+
+
+def series() -> Iterator[Row]:
+    calls = parallel(_series_run, few(range(FIRST_SEED, FIRST_SEED + SERIES_RUNS)))
+    prices = [call.price for call in calls]
+    yield (
+        "series",
+        {
+            "runs": len(calls),
+            "forecast": elf.plan_batch(_the_series(), SERIES_PRECISION, backend=SERIES_BACKEND).price,
+            "median price": median(prices).aiming("<= 100"),
+            "mean price": mean(prices),
+            "highest price": max(prices),
+            "rounds": mean([call.rounds for call in calls]),
+            "reached": _share(calls, "reached"),
+            "widest half-width": max(max(call.half_widths) for call in calls),
+            "coverage": _share(calls, "covered"),
+        },
+    )
+
+
+def _on_a_budget(max_rounds: int | None, seed: int) -> Call:
+    """A word after 1, 2, 4 and 8 Trotter steps on 4 wires."""
+    bonds = [[0, 1], [2, 3], [1, 2]]
+    step = [*(qml.RX(0.5, wire) for wire in range(4)), *(qml.IsingZZ(-0.7, bond) for bond in bonds)]
+    problems = [(step * steps, qml.Z(1)) for steps in (1, 2, 4, 8)]
+    backend, truths = calibrated(GateNoise("uneven", 5e-3, seed=seed), 4), [expectation(*own) for own in problems]
+    limits = {"max_price": BUDGET, "max_rounds": max_rounds}
+    return _call(problems, truths, None, backend=backend, price=BY_THE_JOB, seed=seed, **limits)
+
+
+def shared_budget() -> Iterator[Row]:
+    for max_rounds in few((1, None)):
+        calls = parallel(partial(_on_a_budget, max_rounds), range(FIRST_SEED, FIRST_SEED + BUDGET_RUNS))
+        yield (
+            "half-widths",
+            {
+                "`max_rounds`": str(max_rounds),
+                "narrowest": median([min(call.half_widths) for call in calls]),
+                "widest": median([max(call.half_widths) for call in calls]),
+                "price": mean([call.price for call in calls]),
+                "coverage": _share(calls, "covered"),
+            },
+        )
+
+
+SECTIONS = [cells, series, shared_budget]
