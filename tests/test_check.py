@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.check import judging, sabotage
-from benchmarks.check.__main__ import WRONG_PEAK, figures_of, judge, report, stored_figures
+from benchmarks.check.__main__ import figures_of, judge, report, stored_figures
 from benchmarks.check.cells import CELLS, Run, miss, run
 from benchmarks.check.molecule import NAME as MOLECULE
 from elf_pl import Noise, Result
@@ -78,7 +78,7 @@ def test_a_miss_is_counted_in_half_widths(truth, expected):
 
 
 def test_every_cell_is_stored():
-    assert set(stored_figures()) == {*figures_of(honest(0)), MOLECULE, WRONG_PEAK}
+    assert set(stored_figures()) == {*figures_of(honest(0)), MOLECULE}
 
 
 def test_a_real_run_of_a_batch():

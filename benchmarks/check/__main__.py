@@ -15,8 +15,6 @@ from benchmarks.runs import parallel
 
 NAME, TABLE = "check", "cells"
 SEEDS_A_SHUFFLE = 10_000
-# In this run ELF takes a far peak of the posterior for the true one. That is too rare for the cells to show each time.
-WRONG_PEAK, WRONG_PEAK_RUN = "auto, a wrong peak", ("auto, batch, by the circuit", 0, 300_412)
 COLUMNS = (judging.COVERAGE, judging.ERROR, judging.WORST_MISS, judging.HALF_WIDTH, judging.PRICE, judging.TAIL)
 
 Runs = dict[str, list[Run]]  # by the cell's name
@@ -45,10 +43,6 @@ def figures_of_the_molecule() -> dict[str, Figures]:
     median = molecule.median_price()
     runs = parallel(molecule.run, molecule.DEAR_SEEDS, [molecule.CUT_OFF * median] * len(molecule.DEAR_SEEDS))
     return {molecule.NAME: {judging.TAIL: Figure(max(run.price for run in runs) / median)}}
-
-
-def figures_of_the_wrong_peak() -> dict[str, Figures]:
-    return {WRONG_PEAK: {judging.WORST_MISS: Figure(max(cells.run(*WRONG_PEAK_RUN).misses))}}
 
 
 def stored_figures() -> dict[str, Figures]:
@@ -120,7 +114,7 @@ def main() -> bool:
         faults = itertools.product((sabotage.cut_margins, sabotage.raise_a_few_bills), METHODS)
         caught = [catches(fault, method, runs) for fault, method in faults]
         return all(caught)
-    figures = figures_of(runs) | figures_of_the_molecule() | figures_of_the_wrong_peak()
+    figures = figures_of(runs) | figures_of_the_molecule()
     if arguments.store:
         tables.store(NAME, {TABLE: [{"cell": name, **own} for name, own in figures.items()]})
     return report(figures, stored_figures())

@@ -131,7 +131,7 @@ def run(name: str, number: int, seed: int) -> Run:
     cell, (case, truths) = CELLS[name], _drawn(name, number)
     backend = (NoiselessShots if cell.exact else NoisySimulator)(case.noise)
     options = {"backend": backend, "method": cell.method, "price": cell.price, "seed": seed}
-    if cell.exact:  # a run that is given a precision would stop where more money buys little
+    if cell.exact and cell.method == "folded":  # with a precision, it would stop where more money buys little
         results = elf.estimate_batch(case.problems, None, max_price=EXACT_BUDGET, **options)
     else:
         results = elf.estimate_batch(case.problems, case.precision, **options)

@@ -43,7 +43,7 @@ def _checked(learn: bool, /, **given: Any) -> Options:
             "with no backend, a forecast needs an assumed elf.Noise (with learn=True if it would be learned); "
             f"got {noise!r}"
         )
-    as_run = {
+    as_run: dict[str, Any] = {
         "backend": Emulator(_assumed_noise(given) or Noise()) if backend is None else backend,
         "noise": "learn" if _checks.flag("learn", learn) else "auto" if noise is NOT_GIVEN else noise,
         "seed": 0 if given.get("seed") is None else given["seed"],

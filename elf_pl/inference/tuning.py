@@ -54,15 +54,12 @@ class Tuning:
     allocated_reach: float = 1.6  # the deepest candidate has q * std this large
     faintest: float = 2.5  # and at most this error over all its layers
     repeated: int = 8  # candidates that repeat one layer of random angles
-    engineered_handicap: float = 0.85  # on an engineered circuit's worth, as the noise is modelled less surely there
     allocated_stride: float = 0.35  # of a late round: shorter saves shots and takes more rounds
     allocated_growth: float = 0.45  # how much longer early strides are
     resolution: float = 0.05  # over the layer error; the floor takes no signal as known better, for the shots it needs
     allocated_foresight: float = 2.2  # the longest stride that is planned without a ladder while circuits still grow
     allocated_ladder_gain: float = 1.5  # as ladder_gain, where each circuit has a price
-    allocated_increment: float = (
-        0.35  # share that one increment adds to what is known of its signal: smaller mixes designs better
-    )
+    allocated_increment: float = 0.35  # share that one adds to what is known of its signal: smaller mixes better
     allocated_aim: float = 0.97  # share of the precision that a closing round aims for: lower saves rounds, and costs
     dear_round_aim: float = 0.8  # the same where the round's fixed price is all of its cost, or it is the last
     balance: float = 0.7  # a round spends at least this times its fixed price on shots: more saves rounds
@@ -91,7 +88,6 @@ class Tuning:
     most_pilot_shots: int = 180  # and the most
     many_units: int = 150  # a sum of more units takes longer strides, which saves minutes for 5% more queries
     most_sum_factor: float = 2.5  # how much longer
-    last_aim: float = 0.8  # share of the precision that a sum's last round aims for: lower converges more often
     elf_handicap: float = 1.5  # a posterior's variance counts its far peaks, so a unit costs more in a sum than alone
 
 

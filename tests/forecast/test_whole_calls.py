@@ -44,7 +44,7 @@ def test_the_values_that_are_out_of_reach_are_named():
     assert [own.reachable for own in forecast.values] == [True, False, True, False] and not forecast.reachable
     assert "OUT OF REACH for 2 of 4 values, at the indices 1, 3" in str(forecast)
     backend = paid(0.01)
-    with warnings.catch_warnings(), pytest.raises(UserWarning, match="2 of the 4 values, at the indices 1, 3.*whole"):
+    with warnings.catch_warnings(), pytest.raises(UserWarning, match=r"2 of the 4 values, at the indices 1, 3.*whole"):
         warnings.simplefilter("error", UserWarning)
         elf.estimate_batch(problems, 0.01, backend=backend)
     assert backend.rounds == 0

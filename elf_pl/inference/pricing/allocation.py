@@ -70,8 +70,7 @@ class UnitAllocator(Allocator):
         self.shot_price = tariff.shot_price(model.layers) + tariff.circuit / self.per_twirl
         self.entry = np.full(len(model.designs), flips * tariff.circuit)
         self.queries = 2 * model.layers + 1
-        self.handicap = np.array([TUNING.engineered_handicap if design.tail else 1.0 for design in model.designs])
-        self.handicap *= TUNING.novelty
+        self.handicap = np.full(len(model.designs), TUNING.novelty)
         own = model.noise.of_a_round + model.noise.lasting + scatter / max_twirls
         self.covariance = model.covariance + np.diag(np.append(own, 0))
 

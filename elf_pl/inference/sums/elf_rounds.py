@@ -109,7 +109,7 @@ def _shot_by_shot(
     """Plan a round within a ``budget`` of queries."""
     settings, precision, errors = parts.settings, parts.precision, parts.read(active).errors
     last = turn.rounds_left == 1
-    aim = TUNING.last_aim * precision if precision and last else precision
+    aim = TUNING.dear_round_aim * precision if precision and last else precision
     distances, totals, queries = errors.allocate(aim, budget)
     capped = queries >= budget
     direct_budget = budget * (np.sum(totals - errors.shots) / queries if capped else 1)

@@ -16,12 +16,9 @@ from elf_pl.inference.tuning import TUNING
 PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
 PILOT_CIRCUITS = 12  # for each group
-FEES = 3  # any round may cost so many times its fees
-NEARLY = 1.5  # a run that is expected to cost no more than so many times what its round may, is given that much
-SURPLUS = 1.5  # no round may cost many more times what is expected of the whole rest
+NEARLY = 1.5  # a price within this factor of what is expected of the whole rest is taken to be that rest
 LEAST_STEP = 0.15  # share of the variance above the floor that a round takes off, if the budget allows
 LEAST_ROUND = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
-AIM = 0.96  # share of the precision, since forecasts are a little off
 
 
 def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Projection) -> list[Request]:
@@ -32,7 +29,7 @@ def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Proj
         requests = _all_the_way(parts, turn._replace(budget=turn.budget._replace(price=most)), expected)
         most = most * TUNING.round_growth if most < expected.price else math.inf  # the least round may cost more
     requests = requests or _all_the_way(parts, turn, expected)
-    may_finish = standing.changing or AIM * standing.half_width <= (parts.settings.precision or 0)
+    may_finish = standing.changing or TUNING.allocated_aim * standing.half_width <= (parts.settings.precision or 0)
     queries = sum(request.shots * request.design.cost for request in requests)
     too_small = queries < LEAST_ROUND * sum(group.queries for group in parts.folded)
     return [] if turn.budget.limited and too_small and not may_finish else requests
@@ -45,13 +42,13 @@ def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
     if turn.rounds_left == 1:
         return math.inf
     if any(group.shots for group in groups):
-        most = growth_for(turn, parts.settings.precision, expected) * turn.bill + FEES * fees
+        most = growth_for(turn, parts.settings.precision, expected) * turn.bill + TUNING.finish * fees
         if parts.settings.precision is not None:  # where twirls are few, a plan would pay any price for a few percent
-            most = min(most, max(SURPLUS * expected, turn.bill / 2) + FEES * fees)
+            most = min(most, max(NEARLY * expected, turn.bill / 2) + TUNING.finish * fees)
     else:
         a_shot_of_each = sum(group.tariff.shot for group in groups)
         least, largest = (shots * a_shot_of_each for shots in PILOT_SHOTS)
-        most = max(min(max(PILOT_SHARE * expected, least), largest) + fees, FEES * fees)
+        most = max(min(max(PILOT_SHARE * expected, least), largest) + fees, TUNING.finish * fees)
     return NEARLY * most if expected < NEARLY * most else most
 
 
@@ -62,7 +59,9 @@ def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Requ
     if (precision := parts.settings.precision) is not None:
         limit, now = reading.limit() + parts.slack, reading.half_width + parts.slack
         stops_short = expected.half_width > precision and not turn.budget.limited
-        target = max(expected.half_width if stops_short else AIM * precision, TUNING.near_floor * limit)
+        target = max(
+            expected.half_width if stops_short else TUNING.allocated_aim * precision, TUNING.near_floor * limit
+        )
         target = min(target, math.sqrt(limit**2 + (1 - LEAST_STEP) * (now**2 - limit**2)))
     goal = Goal(target, limit, math.inf, turn.rounds_left == 1, math.inf)
     return allocated_round(parts, reading, goal, turn)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from elf_pl.inference.elf.evidence import Evidence
+from elf_pl.inference.elf.unit_curve import LEAST_SHOTS
 from elf_pl.inference.pricing.curves import PriceCurve, Projection, regret
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
@@ -15,7 +16,6 @@ HOPELESS = {True: 2.0, False: 5.0}  # layer error past which ELF is not consider
 PROBE_ROUNDS = 3
 MOST_PROBED_UNITS = {True: 1, False: 12}  # again by whether the gate error is stated
 PROBE_SHARE = 0.2  # of the price that is expected without them, which they may cost
-PROBE_CIRCUITS, PROBE_SHOTS = 2, 200  # of each unit in such a round
 SPLITS = 4  # numbers of units given to ELF that are compared
 SWITCH = 1.3  # a change of method must promise as much as a price that is so many times lower
 
@@ -88,6 +88,6 @@ class FoldingPolicy:
         few_rounds = (turn.rounds_left or math.inf) <= 2 * PROBE_ROUNDS
         if not early or few_rounds or len(units) > MOST_PROBED_UNITS[self.parts.device.stated]:
             return False
-        shots = sum(PROBE_SHOTS * unit.tariff.shot_price(1) + PROBE_CIRCUITS * tariff.circuit for unit in units)
+        shots = sum(LEAST_SHOTS * unit.tariff.shot_price(1) + 2 * tariff.circuit for unit in units)
         a_round = tariff.round + max(shots, TUNING.balance * tariff.round)
         return max(turn.number + 1, 2) * a_round < PROBE_SHARE * expected_price  # one alone shows nothing

@@ -93,14 +93,19 @@ def _positive_logistic(share: Floats, centre: Any, scale: float) -> tuple[Floats
     log_kept = special.log_expit(centre / scale)
     log_above = log_kept + np.log1p(-share)
     log_below = np.log1p(-np.exp(log_above))
-    quantiles = np.maximum(centre + scale * (log_below - log_above), 1e-300)
+    quantiles = np.maximum(centre + scale * (log_below - log_above), 1e-100)
     return quantiles, math.log(scale) + log_kept - log_above - log_below
 
 
 def rates_around(rates: Rates, weights: Floats) -> Rates:
-    """Return points that follow weighted points, with its tilt and with heavier tails."""
-    layer_mean, spam_mean = weights @ rates.layer, weights @ rates.spam
-    across, along = rates.layer - layer_mean, rates.spam - spam_mean
+    """Return points that follow weighted points, with its tilt and with heavier tails.
+
+    They are laid in the cube roots of the rates. A vague posterior has a spike near 0 and a long tail, and points that
+    were even in the rates themselves would leave one point to stand for the whole spike.
+    """
+    layer_roots, spam_roots = np.cbrt(rates.layer), np.cbrt(rates.spam)
+    layer_mean, spam_mean = weights @ layer_roots, weights @ spam_roots
+    across, along = layer_roots - layer_mean, spam_roots - spam_mean
     layer_variance = weights @ across**2
     slope = weights @ (across * along) / layer_variance
     u, v = _lattice(len(weights))
@@ -108,7 +113,8 @@ def rates_around(rates: Rates, weights: Floats) -> Rates:
     layer, layer_area = _positive_logistic(u, layer_mean, 0.8 * math.sqrt(layer_variance))
     spam_scale = 0.8 * math.sqrt(weights @ (along - slope * across) ** 2)
     spam, spam_area = _positive_logistic(v, spam_mean + slope * (layer - layer_mean), spam_scale)
-    return Rates(layer, spam, layer_area + spam_area - math.log(len(weights)))
+    jacobian = 2 * (np.log(3 * layer) + np.log(spam))
+    return Rates(layer**3, spam**3, layer_area + spam_area + jacobian - math.log(len(weights)))
 
 
 def summarise(rates: Rates, weights: Floats) -> LearnedNoise:
