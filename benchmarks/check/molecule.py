@@ -44,7 +44,7 @@ class Metered(NoisySimulator):
 
 def median_price() -> float:
     rows = tables.stored("folding.molecule")["price"]
-    [price] = [row["median price"] for row in rows if row["request"] == f'±{PRECISION}, `"auto"`']
+    [price] = [row["median price"] for row in rows if row["precision"] == f"±{PRECISION}"]
     assert isinstance(price, Figure)
     return price.value
 

@@ -1,4 +1,4 @@
-"""Measure the constants of ``inference/folding/`` and ``sums/price_curves.py``, on seeds that no benchmark uses."""
+"""Measure the constants of ``inference/folding/`` and ``elf/unit_curve.py``, on seeds that no benchmark uses."""
 
 import math
 import sys
@@ -48,7 +48,7 @@ def elf_under_noise() -> Iterator[Row]:
     table = np.array(parallel(_elf_run, range(ELF_RUNS)))
     for place, cone_error in enumerate(few(ELF_CASES)):
         medians = map(median, table[place :: len(ELF_CASES)].T)
-        names = "layer error", "ELF_PRICE", "ELF_FLOOR", "ELF_CIRCUITS"
+        names = "layer error", "LEARNING_PRICE", "FLOOR", "CIRCUITS"
         yield "constants", {"cone error": cone_error} | dict(zip(names, medians))
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.model.noise import Noise, default_prior, layer_prior
-from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.elf.unit_state import UnitState, floor_by_law
 from elf_pl.inference.pricing.cost_model import CostModel, DesignSpace, cost_model, edge_cost
 from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer, mismatch_density, severity_likelihood
@@ -17,8 +17,6 @@ from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.tuning import TUNING
 
 LEARNING_PRICE = 2.5  # over that of a run that knows the noise, as ``benchmarks/tuning/folding.py`` measures it
-FLOOR = 0.027  # the std at the floor over the square of the layer error, by the same
-LEAST_SINE_SQUARED = 0.05  # of theta, that the floor is scaled by
 NEAR_ITS_FLOOR = 0.4  # share of a unit's variance that is its floor, past which its own figure replaces the law
 MOST_OVER_THE_LAW = 3  # a bill that is higher still went on something else, such as shots to go with a round's fee
 HURRY: dict[int | None, float] = {1: 4.0, 2: 2.0, 3: 1.6}  # on the price, by max_rounds: see `estimator against_iqae`
@@ -31,10 +29,6 @@ MOST_ERROR = 10.0  # of a layer; more would underflow
 LEAST_SPREAD = 0.1  # of a layer's error over itself, which is the step between LOG_ERRORS
 LOG_ERRORS = np.arange(-16, 3, LEAST_SPREAD)
 STDS = np.geomspace(1, 1e-9, 150)  # of theta, at which the price is worked out
-
-
-def _floor_by_law(noise: Noise, sine_squared: float) -> float:
-    return (FLOOR * math.log(noise.layer_fidelity) ** 2) ** 2 * max(sine_squared, LEAST_SINE_SQUARED)
 
 
 def _law(space: DesignSpace, noise: Noise, tariff: Tariff, sine_squared: float) -> tuple[Floats, Floats, Floats]:
@@ -68,7 +62,7 @@ def curve_from_nothing(
 ) -> PartCurve:
     """Return the curve of a unit that has no counts, and will meet this noise."""
     prices, variances, queries_a_price = _law(settings.space, noise, tariff, sine_squared)
-    floor = _floor_by_law(noise, sine_squared) if settings.gate_noise else 0.0
+    floor = floor_by_law(-math.log(noise.layer_fidelity), sine_squared) if settings.gate_noise else 0.0
     prices = prices * HURRY.get(settings.max_rounds, 1.0)
     ahead = variances + floor < UNKNOWN_VARIANCE
     prices = _handicap(settings.gate_noise) * prices[ahead] + _least_shots_price(tariff)
@@ -126,11 +120,10 @@ def _noise_after_counts(state: UnitState, by_the_record: Noise) -> Noise:
 
 def curve_after_counts(state: UnitState, variance: float, by_the_record: Noise) -> PartCurve:
     """Return the curve of a unit whose value now has this variance."""
-    noise, posterior = _noise_after_counts(state, by_the_record), state.posterior
-    sine_squared = float(posterior.marginal.mass @ np.sin(posterior.theta) ** 2)
+    noise, sine_squared = _noise_after_counts(state, by_the_record), state.sine_squared
     floor = state.floor_share * variance
     if state.settings.gate_noise and not (state.is_borne_out and state.floor_share > NEAR_ITS_FLOOR):
-        floor = min(floor, _floor_by_law(noise, sine_squared))
+        floor = min(floor, floor_by_law(-math.log(noise.layer_fidelity), sine_squared))
     prices, variances, queries_a_price = _law(state.space, noise, state.tariff, sine_squared)
     excess = max(variance - floor, 1e-300)
     so_far = math.exp(np.interp(-math.log(excess), -np.log(variances), np.log(prices)))

@@ -23,10 +23,17 @@ from elf_pl.inference.tuning import TUNING
 from elf_pl.likelihood.priors import Prior
 
 MISFIT_WIDENING = 3  # an error that the counts do reveal is seldom the only one
-# The counts bear the model out once they give the layer error to this share of itself, or theta to this std.
-KNOWN_ERROR, KNOWN_THETA = 0.4, 0.01
+# The counts bear the model out once they give the layer error to this share of itself, or are so many shots.
+KNOWN_ERROR, ENOUGH_SHOTS = 0.4, 5000
+FLOOR = 0.027  # the std at the floor over the squared layer error, as ``benchmarks/tuning/folding.py`` measures it
+LEAST_SINE_SQUARED = 0.05  # of theta, that the floor is scaled by
 # These come from the posterior, when first needed.
 _DERIVED = ("interval", "factors", "noise", "model", "linear_model", "floor_share")
+
+
+def floor_by_law(layer_error: float, sine_squared: float) -> float:
+    """Return the variance of a value at the floor of a typical device."""
+    return (FLOOR * layer_error**2) ** 2 * max(sine_squared, LEAST_SINE_SQUARED)
 
 
 class _Counted(NamedTuple):
@@ -136,7 +143,7 @@ class UnitState:
         if not isinstance(noise := self.noise, LearnedNoise):
             return True
         knows_its_error = noise.layer_fidelity_std < KNOWN_ERROR * (1 - noise.layer_fidelity)
-        return knows_its_error or self.posterior.marginal.std < KNOWN_THETA
+        return knows_its_error or self.shots >= ENOUGH_SHOTS
 
     @property
     def is_still_deepening(self) -> bool:
@@ -163,8 +170,20 @@ class UnitState:
 
     @cached_property
     def floor_share(self) -> float:
-        """The share of the value's variance that no number of shots would remove."""
-        return self.linear_model.floor_share() if self.settings.gate_noise and self.shots else 0.0
+        """The share of the value's variance that no number of shots would remove.
+
+        A vague posterior is far from linear, and its linear model then takes most of its variance for the floor.
+        """
+        if not self.settings.gate_noise or not self.shots:
+            return 0.0
+        model = self.linear_model
+        by_law = floor_by_law(-math.log(self.noise.layer_fidelity), self.sine_squared) / model.variance
+        return model.floor_share() if self.is_borne_out else min(model.floor_share(), by_law)
+
+    @property
+    def sine_squared(self) -> float:
+        """The mean of sin(theta)^2, which turns the variance of theta into that of the value."""
+        return float(self.posterior.marginal.mass @ np.sin(self.posterior.theta) ** 2)
 
     @cached_property
     def factors(self) -> Floats:

@@ -24,7 +24,6 @@ COMMON = 1.0  # a further part of the signal, so many amplitudes large, decays a
 DRIFT = 0.25  # the relative std of the noise in one round, over that in the round that is taken as the anchor
 NEGLIGIBLE = 1e-4  # prior weight, over the largest
 JITTER = 1e-13  # share of a signal's prior variance that keeps the matrices invertible
-UNMEASURED = 1e6  # a variance, over the amplitude's square, that says nothing
 NEW_ROUND = -1
 ROLLOUTS, MOST_PROCESSES = 32, 256  # outcomes of a further round that are imagined, and the processes weighed for them
 
@@ -150,8 +149,8 @@ class Extrapolation:
         likeliest = np.argsort(-self._processes[0], kind="stable")[:MOST_PROCESSES]
         weights, means, covariances = (own[likeliest] for own in self._processes)
         across, scales = covariances[:, 1:, 0], noise.shape[-1]
-        noise = np.minimum(noise, UNMEASURED * self.amplitude**2) + JITTER * self.amplitude**2
-        roots = np.linalg.cholesky(covariances[:, 1:, 1:] + (noise[..., None, :, None] + JITTER) * np.eye(scales))
+        noise = noise + JITTER * self.amplitude**2
+        roots = np.linalg.cholesky(covariances[:, 1:, 1:] + noise[..., None, :, None] * np.eye(scales))
         drawn = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(ROLLOUTS) + 0.5) / ROLLOUTS)
         normal = np.random.default_rng(0).normal(size=(ROLLOUTS, scales, 1))
         outcomes = means[drawn, 1:] + (roots[..., drawn, :, :] @ normal)[..., 0]

@@ -23,7 +23,6 @@ from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
 BETWEEN = np.geomspace(SIZES[0] / SIZES[1], 1, 17)[1:]  # each is also offered scaled down by these
-EVERY_FEW = 40  # of those, the typical outcome is worked out
 STEPS, STEPS_AFTER_A_CUT, CUTS = 16, 4, 4
 NUDGE = 1.05  # for the derivatives
 LEAST_SHOTS = 8  # of a circuit
@@ -192,7 +191,7 @@ class FoldPlanner:
     def _typical_variances(self, shots: Floats, prices: Floats) -> Floats:
         """Return the bounds of many plans, each lowered as those of a few of like price typically are."""
         bounds, log_prices = self.variance(shots), np.log(prices + 1e-300)
-        few = np.argsort(prices, kind="stable")[::EVERY_FEW]
+        few = np.argsort(prices, kind="stable")[:: 2 * len(BETWEEN)]  # one for every other size
         ratios = np.minimum(self.variance(shots[few], typical=True) / (bounds[few] + 1e-300), 1.0)
         return bounds * np.interp(log_prices, log_prices[few], ratios)
 

@@ -32,9 +32,9 @@ UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
 COHERENCES = np.geomspace(1e-6, 1, 13)  # see twirl_scatter.py; folded circuits have shots enough to tell far less
 COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
-# A deep twin tells a nearly clean device from a compiler that removes gates. It has at most so many gates and folds.
-MOST_TWIN_GATES, MOST_TWIN_FOLDS = 20_000, 1000
-LEAST_DEEP_SCALE, MOST_DEEP_SHOTS = 15, 90  # the second is at the highest scale
+# A deep twin tells a nearly clean device from a compiler that removes gates.
+MOST_TWIN_GATES, LEAST_DEEP_SCALE = 20_000, 15
+DEEP_SHOTS = 24  # of the first one. The deepest gets three times as many, before its gates are taken as removed
 WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
 
 _OF_THE_VALUE, _UNFOLDED = (ValueTrial, WholeFoldTrial), (ValueTrial(), WholeFoldTrial())
@@ -76,7 +76,7 @@ class Signals:
     def __init__(
         self, layout: Layout, weights: Floats, counts: Counts, twin: Twin, twirled: bool, most_folds: int
     ) -> None:
-        self.deepest_twin = 2 * min(most_folds, MOST_TWIN_GATES // max(2 * layout.gates, 1), MOST_TWIN_FOLDS) + 1
+        self.deepest_twin = 2 * min(most_folds, MOST_TWIN_GATES // max(2 * layout.gates, 1)) + 1
         self.layout, self.counts, self.twin, self.twirled = layout, counts, twin, twirled
         self.norm, self.size = math.hypot(*weights), float(np.abs(weights).sum())
         pairs = [(weight, product) for weight, own in zip(weights, layout.products) for product in own if weight]
@@ -137,7 +137,7 @@ class Signals:
     @property
     def can_look_deeper(self) -> bool:
         """Whether a twin has run, and a deeper one could still show a loss that it has not."""
-        has_room = self.deepest_twin >= LEAST_DEEP_SCALE and self.twin_shots(self.deepest_twin) < MOST_DEEP_SHOTS
+        has_room = self.deepest_twin >= LEAST_DEEP_SCALE and self.twin_shots(self.deepest_twin) < 3 * DEEP_SHOTS
         return bool(self.twin.rounds) and has_room
 
     @cached_property

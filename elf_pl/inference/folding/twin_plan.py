@@ -10,14 +10,13 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial, watched_wires
+from elf_pl.inference.folding.extrapolation import NEGLIGIBLE
 from elf_pl.inference.folding.fit import MOST_RATE, Fit
-from elf_pl.inference.folding.signals import LEAST_DEEP_SCALE
+from elf_pl.inference.folding.signals import DEEP_SHOTS, LEAST_DEEP_SCALE
 from elf_pl.inference.pricing.price import Tariff
 
 TYPICAL_CONTRAST = 0.95  # of the readout, before the twin has shown it
-DOUBTED = 1e-4  # chance that the twin's gates were removed, above which a deep one is planned
-DEEP_LOSS = 3.0  # the error that it is planned to meet
-DEEP_SHOTS, DEEP_SHARE = 24, 0.1  # that its first has with gates, and their share of all its shots
+DEEP_SHARE = 0.1  # of a deep twin's shots that have gates
 
 
 class TwinPlan(NamedTuple):
@@ -55,7 +54,7 @@ def _plan_for(scale: float, fit: Fit, tariff: Tariff) -> TwinPlan:
 
 def needs_a_deep_twin(fit: Fit) -> bool:
     """Tell whether the twin has lost so little that its gates may have been removed, and a deeper one could tell."""
-    return fit.decay.removed > DOUBTED and fit.signals.can_look_deeper
+    return fit.decay.removed > NEGLIGIBLE and fit.signals.can_look_deeper
 
 
 def deep_twin_shots(fit: Fit) -> int:
@@ -65,7 +64,7 @@ def deep_twin_shots(fit: Fit) -> int:
 
 def _deep_plan(fit: Fit, tariff: Tariff) -> TwinPlan:
     """A twin that is folded until even a nearly clean device loses much of its signal. It says nothing of the gain."""
-    scale = min(2 * math.ceil(max(DEEP_LOSS / fit.twin_rate, LEAST_DEEP_SCALE) / 2) + 1, fit.signals.deepest_twin)
+    scale = min(2 * math.ceil(max(MOST_RATE / fit.twin_rate, LEAST_DEEP_SCALE) / 2) + 1, fit.signals.deepest_twin)
     scales, shares = np.array([0.0, scale]), np.array([1 - DEEP_SHARE, DEEP_SHARE])
     return TwinPlan(scales, shares, 1e30, 0.0, float(shares @ tariff.shot_price(np.maximum(scales - 1, 0) / 2)))
 

@@ -133,6 +133,7 @@ class Goal(NamedTuple):
         stride: by how much the round lowers the logarithm of the rest, unless its fixed price makes more worthwhile.
         last: no round may follow.
         most_price: of its shots, whatever the budget allows. It may spend a few times its fees besides.
+        bill: so far. Shots that gain very little for what they add to it are left to a later round, which knows more.
     """
 
     target: float
@@ -140,6 +141,7 @@ class Goal(NamedTuple):
     stride: float
     last: bool
     most_price: float
+    bill: float = math.inf
 
 
 def distance(half_width: float, target: float, limit: float) -> float:
@@ -166,6 +168,7 @@ def allocate_shots(
     increments: list[tuple[int, Increment]] = []
     fixed, spent = round_price, 0.0  # the price of the round and its circuits, and that of its shots
     kept = None  # the increments that make the stride. Further ones are kept only if they reach the target
+    shares = np.ones(len(parts))  # of each part's variance that is left
     start, budget = budget, budget.less(0, round_price)
 
     def aim() -> float:
@@ -181,8 +184,12 @@ def allocate_shots(
     def most_spent() -> float:
         return math.inf if using_up() else goal.most_price + TUNING.finish * fixed
 
+    def gains_little(index: int, increment: Increment) -> bool:
+        narrowing = variances[index] * increment.gain / (variances @ shares + 1e-300) / 2
+        return increment.whole_price / (goal.bill + fixed + spent) > 2 * TUNING.dearest_percent * narrowing
+
     def candidate(index: int) -> tuple[float, int, Increment] | None:
-        left = variances @ [part.share for part in parts] if len(parts) < CHECKS else variances.sum()
+        left = variances @ shares if len(parts) < CHECKS else variances.sum()
         wanted = max(1 - (aim() / now) ** 2, 1e-3) * left / variances[index]
         increment = parts[index].best_increment(wanted, budget._replace(price=min(budget.price, most_spent() - spent)))
         return increment and (-variances[index] * increment.gain / increment.whole_price, index, increment)
@@ -190,14 +197,17 @@ def allocate_shots(
     candidates = sorted(filter(None, map(candidate, np.flatnonzero(variances).tolist())))
     while candidates and len(increments) < MOST_INCREMENTS * len(parts):
         _, index, increment = heapq.heappop(candidates)
+        if increments and spent >= TUNING.balance * fixed and gains_little(index, increment):
+            break
         queries = increment.shots * increment.design.cost
         if budget.covers(Budget(queries, increment.whole_price)) and spent + increment.price <= most_spent():
             parts[index].take(increment)
+            shares[index] = parts[index].share
             increments.append((index, increment))
             fixed, spent = fixed + increment.entry, spent + increment.price
             budget = budget.less(queries, increment.whole_price)
             if len(increments) % (len(parts) // CHECKS + 1) == 0:
-                now = half_width(np.array([part.share for part in parts]))
+                now = half_width(shares)
         if now <= aim() * (1 + 1e-3):
             return increments
         if spent > TUNING.near_enough * most_spent():

@@ -31,11 +31,12 @@ def goal_for(standing: Standing, half_width: float, turn: Turn, affordable: floa
     limit, precision = min(standing.limit, half_width / TUNING.near_floor), standing.settings.precision
     target = 0.0 if precision is None else max(precision, TUNING.near_floor * limit)
     stride = allocated_stride(min(distance(half_width, target, limit), affordable), turn.rounds_left)
-    most_price = math.inf
+    most_price = bill = math.inf
     if standing.settings.noise is None and states:
         at_stake = max(turn.bill, sum(FIRST_QUERIES * state.tariff.shot + state.tariff.circuit for state in states))
         hurried = turn.rounds_left is not None or turn.budget.limited
         most_price = at_stake * max(TUNING.round_growth, 3 * math.expm1(2 * stride) if hurried else 0)
+        bill = math.inf if hurried else at_stake
     if not turn.number and turn.rounds_left != 1:  # a round with no counts to go by makes poor use of a budget
         most_price = min(most_price, FIRST_SHARE * turn.budget.price)
-    return Goal(target, limit, stride, turn.rounds_left == 1, most_price)
+    return Goal(target, limit, stride, turn.rounds_left == 1, most_price, bill)

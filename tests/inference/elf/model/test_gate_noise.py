@@ -12,7 +12,11 @@ from benchmarks.testbeds.family import case, expectation
 from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.elf.model import sensitivities
+from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
+from elf_pl.inference.elf.model.noise import LAYER_PRIOR
+from elf_pl.inference.elf.model.posterior import Record
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
+from elf_pl.inference.experiment import Design
 from tests.helpers import close, covers, entangled, logical, pair, run
 
 PAULIS = [np.array(m) for m in ([[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]])]
@@ -24,6 +28,15 @@ def small_case():
         gates += [qml.CNOT([wire, wire + 1]) for wire in range(3)]
         gates += [gate for wire in range(4) for gate in (qml.RY(0.3, wire), qml.RZ(0.5, wire))]
     return gates
+
+
+@pytest.mark.parametrize("ones", [20, 76, 106, 130])
+def test_plain_shots_leave_the_layer_error_at_its_prior(ones):
+    """They say nothing of it. A lattice that gave all weight to one point of low noise led to far too deep circuits."""
+    posterior = GateNoisePosterior()
+    posterior.update([Record(Design("af", 0), 152 - ones, ones, 0)])
+    weights, by_the_prior = posterior.noise_weights(), sum(own * np.exp(-0.02 / mean) for own, mean in LAYER_PRIOR)
+    assert weights[posterior.rates.layer > 0.02].sum() == pytest.approx(by_the_prior, abs=0.1) and weights.max() < 0.1
 
 
 @pytest.mark.parametrize("kind", KINDS)
