@@ -59,11 +59,12 @@ def _over_the_better(results: dict[str, elf.Result]) -> float:
     """The better method is the cheaper of those that converge, or else the one with the narrower interval."""
     rivals = results["elf"], results["folded"]
     better = min(rivals, key=lambda result: (0, result.price) if result.converged else (1, result.half_width))
-    return results["auto"].price / better.price
+    ratio = results["auto"].price / better.price
+    return max(ratio, 1.0) if better.converged and not results["auto"].converged else ratio  # to give up saves nothing
 
 
 def auto(first_seed: int = 60_000, count: int = RUNS_A_CELL) -> Iterator[Row]:
-    outcomes = []
+    outcomes, kept_up = [], []
     for cell in few(CELLS):
         prep = f"{'3 to 5' if cell[0] == 'layer error' else 6} wires, {cell[0]} {cell[1]}"
         prices: dict[str, Any] = {"prep": prep}
@@ -74,8 +75,10 @@ def auto(first_seed: int = 60_000, count: int = RUNS_A_CELL) -> Iterator[Row]:
             converged = {f"{name} converged": percent([own[name].converged for own in runs]) for name in METHODS}
             yield "methods", {"prep": prep, "tariff": tariff, "ended on ELF": on_elf} | converged
             outcomes += [outcome(results["auto"], value) for results, value in zip(runs, values)]
+            kept_up += [own["auto"].converged for own in runs if own["elf"].converged or own["folded"].converged]
         yield "price", prices
-    yield "coverage", {"runs": len(outcomes), "coverage": coverage(outcomes)}
+    converged = {"converged, where either method did": percent(kept_up or [False])}
+    yield "coverage", {"runs": len(outcomes), "coverage": coverage(outcomes)} | converged
 
 
 def _queries(precision: float, cone_error: float, seed: int) -> dict[str, float]:

@@ -22,7 +22,8 @@ from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
-BETWEEN = np.geomspace(SIZES[0] / SIZES[1], 1, 17)[1:]  # each is also offered scaled down by these
+BETWEEN = 16  # each is also offered scaled down in so many steps, toward the price of the one before
+WIDEST_GAP = 30  # in price, that those steps span
 STEPS, STEPS_AFTER_A_CUT, CUTS = 16, 4, 4
 NUDGE = 1.05  # for the derivatives
 LEAST_SHOTS = 8  # of a circuit
@@ -189,14 +190,25 @@ class FoldPlanner:
         return np.where(matters, math.ceil(shots), 0)
 
     def _typical_variances(self, shots: Floats, prices: Floats) -> Floats:
-        """Return the bounds of many plans, each lowered as those of a few of like price typically are."""
-        bounds, log_prices = self.variance(shots), np.log(prices + 1e-300)
-        few = np.argsort(prices, kind="stable")[:: 2 * len(BETWEEN)]  # one for every other size
-        ratios = np.minimum(self.variance(shots[few], typical=True) / (bounds[few] + 1e-300), 1.0)
-        return bounds * np.interp(log_prices, log_prices[few], ratios)
+        """Return the bounds of many plans, each lowered as a few like bounds typically are."""
+        bounds = self.variance(shots) + 1e-300
+        few = np.argsort(prices, kind="stable")[:: 2 * BETWEEN]  # one for every other size
+        ratios = np.minimum(self.variance(shots[few], typical=True) / bounds[few], 1.0)
+        # A round that leaves the variance as it is shows nothing of the decay either.
+        known, ratios = np.append(bounds[few], self.fit.variance + 1e-300), np.append(ratios, 1.0)
+        order = np.argsort(known, kind="stable")
+        return bounds * np.interp(np.log(bounds), np.log(known[order]), ratios[order])
+
+    def _with_those_between(self, shots: Floats) -> Floats:
+        """After many counts small rounds gain little, and the prices of the optimised ones lie far apart."""
+        prices = self.price(shots) + 1e-300
+        before = np.maximum(np.append(prices[0], prices[:-1]), prices / WIDEST_GAP)
+        gaps = np.maximum(prices / before, SIZES[1] / SIZES[0])
+        factors = gaps[:, None] ** np.linspace(-1, 0, BETWEEN + 1)[1:]
+        return (shots[:, None] * factors[:, :, None]).reshape(-1, shots.shape[1])
 
     def _plans(self) -> Plans:
-        shots = (self._optimised()[:, None] * BETWEEN[:, None]).reshape(-1, len(self.shot_prices))
+        shots = self._with_those_between(self._optimised())
         wanted = self.required | (shots > self.least_shots)  # a kind that would take fewer shots is not worth running
         shots = np.where(wanted, np.ceil(np.maximum(shots, self.least_shots)), 0)
         twin = self.columns.twin

@@ -14,6 +14,7 @@ from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run import limits, stopping
 from elf_pl.inference.run.result import Result, Step, amount
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.stopping import Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.run.verdict import judge
@@ -135,6 +136,8 @@ class Run:
         self.subject.review(turn)
         subject, standing = self.subject, self.subject.standing()
         self._limit, self._futility = stopping.limit_reached(standing, self.course, turn.rounds_left), None
+        if self._limit is Limit.FLOOR:
+            self._end_near_the_floor(standing)
         if self._limit:
             return []
         suspects = stopping.suspects(standing, self.course) if standing.precise else []
@@ -143,14 +146,10 @@ class Run:
         self._futility = stopping.futility(standing, self.course, turn.rounds_left)
         if self._futility:
             return []
-        step = (
-            stopping.step_not_taken(subject.curve(), standing, self.course)
-            if stopping.may_stop_short(standing)
-            else None
-        )
-        if step:
-            worth_a_quote = step.half_width <= max(stopping.LEVEL * standing.half_width, self.settings.precision or 0)
-            self._limit, self._next_step = (Limit.DIMINISHING_RETURNS, step) if worth_a_quote else (Limit.FLOOR, None)
+        if stopping.may_stop_short(standing) and (
+            step := stopping.step_not_taken(subject.curve(), standing, self.course)
+        ):
+            self._end_near_the_floor(standing, step)
             return []
         requests = subject.recheck(suspects, turn) if suspects else subject.plan(turn, standing)
         if not requests and turn.budget.limited:
@@ -159,6 +158,13 @@ class Run:
             self._limit = Limit.FLOOR
         return requests
 
+    def _end_near_the_floor(self, standing: Standing, own_step: Projection | None = None) -> None:
+        """Keep the step that the run does not take, if there is one to speak of."""
+        other_curves = [] if standing.settings.precision is None else self.subject.other_curves()
+        step = stopping.step_by_another_method(other_curves, standing, self.course) or own_step
+        self._next_step = step if step and stopping.is_worth_a_quote(step, standing) else None
+        self._limit = Limit.DIMINISHING_RETURNS if self._next_step else Limit.FLOOR
+
     def result(self, price_in_words: Callable[[Projection], str] | None = None) -> Result:
         """Return the estimate so far. A price is quoted in queries, unless there are other words for it."""
         subject, course = self.subject, self.course
@@ -166,6 +172,7 @@ class Run:
         value, low, high = verdict.interval
         details, quote = subject.details(), None
         if step := self._next_step:
+            verdict = dataclasses.replace(verdict, floor=min(verdict.floor, step.floor))
             quote = Quote(price_in_words(step) if price_in_words else amount(step.queries, "queries"), step.half_width)
         history = [*course.history, self._step()] if self._open else course.history
         return Result(

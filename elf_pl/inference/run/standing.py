@@ -65,6 +65,10 @@ class Standing:
         return TUNING.near_floor * self.limit
 
     @property
+    def floor_in_sight(self) -> bool:
+        return self.half_width <= TUNING.floor_in_sight * self.floor
+
+    @property
     def at_floor(self) -> bool:
         if self.settings.precision is None or self.narrow_enough or self.changing or self.in_doubt:
             return False

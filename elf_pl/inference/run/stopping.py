@@ -9,6 +9,7 @@ from elf_pl.inference.elf.evidence import LEAST_DESIGNS, PATIENCE
 from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.pricing.curves import PriceCurve, Projection
+from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.result import Step
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.tuning import TUNING
@@ -101,19 +102,36 @@ def limit_reached(standing: Standing, course: Course, rounds_left: int | None) -
 
 def may_stop_short(standing: Standing) -> bool:
     """Tell whether a run is so near its floor that it should weigh what more money would buy."""
-    near_the_floor = standing.half_width <= TUNING.floor_in_sight * standing.floor
+    falls_short = standing.settings.precision is not None and not standing.narrow_enough
     unsettled = standing.changing or standing.rival_peak or standing.in_doubt or not standing.evidence.has_signal()
-    return standing.settings.precision is not None and near_the_floor and not standing.narrow_enough and not unsettled
+    return falls_short and standing.floor_in_sight and not unsettled
+
+
+def _next_step(curve: PriceCurve, standing: Standing, course: Course) -> Projection:
+    """Return the rest of the way, or as much of it as one round may risk."""
+    within_a_round = curve.narrowest_for(Budget(price=TUNING.round_growth * course.bill))
+    return curve.to(max(standing.settings.precision or 0.0, curve.floor, within_a_round))
+
+
+def is_worth_a_quote(step: Projection, standing: Standing) -> bool:
+    return step.half_width <= max(LEVEL * standing.half_width, standing.settings.precision or 0)
+
+
+def step_by_another_method(curves: Sequence[PriceCurve], standing: Standing, course: Course) -> Projection | None:
+    """Return the narrowest end of the methods that a run passed over, if that is below its own method's floor."""
+    ends = [curve.end(standing.settings.precision, course.bill) for curve in curves]
+    lower = [end for end in ends if end.price and end.half_width < LEVEL * min(standing.floor, standing.half_width)]
+    return min(lower, key=lambda end: (end.half_width, end.price), default=None)
 
 
 def step_not_taken(curve: PriceCurve, standing: Standing, course: Course) -> Projection | None:
-    """Return the rest of a run's way if that is not worth its price. None goes on.
+    """Return the next step of a run's way if that is not worth its price. None goes on.
 
     Folding's curve counts on the next round to rule out rival decays, which may take many times the shots. So it is
     not believed once the counts have failed to bear it out, unless it promises the precision for little.
     """
     curve, precision = curve.starting_at(standing.half_width), standing.settings.precision or 0.0
-    end, rest = curve.end(precision, course.bill), curve.to(max(precision, curve.floor))
+    end, rest = curve.end(precision, course.bill), _next_step(curve, standing, course)
     nearly_there = end.half_width <= precision and end.price < (TUNING.worth_of_reaching - 1) * course.bill
     if not standing.states and not nearly_there and course.has_bought_little():
         return rest

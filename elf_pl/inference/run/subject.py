@@ -54,6 +54,10 @@ class Subject(ABC):
         """Return the same for each way that a review may choose."""
         return [self.curve()]
 
+    def other_curves(self) -> list[PriceCurve]:
+        """Return those of the methods that the last review passed over."""
+        return []
+
     @abstractmethod
     def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
         """Return the value and interval so far, widened for the units that are ``misfits``."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.elf.unit_curve import LEAST_SHOTS
 from elf_pl.inference.pricing.curves import PriceCurve, Projection, regret
+from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
 from elf_pl.inference.sums.parts import SumParts, splits
@@ -37,11 +38,12 @@ class FoldingPolicy:
         """Whether the next round measures by another method than the interval comes from."""
         return self.units is not None and self.units != self.parts.active
 
-    def review(self, turn: Turn, is_narrow_enough: Callable[[], bool] = lambda: False) -> None:
+    def review(self, turn: Turn, standing: Callable[[], Standing]) -> None:
         """Choose the units of the next round. A sum that is narrow enough keeps those that it is read from."""
         parts, precision = self.parts, self.parts.settings.precision
         current = parts.latest_units() if turn.number else None
-        if current is not None and is_narrow_enough():
+        so_far = standing() if current is not None else None
+        if so_far and so_far.narrow_enough:
             self.units = parts.active
             return
 
@@ -51,7 +53,8 @@ class FoldingPolicy:
 
         ends = [(units, curve.end(precision, turn.bill, turn.budget)) for units, curve in self.choices(current)]
         self.units, self.projection = min(ends, key=rank)
-        if len(self._hopeful()) == len(parts.units) and self._worth_a_probe(turn, self.projection.price):
+        has_more_to_show = not (so_far and so_far.floor_in_sight) and len(self._hopeful()) == len(parts.units)
+        if has_more_to_show and self._worth_a_probe(turn, self.projection.price):
             self.units = list(parts.units)
         parts.intend(self.units)
 

@@ -63,7 +63,7 @@ class WeightedSum(Subject):
 
     def review(self, turn: Turn) -> None:
         if self.policy:
-            self.policy.review(turn, lambda: self.standing().narrow_enough)
+            self.policy.review(turn, self.standing)
 
     def standing(self) -> Standing:
         if self._exact:
@@ -103,6 +103,9 @@ class WeightedSum(Subject):
             return [curve for _, curve in self.policy.choices()]
         undecided = self.parts.groups and not self.parts.active
         return [curve for _, curve in sampling_policy.choices(self.parts)] if undecided else [self.curve()]
+
+    def other_curves(self) -> list[PriceCurve]:
+        return [curve for units, curve in self.policy.choices() if units != self.policy.units] if self.policy else []
 
     def rounds_to_go(self, rounds: int) -> float:
         parts, standing = self.parts, self.standing()

@@ -1,0 +1,64 @@
+"""A run spends only what buys something, and says what it left unbought."""
+
+import re
+
+import pennylane as qml
+import pytest
+
+import elf_pl as elf
+from benchmarks.suites.choice import drawn
+from benchmarks.suites.forecast import calibrated
+from benchmarks.testbeds.family import TUNING_SEEDS, expectation
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
+from benchmarks.testbeds.tariffs import BY_THE_JOB
+from tests.helpers import ising_steps
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+QUOTE = re.compile(r"A further ([\d.,]+) .*should give about \+-([\d.]+\d)")
+PREP = ising_steps(4, 8)
+
+
+def folded(precision, **options):
+    backend = calibrated(GateNoise("depolarising", 8e-3), 4)
+    return elf.estimate(PREP, "Z1", precision, backend=backend, method="folded", price=BY_THE_JOB, **options)
+
+
+def quote_of(result):
+    price, half_width = QUOTE.search(result.warnings[-1]).groups()
+    return float(price.replace(",", "")), float(half_width)
+
+
+def test_a_precision_far_below_the_floor_costs_no_more_than_one_just_below():
+    far = folded(1e-5, seed=0)
+    near = folded(0.7 * far.floor, seed=0)
+    assert not far.converged and far.price < 2 * near.price and far.half_width < 2 * far.floor
+
+
+def test_the_step_that_a_run_declines_can_be_ordered(tmp_path):
+    first = folded(1e-5, seed=0, journal=tmp_path / "run.jsonl")
+    price, half_width = quote_of(first)
+    by_the_law_of_shots = (first.half_width / half_width) ** 2 - 1
+    assert price / first.price > 2 * by_the_law_of_shots > 0
+    second = folded(None, seed=0, journal=tmp_path / "run.jsonl", max_price=first.price + price)
+    assert first.price + price / 2 < second.price <= first.price + price
+    assert second.half_width < first.half_width and second.half_width == pytest.approx(half_width, rel=0.25)
+    assert abs(second.value - expectation(PREP, qml.Z(1))) < 2 * second.half_width
+
+
+def by_auto(cell, case):
+    """These cases once ended at ELF's floor, with no word of folding."""
+    prep, observable, _, noise, precision = drawn(cell, TUNING_SEEDS + case)
+    options = {"backend": NoisySimulator(noise), "price": BY_THE_JOB, "seed": TUNING_SEEDS + case}
+    return elf.estimate(prep, observable, precision, **options), precision
+
+
+def test_a_probe_that_finds_elf_at_its_floor_does_not_end_the_run():
+    result, precision = by_auto(("cone error", 0.45), 4)
+    assert result.method == "folded" and result.half_width < 2 * precision
+
+
+def test_a_run_that_stays_at_the_floor_of_elf_quotes_folding():
+    result, _ = by_auto(("cone error", 0.1), 3)
+    price, half_width = quote_of(result)
+    assert result.method == "elf" and price > 5 * result.price
+    assert result.floor <= half_width < 0.7 * result.half_width
