@@ -162,9 +162,9 @@ def test_the_share_of_good_states_may_be_stated_or_unknown(tmp_path, share, nois
         assert result.converged and result.interval[0] < 0.133 < result.interval[1] < 0.16
 
 
-def test_a_wrong_share_would_have_missed(tmp_path):
+def test_a_wrong_share_would_have_spoilt_the_value(tmp_path):
     (result,) = analyzed(tmp_path, plain(grover_rows(0.133, 1 / 8, fidelity=0.3)), good_share=0.5, noise="decay")
-    assert not result.interval[0] < 0.133 < result.interval[1]
+    assert abs(result.value - 0.133) > 0.1 and "do not fit" in result.warnings[0]
 
 
 @pytest.mark.parametrize("share", [None, 1 / 8])

@@ -45,20 +45,8 @@ def test_the_step_that_a_run_declines_can_be_ordered(tmp_path):
     assert abs(second.value - expectation(PREP, qml.Z(1))) < 2 * second.half_width
 
 
-def by_auto(cell, case):
-    """These cases once ended at ELF's floor, with no word of folding."""
-    prep, observable, _, noise, precision = drawn(cell, TUNING_SEEDS + case)
-    options = {"backend": NoisySimulator(noise), "price": BY_THE_JOB, "seed": TUNING_SEEDS + case}
-    return elf.estimate(prep, observable, precision, **options), precision
-
-
 def test_a_probe_that_finds_elf_at_its_floor_does_not_end_the_run():
-    result, precision = by_auto(("cone error", 0.45), 4)
+    seed = TUNING_SEEDS + 4
+    prep, observable, _, noise, precision = drawn(("cone error", 0.45), seed)
+    result = elf.estimate(prep, observable, precision, backend=NoisySimulator(noise), price=BY_THE_JOB, seed=seed)
     assert result.method == "folded" and result.half_width < 2 * precision
-
-
-def test_a_run_that_stays_at_the_floor_of_elf_quotes_folding():
-    result, _ = by_auto(("cone error", 0.1), 3)
-    price, half_width = quote_of(result)
-    assert result.method == "elf" and price > 5 * result.price
-    assert result.floor <= half_width < 0.7 * result.half_width

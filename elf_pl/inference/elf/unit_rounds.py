@@ -94,7 +94,10 @@ def shot_by_shot(
 
 def allocator_for(unit: UnitState) -> UnitAllocator:
     scatter = unit.twirl_scatter(unit.linear_model.layers)
-    return UnitAllocator(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
+    allocator = UnitAllocator(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
+    if unit.shots and not unit.is_borne_out:  # its floor then goes by the law, which counts on deeper circuits
+        allocator.least_share = unit.linear_model.floor_share()
+    return allocator
 
 
 def needs_ladder(unit: UnitState, stride: float) -> bool:

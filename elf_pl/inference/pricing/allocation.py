@@ -42,9 +42,12 @@ def shots_in(increments: Sequence[Increment]) -> Counter[Design]:
 
 
 class Allocator(ABC):
-    """One part of the observable while a round is planned. ``share`` of its variance is still there."""
+    """One part of the observable while a round is planned. ``share`` of its variance is still there.
 
-    share = 1.0
+    The circuits that this round chooses among cannot take that below ``least_share``, though later ones may.
+    """
+
+    share, least_share = 1.0, 0.0
 
     @abstractmethod
     def best_increment(self, wanted_gain: float, budget: Budget) -> Increment | None:
@@ -130,7 +133,7 @@ class Goal(NamedTuple):
     Attributes:
         target: the half-width at which the run ends.
         limit: the half-width that infinitely many shots would leave.
-        stride: by how much the round lowers the logarithm of the rest, unless its fixed price makes more worthwhile.
+        stride: by how much the round lowers the logarithm of what it could remove, unless its fees justify more.
         last: no round may follow.
         most_price: of its shots, whatever the budget allows. It may spend a few times its fees besides.
         bill: so far. Shots that gain very little for what they add to it are left to a later round, which knows more.
@@ -164,7 +167,9 @@ def allocate_shots(
     ``variances`` says how much each part adds to the total, and ``half_width`` takes the share left of each.
     """
     now = half_width(np.ones(len(parts)))
-    stride_end = math.sqrt(goal.limit**2 + max(now**2 - goal.limit**2, 0) * math.exp(-2 * goal.stride))
+    within_reach = half_width(np.array([part.least_share for part in parts]))
+    least = max(goal.limit, min(within_reach, now / TUNING.near_floor))
+    stride_end = math.sqrt(least**2 + max(now**2 - least**2, 0) * math.exp(-2 * goal.stride))
     increments: list[tuple[int, Increment]] = []
     fixed, spent = round_price, 0.0  # the price of the round and its circuits, and that of its shots
     kept = None  # the increments that make the stride. Further ones are kept only if they reach the target

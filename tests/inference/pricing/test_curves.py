@@ -8,8 +8,10 @@ import pytest
 from elf_pl.inference.pricing.curves import PartCurve, added_up
 from elf_pl.inference.pricing.device import Device, severity_likelihood
 from elf_pl.inference.pricing.price import Budget
-from elf_pl.inference.run.limits import Need, shares_of
+from elf_pl.inference.run.limits import LEAST_SHARE, Need, shares_of
 from elf_pl.inference.run.settings import checked_settings
+from elf_pl.inference.run.standing import Standing
+from elf_pl.inference.run.stopping import Course, step_by_another_method
 from elf_pl.inference.tuning import TUNING
 
 ONE_STD = checked_settings(confidence=math.erf(2**-0.5))
@@ -47,10 +49,26 @@ def test_a_run_far_from_its_floor_goes_all_the_way():
     assert alone(sampled(1.0, floor=1e-8)).end(precision=1e-3, bill=1.0).half_width == 1e-3
 
 
+def test_a_run_at_one_floor_is_told_of_a_method_with_a_lower_one():
+    standing = Standing(checked_settings(precision=1e-3), [], 0.011, limit=0.01, narrow_enough=False, rival_peak=False)
+    lower, higher = (alone(sampled(1.0, floor=floor**2)) for floor in (1e-4, 0.02))
+    step = step_by_another_method([higher, lower], standing, Course(bill=1.0))
+    assert step.half_width == 1e-3 and step.price == pytest.approx(1 / (1e-6 - 1e-8), rel=0.01)
+    assert step_by_another_method([higher], standing, Course(bill=1.0)) is None
+
+
+def shares(bill):
+    needs = [Need([alone(part)], None, bill) for part in (sampled(1.0), sampled(4.0), sampled(1.0, floor=1.0))]
+    return [share.price for share in shares_of(Budget(price=1e6), needs)]
+
+
 def test_shares_go_with_the_variances_and_none_to_a_floor():
-    needs = [Need([alone(part)], None, 0.0) for part in (sampled(1.0), sampled(4.0), sampled(1.0, floor=1.0))]
-    first, second, third = (share.price for share in shares_of(Budget(price=1e6), needs))
+    first, second, third = shares(bill=1.0)
     assert second / first == pytest.approx(4, rel=0.01) and third < 10 and first + second + third == pytest.approx(1e6)
+
+
+def test_a_floor_that_no_counts_have_shown_does_not_starve_a_run():
+    assert shares(bill=0.0)[2] == pytest.approx(LEAST_SHARE * 1e6 / 3, rel=0.01)
 
 
 def test_parts_that_agree_overrule_the_calibration_and_one_odd_part_does_not():

@@ -99,11 +99,11 @@ def test_most_runs_of_the_family_converge_and_hit():
     assert sum(result.converged for result in results) >= 20
 
 
-def test_a_run_stops_at_the_floor_and_says_what_would_lower_it():
+def test_a_run_stops_near_the_floor_and_says_what_would_lower_it():
     prep, backend = small_case(), NoisySimulator(GateNoise("depolarising", 8e-3))
     result = elf.estimate(prep, "Z3", 1e-5, backend=backend, seed=0, method="elf")
-    assert not result.converged and 1e-3 < result.floor <= result.half_width < 1.1 * result.floor
-    assert "floor" in result.warnings[-1] and "shorter prep" in result.warnings[-1] and result.queries < 5e7
+    assert not result.converged and 1e-3 < result.floor <= result.half_width < 1.25 * result.floor
+    assert "floor" in result.warnings[-1] and "shorter prep" in result.warnings[-1] and result.queries < 1e7
     assert abs(result.value - expectation(prep, qml.Z(3))) < 2 * result.half_width
     quieter = elf.estimate(prep, "Z3", 1e-3, backend=NoisySimulator(GateNoise("depolarising", 1e-3)), seed=0)
     assert quieter.converged and 0 < quieter.floor < result.floor / 20
