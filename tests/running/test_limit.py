@@ -126,9 +126,8 @@ def test_a_kill_at_any_line_of_the_journal(kind, tmp_path):
             break
         result = run(service, journal=journal)
         assert result.price <= 40
-        assert result.price == pytest.approx(
-            service.meter(result.rounds), abs=TARIFF.round if kind is Service else 1e-9
-        )
+        unknown_to_the_service = TARIFF.round if kind is Service else 0.0
+        assert result.price == pytest.approx(service.meter(result.rounds), abs=unknown_to_the_service + 1e-9)
     assert line > 20
 
 

@@ -6,11 +6,12 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
+from benchmarks.check.cells import of_the_grid
 from benchmarks.suites.choice import drawn
 from benchmarks.suites.forecast import calibrated
 from benchmarks.testbeds.family import TUNING_SEEDS, expectation
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
-from benchmarks.testbeds.tariffs import BY_THE_JOB
+from benchmarks.testbeds.tariffs import BY_THE_CIRCUIT, BY_THE_JOB
 from tests.helpers import ising_steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -50,3 +51,11 @@ def test_a_probe_that_finds_elf_at_its_floor_does_not_end_the_run():
     prep, observable, _, noise, precision = drawn(("cone error", 0.45), seed)
     result = elf.estimate(prep, observable, precision, backend=NoisySimulator(noise), price=BY_THE_JOB, seed=seed)
     assert result.method == "folded" and result.half_width < 2 * precision
+
+
+def test_folding_is_tried_before_a_run_settles_for_the_floor_of_elf():
+    """Before any counts, folding's floor looks too high for this precision."""
+    problems, noise, _ = of_the_grid("auto", "sum", 400_101, 2)
+    for seed in range(TUNING_SEEDS, TUNING_SEEDS + 3):
+        [result] = elf.estimate_batch(problems, 4e-3, backend=calibrated(noise, 6), price=BY_THE_CIRCUIT, seed=seed)
+        assert result.method == "folded" and result.half_width < 6e-3

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.elf.unit_curve import LEAST_SHOTS
 from elf_pl.inference.pricing.curves import PriceCurve, Projection, regret
+from elf_pl.inference.pricing.device import LOG_MISMATCH
 from elf_pl.inference.run.standing import Standing
+from elf_pl.inference.run.stopping import LEVEL
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
+from elf_pl.inference.sums.folded_group import ROUNDS
 from elf_pl.inference.sums.parts import SumParts, splits
 from elf_pl.inference.tuning import TUNING
 
@@ -51,15 +54,19 @@ class FoldingPolicy:
             units, end = choice
             return regret(end, precision, turn.bill) + math.log(1 if current in (None, units) else SWITCH)
 
-        ends = [(units, curve.end(precision, turn.bill, turn.budget)) for units, curve in self.choices(current)]
+        choices = self.choices(current)
+        ends = [(units, curve.end(precision, turn.bill, turn.budget)) for units, curve in choices]
         self.units, self.projection = min(ends, key=rank)
+        about_to_end = so_far and (so_far.at_floor or self.projection.half_width > LEVEL * so_far.half_width)
+        if about_to_end and self._folding_may_reach(choices[0][1], self.projection, turn):
+            self.units, self.projection = ends[0]
         has_more_to_show = not (so_far and so_far.floor_in_sight) and len(self._hopeful()) == len(parts.units)
         if has_more_to_show and self._worth_a_probe(turn, self.projection.price):
             self.units = list(parts.units)
         parts.intend(self.units)
 
     def choices(self, current: list[ElfUnit] | None = None) -> list[tuple[list[ElfUnit], PriceCurve]]:
-        """Return the sets of units that are worth comparing, each with its curve."""
+        """Return the sets of units that are worth comparing, each with its curve. The first is empty."""
         self._guess_the_value()
         hopeful = self._hopeful()
         choices = splits(hopeful, SPLITS)
@@ -83,6 +90,18 @@ class FoldingPolicy:
         errors = {unit: -math.log(unit.noise_on(device).layer_fidelity) for unit in self.offered}
         units = [unit for unit in self.offered if unit.shots or errors[unit] < HOPELESS[device.stated]]
         return sorted(units, key=lambda unit: errors[unit] / abs(unit.scale))
+
+    def _folding_may_reach(self, folding: PriceCurve, best: Projection, turn: Turn) -> bool:
+        """Tell whether to try folding before the run settles for a ``best`` end that is short of the precision.
+
+        Near a floor the price depends steeply on that floor, which is only a guess until folding has counts.
+        """
+        precision = self.parts.settings.precision
+        if precision is None or best.half_width <= precision or any(group.shots for group in self.parts.folded):
+            return False
+        narrowest = max(folding.floor, folding.narrowest_for(turn.budget))
+        has_the_rounds = (turn.rounds_left or math.inf) >= ROUNDS
+        return has_the_rounds and narrowest < min(best.half_width, precision * math.exp(LOG_MISMATCH))
 
     def _worth_a_probe(self, turn: Turn, expected_price: float) -> bool:
         """Tell whether to give this round to ELF, whatever is expected of it."""
