@@ -164,6 +164,7 @@ def test_the_share_of_good_states_may_be_stated_or_unknown(tmp_path, share, nois
 
 def test_a_wrong_share_would_have_spoilt_the_value(tmp_path):
     (result,) = analyzed(tmp_path, plain(grover_rows(0.133, 1 / 8, fidelity=0.3)), good_share=0.5, noise="decay")
+    # A misfit widens the interval, which may then hold the truth by chance. So it is the value that shows the harm.
     assert abs(result.value - 0.133) > 0.1 and "do not fit" in result.warnings[0]
 
 

@@ -102,6 +102,7 @@ def test_most_runs_of_the_family_converge_and_hit():
 def test_a_run_stops_near_the_floor_and_says_what_would_lower_it():
     prep, backend = small_case(), NoisySimulator(GateNoise("depolarising", 8e-3))
     result = elf.estimate(prep, "Z3", 1e-5, backend=backend, seed=0, method="elf")
+    # It stops short of the floor itself, since the last tenth of the half-width would double its bill.
     assert not result.converged and 1e-3 < result.floor <= result.half_width < 1.25 * result.floor
     assert "floor" in result.warnings[-1] and "shorter prep" in result.warnings[-1] and result.queries < 1e7
     assert abs(result.value - expectation(prep, qml.Z(3))) < 2 * result.half_width
