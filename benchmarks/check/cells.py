@@ -126,11 +126,11 @@ def miss(result: elf.Result, truth: float) -> float:
     return 1 + max(low - truth, truth - high) / max(result.half_width, 1e-12)
 
 
-def run(name: str, number: int, seed: int) -> Run:
+def run(name: str, number: int, seed: int, **limits: Any) -> Run:
     warnings.simplefilter("ignore")
     cell, (case, truths) = CELLS[name], _drawn(name, number)
     backend = (NoiselessShots if cell.exact else NoisySimulator)(case.noise)
-    options = {"backend": backend, "method": cell.method, "price": cell.price, "seed": seed}
+    options = {"backend": backend, "method": cell.method, "price": cell.price, "seed": seed, **limits}
     if cell.exact and cell.method == "folded":  # with a precision, it would stop where more money buys little
         results = elf.estimate_batch(case.problems, None, max_price=EXACT_BUDGET, **options)
     else:

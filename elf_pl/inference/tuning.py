@@ -1,4 +1,4 @@
-"""The planners' constants. ``benchmarks/tuning/planner.py`` varies them, on seeds that no benchmark uses.
+"""The planners' constants. ``benchmarks/tuning/planner.py`` varies them, and ``removal.py`` takes each away.
 
 ``elf/planning/pacing.py`` says what a stride is. q is the degree of a circuit's bias, and std that of theta's
 posterior.
@@ -51,9 +51,6 @@ class Tuning:
     bold_gain: float = 0.1
     # Allocated rounds, under gate noise or a tariff: see pricing/allocation.py
     allocated_particles: int = 600  # points of the posterior that give the covariance of the signals
-    allocated_reach: float = 1.6  # the deepest candidate has q * std this large
-    faintest: float = 2.5  # and at most this error over all its layers
-    repeated: int = 8  # candidates that repeat one layer of random angles
     allocated_stride: float = 0.35  # of a late round: shorter saves shots and takes more rounds
     allocated_growth: float = 0.45  # how much longer early strides are
     resolution: float = 0.05  # over the layer error; the floor takes no signal as known better, for the shots it needs

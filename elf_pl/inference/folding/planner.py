@@ -23,11 +23,9 @@ from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
 BETWEEN = 16  # each is also offered scaled down in so many steps, toward the price of the one before
-WIDEST_GAP = 30  # in price, that those steps span
 STEPS, STEPS_AFTER_A_CUT, CUTS = 16, 4, 4
 NUDGE = 1.05  # for the derivatives
 LEAST_SHOTS = 8  # of a circuit
-LEAST_COPIES = 100  # shots of a copy's circuit, as it counts rare coincidences
 MOST_GATES = 200_000  # two-qubit gates in all twirls of one scale in a round: more take long to build
 LEAST_TWIRLS = 16  # that this limit leaves
 SHOTS_A_MASK, MOST_MASKS = 5000, 8  # a pattern of readout flips serves this many shots, where terms have several bits
@@ -96,7 +94,6 @@ class FoldPlanner:
             of_values, readout=2, copy=copies, kick=self.classes, twin=2 * self.twin.trials
         )
         self.least_shots = LEAST_SHOTS * self.least_circuits
-        self.least_shots[columns.copy] = LEAST_COPIES * copies
         self.least_shots[columns.twin] *= len(self.twin.scales)
         self.required = np.zeros(len(self.shot_prices), bool)
         self.required[0], self.required[columns.readout] = signals.plain is None, not signals.readout.shots
@@ -202,7 +199,7 @@ class FoldPlanner:
     def _with_those_between(self, shots: Floats) -> Floats:
         """After many counts small rounds gain little, and the prices of the optimised ones lie far apart."""
         prices = self.price(shots) + 1e-300
-        before = np.maximum(np.append(prices[0], prices[:-1]), prices / WIDEST_GAP)
+        before = np.append(prices[0], prices[:-1])
         gaps = np.maximum(prices / before, SIZES[1] / SIZES[0])
         factors = gaps[:, None] ** np.linspace(-1, 0, BETWEEN + 1)[1:]
         return (shots[:, None] * factors[:, :, None]).reshape(-1, shots.shape[1])

@@ -73,7 +73,6 @@ class UnitAllocator(Allocator):
         self.shot_price = tariff.shot_price(model.layers) + tariff.circuit / self.per_twirl
         self.entry = np.full(len(model.designs), flips * tariff.circuit)
         self.queries = 2 * model.layers + 1
-        self.handicap = np.full(len(model.designs), TUNING.novelty)
         own = model.noise.of_a_round + model.noise.lasting + scatter / max_twirls
         self.covariance = model.covariance + np.diag(np.append(own, 0))
 
@@ -91,7 +90,7 @@ class UnitAllocator(Allocator):
         shots = np.minimum(np.ceil(np.minimum(shots, enough)), np.floor(np.minimum(affordable, MOST_SHOTS)))
         counted = np.maximum(shots, 1)
         gain = np.minimum(squared / (unknown + self._shot_variance(counted) / counted), self.share)
-        score = np.where(shots >= 1, self.handicap * gain / (self.entry + counted * self.shot_price), -1)
+        score = np.where(shots >= 1, gain / (self.entry + counted * self.shot_price), -1)
         pick = int(np.argmax(score))
         if score[pick] < 0:
             return None
@@ -104,7 +103,6 @@ class UnitAllocator(Allocator):
         noise = self._shot_variance(increment.shots)[pick] / increment.shots
         self.covariance -= np.outer(column, column / (column[pick] + noise))
         self.share, self.entry[pick] = max(self.share - increment.gain, 0.0), 0.0
-        self.handicap[pick] = 1.0
 
 
 class GroupAllocator(Allocator):

@@ -15,9 +15,7 @@ from elf_pl.inference.tuning import TUNING
 # Folding starts with a small round, which shows the noise that the rest is planned for.
 PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
-PILOT_CIRCUITS = 12  # for each group
 NEARLY = 1.5  # a price within this factor of what is expected of the whole rest is taken to be that rest
-LEAST_STEP = 0.15  # share of the variance above the floor that a round takes off, if the budget allows
 LEAST_ROUND = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
 
 
@@ -38,7 +36,7 @@ def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Proj
 def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
     """Return what a round of folding may cost, for how little is known so far."""
     groups = parts.folded
-    fees = groups[0].tariff.round + sum(PILOT_CIRCUITS * group.tariff.circuit for group in groups)
+    fees = groups[0].tariff.round
     if turn.rounds_left == 1:
         return math.inf
     if any(group.shots for group in groups):
@@ -57,11 +55,10 @@ def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Requ
     reading = parts.read([])
     target = limit = 0.0
     if (precision := parts.settings.precision) is not None:
-        limit, now = reading.limit() + parts.slack, reading.half_width + parts.slack
+        limit = reading.limit() + parts.slack
         stops_short = expected.half_width > precision and not turn.budget.limited
         target = max(
             expected.half_width if stops_short else TUNING.allocated_aim * precision, TUNING.near_floor * limit
         )
-        target = min(target, math.sqrt(limit**2 + (1 - LEAST_STEP) * (now**2 - limit**2)))
     goal = Goal(target, limit, math.inf, turn.rounds_left == 1, math.inf)
     return allocated_round(parts, reading, goal, turn)

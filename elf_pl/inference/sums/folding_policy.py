@@ -21,7 +21,6 @@ PROBE_ROUNDS = 3
 MOST_PROBED_UNITS = {True: 1, False: 12}  # again by whether the gate error is stated
 PROBE_SHARE = 0.2  # of the price that is expected without them, which they may cost
 SPLITS = 4  # numbers of units given to ELF that are compared
-SWITCH = 1.3  # a change of method must promise as much as a price that is so many times lower
 
 
 class FoldingPolicy:
@@ -50,13 +49,9 @@ class FoldingPolicy:
             self.units = parts.active
             return
 
-        def rank(choice: tuple[list[ElfUnit], Projection]) -> float:
-            units, end = choice
-            return regret(end, precision, turn.bill) + math.log(1 if current in (None, units) else SWITCH)
-
         choices = self.choices(current)
         ends = [(units, curve.end(precision, turn.bill, turn.budget)) for units, curve in choices]
-        self.units, self.projection = min(ends, key=rank)
+        self.units, self.projection = min(ends, key=lambda choice: regret(choice[1], precision, turn.bill))
         about_to_end = so_far and (so_far.at_floor or self.projection.half_width > LEVEL * so_far.half_width)
         if about_to_end and self._folding_may_reach(choices[0][1], self.projection, turn):
             self.units, self.projection = ends[0]

@@ -15,7 +15,6 @@ from elf_pl.likelihood.bias import degree
 ONE_SIGMA = (0.16, 0.84)  # quantiles that give the main peak's width, whatever far peaks add to the std
 SHIFTED_REACH = (0.45, 0.95)  # range of q * std of the candidates with a shifted phase
 AROUND_MIDDLE = (0.4, 2.0)  # range of the engineered candidates' depths, over the best depth
-ODD_ANGLE, MOST_REPEATS = 0.4, 40  # a repeated layer's angles lie about this far from pi/2; it has so many repeats
 CLEAR_OF_ENDS = 10  # stds between theta and 0 or pi, short of which a shifted phase is of no use
 
 
@@ -58,8 +57,7 @@ def allocated_candidates(posterior: Posterior, space: DesignSpace, rng: np.rando
     lower, upper = posterior.marginal.quantile(ONE_SIGMA)
     width, weights = min(posterior.marginal.std, (upper - lower) / 2), posterior.noise_weights()
     layer_error = max(math.exp(weights @ np.log(posterior.rates.layer + TINY)), TINY)
-    visible = int(min(TUNING.faintest / layer_error + 2, space.most_layers))
-    deepest = min(space.layers_for(TUNING.allocated_reach / width) + 1, visible)
+    deepest = min(space.layers_for(TUNING.reach / width) + 1, space.most_layers)
     middle = min(space.layers_for(TUNING.best_reach / width), max(int(0.5 / layer_error), 1), deepest)
     depths = _depths(space.least_layers, middle, deepest, rng)
     designs = [Design(space.scheme, layers) for layers in depths]
@@ -67,15 +65,15 @@ def allocated_candidates(posterior: Posterior, space: DesignSpace, rng: np.rando
         designs += _engineered_candidates(posterior, space.scheme, max(middle, 1), deepest, rng)
         if posterior.learning and space.scheme == "af":
             designs += quarter_turns(posterior, depths[:3])
-    known = [design for design in posterior.counts if design.scheme == space.scheme and design.layers <= visible]
-    designs += [design for design in known[-2 * TUNING.reused :] if space.engineer or not design.tail]
+    known = [own for own in posterior.counts if own.scheme == space.scheme and own.layers <= space.most_layers]
+    designs += [design for design in known if space.engineer or not design.tail]
     return list(dict.fromkeys(designs))
 
 
 def _engineered_candidates(
     posterior: Posterior, scheme: str, middle: int, deepest: int, rng: np.random.Generator
 ) -> list[Design]:
-    """Return circuits with a shifted phase; and once depth has stopped growing, tuned ones and repeated odd layers."""
+    """Return circuits with a shifted phase; and once depth has stopped growing, tuned ones."""
     theta, std = posterior.marginal.mean, posterior.marginal.std
     depths = np.rint(middle * rng.uniform(*AROUND_MIDDLE, TUNING.shifted)).clip(1, deepest).astype(int).tolist()
     designs = [phase_shifted(scheme, layers, theta, rng) for layers in depths if layers > 1]
@@ -84,9 +82,4 @@ def _engineered_candidates(
     weights = posterior.noise_weights()
     for layers in {middle, min(2 * middle, deepest)}:
         designs.append(engineered(posterior, scheme, layers, float(posterior.rates.fidelity(layers) @ weights), rng))
-    if middle > MOST_REPEATS:
-        return designs
-    # Near 0 and +-1 a Chebyshev layer hardly turns the state, so errors add up just as theta does. These turn it.
-    for layers in depths[: TUNING.repeated]:
-        designs.append(Design(scheme, layers, tuple(rng.normal(np.pi / 2, ODD_ANGLE, 2).tolist()) * layers))
     return designs

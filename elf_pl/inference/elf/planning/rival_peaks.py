@@ -16,7 +16,6 @@ from elf_pl.inference.pricing.price import Tariff
 
 INCREMENTS = 2 ** np.arange(15)  # numbers of shots that are compared
 MOST_STEPS = 4
-LEAST_GAIN = 0.2  # share of the rivals' mass; a step that removes less is not taken
 
 
 def rule_out(
@@ -57,7 +56,7 @@ def rule_out(
         left = np.exp(-gained[:, :, None] * exponent) @ mass
         progress = np.log(mass.sum() / np.maximum(left, tolerated / 2))
         prices = INCREMENTS[:, None] * shot_price + np.where(so_far == 0, tariff.circuit, 0.0)
-        score = np.where(progress > LEAST_GAIN, progress, 0.0) / prices
+        score = progress / prices
         increment, pick = divmod(int(np.argmax(score)), len(designs))
         if not score[increment, pick] > 0:
             break
