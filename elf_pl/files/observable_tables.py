@@ -137,12 +137,7 @@ def table_terms(table: Table, dense: DenseWords) -> Iterator[tuple[int, Term]]:
     if not any(table.header):  # with no names, each row may have its own order
         for line, cells in table.rows:
             cells.sort(key=looks_numeric)
-            if (
-                not cells[0]
-                and cells[1].isdigit()
-                and line in (table.rows[0][0], table.rows[-1][0])
-                and len(table.rows) > 1
-            ):
+            if not cells[0] and cells[1].isdigit() and len(table.rows) > 1:
                 raise TextError(
                     line, f"{cells[1]} may be a count or a constant; delete the line, or give it the word I"
                 )

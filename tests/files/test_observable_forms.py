@@ -113,6 +113,14 @@ def test_thousands_that_can_mean_one_thing(tmp_path, text):
         ("2\nZI,0.5\nIZ,0.25", "line 1.*count or a constant"),
         ("2\n0.5 ZI\n0.25 IZ", "line 1.*count or a constant"),
         ("0.5 Z0\n0.25 Z3\n4", "line 3.*count or a constant"),
+        ("8\n0.5 Z0 Z1\n0.25 X4", "line 1.*count or a constant"),
+        ("0.5 Z0 Z1\n3\n0.25 X4", "line 2.*count or a constant"),
+        ("ZZ,0.5\n3\nXI,0.25", "line 2.*count or a constant"),
+        ('{"terms": [["ZZ", 0.5]], "offset": null}', "'offset' must be a plain number.* found null"),
+        ('{"ZZ": 0.5, "nuclear_repulsion": null}', "may or may not include 'nuclear_repulsion'"),
+        ('{"terms": [{"pauli": "ZZ", "coeff": 0.5, "qubits": null}]}', "qubits are null"),
+        ('{"paulis": [["ZZ", 0.5]], "foo": 3}', "'foo' means. If .* delete it or move it under"),
+        ('{"paulis": {"ZZ": 0.5}, "value": 3}', "holds the whole operator, delete the other"),
         ("offset = -0.5\n0.25 * ZZ", "line 1.*may belong"),
         ("Nuclear repulsion is 0.7 Ha\n0.25 * ZZ", "line 1.*may belong"),
         ("alpha: 3\n0.25 * ZZ", "line 1.*may belong"),
@@ -297,3 +305,11 @@ def test_an_added_column_or_key_that_varies_is_refused(tmp_path, name):
     for text in texts[: 1 if name in ("qubits", "geometry", "") else 2] + [json.dumps(rows)] * bool(name):
         with pytest.raises(ValueError):
             load(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["8 I\n0.5 Z0", "8.0\n0.5 Z0", '{"paulis": {"Z": 0.5, "I": 8}, "metadata": {"foo": 3, "value": 3}}'],
+)
+def test_the_remedies_that_refusals_give_work(tmp_path, text):
+    assert load(tmp_path, text) == {"": 8, "Z0": 0.5}

@@ -81,16 +81,8 @@ def _refuse_stray_numbers(lines: list[tuple[int, str]]) -> None:
             raise TextError(
                 line, f"{text} may be a constant or a word's coefficient; put it on its word's line, or write {text} I"
             )
-        if text.isdigit() and index in (0, len(lines) - 1) and int(text[:9]) in _counts_of(lines):
+        if text.isdigit():  # some programs write the number of qubits or of terms on a line of its own
             raise TextError(line, f"{text} may be a count or a constant; delete the line, or write {text} I")
-
-
-def _counts_of(lines: list[tuple[int, str]]) -> set[int]:
-    """Return the numbers of terms and of qubits, which some programs write on a line of their own."""
-    text = "\n".join(text for _, text in lines)
-    wires = [int(digits) + 1 for digits in re.findall(r"(?i)[xyz][ _(]?(\d{1,5})(?![.\d])", text)]
-    widths = [len(word) for word in re.findall(r"(?i)\b[ixyz]+\b", text)]
-    return {len(lines) - 1, max(wires, default=-1), max(widths, default=-1)}
 
 
 def line_terms(text: str, dense: DenseWords) -> Iterator[tuple[int, Term]]:

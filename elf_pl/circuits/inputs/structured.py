@@ -28,6 +28,10 @@ TERMS_KEYS = {"terms", "paulis", "hamiltonian", "observable", "operator", "opera
 TERMS_KEYS |= {"qubithamiltonian", "qubitoperator", "paulilist", "data", "h"}
 _ENTRY_ROLES = {"word": WORD_KEYS, "real": REAL_KEYS, "imaginary": IMAGINARY_KEYS, "wires": WIRE_KEYS}
 _LIKE_A_NUMBER = re.compile(r"[-+~(\s]*[\d.,' ]*\d(?:e[-+]?\d+)?\)?\s*[a-z%_]*|n/?a|nan|[-+]?inf\w*|\?+", re.I)
+_UNKNOWN_BESIDE = (
+    "it is not known what the key {!r} means. If it is no part of the observable, delete it or move it under "
+    '"metadata"; otherwise apply it to the terms'
+)
 _EXAMPLE = 'expected a Pauli word and a coefficient, as in ["ZZII", 0.5]'
 
 
@@ -103,7 +107,7 @@ def _roles(pairs: Pairs) -> dict[str, Any]:
         elif key_of(key) not in metadata.INDEX_KEYS | metadata.NOTE_KEYS and not (
             key == "name" and isinstance(value, str)
         ):
-            raise ValueError(f"it is not known what the key {key!r} means")
+            raise ValueError(f"it is not known what the key {key!r} means; delete it if it does not change the term")
     if "word" not in found or "real" not in found:
         raise ValueError(_EXAMPLE)
     return found
@@ -159,7 +163,10 @@ class _Reader:
                 self.beside_the_terms(str(key), value)
         rows = [_pairs(value) or (Pairs(enumerate(value)) if _is_list(value) else Pairs()) for _, value in columns]
         if len({tuple(label for label, _ in row) for row in rows}) > 1 or not rows[0]:
-            raise ValueError(f"the keys {' and '.join(repr(key) for key, _ in columns)} must list as many entries")
+            raise ValueError(
+                f"the keys {' and '.join(repr(key) for key, _ in columns)} must list as many entries. "
+                'If one of them holds the whole operator, delete the other or move it under "metadata"'
+            )
         return [Pairs((key, cell) for (key, _), (_, cell) in zip(columns, cells)) for cells in zip(*rows)]
 
     def beside_the_terms(self, key: str, value: Any, described: bool = False) -> None:
@@ -173,9 +180,10 @@ class _Reader:
             self.dense.qiskit_order = order
         elif not described and key_of(key) in metadata.CONSTANT_KEYS and (constant := _coefficient(value)) is not None:
             self.constants.append((constant, ()))
-        elif not described and key_of(key) in metadata.CONSTANT_KEYS and value is not None:
-            raise ValueError(f"{key!r} must be a plain number, such as -1.25, found {value!r:.40}")
-        elif metadata.is_weighty(key) and (_coefficient(value) or _is_miswritten_number(value)):
+        elif not described and key_of(key) in metadata.CONSTANT_KEYS:
+            found = "null" if value is None else f"{value!r:.40}"
+            raise ValueError(f"{key!r} must be a plain number, such as -1.25, found {found}")
+        elif metadata.is_weighty(key) and _may_be_a_number(value):
             raise ValueError(
                 f"the terms may or may not include {key!r}; add it to them if they do not, and delete the key"
             )
@@ -186,12 +194,14 @@ class _Reader:
             if "qiskit" in value.lower() and not self.dense.qiskit_order:
                 self.dense.hints_at_qiskit = f"the key {key!r} names Qiskit"
         elif value is not None and not described and not (metadata.is_descriptive(key) and not _holds_terms(value)):
-            raise ValueError(f"it is not known what the key {key!r} means")
+            raise ValueError(_UNKNOWN_BESIDE.format(key))
 
     def term(self, entry: Any) -> Term:
         if (pairs := _pairs(entry)) is not None:
             roles = _roles(pairs)
             word, wires = roles["word"], roles.get("wires")
+            if "wires" in roles and wires is None:
+                raise ValueError("the term's qubits are null; list them, or delete the key")
             number = [roles["real"], roles["imaginary"]] if "imaginary" in roles else roles["real"]
         elif _is_list(entry) and len(entry) == 3 and _is_list(entry[1]):
             word, wires, number = entry  # as Qiskit's to_sparse_list has it
@@ -224,9 +234,13 @@ class _Reader:
         return parse_word(word, self.dense)
 
 
-def _is_miswritten_number(value: Any) -> bool:
-    """Tell whether text that is no number may stand for one, as with a unit or a decimal comma."""
-    return isinstance(value, str) and _scalar(value) is None and bool(_LIKE_A_NUMBER.fullmatch(value.strip()))
+def _may_be_a_number(value: Any) -> bool:
+    """Tell whether a value is a number other than 0, or may stand for one.
+
+    Text may have a unit or a decimal comma, and null is how most programs write a number that is missing, or NaN.
+    """
+    miswritten = isinstance(value, str) and _scalar(value) is None and _LIKE_A_NUMBER.fullmatch(value.strip())
+    return value is None or bool(miswritten or _coefficient(value))
 
 
 def _is_an_observable(value: Any) -> bool:
