@@ -32,6 +32,7 @@ def _loopback_only(monkeypatch):
 @pytest.fixture(autouse=True)
 def _no_waits_between_retries(monkeypatch):
     monkeypatch.setattr(tenacity.nap, "time", SimpleNamespace(sleep=lambda seconds: None))
+    monkeypatch.setattr("elf_pl.backends.queued.CANCEL_WAITS", (0, 0))
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from elf_pl._counts import TooManyShots, checked_counts
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.synthesis.calibration import Coupling
 from elf_pl.inference.pricing.price import Price
@@ -49,13 +50,16 @@ class Backend(ABC):
             queries. A run is then planned for that time, and still billed by the query.
         price_margin: the share of what ``max_price`` leaves that a round is not planned to use, and a further amount.
             It is for a service that ends a job at a cap, and then gives no results.
+        price_step: the service rounds the bill of each job up to a multiple of this.
         notes: warnings that every run on it gets.
         equal_shots: all circuits of a job must have the same number of shots. Each round's circuits then do.
         max_wires: the widest circuit it takes.
         min_shots: the fewest shots of one circuit.
+        min_job_shots: the fewest shots of all circuits in one job together.
         max_shots: the most shots of one circuit. More are split among several.
         max_batch: the most circuits in one call of :meth:`run`.
         max_depth: the deepest circuit it takes, in gates.
+        max_two_qubit_gates: the most in one circuit.
         max_twirls: the most twirls of one circuit in a round, for a simulator whose time goes by the circuit.
         coupling: if given, circuits arrive placed and routed on these qubits.
     """
@@ -66,14 +70,17 @@ class Backend(ABC):
     price: Price | None = None
     overhead: Price | None = None
     price_margin: tuple[float, float] = (0.0, 0.0)
+    price_step: float = 0.0
     notes: Sequence[str] = ()
     equal_shots: bool = False
     fused: bool = False  # it never sees separate gates
     max_wires: int | None = None
     min_shots: int = 1
+    min_job_shots: int = 1
     max_shots: int | None = None
     max_batch: int | None = None
     max_depth: int | None = None
+    max_two_qubit_gates: int | None = None
     max_twirls: int | None = None
     coupling: Coupling | None = None
 
@@ -86,13 +93,25 @@ class Backend(ABC):
     def run(self, circuits: Sequence[Circuit]) -> Iterable[Counts | tuple[int, Counts]]:
         """Return, or better yield, the counts of each circuit in order; or (index, counts) pairs in any order.
 
-        A key has one character, "0" or "1", for each of ``circuit.measured``. Fewer shots than asked are fine.
+        A key has one character, "0" or "1", for each of ``circuit.measured``. Fewer shots than asked are fine, though
+        all are priced. More are an error.
         """
 
     def check(self, wires: int, layers: int) -> None:
         """Raise ValueError, before anything runs, if circuits of this width and depth are beyond the backend."""
         if self.max_wires is not None and wires > self.max_wires:
             raise ValueError(f"the device has too few wires: the circuits need {wires}, and it has {self.max_wires}")
+
+
+def counts_of(circuit: Circuit, returned: Any) -> dict[str, int]:
+    """Return a copy of what a backend gave for a circuit, or raise a :class:`BackendError` if no device can give it."""
+    try:
+        return checked_counts(returned, circuit.bits, circuit.shots)
+    except TooManyShots as error:
+        remedy = "Return each shot once, with no scaling. If the device rounds its shots up, set min_shots"
+        raise BackendError(f"the backend returned {error}. {remedy}") from None
+    except (TypeError, ValueError) as error:
+        raise BackendError(f"the backend returned {error}") from None
 
 
 def tally(samples: Any) -> dict[str, int]:

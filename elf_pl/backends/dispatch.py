@@ -1,14 +1,14 @@
 """Sending one round to a backend: split at its limits, retried, and perhaps spread over workers."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent import futures
 from numbers import Integral
 from typing import Any
 
 import tenacity
 
-from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobNotFoundError
+from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobNotFoundError, counts_of
 from elf_pl.backends.job_book import JobBook
 from elf_pl.backends.queued import QueuedBackend
 from elf_pl.circuits.blueprint import Circuit
@@ -31,14 +31,23 @@ def checked_executor(executor: Any) -> Any:
 
 def _bits(circuit: Circuit, counts: Counts) -> dict[int, int]:
     """Check what a backend returned, and undo the readout flip."""
-    width = circuit.bits
-    for key, count in counts.items():
-        is_bitstring = isinstance(key, str) and len(key) == width and not key.strip("01")
-        if not is_bitstring or not isinstance(count, Integral) or count < 0:
-            expected = f"a bitstring of length {width} and a count"
-            raise BackendError(f"the backend returned {key!r}: {count!r}; expected {expected}")
     flips = circuit.flip_mask
-    return {int(key, 2) ^ flips: int(count) for key, count in counts.items() if count}
+    return {int(key, 2) ^ flips: count for key, count in counts_of(circuit, counts).items()}
+
+
+def _by_place(results: Any, count: int) -> Iterator[tuple[int, Any]]:
+    """Yield the place and the counts of each result that a backend gives for so many circuits."""
+    if isinstance(results, Mapping | str) or not isinstance(results, Iterable):
+        raise BackendError(f"the backend returned {results!r:.60}; expected the counts of each circuit, as in a list")
+    seen: set[int] = set()
+    for place, item in enumerate(results):
+        place, counts = item if isinstance(item, tuple) and len(item) == 2 else (place, item)
+        if len(seen) == count:
+            raise BackendError(f"the backend returned more results than its {count} circuits")
+        if not isinstance(place, Integral) or int(place) not in range(count) or place in seen:
+            raise BackendError(f"the backend returned the index {place!r:.40}; expected each of 0 to {count - 1} once")
+        seen.add(int(place))
+        yield int(place), counts
 
 
 class _Patience:
@@ -75,10 +84,7 @@ def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, 
 
     def attempt() -> None:
         sent = sorted(waiting)
-        for place, item in enumerate(backend.run([circuits[index] for index in sent])):
-            place, counts = item if isinstance(item, tuple) else (place, item)
-            if place >= len(sent) or sent[place] not in waiting:
-                raise BackendError(f"the backend returned more results than its {len(sent)} circuits")
+        for place, counts in _by_place(backend.run([circuits[index] for index in sent]), len(sent)):
             deliver(sent[place], _bits(circuits[sent[place]], counts))
             waiting.remove(sent[place])
             patience.failures = 1

@@ -90,7 +90,7 @@ class JobBook:
         """Hear that a job cost nothing."""
 
     def presume(self, job: Job) -> None:
-        """Hear that a job cannot be found, and so may or may not have run."""
+        """Hear that a job may or may not have run: it cannot be found, or has not ended since it was cancelled."""
 
     def fail(self, job: Job) -> None:
         """Hear that a job will give no results."""

@@ -2,15 +2,19 @@
 
 import contextlib
 import math
+import time
 from abc import abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
+from numbers import Real
 from typing import Any, NamedTuple
 
-from elf_pl.backends.base import PASSING, Backend, Counts, JobError, JobNotFoundError, TransientError
+from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobError, JobNotFoundError, TransientError
 from elf_pl.backends.job_book import Job, JobBook, current_book, new_tag
 from elf_pl.circuits.blueprint import Circuit
+
+CANCEL_WAITS = (0.25, 0.5, 1, 2)  # seconds between looks at a job whose cancelling is not yet confirmed
 
 
 class Submission(NamedTuple):
@@ -34,11 +38,13 @@ class QueuedBackend(Backend):
         max_jobs: the most jobs in flight at once.
         max_job_circuits: the most circuits that :meth:`jobs` puts in one, by which plans count the fees of jobs.
         repeats_submissions: its client may send a job again by itself, so copies are looked for and cancelled.
+        tags_are_unique: the service makes one job of all submissions with one tag, so a lost one is sent under its own.
     """
 
     max_jobs: int | None = None
     max_job_circuits: int | None = None
     repeats_submissions: bool = False
+    tags_are_unique: bool = False
 
     def jobs(self, circuits: Sequence[Circuit]) -> Iterable[Sequence[int]]:
         """Return the indices of the circuits that can share each job. By default each has its own."""
@@ -63,6 +69,14 @@ class QueuedBackend(Backend):
     def finished(self, job: Any) -> bool:
         """Tell, without waiting, whether a job's results are ready."""
         return hasattr(job, "done") and bool(job.done())
+
+    def ended(self, job: Any) -> bool:
+        """Tell, without waiting, whether a job can run no further. A request to cancel may be late, or be refused."""
+        return not hasattr(job, "in_final_state") or bool(job.in_final_state())
+
+    def may_have_arrived(self, error: Exception) -> bool:
+        """Tell whether a refused submission may still have made a job, as when the refusal is of a second try."""
+        return self.repeats_submissions
 
     def usage(self, job: Any) -> float | None:
         """Return what an ended job was billed, in the unit of ``price``. None if the service does not say."""
@@ -141,8 +155,15 @@ class QueuedBackend(Backend):
                 for handle in self.find_tagged(job.tag) or ():
                     self._drop(Job(job.circuits, id=self.job_id(handle), handle=handle), book)
 
+    def _to_submit(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
+        for lost in book.unlisted if self.tags_are_unique else ():
+            if list(lost.circuits) == list(circuits):
+                book.unlisted.remove(lost)
+                return lost
+        return Job(circuits)
+
     def _submitted(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
-        job = Job(circuits)
+        job = self._to_submit(circuits, book)
         token = _submission.set(Submission(job.tag, book.allowance(circuits)))
         book.intend(job)
         book.jobs.append(job)
@@ -161,7 +182,7 @@ class QueuedBackend(Backend):
 
     def _was_not_accepted(self, error: Exception) -> bool:
         """Tell whether a failed submission surely made no job. If that is open, :meth:`recover` settles it."""
-        if self.repeats_submissions:  # the error may be that of a second try
+        if self.may_have_arrived(error):
             return False
         if isinstance(error, ConnectionRefusedError):
             return True
@@ -188,12 +209,17 @@ class QueuedBackend(Backend):
         book.confirm(job)
 
     def _drop(self, job: Job, book: JobBook) -> None:
-        try:
+        """Cancel a job. Until the service says that it has ended, it is taken to run, and to cost its whole price."""
+        with contextlib.suppress(Exception):  # it may have ended already
             self.cancel(job.handle)
-            ran = False
-        except Exception:  # it has ended already
-            ran = self.finished(job.handle)
-        self._bill_without_results(job, book, ran)
+        for wait in (*CANCEL_WAITS, None):
+            with contextlib.suppress(Exception):
+                if self.ended(job.handle):
+                    self._bill_without_results(job, book, ran=self.finished(job.handle))
+                    return
+            if wait:
+                time.sleep(wait)
+        book.presume(job)
 
     def _bill_without_results(self, job: Job, book: JobBook, ran: bool = False) -> None:
         """Such a job costs what the service says. If that says nothing, it is free unless it ``ran`` to its end."""
@@ -205,17 +231,21 @@ class QueuedBackend(Backend):
 
     def _usage(self, job: Job) -> float | None:
         try:
-            return self.usage(job.handle)
+            usage = self.usage(job.handle)
         except Exception as error:
             translated = self._translated(error)
             if isinstance(translated, PASSING) and not isinstance(translated, JobNotFoundError):
                 raise
             return None  # the tariff stands in
+        return float(usage) if isinstance(usage, Real) and 0 <= float(usage) < math.inf else None
 
     def _collected(self, job: Job, book: JobBook) -> list[tuple[Circuit, Counts]]:
         try:
             job.handle = self.find_job(str(job.id)) if job.handle is None else job.handle
-            results = list(zip(job.circuits, self.collect(job.handle, job.circuits)))
+            # A copy, since a generator may fill the same mapping again.
+            returned = [
+                dict(own) if isinstance(own, Mapping) else own for own in self.collect(job.handle, job.circuits)
+            ]
         except Exception as error:
             translated = self._translated(error)
             if isinstance(translated, JobNotFoundError):
@@ -225,7 +255,9 @@ class QueuedBackend(Backend):
             raise translated from None
         book.bill(job, self._usage(job))
         book.jobs.remove(job)
-        return results
+        if len(returned) > len(job.circuits):
+            raise BackendError(f"the backend returned more results than its job's {len(job.circuits)} circuits")
+        return list(zip(job.circuits, returned))
 
     def _write_off(self, job: Job, book: JobBook) -> None:
         if job.handle is None:
@@ -264,21 +296,3 @@ def by_shots(circuits: Sequence[Circuit]) -> list[list[int]]:
     for index, circuit in enumerate(circuits):
         groups[circuit.shots].append(index)
     return list(groups.values())
-
-
-def circuits_a_job(backend: Backend) -> float:
-    """Return how many circuits a job holds at most, as far as that is known before there are any."""
-    most = backend.max_batch or math.inf
-    if not isinstance(backend, QueuedBackend):
-        return most
-    return 1 if type(backend).jobs is QueuedBackend.jobs else min(most, backend.max_job_circuits or math.inf)
-
-
-def job_groups(backend: Backend, circuits: Sequence[Circuit]) -> list[list[int]]:
-    """Return the indices of the circuits in each job. Without a queue, each call of ``run`` is one."""
-    size, groups = backend.max_batch or max(len(circuits), 1), []
-    for start in range(0, len(circuits), size):
-        batch = circuits[start : start + size]
-        within = backend.jobs(batch) if isinstance(backend, QueuedBackend) else [range(len(batch))]
-        groups += [[start + index for index in indices] for indices in within]
-    return groups

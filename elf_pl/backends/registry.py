@@ -25,6 +25,7 @@ VENDOR_CLASSES = {
     "cirq_ionq.Sampler": "ionq",
     "qiskit_ibm_runtime.IBMBackend": "ibm",
 }
+MODEL_CLASSES = {"qiskit_ibm_runtime.FakeBackendV2": "ibm"}  # these run without their plugin, which adds the tariff
 
 _registered: dict[str, Callable[..., Any]] = {}
 
@@ -88,7 +89,8 @@ def _through_plugin(backend: Any) -> Any:
         owner = backend_of(backend)
     elif "braket.BraketAwsQubitDevice" in map(_short_name, type(backend).__mro__) and backend._device.type == "QPU":
         owner = backend._device
-    vendor = next(filter(None, (VENDOR_CLASSES.get(_short_name(kind)) for kind in type(owner).__mro__)), None)
+    vendors = VENDOR_CLASSES | {name: own for name, own in MODEL_CLASSES.items() if own in _entry_points(GROUP)}
+    vendor = next(filter(None, (vendors.get(_short_name(kind)) for kind in type(owner).__mro__)), None)
     if vendor is None:
         return backend
     if vendor not in _entry_points(GROUP):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone
 from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.preps import Register, declares_its_wires, flatten, record
-from elf_pl.circuits.inputs.state_preps import respelled
+from elf_pl.circuits.inputs.state_preps import pieces_of, respelled
 from elf_pl.circuits.synthesis.commuting import within_cone
 from elf_pl.circuits.synthesis.paulis import Word, set_bits
 
@@ -36,6 +36,7 @@ class FlatPrep:
         register = Register(labels)
         self.source, self.operations, self.gates = prep, operations, flatten(operations, register)
         self.labels: tuple[Hashable, ...] = register.labels
+        self._pieces = pieces_of(operations, Register(self.labels))  # now, since the caller may change their arrays
         self.closed, self.slips = closed or declares_its_wires(prep), tuple(slips)
         self.home: frozenset[int] | None = None
         self._past: dict[int, tuple[int, int]] = {}  # for each wire, the gates and the wires that can affect it
@@ -85,7 +86,7 @@ class FlatPrep:
 
     @cached_property
     def respelled(self) -> Gates:
-        return respelled(self.operations, Register(self.labels))
+        return respelled(self._pieces)
 
     def _cone(self, gates: int, wires: int) -> Cone:
         if (gates, wires) not in self._cones:

@@ -13,7 +13,7 @@ from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.observables import Entry, Involution, analyse, word_text
 from elf_pl.circuits.inputs.preps import Register, aliases_of
-from elf_pl.circuits.inputs.slips import likely_slips, stray_wires
+from elf_pl.circuits.inputs.slips import likely_slips, stray_wires, takes_an_order
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.synthesis.commuting import z_words
 from elf_pl.circuits.synthesis.paulis import Word, diagonalised, grouped, joined, set_bits
@@ -63,6 +63,7 @@ class Problem:
         register = Register(self.prep.labels, aliases_of(self.prep.source))
         self.slips = [*self.prep.slips, *likely_slips(self.prep.source, observable, qiskit_order)]
         self.form = form = analyse(observable, register, qiskit_order)
+        self.takes_an_order = takes_an_order(observable)
         self.work = register.fresh("work_wires", work_wires)
         self.ancilla = register.numbers([_free_label(register.labels)])[0] if scheme == "ab" else None
         self.labels, self.offset = register.labels, form.offset

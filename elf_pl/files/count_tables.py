@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from elf_pl._counts import checked_shots
 from elf_pl.circuits.inputs.pauli_terms import TextError
 from elf_pl.files import count_headers
 from elf_pl.files.count_cells import Column, columns_of, equals, histogram_totals, rounded_numbers, wholes
@@ -69,7 +70,10 @@ def _shots(column: Column, most_good: Sequence[int], decimals: bool) -> list[int
 def _checked(line: int, steps: int, shots: int, good: int) -> Row:
     if not 0 <= good <= shots or not shots:
         raise TextError(line, f"{good} good counts cannot come from {shots} shots")
-    return Row(steps, shots, good)
+    try:
+        return Row(steps, checked_shots("shots", shots), good)
+    except ValueError as error:
+        raise TextError(line, str(error)) from None
 
 
 def _steps(columns: _Columns) -> list[int]:

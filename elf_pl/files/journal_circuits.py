@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
+from elf_pl._counts import checked_shots
 from elf_pl._trials import InPlace, Trial, TwinTrial
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
 from elf_pl.inference.sums.partition import FoldedPart, Partition
@@ -95,5 +96,7 @@ def circuit_of(columns: Sequence[Any], scheme: str, partitions: Sequence[Partiti
         _checks.whole(name, getattr(row, name))
     if not all(map(math.isfinite, (*row.tail, 0 if row.shot_price is None else row.shot_price))):
         raise ValueError("an angle or a price is not finite")
-    shots, execution = _checks.whole("shots", row.shots, 1), Execution(bool(row.flipped), row.build, row.flips)
+    if row.shot_price is not None and row.shot_price < 0:
+        raise ValueError("a shot's price is negative")
+    shots, execution = checked_shots("shots", row.shots, 1), Execution(bool(row.flipped), row.build, row.flips)
     return PlannedCircuit(payer, design, shots, row.seed, execution, shared, row.shot_price, row.job)

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
+from elf_pl._counts import MOST_SHOTS, checked_counts
 from elf_pl.files.journal_circuits import circuit_of
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition
 
-FORMAT, VERSION = "elf-pl journal", 6
+FORMAT, VERSION = "elf-pl journal", 7
+CHECKED_SHOTS = 7  # earlier versions stored counts that add up to more than was asked, if a backend gave those
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
 PRICES = ("round_price", "circuit_price", "job_price")
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
@@ -103,15 +105,14 @@ def _partition(fields: dict[str, Any]) -> Partition:
     return partition
 
 
-def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partition]) -> None:
+def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partition], version: int) -> None:
     index = record["circuit"]
     if index in round_.counts or index < 0:
         raise ValueError("the record is out of order or repeated")
     circuit = round_.circuits[index]
     words = partitions[circuit.payer.task].parts[circuit.payer.part].outcome_bits(circuit.design)
-    if any(len(key) != words or key.strip("01") for key in record["counts"]):
-        raise ValueError("an outcome does not match its circuit")
-    round_.counts[index] = {int(key[::-1], 2): _checks.whole("a count", n) for key, n in record["counts"].items()}
+    counts = checked_counts(record["counts"], words, circuit.shots if version >= CHECKED_SHOTS else MOST_SHOTS)
+    round_.counts[index] = {int(key[::-1], 2): count for key, count in counts.items()}
     if "build" in record:
         round_.rebuilt[index] = _checks.whole("build", record["build"])
 
@@ -119,10 +120,12 @@ def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partitio
 def _answer(row: list[Any]) -> Answer:
     stored = Answer(*row)
     value, low, high = _checks.finite("an answer", stored[:3]).tolist()
+    if low > high:
+        raise ValueError("an answer's interval is upside down")
     return Answer(value, low, high, _checks.flag("converged", stored.converged), tuple(map(str, stored.warnings)))
 
 
-def _add(contents: Contents, record: dict[str, Any]) -> None:
+def _add(contents: Contents, record: dict[str, Any], version: int) -> None:
     rounds, contents.answers = contents.rounds, None  # answers stand only as a batch's last line
     if "answers" in record:
         if len(record["answers"]) != len(contents.partitions):
@@ -133,12 +136,14 @@ def _add(contents: Contents, record: dict[str, Any]) -> None:
     elif "circuits" in record and record["round"] == len(rounds):
         scheme = contents.problem.get("scheme", "")
         circuits = [circuit_of(row, scheme, contents.partitions) for row in record["circuits"]]
-        prices = zip(PRICES, _checks.finite("prices", record.get("prices", [0, 0])).tolist())
-        rounds.append(Round(circuits, **dict(prices), unit=str(record.get("unit", ""))))
+        prices = _checks.finite("prices", record.get("prices", [0, 0])).tolist()
+        if min(prices) < 0:
+            raise ValueError("a price is negative")
+        rounds.append(Round(circuits, **dict(zip(PRICES, prices)), unit=str(record.get("unit", ""))))
     elif record["round"] != len(rounds) - 1:
         raise ValueError("the record is out of order or repeated")
     elif "counts" in record:
-        _add_counts(rounds[-1], record, contents.partitions)
+        _add_counts(rounds[-1], record, contents.partitions, version)
     else:
         rounds[-1].note(record)
 
@@ -162,7 +167,7 @@ def _take(stored: Stored, record: dict[str, Any]) -> None:
             return
     batch = _checks.whole("batch", record["batch"]) if stored.is_series else 0
     if "format" not in record:
-        _add(batches[batch], record)
+        _add(batches[batch], record, stored.version)
     elif batch == len(batches):
         batches.append(_header(record))
     else:
@@ -198,6 +203,8 @@ def read_journal(path: PathLike) -> Stored:
             if not line.endswith((b"\n", b"\r")):
                 break
             raise FileError(path, number, "damaged: not valid JSON") from None
+        except RecursionError:
+            raise FileError(path, number, "damaged: the JSON nests too deeply") from None
         try:
             if record and "version" in record and record["version"] not in range(1, VERSION + 1):
                 raise FileError(path, number, f"format version {record['version']} needs a newer elf-pl")
@@ -205,7 +212,9 @@ def read_journal(path: PathLike) -> Stored:
                 _take(stored, record)
         except FileError:
             raise
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        except (TypeError, ValueError) as error:
+            raise FileError(path, number, f"damaged: {error}") from None
+        except (ArithmeticError, AttributeError, LookupError, RecursionError) as error:
             raise FileError(path, number, f"damaged: {error!r}") from None
         stored.size += len(line)
     return stored

@@ -13,7 +13,7 @@ from elf_pl.files.journal_circuits import PlannedCircuit
 class JobBill(NamedTuple):
     """What one job cost: the ``usage`` that the service reported, or with None its price by the tariff.
 
-    It is ``presumed`` if the job could not be found, and so may or may not have run.
+    It is ``presumed`` if the job may or may not have run: it could not be found, or its cancelling was not confirmed.
     """
 
     indices: Sequence[int]
@@ -55,6 +55,7 @@ class Round:
     def note(self, record: dict[str, Any]) -> None:
         """Take in one of the journal's lines about a job."""
         if "intent" in record:
+            self.bills.pop(str(record["intent"]), None)  # it was taken as lost, and is sent again under its tag
             self.intents[str(record["intent"])] = self._indices(record["indices"])
         elif "job" in record:
             self.intents.pop(record.get("tag", ""), None)
@@ -88,10 +89,13 @@ class Round:
         shot_price = circuit.design.cost if circuit.shot_price is None else circuit.shot_price
         return self.circuit_price + shots * shot_price
 
+    def shots_sent(self, index: int) -> int:
+        """Return the shots that a circuit is billed for, whether or not they all came back."""
+        return max(self.circuits[index].shots, sum(self.counts.get(index, {}).values()))
+
     def by_tariff(self, indices: Sequence[int]) -> float:
-        """Return the price of one job, for the shots that came back, or else for those that were asked."""
-        shots = (sum(self.counts[i].values()) if i in self.counts else self.circuits[i].shots for i in indices)
-        return self.job_price + math.fsum(self.price_of(self.circuits[i], count) for i, count in zip(indices, shots))
+        """Return the price of one job."""
+        return self.job_price + math.fsum(self.price_of(self.circuits[i], self.shots_sent(i)) for i in indices)
 
     def charges(self) -> Iterator[tuple[Sequence[int], float]]:
         """Yield each job's circuits and price, those in flight too. A job with no record is as it was planned."""

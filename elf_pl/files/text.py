@@ -39,6 +39,10 @@ class MissingFileError(FileError, FileNotFoundError):
     """A file that is not there."""
 
 
+class UnwritableFileError(FileError, OSError):
+    """A file that is read-only, or on a full disk."""
+
+
 def _opened(path: PathLike, size: int) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"expected a file's path, got {path!r}")

@@ -13,7 +13,7 @@ GOOD_DEVICE = Noise(0.999)  # stands for noise that is yet to be learned, in a g
 QUERIES_A_LAYER = 10  # a run without noise spends about this many queries for each layer of its deepest circuit
 
 
-def _expected_layers(task: Task) -> int:
+def expected_layers(task: Task) -> int:
     """Return about how deep the run will go: until noise, the precision or the budget stops it."""
     settings, units = task.settings, task.partition.parts_of(ElfPart)
     if units and not any(isinstance(own, ElfCircuits) for own in task.workload.on_offer):
@@ -31,7 +31,7 @@ def _expected_layers(task: Task) -> int:
 
 def advice(task: Task) -> list[str]:
     """Refuse a run that is beyond the backend, and return warnings about one that is not."""
-    workload, settings, layers = task.workload, task.settings, _expected_layers(task)
+    workload, settings, layers = task.workload, task.settings, expected_layers(task)
     problem, backend = workload.problem, workload.options.backend
     backend.check(workload.width, layers)
     notes = [*workload.options.notes, *problem.slips, *workload.detours()]

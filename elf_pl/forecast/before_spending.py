@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 
-from elf_pl.forecast.advice import advice
+from elf_pl.forecast.advice import advice, expected_layers
 from elf_pl.forecast.plain_sampling import in_one_round, sampling_bias, sampling_bill
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import price_of_a_query
@@ -14,6 +14,8 @@ from elf_pl.running.billing.bill import Bill
 
 UNCALIBRATED_DOUBT = 3  # factor by which a floor from typical errors must pass the precision
 CLEARLY = 1.5  # factor by which plain sampling must be cheaper
+MOST_CIRCUITS_IN_ALL = 10**7  # of a call, whose records would take about 10 GB
+SAMPLINGS_WORTH = 10  # a call that is far below that at so many times (size / precision)^2 shots is not forecast
 CALLER = 4  # the stack level of the user's call, from a review
 
 
@@ -78,8 +80,27 @@ def _guess(bill: Bill, closer: str) -> list[str]:
     return [" ".join([*found, f"{closer} gives a closer forecast"])] if found else []
 
 
+def _refuse_too_many_circuits(bill: Bill) -> None:
+    """Refuse a call whose shots the backend takes so few at a time that its circuits would not fit into memory."""
+    most_shots, tasks = bill.options.backend.max_shots, bill.tasks
+    if most_shots is None or bill.rounds or any(task.settings.precision is None for task in tasks):
+        return
+    by_sampling = sum(
+        (sum(map(abs, task.partition.coefficients)) / (task.settings.precision or 1)) ** 2 for task in tasks
+    )
+    if by_sampling < MOST_CIRCUITS_IN_ALL * most_shots / SAMPLINGS_WORTH:
+        return
+    shots = sum(end.queries / (2 * expected_layers(task) + 1) for task, end in zip(tasks, bill.projections()))
+    if shots > MOST_CIRCUITS_IN_ALL * most_shots:
+        raise ValueError(
+            f"with max_shots={most_shots}, this call needs about {shots / most_shots:.1e} circuits, past the limit of "
+            f"{MOST_CIRCUITS_IN_ALL:,}. Ask for a looser precision, or set max_queries"
+        )
+
+
 def review_of_a_call(batch: Batch, bill: Bill) -> list[list[str]]:
     """Give the Python warnings of one call. Its results keep the notes, but not the guess."""
+    _refuse_too_many_circuits(bill)
     notes, closer = list(map(advice, batch.tasks)), "elf.plan" if len(batch.tasks) == 1 else "elf.plan_batch"
     for note in dict.fromkeys([*(note for own in notes for note in own), *_guess(bill, closer)]):
         warnings.warn(note, stacklevel=CALLER)
@@ -93,6 +114,7 @@ class SeriesReview:
         self.name, self.has_guessed = name, False
 
     def __call__(self, batch: Batch, bill: Bill) -> list[list[str]]:
+        _refuse_too_many_circuits(bill)
         notes = list(map(advice, batch.tasks))
         for note in () if self.has_guessed else _guess(bill, "Its plan method"):
             warnings.warn(f"{self.name}: {note}", stacklevel=2)

@@ -177,7 +177,7 @@ class Forecaster:
             precision=task.settings.precision,
             layer_error=self.noises.worst_layer_error(task.workload, folded=fields["method"] == "folded"),
             unit=self.options.price.unit,
-            jobs=jobs,
+            jobs=min(jobs, fields["circuits"]),
             sampling_queries=sampling.shots,
             sampling_price=sampling.price,
             sampling_circuits=sampling.circuits,
@@ -191,7 +191,7 @@ class Forecaster:
         """Return the forecast of the whole batch, with that of each task as its ``values``."""
         begun = bool(self.batch.rounds)
         outcomes = [self._from_the_journal()] if begun else self._rehearsals()
-        self.results, jobs = outcomes[0].results, round(statistics.fmean(outcome.jobs for outcome in outcomes))
+        self.results, jobs = outcomes[0].results, round(self._mean([outcome.jobs for outcome in outcomes]))
         cheapest: Sequence[Result | None] = [None] * len(self.tasks)
         if not begun and not self.thetas and any(map(_is_too_wide, self.tasks)):
             cheapest = self._rehearse(0, dear=False).results
@@ -205,5 +205,6 @@ class Forecaster:
             together([dataclasses.replace(own, price=own.price * scale) for own in values]),
             rounds=round(self._mean([outcome.rounds for outcome in outcomes])),
             jobs=jobs,
+            circuits=max(sum(own.circuits for own in values), jobs),  # the means are rounded apart
             sampling_price=in_one_round(bills, self.options.linear_price).price,
         )

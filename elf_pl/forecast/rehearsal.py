@@ -10,8 +10,8 @@ import numpy as np
 from elf_pl._trials import ValueTrial
 from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
+from elf_pl.backends.grouping import job_groups
 from elf_pl.backends.job_book import JobBook
-from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit, TwinCircuit
 from elf_pl.circuits.program import Program

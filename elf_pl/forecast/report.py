@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from elf_pl.inference.run.display import as_printed, html_table
-from elf_pl.inference.run.result import COLUMNS, amount, cost_of, counted, listed, size_of
+from elf_pl.inference.run.result import COLUMNS, LONGEST_NUMBER, amount, cost_of, counted, listed, size_of
 
 INDENT = 17
 AT_THE_FLOOR = 1.5  # a run that ends within this factor of its floor would gain little from a higher limit
@@ -105,7 +105,7 @@ class Forecast:
 
     def _sampling_rows(self) -> list[tuple[str, str]]:
         ratio = self.sampling_price / self.price if self.price else 0
-        factor = f"{ratio:,.1f}" if ratio >= 1 else f"{ratio:.2g}"
+        factor = f"{ratio:,.1f}" if 1 <= ratio < LONGEST_NUMBER else f"{ratio:.2g}"
         compared = f" ({factor} times as much)" if ratio and self.reachable else ""
         target, price = self.precision or self.half_width, amount(self.sampling_price, self.unit)
         rows = [

@@ -1,7 +1,7 @@
 """The calls that most users make."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Never
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from elf_pl.forecast.before_spending import review_of_a_call
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
 from elf_pl.inference.run.result import Result, Step
+from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
 from elf_pl.running.setup.options import Options, Precisions, checked_options
 from elf_pl.running.solving import solve
 
@@ -47,6 +48,7 @@ def estimate(
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
     method: str = "auto",
+    **unknown: Never,
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
 
@@ -91,7 +93,8 @@ def estimate(
     >>> round(estimate(qml.RY(1.0, 0), "Z0", backend="default.qubit", seed=0).value, 2)  # cos(1)
     0.54
     """
-    options = checked_options(**_checks.all_but(locals(), "prep", "observable", "parameters", "journal"))
+    refuse_unknown("estimate", unknown, {*RUN_OPTIONS, "parameters"})
+    options = checked_options(**_checks.all_but(locals(), "prep", "observable", "parameters", "journal", "unknown"))
     problems = options.problems(prep, [observable], parameters)
     with open_journal(journal) as opened:
         return solve(problems, options, opened, review_of_a_call)[0]
@@ -116,6 +119,7 @@ def estimate_many(
     >>> [round(r.value, 2) for r in estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], precision=1e-4, seed=0)]
     [0.54, 0.84]
     """
+    refuse_unknown("estimate_many", options, {*RUN_OPTIONS, "parameters"})
     if is_from(observables, "qiskit") and type(observables).__name__ == "PauliList":
         observables = list(observables)
     # An operator of any SDK may be iterable, over its terms or its wires.
@@ -123,7 +127,7 @@ def estimate_many(
     if single or not isinstance(observables, Iterable) or hasattr(observables, "qubits"):
         raise TypeError(f"observables must be a list of observables, got {observables!r}; for one, use elf.estimate")
     checked = checked_options(precision=precision, **options)
-    problems = checked.problems(prep, list(observables), parameters)
+    problems = checked.problems(prep, observables, parameters)
     with open_journal(journal) as opened:
         return solve(problems, checked, opened, review_of_a_call)
 
@@ -151,6 +155,7 @@ def estimate_batch(
     >>> [round(r.value, 2) for r in estimate_batch(sweep, precision=1e-4, seed=0)]
     [0.88, 0.54]
     """
+    refuse_unknown("estimate_batch", options.keys() - {"parameters"}, RUN_OPTIONS)
     found, checked, precisions = checked_batch(problems, precision, options)
     with open_journal(journal) as opened:
         return solve(found, checked, opened, review_of_a_call, precisions)
@@ -162,44 +167,45 @@ def checked_batch(
     """Check the arguments of :func:`estimate_batch`."""
     if "parameters" in options:
         raise TypeError(f"parameters belong to each problem, which is {A_PROBLEM}")
-    rows = _rows_of(problems)
-    precisions = _one_for_each(precision, len(rows))
-    checked = check(precision=precisions[0] if rows else 1.0, **options)
-    checked.check_order([observable for _, observable, _ in rows])
-    return _problems_of(rows, checked), checked, precisions
-
-
-def _rows_of(problems: Any) -> list[tuple[Any, Any, Any]]:
     if isinstance(problems, str | Mapping) or not isinstance(problems, Iterable):
         raise TypeError(f"problems must be a list, each of which is {A_PROBLEM}; got {problems!r}")
-    rows = []
+    is_one_for_all = np.ndim(precision) == 0
+    precisions = [precision] if is_one_for_all else [_checks.positive("each precision", own) for own in precision]
+    checked = check(precision=precisions[0] if precisions else 1.0, **options)
+    found = _problems_of(problems, checked)
+    if is_one_for_all:
+        return found, checked, [checked.settings.precision] * len(found)
+    if len(precisions) != len(found):
+        raise ValueError(
+            f"precision must be one number, or one for each of the {len(found)} problems; got {len(precisions)}"
+        )
+    return found, checked, precisions
+
+
+def _rows_of(problems: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
     for index, row in enumerate(problems):
         if not isinstance(row, tuple | list) or len(row) not in (2, 3):
             raise TypeError(f"each problem must be {A_PROBLEM}, but problems[{index}] is {row!r}")
-        rows.append((row[0], row[1], row[2] if len(row) == 3 else None))
-    return rows
+        yield row[0], row[1], row[2] if len(row) == 3 else None
 
 
-def _one_for_each(precision: Any, count: int) -> Precisions:
-    if np.ndim(precision) == 0:
-        return [None if precision is None else _checks.positive("precision", precision)] * count
-    if len(precision) != count:
-        raise ValueError(f"precision must be one number, or one for each of the {count} problems; got {len(precision)}")
-    return [_checks.positive("each precision", own) for own in precision]
+def _problems_of(rows: Iterable[Any], options: Options) -> list[Problem]:
+    """Read each row before the next is asked for: a generator may go on to change the same circuit or parameters.
 
-
-def _problems_of(rows: Sequence[tuple[Any, Any, Any]], options: Options) -> list[Problem]:
-    """Problems whose preps are the same object, with the same gates, measure their common words once."""
+    Problems whose preps are the same object, with the same gates, measure their common words once.
+    """
+    stays_as_it_is = type(rows) in (list, tuple)
     flattened: dict[tuple[int, int], FlatPrep] = {}
-    distinct: dict[tuple[int, Any], FlatPrep] = {}
+    distinct: dict[tuple[Any, ...], FlatPrep] = {}
     problems = []
-    for index, (prep, observable, parameters) in enumerate(rows):
+    for index, (prep, observable, parameters) in enumerate(_rows_of(rows)):
         try:
-            if (key := (id(prep), id(parameters))) not in flattened:
+            if (key := (id(prep), id(parameters))) not in flattened or not stays_as_it_is:
                 flat = FlatPrep(prep, parameters)
-                flattened[key] = distinct.setdefault((id(prep), flat.gates), flat)
+                flattened[key] = distinct.setdefault((id(prep), flat.labels, flat.gates), flat)
             problems.append(options.problem(flattened[key], observable))
         except (TypeError, ValueError) as error:
             error.add_note(f"This is about problems[{index}].")
             raise
+    options.check_order(problems)
     return problems

@@ -1,9 +1,10 @@
 """The sequential Bayesian estimator for one P, for people who run their own circuits."""
 
 import dataclasses
-from typing import Any, cast
+from typing import Any, Never, cast
 
 from elf_pl import _checks
+from elf_pl._counts import checked_shots
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.single_unit import SingleUnit
 from elf_pl.inference.elf.unit_state import UnitState
@@ -12,6 +13,7 @@ from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.run import Run
 from elf_pl.inference.run.settings import checked_settings
 from elf_pl.likelihood.priors import as_prior
+from elf_pl.running.setup.option_names import refuse_unknown
 
 
 class Estimator:
@@ -44,8 +46,11 @@ class Estimator:
         seed: int | None = None,
         *,
         angles: str = "engineered",
+        **unknown: Never,
     ) -> None:
-        settings = checked_settings(**_checks.all_but(locals(), "self", "prior"))
+        options = _checks.all_but(locals(), "self", "prior", "unknown")
+        refuse_unknown("Estimator", unknown, {*options, "prior"})
+        settings = checked_settings(**options)
         settings.check_learnable()
         self._circuits = 0
         self._run = Run(SingleUnit(UnitState(settings, prior=None if prior is None else as_prior(prior))))
@@ -63,7 +68,7 @@ class Estimator:
             if not hasattr(experiment, "scheme") or not hasattr(experiment, "angles"):
                 raise TypeError(f"experiment must be an elf.Experiment, got {experiment!r}")
             experiment = Experiment(experiment.scheme, experiment.angles)
-        self._run.tell(0, experiment.design, {0: _checks.whole("zeros", zeros), 1: _checks.whole("ones", ones)})
+        self._run.tell(0, experiment.design, {0: checked_shots("zeros", zeros), 1: checked_shots("ones", ones)})
         self._circuits += 1
 
     def result(self) -> Result:

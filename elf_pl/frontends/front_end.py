@@ -1,5 +1,6 @@
 """What the PennyLane device, Qiskit's estimator and Cirq's sampler have in common."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from elf_pl.forecast.forecasting import Assumptions, Forecaster
 from elf_pl.forecast.report import Forecast, one_after_another
 from elf_pl.inference.run.result import Result
 from elf_pl.running.series import Series
+from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
 from elf_pl.running.setup.options import Options, Precisions
 from elf_pl.running.solving import start
 
@@ -20,6 +22,9 @@ class FrontEnd:
     _main_call: str  # the name of the method that estimates
 
     def _start_series(self, name: str, gradient_advice: str, /, **options: Any) -> None:
+        own = inspect.signature(type(self)).parameters.values()
+        named = (parameter.name for parameter in own if parameter.kind is not parameter.VAR_KEYWORD)
+        refuse_unknown(name, options.keys() - {"parameters"}, {*RUN_OPTIONS, "max_total_price", *named})
         self._series = Series(name, gradient_advice, SeriesReview(name), **options)
 
     @property

@@ -17,6 +17,7 @@ from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.frontends.estimation import estimate
 from elf_pl.inference.run.display import as_printed
 from elf_pl.inference.run.result import Result
+from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def estimate_overlap(prep: Any, unitary: Any, part: str = "both", **options: Any
             ``max_price`` equally, and write the journals ``NAME.real`` and ``NAME.imag``. ``parameters``
             serve both circuits.
     """
+    refuse_unknown("estimate_overlap", options, {*RUN_OPTIONS, "parameters", "part"})
     _checks.one_of("part", part, ("both", "real", "imag"))
     test, probe = _hadamard_test(prep, unitary, options.pop("parameters", None), options.get("work_wires", ()))
     with qml.QueuingManager.stop_recording():

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 import pennylane as qml
@@ -23,10 +23,12 @@ from elf_pl.frontends.probabilities import as_an_observable, is_an_estimation_pr
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
 from elf_pl.inference.run.result import Step
+from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
 from elf_pl.running.setup.options import Options, Precisions, checked_options, effort_for
 from elf_pl.running.solving import start
 
 NOT_GIVEN = Noise()  # told from an equal Noise by its identity
+OF_A_PLAN = ("prep", "observable", "marked", "wires", "parameters", "learn", "value")  # beside the options of a run
 CALLER = 3  # the stack level of the user's call
 
 
@@ -118,6 +120,7 @@ def plan(
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
     method: str = "auto",
+    **unknown: Never,
 ) -> Forecast:
     """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.
 
@@ -137,9 +140,8 @@ def plan(
 
     The other options are those of :func:`estimate`.
     """
-    given = _checks.all_but(
-        locals(), "prep", "observable", "marked", "wires", "parameters", "learn", "value", "journal"
-    )
+    refuse_unknown("plan", unknown, {*RUN_OPTIONS, *OF_A_PLAN})
+    given = _checks.all_but(locals(), *OF_A_PLAN, "journal", "unknown")
     if marked is not None or wires is not None or is_an_estimation_problem(prep):
         if observable is not None or prep is None:
             raise ValueError("marked and wires go with a prep, in place of an observable")
@@ -185,5 +187,6 @@ def plan_batch(
     >>> forecast.reachable, len(forecast.values)
     (True, 2)
     """
+    refuse_unknown("plan_batch", options.keys() - {"parameters"}, {*RUN_OPTIONS, "learn"})
     checked = checked_batch(problems, precision, options, partial(_checked, learn))
     return _forecast(*checked, journal, Assumptions(_assumed_noise(options)))

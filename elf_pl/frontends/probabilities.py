@@ -13,6 +13,7 @@ from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.frontends.estimation import estimate
 from elf_pl.frontends.qiskit_problems import grover_slips, objective_wires, post_processed
 from elf_pl.inference.run.result import Result
+from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
 from elf_pl.running.solving import Interrupted
 
 MOST_LISTED_WIRES = 20  # a predicate is called on every bitstring
@@ -42,6 +43,7 @@ def estimate_probability(prep: Any, marked: Any = None, wires: Any = None, **opt
     >>> round(estimate_probability(qml.Hadamard(0), ["1"], backend="default.qubit", seed=0).value, 2)
     0.5
     """
+    refuse_unknown("estimate_probability", options, {*RUN_OPTIONS, "parameters", "marked", "wires"})
     flat, observable, options = as_an_observable(prep, marked, wires, options)
     if not is_an_estimation_problem(prep):
         return estimate(flat, observable, **options)

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, PrimitiveResult, PubResult
@@ -22,6 +22,15 @@ from elf_pl.running.setup.options import Options
 DEFAULT_PRECISION = 1 / 64  # as in Qiskit's and IBM's estimators, so that changing one line asks for no more
 ADVICE = "Give the optimiser a ParamShiftEstimatorGradient, or use one that needs no gradient, such as NFT or SPSA"
 MOVED = "the circuit is laid out, but not on working qubits and pairs of this backend, so it is placed anew"
+
+
+class _Asked(NamedTuple):
+    """What a pub's result repeats of the pub."""
+
+    shape: tuple[int, ...]
+    size: int
+    precision: float | None
+    circuit_metadata: dict[str, Any]
 
 
 class FinishedJob(BasePrimitiveJob):
@@ -101,17 +110,19 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         array of the same shape with each :class:`Result`.
         """
         precision = self._default_precision if precision is None else precision
-        coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
         options = self._series.checked_options()
+        asked: list[_Asked] = []
         problems: list[Problem] = []
         half_widths: list[float | None] = []
-        for pub in coerced:
+        for given in pubs:  # each is read before the next is asked for, which may change the same circuit or array
+            pub = EstimatorPub.coerce(given, precision)
+            asked.append(_Asked(pub.shape, pub.size, pub.precision, dict(pub.circuit.metadata)))
             problems += self._problems_of(pub, options)
             std = None if pub.precision is None else _standard_error(pub.precision)
             half_widths += [std and std * normal_quantile(options.settings.confidence)] * pub.size
         results = self._series.solve(problems, options, half_widths)
-        ends = np.cumsum([pub.size for pub in coerced], dtype=int).tolist()
-        by_pub = [_pub_result(pub, results[end - pub.size : end]) for pub, end in zip(coerced, ends)]
+        ends = np.cumsum([pub.size for pub in asked], dtype=int).tolist()
+        by_pub = [_pub_result(pub, results[end - pub.size : end]) for pub, end in zip(asked, ends)]
         costs = {name: sum(getattr(result, name) for result in results) for name in ("queries", "shots", "price")}
         rounds = max((result.rounds for result in results), default=0)
         return FinishedJob(PrimitiveResult(by_pub, metadata={"version": 2, "rounds": rounds, **costs}))
@@ -145,12 +156,12 @@ def _keep_qubits(prep: FlatPrep, chip: Chip) -> None:
         prep.slips += (MOVED,)
 
 
-def _pub_result(pub: EstimatorPub, results: Sequence[Result]) -> PubResult:
+def _pub_result(pub: _Asked, results: Sequence[Result]) -> PubResult:
     evs = np.reshape([result.value for result in results], pub.shape).astype(float)
     stds = np.reshape([result.std for result in results], pub.shape).astype(float)
     metadata = {
         "target_precision": pub.precision,
-        "circuit_metadata": pub.circuit.metadata,
+        "circuit_metadata": pub.circuit_metadata,
         "results": np.array(results, object).reshape(pub.shape),
     }
     return PubResult(DataBin(evs=evs, stds=stds, shape=pub.shape), metadata=metadata)

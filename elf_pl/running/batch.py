@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
@@ -19,8 +19,17 @@ from elf_pl.running.setup.partitioning import partitions_for
 from elf_pl.running.setup.workload import Workload
 
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
+TOLERATED_LOSS = 0.01  # share of the shots by which those that came back may differ from those asked, with no warning
 PRESUMED = (
-    "the price counts a job that the service may have run, and that could not be found. Compare it with your bill"
+    "the price counts a job that the service may have run: it could not be found, or was not yet cancelled. "
+    "Compare it with your bill"
+)
+FEWER_SHOTS = (
+    "only {back:,} of the {asked:,} shots that were sent came back. All count toward the limits, unless the service "
+    "reported a lower bill. If the backend discards shots by their outcome, the value may be biased"
+)
+MORE_SHOTS = (
+    "the journal holds {back:,} shots where {asked:,} were asked. If they were scaled, the interval is too narrow"
 )
 
 
@@ -45,9 +54,9 @@ class Task:
         """Forget all counts."""
         self.settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
         self.run = start_run(self.settings, self.partition, self.offers)
-        self.queries = self.shots = self.circuits = 0
+        self.queries = self.shots = self.shots_asked = self.circuits = 0
         self.price, self.unit = 0.0, ""
-        self.presumed = False  # some of the price is for a job that could not be found
+        self.presumed = False  # some of the price is for a job that may not have run
 
     def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         self.run.tell(part, design, patterns, execution)
@@ -58,10 +67,20 @@ class Task:
         options = self.workload.options
         return amount(options.billed(cost), options.price.unit)
 
+    def _warnings_of_the_bill(self) -> Iterator[str]:
+        if self.presumed:
+            yield PRESUMED
+        if abs(self.shots - self.shots_asked) > TOLERATED_LOSS * self.shots_asked:
+            text = FEWER_SHOTS if self.shots < self.shots_asked else MORE_SHOTS
+            yield text.format(back=self.shots, asked=self.shots_asked)
+
     def result(self) -> Result:
         costs = {"queries": self.queries, "shots": self.shots, "circuits": self.circuits, "price": self.price}
-        result = self.run.result(self._price_in_words if self._workload else None)
-        warnings = (*result.warnings, PRESUMED) if self.presumed else result.warnings
+        if self._workload:
+            result = self.run.result(self._price_in_words, self.workload.options.price.unit)
+        else:
+            result = self.run.result()
+        warnings = (*result.warnings, *self._warnings_of_the_bill())
         return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings)  # type: ignore[arg-type]
 
 
@@ -78,9 +97,10 @@ class Batch:
             execution = circuit.execution._replace(build=round_.rebuilt.get(index, circuit.execution.build))
             for task, part in (circuit.payer, *circuit.shared):
                 self.tasks[task].tell(part, circuit.design, patterns, execution)
-            payer, shots = self.tasks[circuit.payer.task], sum(patterns.values())
-            payer.queries += math.ceil(shots * circuit.design.cost)
-            payer.shots += shots
+            payer = self.tasks[circuit.payer.task]
+            payer.queries += math.ceil(round_.shots_sent(index) * circuit.design.cost)
+            payer.shots += sum(patterns.values())
+            payer.shots_asked += circuit.shots
             payer.circuits += 1
         self._charge(round_)
         for own in self.tasks:

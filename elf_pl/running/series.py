@@ -14,7 +14,7 @@ import numpy as np
 from elf_pl import _checks
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
-from elf_pl.inference.run.result import Result, amount, counted
+from elf_pl.inference.run.result import Result, amount, counted, limit_in_words
 from elf_pl.running.rounds.progress_screens import Screen
 from elf_pl.running.series_journal import SeriesJournal
 from elf_pl.running.setup.options import Options, Precisions, checked_options
@@ -54,9 +54,11 @@ class Series:
             raise NotForASeries(f"parameters come with each circuit that {name} is given, and are no option of it")
         self.name, self._gradient_advice = name, gradient_advice
         self.limit = math.inf if max_total_price is None else _checks.positive("max_total_price", max_total_price)
-        backend = checked_options(**options).backend  # connects once
-        self.options: dict[str, Any] = options | {"backend": backend}
-        self.journal = SeriesJournal(journal, backend.name)
+        checked = checked_options(**options)
+        self.options: dict[str, Any] = options | {"backend": checked.backend}  # which connects once
+        if "work_wires" in options:  # as they are now, should the caller change the list
+            self.options["work_wires"] = checked.work_wires
+        self.journal = SeriesJournal(journal, checked.backend.name)
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self._steps, self._review, self._lock = StepWatch(), review, threading.Lock()
@@ -109,7 +111,8 @@ class Series:
                 return solve(problems, options, journal, self._review, precisions, self.limit - spent_elsewhere)
         except PriceLimitReached as error:
             spent = amount(self.journal.total_price, options.price.unit)
-            message = f"{self.name} has spent {spent}, and its next round would pass max_total_price={self.limit:g}"
+            limit = limit_in_words("max_total_price", self.limit, options.price.unit)
+            message = f"{self.name} has spent {spent}, and its next round would pass {limit}"
             if self.journal.path:
                 message += f". With a higher limit, the same program goes on from {self.journal.path}"
             raise PriceLimitReached(message, error.results) from None

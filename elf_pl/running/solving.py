@@ -8,6 +8,7 @@ from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Answer
+from elf_pl.files.text import UnwritableFileError
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch, prepare
@@ -94,14 +95,20 @@ def _run(loop: Loop, watcher: Watcher) -> None:
         loop.batch.recount()  # the interrupt may have come in the middle of an update
         raise Interrupted(*loop.batch.results()) from None
     except OverLimit:
-        for task in loop.tasks:
-            if not task.run.done:
-                task.run.end(Limit.BUDGET)
-        raise PriceLimitReached("the next round would pass max_total_price", loop.batch.results()) from None
+        raise PriceLimitReached("the next round would pass max_total_price", _cut_short(loop.batch)) from None
     except Exception as error:
-        if loop.journal.path:
+        if loop.journal.path and not isinstance(error, UnwritableFileError):
             error.add_note(f"The counts so far are in {loop.journal.path}; the same call resumes.")
         raise
+
+
+def _cut_short(batch: Batch) -> list[Result]:
+    """Return the results by the counts alone. To plan the round that was not sent, a run may have changed method."""
+    finished = {task: task.result() for task in batch.tasks if task.run.done}
+    batch.recount()
+    for task in batch.tasks:
+        task.run.end(Limit.TOTAL_PRICE)
+    return [finished.get(task) or task.result() for task in batch.tasks]
 
 
 def _as_answered(result: Result, answer: Answer) -> Result:

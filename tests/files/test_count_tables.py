@@ -208,3 +208,26 @@ def test_the_share_is_checked(tmp_path, capsys):
     elf.estimate([], "Z0", precision=0.1, journal=tmp_path / "run")
     with pytest.raises(ValueError, match="good_share is for a table"):
         elf.analyze(tmp_path / "run", good_share=0.5)
+
+
+UNEXPLAINED = {  # good counts of 8,192 at 0 to 5 and 7 steps, with the share of good states
+    "contrast that returns": ([1638, 1014, 776, 944, 1107, 0, 8192], 1 / 2),
+    "contrast that grows": ([1638, 1087, 987, 958, 994, 0, 1], 1 / 2),
+    "a faded signal that returns": ([1550, 1810, 1410, 1180, 1120, 0, 1], 1 / 8),
+    "the same with an unknown share": ([1550, 1810, 1410, 1180, 1120, 0, 8192], None),
+    "a first row that rules the rest out": ([7000, 7740, 490, 4930, 6180, 40, 740], 1 / 2),
+}
+
+
+@pytest.mark.parametrize(("good", "share"), UNEXPLAINED.values(), ids=UNEXPLAINED)
+def test_counts_that_no_noise_explains(tmp_path, good, share):
+    rows = [(depth, 8192, own) for depth, own in zip((0, 1, 2, 3, 4, 5, 7), good)]
+    (result,) = analyzed(tmp_path, table("depth,shots,good", "{0},{1},{2}", rows), good_share=share)
+    assert not result.converged and "No noise that fades explains the counts" in str(result.warnings)
+
+
+def test_the_estimator_doubts_such_counts_too():
+    estimator = elf.Estimator(0.3, noise="learn", seed=0)
+    for depth, good in zip((0, 1, 2, 3, 4, 5, 7), UNEXPLAINED["contrast that returns"][0]):
+        estimator.tell(elf.Experiment("af", [np.pi / 2] * 2 * depth), zeros=8192 - good, ones=good)
+    assert not estimator.result().converged and "contrast returns with depth" in str(estimator.result().warnings)

@@ -35,7 +35,8 @@ from tests.plugins.loopback import JsonHandler, LoopbackServer
 
 SECRET, BUCKET = "not-a-real-secret-4410", "amazon-braket-stand-in"
 PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
-TASK_FEE, MOST_BYTES = 0.3, 3_000_000
+TASK_FEE, MOST_BYTES, IONQ_GATES = 0.3, 3_000_000, 2000
+AQT_BOUNDS = {"prx": (np.pi, 2 * np.pi), "xx": (np.pi / 2,)}  # of each angle, from 0
 RB = {"name": "RANDOMIZED_BENCHMARKING"}
 LADDER = [(1, 2), (2, 3), (4, 5), (5, 6), (1, 4), (2, 5), (3, 6)]
 DEVICES = {  # the schema, the native gates, the range of shots and the price of one
@@ -88,7 +89,7 @@ def _ions(kind):
     return connectivity, {"provider": {"properties": own}, "standardized": standardized}
 
 
-def capabilities(name, most_programs=100):
+def capabilities(name, most_programs=100, windows=()):
     """Return the JSON of a device's properties. With no ``most_programs`` it has no program sets."""
     kind, native, shots, price = DEVICES[name]
     results = [{"name": "Sample", "observables": ["x", "y", "z", "h", "i"], "minShots": 1, "maxShots": shots[1]}]
@@ -98,7 +99,7 @@ def capabilities(name, most_programs=100):
         limits = {"maximumExecutables": most_programs, "maximumTotalShots": 5 * shots[1]}
         action[PROGRAM_SET] = {"actionType": PROGRAM_SET, "version": ["1"]} | limits
     cost = {"price": price, "unit": "shot" if native else "minute"}
-    common = {"service": {"executionWindows": [], "shotsRange": shots, "deviceCost": cost}, "action": action}
+    common = {"service": {"executionWindows": list(windows), "shotsRange": shots, "deviceCost": cost}, "action": action}
     paradigm, own = {"qubitCount": 6}, {}
     if native:
         connectivity, own = _superconducting(native) if {"cz", "iswap"} & set(native) else _ions(kind)
@@ -133,12 +134,17 @@ def _objection(name, sources, shots, most_programs):
     _, native, (least, most), _ = DEVICES[name]
     if len(sources) > (most_programs or 1) or shots % len(sources) or shots > 5 * most:
         return "too many executables or shots"
-    if not least <= shots // len(sources) <= most:
+    if shots < least or shots // len(sources) > most:
         return f"shots must be between {least} and {most}"
     for source in sources if native else ():
         if not re.fullmatch(r"OPENQASM 3.0;\nbit\[\d+\] b;\n#pragma braket verbatim\nbox\{[^}]*\}(\nb.*)+", source):
             return "the stand-in takes one verbatim box"
+        if name == "Forte-1" and len(parsed(source)[0]) > IONQ_GATES:
+            return "too many gates"
         for gate, angles, on in parsed(source)[0]:
+            bounds = AQT_BOUNDS.get(gate, ()) if name == "Ibex-Q1" else ()
+            if not all(0 <= float(angle) <= bound for angle, bound in zip(angles.split(","), bounds)):
+                return f"{gate}({angles}) is out of range"
             if gate not in map(str.lower, native) or (gate == "rx" and abs(float(angles)) != np.pi / 2):
                 return f"{gate}({angles}) is not native"
             if gate in ("cz", "iswap") and on not in LADDER:
@@ -163,12 +169,13 @@ class Handler(JsonHandler):
         if self.command == "PUT":
             if task["status"] != "QUEUED":
                 return 409, {"message": "the task has ended"}
-            task["status"] = "CANCELLED"
-            return 200, {"quantumTaskArn": parts[1], "cancellationStatus": "CANCELLED"}
+            task["status"] = "CANCELLED" if server.cancels_at_once else "CANCELLING"
+            return 200, {"quantumTaskArn": parts[1], "cancellationStatus": task["status"]}
         task["polls"] += 1
-        if task["status"] == "QUEUED" and task["polls"] > server.queue:
+        if task["status"] in ("QUEUED", "CANCELLING") and task["polls"] > server.queue:
             server.run(task)
-        return 200, {name: value for name, value in task.items() if name not in ("action", "sources", "polls")}
+        hidden = ["action", "sources", "polls", *["numSuccessfulShots"] * (task["status"] != "COMPLETED")]
+        return 200, {name: value for name, value in task.items() if name not in hidden}
 
     def device(self, arn):
         if (name := arn.rpartition("/")[2]) not in DEVICES:
@@ -204,7 +211,7 @@ class Handler(JsonHandler):
         wanted = {row["name"]: row["values"][0] for row in search["filters"]}
         since = datetime.fromisoformat(wanted["createdAt"])
         tasks = [task for task in self.server.tasks if task["deviceArn"] == wanted["deviceArn"]]
-        tasks = [task for task in tasks if datetime.fromisoformat(task["createdAt"]) >= since]
+        tasks = [task for task in tasks if datetime.fromisoformat(task["createdAt"]) >= since and self.server.lists]
         start, fields = int(search.get("nextToken", 0)), ("quantumTaskArn", "status", "createdAt", "tags")
         page = {"quantumTasks": [{name: task.get(name) for name in fields} for task in tasks[start : start + 2]]}
         return page | {"nextToken": str(start + 2)} if start + 2 < len(tasks) else page
@@ -213,17 +220,19 @@ class Handler(JsonHandler):
 class Server(LoopbackServer):
     """A task waits for ``queue`` polls. ``failures`` maps tasks to the places of their programs that fail.
 
-    It keeps its own meter: a task's fee, and the shots that ran.
+    ``ending`` is the status of such a task. Unless it ``cancels_at_once``, a task that is cancelled still runs. Unless
+    it ``lists``, its search lags behind. It keeps its own meter: a task's fee, and the shots that ran.
     """
 
     def __init__(self):
         self.tasks, self.objects, self.failures = [], {}, {}
         self.queue, self.most_programs, self.status = 0, 100, "ONLINE"
+        self.ending, self.cancels_at_once, self.lists, self.windows = "FAILED", True, True, []
         self.rng = np.random.default_rng(0)
         super().__init__(Handler)
 
     def capabilities(self, name):
-        return capabilities(name, self.most_programs)
+        return capabilities(name, self.most_programs, self.windows)
 
     def environment(self):
         """Every AWS client then has dummy credentials and this address, and asks for no instance's metadata."""
@@ -260,11 +269,16 @@ class Server(LoopbackServer):
         name, folder, sources = task["deviceArn"].rpartition("/")[2], task["outputS3Directory"], task["sources"]
         failing, shots = self.failures.get(self.tasks.index(task), ()), task["shots"] // len(sources)
         failed = [place in failing for place in range(len(sources))]
-        task |= {"status": "FAILED" if any(failed) else "COMPLETED", "numSuccessfulShots": shots * failed.count(False)}
+        task |= {
+            "status": self.ending if any(failed) else "COMPLETED",
+            "numSuccessfulShots": shots * failed.count(False),
+        }
         if any(failed):
             task["failureReason"] = "the device lost its calibration"
         about = {"id": task["quantumTaskArn"], "deviceId": task["deviceArn"]}
         if task["actionMetadata"]["actionType"] == PROGRAM:
+            if any(failed):
+                return
             result = GateModelTaskResult(
                 taskMetadata=TaskMetadata(shots=shots, **about),
                 additionalMetadata=AdditionalMetadata(action=Program(source=sources[0])),
@@ -280,6 +294,8 @@ class Server(LoopbackServer):
             index = ProgramResult(executableResults=["0.json"], source="source.json", additionalMetadata={})
             for file, content in {"0": outcome, "source": Program(source=source), "results": index}.items():
                 self.objects[f"{folder}/{place}/{file}.json"] = content.json()
+            if failed[place] and self.ending == "CANCELLED":  # the schemas have no result for a program that never ran
+                del self.objects[f"{folder}/{place}/0.json"]
         self.objects[f"{folder}/metadata.json"] = ProgramSetTaskMetadata(
             requestedShots=task["shots"],
             successfulShots=task["numSuccessfulShots"],
@@ -292,7 +308,7 @@ class Server(LoopbackServer):
         self.objects[f"{folder}/results.json"] = whole.json()
 
     def cost(self, task):
-        shots = 0 if task["status"] == "CANCELLED" else task.get("numSuccessfulShots", task["shots"])
+        shots = task.get("numSuccessfulShots", 0 if task["status"] == "CANCELLED" else task["shots"])
         return TASK_FEE + shots * DEVICES[task["deviceArn"].rpartition("/")[2]][3] if shots else 0
 
     def meter(self):

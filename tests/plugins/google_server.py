@@ -22,11 +22,14 @@ def _transport(port, **_):
 
 
 class Server:
-    """``exhaust`` holds the numbers of the stream's requests that get a 429, after or ``before`` they are acted on."""
+    """``exhaust`` holds the numbers of the stream's requests that get a 429, after or ``before`` they are acted on.
+
+    Those in ``swallowed`` get no answer at all.
+    """
 
     def __init__(self):
         self.jobs, self.requests, self.exhaust, self.before, self.failures = {}, 0, set(), False, set()
-        self.lock = threading.Lock()
+        self.lock, self.swallowed = threading.Lock(), set()
         unary = {
             "GetQuantumProcessor": (self.processor_of, quantum.GetQuantumProcessorRequest, quantum.QuantumProcessor),
             "GetQuantumCalibration": (self.missing, quantum.GetQuantumCalibrationRequest, quantum.QuantumCalibration),
@@ -79,6 +82,8 @@ class Server:
         for request in requests:
             with self.lock:
                 self.requests += 1
+                if self.requests in self.swallowed:
+                    continue
                 exhausted, wanted = self.requests in self.exhaust, request.create_quantum_program_and_job
                 name = wanted.quantum_job.name or request.get_quantum_result.parent
                 if wanted.quantum_job.name and name not in self.jobs and not (exhausted and self.before):

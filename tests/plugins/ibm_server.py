@@ -1,6 +1,7 @@
 """A loopback stand-in for IBM's Runtime API, with the real client in front of it. Its processor has no noise."""
 
 import json
+import math
 import time
 from collections import Counter
 from datetime import datetime
@@ -12,7 +13,8 @@ import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import QiskitRuntimeService
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeDecoder, RuntimeEncoder
 from qiskit_ibm_runtime.accounts import Account
 from qiskit_ibm_runtime.api.client import RuntimeClient
 from qiskit_ibm_runtime.api.client_parameters import ClientParameters
@@ -40,8 +42,16 @@ def _decoded(job):
     return model, converter.decoder(model)[0]
 
 
+def _pubs(job):
+    """Return a job's circuits, each with its shots. The server-side sampler sends pubs, and the other a program."""
+    if job["program_id"] == "sampler":
+        return [(pub[0], pub[2]) for pub in json.loads(json.dumps(job["params"]), cls=RuntimeDecoder)["pubs"]]
+    program = _decoded(job)[1]
+    return [(item.circuit, program.shots) for item in program.items]
+
+
 def sent_circuits(job):
-    return [item.circuit for item in _decoded(job)[1].items]
+    return [circuit for circuit, _ in _pubs(job)]
 
 
 def busiest_qubit(circuit):
@@ -81,7 +91,7 @@ class Handler(JsonHandler):
         if parts[-1] == "cancel":
             if job["status"] != "Queued":
                 return 409, {}
-            job["status"] = "Cancelled"
+            job["status"] = "Cancelled" if server.cancels_at_once else "Queued"
         if parts[-1] == "results":
             return 200, self.results(job) if job["status"] == "Completed" and not server.empty else ""
         if parts[-1] == "metrics":
@@ -102,6 +112,9 @@ class Handler(JsonHandler):
         return {"id": job["id"], "backend": NAME, "program": {"id": job["program_id"]}, "state": state}
 
     def results(self, job):
+        if job["program_id"] == "sampler":
+            pubs = [(circuit, None, shots) for circuit, shots in _pubs(job)]
+            return json.dumps(AerSampler(seed=int(job["id"])).run(pubs).result(), cls=RuntimeEncoder)
         (model, program), items = _decoded(job), []
         for index, item in enumerate(program.items):
             ran = AerSimulator().run(
@@ -127,19 +140,21 @@ class Handler(JsonHandler):
 class Server(LoopbackServer):
     """A job waits for ``queue`` polls, and ``failures`` maps jobs to reasons. Set IAM_URL to ``url`` before use.
 
-    It keeps its own meter: a job takes ``overhead`` seconds and then its shots, and is ended at its cap. Each request
-    makes so many ``copies`` of its job. If ``empty``, completed jobs have no results.
+    It keeps its own meter, in whole seconds: each part of a job, of ``part_size`` circuits, takes ``overhead`` seconds
+    and then its shots. A job is ended at its cap. Each request makes so many ``copies`` of its job. If ``empty``,
+    completed jobs have no results. Unless it ``cancels_at_once``, it accepts a request to cancel and runs the job.
     """
 
     def __init__(self):
         self.jobs, self.queue, self.failures, self.copies, self.empty = [], 0, {}, 1, False
         self.rep_delay, self.overhead, self.reports_usage = 2.5e-4, 2.0, True
+        self.part_size, self.cancels_at_once = 300, True
         super().__init__(Handler)
 
     def seconds_for(self, job):
-        program = _decoded(job)[1]
-        lengths = [SHOT_SECONDS + GATE_SECONDS * item.circuit.depth() for item in program.items]
-        return self.overhead + program.shots * sum(self.rep_delay + length for length in lengths)
+        pubs = _pubs(job)
+        running = sum(shots * (self.rep_delay + SHOT_SECONDS + GATE_SECONDS * own.depth()) for own, shots in pubs)
+        return math.ceil(self.overhead * math.ceil(len(pubs) / self.part_size) + running)
 
     def usage(self, job):
         if job["status"] == "Cancelled" and not job.get("capped"):

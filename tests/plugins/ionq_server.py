@@ -11,6 +11,7 @@ from elf_pl_ionq import IonQBackend
 from tests.plugins.loopback import JsonHandler, LoopbackServer
 
 KEY = "not-a-real-key-7731"
+BY_REGISTER = "ionq.result.probabilities.json.v2"
 FIELDS = {"gpi2": {"target", "phase"}, "zz": {"targets", "angle"}, "ms": {"targets", "phases", "angle"}}
 
 
@@ -67,9 +68,13 @@ class Handler(JsonHandler):
             return 200, {"id": job["id"], "status": "submitted"}
         if len(parts) == 2:
             return 200, self.page({name: int(own[0]) for name, own in parse_qs(urlparse(self.path).query).items()})
+        if "-child-" in parts[2]:
+            return self.child(*map(int, parts[2].split("-child-")), parts)
         job = server.jobs[int(parts[2])]
         several = "circuits" in job["input"]
-        if self.command == "PUT" and job["status"] == "submitted":
+        if server.by_register and not several and "artifacts" in parts:
+            return self.child(int(job["id"]), 0, parts)
+        if self.command == "PUT" and job["status"] == "submitted" and server.cancels_at_once:
             job["status"] = "canceled"
         if parts[-1] == "cost":
             return 200, {"dry_run": False, "cost": {"value": server.cost(job), "unit": server.unit}}
@@ -82,12 +87,23 @@ class Handler(JsonHandler):
         if job["status"] == "submitted" and job["polls"] > server.queue:
             failure = server.failures.get(int(job["id"]))
             job |= {"status": "failed", "failure": {"message": failure}} if failure else {"status": "completed"}
-        children = [f"child-{index}" for index in range(len(circuits_of(job)))] if several else None
+        children = [f"{job['id']}-child-{index}" for index in range(len(circuits_of(job)))] if several else None
         form = f"ionq.result.probabilities{'-aggregate' * several}.json.v1"
-        ready = job["status"] == "completed" and server.artifacts
+        form = BY_REGISTER if server.by_register else form
+        ready = job["status"] == "completed" and server.artifacts and not (server.by_register and several)
         results = {form: {"id": f"artifact-{job['id']}", "format": form}} if ready else None
         shown = {name: value for name, value in job.items() if name not in ("input", "tables")}
         return 200, shown | {"child_job_ids": children, "results": results}
+
+    def child(self, parent, index, parts):
+        """Answer for one circuit of a job, in the format in which qubit 0 is the first character."""
+        job = self.server.jobs[parent]
+        if "artifacts" not in parts:
+            return 200, {"id": parts[2], "results": {BY_REGISTER: {"id": "an-artifact", "format": BY_REGISTER}}}
+        self.results(job, several=True)
+        width = job["input"]["qubits"]
+        table = {f"{int(state):0{width}b}"[::-1]: chance for state, chance in job["tables"][index].items()}
+        return 200, {"probabilities": {"registers": {"output_all": table}}}
 
     def page(self, query):
         start, listed = query.get("next", 0), self.server.others + self.server.jobs[::-1]
@@ -98,7 +114,7 @@ class Handler(JsonHandler):
     def results(self, job, several):
         if "tables" not in job:
             job["tables"] = [self.table(job, gates) for gates in circuits_of(job)]
-        by_child = {f"child-{index}": table for index, table in enumerate(job["tables"])}
+        by_child = {f"{job['id']}-child-{index}": table for index, table in enumerate(job["tables"])}
         return dict(reversed(by_child.items())) if several else job["tables"][0]
 
     def table(self, job, gates):
@@ -114,11 +130,13 @@ class Server(LoopbackServer):
     """A job waits for ``queue`` polls. ``failures`` maps jobs to messages, and a share of the shots is ``lost``.
 
     It keeps its own meter. ``others`` are newer jobs of the same project. Without ``artifacts`` it has the old routes.
+    ``by_register`` leaves only the newest format. Unless it ``cancels_at_once``, a job that is cancelled still runs.
     """
 
     def __init__(self):
         self.jobs, self.shots, self.queue, self.failures, self.lost = [], 0, 0, {}, 0.0
         self.others, self.artifacts, self.unit, self.fee = [], True, "usd", 12.0
+        self.by_register, self.cancels_at_once = False, True
         self.rng = np.random.default_rng(0)
         super().__init__(Handler)
 

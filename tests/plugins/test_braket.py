@@ -39,7 +39,7 @@ def test_the_native_circuit_is_valid_and_has_the_bias(braket, name):
     """The SDK reads the text that is sent, its emulator accepts it, and its own matrices give the closed form."""
     backend = braket.backend(PROCESSORS[name])
     circuit = placed_circuit(backend)
-    list(backend.run([elf.Circuit(**vars(circuit) | {"shots": backend.min_shots})]))
+    list(backend.run([elf.Circuit(**vars(circuit) | {"shots": backend.min_job_shots})]))
     (source,) = braket.tasks[0]["sources"]
     sent, built = Circuit.from_ir(source), backend.native(circuit)
     emulator(name).validate(sent)
@@ -106,7 +106,7 @@ def test_a_run_on_the_offline_model_converges_and_is_forecast():
 def test_an_emulator_by_name_or_from_a_file(braket, tmp_path):
     (path := tmp_path / "saved.json").write_text(AwsDevice(PROCESSORS["Forte-1"]).properties.json())
     by_name, from_file = braket.backend("emulator/forte-1"), elf.get_backend(f"braket:emulator/{path}")
-    assert by_name.coupling == from_file.coupling and by_name.min_shots == from_file.min_shots == 100
+    assert by_name.coupling == from_file.coupling and by_name.min_job_shots == from_file.min_job_shots == 100
     assert close(elf.estimate(pair(), "Z1", 0.05, backend=by_name, seed=0), np.cos(1), 0.05) and not braket.tasks
     path.write_text("{}")
     with pytest.raises(ValueError, match=r"saved\.json: not what"):
@@ -150,7 +150,7 @@ def test_a_round_is_few_tasks_and_the_price_is_the_meters(braket, tmp_path):
 @pytest.mark.parametrize("name", ["Forte-1", "Cepheus-1-108Q"])
 @pytest.mark.parametrize("most_programs", [100, 0])
 def test_the_least_shots_are_planned_for(braket, name, most_programs):
-    """The stand-in refuses a circuit with fewer. A limit holds although shots are rounded up."""
+    """The stand-in refuses a task with fewer. A limit holds although shots are rounded up."""
     braket.most_programs, limit = most_programs, 400 if name == "Forte-1" else 20
     result = elf.estimate(pair(), "Z1", 0.05, backend=f"braket:{name}", max_price=limit, seed=0)
     assert abs(result.value - np.cos(1)) < 4 * result.half_width < 0.4
@@ -230,10 +230,7 @@ def test_pennylanes_device_of_a_processor_goes_through_the_plugin(braket):
         )
 
 
-def test_pennylanes_local_device_with_and_without_noise(monkeypatch):
-    # Braket's simulator takes no seed, and makes a new generator for each circuit.
-    default_rng, stream = np.random.default_rng, np.random.default_rng(0)
-    monkeypatch.setattr(np.random, "default_rng", lambda seed=None: stream if seed is None else default_rng(seed))
+def test_pennylanes_local_device_with_and_without_noise():
     plain = qml.device("braket.local.qubit", wires=["a", 1, 0])
     assert close(
         elf.estimate(pair(), "Z1 + X0 X1", 0.05, backend=plain, seed=0),

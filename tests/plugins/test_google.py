@@ -69,6 +69,13 @@ def test_a_429_on_the_stream_buys_no_job_twice(google, before):
     assert (result.circuits, result.shots) == (len(google.jobs), sum(shots for _, _, shots in google.jobs.values()))
 
 
+def test_a_request_that_the_stream_swallows_is_sent_again(google, monkeypatch):
+    monkeypatch.setattr("elf_pl_google.STREAM_SECONDS", 0.5)
+    google.swallowed = {1}
+    result = on(GoogleBackend(google.processor()), max_rounds=1, twirl=False, noise=elf.Noise(), max_layers=1)
+    assert result.circuits == len(google.jobs) < google.requests
+
+
 def test_jobs_in_flight_are_limited(google):
     class Counting(GoogleBackend):
         max_jobs, in_flight, most = 2, 0, 0

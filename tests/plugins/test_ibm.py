@@ -5,10 +5,12 @@ import numpy as np
 import pennylane as qml
 import pytest
 from elf_pl_ibm import IBMBackend, limits
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
-from qiskit_ibm_runtime import Batch, SamplerV2, Session
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime import Batch, SamplerV2, Session, server_side
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import elf_pl as elf
 from tests.helpers import close, covers, pair, placed_circuit
@@ -44,7 +46,8 @@ def test_a_round_is_one_job_and_the_bill_is_the_services(ibm):
     result = on(ibm)
     assert close(result, np.cos(1.0), 0.01) and len(ibm.jobs) == result.rounds < 5
     assert result.shots == sum(job["executions"] for job in ibm.jobs)
-    assert result.price == pytest.approx(2 * len(ibm.jobs) + 2.6e-4 * result.shots, rel=0.02)
+    by_tariff = 2 * len(ibm.jobs) + 2.6e-4 * result.shots
+    assert by_tariff <= result.price == ibm.meter() < by_tariff + len(ibm.jobs)  # each job is rounded up to a second
 
 
 def test_folds_reach_the_service_whole(ibm):
@@ -174,3 +177,43 @@ def test_long_circuits_are_spread_over_jobs(ibm):
     largest = max(map(len, backend.jobs([circuit] * 2000)))
     each = busiest_qubit(backend.native(circuit))
     assert largest * each <= 26.8e6 < 2000 * each
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_server_side_sampler_keeps_its_batch_its_cap_and_its_tags(ibm):
+    options = {"environment": {"job_tags": ["mine"]}, "max_execution_time": 30}
+    sampler = server_side.Sampler(mode=Batch(ibm.backend()), options=options)
+    result = elf.estimate(pair(), "Z1", 0.03, backend=sampler, seed=0, max_price=1000)
+    assert close(result, np.cos(1.0), 0.03) and result.price == ibm.meter()
+    for job in ibm.jobs:
+        assert (job["program_id"], job["session_id"], job["cost"]) == ("sampler", "a-session", 30)
+        assert job["tags"][0] == "mine" and len(job["tags"]) == 2
+
+
+@pytest.mark.parametrize("wrap", [lambda fake: fake, SamplerV2, BackendSamplerV2], ids=["itself", "IBM's", "Qiskit's"])
+def test_a_fake_processor_has_one_tariff_however_it_is_given(wrap):
+    fake = FakeGuadalupeV2()
+    backend = elf.get_backend(wrap(backend=fake) if wrap is BackendSamplerV2 else wrap(fake))
+    assert backend.price == elf.get_backend("ibm:fake_guadalupe").price and backend.price.unit == "s"
+    assert backend.name == "qiskit:fake_guadalupe"  # as its journals have it
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reports_usage", [True, False])
+def test_whole_seconds_do_not_add_up_past_a_limit(ibm, reports_usage):
+    ibm.reports_usage = reports_usage
+    options = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "max_rounds": 1, "max_total_price": 14}
+    estimator = elf.QiskitEstimator(ibm.backend(), default_precision=0.1, **options)
+    with pytest.raises(elf.PriceLimitReached), warnings.catch_warnings(action="ignore"):
+        for _ in range(10):
+            estimator.run([(QuantumCircuit(1), "X")])
+    assert estimator.total_price == ibm.meter() == 12
+
+
+@pytest.mark.slow
+def test_jobs_that_are_split_into_parts_keep_to_the_limit_and_are_not_cut_off(ibm):
+    ibm.part_size, ibm.rep_delay = 4, 4e-3
+    result = elf.estimate(pair(), "Z1", None, backend=ibm.backend(), seed=0, max_price=90)
+    assert 45 < result.price == ibm.meter() <= 90 and not any(job.get("capped") for job in ibm.jobs)
+    assert max(len(sent_circuits(job)) for job in ibm.jobs) > ibm.part_size

@@ -1,3 +1,4 @@
+import dataclasses
 import logging
 import threading
 
@@ -5,11 +6,13 @@ import cirq
 import cirq_ionq
 import elf_pl_ionq
 import numpy as np
+import pennylane as qml
 import pytest
 from elf_pl_ionq import IonQBackend
 
 import elf_pl as elf
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.synthesis.shortening import Effort
 from tests.helpers import close, pair, placed_circuit
 from tests.plugins.ionq_server import KEY, SmallJobs, circuits_of
 from tests.plugins.loopback import outage
@@ -172,3 +175,17 @@ def test_a_job_holds_no_more_circuits_than_the_service_takes(ionq):
     backend = IonQBackend("qpu.forte-1")
     circuit = elf.Circuit(Problem(pair(), "Z1").unit([0]), 0, (), 1, 0)
     assert list(map(len, backend.jobs([circuit] * 5001))) == [5000, 1]
+
+
+@pytest.mark.parametrize("circuits", [1, 3])
+def test_a_service_that_has_dropped_the_legacy_format(ionq, circuits):
+    ionq.by_register = True
+    blueprint = Problem([qml.X(0), qml.Identity(1), qml.X(2), qml.X(3)], "Z0 + Z1 + Z2 + Z3", effort=Effort.CONE)
+    circuit = elf.Circuit(blueprint.group(range(4)), 0, (), 7, 0)
+    counts = elf.get_backend("ionq:qpu.forte-1").run([dataclasses.replace(circuit) for _ in range(circuits)])
+    assert [own for _, own in counts] == [{"1011": 7}] * circuits
+
+
+def test_rounded_frequencies_add_no_shots(ionq):
+    circuit = placed_circuit(backend := elf.get_backend("ionq:qpu.forte-1"), shots=3)
+    assert sum(backend._counts({0: 0.5, 7: 0.5}, circuit).values()) == 3

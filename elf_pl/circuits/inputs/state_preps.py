@@ -1,7 +1,7 @@
 """PennyLane's preparations of a given state, spelled by Qiskit's method, which takes about half as many CNOTs."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -31,16 +31,30 @@ def _by_isometry(gates: Gates, wires: Sequence[int]) -> Gates | None:
     return shorter if equal_up_to_phase(apply(shorter, zero, wires), amplitudes, DENSE_MISMATCH) else None
 
 
-def respelled(operations: Sequence[Any], register: Register) -> Gates:
+class Piece(NamedTuple):
+    """One operation of a prep."""
+
+    gates: Gates
+    wires: tuple[int, ...]
+    prepares_a_state: bool
+
+
+def pieces_of(operations: Sequence[Any], register: Register) -> list[Piece]:
+    """Return each operation's gates, or nothing if none prepares a state that might be spelled anew."""
+    if not any(isinstance(op, STATE_PREPS) and len(op.wires) in WIDTHS for op in operations):
+        return []
+    return [
+        Piece(flatten([op], register), register.numbers(op.wires), isinstance(op, STATE_PREPS)) for op in operations
+    ]
+
+
+def respelled(pieces: Sequence[Piece]) -> Gates:
     """Return the prep's gates with each preparation of a state from |0> spelled anew, or nothing if it has none."""
-    if not any(isinstance(op, STATE_PREPS) for op in operations):
-        return ()
     done: list[Gate] = []
     used: set[int] = set()
     changed = False
-    for op in operations:
-        gates, wires = flatten([op], register), register.numbers(op.wires)
-        fresh = isinstance(op, STATE_PREPS) and len(wires) in WIDTHS and used.isdisjoint(wires)
+    for gates, wires, prepares_a_state in pieces:
+        fresh = prepares_a_state and len(wires) in WIDTHS and used.isdisjoint(wires)
         if fresh and (shorter := _by_isometry(gates, wires)):
             gates, changed = shorter, True
         done += gates

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elf_pl.inference.elf.model import fit_check
+from elf_pl.inference.elf.model import fading, fit_check
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.run.settings import Settings
 
@@ -57,3 +57,9 @@ class Evidence(NamedTuple):
         rest = [state for state in states if state not in alone]
         together = rest and fit_check.strength(np.sum([state.factors for state in rest], axis=0)) > bar + math.log(2)
         return states if together else alone
+
+    def unexplained(self) -> dict[UnitState, int]:
+        """Return the units whose counts no noise that fades can explain, each with the depth at which that shows."""
+        learning = self.measured if self.settings.audited and self.settings.noise is None else []
+        depths = {state: fading.unexplained_depth(state.posterior, *state.interval[1:]) for state in learning}
+        return {state: depth for state, depth in depths.items() if depth is not None}

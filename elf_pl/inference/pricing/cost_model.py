@@ -80,7 +80,7 @@ def cost_model(space: DesignSpace, noise: Noise, tariff: Tariff = Tariff()) -> C
         depths.update(range(max(guess - 1, space.least_layers), min(guess + 1, space.most_layers) + 1))
     information, layers = max(((noise.fidelity(n) * space.degree(n)) ** 2 / tariff.shot_price(n), n) for n in depths)
     price_a_degree = tariff.layer / 2 if space.scheme == "af" else tariff.layer
-    heisenberg = TUNING.heisenberg * price_a_degree / noise.spam_fidelity**4
+    heisenberg = TUNING.heisenberg * price_a_degree / max(noise.spam_fidelity, TINY) ** 4
     return CostModel(heisenberg, max(information, TINY), layers)
 
 

@@ -15,6 +15,8 @@ from elf_pl.likelihood.priors import Histogram
 
 COLUMNS = 80
 LOPSIDED = 0.15  # share of the half-width by which a value may be off centre, and still be printed with +-
+LONGEST_NUMBER = 1e15  # from which a price or a count is printed with an exponent
+NO_UNIT = "(in the unit of your Price)"
 PILOT_ONLY = "(pilot shots only)"
 JOINED = (
     "An elf term of several words is joined: they anticommute, so their weighted sum is measured as one. "
@@ -58,7 +60,7 @@ class Result:
     Attributes:
         value: the estimate, in the observable's units. Near an end of their range it is off the interval's centre.
         interval: holds the true value with probability ``confidence``, if the noise model holds.
-        queries: uses of the prep or its inverse.
+        queries: uses of the prep or its inverse, in all the shots that were sent.
         shots: circuit runs that came back.
         rounds: batches sent to the backend.
         converged: the precision was reached, or the budget spent if none was asked, and the counts fit the model.
@@ -188,13 +190,21 @@ class Result:
         return html_table(self._rows()) + (terms if len(self.terms) > 1 else "")
 
 
+def _rounded(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= number < LONGEST_NUMBER else f"{number:.3g}"
+
+
 def amount(price: float, unit: str = "") -> str:
-    number = f"{price:,.0f}" if price >= 100 else f"{price:.3g}"
-    return f"{number} {unit}".rstrip()
+    return f"{_rounded(price)} {unit}".rstrip()
+
+
+def limit_in_words(name: str, limit: float, unit: str) -> str:
+    """Return a limit on the price as the user wrote it, with its unit."""
+    return f"{name}={limit:.12g} {unit or NO_UNIT}"
 
 
 def counted(number: int, thing: str, plural: str = "") -> str:
-    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+    return f"{_rounded(number)} {thing if number == 1 else plural or thing + 's'}"
 
 
 def listed(numbers: Sequence[int]) -> str:

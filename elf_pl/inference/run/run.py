@@ -20,7 +20,7 @@ from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.run.verdict import judge
 from elf_pl.inference.run.wording import Quote, warnings_for
 from elf_pl.inference.sums.distribution_entry import DistributionEntry
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.partition import FoldedPart, Partition
 from elf_pl.inference.sums.weighted_sum import WeightedSum
 
 UNREACHED_DEPTH = 20  # times the observable's size over the precision. No run plans a quarter as many layers
@@ -165,8 +165,8 @@ class Run:
         self._next_step = step if step and stopping.is_worth_a_quote(step, standing) else None
         self._limit = Limit.DIMINISHING_RETURNS if self._next_step else Limit.FLOOR
 
-    def result(self, price_in_words: Callable[[Projection], str] | None = None) -> Result:
-        """Return the estimate so far. A price is quoted in queries, unless there are other words for it."""
+    def result(self, price_in_words: Callable[[Projection], str] | None = None, unit: str = "queries") -> Result:
+        """Return the estimate so far. A price is quoted in queries, unless there are other words and a ``unit``."""
         subject, course = self.subject, self.course
         verdict = judge(subject, course, self._limit, self._futility)
         value, low, high = verdict.interval
@@ -183,7 +183,7 @@ class Run:
             shots=course.shots,
             rounds=course.rounds,
             converged=verdict.converged,
-            warnings=tuple(warnings_for(verdict, self._folds_unused, quote)),
+            warnings=tuple(warnings_for(verdict, self._folds_unused, quote, unit)),
             layers=max((term.layers for term in details["terms"]), default=0),
             history=tuple(history),
             floor=verdict.floor,
@@ -205,7 +205,12 @@ def start_run(settings: Settings, partition: Partition, offers: Sequence[Offer] 
     if settings.precision is not None:
         unreached = UNREACHED_DEPTH * (sum(map(abs, partition.coefficients)) / settings.precision + UNREACHED_DEPTH)
         settings = dataclasses.replace(settings, max_layers=_unless_past(unreached, settings.max_layers))
-        offers = [offer._replace(most_layers=_unless_past(unreached, offer.most_layers)) for offer in offers]
+        offers = [  # a deep twin may be folded far more often than that
+            offer
+            if isinstance(part, FoldedPart)
+            else offer._replace(most_layers=_unless_past(unreached, offer.most_layers))
+            for part, offer in zip(partition.parts, offers)
+        ]
     folding = partition.folded and settings.may_fold
     subject: Subject
     if partition.outcome and not folding:

@@ -32,6 +32,7 @@ class Limit(enum.Enum):
     DIMINISHING_RETURNS = enum.auto()
     ROUNDS = enum.auto()
     BUDGET = enum.auto()
+    TOTAL_PRICE = enum.auto()  # the limit of a series
     END_OF_COUNTS = enum.auto()
 
 

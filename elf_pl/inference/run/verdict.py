@@ -19,6 +19,7 @@ class Verdict:
         reached: the precision was, or else none was asked and a limit ended the run.
         no_signal: the counts do not differ from pure noise.
         misfits: the units whose counts contradict the model.
+        unexplained_depth: the least at which their counts contradict any noise that fades, if they do.
         untested: the counts could not have contradicted it.
         limit, futility: what ended the run, if not its precision.
     """
@@ -29,6 +30,7 @@ class Verdict:
     reached: bool
     no_signal: bool
     misfits: Sequence[UnitState]
+    unexplained_depth: int | None
     untested: bool
     limit: Limit | None
     futility: Futility | None
@@ -41,7 +43,8 @@ class Verdict:
 def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:
     standing = subject.standing()
     evidence, precision = standing.evidence, standing.settings.precision
-    misfits = evidence.misfits()
+    unexplained = evidence.unexplained()
+    misfits = list(dict.fromkeys([*evidence.misfits(), *unexplained]))
     no_signal = bool(course.shots) and (evidence.pure_noise(course.queries) or not evidence.has_signal())
     value, low, high = subject.interval(standing.states if no_signal or futility else misfits)
     narrow = precision is not None and high - low <= 2 * precision
@@ -55,4 +58,5 @@ def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futil
     floor = min(standing.floor, interval.half_width)
     if limit is Limit.FLOOR and not standing.at_floor:  # further rounds brought nothing, whatever the model expects
         floor = interval.half_width
-    return Verdict(standing, interval, floor, reached, no_signal, misfits, untested, limit, futility)
+    depth = min(unexplained.values(), default=None)
+    return Verdict(standing, interval, floor, reached, no_signal, misfits, depth, untested, limit, futility)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elf_pl.inference.elf.model import fit_check
+from elf_pl.inference.run.result import limit_in_words
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Doubt, Standing
 from elf_pl.inference.run.stopping import Futility, Limit
@@ -19,6 +20,10 @@ FUTILITIES = {
 }
 NO_SIGNAL_YET = "so far the counts do not differ from pure noise"
 UNTESTED = "the counts come from too few different circuits to test the model of the noise, so the interval may miss"
+UNEXPLAINED = (
+    "No noise that fades explains the counts up to depth {}: contrast returns with depth, or the shallowest counts "
+    "rule the value out"
+)
 DOUBTS = {
     Doubt.CANCELLED: (
         "the folds added no noise, so the backend's compiler seems to cancel them, and the gates' error cannot be "
@@ -52,13 +57,16 @@ class Quote(NamedTuple):
         )
 
 
-def warnings_for(verdict: Verdict, folds_unused: bool, quote: Quote | None) -> list[str]:
+def warnings_for(verdict: Verdict, folds_unused: bool, quote: Quote | None, unit: str) -> list[str]:
+    """``unit`` is that of the price."""
     warnings, standing = [], verdict.standing
     if verdict.no_signal:
         warnings.append(_no_signal(verdict, standing))
     elif verdict.misfits:
         factors = np.sum([state.factors for state in verdict.misfits], axis=0)
         cause = fit_check.diagnosis(factors, learning=standing.settings.noise is None)
+        if verdict.unexplained_depth is not None:
+            cause += f". {UNEXPLAINED.format(verdict.unexplained_depth)}"
         warnings.append(f"{cause}. The interval was widened, and may still miss")
     elif verdict.untested:
         remedy = "Add further depths" if verdict.limit is Limit.END_OF_COUNTS else "A limit left no room for more"
@@ -67,7 +75,7 @@ def warnings_for(verdict: Verdict, folds_unused: bool, quote: Quote | None) -> l
     floor_has_a_cause = bool(standing.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit in AT_THE_FLOOR
     already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
     if not verdict.reached and not already_explained:
-        warnings.append(_ending(verdict, standing) + _shortfall(standing) + (f". {quote}" if quote else ""))
+        warnings.append(_ending(verdict, standing, unit) + _shortfall(standing) + (f". {quote}" if quote else ""))
     if any(state.posterior.left_out for state in standing.states):
         warnings.append(LEFT_OUT)
     if folds_unused:
@@ -81,7 +89,7 @@ def _no_signal(verdict: Verdict, standing: Standing) -> str:
     return f"{finding} (or the prior is far off)" if has_a_prior else finding
 
 
-def _ending(verdict: Verdict, standing: Standing) -> str:
+def _ending(verdict: Verdict, standing: Standing, unit: str) -> str:
     if verdict.futility:
         return FUTILITIES[verdict.futility]
     match verdict.limit:
@@ -90,7 +98,9 @@ def _ending(verdict: Verdict, standing: Standing) -> str:
         case Limit.ROUNDS:
             return f"max_rounds={standing.settings.max_rounds} ended the run"
         case Limit.BUDGET:
-            return f"{_budget(standing.settings)} ended the run"
+            return f"{_budget(standing.settings, unit)} ended the run"
+        case Limit.TOTAL_PRICE:
+            return "max_total_price ended the run"
         case Limit.END_OF_COUNTS:
             return "the journal's counts end here"
     return "the run is unfinished"
@@ -104,9 +114,11 @@ def _shortfall(standing: Standing) -> str:
     return f", short of the precision {standing.settings.precision:g}"
 
 
-def _budget(settings: Settings) -> str:
-    limits = {"max_queries": settings.max_queries, "max_price": settings.max_price}
-    return " or ".join(f"{name}={limit:.12g}" for name, limit in limits.items() if limit)
+def _budget(settings: Settings, unit: str) -> str:
+    limits = [f"max_queries={settings.max_queries}"] if settings.max_queries else []
+    if settings.max_price:
+        limits.append(limit_in_words("max_price", settings.max_price, unit))
+    return " or ".join(limits)
 
 
 def _law_of_the_floor(standing: Standing) -> str:

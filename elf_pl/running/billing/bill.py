@@ -2,19 +2,20 @@
 
 import bisect
 import dataclasses
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
 
 from elf_pl._trials import CopyTrial
+from elf_pl.backends.grouping import job_groups, short_jobs
 from elf_pl.backends.job_book import OverLimit
-from elf_pl.backends.queued import job_groups
 from elf_pl.files.journal import Journal
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.limits import shares_of, total
-from elf_pl.inference.run.result import amount
+from elf_pl.inference.run.result import amount, limit_in_words
 from elf_pl.inference.run.run import leaves_room
 from elf_pl.running.batch import Batch
 from elf_pl.running.billing.round_book import RoundBook
@@ -109,7 +110,8 @@ class Bill:
             return budget
         reported = self._reported()
         billed, expected = sum(usage for usage, _ in reported), sum(price for _, price in reported)
-        overrun = max(billed / expected, 1.0) if expected else 1.0
+        rounding = self.options.backend.price_step * len(reported)  # says nothing of what a larger job will cost
+        overrun = max((billed - rounding) / expected, 1.0) if expected else 1.0
         share, further = self.options.backend.price_margin
         return budget._replace(price=max((1 - share) * budget.price - further, 0) / overrun)
 
@@ -136,8 +138,9 @@ class Bill:
         spent, limit = math.fsum(round_.price() for round_ in self.rounds), self.settings.max_price
         if limit is None or spent <= limit or not self._reported():
             return []
-        billed = amount(spent, self.options.price.unit)
-        return [f"the service has billed {billed}, which is past max_price={limit:g}. Check the tariff"]
+        unit = self.options.price.unit
+        billed, allowed = amount(spent, unit), limit_in_words("max_price", limit, unit)
+        return [f"the service has billed {billed}, which is past {allowed}. Check the tariff"]
 
 
 def fitted(book: RoundBook, budget: Budget) -> RoundBook:
@@ -149,11 +152,31 @@ def fitted(book: RoundBook, budget: Budget) -> RoundBook:
         for job, indices in enumerate(job_groups(book.options.backend, circuits)):
             for index in indices:
                 planned[index] = planned[index]._replace(job=job)
-    round_ = dataclasses.replace(book.round, circuits=planned)
-    return RoundBook(book.number, round_, circuits, book.options, book.journal, book.most_price)
+    return book.with_plan(planned, circuits)
+
+
+def with_full_jobs(book: RoundBook) -> RoundBook:
+    """Return the book of a new round in which every job has the least shots that the backend takes."""
+    backend, planned, circuits = book.options.backend, list(book.round.circuits), list(book.circuits)
+    while short := short_jobs(backend, circuits):
+        for job in short:
+            for index in job:
+                shots = max(planned[index].shots, math.ceil(backend.min_job_shots / len(job)))
+                planned[index] = planned[index]._replace(shots=shots)
+                circuits[index] = dataclasses.replace(circuits[index], shots=shots)
+    return book.with_plan(planned, circuits)
 
 
 def _within_budget(book: RoundBook, indices: Sequence[int], budget: Budget) -> list[int]:
+    """Return the circuits to keep: those that the budget allows, and that still fill their jobs."""
+    kept = _affordable(book, indices, budget)
+    while short := short_jobs(book.options.backend, [book.circuits[index] for index in kept]):
+        dropped = set(itertools.chain(*short))
+        kept = [index for place, index in enumerate(kept) if place not in dropped]
+    return kept
+
+
+def _affordable(book: RoundBook, indices: Sequence[int], budget: Budget) -> list[int]:
     """Return the circuits to keep. The later ones of each design are dropped first, and then deep designs."""
     round_, circuits, price_of = book.round, book.round.circuits, book.price_to_send
     queries = sum(circuits[index].queries for index in indices)

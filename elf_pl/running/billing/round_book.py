@@ -1,13 +1,15 @@
 """A run's book of jobs: it keeps one round's accounts, writes them to the journal, and holds the limit."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
 
+from elf_pl.backends.grouping import job_groups
 from elf_pl.backends.job_book import Job, JobBook, OverLimit
-from elf_pl.backends.queued import job_groups
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
+from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.files.journal_rounds import Round
 from elf_pl.running.setup.options import Options
 
@@ -36,6 +38,11 @@ class RoundBook(JobBook):
             if not round_.counts.keys() >= set(indices)
         ]
         super().__init__([*unanswered, *uncollected])
+
+    def with_plan(self, planned: Sequence[PlannedCircuit], circuits: Sequence[Circuit]) -> "RoundBook":
+        """Return the book of this round, which has not begun, with other circuits."""
+        round_ = dataclasses.replace(self.round, circuits=list(planned))
+        return RoundBook(self.number, round_, circuits, self.options, self.journal, self.most_price)
 
     def _circuits(self, indices: Sequence[int]) -> list[Circuit]:
         return [self.circuits[index] for index in indices]
@@ -80,13 +87,21 @@ class RoundBook(JobBook):
 
     def bill(self, job: Job, usage: float | None) -> None:
         """The service's figure is of no use beside a tariff of the user's own, in another unit."""
-        self.note(bill=job.key, indices=self._indices(job.circuits), usage=usage if self.options.metered else None)
+        usage = usage if self.options.metered else None
+        self.note(
+            bill=job.key, indices=self._indices(job.circuits), usage=self._rounded(job) if usage is None else usage
+        )
+
+    def _rounded(self, job: Job) -> float | None:
+        """Return a job's price by the tariff, if the service rounds it up."""
+        step = self.options.backend.price_step if self.options.metered else 0.0
+        return step * math.ceil(self.round.by_tariff(self._indices(job.circuits)) / step) if step else None
 
     def void(self, job: Job) -> None:
         self.note(bill=job.key, indices=self._indices(job.circuits), usage=0)
 
     def presume(self, job: Job) -> None:
-        self.note(bill=job.key, indices=self._indices(job.circuits), usage=None, presumed=True)
+        self.note(bill=job.key, indices=self._indices(job.circuits), usage=self._rounded(job), presumed=True)
 
     def fail(self, job: Job) -> None:
         if job.id is not None:

@@ -12,9 +12,17 @@ from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch
-from elf_pl.running.billing.bill import Bill, fitted
+from elf_pl.running.billing.bill import Bill, fitted, with_full_jobs
 from elf_pl.running.billing.round_book import RoundBook
-from elf_pl.running.rounds.splitting import Bits, equalised, split
+from elf_pl.running.rounds.splitting import (
+    FIRST_CIRCUITS,
+    MOST_CIRCUITS,
+    Bits,
+    circuits_for,
+    equalised,
+    scaled_down,
+    split,
+)
 from elf_pl.running.setup.part_circuits import PartCircuits
 
 
@@ -92,7 +100,7 @@ class Loop:
         budget, price = self.bill.plannable(self.bill.left()), self.options.price
         asked = self.bill.ask(budget)
         round_ = Round(self._circuits_for(self._orders(asked)), price.round, price.circuit, price.job, price.unit)
-        book = self._book(len(self.rounds), round_)
+        book = with_full_jobs(self._book(len(self.rounds), round_))
         if budget.limited or price.job:
             book = fitted(book, budget)
         if not book.circuits:
@@ -104,9 +112,21 @@ class Loop:
     def _part(self, address: Address) -> PartCircuits[Any]:
         return self.tasks[address.task].workload.parts[address.part]
 
+    def _within_memory(self, requests: Sequence[Request]) -> Sequence[Request]:
+        """Leave to later rounds the shots that would make too many circuits. A run of one round is refused."""
+        backend, most_rounds = self.options.backend, self.options.settings.max_rounds
+        needed, sent = circuits_for(requests, backend), sum(len(round_.circuits) for round_ in self.rounds)
+        most = MOST_CIRCUITS if most_rounds else min(max(FIRST_CIRCUITS, sent), MOST_CIRCUITS)
+        if needed > most and most_rounds == 1:
+            raise ValueError(
+                f"with max_shots={backend.max_shots}, this round needs about {needed:.1e} circuits, past the limit of "
+                f"{MOST_CIRCUITS:,}. Allow more rounds, or ask for a looser precision"
+            )
+        return scaled_down(requests, most / needed) if needed > most else requests
+
     def _circuits_for(self, orders: Sequence[Order]) -> list[PlannedCircuit]:
         backend, settings = self.options.backend, self.options.settings
-        requests = [order.request for order in orders]
+        requests = self._within_memory([order.request for order in orders])
         shot_prices = [self._part(order.payer).shot_price(order.request.design) for order in orders]
         if requests and backend.equal_shots:
             requests = equalised(requests, shot_prices, self.options.planning_price, backend)
@@ -129,6 +149,7 @@ class Loop:
 
     def _resume(self, book: RoundBook) -> None:
         """Finish a round that an earlier call began. Its jobs may have ended since, and the limits may be lower."""
+        self.journal.open()  # nothing is bought that cannot be stored
         recover(self.options.backend, book)
         self.bill.withdraw(book)
         self._finish(book)

@@ -14,6 +14,9 @@ from elf_pl.inference.pricing.price import Price
 QUANTA = 40  # numbers of shots for each circuit that are compared
 USUAL_CIRCUITS = 200  # circuits that are taken to be as much trouble as a round, even where they are not billed
 TROUBLE = 0.2  # or as this share of the price of the round's shots
+# Circuits that a backend's max_shots may make of a round's shots. Each takes about a kilobyte until the run ends.
+FIRST_CIRCUITS = 50_000  # or as many as the run has sent, if it may take any number of rounds
+MOST_CIRCUITS = 1_000_000
 
 
 class Bits(NamedTuple):
@@ -21,6 +24,16 @@ class Bits(NamedTuple):
 
     size: int
     even: Sequence[int] = ()
+
+
+def circuits_for(requests: Sequence[Request], backend: Backend) -> float:
+    """Return how many circuits the backend's limit on shots makes of some requests."""
+    return sum(request.shots for request in requests) / (backend.max_shots or math.inf)
+
+
+def scaled_down(requests: Sequence[Request], share: float) -> list[Request]:
+    """Return the requests with a share of their shots, which are still enough for each of their circuits."""
+    return [own._replace(shots=max(math.floor(share * own.shots), min(own.circuits, own.shots))) for own in requests]
 
 
 def equalised(

@@ -1,7 +1,7 @@
 """The one place where a caller's options are checked, and completed from what the backend says of itself."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,10 @@ from elf_pl import _checks
 from elf_pl.backends.base import Backend
 from elf_pl.backends.dispatch import checked_executor
 from elf_pl.backends.emulator import Emulator
-from elf_pl.backends.queued import QueuedBackend, circuits_a_job
+from elf_pl.backends.grouping import circuits_a_job
+from elf_pl.backends.queued import QueuedBackend
 from elf_pl.backends.registry import get_backend
 from elf_pl.circuits.inputs.preps import wire_list
-from elf_pl.circuits.inputs.slips import takes_an_order
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
@@ -24,7 +24,7 @@ from elf_pl.inference.run.result import Step
 from elf_pl.inference.run.settings import Settings, checked_settings
 
 Precisions = Sequence[float | None]  # one for each problem of a batch
-LEAST_SHOTS_WASTED = 0.5  # share of a backend's least shots that plans count as the fee of a circuit
+LEAST_SHOTS_WASTED = 0.5  # share of a backend's least shots that plans count as a fee
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,14 @@ class Options:
 
     @property
     def linear_price(self) -> Price:
-        """The linear tariff that stands for the price of jobs, and for that of a circuit's least shots."""
+        """The linear tariff that stands for the price of jobs, and for that of the backend's least shots."""
         price = without_jobs(self.price, circuits_a_job(self.backend))
-        wasted = LEAST_SHOTS_WASTED * (self.backend.min_shots - 1) * (price.shot + price.query)
-        return dataclasses.replace(price, circuit=price.circuit + wasted)
+        a_wasted_shot = LEAST_SHOTS_WASTED * (price.shot + price.query)
+        of_a_circuit = self.backend.min_shots - 1
+        of_a_round = max(self.backend.min_job_shots - self.backend.min_shots, 0)
+        return dataclasses.replace(
+            price, circuit=price.circuit + a_wasted_shot * of_a_circuit, round=price.round + a_wasted_shot * of_a_round
+        )
 
     @property
     def price_unit(self) -> float:
@@ -80,14 +84,16 @@ class Options:
         own = self.backend.price
         return own is not None and (self.price == own or bool(own.unit and self.price.unit == own.unit))
 
-    def check_order(self, observables: Sequence[Any]) -> None:
-        if self.qiskit_order and observables and not any(map(takes_an_order, observables)):
+    def check_order(self, problems: Sequence[Problem]) -> None:
+        if self.qiskit_order and problems and not any(problem.takes_an_order for problem in problems):
             raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
 
-    def problems(self, prep: Any, observables: Sequence[Any], parameters: Any = None) -> list[Problem]:
-        self.check_order(observables)
+    def problems(self, prep: Any, observables: Iterable[Any], parameters: Any = None) -> list[Problem]:
+        """Read each observable before the next is asked for: a generator may go on to change the same object."""
         flat = prep if isinstance(prep, FlatPrep) else FlatPrep(prep, parameters)
-        return [self.problem(flat, observable) for observable in observables]
+        problems = [self.problem(flat, observable) for observable in observables]
+        self.check_order(problems)
+        return problems
 
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:
         scheme, most_wires = self.settings.scheme, self.backend.max_wires
@@ -116,6 +122,7 @@ def checked_options(
     device = _backend_for(backend, settings)
     if device.noiseless and noise == "auto":
         settings = settings.with_noise(Noise())
+    work_wires = tuple(wire_list("work_wires", work_wires))
     settings = _with_method(settings, device, work_wires)
     settings.check_learnable()
     left_open = {"twirled": twirl, "symmetrized": symmetrize_readout, "seed": statistical.get("seed")}
@@ -148,10 +155,10 @@ def checked_options(
     )
 
 
-def _with_method(settings: Settings, backend: Backend, work_wires: Any) -> Settings:
+def _with_method(settings: Settings, backend: Backend, work_wires: Sequence[Any]) -> Settings:
     """Return the settings with the method as it applies on this backend."""
     if settings.method == "folded":
-        if wire_list("work_wires", work_wires):
+        if work_wires:
             raise ValueError('method="folded" has no reflections, so it has no use for work_wires; leave them out')
         if settings.noise:  # a fold adds noise and nothing else. Where there is none, sampling is all that is left
             return dataclasses.replace(settings, max_layers=0)

@@ -16,6 +16,7 @@ from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import AnyDesign, Design
+from elf_pl.inference.pricing.cost_model import DEEPEST
 from elf_pl.inference.pricing.device import typical_noise
 from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Kind, Part, SampledPart
@@ -67,6 +68,12 @@ class PartCircuits(ABC, Generic[Kind]):
         head, layer = (self.program.size(layers).depth for layers in (0, 1))
         return max(depth - DEPTH_ALLOWANCE * (head + 2), -1) // (DEPTH_ALLOWANCE * (layer + 1))
 
+    def layers_within(self, two_qubit_gates: int) -> float:
+        """Return the layers or folds that fit into circuits of so many gates."""
+        head = self.program.two_qubit_gates(0)
+        layer = self.program.two_qubit_gates(1) - head
+        return max(two_qubit_gates - head, -1) // layer if layer else DEEPEST
+
     def gates_of(self, design: AnyDesign) -> int:
         return self.program.two_qubit_gates(design.layers)
 
@@ -117,6 +124,9 @@ class SampledCircuits(PartCircuits[SampledPart]):
 
     def most_layers(self, depth: int) -> float:
         """It has no layers, and so sets no limit on them."""
+        return math.inf
+
+    def layers_within(self, two_qubit_gates: int) -> float:
         return math.inf
 
 

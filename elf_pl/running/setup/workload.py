@@ -54,13 +54,21 @@ class Workload:
 
     @cached_property
     def _most_layers(self) -> dict[Circuits, int]:
-        """The layers or folds of each part that fit into the backend's ``max_depth``."""
-        limit = self.options.backend.max_depth
-        found = {own: own.most_layers(limit) for own in self.on_offer} if limit else {}
+        """The layers or folds of each part that fit into the backend's limits on a circuit."""
+        depth, gates = self.options.backend.max_depth, self.options.backend.max_two_qubit_gates
+        found = {
+            own: min(own.most_layers(depth) if depth else math.inf, own.layers_within(gates) if gates else math.inf)
+            for own in self.on_offer
+        }
         return {own: int(layers) for own, layers in found.items() if layers < math.inf}
 
+    def _limits_in_words(self) -> str:
+        backend = self.options.backend
+        limits = {"be {:,} gates deep": backend.max_depth, "have {:,} two-qubit gates": backend.max_two_qubit_gates}
+        return " and ".join(words.format(limit) for words, limit in limits.items() if limit)
+
     def within_depth_limit(self, settings: Settings) -> Settings:
-        """Return the settings for the methods whose circuits fit into the backend's ``max_depth``, or refuse."""
+        """Return the settings for the methods whose circuits fit into the backend's limits, or refuse."""
         if not (most_layers := self._most_layers):
             return settings
         least = settings.space.least_layers + (settings.noise is None)  # noise is learned from two depths
@@ -71,8 +79,7 @@ class Workload:
 
         if not all_fit(FoldedCircuits):
             if not all_fit(ElfCircuits):
-                limit = self.options.backend.max_depth
-                raise ValueError(f"the prep is too deep for this backend, whose circuits may be {limit:,} gates deep")
+                raise ValueError(f"the prep is too deep for this backend, whose circuits may {self._limits_in_words()}")
             settings = dataclasses.replace(settings, method="elf")
         return settings.no_deeper_than(max(most_layers.values()))
 

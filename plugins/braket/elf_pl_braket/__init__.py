@@ -1,5 +1,6 @@
 """Amazon Braket: its processors and simulators through the SDK, and its local emulator as an offline model."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,14 @@ def _device(target: str) -> AwsDevice:
         raise elf.BackendError(f"braket:{target}: {error}") from None
 
 
+def _saved_properties(text: str) -> Any:
+    """AWS gives the properties as text within its own JSON, so a saved file may be encoded twice."""
+    saved = json.loads(text)
+    if isinstance(saved, dict):
+        saved = saved.get("deviceCapabilities", saved)  # the whole answer of aws braket get-device
+    return BraketSchemaBase.parse_raw_schema(saved if isinstance(saved, str) else json.dumps(saved))
+
+
 def _emulated(target: str) -> EmulatedBraket:
     if not target.endswith(".json"):
         device = _device(target)
@@ -50,10 +59,10 @@ def _emulated(target: str) -> EmulatedBraket:
             raise ValueError(f"only a processor has an emulator, and {device.name} is a simulator")
         return EmulatedBraket(emulator_for(device.properties), name=device.name)
     try:
-        emulator = emulator_for(BraketSchemaBase.parse_raw_schema(Path(target).read_text("utf-8-sig")))
+        emulator = emulator_for(_saved_properties(Path(target).read_text("utf-8-sig")))
     except OSError as error:
         raise ValueError(f"{target}: cannot be read: {error.strerror}") from None
-    except (AttributeError, ImportError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, ImportError, KeyError, RecursionError, TypeError, ValueError) as error:
         cause = str(error).splitlines()[0]
         raise ValueError(f"{target}: not what a processor's device.properties.json() gives: {cause}") from None
     return EmulatedBraket(emulator, name=Path(target).stem)

@@ -59,13 +59,16 @@ def _times(error: float | None, count: int) -> float | None:
     return None if error is None else min(error * count, 1.0)
 
 
-def coupling_of(errors: Errors, gate_set: GateSet, qubits: Collection[int] | None) -> elf.Coupling:
-    """Return the coupling of some ``qubits``, or of all. The emulator has no gate times, so no wait counts."""
+def coupling_of(errors: Errors, gate_set: GateSet, qubits: Collection[int] | None, erring: int) -> elf.Coupling:
+    """Return the coupling of some ``qubits``, or of all, where a one-qubit gate has so many ``erring`` native ones.
+
+    The emulator has no gate times, so no wait counts.
+    """
     if missing := set(qubits or ()).difference(errors.readout):
         raise ValueError(f"the device has no qubit {min(missing)}")
     usable, repeats = set(qubits or errors.readout), gate_set.entanglers_a_cz
     return elf.Coupling(
         {pair: _times(error, repeats) for pair, error in errors.two_qubit.items() if usable.issuperset(pair)},
         {qubit: errors.readout[qubit] for qubit in usable},
-        {qubit: _times(errors.one_qubit.get(qubit), repeats * gate_set.gates_a_turn) for qubit in usable},
+        {qubit: _times(errors.one_qubit.get(qubit), repeats * erring) for qubit in usable},
     )

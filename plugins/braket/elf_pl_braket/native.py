@@ -86,6 +86,11 @@ class GateSet(NamedTuple):
         """The native gates that a one-qubit gate takes."""
         return len(PULSES[self.pulse](0, 0, 0)[0]) + (0 if RECIPES[self.entangler].diagonal else 1)
 
+    @property
+    def pulses_a_turn(self) -> int:
+        """Those that take time, and err. An RZ only shifts the phase of the pulses after it."""
+        return sum(name != "rz" for name, *_ in PULSES[self.pulse](0, 0, 0)[0])
+
     def gates(self, circuit: elf.Circuit) -> Iterator[Gate]:
         """Yield the circuit's gates by their Braket names."""
         recipe, waiting = RECIPES[self.entangler], dict.fromkeys(circuit.wires, _NOTHING)
@@ -121,9 +126,13 @@ def gate_set_of(native: Iterable[str]) -> GateSet:
     raise ValueError(f"the braket plugin cannot write circuits in the native gates {', '.join(sorted(names))}")
 
 
+def _angle(angle: float) -> str:
+    """A fixed pulse needs its exact angle to be native. Others are cut short, since pi rounded up is out of range."""
+    return repr(angle if abs(angle) == QUARTER_TURN else math.trunc(angle * 10**DIGITS) / 10**DIGITS)
+
+
 def _statement(gate: Gate) -> str:
-    """A fixed pulse must have its exact angle, or it is not native."""
-    angles = ", ".join(repr(a if abs(a) == QUARTER_TURN else round(a, DIGITS)) for a in gate.params)
+    angles = ", ".join(map(_angle, gate.params))
     qubits = ", ".join(f"${qubit}" for qubit in gate.wires)
     return f"{gate.name}({angles}) {qubits};" if angles else f"{gate.name} {qubits};"
 

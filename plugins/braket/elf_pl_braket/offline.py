@@ -11,14 +11,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from braket.circuits import Noise
+from braket.circuits import Circuit, Noise
+from braket.circuits.measure import Measure
 from braket.emulation.local_emulator import LocalEmulator
 
 import elf_pl as elf
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.mixed_states import MixedState, counts_from, transfer_matrix
 from elf_pl.circuits.gates import Gate
-from elf_pl_braket.calibration import errors_in
+from elf_pl_braket.calibration import coupling_of, errors_in
 from elf_pl_braket.native import PULSES, RECIPES, gate_set_of, sdk_circuit, verbatim
 from elf_pl_braket.processor import BraketTasks
 
@@ -69,7 +70,8 @@ class EmulatedBraket(BraketTasks):
         self.emulator, self._name = emulator, name or emulator.name
         gate_set = gate_set_of(_accepted_gates(emulator))
         self._errors = errors_in(emulator.noise_model, gate_set.entangler)
-        self._take_calibration(gate_set, self._errors, qubits)
+        # The emulator gives an RZ the error of a pulse, which a processor does not.
+        self.gate_set, self.coupling = gate_set, coupling_of(self._errors, gate_set, qubits, gate_set.gates_a_turn)
         self.max_job_circuits, self._max_task_shots = PROGRAMS_A_TASK, SHOTS_A_TASK
         try:
             properties = emulator.properties
@@ -119,19 +121,26 @@ def emulator_for(properties: Any) -> LocalEmulator:
 
 
 class SimulatedBraket(BraketTasks):
-    """A ``LocalSimulator``. It takes no seed, so its counts differ from run to run."""
+    """A ``LocalSimulator``. It takes no seed, so it is asked for probabilities, and the shots are drawn from those."""
 
     local, equal_shots = True, False
 
     def __init__(self, simulator: Any) -> None:
         self.simulator, self.noiseless = simulator, simulator._noise_model is None
+        self._without_noise = copy.copy(simulator)
+        self._without_noise._noise_model = None
 
     @property
     def name(self) -> str:
         return f"braket:{self.simulator.name}"
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
-        return self.simulator.run(self.native(circuits[0]), shots=circuits[0].shots)
+        circuit = circuits[0]
+        measured = [self._places(circuit)[wire] for wire in circuit.measured]
+        written, noise = self.native(circuit), self.simulator._noise_model
+        written = written if noise is None else noise.apply(written)  # with its measurements, whose errors it adds
+        unmeasured = Circuit([step for step in written.instructions if not isinstance(step.operator, Measure)])
+        return self._without_noise.run(unmeasured.probability(measured), shots=0)
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        return [self._counts(job.result(), circuits[0])]
+        return [counts_from(job.result().values[0], circuits[0].shots, circuits[0].seed)]

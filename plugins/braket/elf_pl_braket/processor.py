@@ -1,6 +1,7 @@
 """What a Braket device takes and costs, whether it is the real one or its emulator."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import braket.circuits
@@ -8,12 +9,14 @@ from braket.device_schema import DeviceActionType
 
 import elf_pl as elf
 from elf_pl.backends.queued import by_shots
-from elf_pl_braket.calibration import Errors, coupling_of
 from elf_pl_braket.native import GateSet, verbatim
 
 TASK_FEE = 0.30  # dollars, on every processor. The price of a shot is in the device's own properties
 MOST_BYTES = 3_000_000  # of a task's programs; the service's limit is 3 or 5 MB, by the guide's date
 BYTES_A_GATE = 44  # at most, in the task's JSON
+LINES_A_WIRE = 3  # as much as its declaration and its measurement take
+PLAIN_TURN = 3  # rotations that a simulator gets for a one-qubit gate
+IONQ_GATES, IONQ_GATES_RESERVED = 2000, 5000  # in one circuit, from the guide "Amazon Braket Quotas"
 
 
 class BraketTasks(elf.QueuedBackend):
@@ -23,20 +26,36 @@ class BraketTasks(elf.QueuedBackend):
     gate_set: GateSet | None = None  # a simulator has none, and takes plain gates
     _max_task_shots: int | None = None
 
-    def _take_limits(self, properties: Any) -> None:
-        """Read a device's limits and tariff. Each circuit gets the least shots of a task, so that any may be alone."""
+    def _take_limits(self, properties: Any, reserved: bool = False) -> None:
+        """Read a device's limits and tariff. The least number of shots is that of a whole task."""
+        is_ionq = ".ionq." in properties.braketSchemaHeader.name
         least, self.max_shots = properties.service.shotsRange
-        self.min_shots = max(least, 1)
+        self.min_job_shots = 1 if is_ionq and reserved else max(least, 1)
         if sets := properties.action.get(DeviceActionType.OPENQASM_PROGRAM_SET):
             self.max_job_circuits, self._max_task_shots = sets.maximumExecutables, sets.maximumTotalShots
             self.max_shots = min(self.max_shots, sets.maximumTotalShots)
-            self.min_shots = max(self.min_shots, getattr(sets, "minimumTotalShots", None) or 1)
+            self.min_job_shots = max(self.min_job_shots, getattr(sets, "minimumTotalShots", None) or 1)
+        else:
+            self.min_shots = self.min_job_shots
+        if is_ionq:
+            self._limit_gates(IONQ_GATES_RESERVED if reserved else IONQ_GATES, properties.paradigm.qubitCount)
         cost = properties.service.deviceCost
         if cost is not None and cost.unit == "shot":
             self.price = elf.Price(job=TASK_FEE, shot=cost.price, unit="USD")
 
-    def _take_calibration(self, gate_set: GateSet, errors: Errors, qubits: Collection[int] | None) -> None:
-        self.gate_set, self.coupling = gate_set, coupling_of(errors, gate_set, qubits)
+    def _limit_gates(self, native_gates: int, qubits: int) -> None:
+        """Keep a circuit on so many qubits within so many of the device's own gates."""
+        most = (native_gates - qubits * self._gates_a_turn) // self._gates_a_pair
+        self.max_two_qubit_gates = min(most, self.max_two_qubit_gates or most)
+
+    @property
+    def _gates_a_turn(self) -> int:
+        return self.gate_set.gates_a_turn if self.gate_set else PLAIN_TURN
+
+    @property
+    def _gates_a_pair(self) -> int:
+        """The native gates of a two-qubit gate, with the one-qubit gates before it."""
+        return (self.gate_set.entanglers_a_cz if self.gate_set else 1) * (1 + 2 * self._gates_a_turn)
 
     def native(self, circuit: elf.Circuit) -> braket.circuits.Circuit:
         """Return the circuit as the device gets it: for a processor, in one verbatim box on physical qubits."""
@@ -56,27 +75,33 @@ class BraketTasks(elf.QueuedBackend):
         return {wire: wire if self.gate_set else place for place, wire in enumerate(circuit.wires)}
 
     def _bytes(self, circuit: elf.Circuit) -> int:
-        turn, repeats = (self.gate_set.gates_a_turn, self.gate_set.entanglers_a_cz) if self.gate_set else (3, 1)
-        gates = circuit.two_qubit_gates * repeats * (1 + 2 * turn) + len(circuit.wires) * (turn + 3)
+        gates = circuit.two_qubit_gates * self._gates_a_pair + len(circuit.wires) * (self._gates_a_turn + LINES_A_WIRE)
         return BYTES_A_GATE * gates
 
+    def _full_tasks(self, circuits: Sequence[elf.Circuit], indices: Sequence[int], most: int) -> Iterator[list[int]]:
+        task: list[int] = []
+        size = 0
+        for index in indices:
+            own = self._bytes(circuits[index])
+            if task and (len(task) == most or size + own > MOST_BYTES):
+                yield task
+                task, size = [], 0
+            task.append(index)
+            size += own
+        yield task
+
     def jobs(self, circuits: Sequence[elf.Circuit]) -> Iterator[Sequence[int]]:
-        """Fill each task as far as the device's limits on programs, shots and bytes allow."""
+        """Make as few tasks as the device's limits on programs, shots and bytes allow."""
         for indices in by_shots(circuits):
             shots = circuits[indices[0]].shots
             most = min(self.max_job_circuits, max((self._max_task_shots or shots) // shots, 1))
-            task: list[int] = []
-            size = 0
-            for index in indices:
-                own = self._bytes(circuits[index])
-                if task and (len(task) == most or size + own > MOST_BYTES):
-                    yield task
-                    task, size = [], 0
-                task.append(index)
-                size += own
-            yield task
+            tasks = list(self._full_tasks(circuits, indices, most))
+            if len(tasks[-1]) * shots < self.min_job_shots:  # tasks of like size may all have enough
+                tasks = list(self._full_tasks(circuits, indices, math.ceil(len(indices) / len(tasks))))
+            yield from tasks
 
     def _counts(self, measured: Any, circuit: elf.Circuit) -> dict[str, int]:
         """Return the counts in a result or an entry of one. Its qubits may be more than were asked, or in any order."""
         places, read = self._places(circuit), list(measured.measured_qubits)
-        return elf.tally(measured.measurements[:, [read.index(places[wire]) for wire in circuit.measured]])
+        bits = measured.measurements[: circuit.shots]  # the SDK rounds each frequency, which may add a few shots
+        return elf.tally(bits[:, [read.index(places[wire]) for wire in circuit.measured]])

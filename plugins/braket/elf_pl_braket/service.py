@@ -1,6 +1,7 @@
 """Amazon Braket's service, through its SDK."""
 
 import time
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -13,20 +14,27 @@ from braket.program_sets import ProgramSet
 
 import elf_pl as elf
 from elf_pl.backends.job_book import time_of
-from elf_pl_braket.calibration import connections_in, errors_in, unknown_errors
+from elf_pl_braket.calibration import connections_in, coupling_of, errors_in, unknown_errors
 from elf_pl_braket.native import gate_set_of, openqasm
 from elf_pl_braket.offline import emulator_for
-from elf_pl_braket.processor import BraketTasks
+from elf_pl_braket.processor import BYTES_A_GATE, MOST_BYTES, BraketTasks
+from elf_pl_braket.results import NOT_FOUND, TaskFiles, status_of
 
 TAG_KEY = "elf-pl"
 FIRST_POLL, SLOWEST_POLL = 0.02, 10.0  # seconds between looks at a task; each wait is half again the last
 CLOCK_ERROR = 86_400  # seconds by which this machine's clock may be ahead of the service's
 PASSING_CODES = (408, 429, 500, 502, 503, 504)
-NOT_FOUND = 404
 NO_ANSWER = (exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError)
 PASSED_ON = ("s3_destination_folder", "reservation_arn", "tags")
 UNCALIBRATED = "the device's calibration could not be read ({}), so its qubits are taken to be alike"
 BY_THE_MINUTE = "Braket bills this device by the minute, while the price counts queries"
+CLOSED = "{name} is {why}, so its tasks may wait for days. With a journal you can stop, and collect them later"
+
+
+def _with_the_tag_as_token(params: dict[str, Any], **_: Any) -> None:
+    """The service makes one task of all requests with one client token. The SDK has no argument for it."""
+    if tag := params.get("tags", {}).get(TAG_KEY):
+        params["clientToken"] = tag
 
 
 class BraketBackend(BraketTasks):
@@ -35,6 +43,8 @@ class BraketBackend(BraketTasks):
     ``s3_destination_folder``, ``reservation_arn`` and ``tags`` go with every task. A processor's ``price`` is in
     dollars: the fee of a task, and the device's own price of a shot.
     """
+
+    tags_are_unique = True
 
     def __init__(self, device: AwsDevice, qubits: Collection[int] | None = None, **task_options: Any) -> None:
         if unknown := task_options.keys() - PASSED_ON:
@@ -45,14 +55,17 @@ class BraketBackend(BraketTasks):
         if device.status == "RETIRED":
             raise ValueError(f"Braket's {device.name} is retired")
         self.device, self._task_options = device, task_options
-        self._take_limits(properties)
+        self._lasting_notes: list[str] = []
+        self._reserved, self._told_of_the_wait = bool(task_options.get("reservation_arn")), False
         if device.type == "QPU":
             self._survey(properties, qubits)
         elif qubits is not None:
             raise ValueError(f"qubits can be chosen only on a processor, and {device.name} is a simulator")
         else:
             self.noiseless, self.max_wires = device._noise_model is None, properties.paradigm.qubitCount
-            self.notes = [BY_THE_MINUTE]
+            self._lasting_notes.append(BY_THE_MINUTE)
+        self._take_limits(properties, self._reserved)
+        self._limit_gates(MOST_BYTES // BYTES_A_GATE, properties.paradigm.qubitCount)
 
     def _survey(self, properties: Any, qubits: Collection[int] | None) -> None:
         if "verbatim" not in (properties.action[DeviceActionType.OPENQASM].supportedPragmas or ()):
@@ -64,9 +77,25 @@ class BraketBackend(BraketTasks):
             errors = errors_in(emulator_for(properties).noise_model, gate_set.entangler)
             errors = errors._replace(two_qubit={pair: e for pair, e in errors.two_qubit.items() if pair in pairs})
         except (AttributeError, KeyError, TypeError, ValueError) as error:
-            errors, self.notes = unknown_errors(pairs), [UNCALIBRATED.format(error)]
-        self.coherent = True
-        self._take_calibration(gate_set, errors, qubits)
+            errors = unknown_errors(pairs)
+            self._lasting_notes.append(UNCALIBRATED.format(error))
+        self.coherent, self.gate_set = True, gate_set
+        self.coupling = coupling_of(errors, gate_set, qubits, gate_set.pulses_a_turn)
+
+    def _closed(self) -> list[str]:
+        """Return a warning if the device runs no tasks just now. A reservation has its own hours."""
+        windows = self.device.properties.service.executionWindows
+        if self._reserved or self.device.is_available or (self.device.status == "ONLINE" and not windows):
+            return []
+        hours = ", ".join(
+            f"{w.executionDay.value} {w.windowStartHour:%H:%M} to {w.windowEndHour:%H:%M}" for w in windows
+        )
+        why = f"outside its execution windows ({hours}, UTC)" if self.device.status == "ONLINE" else "offline"
+        return [CLOSED.format(name=self.name, why=why)]
+
+    @property
+    def notes(self) -> list[str]:  # type: ignore[override]
+        return [*self._lasting_notes, *self._closed()]
 
     @property
     def name(self) -> str:
@@ -78,11 +107,23 @@ class BraketBackend(BraketTasks):
         return Program(source=openqasm(self.gate_set.gates(circuit), circuit.measured), inputs={})
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
-        """Botocore's own retries repeat one client token, so they make no second task."""
+        events = self.device.aws_session.braket_client.meta.events
+        events.register("provide-client-params.braket.CreateQuantumTask", _with_the_tag_as_token, unique_id=TAG_KEY)
         programs, shots = list(map(self._program, circuits)), circuits[0].shots
         task = programs[0] if self._max_task_shots is None else ProgramSet(programs, shots)
         tags = (self._task_options.get("tags") or {}) | {TAG_KEY: self.submission.tag}
-        return self.device.run(task, shots=shots * len(programs), **self._task_options | {"tags": tags})
+        try:
+            return self.device.run(task, shots=shots * len(programs), **self._task_options | {"tags": tags})
+        except exceptions.ClientError as error:
+            if self.may_have_arrived(error) and (found := self.find_tagged(self.submission.tag)):
+                return found[0]
+            raise
+
+    def may_have_arrived(self, error: Exception) -> bool:
+        """Botocore tries again when an answer is lost, and reports only the last answer."""
+        return isinstance(error, exceptions.ClientError) and bool(
+            error.response["ResponseMetadata"].get("RetryAttempts")
+        )
 
     def find_tagged(self, tag: str) -> list[Any]:
         since = datetime.fromtimestamp(time_of(tag) - CLOCK_ERROR, UTC).strftime("%Y-%m-%dT%H:%M:%S.000Z")
@@ -103,23 +144,38 @@ class BraketBackend(BraketTasks):
     def finished(self, job: Any) -> bool:
         return bool(job.metadata()["status"] == "COMPLETED")
 
-    def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        """A program set fails if any of its programs does. The others have counts, which are paid for."""
+    def ended(self, job: Any) -> bool:
+        return job.metadata()["status"] in AwsQuantumTask.TERMINAL_STATES
+
+    def _awaited(self, job: Any) -> dict[str, Any]:
         pause = FIRST_POLL
         while (state := job.metadata())["status"] not in AwsQuantumTask.TERMINAL_STATES:
+            if (closed := self._closed()) and not self._told_of_the_wait:  # a window may close during the run
+                warnings.warn(closed[0], stacklevel=1)
+            self._told_of_the_wait = bool(closed)
             time.sleep(pause)
             pause = min(1.5 * pause, SLOWEST_POLL)
-        partly_ran = state["status"] == "FAILED" and state.get("numSuccessfulShots")
-        if state["status"] != "COMPLETED" and not partly_ran:
+        return dict(state)
+
+    def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
+        """A program set that failed, or was cancelled, may have counts for some programs. Those are paid for."""
+        state = self._awaited(job)
+        entries = TaskFiles(self.device.aws_session, state).entries()
+        if not any(entries):
             reason = state.get("failureReason") or "no reason was given"
             raise elf.JobError(f"{self.name}: the task {job.id} ended as {state['status']}: {reason}")
-        result = job.result()
-        entries = [program[0] for program in result] if hasattr(result, "entries") else [result]
-        return [self._counts(e, c) if hasattr(e, "measurements") else {} for e, c in zip(entries, circuits)]
+        return [self._counts(entry, circuit) if entry else {} for entry, circuit in zip(entries, circuits)]
+
+    def usage(self, job: Any) -> float | None:
+        """Braket bills the shots that ran. It promises to state their number only for a task that completed."""
+        state = job.metadata(use_cached_value=True)
+        if self.price is None or state["status"] == "COMPLETED":
+            return None
+        shots = sum(len(entry.measurements) for entry in TaskFiles(self.device.aws_session, state).entries() if entry)
+        return self.price.of(jobs=1, shots=shots) if shots else 0.0
 
     def translate(self, error: Exception) -> Exception:
-        status = getattr(error, "response", None) and error.response["ResponseMetadata"].get("HTTPStatusCode")  # type: ignore[attr-defined]
-        message = f"{self.name}: {error}"
+        status, message = status_of(error), f"{self.name}: {error}"
         if status in PASSING_CODES or isinstance(error, (*NO_ANSWER, ConnectionError, TimeoutError)):
             return elf.TransientError(message)
         return elf.JobNotFoundError(message) if status == NOT_FOUND else elf.BackendError(message)

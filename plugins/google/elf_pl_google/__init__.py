@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent import futures
 from functools import cache
 from http import HTTPStatus
 from typing import Any
@@ -20,7 +21,9 @@ from elf_pl_google.simulator import MOST_QUBITS, RepeatingSimulator
 
 __all__ = ["GoogleBackend", "RepeatingSimulator", "VirtualMachine", "connect"]
 
+State = cirq_google.cloud.quantum.ExecutionStatus.State
 PASSING_CODES = (429, 500, 502, 503, 504)
+STREAM_SECONDS = 10.0  # that a job's result is awaited on the stream
 CONNECTIONS = ("grpc_client", "_stream_manager")  # what the Engine's client opens on first use
 
 _awaited: WeakSet[Any] = WeakSet()  # jobs whose stream has been waited on. A failed one gives its error for ever
@@ -108,19 +111,32 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
         return self.processor.engine().get_program(program).get_job(job)
 
     def finished(self, job: Any) -> bool:
-        return bool(job.execution_status() == cirq_google.cloud.quantum.ExecutionStatus.State.SUCCESS)
+        return bool(job.execution_status() == State.SUCCESS)
 
-    def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        if self.remote and job in _awaited:
-            job = self.find_job(str(self.job_id(job)))  # the same job, asked for by polling
+    def ended(self, job: Any) -> bool:
+        return job.execution_status() in (State.SUCCESS, State.FAILURE, State.CANCELLED)
+
+    def _results(self, job: Any) -> Any:
+        """Return a job's results, or None if the Engine does not have the job.
+
+        A stream that breaks can swallow a request, which is then never answered. So a slow one is left for polling.
+        """
+        stream = getattr(job, "_job_result_future", None)
+        if stream is not None and (job in _awaited or not futures.wait([stream], STREAM_SECONDS).done):
+            job = self.find_job(str(self.job_id(job)))
         _awaited.add(job)
         try:
-            results = job.results()
+            return job.results()
         except engine.EngineException as error:
             if error.code != HTTPStatus.NOT_FOUND:
                 raise
-            # The stream broke before the job arrived. Under the same names it cannot be created twice.
-            results = self._start(circuits[0], program_id=job.program_id, job_id=job.job_id).results()
+            return None
+
+    def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
+        """If the stream broke before the job arrived, it is sent again. Under its own names it cannot be made twice."""
+        names = {"program_id": job.program_id, "job_id": job.job_id} if self.remote else {}
+        if (results := self._results(job) or self._results(self._start(circuits[0], **names))) is None:
+            raise elf.TransientError(f"{self.name}: the job {self.job_id(job)} has not arrived")
         return [elf.tally(results[0].measurements["m"])]
 
     def translate(self, error: Exception) -> Exception:

@@ -8,13 +8,23 @@ from contextlib import contextmanager
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit_ibm_runtime import Batch, QiskitRuntimeService, SamplerV2, exceptions, fake_provider
+from qiskit.primitives import BaseSamplerV2
+from qiskit_ibm_runtime import Batch, QiskitRuntimeService, SamplerV2, exceptions, fake_provider, server_side
 from qiskit_ibm_runtime import IBMBackend as CloudBackend
+from qiskit_ibm_runtime.options.utils import UnsetType
 from urllib3.util import Retry
 
 import elf_pl as elf
-from elf_pl.backends.qiskit_backends import QiskitTarget, backend_of, in_our_order
+from elf_pl.backends.qiskit_backends import (
+    QiskitBackend,
+    QiskitSampler,
+    QiskitTarget,
+    backend_of,
+    in_our_order,
+    is_local,
+)
 from elf_pl.backends.queued import by_shots
+from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl_ibm import limits
 from elf_pl_ibm.offline import OfflineJob, OfflineModel
 
@@ -46,13 +56,18 @@ def _sent_once(service: Any) -> Iterator[None]:
             adapter.max_retries = own
 
 
+def _set(option: Any) -> Any:
+    """Return an option of a sampler, or None if it is left to the service, as the server-side sampler's are."""
+    return None if isinstance(option, UnsetType) else option
+
+
 class IBMBackend(elf.QueuedBackend):
     """A backend from ``QiskitRuntimeService``, a fake one, or an ``AerSimulator``. ``qubits`` restricts the choice.
 
     ``dynamical_decoupling`` fills each long wait with two X pulses, the same in every layer. By default it is on for a
     real processor alone: an offline model has no slow drift for it to undo.
 
-    ``backend`` may also be a ``SamplerV2`` of a real processor. Its options and its session or batch are kept.
+    ``backend`` may also be either of IBM's samplers of a real processor. Its options and its session or batch are kept.
 
     Its ``price`` is in seconds of processor time, from the processor's own delay between shots and lengths of gates.
     """
@@ -62,7 +77,7 @@ class IBMBackend(elf.QueuedBackend):
     def __init__(
         self, backend: Any, qubits: Sequence[int] | None = None, *, dynamical_decoupling: bool | None = None
     ) -> None:
-        self._sampler = backend if isinstance(backend, SamplerV2) else None
+        self._sampler = backend if isinstance(backend, BaseSamplerV2) else None
         backend = backend if self._sampler is None else backend_of(backend)
         real = isinstance(backend, CloudBackend)
         options = None if self._sampler is None else self._checked_options(real)
@@ -77,17 +92,19 @@ class IBMBackend(elf.QueuedBackend):
         self.max_twirls = OFFLINE_TWIRLS if self._offline else None
         self.noiseless = bool(self._offline and self._offline.noiseless)
         self.local, self.repeats_submissions = not real, real
-        self.price = limits.tariff(backend, options and options.execution.rep_delay)
-        self.price_margin = MARGIN if real else (0.0, 0.0)
+        self.price = limits.tariff(backend, _set(options.execution.rep_delay) if options else None)
+        self.price_margin, self.price_step = (MARGIN, limits.BILLED_SECONDS) if real else ((0.0, 0.0), 0.0)
 
     def _checked_options(self, real: bool) -> Any:
         assert self._sampler is not None
+        if not is_from(self._sampler, "qiskit_ibm_runtime"):
+            raise TypeError(f"the sampler must be one of qiskit-ibm-runtime's, got a {type(self._sampler).__name__}")
         options, mode = self._sampler.options, self._sampler.mode
         if not real:
             raise ValueError("a sampler of a fake backend needs no plugin; pass it as backend=, or pass its backend")
-        if options.execution.meas_type != "classified":
+        if _set(options.execution.meas_type) not in (None, "classified"):
             raise ValueError(f"the sampler's meas_type must be 'classified', got {options.execution.meas_type!r}")
-        if not options.execution.init_qubits:
+        if options.execution.init_qubits is False:
             raise ValueError("the sampler's init_qubits must be on, since every circuit starts from |0>")
         self.notes = [] if mode is None or isinstance(mode, Batch) else [SESSION]
         return options
@@ -112,11 +129,12 @@ class IBMBackend(elf.QueuedBackend):
     def _sampler_for_a_job(self) -> Any:
         """Return a sampler whose job carries the submission's tag, and is ended before it passes the limit."""
         sampler = SamplerV2(mode=self.backend) if self._sampler is None else copy.copy(self._sampler)
-        sampler.options = options = copy.deepcopy(sampler.options)
+        options = copy.deepcopy(sampler.options)
+        setattr(sampler, "_options" if isinstance(sampler, server_side.Sampler) else "options", options)
         tag, most_seconds = self.submission
         options.environment.job_tags = [*(options.environment.job_tags or ()), tag]
         if most_seconds < math.inf:
-            own_cap = options.max_execution_time or options.environment.max_execution_time or LONGEST_JOB
+            own_cap = options.max_execution_time or getattr(options.environment, "max_execution_time", 0) or LONGEST_JOB
             options.max_execution_time = max(int(min(most_seconds, own_cap)), 1)
         return sampler
 
@@ -138,6 +156,13 @@ class IBMBackend(elf.QueuedBackend):
         if (results := job.result()) is None:
             raise elf.JobNotFoundError(f"{self.name}: the job {job.job_id()} is completed, but its results are empty")
         return [in_our_order(result.data.c.get_counts()) for result in results]
+
+    def ended(self, job: Any) -> bool:
+        """The client's job takes its own request to cancel as done, so the service is asked."""
+        return bool(self._offline or self.find_job(job.job_id()).in_final_state())
+
+    def finished(self, job: Any) -> bool:
+        return not self._offline and bool(self.find_job(job.job_id()).done())
 
     def usage(self, job: Any) -> float | None:
         for wait in () if self._offline else (0, *USAGE_WAITS):
@@ -169,9 +194,17 @@ class IBMBackend(elf.QueuedBackend):
         return elf.JobError(message) if isinstance(error, ENDED) else elf.BackendError(message)
 
 
-def adapt(owner: Any) -> IBMBackend:
-    """Return the backend for a real processor, or for a sampler of one."""
-    return IBMBackend(owner if isinstance(owner, SamplerV2 | CloudBackend) else backend_of(owner))
+def adapt(owner: Any) -> Any:
+    """Return the backend for a real or a fake processor, or for a sampler of one."""
+    is_a_sampler = isinstance(owner, BaseSamplerV2)
+    processor = backend_of(owner) if is_a_sampler else owner
+    if isinstance(processor, CloudBackend):
+        return IBMBackend(owner if is_from(owner, "qiskit_ibm_runtime") else processor)
+    if not is_local(owner):  # a remote backend that only borrows a fake one's calibration
+        return owner
+    as_it_is = QiskitSampler(owner) if is_a_sampler else QiskitBackend(owner)  # with the user's noise and options
+    as_it_is.price = limits.tariff(processor)
+    return as_it_is
 
 
 def connect(target: str = "fake_manila") -> IBMBackend:

@@ -16,6 +16,7 @@ MOST_INSTRUCTIONS = 26_800_000  # of the control system, on one qubit
 # and for each pass through the prep or a circuit's start and end, which a qubit may spend waiting.
 INSTRUCTIONS_A_PAIR, INSTRUCTIONS_A_PASS, INSTRUCTIONS_A_CIRCUIT = 32, 32, 100
 JOB_SECONDS = 2.0  # to load a job, from IBM's guide "Workload usage"
+BILLED_SECONDS = 1.0  # usage is reported in whole seconds
 TYPICAL = elf.Price(job=JOB_SECONDS, shot=2.6e-4, gate=1e-7, unit="s")  # where a backend states no times
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import elf_pl as elf
 from elf_pl.backends.job_book import time_of
 from elf_pl.backends.queued import by_shots
-from elf_pl_ionq.api import Api
+from elf_pl_ionq.api import Api, Table
 from elf_pl_ionq.native import cirq_operation, native_gates
 
 __all__ = ["IonQBackend", "connect"]
@@ -24,6 +24,7 @@ RETRY_SECONDS = 30  # the client's own retries last an hour by default, which wo
 FIRST_POLL, SLOWEST_POLL = 0.02, 10.0  # seconds between looks at a job; each wait is half again the last
 MOST_CIRCUITS, MOST_GATES = 5000, 150_000  # in one job
 GATES_AN_ENTANGLER = 5  # with the two pulses on each of its ions
+GATES_TO_MEASURE = 200  # at most: two pulses on each ion
 MOST_SEARCHED = 5000  # jobs, for a submission whose answer was lost
 CLOCK_ERROR = 86_400  # seconds by which this machine's clock may be ahead of the service's
 PASSING_CODES = (408, 429, 500, 502, 503, 504)
@@ -39,6 +40,7 @@ class IonQBackend(elf.QueuedBackend):
 
     max_shots = 10_000  # a cautious choice; raise it if your contract allows
     equal_shots = True
+    max_two_qubit_gates = (MOST_GATES - GATES_TO_MEASURE) // GATES_AN_ENTANGLER
     price = elf.Price(job=12.0, shot=0.001, gate=0.002, unit="USD")
 
     def __init__(self, target: str, service: cirq_ionq.Service | None = None) -> None:
@@ -114,6 +116,9 @@ class IonQBackend(elf.QueuedBackend):
     def finished(self, job: Any) -> bool:
         return bool(self._api.call("GET", f"jobs/{job.job_id()}")["status"] == "completed")
 
+    def ended(self, job: Any) -> bool:
+        return self._api.call("GET", f"jobs/{job.job_id()}")["status"] in ("completed", *ENDED)
+
     def cancel(self, job: Any) -> None:
         self._api.call("PUT", f"jobs/{job.job_id()}/status/cancel")
 
@@ -136,16 +141,16 @@ class IonQBackend(elf.QueuedBackend):
         tables = self._api.probabilities(self._awaited(job), len(circuits))
         return [self._counts(table, circuit) for table, circuit in zip(tables, circuits)]
 
-    def _counts(self, probabilities: Mapping[str, float], circuit: elf.Circuit) -> Counter[str]:
-        """Ion 0 is the lowest bit of a state. A processor reports frequencies, and the simulator probabilities."""
+    def _counts(self, probabilities: Table, circuit: elf.Circuit) -> Counter[str]:
+        """A processor reports frequencies, and the simulator probabilities."""
         chances, ions = np.array(list(probabilities.values()), float), list(map(circuit.wires.index, circuit.measured))
         if self.noiseless:
             shots = np.random.default_rng(circuit.seed).multinomial(circuit.shots, chances / chances.sum())
         else:
-            shots = np.rint(chances * circuit.shots).astype(int)
+            shots = np.diff(np.rint(np.cumsum(chances) * circuit.shots), prepend=0).astype(int)  # rounding adds no shot
         counts: Counter[str] = Counter()
         for state, count in zip(probabilities, shots.tolist()):
-            counts["".join(str(int(state) >> ion & 1) for ion in ions)] += count
+            counts["".join(str(state >> ion & 1) for ion in ions)] += count
         return counts
 
     def _redacted(self, message: str) -> str:

@@ -12,7 +12,15 @@ import requests
 
 TIMEOUT = 10.0, 120.0  # seconds to connect, and to wait for an answer
 PAGE = 100  # jobs
+# Formats of results. IonQ calls the second legacy, and has no other than the third for all circuits of a job at once.
+BY_REGISTER, ALL_IONS = "ionq.result.probabilities.json.v2", "output_all"
 ONE_CIRCUIT, SEVERAL = "ionq.result.probabilities.json.v1", "ionq.result.probabilities-aggregate.json.v1"
+
+Table = dict[int, float]  # the probability of each state, in which ion 0 is the lowest bit
+
+
+def _by_state(table: Mapping[str, float]) -> Table:
+    return {int(state): chance for state, chance in table.items()}
 
 
 class Api:
@@ -43,12 +51,33 @@ class Api:
                 return
             query["next"] = page["next"]
 
-    def probabilities(self, job: Mapping[str, Any], circuits: int) -> list[Mapping[str, float]]:
-        """Return each circuit's table. A completed job that names no artifact has its results at the old route."""
-        artifact = (job.get("results") or {}).get(SEVERAL if circuits > 1 else ONE_CIRCUIT)
-        old_route = "results/probabilities/aggregated" if circuits > 1 else "results/probabilities"
-        found = self.call("GET", f"jobs/{job['id']}/" + (f"artifacts/{artifact['id']}" if artifact else old_route))
-        return [found[child] for child in job.get("child_job_ids") or found] if circuits > 1 else [found]
+    def _artifact(self, job: Mapping[str, Any], form: str) -> Any:
+        """Return a job's results in one format, or None if it does not offer that."""
+        artifact = (job.get("results") or {}).get(form)
+        return self.call("GET", f"jobs/{job['id']}/artifacts/{artifact['id']}") if artifact else None
+
+    def _table(self, job: Mapping[str, Any]) -> Table:
+        """Return the table of a job of one circuit. One that names no artifact has its results at the old route."""
+        if (by_state := self._artifact(job, ONE_CIRCUIT)) is not None:
+            return _by_state(by_state)
+        if (nested := self._artifact(job, BY_REGISTER)) is not None:
+            by_bits = nested["probabilities"]["registers"][ALL_IONS]  # ion 0 is the first character
+            return {int(bits[::-1], 2): chance for bits, chance in by_bits.items()}
+        return _by_state(self.call("GET", f"jobs/{job['id']}/results/probabilities"))
+
+    def probabilities(self, job: Mapping[str, Any], circuits: int) -> list[Table]:
+        """Return each circuit's table. A job of several has a child for each, and may offer their tables at once."""
+        if circuits == 1:
+            return [self._table(job)]
+        children, together = job.get("child_job_ids"), self._artifact(job, SEVERAL)
+        if together is None:
+            try:
+                together = self.call("GET", f"jobs/{job['id']}/results/probabilities/aggregated")
+            except cirq_ionq.IonQNotFoundException:
+                if not children:
+                    raise
+                return [self._table(self.call("GET", f"jobs/{child}")) for child in children]
+        return [_by_state(together[child]) for child in children or together]
 
     def dollars(self, job_id: str) -> float | None:
         """Return what a job was billed. Some contracts count in credits, and then it is None."""

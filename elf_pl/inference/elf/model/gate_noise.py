@@ -127,6 +127,9 @@ class GateNoisePosterior(Posterior):
             if abs(math.log(self.layer_error / layer_error)) < SETTLED:
                 break
 
+    def unweighted_counts(self) -> Counts:
+        return totals(self._told)
+
     def _weighted_counts(self) -> Counts:
         """Return each design's counts, as fewer where the noise itself varies more than that many would show."""
         self.records, unflipped = [], dict.fromkeys((record.design for record in self._told), 0.0)

@@ -103,6 +103,10 @@ class Posterior:
         self.left_out: Counts = {}
         self._start()
 
+    def unweighted_counts(self) -> Counts:
+        """Return each design's counts as they were told."""
+        return totals(self.records)
+
     def signal(self, designs: Sequence[Design], bias: Floats, fidelity: Floats) -> Floats:
         """Return the expected outcome, as +-1, under noise. The first axis is that of the ``designs``."""
         signal = bias * fidelity
