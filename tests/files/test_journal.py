@@ -198,7 +198,7 @@ def folded_run(journal, precision=0.02):
     return elf.estimate(ising_steps(4), "Z2", precision, backend=backend, method="folded", seed=0, journal=journal)
 
 
-@pytest.mark.parametrize("name", ["version5-folded.journal", "version6.journal"])
+@pytest.mark.parametrize("name", ["version5-folded.journal", "version6.journal", "version7.journal"])
 def test_a_folded_journal_opens_whole_finishes_its_round_and_goes_on(tmp_path, name):
     """Version 5 folded the whole prep, and ran echoes where version 6 runs a twin."""
     stored, value = STORED.with_name(name), expectation(ising_steps(4), qml.Z(2))
@@ -215,7 +215,7 @@ def test_a_folded_journal_opens_whole_finishes_its_round_and_goes_on(tmp_path, n
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6)])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6, 7)])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):
