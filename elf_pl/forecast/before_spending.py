@@ -93,7 +93,7 @@ def _refuse_too_many_circuits(bill: Bill) -> None:
     shots = sum(end.queries / (2 * expected_layers(task) + 1) for task, end in zip(tasks, bill.projections()))
     if shots > MOST_CIRCUITS_IN_ALL * most_shots:
         raise ValueError(
-            f"with max_shots={most_shots}, this call needs about {shots / most_shots:.1e} circuits, past the limit of "
+            f"with max_shots={most_shots}, this call needs about {shots / most_shots:,.0f} circuits, past the limit of "
             f"{MOST_CIRCUITS_IN_ALL:,}. Ask for a looser precision, or set max_queries"
         )
 

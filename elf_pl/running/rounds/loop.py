@@ -119,7 +119,7 @@ class Loop:
         most = MOST_CIRCUITS if most_rounds else min(max(FIRST_CIRCUITS, sent), MOST_CIRCUITS)
         if needed > most and most_rounds == 1:
             raise ValueError(
-                f"with max_shots={backend.max_shots}, this round needs about {needed:.1e} circuits, past the limit of "
+                f"with max_shots={backend.max_shots}, this round needs {needed:,.0f} circuits, past the limit of "
                 f"{MOST_CIRCUITS:,}. Allow more rounds, or ask for a looser precision"
             )
         return scaled_down(requests, most / needed) if needed > most else requests
