@@ -9,6 +9,7 @@ since the last digits of a result depend on the machine.
 
 import dataclasses
 import json
+import re
 import sys
 import tempfile
 import warnings
@@ -166,6 +167,11 @@ def _plain(value: Any) -> Any:
     return dataclasses.asdict(value) if isinstance(value, elf.Forecast) else value
 
 
+def without_times(text: str) -> str:
+    """Two runs that are otherwise the same differ in when they ran."""
+    return re.sub(r"\d{4}-\d\d-\d\dT[\d:]{8}\+00:00", "", text)
+
+
 def record_of(name: str) -> str:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -175,7 +181,7 @@ def record_of(name: str) -> str:
         values += [str(warning.message) for warning in caught if warning.category is UserWarning]
         values += elf.analyze_many(journal) if journal.exists() else []
         lines = [json.dumps(_plain(value)) + "\n" for value in values]
-        return (journal.read_text() if journal.exists() else "") + "".join(lines)
+        return without_times((journal.read_text() if journal.exists() else "") + "".join(lines))
 
 
 def main(command: str) -> int:

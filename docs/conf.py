@@ -6,6 +6,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import latex2mathml.converter
+from docutils import nodes
+
 import elf_pl
 
 logging.getLogger("qiskit").setLevel(logging.WARNING)  # a library of the theme turns every logger on
@@ -17,6 +20,7 @@ include_patterns = ["README.md", "docs/*.md", "tutorials/*"]
 html_theme, html_title, html_show_copyright = "furo", "elf-pl", False
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # a price in dollars is no formula
+html_math_renderer = "mathml"
 nb_execution_mode = "off"
 autodoc_default_options = {"members": True}
 autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource", "none", True
@@ -28,7 +32,7 @@ CONTENTS = {
     "Use": [
         f"docs/{page}"
         for page in (
-            *("api", "front-ends", "device", "command", "hardware", "backends", "folding", "circuits"),
+            *("api", "results", "front-ends", "device", "command", "hardware", "backends", "folding", "circuits"),
             *("amplitudes", "formats", "journal"),
         )
     ],
@@ -47,7 +51,7 @@ def _add_contents(app: Any, name: str, source: list[str]) -> None:
     if name == "README":
         source[0] += "".join(_hidden_contents(pages, f":caption: {part}") for part, pages in CONTENTS.items())
     elif name == "tutorials/README":
-        source[0] += _hidden_contents(["[0-9]*"], ":glob:")
+        source[0] += _hidden_contents(["[0-9]-*", "[0-9][0-9]-*"], ":glob:")
     elif name == "docs/reference":
         source[0] = source[0].replace("`make docs` fills this page from the docstrings.", "")
 
@@ -60,12 +64,20 @@ def _plain_bars(app: Any, kind: str, name: str, thing: Any, options: Any, lines:
             lines[number] = "".join(own if own.startswith("``") else own.replace("|", r"\|") for own in pieces)
 
 
+def _write_formula(translator: Any, node: nodes.Element) -> None:
+    """Browsers show MathML by themselves. Sphinx's own way fetches MathJax, and so needs a network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    translator.body.append(latex2mathml.converter.convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
 def _add_index(app: Any, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (_write_formula, None), (_write_formula, None))
     app.connect("source-read", _add_contents)
     app.connect("autodoc-process-docstring", _plain_bars)
     app.connect("build-finished", _add_index)

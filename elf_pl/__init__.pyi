@@ -20,6 +20,8 @@ from .circuits.templates import AncillaBased as AncillaBased
 from .circuits.templates import AncillaFree as AncillaFree
 from .files.circuit_files import load_circuit as load_circuit
 from .files.observable_files import load_observable as load_observable
+from .files.saved_results import load as load
+from .files.saved_results import save as save
 from .forecast.report import Forecast as Forecast
 from .frontends.cirq_sampler import CirqSampler as CirqSampler
 from .frontends.estimation import estimate as estimate
@@ -32,13 +34,17 @@ from .frontends.planning import plan as plan
 from .frontends.planning import plan_batch as plan_batch
 from .frontends.probabilities import estimate_probability as estimate_probability
 from .frontends.qiskit_estimator import QiskitEstimator as QiskitEstimator
+from .frontends.submitting import Job as Job
+from .frontends.submitting import submit as submit
 from .inference.elf.model.noise import LearnedNoise as LearnedNoise
 from .inference.elf.model.noise import Noise as Noise
 from .inference.experiment import Experiment as Experiment
 from .inference.pricing.price import Price as Price
+from .inference.run.provenance import Provenance as Provenance
 from .inference.run.result import Result as Result
 from .inference.run.result import Step as Step
 from .inference.run.result import Term as Term
+from .inference.run.signals import Signal as Signal
 from .likelihood import appendix as appendix
 from .likelihood import theory as theory
 from .likelihood.bias import bias as bias

@@ -1,21 +1,25 @@
 """Plots. Each draws on ``ax`` or on a new figure, and returns what it drew on. Matplotlib is imported on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import interpolate
 
 from elf_pl import _checks
 from elf_pl._checks import Floats
 from elf_pl.forecast.report import Forecast
 from elf_pl.inference.confidence import normal_quantile
-from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.result import Result, Term
+from elf_pl.inference.run.signals import Signals, added_up, rescaled
 from elf_pl.likelihood import bias as biases
 from elf_pl.likelihood.optimize import optimize_angles
 from elf_pl.likelihood.priors import Gaussian, as_prior
 
-__all__ = ["bias", "convergence", "factor", "paper_figure", "posterior", "summary"]
+__all__ = ["bias", "convergence", "extrapolation", "factor", "paper_figure", "posterior", "series", "summary"]
 
+MOST_BARS = 14
+DEEPEST_DRAWN = 7  # scale of a twin
 _PI_TICKS = np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"]
 
 
@@ -125,24 +129,132 @@ def convergence(result: Result, exact: float | None = None, ax: Any = None, *, f
         ax.loglog(queries, [abs(step.value - exact) for step in steps], "x", label="actual error")
     if (sampling := _sampling_half_widths(result, forecast, queries)) is not None:
         ax.loglog(queries, sampling, "--", color="0.3", label="plain sampling, with no noise")
-    ax.loglog(queries, halves[-1] * queries[-1] / queries, ":", color="0.6", label="slope 1 / queries")
+    if result.method == "elf":
+        ax.loglog(queries, halves[-1] * queries[-1] / queries, ":", color="0.6", label="slope 1 / queries")
     narrow_x, narrow_y = (high < 10 * low for low, high in (ax.get_xlim(), ax.get_ylim()))
     ax.tick_params(which="minor", labelbottom=narrow_x, labelleft=narrow_y, labelsize="small")
     ax.legend(frameon=False)
     return ax
 
 
-def summary(result: Result, exact: float | None = None, *, forecast: Forecast | None = None) -> Any:
-    """Return a figure of the :func:`convergence`, beside the posterior or, for a sum, its dearest terms' queries."""
-    figure, (left, right) = _figure(1, 2, (10.5, 3.8))
-    convergence(result, exact, left, forecast=forecast)
-    if result.posterior is not None:
-        posterior(result, right)
+def _folded_terms(result: Result) -> list[Term]:
+    return [term for term in result.terms if term.fit and term.signals]
+
+
+def _draw_band(ax: Any, band: Signals, last_scale: float, quantile: float) -> None:
+    scales, means, stds = np.array(band).T
+    fine = np.linspace(0, last_scale, 200)
+    middle, std = (interpolate.PchipInterpolator(scales, column)(fine) for column in (means, stds))
+    ax.fill_between(fine, middle - quantile * std, middle + quantile * std, color="C0", alpha=0.2, linewidth=0)
+    ax.plot(fine, middle, color="C0", linewidth=1, label="fit")
+
+
+def _draw_twin(ax: Any, twin: Signals, quantile: float) -> Any:
+    """Draw it on an axis of its own, beside the decay that it would show if folds added just what they should."""
+    scales, kept, stds = np.array([row for row in twin if row.at <= DEEPEST_DRAWN]).T
+    own = ax.twinx()
+    own.errorbar(scales, kept, quantile * stds, fmt="^", color="C2", markersize=5, label="twin")
+    fine = np.linspace(0, scales.max(), 50)
+    if kept[0] > 0:
+        own.plot(fine, kept[0] ** (fine / scales[0]), ":", color="C2", label="twin, at a gain of 1")
+    own.set(ylim=(min(0, kept.min()), 1.02))
+    own.set_ylabel("share of the twin's signal", color="C2")
+    own.tick_params(axis="y", colors="C2")
+    return own
+
+
+def extrapolation(result: Result, exact: float | None = None, ax: Any = None) -> Any:
+    """Draw a folded result's signals against the scale of the noise, with the fitted band, the value and the twin.
+
+    Bars and band are at the result's confidence. If the terms of a sum share too few scales, the dearest is drawn.
+    """
+    if not (terms := _folded_terms(result)):
+        raise ValueError(f'there is no extrapolation, since the method was "{result.method}"; use plots.summary')
+    ax, quantile = ax or _figure(size=(6.5, 4.2))[1], normal_quantile(result.confidence)
+    dearest = max(terms, key=lambda term: term.queries)
+    bands = [rescaled(term.fit.band, term.coefficient) for term in terms if term.fit]
+    shown: Result | Term = result
+    if result.method == "mixed" or len(result.signals) < min(len(dearest.signals), 2):
+        assert dearest.fit
+        shown, band, exact = dearest, dearest.fit.band, None
+        ax.set_title(f"the dearest term: {_shortened(dearest.label)}", fontsize="medium")
     else:
-        terms = sorted(result.terms, key=lambda term: term.queries)[-14:]
-        labels = [term.label if len(term.label) <= 36 else term.label[:32] + " ..." for term in terms]
-        right.barh(range(len(terms)), [term.queries for term in terms], tick_label=labels or None)
-        right.set(xlabel="queries")
-        right.tick_params(axis="y", labelsize="x-small")
+        without_offset = added_up([rescaled(term.signals, term.coefficient) for term in terms], 0.0)
+        band = added_up(bands, result.signals[0].mean - without_offset[0].mean)
+    scales, means, stds = np.array(shown.signals).T
+    if band:
+        _draw_band(ax, band, scales.max(), quantile)
+    ax.errorbar(scales, means, quantile * stds, fmt="o", color="C0", markersize=4, label="signals")
+    reach = np.abs(np.subtract(shown.interval, shown.value))[:, None]
+    ax.errorbar([0], [shown.value], reach, fmt="s", color="C3", markersize=5, capsize=3, label="value")
+    if shown is result and result.raw is not None:
+        ax.plot([1], [result.raw], "x", color="0.4", label="raw")
+    if exact is not None:
+        ax.axhline(exact, color="k", linewidth=0.8, linestyle="--", label="exact")
+    ax.set(xlabel="scale of the noise", ylabel="mean")
+    handles = ax.get_legend_handles_labels()[0]
+    if dearest.fit and any(row.at <= DEEPEST_DRAWN for row in dearest.fit.twin):
+        handles += _draw_twin(ax, dearest.fit.twin, quantile).get_legend_handles_labels()[0]
+    ax.legend(
+        handles=handles, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.15), frameon=False, fontsize="small"
+    )
+    return ax
+
+
+def series(xs: Any, results: Sequence[Result] | Mapping[Any, Result], exact: Any = None, ax: Any = None) -> Any:
+    """Draw values against a parameter with their intervals, beside the raw ones and any ``exact`` ones.
+
+    A value that did not converge is hollow.
+    """
+    listed = list(results.values() if isinstance(results, Mapping) else results)
+    if stray := [own for own in listed if not isinstance(own, Result)]:
+        raise TypeError(f"series takes the xs and then the results, each a Result; got {stray[0]!r:.60}")
+    xs = np.array(list(xs))
+    if len(xs) != len(listed) or (exact is not None and len(exact) != len(listed)):
+        raise ValueError(f"there must be one x, and one exact value if any, for each of the {len(listed)} results")
+    ax = ax or _figure()[1]
+    if exact is not None:
+        ax.plot(xs, exact, color="k", linewidth=0.8, label="exact")
+    if has_raw := [index for index, own in enumerate(listed) if own.raw is not None]:
+        ax.plot(xs[has_raw], [listed[index].raw for index in has_raw], "x", color="0.4", label="raw")
+    for converged, fill in ((True, "C0"), (False, "white")):
+        if chosen := [index for index, own in enumerate(listed) if bool(own.converged) is converged]:
+            values = np.array([listed[index].value for index in chosen])
+            reach = np.abs(np.array([listed[index].interval for index in chosen]).T - values)
+            label = f"mitigated, {100 * listed[chosen[0]].confidence:g}% interval" if converged else "not converged"
+            ax.errorbar(xs[chosen], values, reach, fmt="o", color="C0", mfc=fill, markersize=5, capsize=2, label=label)
+    ax.set(ylabel="value")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= 36 else label[:32] + " ..."
+
+
+def _bars(ax: Any, lengths: Mapping[str, float], name: str) -> None:
+    longest = sorted(lengths, key=lengths.__getitem__)[-MOST_BARS:]
+    ax.barh(range(len(longest)), [lengths[own] for own in longest], tick_label=list(map(_shortened, longest)) or None)
+    ax.set(xlabel=name)
+    ax.locator_params(axis="x", nbins=5)
+    ax.tick_params(axis="y", labelsize="small" if len(longest) < MOST_BARS / 2 else "x-small")
+
+
+def summary(result: Result, exact: float | None = None, *, forecast: Forecast | None = None) -> Any:
+    """Return a figure that fits the method.
+
+    A folded value has its :func:`extrapolation`, beside its standard error by source. Any other has its
+    :func:`convergence`, beside the posterior or, for a sum, its dearest terms' queries.
+    """
+    figure, (left, right) = _figure(1, 2, (10.5, 4.2))
+    if result.method != "mixed" and _folded_terms(result):
+        extrapolation(result, exact, left)
+        _bars(right, result.errors, "standard error")
+    else:
+        convergence(result, exact, left, forecast=forecast)
+        if result.posterior is not None:
+            posterior(result, right)
+        else:
+            _bars(right, {term.label: term.queries for term in result.terms}, "queries")
     figure.suptitle(str(result).splitlines()[0].split(maxsplit=1)[1].replace("+-", "±"))
     return figure

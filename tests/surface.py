@@ -16,6 +16,7 @@ from elf_pl.cli import cli
 RELEASED = Path(__file__).with_name("released_surface.json")
 PLUGINS = ("elf_pl_braket", "elf_pl_google", "elf_pl_ibm", "elf_pl_ionq")
 NAMESPACES = ("elf_pl", "elf_pl.plots", "elf_pl.theory", "elf_pl.appendix", *PLUGINS)
+ONLY_RETURNED = ("elf_pl.Job", "elf_pl.Provenance")  # no user builds these
 
 
 def _namespace(name):
@@ -33,11 +34,11 @@ def _arguments(name, function):
 
 def _members(name, kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("elf_pl")]
-    if any("__init__" in vars(base) or "__new__" in vars(base) for base in ours):
+    if name not in ONLY_RETURNED and any("__init__" in vars(base) or "__new__" in vars(base) for base in ours):
         yield from _arguments(name, kind)
     members = {member for base in ours for member in vars(base) if not member.startswith("_")}
     if dataclasses.is_dataclass(kind):
-        members |= {field.name for field in dataclasses.fields(kind)}
+        members |= {field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")}
     for member in members:
         yield f"{name}.{member}"
         if inspect.isfunction(method := getattr(kind, member, None)):

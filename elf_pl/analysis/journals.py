@@ -12,6 +12,7 @@ from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.settings import Settings, checked_confidence, checked_settings
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import prepare
+from elf_pl.running.reporting import as_reported
 from elf_pl.running.setup.resuming import stored_settings
 
 
@@ -29,7 +30,13 @@ def _analyzed(path: PathLike, contents: Contents, noise: Noise | str | None, con
     batch.recount()
     for task in batch.tasks:
         task.run.end(Limit.END_OF_COUNTS)
-    return batch.results()
+    results = batch.results()
+    for number, report in contents.reports.items():
+        is_as_it_ran = noise is None and confidence is None
+        results[number] = (
+            as_reported(results[number], report) if is_as_it_ran else report.record_laid_over(results[number])
+        )
+    return results
 
 
 def analyze_many(

@@ -62,6 +62,7 @@ class Backend(ABC):
         max_two_qubit_gates: the most in one circuit.
         max_twirls: the most twirls of one circuit in a round, for a simulator whose time goes by the circuit.
         coupling: if given, circuits arrive placed and routed on these qubits.
+        qubits: the device's own name for each qubit of the coupling, such as a ``cirq.GridQubit``.
     """
 
     noiseless: bool = False
@@ -83,6 +84,7 @@ class Backend(ABC):
     max_two_qubit_gates: int | None = None
     max_twirls: int | None = None
     coupling: Coupling | None = None
+    qubits: Any = None
 
     @property
     def name(self) -> str:
@@ -101,6 +103,11 @@ class Backend(ABC):
         """Raise ValueError, before anything runs, if circuits of this width and depth are beyond the backend."""
         if self.max_wires is not None and wires > self.max_wires:
             raise ValueError(f"the device has too few wires: the circuits need {wires}, and it has {self.max_wires}")
+
+
+def named_qubits(backend: Backend) -> Mapping[int, Any]:
+    """A backend from before ``qubits`` had a meaning may keep something else under that name."""
+    return backend.qubits if isinstance(backend.qubits, Mapping) else {}
 
 
 def counts_of(circuit: Circuit, returned: Any) -> dict[str, int]:

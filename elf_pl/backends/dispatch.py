@@ -9,7 +9,7 @@ from typing import Any
 import tenacity
 
 from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobNotFoundError, counts_of
-from elf_pl.backends.job_book import JobBook
+from elf_pl.backends.job_book import JobBook, NotYet
 from elf_pl.backends.queued import QueuedBackend
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.inputs.foreign import is_from
@@ -79,6 +79,12 @@ def recover(backend: Backend, book: JobBook) -> None:
         _Patience().insist(lambda: backend.recover(book))
 
 
+def cancel(backend: Backend, book: JobBook) -> None:
+    """Ask the service to cancel the book's jobs. They stay in the book, until their ends are collected."""
+    if isinstance(backend, QueuedBackend):
+        _Patience().insist(lambda: backend.cancel_all(book))
+
+
 def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook | None = None) -> None:
     waiting, patience, book = set(range(len(circuits))), _Patience(), book or JobBook()
 
@@ -94,6 +100,8 @@ def _run_batch(backend: Backend, circuits: Sequence[Circuit], deliver: Deliver, 
     try:
         with book.open():
             patience.insist(attempt, worth_it=lambda: bool(waiting))
+    except NotYet:
+        return
     except BaseException as error:
         if isinstance(backend, QueuedBackend):
             if isinstance(error.__cause__, JobNotFoundError) and error.__cause__.job:

@@ -52,13 +52,19 @@ class OverLimit(Exception):
     """The next job would pass the limit on the price."""
 
 
+class NotYet(Exception):
+    """Some circuits are not back, and the call does not wait for them."""
+
+
 class JobBook:
     """The ``jobs`` that are not yet collected. It outlives a failed call, so that none is bought twice.
 
-    This one keeps no accounts. A run's own book does, and writes them to its journal.
+    This one keeps no accounts. A run's own book does, and writes them to its journal. Unless it ``waits``, jobs
+    that have not ended are left for a later call. Unless it ``sends``, no job is submitted.
     """
 
     outlives_the_process = False
+    waits = sends = True
 
     def __init__(self, jobs: Sequence[Job] = ()) -> None:
         self.jobs = list(jobs)

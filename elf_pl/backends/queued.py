@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobError, JobNotFoundError, TransientError
-from elf_pl.backends.job_book import Job, JobBook, current_book, new_tag
+from elf_pl.backends.job_book import Job, JobBook, NotYet, current_book, new_tag
 from elf_pl.circuits.blueprint import Circuit
 
 CANCEL_WAITS = (0.25, 0.5, 1, 2)  # seconds between looks at a job whose cancelling is not yet confirmed
@@ -110,12 +110,21 @@ class QueuedBackend(Backend):
         rest = [circuit for circuit in circuits if circuit not in submitted]
         groups = deque([rest[index] for index in indices] for indices in (self.jobs(rest) if rest else ()))
         failure: Exception | None = None
-        while in_flight or (groups and not failure):
+        left: list[Job] = []  # for a later call
+
+        def may_submit() -> bool:
+            has_room = len(in_flight) + len(left) < (self.max_jobs or math.inf)
+            return bool(groups) and book.sends and has_room and not failure
+
+        while in_flight or may_submit():
             try:
-                if groups and not failure and len(in_flight) < (self.max_jobs or len(in_flight) + 1):
+                if may_submit():
                     in_flight.append(self._submitted(groups.popleft(), book))
                     continue
-                results = self._collected(in_flight.popleft(), book)
+                job = in_flight.popleft()
+                if (results := self._collected(job, book)) is None:
+                    left.append(job)
+                    continue
             except Exception as error:
                 translated = self._translated(error)
                 if isinstance(translated, PASSING) and not failure:
@@ -126,6 +135,8 @@ class QueuedBackend(Backend):
         self._drop_latecomers(book)
         if failure:
             raise failure from None
+        if left or groups:
+            raise NotYet
 
     def _translated(self, error: Exception) -> Exception:
         return error if type(error).__module__.partition(".")[0] == "elf_pl" else self.translate(error)
@@ -208,17 +219,35 @@ class QueuedBackend(Backend):
         job.handle, job.id = kept, self.job_id(kept)
         book.confirm(job)
 
+    def _cancelled(self, jobs: Sequence[Job]) -> list[Job]:
+        """Ask to cancel some jobs, and return those that have then ended within a few seconds."""
+        for job in jobs:
+            with contextlib.suppress(Exception):  # it may have ended already
+                self.cancel(job.handle)
+        ended: list[Job] = []
+        for wait in (*CANCEL_WAITS, None):
+            for job in [job for job in jobs if job not in ended]:
+                with contextlib.suppress(Exception):
+                    ended += [job] if self.ended(job.handle) else []
+            if len(ended) == len(jobs) or wait is None:
+                break
+            time.sleep(wait)
+        return ended
+
+    def cancel_all(self, book: JobBook) -> None:
+        try:
+            for job in book.jobs:
+                self._find(job)
+        except Exception as error:
+            raise self._translated(error) from None
+        self._cancelled(book.jobs)
+
     def _drop(self, job: Job, book: JobBook) -> None:
         """Cancel a job. Until the service says that it has ended, it is taken to run, and to cost its whole price."""
-        with contextlib.suppress(Exception):  # it may have ended already
-            self.cancel(job.handle)
-        for wait in (*CANCEL_WAITS, None):
-            with contextlib.suppress(Exception):
-                if self.ended(job.handle):
-                    self._bill_without_results(job, book, ran=self.finished(job.handle))
-                    return
-            if wait:
-                time.sleep(wait)
+        with contextlib.suppress(Exception):
+            if self._cancelled([job]):
+                self._bill_without_results(job, book, ran=self.finished(job.handle))
+                return
         book.presume(job)
 
     def _bill_without_results(self, job: Job, book: JobBook, ran: bool = False) -> None:
@@ -239,9 +268,23 @@ class QueuedBackend(Backend):
             return None  # the tariff stands in
         return float(usage) if isinstance(usage, Real) and 0 <= float(usage) < math.inf else None
 
-    def _collected(self, job: Job, book: JobBook) -> list[tuple[Circuit, Counts]]:
+    def _find(self, job: Job) -> None:
+        job.handle = self.find_job(str(job.id)) if job.handle is None else job.handle
+
+    def _is_back(self, job: Job) -> bool:
+        """Tell whether collecting a job takes no wait. One that could not be found again must be waited for."""
+        can_tell_an_end = type(self).ended is not QueuedBackend.ended or hasattr(job.handle, "in_final_state")
+        can_tell_success = type(self).finished is not QueuedBackend.finished or hasattr(job.handle, "done")
+        if job.id is None or not self.remote or not (can_tell_an_end or can_tell_success):
+            return True
+        return self.ended(job.handle) if can_tell_an_end else self.finished(job.handle)
+
+    def _collected(self, job: Job, book: JobBook) -> list[tuple[Circuit, Counts]] | None:
+        """Return a job's counts, or None if it has not ended and the book does not wait."""
         try:
-            job.handle = self.find_job(str(job.id)) if job.handle is None else job.handle
+            self._find(job)
+            if not book.waits and not self._is_back(job):
+                return None
             # A copy, since a generator may fill the same mapping again.
             returned = [
                 dict(own) if isinstance(own, Mapping) else own for own in self.collect(job.handle, job.circuits)
@@ -281,10 +324,10 @@ class QueuedBackend(Backend):
         with contextlib.suppress(Exception):  # the error that ended the run is the one to report
             self.recover(book)
         for job in [job for job in book.jobs if job.handle is not None]:
-            results = []
+            results: list[tuple[Circuit, Counts]] = []
             with contextlib.suppress(Exception):
                 if self.finished(job.handle):
-                    results = self._collected(job, book)
+                    results = self._collected(job, book) or []
                 elif not (job.id and book.outlives_the_process):
                     self._drop(job, book)
             yield from results

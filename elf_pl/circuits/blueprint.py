@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,13 @@ from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.circuits.synthesis.shortening import Effort, routes_for
 
 WIDE = 16  # wires, past which a reflection with no work wire has thousands of CNOTs
+
+
+class Home(NamedTuple):
+    """The ``qubits`` that the user laid a prep out on. Each wire starts on its qubit in ``places``."""
+
+    qubits: frozenset[int]
+    places: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ class Blueprint:
     most_wires: float = math.inf  # that the backend has besides the work wires
     effort: Effort = Effort.SHORTEN
     respelled: Gates = field(default=(), repr=False)  # the whole prep in other gates, which may shorten better
-    home: frozenset[int] | None = None  # the qubits that the user laid the prep out on. Its wires then start there
+    home: Home | None = None
 
     @cached_property
     def measured(self) -> tuple[int, ...]:
@@ -264,7 +271,7 @@ class Circuit:
 
         @cache
         def operation(gate: Gate) -> Any:
-            return _cirq_gate(gate.name, gate.params).on(*(qubits[wire] for wire in gate.wires))
+            return cirq_gate(gate.name, gate.params).on(*(qubits[wire] for wire in gate.wires))
 
         moments: list[Any] = []
         for gates, repeats in self.blocks(entangler):
@@ -273,7 +280,7 @@ class Circuit:
 
 
 @lru_cache(maxsize=4096)
-def _cirq_gate(name: str, params: tuple[float, ...]) -> Any:
+def cirq_gate(name: str, params: tuple[float, ...]) -> Any:
     import cirq
 
     if name != "Rot":

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone
+from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone, Home
 from elf_pl.circuits.gates import Gates, wires_of
 from elf_pl.circuits.inputs.preps import Register, declares_its_wires, flatten, record
 from elf_pl.circuits.inputs.state_preps import pieces_of, respelled
@@ -28,7 +28,7 @@ class FlatPrep:
     A cone that follows the wires alone is found at once. A *tight* one, which knows what commutes, takes some passes.
 
     ``closed`` says that a wire outside the prep is a slip. ``slips`` are warnings that each of its problems inherits.
-    If the prep is laid out on a chip, its wires are qubits, and its ``home`` is those that it uses.
+    A prep that is laid out on a chip has a ``home``.
     """
 
     def __init__(self, prep: Any, parameters: Any = None, closed: bool = False, slips: Sequence[str] = ()) -> None:
@@ -38,7 +38,7 @@ class FlatPrep:
         self.labels: tuple[Hashable, ...] = register.labels
         self._pieces = pieces_of(operations, Register(self.labels))  # now, since the caller may change their arrays
         self.closed, self.slips = closed or declares_its_wires(prep), tuple(slips)
-        self.home: frozenset[int] | None = None
+        self.home: Home | None = None
         self._past: dict[int, tuple[int, int]] = {}  # for each wire, the gates and the wires that can affect it
         self._gates_by_reach: dict[int, int] = defaultdict(int)  # for each set of wires, the gates with that past
         for index, gate in enumerate(self.gates):

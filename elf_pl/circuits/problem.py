@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 from typing import Any
 
@@ -210,8 +210,9 @@ class Problem:
         """Group commuting terms, given largest first."""
         return grouped(self.words, terms, False, self._narrow(terms, most_wires))
 
+    @cached_property
     def fingerprint(self) -> str:
-        """Return a digest of the gates and terms, to 9 decimals. A journal's format fixes what goes into it."""
+        """A digest of the gates and terms, to 9 decimals. A journal's format fixes what goes into it."""
 
         def rounded(numbers: Any) -> list[float]:
             return (np.round(np.asarray(numbers, complex).view(float), 9) + 0.0).tolist()

@@ -1,18 +1,22 @@
 """The two ELF circuits as PennyLane operations."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Integral
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
+from elf_pl.circuits.blueprint import cirq_gate
 from elf_pl.circuits.gates import Gates, bound, hadamard, inverse, operations, wires_of
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.inputs.observables import hermitian_unitary
 from elf_pl.circuits.inputs.preps import Register, aliases_of, declares_its_wires, flatten, record
 from elf_pl.circuits.inputs.slips import likely_slips, stray_wires
+from elf_pl.circuits.synthesis.lowering import merged
 from elf_pl.circuits.synthesis.reflections import about_zero, turn
 
 
@@ -27,6 +31,7 @@ class _Layout(NamedTuple):
 
 class _Template(qml.operation.Operation):
     grad_method = None
+    _given_wires: Mapping[Hashable, Hashable] = MappingProxyType({})  # which may be Cirq's qubits
 
     def _build(
         self,
@@ -70,6 +75,7 @@ class _Template(qml.operation.Operation):
         # A device knows nothing of Cirq's qubits, so those become their places in Cirq's order.
         wires = [place if is_from(label, "cirq") else label for place, label in enumerate(register.labels)]
         super().__init__(angles, *free, wires=wires, id=id)
+        self._given_wires = dict(zip(wires, register.labels))
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> Self:
@@ -92,17 +98,43 @@ class _Template(qml.operation.Operation):
 
     @staticmethod
     def compute_decomposition(angles: Any, *free: Any, wires: Any, layout: _Layout) -> list[Any]:
-        supply = iter(free)
-        prep = [g._replace(params=tuple(next(supply) if a is None else a for a in g.params)) for g in layout.prep]
-        gates, undo = [*prep, *layout.ends], inverse(prep)
-        for k in range(0, qml.math.shape(angles)[-1], 2):
-            gates += [
-                *bound(layout.about_observable, angles[..., k]),
-                *undo,
-                *bound(layout.about_zero, angles[..., k + 1]),
-                *prep,
-            ]
-        return list(operations([*gates, *layout.ends], list(wires)))
+        return list(operations(_gates(angles, free, layout), list(wires)))
+
+    def to_cirq(self) -> Any:
+        """Return the same as a ``cirq.Circuit`` of one-qubit gates and CNOTs, with no measurement.
+
+        It is on the prep's own qubits. A wire that is a number becomes a ``LineQubit``, and text a ``NamedQubit``.
+        """
+        import cirq
+
+        if self.batch_size is not None:
+            raise ValueError("a Cirq circuit has one set of angles, and this template has a batch")
+        angles, *free = qml.math.unwrap(self.data)
+        qubits = [_as_a_qubit(self._given_wires.get(wire, wire)) for wire in self.wires]
+        gates = merged(_gates(np.asarray(angles, float), list(map(float, free)), self.hyperparameters["layout"]))
+        return cirq.Circuit(cirq_gate(name, params).on(*(qubits[w] for w in wires)) for name, wires, params in gates)
+
+
+def _gates(angles: Any, free: Iterable[Any], layout: _Layout) -> Gates:
+    supply = iter(free)
+    prep = [g._replace(params=tuple(next(supply) if a is None else a for a in g.params)) for g in layout.prep]
+    gates, undo = [*prep, *layout.ends], inverse(prep)
+    for k in range(0, qml.math.shape(angles)[-1], 2):
+        gates += [
+            *bound(layout.about_observable, angles[..., k]),
+            *undo,
+            *bound(layout.about_zero, angles[..., k + 1]),
+            *prep,
+        ]
+    return (*gates, *layout.ends)
+
+
+def _as_a_qubit(label: Any) -> Any:
+    import cirq
+
+    if isinstance(label, cirq.Qid):
+        return label
+    return cirq.LineQubit(int(label)) if isinstance(label, Integral) else cirq.NamedQubit(str(label))
 
 
 def _is_number(angle: Any) -> bool:

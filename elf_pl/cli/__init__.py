@@ -14,15 +14,23 @@ import click
 import elf_pl as elf
 from elf_pl.cli import arguments as shared
 from elf_pl.cli.arguments import executor_for, noise_from, read_inputs
-from elf_pl.cli.output import UNCONVERGED, check_plot, sampling_forecast, show
-
-INTERRUPTED = 130  # an exit code; 1 is a failed run and 2 is bad input
+from elf_pl.cli.output import INTERRUPTED, UNCONVERGED, UNDER_WAY, check_plot, sampling_forecast, show
 
 
 @click.group(context_settings={"show_default": True, "help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(elf.__version__, prog_name="elf-pl")
 def cli() -> None:
     """Estimate expectation values with engineered likelihood functions."""
+
+
+def _submitted(prep: Any, operators: list[Any], cancel: bool, options: dict[str, Any]) -> tuple[list[Any], bool]:
+    """Take a run one step on, and say where it stands. Return its results so far, and whether it has ended."""
+    parameters = options.pop("parameters", None)
+    job = elf.submit([(prep, operator, parameters) for operator in operators], send=not cancel, **options)
+    if cancel:
+        job.cancel()
+    click.echo(job, err=True)
+    return job.results, job.has_ended
 
 
 # An observable such as "-0.5 Z0" looks like an option, so unknown options are taken as arguments.
@@ -36,6 +44,8 @@ def cli() -> None:
 @shared.run_options
 @click.option("--seed", type=int, help="Makes the run repeatable.")
 @click.option("--journal", metavar="FILE", help="Record the run; the same command resumes it.")
+@click.option("--no-wait", is_flag=True, help="Collect what is back, send the next round and exit. Needs --journal.")
+@click.option("--cancel", is_flag=True, help="Cancel the jobs of the run in --journal.")
 @click.option("--symmetrize-readout/--no-symmetrize-readout", default=None, help="[default: on a noisy backend]")
 @click.option("--twirl/--no-twirl", default=None, help="Pauli-twirl two-qubit gates.  [default: on noisy gates]")
 @click.option("--workers", type=click.IntRange(1), help="Run each round's circuits in this many local processes.")
@@ -50,6 +60,8 @@ def estimate(
     plot: str | None,
     workers: int | None,
     scheduler: str | None,
+    no_wait: bool,
+    cancel: bool,
     **options: Any,
 ) -> int:
     """Estimate observables in the state that a circuit prepares. Several share their rounds.
@@ -57,15 +69,25 @@ def estimate(
     CIRCUIT is an OpenQASM, QPY or Cirq JSON file. Each OBSERVABLE is a file, or text such as "0.5 Z0 Z1 + X2".
     """
     options["noise"] = noise_from(options["noise"], options.pop("layer_fidelity"), options.pop("spam_fidelity"))
+    if (no_wait or cancel) and options["journal"] is None:
+        raise click.UsageError("--no-wait and --cancel need --journal, which holds the run")
     check_plot(plot)
     prep, operators = read_inputs(circuit, observable, options)
     try:
         with executor_for(workers, scheduler) as executor, redirect_stdout(sys.stderr):  # a vendor's client may print
-            results = elf.estimate_many(prep, operators, **options, executor=executor, progress=sys.stderr.isatty())
+            options |= {"executor": executor, "progress": sys.stderr.isatty()}
+            if no_wait or cancel:
+                results, has_ended = _submitted(prep, operators, cancel, options)
+            else:
+                results, has_ended = elf.estimate_many(prep, operators, **options), True
     except elf.Interrupted as interrupt:
         click.echo("interrupted; the estimate so far:", err=True)
         show(interrupt.results, observable, as_json, terms, plot)
         return INTERRUPTED
+    if not has_ended:
+        if any(result.shots for result in results) or as_json:
+            show(results, observable, as_json, terms, plot)
+        return UNDER_WAY
     order = options.get("qiskit_order")
     forecasts = [sampling_forecast(r, prep, own, order) for r, own in zip(results, operators)] if plot else []
     return show(results, observable, as_json, terms, plot, forecasts)

@@ -12,7 +12,7 @@ import click
 
 import elf_pl as elf
 
-UNCONVERGED = 3  # the exit code of a result that did not converge
+UNCONVERGED, UNDER_WAY, INTERRUPTED = 3, 4, 130  # exit codes; 1 is a failed run and 2 is bad input
 
 
 def check_plot(path: str | None) -> None:

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -11,7 +11,8 @@ from typing import IO, Any
 import filelock
 
 from elf_pl.files.journal_circuits import row_of
-from elf_pl.files.journal_format import PRICES, VERSION, Answer, Contents, Stored, header_line, read_journal
+from elf_pl.files.journal_format import PRICES, VERSION, Contents, Stored, header_line, problems_line, read_journal
+from elf_pl.files.journal_reports import Report
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, PathLike, UnwritableFileError
 from elf_pl.inference.sums.partition import Partition
@@ -36,7 +37,8 @@ class Journal:
     """One batch's part of a journal that this process alone has open. With no file it keeps its ``rounds`` alone.
 
     ``stored`` is what the file holds, and ``contents`` this batch's part of that. ``batch`` is its number in a series.
-    Once it has begun, its ``key`` tells it from the batches of any other file too.
+    Once it has begun, its ``key`` tells it from the batches of any other file too. The call's problems are its tasks
+    of the numbers in ``places``, which are none of those that are ``taken`` by other calls of a series.
     """
 
     def __init__(
@@ -50,6 +52,8 @@ class Journal:
         self.rounds = list(contents.rounds) if contents else []
         self.answers = contents.answers if contents else None
         self.key = _key_of(batch, contents.problem, contents.options) if contents else None
+        self.places: Sequence[int] = ()
+        self.taken: Collection[int] = ()
         self._file: IO[bytes] | None = None
         self._failure: UnwritableFileError | None = None
 
@@ -100,25 +104,38 @@ class Journal:
             with self._writing(self.path):
                 os.fsync(self._file.fileno())
 
-    def begin(self, problem: dict[str, Any], partitions: Sequence[Partition], options: dict[str, Any]) -> None:
+    def begin(
+        self, problem: dict[str, Any], digests: Sequence[str], added: Sequence[Partition], options: dict[str, Any]
+    ) -> None:
+        """Write what is new in a call. ``digests`` are those of all tasks, with the ``added`` ones last."""
+        problems = problems_line(digests, added, options)
         if self.contents is None:
             self.key = _key_of(self.batch, problem, options)
-            self.append(header_line(problem, partitions, options))
-        elif options != self.contents.options:
-            self.append({"options": options})
+            self.append(header_line(problem, problems))
+        elif added or options != self.contents.options:
+            self.append(problems if added or not self.contents.digests else {"options": options})
             self.answers = None
+        elif self.batch is None and len(digests) > max(len(self.contents.digests), 1):
+            with suppress(UnwritableFileError):  # an earlier release's batch learns its digests, to serve subsets
+                self.append(problems)
 
-    def write_answers(self, answers: Sequence[Answer]) -> None:
-        """End a batch of a series. Its program must be told the very same again, or it would take another path."""
-        if self.batch is not None:
-            self.append({"answers": answers})
+    @property
+    def is_current(self) -> bool:
+        """Whether a further line leaves the file readable by every release that reads it now."""
+        return self.path is not None and self.stored.version == VERSION
+
+    def write_reports(self, reports: Mapping[int, Report]) -> None:
+        """End a call. A program must be told the very same again, or it would take another path."""
+        if reports:
+            self.append({"reports": reports})
 
     def write_round(self, round_: Round) -> None:
         number = len(self.rounds)
         self.rounds.append(round_)
         prices = [getattr(round_, name) for name in PRICES]
+        place_and_time: dict[str, Any] = {"time": round_.time} | ({"qubits": round_.qubits} if round_.qubits else {})
         rows = list(map(row_of, round_.circuits))
-        self.append({"round": number, "circuits": rows, "prices": prices, "unit": round_.unit})
+        self.append({"round": number, "circuits": rows, "prices": prices, "unit": round_.unit} | place_and_time)
         self.sync()
 
     def write_note(self, number: int, record: dict[str, Any]) -> None:

@@ -35,6 +35,11 @@ class PlannedCircuit(NamedTuple):
     job: int = 0  # which of the round's jobs it is planned to be in, where those have a price
 
     @property
+    def served(self) -> tuple[Address, ...]:
+        """All who get its counts."""
+        return (self.payer, *self.shared)
+
+    @property
     def queries(self) -> int:
         return math.ceil(self.shots * self.design.cost)
 

@@ -5,41 +5,43 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from elf_pl import _checks
 from elf_pl._counts import MOST_SHOTS, checked_counts
 from elf_pl.files.journal_circuits import circuit_of
+from elf_pl.files.journal_reports import Answer, Report, answer_in, report_in
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition
 
-FORMAT, VERSION = "elf-pl journal", 7
+FORMAT, VERSION = "elf-pl journal", 8
 CHECKED_SHOTS = 7  # earlier versions stored counts that add up to more than was asked, if a backend gave those
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
 PRICES = ("round_price", "circuit_price", "job_price")
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
-class Answer(NamedTuple):
-    """What a program was told of one value."""
-
-    value: float
-    low: float
-    high: float
-    converged: bool
-    warnings: tuple[str, ...]
-
-
 @dataclass
 class Contents:
-    """One batch of problems. ``options`` are those of the latest call; ``answers`` are what that gave a series."""
+    """One batch of problems, which later calls may have added to. A *task* is one of them, by its number.
+
+    Attributes:
+        options: those of the latest call.
+        digests: of each task. A journal before version 8 has only that of all together, in ``problem``.
+        joined: the number of rounds before each task was added.
+        reports: how the last call ended for each task, if it has had no round since.
+        answers: what a series was told, in versions 5 to 7.
+    """
 
     problem: dict[str, Any]
     partitions: list[Partition]
     options: dict[str, Any]
+    digests: list[str] = field(default_factory=list)
+    joined: list[int] = field(default_factory=list)
     rounds: list[Round] = field(default_factory=list)
+    reports: dict[int, Report] = field(default_factory=dict)
     answers: list[Answer] | None = None
 
 
@@ -59,9 +61,13 @@ def _fields_of(partition: Partition) -> dict[str, Any]:
     return {"floor" if name == "mixed_value" else name: value for name, value in fields.items()}
 
 
-def header_line(problem: dict[str, Any], partitions: Sequence[Partition], options: dict[str, Any]) -> dict[str, Any]:
-    stored = list(map(_fields_of, partitions))
-    return {"format": FORMAT, "version": VERSION, "problem": problem, "options": options, "partitions": stored}
+def problems_line(digests: Sequence[str], added: Sequence[Partition], options: dict[str, Any]) -> dict[str, Any]:
+    """Return the line that adds problems. It has the digests of the earlier ones too."""
+    return {"options": options, "digests": list(digests), "partitions": list(map(_fields_of, added))}
+
+
+def header_line(problem: dict[str, Any], problems: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "version": VERSION, "problem": problem, **problems}
 
 
 def _outcome(row: list[Any]) -> Outcome:
@@ -117,12 +123,27 @@ def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partitio
         round_.rebuilt[index] = _checks.whole("build", record["build"])
 
 
-def _answer(row: list[Any]) -> Answer:
-    stored = Answer(*row)
-    value, low, high = _checks.finite("an answer", stored[:3]).tolist()
-    if low > high:
-        raise ValueError("an answer's interval is upside down")
-    return Answer(value, low, high, _checks.flag("converged", stored.converged), tuple(map(str, stored.warnings)))
+def _add_problems(contents: Contents, record: dict[str, Any]) -> None:
+    contents.partitions += map(_partition, record["partitions"])
+    contents.joined += [len(contents.rounds)] * len(record["partitions"])
+    contents.options, contents.digests = EARLIER_OPTIONS | record["options"], list(map(str, record.get("digests", ())))
+    if "digests" in record and len(contents.digests) != len(contents.partitions):
+        raise ValueError("the digests do not match the observables")
+
+
+def _qubit(name: Any) -> int | str:
+    return name if isinstance(name, str) else _checks.whole("a qubit", name)
+
+
+def _round(contents: Contents, record: dict[str, Any]) -> Round:
+    scheme = contents.problem.get("scheme", "")
+    circuits = [circuit_of(row, scheme, contents.partitions) for row in record["circuits"]]
+    prices = _checks.finite("prices", record.get("prices", [0, 0])).tolist()
+    if min(prices) < 0:
+        raise ValueError("a price is negative")
+    qubits = {int(task): list(map(_qubit, own)) for task, own in record.get("qubits", {}).items()}
+    time = record.get("time") and str(record["time"])
+    return Round(circuits, **dict(zip(PRICES, prices)), unit=str(record.get("unit", "")), time=time, qubits=qubits)
 
 
 def _add(contents: Contents, record: dict[str, Any], version: int) -> None:
@@ -130,16 +151,19 @@ def _add(contents: Contents, record: dict[str, Any], version: int) -> None:
     if "answers" in record:
         if len(record["answers"]) != len(contents.partitions):
             raise ValueError("the answers do not match the observables")
-        contents.answers = list(map(_answer, record["answers"]))
+        contents.answers = list(map(answer_in, record["answers"]))
+    elif "reports" in record:
+        contents.reports |= {int(task): report_in(row) for task, row in record["reports"].items()}
+        if not contents.reports.keys() <= set(range(len(contents.partitions))):
+            raise ValueError("the reports do not match the observables")
+    elif "partitions" in record:
+        _add_problems(contents, record)
     elif "options" in record:
         contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
-        scheme = contents.problem.get("scheme", "")
-        circuits = [circuit_of(row, scheme, contents.partitions) for row in record["circuits"]]
-        prices = _checks.finite("prices", record.get("prices", [0, 0])).tolist()
-        if min(prices) < 0:
-            raise ValueError("a price is negative")
-        rounds.append(Round(circuits, **dict(zip(PRICES, prices)), unit=str(record.get("unit", ""))))
+        rounds.append(_round(contents, record))
+        for task in rounds[-1].tasks:
+            contents.reports.pop(task, None)
     elif record["round"] != len(rounds) - 1:
         raise ValueError("the record is out of order or repeated")
     elif "counts" in record:
@@ -149,11 +173,13 @@ def _add(contents: Contents, record: dict[str, Any], version: int) -> None:
 
 
 def _header(record: dict[str, Any]) -> Contents:
-    stored = [record["partition"]] if record["version"] == 1 else record["partitions"]
-    if not stored:
+    if record["version"] == 1:
+        record = record | {"partitions": [record["partition"]]}
+    if not record["partitions"]:
         raise ValueError("there is no observable")
-    options = EARLIER_OPTIONS | record["options"]
-    return Contents(dict(record["problem"]), list(map(_partition, stored)), options)
+    contents = Contents(dict(record["problem"]), [], {})
+    _add_problems(contents, record)
+    return contents
 
 
 def _take(stored: Stored, record: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from elf_pl import _checks
 from elf_pl.files.journal_circuits import PlannedCircuit
+from elf_pl.inference.experiment import Execution
 
 
 class JobBill(NamedTuple):
@@ -26,6 +27,8 @@ class Round:
     """A round's circuits, and by their indices the patterns of those that came back.
 
     Attributes:
+        time: when it was planned, in UTC.
+        qubits: those of each task's circuits, on a chip.
         intents: the indices in each job that may have been sent, by its tag.
         jobs: the indices in each job that the service has, by its id.
         bills: of the jobs that have ended, by their ids, or else their tags.
@@ -39,6 +42,8 @@ class Round:
     circuit_price: float = 0.0
     job_price: float = 0.0
     unit: str = ""
+    time: str | None = None
+    qubits: dict[int, list[int | str]] = field(default_factory=dict)
     counts: dict[int, dict[int, int]] = field(default_factory=dict)
     intents: dict[str, list[int]] = field(default_factory=dict)
     jobs: dict[str, list[int]] = field(default_factory=dict)
@@ -72,6 +77,16 @@ class Round:
             self.missing.add(str(record["missing"]))
         else:
             self.withdrawn.update(self._indices(record["withdrawn"]))
+
+    @property
+    def tasks(self) -> set[int]:
+        """Those that get some of its counts."""
+        return {task for circuit in self.circuits for task, _ in circuit.served}
+
+    def execution_of(self, index: int) -> Execution:
+        """Return how a circuit was really run."""
+        planned = self.circuits[index].execution
+        return planned._replace(build=self.rebuilt[index]) if index in self.rebuilt else planned
 
     @property
     def waiting(self) -> list[int]:

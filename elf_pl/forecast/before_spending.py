@@ -1,8 +1,8 @@
 """Warnings before a paid call. They come from the curves of price, which need no rehearsal and no value."""
 
-import warnings
 from collections.abc import Sequence
 
+from elf_pl._caller import warn_the_caller
 from elf_pl.forecast.advice import advice, expected_layers
 from elf_pl.forecast.plain_sampling import in_one_round, sampling_bias, sampling_bill
 from elf_pl.inference.pricing.curves import Projection
@@ -16,7 +16,6 @@ UNCALIBRATED_DOUBT = 3  # factor by which a floor from typical errors must pass 
 CLEARLY = 1.5  # factor by which plain sampling must be cheaper
 MOST_CIRCUITS_IN_ALL = 10**7  # of a call, whose records would take about 10 GB
 SAMPLINGS_WORTH = 10  # a call that is far below that at so many times (size / precision)^2 shots is not forecast
-CALLER = 4  # the stack level of the user's call, from a review
 
 
 def _is_paid(bill: Bill) -> bool:
@@ -103,7 +102,7 @@ def review_of_a_call(batch: Batch, bill: Bill) -> list[list[str]]:
     _refuse_too_many_circuits(bill)
     notes, closer = list(map(advice, batch.tasks)), "elf.plan" if len(batch.tasks) == 1 else "elf.plan_batch"
     for note in dict.fromkeys([*(note for own in notes for note in own), *_guess(bill, closer)]):
-        warnings.warn(note, stacklevel=CALLER)
+        warn_the_caller(note)
     return notes
 
 
@@ -117,6 +116,6 @@ class SeriesReview:
         _refuse_too_many_circuits(bill)
         notes = list(map(advice, batch.tasks))
         for note in () if self.has_guessed else _guess(bill, "Its plan method"):
-            warnings.warn(f"{self.name}: {note}", stacklevel=2)
+            warn_the_caller(f"{self.name}: {note}")
             self.has_guessed = True
         return notes

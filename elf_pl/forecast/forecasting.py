@@ -117,6 +117,7 @@ class Forecaster:
     def _from_the_journal(self) -> _Outcome:
         """A run that has begun has real counts, and the curves that those give say more than made-up counts would."""
         self.batch.recount()
+        self.batch.settle()
         results, rounds = [], len(self.batch.rounds)
         for result, end in zip(self.batch.results(), self.bill.projections()):
             if end.price:

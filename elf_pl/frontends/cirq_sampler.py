@@ -6,12 +6,15 @@ from typing import Any, NoReturn
 import cirq
 
 from elf_pl import _checks
+from elf_pl.backends.base import named_qubits
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.frontends.front_end import FrontEnd
+from elf_pl.frontends.layouts import keep_on
 from elf_pl.inference.confidence import normal_quantile
 
 ADVICE = "Use the parameter-shift rule, or an optimiser that needs no gradient"
+OFF_THE_CHIP = -1
 NO_SAMPLES = (
     "elf.CirqSampler gives expectation values alone, since its circuits never sample the prepared state. "
     "Use sample_expectation_values, or the backend's own sampler for samples"
@@ -23,6 +26,7 @@ class CirqSampler(FrontEnd, cirq.Sampler):
 
     Args:
         backend: as for :func:`estimate`, such as the sampler that this one replaces.
+        keep_layout: a circuit on the chip's own ``GridQubit`` objects keeps them. With False, they are chosen afresh.
         options: those of :func:`estimate`, except ``precision``. ``max_queries`` holds for each value, and
             ``max_rounds`` and ``max_price`` for each call. ``seed`` fixes, ``journal`` records, and
             ``max_total_price`` limits all calls together.
@@ -36,9 +40,10 @@ class CirqSampler(FrontEnd, cirq.Sampler):
 
     _main_call = "sample_expectation_values"
 
-    def __init__(self, backend: Any = "cirq", **options: Any) -> None:
+    def __init__(self, backend: Any = "cirq", *, keep_layout: bool = True, **options: Any) -> None:
         if "precision" in options:
             raise ValueError("CirqSampler takes its precision from the num_samples of each call; leave precision out")
+        self._keep_layout = _checks.flag("keep_layout", keep_layout)
         self._start_series("CirqSampler", ADVICE, backend=backend, **options)
 
     def run_sweep(self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1) -> NoReturn:
@@ -69,10 +74,13 @@ class CirqSampler(FrontEnd, cirq.Sampler):
             raise ValueError(
                 "the circuit has terminal measurements; set permit_terminal_measurements=True to drop them"
             )
-        sums, options = list(map(_pauli_sum, listed)), self._series.checked_options()
+        sums, options = list(map(_observable, listed)), self._series.checked_options()
         problems = []
+        on_the_chip = {qubit: number for number, qubit in named_qubits(options.backend).items()}
         for resolver in cirq.to_resolvers(params):
             prep = FlatPrep(cirq.resolve_parameters(program, resolver))
+            if self._keep_layout and options.chip and any(label in on_the_chip for label in prep.labels):
+                keep_on(prep, [on_the_chip.get(label, OFF_THE_CHIP) for label in prep.labels], options.chip)
             problems += [options.problem(prep, observable) for observable in sums]
         quantile = normal_quantile(options.settings.confidence)
         half_widths = [quantile * _norm(problem) / math.sqrt(samples) for problem in problems]
@@ -80,11 +88,14 @@ class CirqSampler(FrontEnd, cirq.Sampler):
         return [values[start : start + len(sums)] for start in range(0, len(values), len(sums))]
 
 
-def _pauli_sum(observable: Any) -> cirq.PauliSum:
+def _observable(observable: Any) -> Any:
+    if isinstance(observable, cirq.ProjectorString | cirq.ProjectorSum):
+        return observable
     try:
         return cirq.PauliSum.wrap(observable)
     except TypeError:
-        raise TypeError(f"an observable must be a cirq.PauliSum or a cirq.PauliString, got {observable!r}") from None
+        kinds = "a cirq.PauliSum, a cirq.PauliString or a projector"
+        raise TypeError(f"an observable must be {kinds}, got {observable!r}") from None
 
 
 def _norm(problem: Problem) -> float:

@@ -97,7 +97,7 @@ def estimate(
     options = checked_options(**_checks.all_but(locals(), "prep", "observable", "parameters", "journal", "unknown"))
     problems = options.problems(prep, [observable], parameters)
     with open_journal(journal) as opened:
-        return solve(problems, options, opened, review_of_a_call)[0]
+        return solve(problems, options, opened, review_of_a_call).results[0]
 
 
 def estimate_many(
@@ -129,7 +129,7 @@ def estimate_many(
     checked = checked_options(precision=precision, **options)
     problems = checked.problems(prep, observables, parameters)
     with open_journal(journal) as opened:
-        return solve(problems, checked, opened, review_of_a_call)
+        return solve(problems, checked, opened, review_of_a_call).results
 
 
 def estimate_batch(
@@ -146,7 +146,8 @@ def estimate_batch(
     Args:
         problems: each is ``(prep, observable)`` or ``(prep, observable, parameters)``, as for :func:`estimate`.
         precision: one for all values, or one for each.
-        journal: a file that records the run. The same call resumes from it.
+        journal: a file that records the run. The same call resumes from it. So does one for some of its problems or
+            for more, in any order, which buys only what is new or finer.
         options: those of :func:`estimate`. The limits hold for the whole call, and the results' costs add up to the
             bill.
 
@@ -158,7 +159,7 @@ def estimate_batch(
     refuse_unknown("estimate_batch", options.keys() - {"parameters"}, RUN_OPTIONS)
     found, checked, precisions = checked_batch(problems, precision, options)
     with open_journal(journal) as opened:
-        return solve(found, checked, opened, review_of_a_call, precisions)
+        return solve(found, checked, opened, review_of_a_call, precisions).results
 
 
 def checked_batch(

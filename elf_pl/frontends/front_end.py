@@ -2,10 +2,10 @@
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.forecast.before_spending import SeriesReview
@@ -64,5 +64,5 @@ class FrontEnd:
             raise ValueError(f"the call asked nothing of this {self._series.name}, so there is nothing to forecast")
         forecast = one_after_another(forecasts)
         for note in forecast.warnings:
-            warnings.warn(f"{self._series.name}: {note}", stacklevel=2)
+            warn_the_caller(f"{self._series.name}: {note}")
         return forecast

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Never
@@ -11,6 +10,7 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
+from elf_pl._caller import warn_the_caller
 from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal, journal_to_read
@@ -29,7 +29,6 @@ from elf_pl.running.solving import start
 
 NOT_GIVEN = Noise()  # told from an equal Noise by its identity
 OF_A_PLAN = ("prep", "observable", "marked", "wires", "parameters", "learn", "value")  # beside the options of a run
-CALLER = 3  # the stack level of the user's call
 
 
 def _assumed_noise(options: Mapping[str, Any]) -> Noise | None:
@@ -63,7 +62,7 @@ def _forecast(
         return together([])
     forecast = Forecaster(*start(problems, options, journal_to_read(path), precisions), assumed).forecast()
     for note in forecast.warnings:
-        warnings.warn(note, stacklevel=CALLER)
+        warn_the_caller(note)
     return forecast
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pennylane as qml
 
 from elf_pl import _checks
+from elf_pl.circuits.inputs.cirq_inputs import cirq_projector
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.inputs.observables import MarkedStates
 from elf_pl.circuits.inputs.preps import wire_list
@@ -34,9 +35,9 @@ def estimate_probability(prep: Any, marked: Any = None, wires: Any = None, **opt
     Args:
         prep: as for :func:`estimate`. Or an ``EstimationProblem`` of qiskit-algorithms, with no ``marked`` or
             ``wires``; the value and the interval are then those after its ``post_processing``.
-        marked: a ``qml.Projector``, a bitstring or a list of them, or a function that is given a bitstring such as
-            ``"011"`` and tells whether it is marked. Character i belongs to ``wires[i]``; with ``qiskit_order``,
-            the last character belongs to the first wire.
+        marked: a ``qml.Projector`` or a ``cirq.ProjectorString``, a bitstring or a list of them, or a function that is
+            given a bitstring such as ``"011"`` and tells whether it is marked. Character i belongs to ``wires[i]``;
+            with ``qiskit_order``, the last character belongs to the first wire.
         wires: by default all of the prep's, in order. A projector brings its own.
         options: those of :func:`estimate`. ``precision`` and the interval are in units of probability.
 
@@ -71,9 +72,13 @@ def as_an_observable(
             _checks.flag("qiskit_order", options["qiskit_order"])
         return *_of_a_problem(prep, parameters), options | {"qiskit_order": False}
     flat = FlatPrep(prep, parameters, closed=True)
+    if is_from(marked, "cirq"):
+        with qml.QueuingManager.stop_recording():
+            marked = cirq_projector(marked) or marked
     if isinstance(marked, qml.operation.Operator):
         if not isinstance(marked, qml.Projector) or wires is not None:
-            raise ValueError("an operator as marked must be a qml.Projector, and then wires must be left out")
+            kinds = "a qml.Projector, or a cirq.ProjectorString with no coefficient"
+            raise ValueError(f"an operator as marked must be {kinds}, and then wires must be left out")
         return flat, marked, options
     return flat, _marked_states(marked, flat.labels if wires is None else wires), options
 

@@ -1,27 +1,28 @@
 """``elf.QiskitEstimator``: Qiskit's Estimator primitive, with honest standard errors."""
 
-import uuid
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.providers import JobStatus
 
 from elf_pl import _checks
-from elf_pl.circuits.gates import wires_of
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.frontends.front_end import FrontEnd
+from elf_pl.frontends.layouts import keep_on
+from elf_pl.frontends.qiskit_jobs import FinishedJob, SubmittedJob
+from elf_pl.frontends.submitting import Job
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.run.result import Result
+from elf_pl.running.series_journal import Claim
 from elf_pl.running.setup.options import Options
 
 DEFAULT_PRECISION = 1 / 64  # as in Qiskit's and IBM's estimators, so that changing one line asks for no more
 ADVICE = "Give the optimiser a ParamShiftEstimatorGradient, or use one that needs no gradient, such as NFT or SPSA"
-MOVED = "the circuit is laid out, but not on working qubits and pairs of this backend, so it is placed anew"
 
 
 class _Asked(NamedTuple):
@@ -33,35 +34,6 @@ class _Asked(NamedTuple):
     circuit_metadata: dict[str, Any]
 
 
-class FinishedJob(BasePrimitiveJob):
-    """A job whose result is in."""
-
-    def __init__(self, result: PrimitiveResult) -> None:
-        super().__init__(str(uuid.uuid4()))
-        self._result = result
-
-    def result(self) -> PrimitiveResult:
-        return self._result
-
-    def status(self) -> JobStatus:
-        return JobStatus.DONE
-
-    def done(self) -> bool:
-        return True
-
-    def in_final_state(self) -> bool:
-        return True
-
-    def running(self) -> bool:
-        return False
-
-    def cancelled(self) -> bool:
-        return False
-
-    def cancel(self) -> bool:
-        return False
-
-
 class QiskitEstimator(FrontEnd, BaseEstimatorV2):
     """A ``BaseEstimatorV2`` whose ``stds`` include the error that noise leaves. All pubs of a call share their rounds.
 
@@ -70,6 +42,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         default_precision: the standard error of a pub that asks for none. ``precision`` is another name for it. None
             spends ``max_queries`` or ``max_price``.
         keep_layout: a circuit that is laid out for the backend keeps its qubits. With False, they are chosen afresh.
+        wait: with False, ``run`` sends one round and returns at once, as :func:`submit` does. It needs a ``journal``.
         options: those of :func:`estimate`. ``max_queries`` holds for each value, and ``max_rounds`` and ``max_price``
             for each call. ``seed`` fixes, ``journal`` records, and ``max_total_price`` limits all calls together.
 
@@ -89,13 +62,16 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         *,
         default_precision: float | None = DEFAULT_PRECISION,
         keep_layout: bool = True,
+        wait: bool = True,
         **options: Any,
     ) -> None:
         if "precision" in options and default_precision != DEFAULT_PRECISION:
             raise ValueError("precision and default_precision are two names for one standard error; give one")
         default_precision = options.pop("precision", default_precision)
         self._default_precision = None if default_precision is None else _standard_error(default_precision)
-        self._keep_layout = _checks.flag("keep_layout", keep_layout)
+        self._keep_layout, self._waits = _checks.flag("keep_layout", keep_layout), _checks.flag("wait", wait)
+        if not wait and options.get("journal") is None:
+            raise ValueError("wait=False needs a journal, which holds the run until you come back")
         self._start_series("QiskitEstimator", ADVICE, backend=backend, precision=self._default_precision, **options)
 
     @property
@@ -104,7 +80,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         return self._default_precision
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
-        """Estimate the pubs, and return a job that is done. Running in the caller's thread lets Ctrl-C stop the bill.
+        """Estimate the pubs, and by default return a job that is done. No thread runs, so Ctrl-C stops the bill.
 
         ``precision`` is a standard error. A pub's result has ``evs`` and ``stds``, and in ``metadata["results"]`` an
         array of the same shape with each :class:`Result`.
@@ -120,12 +96,10 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
             problems += self._problems_of(pub, options)
             std = None if pub.precision is None else _standard_error(pub.precision)
             half_widths += [std and std * normal_quantile(options.settings.confidence)] * pub.size
-        results = self._series.solve(problems, options, half_widths)
-        ends = np.cumsum([pub.size for pub in asked], dtype=int).tolist()
-        by_pub = [_pub_result(pub, results[end - pub.size : end]) for pub, end in zip(asked, ends)]
-        costs = {name: sum(getattr(result, name) for result in results) for name in ("queries", "shots", "price")}
-        rounds = max((result.rounds for result in results), default=0)
-        return FinishedJob(PrimitiveResult(by_pub, metadata={"version": 2, "rounds": rounds, **costs}))
+        if self._waits:
+            return FinishedJob(_primitive_result(asked, self._series.solve(problems, options, half_widths)))
+        job = Job(partial(self._series.advance, problems, options, half_widths, Claim()))
+        return SubmittedJob(job, partial(_primitive_result, asked))
 
     def _problems_of(self, pub: EstimatorPub, options: Options) -> list[Problem]:
         """Return a pub's problems in the order of its flattened shape."""
@@ -148,12 +122,16 @@ def _standard_error(precision: Any) -> float:
 def _keep_qubits(prep: FlatPrep, chip: Chip) -> None:
     """A circuit is laid out if it is as wide as the chip, and runs on it as it is."""
     circuit = prep.source
-    if circuit.num_qubits <= max(chip.graph):
-        return
-    if chip.can_run(prep.gates):
-        prep.home = frozenset(wires_of(prep.gates))
-    elif circuit.layout is not None:
-        prep.slips += (MOVED,)
+    if circuit.num_qubits > max(chip.graph):
+        keep_on(prep, range(circuit.num_qubits), chip, is_laid_out=circuit.layout is not None)
+
+
+def _primitive_result(asked: Sequence[_Asked], results: Sequence[Result]) -> PrimitiveResult:
+    ends = np.cumsum([pub.size for pub in asked], dtype=int).tolist()
+    by_pub = [_pub_result(pub, results[end - pub.size : end]) for pub, end in zip(asked, ends)]
+    costs = {name: sum(getattr(result, name) for result in results) for name in ("queries", "shots", "price")}
+    rounds = max((result.rounds for result in results), default=0)
+    return PrimitiveResult(by_pub, metadata={"version": 2, "rounds": rounds, **costs})
 
 
 def _pub_result(pub: _Asked, results: Sequence[Result]) -> PubResult:
@@ -161,6 +139,7 @@ def _pub_result(pub: _Asked, results: Sequence[Result]) -> PubResult:
     stds = np.reshape([result.std for result in results], pub.shape).astype(float)
     metadata = {
         "target_precision": pub.precision,
+        "shots": sum(result.shots for result in results),
         "circuit_metadata": pub.circuit_metadata,
         "results": np.array(results, object).reshape(pub.shape),
     }

@@ -86,6 +86,7 @@ def post_processed(result: Result, function: Callable[[float], Any]) -> Result:
         value=float(function(result.value)),
         interval=(low, high),
         floor=floor,
+        raw=None if result.raw is None else float(function(result.raw)),
         warnings=tuple(text.replace(floor_of(result.floor), floor_of(floor)) for text in result.warnings),
         history=tuple(s._replace(value=float(function(s.value)), interval=image(*s.interval)) for s in result.history),
     )

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
@@ -14,8 +15,10 @@ from elf_pl.inference.run.result import Result, amount
 from elf_pl.inference.run.run import start_run
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Partition
+from elf_pl.running.provenance import Record
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.partitioning import partitions_for
+from elf_pl.running.setup.resuming import checksum_of
 from elf_pl.running.setup.workload import Workload
 
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
@@ -33,14 +36,29 @@ MORE_SHOTS = (
 )
 
 
-class Task:
+class Account:
+    """What has been spent on one problem."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self.queries = self.shots = self.shots_asked = self.circuits = 0
+        self.price, self.unit = 0.0, ""
+        self.presumed = False  # some of the price is for a job that may not have run
+
+
+class Task(Account):
     """One problem of a batch. It joins the statistics, its ``run``, to the circuits, its ``workload``.
 
     Counts that are only analysed have no circuits. A circuit whose counts several tasks get is charged to one of them.
+    Rounds name a task by its ``number`` in the journal.
     """
 
-    def __init__(self, partition: Partition, settings: Settings, workload: Workload | None, sharers: int) -> None:
-        self.partition, self._workload = partition, workload
+    def __init__(
+        self, number: int, partition: Partition, settings: Settings, workload: Workload | None, sharers: int
+    ) -> None:
+        self.number, self.partition, self._workload = number, partition, workload
         self.settings = workload.within_depth_limit(settings) if workload else settings
         self.offers = workload.offers(sharers) if workload else []
         self.restart()
@@ -54,9 +72,7 @@ class Task:
         """Forget all counts."""
         self.settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
         self.run = start_run(self.settings, self.partition, self.offers)
-        self.queries = self.shots = self.shots_asked = self.circuits = 0
-        self.price, self.unit = 0.0, ""
-        self.presumed = False  # some of the price is for a job that may not have run
+        self.clear()
 
     def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         self.run.tell(part, design, patterns, execution)
@@ -74,30 +90,76 @@ class Task:
             text = FEWER_SHOTS if self.shots < self.shots_asked else MORE_SHOTS
             yield text.format(back=self.shots, asked=self.shots_asked)
 
-    def result(self) -> Result:
-        costs = {"queries": self.queries, "shots": self.shots, "circuits": self.circuits, "price": self.price}
+    def result(self, record: Record) -> Result:
+        provenance = record.of(self.number, self.settings, self._workload)
+        costs: dict[str, Any] = {
+            "queries": self.queries,
+            "shots": self.shots,
+            "circuits": self.circuits,
+            "price": self.price,
+        }
         if self._workload:
             result = self.run.result(self._price_in_words, self.workload.options.price.unit)
         else:
             result = self.run.result()
         warnings = (*result.warnings, *self._warnings_of_the_bill())
-        return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings)  # type: ignore[arg-type]
+        return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings, provenance=provenance)
 
 
 class Batch:
-    """Some ``tasks``, and the ``rounds`` that their ``journal`` holds."""
+    """Some ``tasks``, and the ``rounds`` that their ``journal`` holds.
 
-    def __init__(self, tasks: Sequence[Task], journal: Journal) -> None:
-        self.tasks, self.journal, self.rounds = tasks, journal, journal.rounds
+    The journal may have further problems, which this call does not ask for. Only their ``accounts`` are kept.
+
+    Attributes:
+        reports: by which the journal ends some of the tasks, at their present options.
+    """
+
+    def __init__(self, tasks: Sequence[Task], journal: Journal, backend: str = "") -> None:
+        self.tasks, self.journal, self.rounds, self.backend = tasks, journal, journal.rounds, backend
+        self.by_number = {task.number: task for task in tasks}
+        self.accounts: dict[int, Account] = defaultdict(Account, self.by_number)
+        stored = journal.contents.reports if journal.contents else {}
+        self.reports = {
+            number: report
+            for number, report in stored.items()
+            if number in self.by_number and report.options == checksum_of(self.by_number[number].settings)
+        }
+
+    @property
+    def first_round(self) -> int:
+        """The number of rounds before the newest of its tasks joined the journal."""
+        if (contents := self.journal.contents) is None:
+            return 0
+        newest = max(self.by_number)
+        return contents.joined[newest] if newest < len(contents.joined) else len(contents.rounds)
+
+    def settle(self) -> None:
+        """Buy nothing more for the tasks that have a report, where the others might sway them.
+
+        A series must be told the very same again. Tasks that share a round's fee with other problems than before
+        might find a further round worth its price.
+        """
+        contents = self.journal.contents
+        is_as_it_began = contents and not any(contents.joined) and len(contents.joined) == len(self.tasks)
+        if self.journal.batch is not None or not is_as_it_began:
+            for number in self.reports:
+                self.by_number[number].run.settle()
+
+    def add(self, round_: Round) -> None:
+        """Record a new round. The reports of the tasks that it serves no longer stand."""
+        self.journal.write_round(round_)
+        for number in round_.tasks:
+            self.reports.pop(number, None)
 
     def tell(self, round_: Round) -> None:
         """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
         for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
             circuit, patterns = round_.circuits[index], round_.counts[index]
-            execution = circuit.execution._replace(build=round_.rebuilt.get(index, circuit.execution.build))
-            for task, part in (circuit.payer, *circuit.shared):
-                self.tasks[task].tell(part, circuit.design, patterns, execution)
-            payer = self.tasks[circuit.payer.task]
+            for number, part in circuit.served:
+                if number in self.by_number:
+                    self.by_number[number].tell(part, circuit.design, patterns, round_.execution_of(index))
+            payer = self.accounts[circuit.payer.task]
             payer.queries += math.ceil(round_.shots_sent(index) * circuit.design.cost)
             payer.shots += sum(patterns.values())
             payer.shots_asked += circuit.shots
@@ -114,24 +176,27 @@ class Batch:
             for circuit in map(round_.circuits.__getitem__, indices):
                 weights[circuit.payer.task] += round_.price_of(circuit, circuit.shots) or circuit.shots * FREE_SHOT
             for task, weight in weights.items():
-                self.tasks[task].price += charge * weight / sum(weights.values()) if len(weights) > 1 else charge
+                self.accounts[task].price += charge * weight / sum(weights.values()) if len(weights) > 1 else charge
             payers.update(weights)
         if not round_.price():
             return
         for task in payers:
-            self.tasks[task].price += round_.round_price / len(payers)
-            self.tasks[task].unit = round_.unit
-            self.tasks[task].presumed |= any(bill.presumed for bill in round_.bills.values())
+            self.accounts[task].price += round_.round_price / len(payers)
+            self.accounts[task].unit = round_.unit
+            self.accounts[task].presumed |= any(bill.presumed for bill in round_.bills.values())
 
     def recount(self) -> None:
         """Tell every count from the start."""
+        for account in self.accounts.values():
+            account.clear()
         for task in self.tasks:
             task.restart()
         for round_ in self.rounds:
             self.tell(round_)
 
     def results(self) -> list[Result]:
-        return [task.result() for task in self.tasks]
+        record = Record(self.rounds, self.backend)
+        return [task.result(record) for task in self.tasks]
 
 
 def prepare(
@@ -139,15 +204,17 @@ def prepare(
 ) -> Batch:
     """Cut each problem into parts, and start its run with its own settings.
 
-    A journal that has begun fixes the parts. It is all that an analysis has, so that gives no problems or options.
+    A journal fixes the parts of the problems that it holds. An analysis has only that, and no problems or options.
     """
-    if journal.contents:
-        partitions = journal.contents.partitions
-    else:
+    partitions = dict(enumerate(journal.contents.partitions)) if journal.contents else {}
+    places = journal.places or range(len(each))
+    if new := [index for index, number in enumerate(places) if number not in partitions]:
         assert options is not None
-        partitions = partitions_for(problems, each, options)
+        cut = partitions_for([problems[index] for index in new], [each[index] for index in new], options)
+        partitions |= {places[index]: partition for index, partition in zip(new, cut)}
     tasks = []
-    for index, (partition, settings) in enumerate(zip(partitions, each)):
-        workload = Workload(problems[index], partition, options) if options else None
-        tasks.append(Task(partition, settings, workload, len(each)))
-    return Batch(tasks, journal)
+    for index, (number, settings) in enumerate(zip(places, each)):
+        workload = Workload(problems[index], partitions[number], options) if options else None
+        tasks.append(Task(number, partitions[number], settings, workload, len(each)))
+    stored_backend = str(journal.contents.problem.get("backend")) if journal.contents else ""
+    return Batch(tasks, journal, options.backend.name if options else stored_backend)

@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import math
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from elf_pl import _checks
+from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
 from elf_pl.inference.run.result import Result, amount, counted, limit_in_words
+from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.progress_screens import Screen
-from elf_pl.running.series_journal import SeriesJournal
+from elf_pl.running.series_journal import Claim, SeriesJournal
 from elf_pl.running.setup.options import Options, Precisions, checked_options
-from elf_pl.running.solving import PriceLimitReached, Review, solve
+from elf_pl.running.solving import PriceLimitReached, Review, Stand, solve
 from elf_pl.running.tiny_steps import FINDING, StepWatch
-
-CALLER = 3  # the stack level of the user's call
 
 Solver = Callable[[Sequence[Problem], Options, Precisions], list[Result]]
 
@@ -92,23 +91,35 @@ class Series:
             self._seeds, self._stand_in = seeds, None
 
     def solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> tuple[Result, ...]:
-        """Return the results of one batch. Batches from several threads take turns, since they share the limit."""
-        with self._lock:
-            if self._stand_in:
-                return tuple(self._stand_in(problems, options, precisions)) if problems else ()
-            self.last_results = ()
-            preps = dict.fromkeys(problem.prep for problem in problems)
-            if self._steps.sees_a_tiny_step(preps, max(filter(None, precisions), default=None)):
-                warnings.warn(f"{self.name}: {FINDING}. {self._gradient_advice}", stacklevel=CALLER)
-            results = self.last_results = tuple(self._solve(problems, options, precisions)) if problems else ()
-        for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
-            warnings.warn(f"{self.name}: {warning}", stacklevel=CALLER)
-        return results
+        """Return the results of one batch."""
+        return tuple(self.advance(problems, options, precisions, Claim(), Pace.TO_THE_END).results)
 
-    def _solve(self, problems: Sequence[Problem], options: Options, precisions: Precisions) -> list[Result]:
+    def advance(
+        self, problems: Sequence[Problem], options: Options, precisions: Precisions, claim: Claim, pace: Pace
+    ) -> Stand:
+        """Take one batch as far as the pace allows. Those of several threads take turns, as they share the limit."""
+        with self._lock:
+            if self._stand_in or not problems:
+                made_up = self._stand_in(problems, options, precisions) if self._stand_in and problems else []
+                self.last_results = self.last_results if self._stand_in else ()
+                return Stand(made_up, True, 0, 0, options.price.unit)
+            self.last_results = ()
+            preps, precision = dict.fromkeys(own.prep for own in problems), max(filter(None, precisions), default=None)
+            if not claim.places and self._steps.sees_a_tiny_step(preps, precision):
+                warn_the_caller(f"{self.name}: {FINDING}. {self._gradient_advice}")
+            stand = self._solve(problems, options, precisions, claim, pace)
+            self.last_results = tuple(stand.results)
+        if stand.finished:
+            for warning in dict.fromkeys(warning for result in stand.results for warning in result.warnings):
+                warn_the_caller(f"{self.name}: {warning}")
+        return stand
+
+    def _solve(
+        self, problems: Sequence[Problem], options: Options, precisions: Precisions, claim: Claim, pace: Pace
+    ) -> Stand:
         try:
-            with self.journal.entry(problems) as (journal, spent_elsewhere):
-                return solve(problems, options, journal, self._review, precisions, self.limit - spent_elsewhere)
+            with self.journal.entry(problems, claim) as (journal, spent_elsewhere):
+                return solve(problems, options, journal, self._review, precisions, self.limit - spent_elsewhere, pace)
         except PriceLimitReached as error:
             spent = amount(self.journal.total_price, options.price.unit)
             limit = limit_in_words("max_total_price", self.limit, options.price.unit)

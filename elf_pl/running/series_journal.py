@@ -2,17 +2,19 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal, checked_path, locked, stored_in
-from elf_pl.files.journal_format import Contents, Stored
+from elf_pl.files.journal_format import Stored
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.run.result import counted
-from elf_pl.running.setup.resuming import digest_of
+from elf_pl.running.setup.resuming import places_in, stored_digests
 
 ANOTHER_PATH = (
     "{path} holds {count} that this program has not asked for, and this one is new, so it is bought. "
@@ -22,6 +24,14 @@ LOST_BATCHES = (
     "{path} was moved, deleted or replaced, and no longer holds all that this program has bought. That still counts "
     "toward max_total_price here, but a later program that resumes from this file will not know of it"
 )
+
+
+@dataclass
+class Claim:
+    """The tasks that one request has in a series: none, until it has had an entry."""
+
+    key: Hashable = None
+    places: Sequence[int] = ()
 
 
 class Entry(NamedTuple):
@@ -34,6 +44,8 @@ class Entry(NamedTuple):
 class SeriesJournal:
     """A program's n-th request for some problems gets the journal's n-th batch of those problems.
 
+    If there is none, it gets the batch that holds most of them, and adds the rest to that.
+
     The file is locked for one batch at a time, so that a notebook's cell can make a new device while the old one lives.
     It is read again only if it is not as it was left.
     """
@@ -43,8 +55,8 @@ class SeriesJournal:
         self.batches = 0  # in the file
         self._paid: dict[Hashable, float] = {}  # for every batch, by its key, whether or not the file still has it
         self._in_the_file: dict[Hashable, float] = {}
-        self._answered: set[Hashable] = set()  # for this program
-        self._unasked: dict[int, Contents] = {}
+        self._answered: dict[Hashable, set[int]] = defaultdict(set)  # the tasks of each batch, for this program
+        self._unasked: dict[int, Journal] = {}  # the batches that have tasks left
         self._stored: Stored | None = None  # without its batches
         self._warned = False
         if self.path is not None:
@@ -67,9 +79,9 @@ class SeriesJournal:
         self._take_prices({batch.key: batch.price() for batch in batches})
         self.batches = len(batches)
         self._unasked = {
-            number: contents
-            for number, contents in enumerate(stored.batches)
-            if batches[number].key not in self._answered
+            number: batch
+            for number, (batch, contents) in enumerate(zip(batches, stored.batches))
+            if len(self._answered[batch.key]) < len(contents.partitions)
         }
         self._stored = Stored(version=stored.version, size=stored.size)
         return self._stored
@@ -82,11 +94,23 @@ class SeriesJournal:
             self._paid[key] = max(self._paid.get(key, 0.0), price)
         self._in_the_file = in_the_file
 
+    def _fit(self, batch: Journal, asked: Sequence[str]) -> tuple[int, int]:
+        """Return how many of the problems a batch has left, and the less the more other tasks it has."""
+        assert batch.contents is not None
+        digests = stored_digests(batch.contents, asked)
+        held = sum(place < len(digests) for place in places_in(digests, asked, self._answered[batch.key]))
+        return held, held - len(digests)
+
     def _number_for(self, problems: Sequence[Problem]) -> int:
-        digest = digest_of(problems) if self._unasked else None
-        for number, contents in self._unasked.items():
-            if contents.problem.get("digest") == digest:
-                return number
+        asked = [problem.fingerprint for problem in problems]
+        best, best_fit = None, (0, 0)
+        for number, batch in self._unasked.items():
+            if (fit := self._fit(batch, asked)) > best_fit:
+                best, best_fit = number, fit
+            if best_fit == (len(asked), 0):
+                break
+        if best is not None:
+            return best
         if self._unasked and not self._warned:
             count = counted(len(self._unasked), "batch", "batches")
             warnings.warn(ANOTHER_PATH.format(path=self.path, count=count), stacklevel=2)
@@ -94,21 +118,31 @@ class SeriesJournal:
         return self.batches
 
     @contextmanager
-    def entry(self, problems: Sequence[Problem]) -> Iterator[Entry]:
+    def entry(self, problems: Sequence[Problem], claim: Claim) -> Iterator[Entry]:
+        """Open the batch for some problems. A request that comes back for more finds it by the same ``claim``."""
         if self.path is None:
             with self._accounted(Journal()) as entry:
                 yield entry
             return
         with locked(self.path):
+            if claim.places:
+                self._answered[claim.key].difference_update(claim.places)
+                self._stored = None
             stored = self._read(self.path)
-            number = self._number_for(problems)
+            claimed = (number for number, batch in self._unasked.items() if claim.places and batch.key == claim.key)
+            number = next(claimed, None)
+            number = self._number_for(problems) if number is None else number
             self._stored = None  # a batch that fails is read again, and the next request for it resumes it
-            journal = Journal(self.path, stored, self._unasked.pop(number, None), number)
+            found = self._unasked.pop(number, None)
+            journal = Journal(self.path, stored, found.contents if found else None, number)
+            journal.taken = set(self._answered[journal.key])
             with closing(journal), self._accounted(journal) as entry:
                 yield entry
-            self._answered.add(journal.key)
+            claim.key, claim.places = journal.key, journal.places
+            self._answered[journal.key].update(journal.places)
             self.batches = max(self.batches, number + 1)
-            self._stored = stored
+            if not journal.contents or self._answered[journal.key] >= set(range(len(journal.contents.partitions))):
+                self._stored = stored  # or else the batch is read again for its other tasks
 
     @contextmanager
     def _accounted(self, journal: Journal) -> Iterator[Entry]:

@@ -1,26 +1,38 @@
 """One batch of checked problems, from its warnings to its results. Every call that spends comes through here."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+from elf_pl._caller import warn_the_caller
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_format import Answer
 from elf_pl.files.text import UnwritableFileError
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch, prepare
 from elf_pl.running.billing.bill import Bill
+from elf_pl.running.reporting import as_reported, final_results, with_sizes
 from elf_pl.running.rounds.loop import Loop, Watcher
+from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.progress import watching
 from elf_pl.running.setup.options import Options, Precisions
-from elf_pl.running.setup.resuming import identity, resumed, stored_options
+from elf_pl.running.setup.resuming import resumed, write_opening
 
 # Refuses a batch or warns of it, and returns the notes that each result keeps. It stands on forecasts, which stand on
 # this package, so a front end hands it over.
 Review = Callable[[Batch, Bill], list[list[str]]]
+
+
+class Stand(NamedTuple):
+    """Where a call left its run. ``unit`` is that of the prices."""
+
+    results: list[Result]
+    finished: bool
+    rounds_back: int
+    jobs_out: int
+    unit: str
 
 
 class Interrupted(KeyboardInterrupt):
@@ -64,53 +76,55 @@ def solve(
     review: Review,
     precisions: Precisions | None = None,
     ceiling: float | None = None,
-) -> list[Result]:
-    """Run problems to their end, in shared rounds. Each may have its own precision.
+    pace: Pace = Pace.TO_THE_END,
+) -> Stand:
+    """Run problems in shared rounds, by default to their end. Each may have its own precision.
 
     A batch of a series has a ``ceiling``: see :class:`Bill`.
     """
     if not problems:
-        return []
+        return Stand([], True, 0, 0, options.price.unit)
     with watching(options) as watcher:
         batch, bill = start(problems, options, journal, precisions, ceiling)
         notes, options = review(batch, bill), bill.options
         if journal.path is not None:
             partitions, settings = [task.partition for task in batch.tasks], [task.settings for task in batch.tasks]
-            journal.begin(identity(problems, options), partitions, stored_options(settings))
-        _run(Loop(batch, bill), watcher)
-    results = [dataclasses.replace(r, **task.workload.size(r.method)) for r, task in zip(batch.results(), batch.tasks)]
-    if journal.answers is not None:
-        return list(map(_as_answered, results, journal.answers))
-    if (overruns := bill.overrun_warnings()) and ceiling is None:  # a series gives all of a result's warnings itself
-        warnings.warn(overruns[0], stacklevel=3)
-    results = [dataclasses.replace(r, warnings=(*own, *overruns, *r.warnings)) for r, own in zip(results, notes)]
-    journal.write_answers([Answer(r.value, *r.interval, bool(r.converged), r.warnings) for r in results])
-    return results
+            write_opening(journal, problems, options, partitions, settings)
+        finished = _run(Loop(batch, bill, pace), watcher)
+    overruns = bill.overrun_warnings()
+    if overruns and ceiling is None:  # a series gives all of a result's warnings itself
+        warn_the_caller(overruns[0])
+    results = final_results(batch, [[*own, *overruns] for own in notes]) if finished else _cut_short(batch)
+    back = sum(bool(round_.counts) and not round_.waiting for round_ in batch.rounds)
+    jobs_out = sum(len(round_.jobs.keys() - round_.bills.keys()) for round_ in batch.rounds[-1:] if round_.waiting)
+    return Stand(results, finished, back, jobs_out, options.price.unit)
 
 
-def _run(loop: Loop, watcher: Watcher) -> None:
+def _run(loop: Loop, watcher: Watcher) -> bool:
     try:
-        loop.run(watcher)
+        return loop.run(watcher)
     except KeyboardInterrupt:
         loop.batch.recount()  # the interrupt may have come in the middle of an update
         raise Interrupted(*loop.batch.results()) from None
     except OverLimit:
-        raise PriceLimitReached("the next round would pass max_total_price", _cut_short(loop.batch)) from None
+        results = _cut_short(loop.batch, Limit.TOTAL_PRICE)
+        raise PriceLimitReached("the next round would pass max_total_price", results) from None
     except Exception as error:
         if loop.journal.path and not isinstance(error, UnwritableFileError):
             error.add_note(f"The counts so far are in {loop.journal.path}; the same call resumes.")
         raise
 
 
-def _cut_short(batch: Batch) -> list[Result]:
+def _cut_short(batch: Batch, limit: Limit | None = None) -> list[Result]:
     """Return the results by the counts alone. To plan the round that was not sent, a run may have changed method."""
-    finished = {task: task.result() for task in batch.tasks if task.run.done}
+    done = [task.run.done for task in batch.tasks]
+    as_they_ended = batch.results() if any(done) else []
     batch.recount()
-    for task in batch.tasks:
-        task.run.end(Limit.TOTAL_PRICE)
-    return [finished.get(task) or task.result() for task in batch.tasks]
-
-
-def _as_answered(result: Result, answer: Answer) -> Result:
-    value, low, high, converged, notes = answer
-    return dataclasses.replace(result, value=value, interval=(low, high), converged=converged, warnings=notes)
+    if limit:
+        for task in batch.tasks:
+            task.run.end(limit)
+    results = []
+    for index, (task, result) in enumerate(zip(batch.tasks, batch.results())):
+        result = with_sizes(as_they_ended[index] if done[index] else result, task)
+        results.append(as_reported(result, batch.reports[task.number]) if task.number in batch.reports else result)
+    return results

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import elf_pl as elf
+from benchmarks.seeded import without_times
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from elf_pl.files.text import FileError
@@ -49,7 +50,7 @@ def test_a_torn_last_line_is_survived(tmp_path, kept):
     expected, whole = estimate(tmp_path / "run"), (tmp_path / "run").read_bytes()
     (tmp_path / "run").write_bytes(whole[:kept])
     assert estimate(tmp_path / "run") == expected
-    assert (tmp_path / "run").read_bytes().strip() == whole.strip()
+    assert without_times((tmp_path / "run").read_text()).strip() == without_times(whole.decode()).strip()
 
 
 @pytest.mark.parametrize("end", [b"\r\n", b"\r"])
@@ -214,8 +215,20 @@ def test_a_folded_journal_opens_whole_finishes_its_round_and_goes_on(tmp_path, n
     assert close(finer, value, 0.012) and finer.gain and (tmp_path / "run").read_text().startswith("".join(lines))
 
 
+def test_a_version_8_journal_that_grew_opens_whole_and_serves_its_later_problem(tmp_path):
+    stored = STORED.with_name("version8.journal")
+    counts = [record["counts"] for record in map(json.loads, stored.read_text().splitlines()) if "counts" in record]
+    first, added = elf.analyze_many(stored)
+    assert first.shots + added.shots == sum(sum(own.values()) for own in counts)
+    assert (first.depth, first.provenance.sent, added.provenance.started[:4]) == (154, (4, 14), "2026")
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    options = {"backend": NoisySimulator(GateNoise("uneven", 8e-3)), "method": "folded", "journal": tmp_path / "run"}
+    again = elf.estimate(ising_steps(4, 1), "Z1", 0.2, **options)
+    assert again.shots == added.shots and close(again, expectation(ising_steps(4, 1), qml.Z(1)), 0.2)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6, 7)])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6, 7, 8)])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

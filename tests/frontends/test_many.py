@@ -58,7 +58,7 @@ def test_an_interrupted_call_resumes_from_its_journal(tmp_path):
     with pytest.raises(ValueError, match="analyze_many"):
         elf.analyze(tmp_path / "run")
     with pytest.raises(ValueError, match="another problem"):
-        elf.estimate_many(entangled, WORDS[::-1], backend=Recording(), journal=tmp_path / "run")
+        many(Recording(), scheme="ab", journal=tmp_path / "run")
 
 
 def test_each_warning_is_given_once():

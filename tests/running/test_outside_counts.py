@@ -99,7 +99,8 @@ def edited_journal(path, key, change, version=None):
     """Run, and change the journal's first line that has this key."""
     run(elf.Emulator(), journal=path, price=elf.Price(round=1, shot=1))
     records = list(map(json.loads, path.read_text().splitlines()))
-    records[0]["version"] = version or records[0]["version"]
+    if version:  # one from before journals had reports
+        records = [records[0] | {"version": version}, *(own for own in records[1:] if "reports" not in own)]
     change(next(record for record in records if key in record))
     path.write_text("".join(json.dumps(record) + "\n" for record in records))
     return path

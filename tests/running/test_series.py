@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 import elf_pl as elf
+from benchmarks.seeded import without_times
 from tests.helpers import Recording, pair
 
 STEPS = 4
@@ -90,12 +91,13 @@ def test_a_kill_at_any_line_loses_nothing_that_was_written(tmp_path):
     journal = tmp_path / "run"
     path, front = through_qiskit(Recording(), seed=2, journal=journal)
     lines = journal.read_bytes().splitlines(keepends=True)
-    for cut in [*range(3), *(n + near for n, line in enumerate(lines) if b"answers" in line for near in (0, 1, 2))][
-        :-1
-    ]:
+    ends_of_batches = [number for number, line in enumerate(lines) if b'"reports"' in line]
+    assert len(ends_of_batches) > 1
+    for cut in [*range(3), *(number + near for number in ends_of_batches for near in (0, 1, 2))][:-1]:
         journal.write_bytes(b"".join(lines[:cut]) + b"".join(lines[cut : cut + 1])[:20])
         again, other = through_qiskit(Recording(), seed=2, journal=journal)
-        assert again == path and other.total_price == front.total_price and journal.read_bytes() == b"".join(lines)
+        assert again == path and other.total_price == front.total_price
+        assert without_times(journal.read_text()) == without_times(b"".join(lines).decode())
 
 
 def test_the_total_price_is_limited_and_a_higher_limit_goes_on(program, tmp_path):

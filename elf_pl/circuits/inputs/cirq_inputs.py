@@ -59,6 +59,20 @@ def cirq_terms(observable: Any) -> list[Term] | None:
     ]
 
 
+def cirq_projector(observable: Any) -> Any:
+    """Return a Cirq projector, or a sum of them, as a PennyLane operator. None for anything else of Cirq's."""
+    import cirq
+
+    if isinstance(observable, cirq.ProjectorSum):
+        parts = list(map(cirq_projector, observable))
+        return qml.sum(*parts) if len(parts) > 1 else next(iter(parts), 0 * qml.Identity())
+    if not isinstance(observable, cirq.ProjectorString):
+        return None
+    bits, weight = observable.projector_dict, observable.coefficient
+    projector = qml.Projector(list(bits.values()), list(map(cirq_label, bits))) if bits else qml.Identity()
+    return projector if weight == 1 else weight * projector
+
+
 def _resolved(circuit: Any, parameters: Any) -> Any:
     import cirq
 
@@ -84,7 +98,8 @@ def cirq_label(qubit: Any) -> Hashable:
 def from_cirq(circuit: Any, parameters: Any = None, from_zero: bool = True) -> tuple[list[Any], list[Hashable]]:
     """Return a Cirq circuit's operations, less its final measurements, and its wires in Cirq's order.
 
-    If the circuit starts ``from_zero``, a reset of a qubit that nothing has touched does nothing.
+    If the circuit starts ``from_zero``, a reset of a qubit that nothing has touched does nothing, and a
+    ``StatePreparationChannel`` on such qubits is the gates that make its state.
     """
     import cirq
 
@@ -105,6 +120,7 @@ def from_cirq(circuit: Any, parameters: Any = None, from_zero: bool = True) -> t
         op, wires = op.untagged, [cirq_label(qubit) for qubit in op.qubits]
         if cirq.control_keys(op):
             raise NotInvertibleError("classical control")
+        is_leading = touched.isdisjoint(op.qubits)
         if not isinstance(op, cirq.CircuitOperation) and not isinstance(op.gate, cirq.ResetChannel):
             touched.update(op.qubits)
         if isinstance(op, cirq.CircuitOperation):
@@ -119,6 +135,10 @@ def from_cirq(circuit: Any, parameters: Any = None, from_zero: bool = True) -> t
         elif isinstance(op.gate, cirq.ResetChannel):
             if touched.intersection(op.qubits):
                 raise NotInvertibleError("a reset")
+        elif isinstance(op.gate, cirq.StatePreparationChannel):
+            if not is_leading:
+                raise NotInvertibleError("a StatePreparationChannel after other gates, which resets its qubits")
+            yield qml.StatePrep(op.gate.state, wires, normalize=True)
         elif not cirq.has_unitary(op):
             raise NotInvertibleError(f"a noise channel or other non-unitary operation ({op})")
         elif measured.intersection(op.qubits):

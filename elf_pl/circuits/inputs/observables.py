@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl.circuits.gates import Gates, unitary
-from elf_pl.circuits.inputs.cirq_inputs import cirq_terms
+from elf_pl.circuits.inputs.cirq_inputs import cirq_projector, cirq_terms
 from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, is_from
 from elf_pl.circuits.inputs.observable_text import parse_terms
 from elf_pl.circuits.inputs.pauli_terms import MOST_TERMS
@@ -151,14 +151,16 @@ def _from_another_sdk(observable: Any) -> Any:
         reader = (
             cirq_terms if is_from(observable, "cirq") else qiskit_observable if is_from(observable, "qiskit") else None
         )
+        if reader is cirq_terms and (projector := cirq_projector(observable)) is not None:
+            return projector
         if reader and (found := reader(observable)) is not None:
             return found
     if isinstance(observable, qml.fermi.FermiWord | qml.fermi.FermiSentence):
         raise ValueError("the observable is a fermionic operator; map it to qubits first, as with qml.jordan_wigner")
     hint = "; read a file with elf.load_observable" if hasattr(observable, "__fspath__") else ""
     raise TypeError(
-        "observable must be a PennyLane operator; a Cirq PauliSum, PauliString or DensePauliString; a Qiskit "
-        "SparsePauliOp, SparseObservable, Pauli or Operator; a dict or list of terms; or text such as "
+        "observable must be a PennyLane operator; a Cirq PauliSum, PauliString, DensePauliString or projector; a "
+        "Qiskit SparsePauliOp, SparseObservable, Pauli or Operator; a dict or list of terms; or text such as "
         f'"0.5 Z0 Z1 + X2". Got {observable!r}{hint}'
     )
 

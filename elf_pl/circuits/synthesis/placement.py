@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import networkx as nx
 
-from elf_pl.circuits.blueprint import Blueprint
+from elf_pl.circuits.blueprint import Blueprint, Home
 from elf_pl.circuits.gates import Gates, hadamard, pair_count, wires_of
 from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.calibration import Calibration, Coupling, named
@@ -86,16 +86,17 @@ class Chip:
         in_place = all(len(pair) == 2 and self.graph.has_edge(*pair) for pair in pairs)
         return in_place and wires_of(gates) <= self._layouts.largest_part
 
-    def _at_home(self, blueprint: Blueprint, home: frozenset[int]) -> Iterator[Program]:
+    def _at_home(self, blueprint: Blueprint, home: Home) -> Iterator[Program]:
         """Yield programs whose wires start on their own qubits. Others only connect those, or hold the ancilla."""
         for route in blueprint.routes:
-            if not self._layouts.largest_part.issuperset(route.wires):
+            start = {wire: home.places[wire] for wire in route.wires if wire < len(home.places)}
+            own = set(start.values())
+            if len(start) < len(route.wires) or not own <= self._layouts.largest_part:
                 continue
-            start = {wire: wire for wire in route.wires}
             for ancilla in blueprint.controls:
-                distances = nx.multi_source_dijkstra_path_length(self.graph, set(route.wires))
-                start[ancilla] = min(distances.keys() - route.wires, key=distances.__getitem__)
-            region = connecting(self.graph, set(start.values()), home)
+                distances = nx.multi_source_dijkstra_path_length(self.graph, own)
+                start[ancilla] = min(distances.keys() - own, key=distances.__getitem__)
+            region = connecting(self.graph, set(start.values()), home.qubits)
             router = Router(route.gates, list(start), self.graph)
             yield self._program(blueprint, _Candidate(Layout(0.0, router.routed(start, region)), route, router), region)
 

@@ -171,10 +171,14 @@ class SingleUnit(Subject):
         shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number), lacking)
         return within(requests_for(0, self.state, shots), [self.state.tariff], turn.budget)
 
+    def variances(self) -> dict[str, float]:
+        whole = (self.interval().half_width / normal_quantile(self.settings.confidence)) ** 2
+        return {source: share * whole for source, share in self.state.shares_of_the_variance().items()}
+
     def details(self) -> dict[str, Any]:
         state, (value, low, high) = self.state, self._own()
         costs = state.queries, state.shots, state.deepest
-        term = Term(self.label, "elf", self.scale, value, (low, high), *costs, state.noise)
+        term = Term(self.label, "elf", self.scale, value, (low, high), *costs, state.noise, state.signals())
         return {"noise": state.noise, "posterior": state.posterior.marginal, "terms": (term,)}
 
 

@@ -19,6 +19,7 @@ from elf_pl.inference.experiment import PLAIN, Design, Execution
 from elf_pl.inference.pricing.cost_model import CostModel, cost_model
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.signals import Signals, of_counts
 from elf_pl.inference.tuning import TUNING
 from elf_pl.likelihood.priors import Prior
 
@@ -189,6 +190,23 @@ class UnitState:
     def factors(self) -> Floats:
         """The log Bayes factors of the model's rivals."""
         return fit_check.log_factors(self.posterior) if self.settings.audited else np.zeros(fit_check.RIVALS)
+
+    def signals(self) -> Signals:
+        """Return the mean outcome of each circuit, by its depth."""
+        counts = sorted(self.posterior.unweighted_counts().items())
+        return tuple(of_counts(design.layers, zeros, ones) for design, (zeros, ones) in counts)
+
+    def shares_of_the_variance(self) -> dict[str, float]:
+        """Return the share of the value's variance that each source has. The readout's is that of the SPAM fidelity."""
+        posterior, of_the_readout = self.posterior, 0.0
+        if posterior.learning and self.shots:
+            weights, mass, values = posterior.noise_weights(), posterior.marginal.mass, np.cos(posterior.theta)
+            spam, values = posterior.rates.spam - weights @ posterior.rates.spam, values - mass @ values
+            covariance = values @ posterior.joint @ spam
+            of_the_readout = float(covariance**2 / max((weights @ spam**2) * (mass @ values**2), 1e-300))
+        above_the_floor = 1 - min(self.floor_share, 1.0)
+        of_the_readout = min(of_the_readout, above_the_floor)
+        return {"shots": above_the_floor - of_the_readout, "readout": of_the_readout, "model": 1 - above_the_floor}
 
     def widened(self, confidence: float) -> Interval:
         """Return an interval wide enough for counts that contradict the model."""

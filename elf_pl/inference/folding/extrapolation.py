@@ -68,7 +68,7 @@ def weakest_link(of_a_round: Sequence[Signal]) -> tuple[bool, float]:
     return len(variances) == 1, variances[:2][-1]
 
 
-def _best_round(signals: Sequence[Signal]) -> int:
+def best_round(signals: Sequence[Signal]) -> int:
     rounds: dict[int, list[Signal]] = {}
     for signal in signals:
         rounds.setdefault(signal.round, []).append(signal)
@@ -100,9 +100,10 @@ class Extrapolation:
         kept = np.flatnonzero(prior > NEGLIGIBLE * prior.max())
         amplitudes, amplitude_prior = _amplitudes(norm, size)
         rounds, seen_scales, seen, variances = np.array(signals, float).reshape(-1, 4).T
-        rates, spreads = np.repeat(RATES[kept], len(SPREADS)), np.tile(list(SPREADS), len(kept))
+        rates = np.repeat(RATES[kept], len(SPREADS))
+        spreads = np.tile(list(SPREADS), len(kept))
         wanted = len(scales) + 1
-        anchor = _best_round(signals) if anchor is None else anchor
+        anchor = best_round(signals) if anchor is None else anchor
         all_rounds, all_scales = np.append([NEW_ROUND] * wanted, rounds), np.append([0, *scales], seen_scales)
         kernel = _kernel(all_rounds, all_scales, anchor, rates, spreads)
         kernel = (amplitudes[:, None, None, None] ** 2 * kernel).reshape(-1, *kernel.shape[1:])

@@ -82,8 +82,8 @@ class Fit:
         self.rate = self.found.rate
 
     def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
-        signals = self.signals
-        return Extrapolation(self.seen, of_the_value(signals.layout, rates), signals.norm, signals.size, scales, anchor)
+        signals, prior = self.signals, of_the_value(self.signals.layout, rates)
+        return Extrapolation(self.seen, prior, signals.norm, signals.size, scales, anchor)
 
     def real_scale(self, planned: Any) -> Any:
         return np.ones_like(planned) if self.cancelled else self.gain.scale(planned)
@@ -229,11 +229,13 @@ class Fit:
             return self.signals.size**2
         return self.unscaled_variance
 
+    def floor_of_the_extrapolation(self, twirls: float = math.inf, typical: bool = False) -> float:
+        resolution = (RESOLUTION * self.rate * self.signal_size / self.growth) ** 2
+        return float(self.extrapolation_after(resolution + self.signals.twirl_scatter(self.scales) / twirls, typical))
+
     def floor_variance(self, twirls: float = math.inf, typical: bool = False) -> float:
         """Return the variance that is left after as many shots as are of use, spread over so many twirls."""
-        resolution = (RESOLUTION * self.rate * self.signal_size / self.growth) ** 2
         of_the_gain = self.by_the_gain * min(self.gain.variance, UNSCALED**2 / 2)
-        noise = resolution + self.signals.twirl_scatter(self.scales) / twirls
-        extrapolation = self.extrapolation_after(noise, typical)
+        extrapolation = self.floor_of_the_extrapolation(twirls, typical)
         start = start_variance(self.start._replace(variance=0.0), self.slope._replace(variance=0.0))
         return min(float(extrapolation + self.lasting_variance + of_the_gain + start), self.variance)

@@ -154,13 +154,13 @@ class Twin:
         """That of the readout, on a typical wire."""
         return float(self.rounds[-1][0].means.mean()) if self.rounds else None
 
-    def kept(self) -> list[tuple[float, float, float]]:
-        """Return each scale as it really was, with the share of the signal that is kept there, and its variance."""
+    def kept(self, as_it_was: bool = True) -> list[tuple[float, float, float]]:
+        """Return each scale, as it really was or as planned, with the share of the signal kept, and its variance."""
         rows = []
         for blank, *others in self.rounds:
             contrast = max(blank.means.sum(), math.sqrt(blank.variances.sum()))
             for scale, means, variances, _ in others:
                 share = means.sum() / contrast
                 variance = (variances.sum() + share**2 * blank.variances.sum()) / contrast**2
-                rows.append((float(self.gain.scale(scale)), float(share), float(variance)))
+                rows.append((float(self.gain.scale(scale) if as_it_was else scale), float(share), float(variance)))
         return rows

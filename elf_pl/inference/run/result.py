@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import re
 import textwrap
 from collections.abc import Sequence
@@ -11,12 +12,15 @@ from typing import Any, NamedTuple
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.run.display import Preformatted, as_printed, html_table
+from elf_pl.inference.run.provenance import Provenance
+from elf_pl.inference.run.signals import FoldedFit, Signal, Signals, added_up, rescaled
 from elf_pl.likelihood.priors import Histogram
 
 COLUMNS = 80
 LOPSIDED = 0.15  # share of the half-width by which a value may be off centre, and still be printed with +-
 LONGEST_NUMBER = 1e15  # from which a price or a count is printed with an exponent
 NO_UNIT = "(in the unit of your Price)"
+ROUNDING = 1e-12
 PILOT_ONLY = "(pilot shots only)"
 JOINED = (
     "An elf term of several words is joined: they anticommute, so their weighted sum is measured as one. "
@@ -39,7 +43,8 @@ class Term:
 
     ``method`` is ``"elf"``; ``"folded"`` or ``"sampled"`` (commuting words that share shots, with folds or without);
     or ``"skipped"`` (negligible; its size is added to the interval). A ``label`` with several words is their
-    normalised or plain sum.
+    normalised or plain sum. ``signals`` are as those of a :class:`Result`, in the units of ``value``. A folded term's
+    ``fit`` has the ``band`` and the ``twin`` that :func:`plots.extrapolation` draws.
     """
 
     label: str
@@ -51,6 +56,18 @@ class Term:
     shots: int = 0
     layers: int = 0
     noise: Noise | None = None
+    signals: Signals = field(default=(), repr=False)
+    fit: FoldedFit | None = field(default=None, repr=False, compare=False)
+
+
+def signals_of(terms: Sequence[Term], offset: float, plain: Signal | None) -> Signals:
+    """Return the signals of a whole observable. Those of several ELF terms add up only at depth 0."""
+    terms = [term for term in terms if term.coefficient and term.method != "skipped"]
+    if len(terms) == 1:
+        return rescaled(terms[0].signals, terms[0].coefficient, offset)
+    if all(term.fit for term in terms):
+        return added_up([rescaled(term.signals, term.coefficient) for term in terms], offset)
+    return (plain,) if plain else ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +96,15 @@ class Result:
         unit: that of the price, if its tariff names one.
         gain: the noise that folds added, over what they should: its mean and its std, as the twin measured it. The
             value is corrected for it. None if no twin was folded.
+        raw: what plain sampling showed, with no correction. None if the run took no such shot of some term.
+        signals: a :class:`Signal` for each scale or circuit, in the observable's units. Folding's have the readout
+            corrected. A sum has those that all of its terms share, and each of its ``terms`` has its own.
+        errors: the standard error by its source, such as ``"shots"``, ``"readout"`` or ``"model"``. Their squares add
+            up to that of ``std``.
+        provenance: what ran, where and when. None for counts that no run of ours took.
+        half_width: half the length of the interval.
+        std: the standard error that the interval stands for, the model's own error included.
+        method: ``"elf"``, ``"folded"``, ``"sampled"``, or ``"mixed"`` for a sum of several.
     """
 
     value: float
@@ -101,20 +127,28 @@ class Result:
     circuits: int = field(default=0, compare=False)  # the same counts may come in more or fewer circuits
     unit: str = field(default="", compare=False)
     gain: tuple[float, float] | None = None
+    raw: float | None = None
+    signals: Signals = field(default=(), repr=False)
+    errors: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    provenance: Provenance | None = field(default=None, repr=False, compare=False)
+    # These follow from the others. They are fields so that pandas makes columns of them.
+    half_width: float = field(default=0.0, init=False, repr=False, compare=False)
+    std: float = field(default=0.0, init=False, repr=False, compare=False)
+    method: str = field(default="", init=False, repr=False, compare=False)
 
-    @property
-    def half_width(self) -> float:
-        """Half the length of the interval."""
-        return (self.interval[1] - self.interval[0]) / 2
+    def __post_init__(self) -> None:
+        half_width = (self.interval[1] - self.interval[0]) / 2
+        std, stated = half_width / normal_quantile(self.confidence), math.hypot(*self.errors.values())
+        vars(self).update(half_width=half_width, std=std, method=self._method())
+        if stated and not math.isclose(stated, std, rel_tol=ROUNDING):  # as where the range cuts the interval short
+            vars(self)["errors"] = {source: error * std / stated for source, error in self.errors.items()}
 
-    @property
-    def std(self) -> float:
-        """The standard error that the interval stands for, the model's own error included."""
-        return self.half_width / normal_quantile(self.confidence)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the newer fields."""
+        vars(self).update(state | {"errors": state.get("errors", {})})
+        self.__post_init__()
 
-    @property
-    def method(self) -> str:
-        """How the value was measured: ``"elf"``, ``"folded"``, ``"sampled"``, or ``"mixed"`` for a sum of several."""
+    def _method(self) -> str:
         read = [term for term in self.terms if term.coefficient and term.method != "skipped"]
         methods = {"sampled" if term.method == "elf" and not self.layers else term.method for term in read}
         if methods == {"folded", "sampled"}:  # some groups needed no folds
@@ -123,11 +157,15 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, ready for JSON. The posterior is given by its mean and std."""
-        fields = vars(self) | {"method": self.method, "std": self.std}
+        fields = vars(self) | {"provenance": self.provenance and self.provenance.to_dict()}
         fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
         fields["history"] = [step._asdict() for step in self.history]
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
         return fields
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the same. IBM's ``RuntimeEncoder`` asks for it by this name."""
+        return self.to_dict()
 
     def table(self) -> Preformatted:
         """Return the terms as a text table of 80 columns. A term of several words lists them below its row."""
@@ -163,6 +201,8 @@ class Result:
             (f"{100 * self.confidence:g}% interval", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("cost", cost_of(self.queries, self.shots, self.rounds)),
         ]
+        if self.raw is not None and self.noise != Noise():
+            rows.insert(2, ("raw", f"{self.raw:.{digits}f}, by plain sampling with no correction"))
         if self.price != self.queries:
             rows.append(("price", f"{amount(self.price, self.unit)}, for {counted(self.circuits, 'circuit')}"))
         gates = size_of(self.depth, self.two_qubit_gates)
@@ -170,6 +210,7 @@ class Result:
         if any(term.method == "folded" for term in self.terms):
             rows.append(("method", self.method))
         rows.append(("largest circuit", f"{counted(self.layers, 'fold' if folded else 'layer')}{gates}"))
+        rows += [("prep", text) for text in shortening_of(self.provenance)]
         if self.noise != Noise():
             rows.append(("noise", describe(self.noise, "fold" if folded else "layer")))
         if self.gain:
@@ -216,6 +257,19 @@ def listed(numbers: Sequence[int]) -> str:
 
 def cost_of(queries: int, shots: int, rounds: int) -> str:
     return f"{counted(queries, 'query', 'queries')}, {counted(shots, 'shot')}, {counted(rounds, 'round')}"
+
+
+def shortening_of(record: Provenance | None) -> list[str]:
+    """Return a line that says so, if the prep was sent with fewer wires or two-qubit gates than it was written with."""
+    if not record or not record.written or not record.sent or min(map(operator.sub, record.sent, record.written)) >= 0:
+        return []
+    written, sent = (
+        f"{counted(n, 'wire')} and {counted(m, 'two-qubit gate')}" for n, m in (record.written, record.sent)
+    )
+    untested = (
+        ". It tests no two-qubit gate" if record.written.two_qubit_gates and not record.sent.two_qubit_gates else ""
+    )
+    return [f"sent as {sent}, which give the same value as the {written} that were written{untested}"]
 
 
 def size_of(depth: int | None, two_qubit_gates: int | None) -> str:

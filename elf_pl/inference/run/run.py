@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from elf_pl._trials import Trial
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.single_unit import single_unit
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Execution, Request
@@ -12,12 +13,13 @@ from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run import limits, stopping
-from elf_pl.inference.run.result import Result, Step, amount
+from elf_pl.inference.run.plain_shots import ONE_P, PlainShots
+from elf_pl.inference.run.result import Result, Step, amount, signals_of
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.stopping import Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject, Turn
-from elf_pl.inference.run.verdict import judge
+from elf_pl.inference.run.verdict import Verdict, judge
 from elf_pl.inference.run.wording import Quote, warnings_for
 from elf_pl.inference.sums.distribution_entry import DistributionEntry
 from elf_pl.inference.sums.partition import FoldedPart, Partition
@@ -29,8 +31,9 @@ UNREACHED_DEPTH = 20  # times the observable's size over the precision. No run p
 class Run:
     """The rounds in which a ``subject`` is estimated. It has one of the ``offers`` for each of its parts."""
 
-    def __init__(self, subject: Subject, offers: Sequence[Offer] = (Offer(),)) -> None:
+    def __init__(self, subject: Subject, offers: Sequence[Offer] = (Offer(),), partition: Partition = ONE_P) -> None:
         self.subject, self.settings, self.course = subject, subject.settings, Course()
+        self._plain_shots = PlainShots(partition)
         self.tariffs = [offer.tariff for offer in offers]
         self._next_step: Projection | None = None  # that it ended before, since that was not worth its price
         self._asked: list[Request] | None = None
@@ -46,6 +49,7 @@ class Run:
             self._folds_unused = True
             return
         self.subject.take(part, design, patterns, execution)
+        self._plain_shots.tell(part, design, patterns)
         if not self._open:
             self.course.rounds += 1
             self.course.bill += self.tariffs[part].round
@@ -66,6 +70,10 @@ class Run:
         standing = self.subject.standing()
         self._futility = None if standing.precise else stopping.futility(standing, self.course)
         self._limit = Limit.FLOOR if standing.at_floor else limit
+
+    def settle(self) -> None:
+        """Ask for no more: an earlier call has given the result."""
+        self._asked, self._limit = [], None
 
     @property
     def done(self) -> bool:
@@ -165,6 +173,13 @@ class Run:
         self._next_step = step if step and stopping.is_worth_a_quote(step, standing) else None
         self._limit = Limit.DIMINISHING_RETURNS if self._next_step else Limit.FLOOR
 
+    def _errors(self, verdict: Verdict) -> dict[str, float]:
+        """What doubts about the counts have added to the interval is the model's."""
+        variances, quantile = self.subject.variances(), normal_quantile(self.settings.confidence)
+        widening = (verdict.interval.half_width**2 - self.subject.interval().half_width ** 2) / quantile**2
+        variances["model"] = variances.get("model", 0.0) + max(widening, 0.0)
+        return {source: math.sqrt(variance) for source, variance in variances.items() if variance > 0}
+
     def result(self, price_in_words: Callable[[Projection], str] | None = None, unit: str = "queries") -> Result:
         """Return the estimate so far. A price is quoted in queries, unless there are other words and a ``unit``."""
         subject, course = self.subject, self.course
@@ -174,6 +189,7 @@ class Run:
         if step := self._next_step:
             verdict = dataclasses.replace(verdict, floor=min(verdict.floor, step.floor))
             quote = Quote(price_in_words(step) if price_in_words else amount(step.queries, "queries"), step.half_width)
+        plain = self._plain_shots.signal()
         history = [*course.history, self._step()] if self._open else course.history
         return Result(
             value=value,
@@ -187,6 +203,9 @@ class Run:
             layers=max((term.layers for term in details["terms"]), default=0),
             history=tuple(history),
             floor=verdict.floor,
+            raw=plain.mean if plain else None,
+            signals=signals_of(details["terms"], self._plain_shots.partition.offset, plain),
+            errors=self._errors(verdict),
             **details,
         )
 
@@ -220,7 +239,7 @@ def start_run(settings: Settings, partition: Partition, offers: Sequence[Offer] 
         subject = single_unit(UnitState(own, offers[0].tariff, mixed_value=partition.mixed_value), partition, offers[0])
     else:
         subject = WeightedSum(settings, partition, offers)
-    return Run(subject, offers)
+    return Run(subject, offers, partition)
 
 
 def _unless_past(depth: float, limit: int | None) -> int | None:

@@ -74,5 +74,9 @@ class Subject(ABC):
         """Return about how many more rounds the precision will take, after so many."""
 
     @abstractmethod
+    def variances(self) -> dict[str, float]:
+        """Return the variance of the value by its source, before any widening."""
+
+    @abstractmethod
     def details(self) -> dict[str, Any]:
         """Return the fields of the result that only this kind of subject knows."""

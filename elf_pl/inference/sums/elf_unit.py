@@ -65,7 +65,12 @@ class ElfUnit(PartEstimate):
         state, label = self.state, self.partition.label(self.terms, self.scale)
         _, low, high = state.interval
         value = min(max(float(self.error.value), low), high)
-        return Term(label, "elf", self.scale, value, (low, high), state.queries, self.shots, state.deepest, state.noise)
+        costs = state.queries, self.shots, state.deepest
+        return Term(label, "elf", self.scale, value, (low, high), *costs, state.noise, state.signals())
+
+    def variances(self, open_weights: Floats) -> dict[str, float]:
+        whole = self.scale**2 * (self.error.linear_variance + self.error.quartic_variance)
+        return {source: share * whole for source, share in self.state.shares_of_the_variance().items()}
 
     def noise_on(self, device: Device) -> Noise:
         """Return the noise that its circuits meet, by the record of the device."""

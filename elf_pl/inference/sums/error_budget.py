@@ -195,6 +195,12 @@ class ErrorBudget:
         bias = abs(float(self.scales @ (units.shrinkage_bias * left_near_ends)))
         return half_width(float(variance), bias, self.confidence)
 
+    def shared_model_variance(self) -> float:
+        """Return what the errors of the model add, by being shared among the parts."""
+        of_units = SHARED_SYSTEMATICS * cross_terms(np.abs(self.scales) * self.units.systematic_std)
+        of_groups = np.sqrt(np.minimum(self.model_variances, self.folded_variances))
+        return float(of_units + SHARED_MODEL_ERROR * cross_terms(of_groups))
+
     def unit_costs(self, distances: Floats) -> Floats:
         """Return the queries that take each unit over its distance."""
         return self.units.heisenberg_cost * np.expm1(distances) + self.units.shot_noise_cost * np.expm1(2 * distances)

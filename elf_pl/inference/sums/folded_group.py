@@ -13,6 +13,7 @@ from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial, TwinTrial, ValueTrial, WholeFoldTrial
 from elf_pl.inference.elf.model.noise import LearnedNoise
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
+from elf_pl.inference.folding import shown
 from elf_pl.inference.folding.decay import LOG_RATES, expected_rate
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.folding.initial_error import InitialError
@@ -25,6 +26,7 @@ from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer, severity_likelihood
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.signals import FoldedFit, rescaled
 from elf_pl.inference.run.standing import Doubt
 from elf_pl.inference.sums.error_budget import FoldedError, half_width
 from elf_pl.inference.sums.part import PartEstimate
@@ -149,7 +151,13 @@ class FoldedGroup(PartEstimate):
         value, low, high = np.clip(np.clip(fit.value / scale, -1, 1) + np.array([0, -half, half]), -1, 1).tolist()
         label, method = self.partition.label(kept, scale), "folded" if self.has_folds or not self.shots else "sampled"
         noise = self.noise(open_weights)
-        return Term(label, method, scale, value, (low, high), self.queries, self.shots, self.deepest, noise)
+        signals = rescaled(shown.signals_of(fit), 1 / scale)
+        fitted = FoldedFit(rescaled(shown.band_of(fit), 1 / scale), shown.twin_of(fit))
+        costs = self.queries, self.shots, self.deepest
+        return Term(label, method, scale, value, (low, high), *costs, noise, signals, fitted)
+
+    def variances(self, open_weights: Floats) -> dict[str, float]:
+        return shown.variances_of(self.fit(open_weights))
 
     def severity_shown(self, open_weights: Floats) -> Floats:
         """Return the log likelihood of each of the device's severities, by its twin."""

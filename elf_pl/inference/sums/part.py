@@ -40,6 +40,10 @@ class PartEstimate(ABC):
         """Return its row in the result's table."""
 
     @abstractmethod
+    def variances(self, open_weights: Floats) -> dict[str, float]:
+        """Return what it adds to the sum's variance, by the source."""
+
+    @abstractmethod
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         """Return what it adds to the sum's variance, against what is still spent on it."""
 

@@ -1,5 +1,6 @@
 """Direct samples of commuting terms."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import PILOT_ONLY, Term
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.signals import Signal
 from elf_pl.inference.sums.error_budget import SampledError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import Partition, SampledPart
@@ -70,7 +72,13 @@ class SampledGroup(PartEstimate):
         mean, variance, unseen, shots = self.error(open_weights / (scale or 1))
         half = half_width((variance + unseen / shots) / shots, 0, self.settings.confidence) if shots else 1.0
         label = self.partition.label(kept, scale) or PILOT_ONLY
-        return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots)
+        std = self.spam * math.sqrt(self.variances(open_weights / (scale or 1))["shots"])
+        signals = (Signal(0, self.spam * mean, std),) if kept and shots else ()
+        return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots, signals=signals)
+
+    def variances(self, open_weights: Floats) -> dict[str, float]:
+        _, of_a_shot, unseen, shots = self.error(open_weights)
+        return {"shots": (of_a_shot + unseen / max(shots, 1)) / max(shots, 1)}
 
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         _, of_a_shot, unseen, so_far = self.error(open_weights)

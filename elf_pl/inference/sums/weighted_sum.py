@@ -1,11 +1,13 @@
 """A weighted sum: ELF for the terms where it pays, and shared shots, folded or plain, for the rest."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.elf.single_unit import SingleUnit, single_unit
@@ -150,6 +152,19 @@ class WeightedSum(Subject):
         shots = {unit: unit.recheck(turn.number, lacking) for unit in suspects}
         requests = [own for unit in suspects for own in requests_for(unit.index, unit.state, shots[unit])]
         return within(requests, self.parts.tariffs, turn.budget)
+
+    def variances(self) -> dict[str, float]:
+        if self._exact:
+            return self._exact.variances()
+        reading, quantile = self.parts.total, normal_quantile(self.settings.confidence)
+        found: dict[str, float] = defaultdict(float)
+        for part in reading.parts:
+            for source, variance in part.variances(reading.open_weights).items():
+                found[source] += variance
+        found["model"] += reading.errors.shared_model_variance()
+        stretch = (reading.half_width / quantile) ** 2 / (sum(found.values()) or 1.0)  # the margins of a sum
+        skipped = ((reading.half_width + self.parts.slack) ** 2 - reading.half_width**2) / quantile**2
+        return {source: stretch * variance for source, variance in found.items()} | {"skipped terms": skipped}
 
     def details(self) -> dict[str, Any]:
         if self._exact:

@@ -33,6 +33,7 @@ class Bill:
 
     def __init__(self, batch: Batch, options: Options, ceiling: float | None = None) -> None:
         self.tasks, self.rounds, self.options, self.settings = batch.tasks, batch.rounds, options, options.settings
+        self.accounts, self.first_round = batch.accounts, batch.first_round
         self.queries_for_each, self.ceiling = ceiling is not None, math.inf if ceiling is None else ceiling
 
     def anew(self, seed: int) -> tuple[Batch, "Bill"]:
@@ -45,15 +46,15 @@ class Bill:
 
     @property
     def rounds_used(self) -> int:
-        """A round that was withdrawn whole uses none up."""
-        return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in self.rounds)
+        """Those since the newest problem joined. A round that was withdrawn whole uses none up."""
+        return sum(len(round_.withdrawn) < len(round_.circuits) for round_ in self.rounds[self.first_round :])
 
     def _left_of(self, limit: float) -> float:
-        return limit * (1 - ROUNDING) - sum(task.price for task in self.tasks)
+        return limit * (1 - ROUNDING) - sum(account.price for account in self.accounts.values())
 
     def left(self) -> Budget:
         """Return what ``max_queries`` and ``max_price`` still allow."""
-        spent = sum(task.queries for task in self.tasks)
+        spent = sum(account.queries for account in self.accounts.values())
         queries = math.inf if self.queries_for_each else self.settings.budget(spent)
         return Budget(queries, self._left_of(self.settings.max_price or math.inf))
 

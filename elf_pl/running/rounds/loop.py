@@ -1,10 +1,13 @@
 """The one loop: ask every task, build the circuits, run them as one round, and tell each task its counts."""
 
+import contextlib
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from elf_pl._trials import Trial
-from elf_pl.backends.dispatch import Deliver, dispatch, recover
+from elf_pl.backends.base import JobError, named_qubits
+from elf_pl.backends.dispatch import Deliver, cancel, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal_circuits import Address, PlannedCircuit
@@ -14,6 +17,8 @@ from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch
 from elf_pl.running.billing.bill import Bill, fitted, with_full_jobs
 from elf_pl.running.billing.round_book import RoundBook
+from elf_pl.running.provenance import now
+from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.splitting import (
     FIRST_CIRCUITS,
     MOST_CIRCUITS,
@@ -60,32 +65,54 @@ class Watcher:
 class Loop:
     """Drives a batch within the limits of its bill, going on from the rounds that the journal holds."""
 
-    def __init__(self, batch: Batch, bill: Bill) -> None:
-        self.batch, self.bill, self.options = batch, bill, bill.options
+    def __init__(self, batch: Batch, bill: Bill, pace: Pace = Pace.TO_THE_END) -> None:
+        self.batch, self.bill, self.options, self.pace = batch, bill, bill.options, pace
         self.tasks, self.journal, self.rounds = batch.tasks, batch.journal, batch.rounds
 
-    def run(self, watcher: Watcher | None = None) -> None:
+    def run(self, watcher: Watcher | None = None) -> bool:
+        """Go as far as the pace allows, and tell whether the run has ended."""
         watcher = watcher or Watcher()
         watcher.follow(self)
         for number, round_ in enumerate(self.rounds):
             if round_.waiting:
                 self._resume(self._book(number, round_))
+            if round_.waiting:
+                return False
             self.batch.tell(round_)
             watcher.round_ended(replayed=True)
+        self.batch.settle()
+        may_send = self.pace.sends
         while self.journal.answers is None and (book := self._plan()).circuits:
+            if not may_send:
+                return False
             self.bill.check_ceiling(book)
-            self.journal.write_round(book.round)
+            self.batch.add(self._dated(book))
             self._finish(book)
+            if book.round.waiting:
+                return False
             self.batch.tell(book.round)
             watcher.round_ended(replayed=False)
+            may_send = self.pace.waits
+        return True
+
+    def _dated(self, book: RoundBook) -> Round:
+        """Return a new round with the record of when it is sent, and to which qubits."""
+        qubits: dict[int, set[int]] = defaultdict(set)
+        for planned, circuit in zip(book.round.circuits, book.circuits) if self.options.chip else ():
+            for task, _ in planned.served:
+                qubits[task].update(circuit.wires)
+        names = {number: str(qubit) for number, qubit in named_qubits(self.options.backend).items()}
+        book.round.qubits = {task: [names.get(qubit, qubit) for qubit in sorted(own)] for task, own in qubits.items()}
+        book.round.time = now()
+        return book.round
 
     def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
         """Where several tasks ask for shots of the same circuits, run the dearest order and give all the counts."""
         rivals: dict[Hashable, Askers] = {}
-        for index, (task, requests) in enumerate(zip(self.tasks, asked)):
+        for task, requests in zip(self.tasks, asked):
             for request in requests:
                 key = task.workload.parts[request.part].blueprint.key if len(self.tasks) > 1 else request.part
-                rivals.setdefault(key, {}).setdefault(Address(index, request.part), []).append(request)
+                rivals.setdefault(key, {}).setdefault(Address(task.number, request.part), []).append(request)
         orders = []
         for askers in rivals.values():
             for own in _by_trial(askers):
@@ -110,7 +137,7 @@ class Loop:
         return book
 
     def _part(self, address: Address) -> PartCircuits[Any]:
-        return self.tasks[address.task].workload.parts[address.part]
+        return self.batch.by_number[address.task].workload.parts[address.part]
 
     def _within_memory(self, requests: Sequence[Request]) -> Sequence[Request]:
         """Leave to later rounds the shots that would make too many circuits. A run of one round is refused."""
@@ -141,7 +168,11 @@ class Loop:
         return circuits
 
     def _book(self, number: int, round_: Round) -> RoundBook:
-        circuits = [self._part(planned.payer).circuit(planned) for planned in round_.circuits]
+        """Circuits of problems that this call lacks cannot be built. They have no job under way, and are not sent."""
+        circuits: list[Any] = [
+            self._part(planned.payer).circuit(planned) if planned.payer.task in self.batch.by_number else object()
+            for planned in round_.circuits
+        ]
         return RoundBook(number, round_, circuits, self.options, self.journal, self.bill.left_under_the_ceiling().price)
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
@@ -151,16 +182,28 @@ class Loop:
         """Finish a round that an earlier call began. Its jobs may have ended since, and the limits may be lower."""
         self.journal.open()  # nothing is bought that cannot be stored
         recover(self.options.backend, book)
+        round_, is_cancelled = book.round, self.pace is Pace.CANCEL
+        if others := [i for i in round_.unsent if round_.circuits[i].payer.task not in self.batch.by_number]:
+            book.note(withdrawn=others)
         self.bill.withdraw(book)
-        self._finish(book)
+        if is_cancelled:
+            cancel(self.options.backend, book)
+        with contextlib.suppress(*[JobError] if is_cancelled else []):
+            self._finish(book)
+        if is_cancelled and round_.unsent:
+            book.note(withdrawn=round_.unsent)
 
     def _finish(self, book: RoundBook) -> None:
-        """Run the circuits of a round that have not come back yet."""
-        while book.round.waiting:
+        """Run the circuits of a round that have not come back yet, as far as the pace allows."""
+        book.waits, book.sends = self.pace.waits, self.pace.sends
+        while book.round.waiting and (book.sends or book.jobs):
             try:
                 self._run(book)
             except OverLimit:
                 self.bill.withdraw(book)
+                continue
+            if not book.waits:
+                return
 
     def _run(self, book: RoundBook) -> None:
         round_, waiting = book.round, book.round.waiting

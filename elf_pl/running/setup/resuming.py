@@ -2,20 +2,33 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Sequence
+import itertools
+import json
+import zlib
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import Any
 
+from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Contents
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.run.result import counted
 from elf_pl.inference.run.settings import Settings, checked_settings
+from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.setup.options import Options, Precisions
 
 _LIMITS = ("max_layers", "max_rounds", "max_queries")
 _STORED = ("precision", "confidence", *_LIMITS, "angles", "seed", "max_price", "method")
 _SETTINGS_OF_A_PROBLEM = {"twirl": "twirled", "symmetrize_readout": "symmetrized"}
+ANOTHER_PROBLEM = "this journal is of another problem"
+ASK_FOR_ALL = "Ask once for all of that batch, in its order; the journal then serves any part of it"
+ANOTHER_STUDY = "{path} holds {count}, and none of those that are asked for. All of these are bought, and added to it"
+JOBS_OF_OTHERS = (
+    "it has jobs under way for problems that this call lacks. Include those, or first finish or cancel their run"
+)
 
 
 def stored_options(each: Sequence[Settings]) -> dict[str, Any]:
@@ -43,38 +56,106 @@ def stored_settings(path: PathLike, contents: Contents) -> list[Settings]:
         raise FileError(path, None, f"damaged options: {error!r}") from None
 
 
-def digest_of(problems: Sequence[Problem]) -> str:
-    digests = [problem.fingerprint() for problem in problems]
+def checksum_of(settings: Settings) -> int:
+    """Return a number that changes with the options of one problem."""
+    return zlib.crc32(json.dumps(stored_options([settings])).encode())
+
+
+def _together(digests: Sequence[str]) -> str:
     return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
 
-def identity(problems: Sequence[Problem], options: Options) -> dict[str, Any]:
+def stored_digests(contents: Contents, asked: Sequence[str]) -> list[str]:
+    """Return the digests of a batch's tasks, if they are known.
+
+    An earlier release stored one digest of all. It gives theirs away if they are ``asked`` for again in a row.
+    """
+    count, whole = len(contents.partitions), contents.problem.get("digest")
+    if contents.digests or count == 1:
+        return contents.digests or [str(whole)]
+    in_a_row = (list(asked[start : start + count]) for start in range(len(asked) - count + 1))
+    return next((digests for digests in in_a_row if _together(digests) == whole), [])
+
+
+def places_in(stored: Sequence[str], asked: Sequence[str], taken: Collection[int] = ()) -> list[int]:
+    """Return each problem's number in a journal. One that is asked for twice has two, and new ones come last."""
+    free: dict[str, list[int]] = defaultdict(list)
+    for number, digest in reversed(list(enumerate(stored))):
+        if number not in taken:
+            free[digest].append(number)
+    new = itertools.count(len(stored))
+    return [free[digest].pop() if free[digest] else next(new) for digest in asked]
+
+
+def identity(options: Options) -> dict[str, Any]:
     """Return all that must stay the same for counts to be added together."""
     return {
         "scheme": options.settings.scheme,
         "backend": options.backend.name,
         "symmetrize_readout": options.settings.symmetrized,
         "twirl": options.settings.twirled,
-        "digest": digest_of(problems),
     }
 
 
+def _refuse_another_study(path: PathLike, stored: Sequence[str], asked: Sequence[str]) -> None:
+    """One value in place of another is most likely a slip. A batch with nothing in common gets a warning."""
+    if not stored:
+        raise FileError(path, None, f"{ANOTHER_PROBLEM}, or else its batch is of an earlier release. {ASK_FOR_ALL}")
+    if set(stored).isdisjoint(asked):
+        if len(stored) == len(asked) == 1:
+            raise FileError(path, None, f"{ANOTHER_PROBLEM}: it has a different prep or observable")
+        warn_the_caller(ANOTHER_STUDY.format(path=path, count=counted(len(stored), "value")))
+
+
+def _refuse_jobs_of_others(path: PathLike, contents: Contents, places: Sequence[int]) -> None:
+    """A job's counts can be read only with its circuits, and those are built from the problems."""
+    for round_ in contents.rounds[-1:]:
+        under_way = set(round_.waiting).difference(round_.unsent)
+        if not {round_.circuits[index].payer.task for index in under_way} <= set(places):
+            raise FileError(path, None, JOBS_OF_OTHERS)
+
+
 def resumed(journal: Journal, problems: Sequence[Problem], options: Options, precisions: Precisions) -> Options:
-    """Refuse a journal whose counts are of other circuits. Return the options, with its choices for the defaults."""
+    """Find the problems' ``places`` in a journal, or refuse it. Return the options, with its choices for defaults."""
     contents, path = journal.contents, journal.path
+    journal.places = range(len(problems))
     if contents is None or path is None:
         return options
     stored = stored_settings(path, contents)[0]
     kept = {field: getattr(stored, field) for field in options.defaulted}
     options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, **kept))
-    for name, value in identity(problems, options).items():
+    for name, value in identity(options).items():
         if (theirs := contents.problem.get(name)) != value:
-            what = "prep or observable" if name == "digest" else f"{name} ({theirs!r}, not {value!r})"
-            raise FileError(path, None, f"this journal is of another problem: it has a different {what}")
-    can_fold = all(partition.folded or not partition.units for partition in contents.partitions)
+            raise FileError(path, None, f"{ANOTHER_PROBLEM}: it has a different {name} ({theirs!r}, not {value!r})")
+    asked = [problem.fingerprint for problem in problems]
+    digests = stored_digests(contents, asked)
+    _refuse_another_study(path, digests, asked)
+    journal.places = places_in(digests, asked, journal.taken)
+    _refuse_jobs_of_others(path, contents, journal.places)
+    known = [(contents.partitions[n], own) for n, own in zip(journal.places, precisions) if n < len(digests)]
+    can_fold = all(partition.folded or not partition.units for partition, _ in known)
     if options.settings.method == "folded" and options.settings.may_fold and not can_fold:
         raise FileError(path, None, 'its run could not fold, so method="folded" needs a journal of its own')
-    for partition, precision in zip(contents.partitions, precisions):
+    for partition, precision in known:
         if precision is not None and (skipped := partition.slack) > precision / 2:
             raise FileError(path, None, f"its run left out terms of size {skipped:.1e}, too much for this precision")
     return options
+
+
+def write_opening(
+    journal: Journal,
+    problems: Sequence[Problem],
+    options: Options,
+    partitions: Sequence[Partition],
+    settings: Sequence[Settings],
+) -> None:
+    """Write a call's new problems and options. The tasks that it lacks keep their precisions."""
+    contents, asked = journal.contents, [problem.fingerprint for problem in problems]
+    digests = stored_digests(contents, asked) if contents else []
+    earlier = stored_settings(journal.path or "", contents) if contents else []
+    precisions = {number: own.precision for number, own in [*enumerate(earlier), *zip(journal.places, settings)]}
+    each = [dataclasses.replace(settings[0], precision=precisions[number]) for number in range(len(precisions))]
+    new = [index for index, number in enumerate(journal.places) if number >= len(digests)]
+    problem = identity(options) | {"digest": _together(asked)}
+    added = [partitions[index] for index in new]
+    journal.begin(problem, [*digests, *(asked[index] for index in new)], added, stored_options(each))

@@ -16,6 +16,7 @@ from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import planning_tariff
+from elf_pl.inference.run.provenance import PrepSize
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.setup.options import Options
@@ -123,6 +124,14 @@ class Workload:
             return {}
         largest = max(programs, key=lambda program: program.two_qubit_gates(0))
         return {"cone_wires": len(largest.holding), "cone_gates": largest.two_qubit_gates(0)}
+
+    def prep_sizes(self) -> dict[str, Any]:
+        """Return the prep's size as it was written and as it was sent, as fields of a provenance."""
+        prep, cone = self.problem.prep, self.cone_size()
+        return {
+            "written": PrepSize(len(prep.labels), prep.entanglers.bit_count()),
+            "sent": PrepSize(*cone.values()) if cone else None,
+        }
 
     def size(self, method: str) -> dict[str, Any]:
         """Return the depth and two-qubit count of a method's largest circuit so far, as fields of a result."""

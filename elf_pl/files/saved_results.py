@@ -1,0 +1,142 @@
+"""Results as versioned JSON. ``docs/results.md`` gives the format."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elf_pl import _checks
+from elf_pl.files.journal_format import is_journal
+from elf_pl.files.text import FileError, MissingFileError, PathLike, UnwritableFileError
+from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
+from elf_pl.inference.run.provenance import PrepSize, Provenance
+from elf_pl.inference.run.result import Result, Step, Term
+from elf_pl.inference.run.settings import checked_confidence
+from elf_pl.inference.run.signals import FoldedFit, Signal, Signals
+from elf_pl.likelihood.priors import Histogram
+
+FORMAT, VERSION = "elf-pl results", 1
+CELLS = ("left", "width", "mass")  # of a posterior
+_DERIVED = [field.name for field in dataclasses.fields(Result) if not field.init]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"a label must be text, a number or a tuple of those; got {value!r}")
+
+
+def _stored(label: Hashable, result: Any) -> dict[str, Any]:
+    if not isinstance(result, Result):
+        raise TypeError(f"only a Result can be saved, or a list or a dict of them; got {result!r:.60}")
+    posterior = result.posterior and {name: getattr(result.posterior, name) for name in CELLS}
+    return {"label": label} | result.to_dict() | {"posterior": posterior}
+
+
+def save(results: Result | Iterable[Result] | Mapping[Any, Result], path: PathLike) -> None:
+    """Write one result, a list of them, or a dict of them by label, as JSON that every later release can read.
+
+    A label is text, a number or a tuple of those. The file is replaced only once the new one is whole.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"save takes the results and then a file's path, got {path!r:.60}")
+    if isinstance(results, Mapping):
+        shape, labelled = "dict", list(results.items())
+    elif isinstance(results, Iterable) and not isinstance(results, str):
+        shape, labelled = "list", list(enumerate(results))
+    else:
+        shape, labelled = "one", [(None, results)]
+    rows = ",\n".join(json.dumps(_stored(*pair), default=_plain) for pair in labelled)
+    opening = json.dumps({"format": FORMAT, "version": VERSION, "shape": shape})[:-1]
+    if Path(path).is_file() and Path(path).stat().st_size and is_journal(path):
+        raise FileError(path, None, "it is a journal, whose counts would be lost; save to another file")
+    unfinished = Path(f"{os.fspath(path)}.{os.getpid()}.part")
+    try:
+        unfinished.write_text(f'{opening}, "results": [\n{rows}\n]}}\n', encoding="utf-8")
+        unfinished.replace(path)
+    except OSError as error:
+        unfinished.unlink(missing_ok=True)
+        raise UnwritableFileError(path, None, f"cannot be written: {error.strerror}") from None
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _noise(fields: dict[str, Any]) -> Noise:
+    return LearnedNoise(**fields) if "layer_fidelity_std" in fields else Noise(**fields)
+
+
+def _signals(rows: list[Any]) -> Signals:
+    return tuple(map(Signal._make, rows))
+
+
+def _term(fields: dict[str, Any]) -> Term:
+    nested: dict[str, Any] = {
+        "interval": tuple(fields["interval"]),
+        "noise": fields["noise"] and _noise(fields["noise"]),
+        "signals": _signals(fields["signals"]),
+        "fit": fields["fit"] and FoldedFit(*map(_signals, fields["fit"])),
+    }
+    return Term(**fields | nested)
+
+
+def _provenance(fields: dict[str, Any]) -> Provenance:
+    sizes: dict[str, Any] = {name: fields[name] and PrepSize(**fields[name]) for name in ("written", "sent")}
+    return Provenance(**{name: _tuples(value) for name, value in fields.items()} | sizes)
+
+
+def _result(stored: dict[str, Any]) -> Result:
+    fields = {name: _tuples(value) for name, value in stored.items() if name not in ("label", *_DERIVED)}
+    _, low, high = _checks.finite("a value and its interval", [fields["value"], *fields["interval"]])
+    if low > high:
+        raise ValueError("an interval is upside down")
+    posterior = stored["posterior"]
+    nested: dict[str, Any] = {
+        "confidence": checked_confidence(fields["confidence"]),
+        "noise": _noise(stored["noise"]),
+        "history": tuple(Step(**step | {"interval": tuple(step["interval"])}) for step in stored["history"]),
+        "posterior": posterior and Histogram(*(_checks.finite("a posterior", posterior[name]) for name in CELLS)),
+        "terms": tuple(map(_term, stored["terms"])),
+        "signals": _signals(stored["signals"]),
+        "provenance": stored["provenance"] and _provenance(stored["provenance"]),
+    }
+    return Result(**fields | nested)
+
+
+def _json_in(path: PathLike) -> Any:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"expected a file's path, got {path!r:.60}")
+    try:
+        return json.loads(Path(path).read_bytes())  # which tells the encoding by itself
+    except FileNotFoundError:
+        raise MissingFileError(path, None, "no such file") from None
+    except OSError as error:
+        raise FileError(path, None, f"cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        if Path(path).stat().st_size and is_journal(path):
+            raise FileError(path, None, "it is a journal; read it with elf.analyze_many") from None
+        raise FileError(path, getattr(error, "lineno", None), "not valid JSON") from None
+
+
+def load(path: PathLike) -> Any:
+    """Return what :func:`save` wrote: one result, a list, or a dict by label."""
+    stored = _json_in(path)
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        raise FileError(path, None, "not a file of elf.save. For a circuit, use elf.load_circuit")
+    if stored.get("version") not in range(1, VERSION + 1):
+        raise FileError(path, None, f"format version {stored.get('version')} needs a newer elf-pl")
+    try:
+        results = {_tuples(row["label"]): _result(row) for row in stored["results"]}
+        if len(results) != len(stored["results"]):
+            raise ValueError("a label is repeated")
+        if _checks.one_of("shape", stored["shape"], ("one", "list", "dict")) == "one":
+            (result,) = results.values()
+            return result
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise FileError(path, None, f"damaged: {error!r}") from None
+    return results if stored["shape"] == "dict" else list(results.values())

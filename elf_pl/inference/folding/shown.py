@@ -1,0 +1,51 @@
+"""What a result shows of a folded group: its signals, its fitted band, its twin, and the sources of its error."""
+
+import math
+
+import numpy as np
+
+from elf_pl.inference.folding.decay import of_the_value
+from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, best_round
+from elf_pl.inference.folding.fit import Fit, start_variance
+from elf_pl.inference.run.signals import Signal, Signals, pooled
+
+BAND_SCALES = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7])
+
+
+def signals_of(fit: Fit) -> Signals:
+    """Return the mean at each planned scale, with the readout corrected."""
+    centre = fit.signals.centre
+    return pooled(Signal(float(own.scale), centre + own.mean, math.sqrt(own.variance)) for own in fit.signals.values)
+
+
+def band_of(fit: Fit) -> Signals:
+    """Return the fitted signal against the planned scale. Only what lies above 1 is stretched by the gain."""
+    if not fit.seen or fit.cancelled or fit.lost:
+        return ()
+    real_scales = np.where(BAND_SCALES > 1, fit.real_scale(BAND_SCALES), BAND_SCALES)
+    best, signals = best_round(fit.seen), fit.signals
+    # The band is that of the best round.
+    seen = [own._replace(round=NEW_ROUND) if own.round == best else own for own in fit.seen]
+    prior, scales = of_the_value(signals.layout, fit.decay.weights), real_scales[1:].tolist()
+    found = Extrapolation(seen, prior, signals.norm, signals.size, scales, NEW_ROUND)
+    stds = np.sqrt(np.diag(found.covariance).clip(0))
+    return tuple(map(Signal, BAND_SCALES.tolist(), (fit.signals.centre + found.mean).tolist(), stds.tolist()))
+
+
+def twin_of(fit: Fit) -> Signals:
+    """Return the share of its signal that the twin kept at each planned scale."""
+    return pooled(Signal(scale, kept, math.sqrt(variance)) for scale, kept, variance in fit.signals.twin.kept(False))
+
+
+def variances_of(fit: Fit) -> dict[str, float]:
+    """Return the value's variance by its source."""
+    if fit.lost or not fit.seen:
+        return {"model" if fit.lost else "shots": fit.variance}
+    of_the_model = min(fit.floor_of_the_extrapolation(), fit.found.variance)
+    return {
+        "shots": fit.found.variance - of_the_model,
+        "readout": fit.readout_variance,
+        "gain": fit.by_the_gain * fit.gain.variance,
+        "initial state": float(start_variance(fit.start, fit.slope)),
+        "model": of_the_model + fit.unscaled_variance + fit.cancelled_variance,
+    }

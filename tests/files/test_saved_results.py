@@ -1,0 +1,138 @@
+import dataclasses
+import json
+import pickle
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit.circuit.library import real_amplitudes
+from qiskit_ibm_runtime import RuntimeDecoder, RuntimeEncoder
+
+import elf_pl as elf
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
+from tests.helpers import entangled, h2, ising_steps, pair
+
+STORED = Path(__file__).with_name("samples") / "version1.results.json"
+
+
+@cache
+def of_each_kind():
+    noisy = {"backend": NoisySimulator(GateNoise("uneven", 4e-3)), "seed": 0}
+    return [
+        elf.estimate(entangled, "Z1", 0.02, seed=0),
+        elf.estimate(*h2(), 0.05, seed=0),
+        elf.estimate(pair(), "Z1", 0.05, method="elf", **noisy),
+        elf.estimate(ising_steps(4), "0.5 Z1 + X2 + 1.0", 0.03, method="folded", **noisy),
+        elf.estimate(entangled, "Z1", 1e-4, max_rounds=1, max_queries=50, seed=0),
+    ]
+
+
+def all_of(result):
+    """Equality leaves some fields out, so this has them all."""
+    posterior = result.posterior and [getattr(result.posterior, name).tolist() for name in ("left", "width", "mass")]
+    return json.dumps(result.to_dict()), posterior, type(result.noise), result.provenance, str(result), result.table()
+
+
+def test_one_a_list_and_a_dict_come_back_whole(tmp_path):
+    results, path = of_each_kind(), tmp_path / "results.json"
+    elf.save(results[3], path)
+    assert elf.load(path) == results[3]
+    elf.save(iter(results), path)
+    assert elf.load(path) == results and list(map(all_of, elf.load(path))) == list(map(all_of, results))
+    labelled = dict(zip(["a", 2, 0.5, ("step", 3), np.int64(7)], results))
+    elf.save(labelled, path)
+    assert elf.load(path) == labelled and list(elf.load(path)) == list(labelled)
+    elf.save([], path)
+    assert elf.load(path) == [] and list(tmp_path.iterdir()) == [path]
+
+
+def test_version_1_opens_whole(tmp_path):
+    loaded, rows = elf.load(STORED), json.loads(STORED.read_text())["results"]
+    assert list(loaded) == ["word", ("folded", 3)]
+    elf.save(loaded, tmp_path / "again.json")
+    for row, again in zip(rows, json.loads((tmp_path / "again.json").read_text())["results"], strict=True):
+        assert {name: again[name] for name in row} == row
+    assert elf.plots.summary(loaded["folded", 3]).axes[0].get_xlabel() == "scale of the noise"
+
+
+def test_a_loaded_posterior_serves_as_a_prior(tmp_path):
+    elf.save(result := of_each_kind()[0], tmp_path / "one.json")
+    angles = elf.chebyshev_angles(2)
+    loaded = elf.variance_reduction(angles, elf.load(tmp_path / "one.json").posterior)
+    assert loaded == elf.variance_reduction(angles, result.posterior)
+
+
+def test_a_failed_save_loses_nothing(tmp_path):
+    result, path, journal = of_each_kind()[0], tmp_path / "results.json", tmp_path / "run.journal"
+    elf.save(result, path)
+    for results, message in (([result, 0.5], "only a Result"), ({object(): result}, "a label must be")):
+        with pytest.raises(TypeError, match=message):
+            elf.save(results, path)
+    with pytest.raises(TypeError, match="the results and then"):
+        elf.save(path, result)
+    with pytest.raises(OSError, match="cannot be written"):
+        elf.save(result, tmp_path / "missing" / "results.json")
+    paid = elf.estimate(entangled, "Z1", 0.1, journal=journal)
+    with pytest.raises(ValueError, match="it is a journal"):
+        elf.save(result, journal)
+    with pytest.raises(ValueError, match="analyze_many"):
+        elf.load(journal)
+    assert elf.load(path) == result and elf.analyze(journal) == paid
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 99', "needs a newer elf-pl"),
+        ("elf-pl results", "other", "not a file of elf.save"),
+        ('"value": ', '"value": NaN, "was": ', "damaged"),
+        ('"confidence": 0.95', '"confidence": 95', "confidence"),
+        ('["folded", 3]', '"word"', "a label is repeated"),
+        ("\n]}", "", "not valid JSON"),
+    ],
+)
+def test_a_damaged_file_is_refused_by_name(tmp_path, old, new, message):
+    (tmp_path / "bad.json").write_text(STORED.read_text().replace(old, new))
+    with pytest.raises(ValueError, match=f"bad.json.*{message}"):
+        elf.load(tmp_path / "bad.json")
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 9000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
+def test_fuzz(tmp_path_factory, place, cut, insert):
+    text, path = STORED.read_text(), tmp_path_factory.getbasetemp() / "fuzzed.json"
+    path.write_text(text[:place] + insert + text[place + cut :])
+    try:
+        loaded = elf.load(path)
+    except ValueError as error:
+        assert "fuzzed.json" in str(error)
+    else:
+        assert all(str(result) for result in loaded.values())
+
+
+def test_ibms_encoder_takes_a_jobs_result():
+    pubs = [(real_amplitudes(2, reps=1), ["ZZ", "XI"], [0.1, 0.2, 0.3, 0.4])]
+    result = elf.QiskitEstimator(default_precision=0.05, seed=0).run(pubs).result()
+    (decoded,) = json.loads(json.dumps(result, cls=RuntimeEncoder), cls=RuntimeDecoder)
+    assert decoded.data.evs.tolist() == result[0].data.evs.tolist()
+    assert [own["value"] for own in decoded.metadata["results"]] == result[0].data.evs.tolist()
+    assert decoded.metadata["shots"] == sum(own.shots for own in result[0].metadata["results"]) > 0
+
+
+def test_a_list_of_results_makes_a_frame():
+    frame = pd.DataFrame(results := of_each_kind())
+    for column in ("value", "std", "half_width", "method", "converged", "price", "raw"):
+        assert frame[column].tolist()[:4] == [getattr(result, column) for result in results[:4]]
+
+
+def test_a_result_pickles_without_its_circuits():
+    result = of_each_kind()[3]
+    again = pickle.loads(pickle.dumps(result))
+    assert all_of(again) == all_of(result)
+    with pytest.raises(ValueError, match="no circuits"):
+        again.provenance.circuits()
+    assert dataclasses.replace(result, interval=(0, 4)).half_width == 2
