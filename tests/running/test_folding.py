@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import statistics
 
 import numpy as np
 import pennylane as qml
@@ -341,9 +342,11 @@ def test_the_forecast_names_the_method_and_is_near_the_bill():
     for method in ("folded", "auto"):
         options = {"backend": Device(4e-3), "method": method, "price": BY_THE_JOB}
         forecast = elf.plan(6e-3, prep=PREP, observable=WORD, **options)
-        result = elf.estimate(PREP, WORD, 6e-3, seed=0, **options)
-        assert forecast.method == result.method and 1 / 4 < forecast.price / result.price < 4
-        assert f"method           {result.method}" in str(forecast)
+        # A forecast names the method of most runs. This precision is near both floors, so a single run may differ.
+        results = [elf.estimate(PREP, WORD, 6e-3, seed=seed, **options) for seed in range(3)]
+        assert forecast.method == statistics.mode(result.method for result in results)
+        assert all(1 / 4 < forecast.price / result.price < 4 for result in results)
+        assert f"method           {forecast.method}" in str(forecast)
     assert elf.plan(1e-3).method == "elf"
 
 

@@ -36,11 +36,13 @@ def test_a_precision_far_below_the_floor_costs_no_more_than_one_just_below():
 
 
 def test_the_step_that_a_run_declines_can_be_ordered(tmp_path):
-    first = folded(1e-5, seed=0, journal=tmp_path / "run.jsonl")
+    """About half of all runs decline a step. The others get to the floor itself, and have none to quote."""
+    runs = ((seed, folded(1e-5, seed=seed, journal=tmp_path / str(seed))) for seed in range(12))
+    seed, first = next((seed, run) for seed, run in runs if QUOTE.search(run.warnings[-1]))
     price, half_width = quote_of(first)
     by_the_law_of_shots = (first.half_width / half_width) ** 2 - 1
     assert price / first.price > 2 * by_the_law_of_shots > 0
-    second = folded(None, seed=0, journal=tmp_path / "run.jsonl", max_price=first.price + price)
+    second = folded(None, seed=seed, journal=tmp_path / str(seed), max_price=first.price + price)
     assert first.price + price / 2 < second.price <= first.price + price
     assert second.half_width < first.half_width and second.half_width == pytest.approx(half_width, rel=0.25)
     assert abs(second.value - expectation(PREP, qml.Z(1))) < 2 * second.half_width

@@ -18,6 +18,8 @@ REMOVING = 0.03  # chance that a compiler removes the twin's gates, many of whic
 LEFT_OF_REMOVED = (0.0, 2e-4, 8e-4)  # losses of signal from the one-qubit gates that it may leave
 # log(the rate of the paths that make up a value, over that of random paths), as (weight, mean, std).
 LIGHTNESS = ((0.85, -0.15, 0.22), (0.15, -0.4, 0.7))
+# How far above those means it may lie. Dephasing spares the twin's controls, so a twin may see only half of the error.
+HEAVIEST = 0.6
 
 
 def mean_decay(scale: Floats | float, rate: Floats | float, spread: Floats | float) -> Floats:
@@ -53,12 +55,13 @@ def of_the_value(layout: Layout, weights: Floats) -> Floats:
     """Turn weights of the rate of random paths into those of the paths that make up a value.
 
     Those may be as light as a path that stays on the term's own wires, since one that spreads seldom comes back.
+    They may also be heavier than the twin suggests, on a device whose qubits dephase or relax.
     """
     own_gates = layout.own_gates or 2 * layout.gates / layout.wires
     lightest = min(np.log((own_gates + ONE_QUBIT_GATES) / (layout.gates_met + ONE_QUBIT_GATES)), 0.0)
     shifts = LOG_RATES[:, None] - LOG_RATES
     chances = [
-        weight * (special.ndtr((shifts - mean - lightest) / std) - special.ndtr((shifts - mean - 0.1) / std))
+        weight * (special.ndtr((shifts - mean - lightest) / std) - special.ndtr((shifts - mean - HEAVIEST) / std))
         for weight, mean, std in LIGHTNESS
     ]
     found = np.sum(chances, axis=0) @ weights

@@ -83,7 +83,7 @@ class Fit:
 
     def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
         signals, prior = self.signals, of_the_value(self.signals.layout, rates)
-        return Extrapolation(self.seen, prior, signals.norm, signals.size, scales, anchor)
+        return Extrapolation(self.seen, prior, signals.norm, signals.size, scales, anchor, signals.unevenness)
 
     def real_scale(self, planned: Any) -> Any:
         return np.ones_like(planned) if self.cancelled else self.gain.scale(planned)

@@ -27,7 +27,7 @@ def band_of(fit: Fit) -> Signals:
     # The band is that of the best round.
     seen = [own._replace(round=NEW_ROUND) if own.round == best else own for own in fit.seen]
     prior, scales = of_the_value(signals.layout, fit.decay.weights), real_scales[1:].tolist()
-    found = Extrapolation(seen, prior, signals.norm, signals.size, scales, NEW_ROUND)
+    found = Extrapolation(seen, prior, signals.norm, signals.size, scales, NEW_ROUND, signals.unevenness)
     stds = np.sqrt(np.diag(found.covariance).clip(0))
     return tuple(map(Signal, BAND_SCALES.tolist(), (fit.signals.centre + found.mean).tolist(), stds.tolist()))
 

@@ -27,6 +27,7 @@ from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
 from elf_pl.inference.folding.twin import Twin
+from elf_pl.inference.folding.unevenness import TermMeans, unevenness
 
 UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
@@ -87,6 +88,7 @@ class Signals:
         total = sum(abs(product.coefficient) for product in products) or 1.0
         on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
         self.echo_centre = sum(product.mixed_value for product in on_zeros)
+        self._mixed_means = np.array([product._replace(coefficient=1.0).mixed_value for product in products])
         self.products, self.on_zeros = Products(products, layout.bits), Products(on_zeros, layout.bits)
         self.readout = Readout(self._circuits_of(ReadoutTrial), layout.bits)
         self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(self.on_zeros)
@@ -192,6 +194,26 @@ class Signals:
         for place, own in enumerate(sorted(rounds.values(), key=weakest_link)):
             alike[place if place < SEPARATE_ROUNDS else tuple(signal.scale for signal in own)].append(own)
         return [signal for own in alike.values() for signal in _pooled(own)]
+
+    def _term_means(self, scale: float, samples: Sequence[Sample]) -> TermMeans:
+        shots = np.array([sample.shots.sum() for sample in samples])
+        means = np.average([sample.products for sample in samples], axis=0, weights=shots) - self._mixed_means
+        squared_shares = sum(sample.shots @ sample.shots for sample in samples) / shots.sum() ** 2
+        of_twirls = float(self.twirl_scatter(np.array([scale]))[0]) / self.norm**2 * squared_shares
+        return TermMeans(means, self.readout_penalty / shots.sum() + of_twirls)
+
+    @cached_property
+    def unevenness(self) -> float:
+        """The relative std of the error among the terms."""
+        by_scale: dict[float, list[Sample]] = defaultdict(list)
+        for (_, trial), sample in self.samples.items():
+            if isinstance(trial, _OF_THE_VALUE):
+                by_scale[trial.scale].append(sample)
+        if 1 not in by_scale or len(self._mixed_means) < 2:
+            return 0.0
+        means = {scale: self._term_means(scale, samples) for scale, samples in by_scale.items()}
+        unfolded = means.pop(1)
+        return unevenness(self.products.coefficients, unfolded, list(means.values()))
 
     def _over_rounds(self, *trials: Trial) -> Signal | None:
         own = [[signal] for (_, trial), signal in self._signals.items() if trial in trials]

@@ -14,6 +14,7 @@ from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
 from elf_pl.inference.folding.signals import Sample
 from elf_pl.inference.folding.twin import UNMEASURED, Twin
+from elf_pl.inference.folding.unevenness import TermMeans, unevenness
 
 LAYOUT = Layout([0], [[Product(1, 1)]], [(0, 1)], bits=1, wires=6, pairs=3, gates=60, gates_met=40)
 
@@ -156,3 +157,23 @@ def test_the_typical_variance_after_a_round_is_what_such_rounds_leave():
         left.append(Extrapolation(list(map(Signal, [0] * 3, scales, means, noise)), prior, 1.0, 1.0).variance)
     typical = np.exp(np.mean(np.log(left)))
     assert typical / 2 < before.typical_variance_after(noise) < 2 * typical < before.variance_after(noise)
+
+
+def term_means(values, rates, shots, rng):
+    """Return the means of terms that each fade at their own rate, at the scales 1, 3 and 5."""
+    exact = [values * np.exp(-scale * rates) for scale in (1, 3, 5)]
+    return [TermMeans(own + rng.normal(0, shots**-0.5, len(own)), 1 / shots) for own in exact]
+
+
+@pytest.mark.parametrize("spread", [0, 0.2, 0.4])
+def test_the_unevenness_is_the_relative_std_of_the_terms_rates(spread):
+    rng, rates = np.random.default_rng(0), 0.2 * (1 + spread * np.tile([-1, 1], 6))
+    unfolded, *folded = term_means(np.repeat([0.9, -0.6], 6), rates, 10**5, rng)
+    assert unevenness(np.ones(12), unfolded, folded) == pytest.approx(spread, abs=0.05)
+    assert unevenness(np.array([1] + [1e-6] * 11), unfolded, folded) < 0.01  # that sum is one term
+
+
+def test_shot_noise_and_terms_of_no_value_do_not_pass_for_unevenness():
+    rng, values = np.random.default_rng(0), np.append(np.full(10, 0.8), np.zeros(300))
+    draws = [term_means(values, np.full(310, 0.3), 1000, rng) for _ in range(40)]
+    assert np.mean([unevenness(np.ones(310), unfolded, folded) for unfolded, *folded in draws]) < 0.06
