@@ -14,6 +14,7 @@ import click
 import elf_pl as elf
 from elf_pl.cli import arguments as shared
 from elf_pl.cli.arguments import executor_for, noise_from, read_inputs
+from elf_pl.cli.checking import check_device
 from elf_pl.cli.output import INTERRUPTED, UNCONVERGED, UNDER_WAY, check_plot, sampling_forecast, show
 
 
@@ -21,6 +22,9 @@ from elf_pl.cli.output import INTERRUPTED, UNCONVERGED, UNDER_WAY, check_plot, s
 @click.version_option(elf.__version__, prog_name="elf-pl")
 def cli() -> None:
     """Estimate expectation values with engineered likelihood functions."""
+
+
+cli.add_command(check_device)
 
 
 def _submitted(prep: Any, operators: list[Any], cancel: bool, options: dict[str, Any]) -> tuple[list[Any], bool]:

@@ -50,6 +50,7 @@ def test_a_round_is_one_job_and_the_bill_is_the_services(ibm):
     assert by_tariff <= result.price == ibm.meter() < by_tariff + len(ibm.jobs)  # each job is rounded up to a second
 
 
+@pytest.mark.slow
 def test_folds_reach_the_service_whole(ibm):
     """The prep has one CNOT. The stand-in has no noise, which looks like a compiler that cancels folds."""
     result = on(ibm, method="folded")

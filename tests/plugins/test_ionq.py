@@ -54,6 +54,7 @@ def test_a_round_is_one_job_and_lost_shots_are_not_counted(ionq, tmp_path, caplo
     assert KEY not in (tmp_path / "run").read_text() + caplog.text + str(result)
 
 
+@pytest.mark.slow
 def test_folds_reach_the_service_whole(ionq):
     """The prep has one CNOT, and the stand-in takes only native gates, which IonQ does not compile."""
     result = on_ionq(method="folded")
@@ -79,6 +80,7 @@ def test_outages_cost_no_second_job(ionq, when, fault):
     assert troubled == on_ionq(impatient()) and len(ionq.jobs) == 2 * jobs == 2 * troubled.rounds
 
 
+@pytest.mark.slow
 def test_a_queue_of_many_hours_is_waited_out(ionq, monkeypatch):
     waits = []
     monkeypatch.setattr(elf_pl_ionq.time, "sleep", waits.append)
