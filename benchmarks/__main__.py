@@ -7,7 +7,9 @@ python -m benchmarks page                  # the page alone, from the stored fig
 
 import importlib
 import pkgutil
+import subprocess
 import sys
+import time
 
 from benchmarks import suites, tables
 from benchmarks.runs import QUICK
@@ -22,17 +24,26 @@ def write_page() -> None:
 
 def run(suite: str, *sections: str) -> None:
     for section in tables.chosen(sections, importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS):
+        start = time.monotonic()
         measured = tables.measure(section)
         if not QUICK:
-            tables.store(f"{suite}.{section.__name__}", measured)
+            tables.store(f"{suite}.{section.__name__}", measured, (time.monotonic() - start) / 60)
             write_page()
+
+
+def run_all() -> None:
+    """Each suite has a process of its own, so that none inherits another's memory or servers, or its failure."""
+    start = time.monotonic()
+    failed = [name for name in SUITES if subprocess.run([sys.executable, "-m", "benchmarks", name]).returncode]
+    print(f"all suites took {(time.monotonic() - start) / 60:.0f} minutes")
+    if failed:
+        sys.exit(f"these failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
         case []:
-            for name in SUITES:
-                run(name)
+            run_all()
         case ["page"]:
             write_page()
         case [name, *names] if name in SUITES:

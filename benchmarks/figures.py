@@ -86,3 +86,17 @@ def bootstrap(statistic: Callable[..., float], *columns: Sequence[Any]) -> Figur
 
 def median(values: Sequence[float]) -> Figure:
     return bootstrap(np.median, values)
+
+
+def cells_of(labels: Sequence[Any], values: Sequence[Any]) -> dict[Any, list[Any]]:
+    """Return the values of each label."""
+    cells: dict[Any, list[Any]] = {}
+    for label, value in zip(labels, values):
+        cells.setdefault(label, []).append(value)
+    return cells
+
+
+def worst_share(labels: Sequence[Any], flags: Sequence[bool]) -> str:
+    """Return the cell in which the fewest flags are true, as in "88% of 34: dephasing"."""
+    label, own = min(cells_of(labels, flags).items(), key=lambda cell: np.mean(cell[1]))
+    return "100% in each" if all(own) else f"{np.mean(own):.0%} of {len(own)}: {label}"

@@ -64,9 +64,10 @@ def _stored_cell(cell: str | Figure) -> Any:
     return {name: float(f"{own:.{STORED_DIGITS}g}") if isinstance(own, float) else own for name, own in fields.items()}
 
 
-def store(name: str, tables: Tables, origin: str | None = None, folder: Path = RESULTS) -> None:
+def store(name: str, tables: Tables, minutes: float | None = None, folder: Path = RESULTS) -> None:
     """Write a section's file, with one line for each row."""
-    origin = origin or f"measured on {datetime.date.today()}, with version {elf.__version__}"
+    origin = f"measured on {datetime.date.today()}, with version {elf.__version__}"
+    origin += "" if minutes is None else f", in {minutes:.1f} minutes"
     blocks = []
     for table, rows in tables.items():
         stored = ({heading: _stored_cell(cell) for heading, cell in row.items()} for row in rows)

@@ -28,7 +28,7 @@ autodoc_inherit_docstrings = False  # those of other libraries
 napoleon_use_ivar = True
 
 CONTENTS = {
-    "Learn": ["docs/how-it-works", "tutorials/README"],
+    "Learn": ["docs/how-it-works", "tutorials/README", "docs/first-hardware-run"],
     "Use": [
         f"docs/{page}"
         for page in (

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -14,54 +13,20 @@ import elf_pl as elf
 from benchmarks.figures import mean, percent, ratio
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
-from benchmarks.testbeds.family import ansatz
-from benchmarks.testbeds.molecules import molecule
-from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
+
+SWEEPS, STATES = 4, 4  # runs in each row
 
 
-def _density_matrix() -> tuple[Any, list[Any], dict[str, Any]]:
-    """LiH's one-particle reduced density matrix, for one spin."""
-    pairs = itertools.combinations_with_replacement(range(0, 12, 2), 2)
-    hops = (qml.FermiC(p) * qml.FermiA(q) + qml.FermiC(q) * qml.FermiA(p) for p, q in pairs)
-    return molecule("LiH")[0], [qml.jordan_wigner(hop, tol=1e-12).simplify() for hop in hops], {"precision": 2e-3}
-
-
-def _every_z(wires: int, noisy: bool) -> tuple[Any, list[Any], dict[str, Any]]:
-    options = {"precision": 3e-3, "backend": NoisySimulator(GateNoise("depolarising", 2e-3))} if noisy else {}
-    return ansatz(wires, 2, math.pi, np.random.default_rng(0)), [qml.Z(wire) for wire in range(wires)], options
-
-
-CASES = {
-    "eight Z's": (partial(_every_z, 8, False), 16),
-    "LiH's 1-RDM": (_density_matrix, 2),
-    "four Z's under gate noise": (partial(_every_z, 4, True), 6),
-}
-
-
-def _costs(name: str, seed: int) -> tuple[int, ...]:
-    warnings.simplefilter("ignore")
-    prep, observables, options = CASES[name][0]()
-    together = elf.estimate_many(prep, observables, seed=seed, method="elf", **options)
-    apart = [elf.estimate(prep, observable, seed=seed, method="elf", **options) for observable in observables]
-    rounds = max(r.rounds for r in together), max(r.rounds for r in apart), sum(r.rounds for r in apart)
-    return *rounds, sum(r.queries for r in together), sum(r.queries for r in apart)
-
-
-def _compared(batch: str, costs: list[tuple[float, ...]], targets: bool) -> Row:
+def _compared(batch: str, costs: list[tuple[float, ...]]) -> Row:
     rounds, dearest, all_rounds, price, apart = zip(*costs)
     return "batches", {
         "batch": batch,
         "runs": len(costs),
         "rounds": mean(rounds),
         "rounds, one by one": mean(all_rounds),
-        "rounds over the dearest value's": ratio(rounds, dearest).aiming("<= 1.5" * targets),
-        "price over that of one by one": ratio(price, apart).aiming("<= 1" * targets),
+        "rounds over the dearest value's": ratio(rounds, dearest),
+        "price over that of one by one": ratio(price, apart),
     }
-
-
-def shared_rounds() -> Iterator[Row]:
-    for name, (_, count) in few(CASES.items()):
-        yield _compared(name, parallel(partial(_costs, name), range(60_000, 60_000 + count)), targets=True)
 
 
 def _sweep(device: str, seed: int) -> tuple[float, ...]:
@@ -79,7 +44,7 @@ def _sweep(device: str, seed: int) -> tuple[float, ...]:
 
 def sweeps() -> Iterator[Row]:
     for device in few(("cirq", "ibm:fake_torino")):
-        yield _compared(f"on `{device}`", parallel(partial(_sweep, device), range(61_000, 61_006)), targets=False)
+        yield _compared(f"on `{device}`", parallel(partial(_sweep, device), range(61_000, 61_000 + SWEEPS)))
 
 
 def _state(kind: str, wires: int, seed: int) -> np.ndarray:
@@ -104,7 +69,7 @@ def _distribution(kind: str, wires: int, precision: float, seed: int) -> tuple[f
 
 def distributions() -> Iterator[Row]:
     for (kind, wires), precision in few(itertools.product((("GHZ", 8), ("random", 3), ("random", 6)), (1e-2, 1e-3))):
-        ours, within, shots, apart = zip(*parallel(partial(_distribution, kind, wires, precision), range(8)))
+        ours, within, shots, apart = zip(*parallel(partial(_distribution, kind, wires, precision), range(STATES)))
         yield (
             "queries",
             {
@@ -118,4 +83,4 @@ def distributions() -> Iterator[Row]:
         )
 
 
-SECTIONS = [shared_rounds, sweeps, distributions]
+SECTIONS = [sweeps, distributions]

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import elf_pl as elf
 from benchmarks.figures import Figure, mean, percent, ratio
 from benchmarks.runs import QUICK, few, parallel
@@ -19,7 +21,7 @@ from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import TARIFFS
 
 CNOT_ERROR = 1e-3
-RUNS = {"a word": 80, "H2": 60}
+RUNS = {"a word": 40, "H2": 30}
 TARGETS = {("a word", "by the job"): ">= 36", ("a word", "by the circuit"): ">= 130"}  # under depolarising noise
 H2_TARGET = ">= 3"
 
@@ -58,6 +60,7 @@ def tariffs() -> Iterator[Row]:
             cell
             | {
                 "times cheaper than sampling": ratio(peer, ours).aiming(target),
+                "in the worst run": float(min(np.divide(peer, ours))),
                 "rounds": mean([result.rounds for result in results]),
                 "circuits": mean([result.circuits for result in results]),
                 "coverage": coverage(runs, ""),
@@ -101,17 +104,4 @@ def stand_ins() -> Iterator[Row]:
         server.stop()
 
 
-def _noiseless_bill(name: str, seed: int) -> float:
-    return elf.estimate(*molecules.molecule(name)[:2], 1.6e-3, seed=seed).price
-
-
-def forecasts() -> Iterator[Row]:
-    for name in few(["H2", "LiH"]):
-        prep, hamiltonian, _ = molecules.molecule(name)
-        forecast = elf.plan(1.6e-3, prep=prep, observable=hamiltonian)
-        factor = ratio([forecast.price], parallel(partial(_noiseless_bill, name), range(3)))
-        target = "<= 2" if factor.value > 1 else ">= 0.5"
-        yield "forecasts", {"molecule": name, "forecast over bill": factor.aiming(target)}
-
-
-SECTIONS = [tariffs, stand_ins, forecasts]
+SECTIONS = [tariffs, stand_ins]

@@ -16,7 +16,7 @@ from benchmarks.tables import Row, save_picture
 from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.extrapolators import Extrapolators
 from benchmarks.testbeds.family import case
-from benchmarks.testbeds.scoring import coverage, outcome
+from benchmarks.testbeds.scoring import coverage, outcome, worst_coverage
 from benchmarks.testbeds.simulator import PAULI_KINDS, NoisySimulator
 from benchmarks.testbeds.tariffs import TARIFFS
 
@@ -64,21 +64,24 @@ def _over_the_better(results: dict[str, elf.Result]) -> float:
 
 
 def auto(first_seed: int = 60_000, count: int = RUNS_A_CELL) -> Iterator[Row]:
-    outcomes, kept_up = [], []
+    cells, outcomes, kept_up = [], [], []
     for cell in few(CELLS):
         prep = f"{'3 to 5' if cell[0] == 'layer error' else 6} wires, {cell[0]} {cell[1]}"
         prices: dict[str, Any] = {"prep": prep}
         for tariff, price in few(TARIFFS.items()):
             runs, values = zip(*parallel(partial(by_each_method, cell, price), range(first_seed, first_seed + count)))
-            prices[tariff] = geometric_mean([_over_the_better(results) for results in runs]).aiming("<= 1.3")
+            ratios = [_over_the_better(results) for results in runs]
+            prices |= {tariff: geometric_mean(ratios).aiming("<= 1.3"), f"{tariff}, the worst run": max(ratios)}
             on_elf = percent([results["auto"].method in ("elf", "mixed") for results in runs])
             converged = {f"{name} converged": percent([own[name].converged for own in runs]) for name in METHODS}
             yield "methods", {"prep": prep, "tariff": tariff, "ended on ELF": on_elf} | converged
+            cells += [f"{prep}, {tariff}"] * len(runs)
             outcomes += [outcome(results["auto"], value) for results, value in zip(runs, values)]
             kept_up += [own["auto"].converged for own in runs if own["elf"].converged or own["folded"].converged]
         yield "price", prices
     converged = {"converged, where either method did": percent(kept_up or [False])}
-    yield "coverage", {"runs": len(outcomes), "coverage": coverage(outcomes)} | converged
+    worst = {"the worst cell": worst_coverage(cells, outcomes)}
+    yield "coverage", {"runs": len(outcomes), "coverage": coverage(outcomes)} | worst | converged
 
 
 def _queries(precision: float, cone_error: float, seed: int) -> dict[str, float]:

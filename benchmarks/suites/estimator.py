@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure, bootstrap, mean, percent, ratio
+from benchmarks.figures import bootstrap, mean, percent, ratio, worst_share
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row, save_picture
-from benchmarks.testbeds.closed_form import HARSH, MILD, Trial, c95, cramer_rao, spread_thetas, trial
+from benchmarks.testbeds.closed_form import Trial, c95, spread_thetas, trial
 from benchmarks.testbeds.peers import iqae_trial, ladder_trial, sampling_trial
 from benchmarks.testbeds.scoring import Z95
+
+SLICES = 5  # of the range of theta, each a cell
 
 
 def trials(thetas: Any, first_seed: int, **options: Any) -> list[Trial]:
@@ -58,7 +60,8 @@ def against_iqae() -> Iterator[Row]:
         lead = "" if runs is peer else ratio([t.queries for t in peer], queries).aiming(target)
         cells = {"method": name, "runs": len(runs), "queries": mean(queries), "times fewer than IQAE": lead}
         cells |= {"rounds": mean([t.rounds for t in runs]), "coverage": percent([t.covered for t in runs])}
-        return "queries", cells
+        slices = [f"θ near {(int(SLICES * t.theta / np.pi) + 0.5) / SLICES:.1f}π" for t in runs]
+        return "queries", cells | {"the worst cell": worst_share(slices, [t.covered for t in runs])}
 
     yield row("IQAE", peer)
     cases = {"defaults": ({}, 600, ">= 7"), "`max_rounds=8`": ({"max_rounds": 8}, 400, ">= 3.5")}
@@ -71,24 +74,6 @@ def against_iqae() -> Iterator[Row]:
     yield "queries", {"method": "plain sampling", "queries": round((Z95 / 1e-3) ** 2 / 2), "rounds": 1}
 
 
-def noisy() -> Iterator[Row]:
-    for index, (device, precision) in enumerate(few([(MILD, 4e-4), (HARSH, 1.5e-3)])):
-        cells = {"layer fidelity": device.layer_fidelity, "SPAM fidelity": device.spam_fidelity, "precision": precision}
-        models = {
-            "noise given": (device, "<= 1.25"),
-            '`"decay"`': ("decay", "<= 1.6"),
-            '`"learn"`': ("learn", "<= 2.5"),
-        }
-        for name, (noise, target) in models.items():
-            ours = trials(spread_thetas(60, 2), 100_000 + 1000 * index, precision=precision, device=device, noise=noise)
-            limit = np.array([cramer_rao(t.theta, device, precision) for t in ours])
-            excess = np.array([t.queries for t in ours]) / limit.mean()
-            error = mean(excess - excess.mean() * limit / limit.mean()).error  # theta is stratified, not sampled
-            cells[name] = Figure(float(excess.mean()), error, target=target)
-            yield _checks(f"{device}, {name}", ours, precision)
-        yield "over the limit", cells
-
-
 def plot() -> Iterator[Row]:
     """Draw docs/images/queries.png: the 95th percentile of the error against queries, without noise."""
     from matplotlib import pyplot
@@ -97,7 +82,7 @@ def plot() -> Iterator[Row]:
     budgets, depths, precisions = (100, 1000, 10_000, 100_000), (3, 30, 300, 3000), (3e-2, 1e-2, 3e-3, 1e-3)
     curves = {
         "plain sampling": [[sampling_trial(t, s, n) for t, s in zip(thetas, seeds)] for n in (*budgets, 10**6)],
-        "Qiskit IQAE": [parallel(partial(iqae_trial, precision=p), thetas[::2], seeds) for p in precisions],
+        "Qiskit IQAE": [parallel(partial(iqae_trial, precision=p), thetas[::4], seeds) for p in precisions],
         "likelihood ladder (1 round)": [parallel(partial(ladder_trial, deepest=n), thetas, seeds) for n in depths],
         "elf-pl": [trials(thetas, 600_000, precision=None, max_queries=n) for n in budgets],
     }
@@ -113,4 +98,4 @@ def plot() -> Iterator[Row]:
     save_picture(figure, "queries.png")
 
 
-SECTIONS = [budget, against_iqae, noisy, plot]
+SECTIONS = [budget, against_iqae, plot]

@@ -29,7 +29,8 @@ from elf_pl.circuits.program import Program
 STEPS, METHOD = (4, "folded") if QUICK else (20, "auto")  # so few steps would go to ELF
 HALF_WIDTHS = {0.52: "<= 0.045", 0.27: "<= 0.12", 0.13: "<= 0.28"}  # by the share of the signal that is left
 RATIOS = {1.0: "<= 1.4", 0.75: "<= 0.333", 1.25: "<= 0.333"}  # of our error to the peer's, by a repeated gate's error
-SECONDS, RUNS_A_CELL, FIRST_SEED = 600, 8, 72_000
+SECONDS, FIRST_SEED = 600, 72_000
+RUNS = {1.0: 8, 0.75: 4, 1.25: 4}  # in each cell. The widths are of the first
 PEER_SCALES, PEER_REPEATS = np.array([1, 1.2, 1.6]), 400
 
 
@@ -110,7 +111,7 @@ def widths() -> Iterator[Row]:
         for share, bar in few(HALF_WIDTHS.items()):
             by_gain = {}
             for repeated in few(RATIOS):
-                seeds, first = range(first, first + RUNS_A_CELL), first + RUNS_A_CELL
+                seeds, first = range(first, first + RUNS[repeated]), first + max(RUNS.values())
                 by_gain[repeated] = parallel(partial(_run, share, repeated, False, name), few(seeds))
             runs, exact = [run for own in by_gain.values() for run in own], by_gain[1.0]
             every_run += runs

@@ -9,26 +9,28 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
 import elf_pl as elf
-from benchmarks.figures import Figure, bootstrap, mean, median, percent, rms, root
+from benchmarks.figures import Figure, bootstrap, cells_of, mean, median, percent, rms, root
 from benchmarks.runs import few, parallel
 from benchmarks.suites.tails import tail_of
 from benchmarks.tables import Row
 from benchmarks.testbeds import ibm_estimator
-from benchmarks.testbeds.deep_family import PREPS, DeepCase, deep_case, seeds_with_at_least
+from benchmarks.testbeds.deep_family import PREPS, DeepCase, bricks, deep_case, seeds_with_at_least
 from benchmarks.testbeds.extrapolators import Extrapolators, on_all_twirls
+from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.mitigation import WEIGHTS
 from benchmarks.testbeds.molecules import compact_h4
-from benchmarks.testbeds.scoring import Z95, Outcome, by_trait, coverage, honesty, on_simulator, outcome
-from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.scoring import Z95, Outcome, by_trait, coverage, honesty, on_simulator, outcome, worst_coverage
+from benchmarks.testbeds.simulator import KINDS, GateNoise, NoiselessShots, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 from elf_pl.circuits.light_cones import FlatPrep
 
-FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 360, 150, 60, 264
+FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 240, 12, 60, 48
 WIDEST = 9  # cases of this many wires or more make one group
 CHAIN_WIRES = 7
-CHAINS = (("dephasing", 0.3, 180), ("dephasing", 0.9, 280), ("depolarising", 0.9, 100))  # with cone error and runs
+CHAINS = (("dephasing", 0.3, 100), ("dephasing", 0.9, 150))  # with cone error and runs
 RUNS_A_CELL = 34
 DEVICES = (
     *KINDS,
@@ -36,13 +38,14 @@ DEVICES = (
     *("neighbours dephase", "shots leak"),
 )
 IDLE_SHARE, NEIGHBOUR_FLIP, LEAK = 0.2, 1e-3, 3e-4
+CHIPS, RUNS_A_CHIP, CHIP_SECONDS = ("lima", "manila", "guadalupe", "hanoi"), 14, (8, 100)
 FAMILY_PRECISIONS = (3e-3, 3e-2)
 CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
 QUERIES = 10**7
 HALF_WIDTHS = {0.1: "<= 2.5", 0.25: "<= 8", 0.45: "<= 14.7", 1.2: "<= 60"}  # in thousandths, by the cone error
 IBM_PRECISION = 0.004  # the standard error that it is asked for
 H4_ERROR = 1e-3
-H4_PRECISIONS = {0.02: 20, 1.6e-3: 60}  # with their runs
+H4_PRECISIONS = {0.02: 10, 1.6e-3: 20}  # with their runs
 
 
 def _precision(seed: int) -> float:
@@ -68,11 +71,18 @@ def family() -> Iterator[Row]:
     yield from (("groups", group) for group in groups)
 
 
+def _bias(seed: int) -> float:
+    """Return the error that is left with no shot noise, in half-widths."""
+    warnings.simplefilter("ignore")
+    drawn = deep_case(seed)
+    options = {"backend": NoiselessShots(drawn.noise), "max_queries": QUERIES, "method": "folded", "price": BY_THE_JOB}
+    return outcome(elf.estimate(drawn.prep, drawn.observable, None, seed=seed, **options), drawn.value).miss
+
+
 def widest() -> Iterator[Row]:
-    """The family has too few of its widest cases to give their coverage, so this goes on through its seeds."""
-    seeds = itertools.islice(seeds_with_at_least(WIDEST), WIDEST_RUNS)
-    _, runs = zip(*parallel(_family_run, few(seeds)))
-    yield "honesty", {"cases": f"{WIDEST} wires or more"} | honesty(runs)
+    """The family has too few of its widest cases to give their coverage. Exact biases need far fewer."""
+    misses = parallel(_bias, few(itertools.islice(seeds_with_at_least(WIDEST), WIDEST_RUNS)))
+    yield "biases", {"runs": len(misses), "RMS bias": rms(misses).aiming("<= 0.64"), "the worst": max(misses)}
 
 
 def _chain_run(noise: str, cone_error: float, seed: int) -> Outcome:
@@ -121,11 +131,52 @@ def cells() -> Iterator[Row]:
     yield "honesty", honesty(every_run)
 
 
+def chip_run(chip: str, observable: str, seed: int) -> Outcome:
+    """Kicked Ising steps on a short chain. At a weak field all spins point the same way, so their biases add up."""
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([seed, 23])
+    wires, steps = int(rng.integers(3, 5)), int(rng.integers(4, 17))
+    field, coupling = rng.uniform(0.15, 0.8), rng.uniform(0.4, 1.4)
+    kicks = [qml.RX(field, wire) for wire in range(wires)]
+    prep = [*kicks, *(qml.IsingZZ(-coupling, pair) for pair in bricks(wires))] * steps
+    spins = range(wires) if observable == "the magnetisation" else [wires // 2]
+    measured = qml.dot([1 / len(spins)] * len(spins), [qml.Z(wire) for wire in spins])
+    budget = math.exp(rng.uniform(*np.log(CHIP_SECONDS)))
+    options = {"backend": _chip(chip), "method": "folded", "shorten": False, "max_price": budget, "max_rounds": 4}
+    return outcome(elf.estimate(prep, measured, None, seed=seed, **options), expectation(prep, measured))
+
+
+@cache
+def _chip(name: str) -> elf.Backend:
+    return elf.get_backend(f"ibm:fake_{name}")
+
+
+def chips() -> Iterator[Row]:
+    """IBM's offline models have what our simulator lacks: qubits that differ severalfold, and relax while they wait."""
+    firsts = itertools.count(60_000, RUNS_A_CHIP)
+    for observable in few(("the magnetisation", "one spin")):
+        by_chip = {
+            chip: parallel(partial(chip_run, chip, observable), range(first, first + RUNS_A_CHIP))
+            for chip, first in zip(few(CHIPS), firsts)
+        }
+        cells, runs = zip(*((f"fake_{chip}", run) for chip, own in by_chip.items() for run in own))
+        yield (
+            "honesty",
+            {
+                "observable": observable,
+                "runs": len(runs),
+                "coverage": coverage(runs, ">= 88"),
+                "the worst cell": worst_coverage(cells, runs),
+                "worst miss": max(run.miss for run in runs),
+            },
+        )
+
+
 def _with_peers(cone_error: float, seed: int) -> tuple[DeepCase, Outcome, float, dict[str, float]]:
     """Two thirds of the cases start in the right state."""
     warnings.simplefilter("ignore")
     drawn = deep_case(seed, cone_error, wires=6, start="right" if seed % 3 else "wrong", noise=KINDS[seed % len(KINDS)])
-    options = {"backend": NoisySimulator(drawn.noise), "max_queries": QUERIES, "method": "folded", "seed": seed}
+    options = {"backend": on_all_twirls(drawn.noise), "max_queries": QUERIES, "method": "folded", "seed": seed}
     result = elf.estimate(drawn.prep, drawn.observable, None, **options)
     return drawn, outcome(result, drawn.value), result.half_width, Extrapolators(drawn).squared_errors(QUERIES)
 
@@ -143,6 +194,8 @@ def against_extrapolation() -> Iterator[Row]:
         cases, runs, half_widths, peers = zip(*parallel(partial(_with_peers, cone_error), seeds))
         right = [width for drawn, width in zip(cases, half_widths) if drawn.labels["start"] == "right"]
         ratios.append(_over_the_best_peer(runs, peers))
+        cells = cells_of([f"{drawn.labels['start']} start" for drawn in cases], list(zip(runs, peers)))
+        worst, cell = max((_over_the_best_peer(*zip(*own)).value, cell) for cell, own in cells.items())
         yield (
             "errors",
             {
@@ -152,22 +205,22 @@ def against_extrapolation() -> Iterator[Row]:
                 "our error": rms([run.error for run in runs]).times(1000),
                 **{name: root(mean([peer[name] for peer in peers])).times(1000) for name in WEIGHTS},
                 "ours over the best": ratios[-1].aiming("<= 1.1"),
+                "the worst cell": f"{worst:.2g}: {cell}",
             },
         )
-        for start in sorted({drawn.labels["start"] for drawn in cases}):
-            kept = [(run, peer) for drawn, run, peer in zip(cases, runs, peers) if drawn.labels["start"] == start]
-            ours = _over_the_best_peer(*zip(*kept))
-            yield "by the start", {"cone error": cone_error, "start": start, "ours over the best": ours}
     lead = math.exp(-np.mean([math.log(own.value) for own in ratios]))
     error = lead * math.hypot(*(own.error / own.value for own in ratios)) / len(ratios)
     yield "lead", {"the best over ours, geometric mean of the rows": Figure(lead, error, target=">= 1")}
 
 
+def _ibm_cone_error(seed: int) -> float:
+    return list(HALF_WIDTHS)[seed % 3]
+
+
 def _beside_ibm(seed: int) -> list[tuple[Outcome, int]]:
     """Return IBM's run at resilience levels 1 and 2, and ours with the queries of the second. Each has its shots."""
     warnings.simplefilter("ignore")
-    cone_error = list(HALF_WIDTHS)[seed % 3]
-    drawn = deep_case(seed, cone_error, wires=6, observable="word", neighbours="quiet", value="anywhere")
+    drawn = deep_case(seed, _ibm_cone_error(seed), wires=6, observable="word", neighbours="quiet", value="anywhere")
     simulator = ibm_estimator.noisy_aer(drawn.noise.error, drawn.noise.readout, seed)
     pub, rows = ibm_estimator.pub_for(drawn.prep, drawn.observable, 6), []
     for level in (1, 2):
@@ -180,7 +233,8 @@ def _beside_ibm(seed: int) -> list[tuple[Outcome, int]]:
 
 
 def against_ibm() -> Iterator[Row]:
-    table = parallel(_beside_ibm, few(range(20_000, 20_000 + IBM_RUNS)))
+    seeds = few(range(20_000, 20_000 + IBM_RUNS))
+    table = parallel(_beside_ibm, seeds)
     for name, column in zip(("IBM, `resilience_level=1`", "IBM, `resilience_level=2`", "folding"), zip(*table)):
         runs, shots = zip(*column)
         yield (
@@ -188,6 +242,7 @@ def against_ibm() -> Iterator[Row]:
             {
                 "estimator": name,
                 "coverage": coverage(runs, ""),
+                "the worst cell": worst_coverage([f"cone error {_ibm_cone_error(seed)}" for seed in seeds], runs),
                 "RMS error": rms([run.error for run in runs]),
                 "shots": mean(shots),
                 "queries": mean([run.queries for run in runs]),
@@ -243,4 +298,4 @@ def molecule() -> Iterator[Row]:
         )
 
 
-SECTIONS = [family, cells, widest, chains, against_extrapolation, against_ibm, molecule]
+SECTIONS = [family, cells, widest, chains, chips, against_extrapolation, against_ibm, molecule]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import elf_pl as elf
-from benchmarks.figures import median, percent
+from benchmarks.figures import median, percent, worst_share
 from benchmarks.runs import parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds.deep_family import PREPS, deep_case
@@ -22,10 +22,15 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 
 FIRST_SEED = 210_000  # the forecast was tuned on those from family.TUNING_SEEDS up
-TARIFFS = None, elf.Price(job=2, shot=2.6e-4, gate=1e-7), BY_THE_CIRCUIT
+TARIFFS = {
+    "by the query": None,
+    "by the job": elf.Price(job=2, shot=2.6e-4, gate=1e-7),
+    "by the circuit": BY_THE_CIRCUIT,
+}
 METHODS = "elf", "folded"
 PRECISIONS = 3e-3, 3e-2
 BIAS_SHOTS = 10**6
+FAMILY_RUNS, OFFLINE_RUNS = 144, 48
 
 backend_named = cache(elf.get_backend)
 
@@ -37,6 +42,7 @@ class Comparison(NamedTuple):
     warned: bool  # before the run, that the precision is out of reach
     bias_within: bool
     method: str
+    cell: str
 
 
 def calibrated(noise: GateNoise, wires: int) -> NoisySimulator:
@@ -63,7 +69,7 @@ def plain_sampling(backend: elf.Backend, prep: Any, observable: Any) -> float:
     return value
 
 
-def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, **options: Any) -> Comparison:
+def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, cell: str, **options: Any) -> Comparison:
     precision = math.exp(np.random.default_rng([seed, 21]).uniform(*np.log(PRECISIONS)))
     forecast = elf.plan(precision, prep=prep, observable=observable, backend=backend, **options)
     backend.local = False  # so that it is warned of as a paid one is
@@ -79,16 +85,17 @@ def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, **opt
         warned=any("out of reach" in str(warning.message) for warning in caught),
         bias_within=abs(bias) <= forecast.sampling_bias,
         method=options["method"],
+        cell=f"{options['method']}, {cell}",
     )
 
 
 def of_the_family(seed: int) -> Comparison:
     """ELF gets the cases of 3 to 5 wires. Folding gets those too, and as many of 6 wires with deep cones."""
-    method, price = METHODS[seed % 2], TARIFFS[seed % 3]
+    method, tariff = METHODS[seed % 2], list(TARIFFS)[seed % 3]
     drawn: Any = deep_case(seed, wires=6) if seed % 4 == 3 else case(seed, wires=3 + seed // 12 % 3)
     observable = drawn.observable if seed % 4 == 3 else drawn.word
     backend = calibrated(drawn.noise, drawn.labels["wires"])
-    return _compared(backend, drawn.prep, observable, seed, method=method, price=price)
+    return _compared(backend, drawn.prep, observable, seed, tariff, method=method, price=TARIFFS[tariff])
 
 
 def on_an_offline_model(seed: int) -> Comparison:
@@ -96,15 +103,16 @@ def on_an_offline_model(seed: int) -> Comparison:
     rng, name = np.random.default_rng([seed, 4]), ("ibm:fake_torino", "google:willow_pink")[seed // 2 % 2]
     kind = list(PREPS)[seed // 4 % len(PREPS)]
     prep, word = PREPS[kind](4, int(rng.integers(6, 20)), rng), random_word(4, "Z", rng)
-    return _compared(backend_named(name), prep, word, seed, method=METHODS[seed % 2])
+    return _compared(backend_named(name), prep, word, seed, f"`{name}`", method=METHODS[seed % 2])
 
 
-def accuracy(ratios: Sequence[float], right: Sequence[float]) -> dict[str, Any]:
+def accuracy(ratios: Sequence[float], right: Sequence[float], cells: Sequence[str]) -> dict[str, Any]:
     """Take each run's bill over its forecast, and the share of its values for which ``reachable`` was right."""
     factors = np.exp(np.abs(np.log(ratios)))
     return {
         "runs": len(ratios),
         "within 2 times": percent(factors <= 2).aiming(">= 85"),
+        "the same in the worst cell": worst_share(cells, factors <= 2),
         "within 4 times": percent(factors <= 4).aiming(">= 98"),
         "`reachable` is right": percent(right).aiming(">= 95"),
         "median of bill over forecast": median(ratios),
@@ -115,7 +123,7 @@ def _summary(runs: list[Comparison]) -> Iterator[Row]:
     by_method = {"either": runs} | {method: [run for run in runs if run.method == method] for method in METHODS}
     for method, own in by_method.items():
         right = [run.said_reachable == run.reached for run in own]
-        yield "accuracy", {"method": method} | accuracy([run.ratio for run in own], right)
+        yield "accuracy", {"method": method} | accuracy([run.ratio for run in own], right, [run.cell for run in own])
     for name, reached in (("fell short", False), ("reached the precision", True)):
         if own := [run for run in runs if run.reached == reached]:
             yield (
@@ -130,11 +138,11 @@ def _summary(runs: list[Comparison]) -> Iterator[Row]:
 
 
 def family() -> Iterator[Row]:
-    return _summary(parallel(of_the_family, range(FIRST_SEED, FIRST_SEED + 192)))
+    return _summary(parallel(of_the_family, range(FIRST_SEED, FIRST_SEED + FAMILY_RUNS)))
 
 
 def offline_models() -> Iterator[Row]:
-    return _summary(parallel(on_an_offline_model, range(FIRST_SEED, FIRST_SEED + 96)))
+    return _summary(parallel(on_an_offline_model, range(FIRST_SEED, FIRST_SEED + OFFLINE_RUNS)))
 
 
 SECTIONS = [family, offline_models]

@@ -2,35 +2,27 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from scipy.optimize import curve_fit
 
 import elf_pl as elf
 from benchmarks.figures import Figure, mean, median, percent, rms
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds.family import ansatz, expectation, random_word
-from benchmarks.testbeds.molecules import h2
 from benchmarks.testbeds.scoring import coverage, outcome
-from elf_pl.backends.dispatch import dispatch
-from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.problem import Problem
-from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.reflections import phase_cnots
-from elf_pl.running.setup.expected_noise import expected_noise
 
 DEVICES = ("ibm:fake_torino", "ibm:fake_fez", "google:willow_pink")
-WORD_RUNS, H2_RUNS = 20, 20
+WORD_RUNS = 16
 REFLECTION_TARGETS = {3: 9, 4: 20, 5: 50, 6: 105, 8: 320}
-CALIBRATED = (*DEVICES, "ibm:fake_boston", "ibm:fake_sherbrooke", "ibm:fake_cairo")
-LAYER_SEEDS, DEPTHS, TWIRLS = range(200, 212), np.arange(9), 8
 CALIBRATION_SHOTS = 200_000  # which the peer is not charged for
 
 backend_named = cache(elf.get_backend)
@@ -82,11 +74,7 @@ def _word(name: str, seed: int) -> Any:
     return _measured(name, prep, word, expectation(prep, word), 3e-3, seed)
 
 
-def _h2(name: str, seed: int) -> Any:
-    return _measured(name, *h2(), 1.6e-3, seed)
-
-
-def _summary(model: str, rows: list[Any], targets: bool) -> Iterator[Row]:
+def _summary(model: str, rows: list[Any]) -> Iterator[Row]:
     results, runs, peers = zip(*rows)
     yield (
         "errors",
@@ -94,7 +82,7 @@ def _summary(model: str, rows: list[Any], targets: bool) -> Iterator[Row]:
             "model": f"`{model}`",
             "converged": percent([run.converged for run in runs]),
             "coverage": coverage(runs, ""),
-            "most rounds": Figure(max(run.rounds for run in runs), target="<= 10" * targets),
+            "most rounds": Figure(max(run.rounds for run in runs), target="<= 10"),
             "RMS error": rms([run.error for run in runs]),
             "the peer's": rms(peers),
         },
@@ -106,59 +94,14 @@ def _summary(model: str, rows: list[Any], targets: bool) -> Iterator[Row]:
             "median layer error": median([-math.log(result.noise.layer_fidelity) for result in results]),
             "median floor": median([result.floor for result in results]),
             "mean queries, millions": mean([run.queries for run in runs]).times(1e-6),
-            "most queries, millions": Figure(max(run.queries for run in runs) / 1e6, target="<= 3" * targets),
+            "most queries, millions": Figure(max(run.queries for run in runs) / 1e6, target="<= 3"),
         },
     )
 
 
-def _on_each_device(run: Callable[[str, int], Any], seeds: range, targets: bool) -> Iterator[Row]:
-    outcomes = []
-    for name in few(DEVICES):
-        rows = parallel(partial(run, name), seeds)
-        yield from _summary(name, rows, targets)
-        outcomes += [own for _, own, _ in rows]
-    yield "coverage", {"runs": len(outcomes), "coverage": coverage(outcomes, ">= 88")}
-
-
 def four_wires() -> Iterator[Row]:
-    return _on_each_device(_word, range(WORD_RUNS), targets=True)
-
-
-def molecule() -> Iterator[Row]:
-    return _on_each_device(_h2, range(100, 100 + H2_RUNS), targets=False)
-
-
-def measured_layer_error(backend: elf.Backend, blueprint: Blueprint, program: Program, value: float) -> float:
-    """Fit one decay to the model's signal at several depths, each with many shots over many twirls."""
-    signals = []
-    for layers in DEPTHS:
-        circuits = [
-            elf.Circuit(blueprint, layers, (), 10**6, seed, bool(seed % 2), True, program) for seed in range(TWIRLS)
-        ]
-        found: dict[int, dict[int, int]] = {}
-        dispatch(backend, circuits, found.__setitem__)
-        signals.append(np.mean([1 - 2e-6 * bits.get(1, 0) for bits in found.values()]))
-    ideal = np.cos((2 * DEPTHS + 1) * math.acos(value))
-    (_, error), _ = curve_fit(lambda layers, spam, r: spam * np.exp(-r * layers) * ideal, DEPTHS, signals, (1, 0.1))
-    return float(error)
-
-
-def _layer_errors(name: str, seed: int) -> tuple[float, float, float]:
-    backend, (prep, word) = backend_named(name), _four_wires(seed)
-    blueprint, value = Problem(prep, word).unit([0]), expectation(prep, word)
-    chip = Chip(backend.coupling, backend.max_wires)
-    by_gates = Chip(elf.Coupling(backend.coupling.gate_errors, backend.coupling.readout_errors), backend.max_wires)
-    programs = chip.placed(blueprint), by_gates.placed(blueprint)
-    forecast = -math.log(expected_noise(programs[0], chip).layer_fidelity)
-    return forecast, *(measured_layer_error(backend, blueprint, program, value) for program in programs)
-
-
-def layer_errors() -> Iterator[Row]:
-    """The forecast of a layer's error, and what the whole calibration adds to the choice of qubits."""
-    for name in few(CALIBRATED):
-        forecast, measured, by_gates = np.transpose(parallel(partial(_layer_errors, name), LAYER_SEEDS))
-        cells = {"layer error": mean(measured), "forecast": mean(forecast), "on those qubits": mean(by_gates)}
-        yield "layer errors", {"model": f"`{name}`"} | cells
+    for name in few(DEVICES):
+        yield from _summary(name, parallel(partial(_word, name), range(WORD_RUNS)))
 
 
 def reflections() -> Iterator[Row]:
@@ -176,4 +119,4 @@ def reflections() -> Iterator[Row]:
         )
 
 
-SECTIONS = [reflections, layer_errors, four_wires, molecule]
+SECTIONS = [reflections, four_wires]

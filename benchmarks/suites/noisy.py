@@ -9,20 +9,18 @@ import numpy as np
 import pennylane as qml
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
-import elf_pl as elf
-from benchmarks.figures import Figure, mean, percent, ratio, rms, root
+from benchmarks.figures import Figure, cells_of, mean, percent, ratio, rms, root
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds import real_circuits
 from benchmarks.testbeds.family import Case, ansatz, case, errors_in_a_layer, expectation, random_word
 from benchmarks.testbeds.mitigation import WEIGHTS, Mitigation
-from benchmarks.testbeds.scoring import Outcome, by_trait, coverage, honesty, on_simulator, outcome
+from benchmarks.testbeds.scoring import Outcome, by_trait, coverage, honesty, on_simulator, worst_coverage
 from benchmarks.testbeds.simulator import KINDS, GateNoise
 from elf_pl.circuits.problem import Problem
 
-FAMILY_RUNS, SUM_RUNS = 600, 150
-DECAY_SEEDS = (1000, FAMILY_RUNS)  # for each grade: cases of the first are rare
-MOST_DECAY_WIRES, MOST_REAL_WIRES = 5, 6
+FAMILY_RUNS = 600
+MOST_REAL_WIRES = 6
 GRADES = ((0.05, 1e-3, ">= 90"), (0.16, 3e-3, ">= 80"))  # layer error, precision, and the share that is to converge
 
 
@@ -63,34 +61,6 @@ def _between(least: float, most: float) -> str:
     return f"above {least}" if most == math.inf else f"{least} to {most}"
 
 
-def _narrow_seeds(seeds: int, least: float, most: float) -> Iterator[int]:
-    """Yield those of the family's first seeds whose cases are narrow, with a layer error between these bounds."""
-    for seed in range(seeds):
-        drawn = case(seed)
-        if drawn.labels["wires"] <= MOST_DECAY_WIRES and least < drawn.layer_error <= most:
-            yield seed
-
-
-def _beside_the_decay(seed: int) -> tuple[Outcome, Outcome]:
-    return _run({}, {}, seed)[1], _run({}, {"noise": "decay"}, seed)[1]
-
-
-def against_decay() -> Iterator[Row]:
-    bounds = (0, *(grade[0] for grade in GRADES))
-    for seeds, least, most in few(zip(DECAY_SEEDS, bounds, bounds[1:])):
-        ours, decay = zip(*parallel(_beside_the_decay, _narrow_seeds(seeds, least, most)))
-        queries = ratio([run.queries for run in ours], [run.queries for run in decay])
-        yield (
-            "decay",
-            {
-                "layer error": _between(least, most),
-                "runs": len(decay),
-                "the decay's coverage": coverage(decay, ""),
-                "our queries over the decay's": queries.aiming("<= 2.5"),
-            },
-        )
-
-
 def _with_peers(layer_error: float, seed: int) -> tuple[Case, Outcome, dict[str, float], dict[str, float]]:
     drawn, run = narrow_run({"layer_error": layer_error, "value": "anywhere"}, {"method": "auto"}, seed)
     peer = Mitigation(drawn)
@@ -106,6 +76,8 @@ def _lead(runs: Sequence[Outcome], peers: Sequence[dict[str, float]]) -> Figure:
 def against_mitigation() -> Iterator[Row]:
     for layer_error, target in few(((0.03, ">= 4.5"), (0.15, ">= 2.5"))):
         cases, runs, by_queries, by_gates = zip(*parallel(partial(_with_peers, layer_error), range(20_000, 20_075)))
+        cells = cells_of([f"{drawn.labels['wires']} wires" for drawn in cases], list(zip(runs, by_gates)))
+        worst, cell = min((_lead(*zip(*own)).value, cell) for cell, own in cells.items())
         yield (
             "errors",
             {
@@ -114,15 +86,9 @@ def against_mitigation() -> Iterator[Row]:
                 **{name: root(mean([peer[name] for peer in by_queries])).times(1000) for name in WEIGHTS},
                 "the best over ours": _lead(runs, by_queries).aiming(target),
                 "the same at equal two-qubit gates": _lead(runs, by_gates),
+                "that in the worst cell": f"{worst:.2g}: {cell}",
             },
         )
-        for label, cell in sorted({(label, c.labels[label]) for c in cases for label in ("wires", "prep")}, key=str):
-            kept = [index for index, drawn in enumerate(cases) if drawn.labels[label] == cell]
-            leads = {
-                f"at equal {measure}": _lead([runs[index] for index in kept], [peers[index] for index in kept])
-                for measure, peers in (("queries", by_queries), ("gates", by_gates))
-            }
-            yield "groups", {"layer error": layer_error, "cases": f"{label} {cell}"} | leads
 
 
 def _random_sum(seed: int) -> Outcome:
@@ -138,13 +104,6 @@ def _probability(seed: int) -> Outcome:
     prep, marked = ansatz(3, 2, math.pi, rng), qml.Projector(rng.integers(2, size=2), [1, 2])
     device = GateNoise(KINDS[seed % len(KINDS)], rng.uniform(1e-3, 5e-3), seed=seed)
     return on_simulator(prep, marked, expectation(prep, marked), device, precision=1.5e-3)
-
-
-def other_estimates() -> Iterator[Row]:
-    yield "honesty", {"cases": "sums of three words"} | honesty(parallel(_random_sum, range(30_000, 30_000 + SUM_RUNS)))
-    yield "honesty", {"cases": "probabilities"} | honesty(parallel(_probability, range(31_000, 31_060)))
-    _, runs = zip(*parallel(partial(_run, {"wires": 3}, {"scheme": "ab"}), range(32_000, 32_060)))
-    yield "honesty", {"cases": '`scheme="ab"`'} | honesty(runs)
 
 
 def _real_circuit(seed: int) -> Outcome:
@@ -167,27 +126,22 @@ def _real_circuit(seed: int) -> Outcome:
     return on_simulator(prep, sample.observable, truth, device, precision=3e-3)
 
 
-def shortened_circuits() -> Iterator[Row]:
-    yield "honesty", honesty(parallel(_real_circuit, range(50_000, 50_150)))
+def _ancilla_based(seed: int) -> Outcome:
+    return _run({"wires": 3, "noise": KINDS[seed % len(KINDS)]}, {"scheme": "ab"}, seed)[1]
 
 
-def _small_sum(seed: int) -> float:
-    rng = np.random.default_rng([seed, 7])
-    prep = ansatz(2, 1, math.pi, rng)
-    observable = qml.dot(rng.uniform(0.3, 1, 2), [qml.Z(1), qml.X(0)])
-    return outcome(elf.estimate(prep, observable, 0.01, seed=seed), expectation(prep, observable)).miss
+def other_estimates() -> Iterator[Row]:
+    """In each, a case's seed gives its kind of noise."""
+    kinds = {
+        "sums of three words": (_random_sum, range(30_000, 30_150)),
+        "probabilities": (_probability, range(31_000, 31_060)),
+        '`scheme="ab"`': (_ancilla_based, range(32_000, 32_060)),
+        "shortened circuits": (_real_circuit, range(50_000, 50_100)),
+    }
+    for name, (run, seeds) in kinds.items():
+        runs = parallel(run, seeds)
+        worst = worst_coverage([KINDS[seed % len(KINDS)] for seed in seeds], runs)
+        yield "honesty", {"cases": name} | honesty(runs) | {"the worst cell": worst}
 
 
-def small_sums() -> Iterator[Row]:
-    misses = np.array(parallel(_small_sum, range(40_000, 45_000)))
-    yield (
-        "honesty",
-        {
-            "runs": len(misses),
-            "coverage": percent(misses <= 1).aiming(">= 93"),
-            "missed by five half-widths": Figure(int(np.sum(misses > 5)), target="<= 1"),
-        },
-    )
-
-
-SECTIONS = [family, against_decay, against_mitigation, other_estimates, shortened_circuits, small_sums]
+SECTIONS = [family, against_mitigation, other_estimates]

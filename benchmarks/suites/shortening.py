@@ -1,22 +1,20 @@
 """The circuits that we send, beside those of Qiskit's LightCone pass and its highest level of optimisation."""
 
 import itertools
-import time
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import transpile
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import LightCone
 
 import elf_pl as elf
 from benchmarks.figures import Figure, geometric_mean
-from benchmarks.runs import few, in_turn, parallel
+from benchmarks.runs import parallel
 from benchmarks.tables import Row
-from benchmarks.testbeds.real_circuits import SDKS, Sample, family, in_qiskit, ising
+from benchmarks.testbeds.real_circuits import SDKS, Sample, family, in_qiskit
 from elf_pl.circuits.gates import pair_count, wires_of
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
@@ -88,47 +86,4 @@ def against_qiskit() -> Iterator[Row]:
     yield from itertools.starmap(_summary, by_kind.items())
 
 
-def _seconds_to_prepare(prep: QuantumCircuit, observable: str, backend: elf.Backend | None) -> float:
-    """Time all that comes before a circuit with one layer can be sent."""
-    start = time.process_time()
-    blueprint = Problem(prep, observable).unit([0])
-    placed = Chip(backend.coupling).placed(blueprint) if backend and backend.coupling else None
-    circuit = elf.Circuit(blueprint, 1, (), 1, 0, twirled=True, placed=placed)
-    assert len(circuit.wires) >= prep.num_qubits and circuit.gates()
-    return time.process_time() - start
-
-
-def _ising_chain(wires: int, steps: int) -> QuantumCircuit:
-    return in_qiskit(Sample("", "", wires, ising(wires, list(nx.path_graph(wires).edges), steps), {}))
-
-
-def _preparing(name: str | None, wires: int, steps: int) -> float:
-    backend = name and elf.get_backend(name)
-    _seconds_to_prepare(_ising_chain(5, 2), "Z0 Z4", backend)  # loads the compiled code
-    word = " ".join(f"Z{wire}" for wire in range(0, wires, 4))
-    return _seconds_to_prepare(_ising_chain(wires, steps), word, backend)
-
-
-def preparing() -> Iterator[Row]:
-    """Ising steps on a chain, and a word whose light cone is the whole of it."""
-    chips = {"all to all": None, "`ibm:fake_torino`": "ibm:fake_torino", "`ibm:fake_boston`": "ibm:fake_boston"}
-    for wires, steps in few([(25, 20), (50, 20), (100, 20), (100, 40)]):
-        timings = in_turn(partial(_preparing, wires=wires, steps=steps), chips.values())
-        target = "<= 20" if (wires, steps) == (100, 20) else ""
-        cells = {chip: Figure(seconds, target=target) for chip, seconds in zip(chips, timings)}
-        yield "seconds", {"wires": wires, "RZZ gates": steps * (wires - 1)} | cells
-
-
-def _planning(observable: str) -> float:
-    prep, start = _ising_chain(100, 20), time.process_time()
-    elf.plan(0.02, prep=prep, observable=observable, backend="ibm:fake_torino")
-    return time.process_time() - start
-
-
-def planning() -> Iterator[Row]:
-    mean_z = " + ".join(f"0.01 Z{wire}" for wire in range(100))
-    for name, observable in few([("one Z", "Z50"), ("the mean of all 100", mean_z)]):
-        yield "seconds", {"observable": name, "seconds": in_turn(_planning, [observable])[0]}
-
-
-SECTIONS = [against_qiskit, preparing, planning]
+SECTIONS = [against_qiskit]

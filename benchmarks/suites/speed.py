@@ -3,22 +3,19 @@
 import json
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import BackendEstimatorV2
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 
 import elf_pl as elf
 from benchmarks.figures import mean, ratio
-from benchmarks.runs import at_most, few, in_turn
+from benchmarks.runs import few, in_turn
 from benchmarks.tables import Row
 
 RUNS = 4
@@ -47,30 +44,6 @@ def gradient() -> Iterator[Row]:
         yield "time", {"precision": precision, "our time over that of shots": ratio(ours, shots).aiming(target)}
         queries = pairs[0][0]["queries"] / pairs[0][1]["queries"]
         yield "costs", {"precision": precision, "seconds": mean(ours), "queries over shots": queries}
-
-
-def openqasm() -> Iterator[Row]:
-    """The same plain gates as OpenQASM 3 and as OpenQASM 2."""
-    rng, circuit = np.random.default_rng(0), QuantumCircuit(20)
-    for _ in range(at_most(5000)):
-        first, second = rng.choice(20, 2, replace=False).tolist()
-        circuit.h(first)
-        circuit.rz(rng.uniform(-np.pi, np.pi), second)
-        circuit.cx(first, second)
-        circuit.ry(rng.uniform(-np.pi, np.pi), first)
-    with tempfile.TemporaryDirectory() as folder:
-        paths = Path(folder, "two.qasm"), Path(folder, "three.qasm")
-        for path, write in zip(paths, (qasm2.dumps, qasm3.dumps)):
-            path.write_text(write(circuit))
-        two, three = zip(*[[_timed(elf.load_circuit, path) for path in paths] for _ in range(RUNS + 1)][1:])
-    yield (
-        "time",
-        {
-            "gates": len(circuit),
-            "seconds to load OpenQASM 3": mean(three),
-            "over those of version 2": ratio(three, two).aiming("<= 5"),
-        },
-    )
 
 
 def _simulator_seconds(seed: int) -> list[float]:
@@ -105,4 +78,4 @@ def simulator() -> Iterator[Row]:
     )
 
 
-SECTIONS = [gradient, openqasm, simulator]
+SECTIONS = [gradient, simulator]

@@ -13,11 +13,11 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator, noise
 
 import elf_pl as elf
-from benchmarks.figures import median, percent
+from benchmarks.figures import median, percent, worst_share
 from benchmarks.runs import parallel
 from benchmarks.tables import Row
 
-TABLES, FIRST_SEED = 220, 20_000
+TABLES, FIRST_SEED = 120, 20_000
 SCHEDULES = (0, 1, 2, 3, 4, 5), (0, 1, 2, 4, 8), (0, 1, 2, 4, 8, 16)
 
 
@@ -92,6 +92,7 @@ def tables() -> Iterator[Row]:
             {
                 "read with": name,
                 "covered": percent(covered),
+                "the worst cell": worst_share([f"{own.rows[0][1]:,} shots" for own in experiments], covered),
                 "converged": percent(converged),
                 "missed, with no warning": percent(converged & ~covered),
                 "median half-width": median([result.half_width for result in results]),

@@ -14,18 +14,19 @@ from benchmarks.check.cells import BELOW_ANY_FLOOR, CASES, Case, miss, of_the_gr
 from benchmarks.figures import Figure, mean, median, percent
 from benchmarks.runs import at_most, few, parallel
 from benchmarks.suites.forecast import accuracy, backend_named, calibrated
-from benchmarks.tables import Row
+from benchmarks.tables import Row, save_picture
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise
 from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
+from elf_pl.circuits.light_cones import FlatPrep
 
 FIRST_SEED = 400_000
 PROBLEMS = ("word", "sum", "batch")
 FLOORS = {"near": 1.3, "far": 4.0}  # the precision, over the case's floor
-SEEDS, FLOOR_SEEDS = 25, 3  # of each case
+SEEDS, FLOOR_SEEDS = 15, 3  # of each case
 MOST_WIRES = 6
 DEAR = 4  # times the median
-SERIES_WIRES, SERIES_STEPS, SERIES_PRECISION, SERIES_RUNS = 8, 10, 0.04, 12
+SERIES_WIRES, SERIES_STEPS, SERIES_PRECISION, SERIES_RUNS = 8, 10, 0.04, 8
 SERIES_BACKEND = "ibm:fake_guadalupe"
 BUDGET, BUDGET_RUNS = 60, 12  # seconds for a batch
 
@@ -53,7 +54,9 @@ def _call(problems: Sequence[Any], truths: Sequence[float], precision: float | N
 @cache
 def _drawn(problem: str, number: int) -> tuple[Case, list[float]]:
     case = of_the_grid("auto", problem, FIRST_SEED + 101 * PROBLEMS.index(problem), number)
-    return case, [expectation(prep, observable) for prep, observable in case.problems]
+    flat = {id(prep): FlatPrep(prep) for prep, _ in case.problems}  # so that a case is shortened once for all its runs
+    problems = [(flat[id(prep)], observable) for prep, observable in case.problems]
+    return case._replace(problems=problems), [expectation(*problem) for problem in case.problems]
 
 
 def _floor(problem: str, number: int, seed: int) -> float:
@@ -89,7 +92,7 @@ def _share(calls: Sequence[Call], field: str) -> Figure:
 
 def cells() -> Iterator[Row]:
     numbers, seeds = few(range(CASES)), range(FIRST_SEED, FIRST_SEED + at_most(SEEDS))
-    compared: dict[str, list[tuple[float, bool]]] = {distance: [] for distance in FLOORS}
+    compared: dict[str, list[tuple[float, float, str]]] = {distance: [] for distance in FLOORS}
     for problem in few(PROBLEMS):
         other_seeds = few(range(seeds.stop, seeds.stop + FLOOR_SEEDS))
         floors = parallel(partial(_floor, problem), *zip(*itertools.product(numbers, other_seeds)))
@@ -103,7 +106,7 @@ def cells() -> Iterator[Row]:
             for (number, *_), call in zip(rows, calls):
                 said = [own.reachable for own in forecasts[number].values]
                 right = float(np.mean(np.equal(said, call.reached)))
-                compared[distance].append((call.price / forecasts[number].price, right))
+                compared[distance].append((call.price / forecasts[number].price, right, f"{problem}, {tariff}"))
             labels = {"problem": problem, "floor": distance, "tariff": tariff}
             outcome = {"reached": _share(calls, "reached"), "coverage": _share(calls, "covered").aiming(">= 88")}
             yield "tails", labels | tail_of(ratios) | outcome
@@ -147,6 +150,17 @@ def series() -> Iterator[Row]:
     )
 
 
+def picture() -> Iterator[Row]:
+    """Draw the first run of the series, for the README."""
+    warnings.simplefilter("ignore")
+    problems = _the_series()
+    results = elf.estimate_batch(problems, SERIES_PRECISION, backend=SERIES_BACKEND, seed=FIRST_SEED)
+    axes = elf.plots.series(range(1, len(problems) + 1), results, [expectation(*problem) for problem in problems])
+    axes.set(xlabel="Trotter steps", ylabel=f"magnetisation of {SERIES_WIRES} spins")
+    save_picture(axes.figure, "series.png")
+    yield "the run", {"price": sum(result.price for result in results)}
+
+
 def _on_a_budget(max_rounds: int | None, seed: int) -> Call:
     """A word after 1, 2, 4 and 8 Trotter steps on 4 wires."""
     bonds = [[0, 1], [2, 3], [1, 2]]
@@ -172,4 +186,4 @@ def shared_budget() -> Iterator[Row]:
         )
 
 
-SECTIONS = [cells, series, shared_budget]
+SECTIONS = [cells, series, picture, shared_budget]

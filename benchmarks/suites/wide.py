@@ -15,14 +15,14 @@ from benchmarks.figures import Figure, mean, median, percent, rms
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds.deep_family import CONE_ERRORS, INITIAL_ERROR, NEIGHBOUR_SHARE
-from benchmarks.testbeds.scoring import Outcome, coverage, honesty, outcome
+from benchmarks.testbeds.scoring import Outcome, coverage, honesty, outcome, worst_coverage
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise
 from benchmarks.testbeds.wide_preps import Ising, chain, mirror
 from benchmarks.testbeds.wide_simulators import PathDevice, StimDevice
 
 RING = Ising(chain(100, closed=True), steps=10, coupling=0.4, field=0.6)
 RING_NOISE = GateNoise("depolarising", 1e-3)
-RING_RUNS, CLIFFORD_RUNS = 20, 60
+RING_RUNS, CLIFFORD_RUNS = 8, 120
 QUERIES = 10**7
 
 
@@ -89,8 +89,10 @@ def _clifford(seed: int) -> tuple[Outcome, float]:
 
 
 def clifford_mirrors() -> Iterator[Row]:
-    runs, half_widths = zip(*parallel(_clifford, range(71_000, 71_000 + CLIFFORD_RUNS)))
-    yield "honesty", honesty(runs) | {"median half-width": median(half_widths)}
+    seeds = range(71_000, 71_000 + CLIFFORD_RUNS)
+    runs, half_widths = zip(*parallel(_clifford, seeds))
+    worst = worst_coverage([PAULI_KINDS[seed % len(PAULI_KINDS)] for seed in seeds], runs)
+    yield "honesty", honesty(runs) | {"the worst cell": worst, "median half-width": median(half_widths)}
 
 
 SECTIONS = [ising_ring, clifford_mirrors]

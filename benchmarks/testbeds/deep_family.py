@@ -35,13 +35,13 @@ class DeepCase(NamedTuple):
     labels: dict[str, Any]
 
 
-def _bricks(wires: int) -> list[list[int]]:
+def bricks(wires: int) -> list[list[int]]:
     return [[wire, wire + 1] for first in (0, 1) for wire in range(first, wires - 1, 2)]
 
 
 def kicked_ising(wires: int, cnots: int, rng: np.random.Generator) -> list[Any]:
     field, coupling = rng.uniform(0.2, 1.2), rng.uniform(0.3, 1.4)
-    step = [*(qml.RX(field, wire) for wire in range(wires)), *(qml.IsingZZ(coupling, pair) for pair in _bricks(wires))]
+    step = [*(qml.RX(field, wire) for wire in range(wires)), *(qml.IsingZZ(coupling, pair) for pair in bricks(wires))]
     return step * max(round(cnots / (2 * wires - 2)), 2) + step[:wires]
 
 
@@ -60,7 +60,7 @@ def qaoa(wires: int, cnots: int, rng: np.random.Generator) -> list[Any]:
 
 
 def givens(wires: int, cnots: int, rng: np.random.Generator) -> list[Any]:
-    pairs = _bricks(wires) * max(round(cnots / (2 * wires - 2)), 2)
+    pairs = bricks(wires) * max(round(cnots / (2 * wires - 2)), 2)
     spread = rng.uniform(0.3, 1.5)
     turns = [qml.SingleExcitation(rng.normal(0, spread), pair) for pair in pairs]
     return [*(qml.X(wire) for wire in range(0, wires, 2)), *turns]
@@ -87,7 +87,7 @@ def _sum_for(kind: str, wires: int, rng: np.random.Generator) -> Any:
         weights = np.ones(len(words))
     else:
         letters = (qml.X, qml.Y) if kind == "Givens" else (qml.X, qml.Z)
-        words = [letter(a) @ letter(b) for letter in letters for a, b in _bricks(wires)]
+        words = [letter(a) @ letter(b) for letter in letters for a, b in bricks(wires)]
         words += [qml.Z(wire) for wire in range(wires)]
         weights = rng.normal(size=len(words))
     return qml.dot(weights / np.abs(weights).sum(), words)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import elf_pl as elf
-from benchmarks.figures import Figure, mean, percent
+from benchmarks.figures import Figure, mean, percent, worst_share
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 
 Z95 = 1.96
@@ -48,6 +48,11 @@ def on_simulator(prep: Any, observable: Any, truth: float, device: GateNoise, **
 
 def coverage(runs: Sequence[Outcome], target: str = ">= 93") -> Figure:
     return percent([run.covered for run in runs]).aiming(target)
+
+
+def worst_coverage(cells: Sequence[Any], runs: Sequence[Outcome]) -> str:
+    """Take the name of each run's cell."""
+    return worst_share(cells, [run.covered for run in runs])
 
 
 def honesty(runs: Sequence[Outcome]) -> dict[str, Any]:

@@ -128,8 +128,10 @@ def load(path: PathLike) -> Any:
     stored = _json_in(path)
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise FileError(path, None, "not a file of elf.save. For a circuit, use elf.load_circuit")
-    if stored.get("version") not in range(1, VERSION + 1):
-        raise FileError(path, None, f"format version {stored.get('version')} needs a newer elf-pl")
+    if (version := stored.get("version")) not in range(1, VERSION + 1):
+        is_newer = isinstance(version, int) and version > VERSION
+        cause = f"format version {version} needs a newer elf-pl" if is_newer else f"damaged: the version is {version!r}"
+        raise FileError(path, None, cause)
     try:
         results = {_tuples(row["label"]): _result(row) for row in stored["results"]}
         if len(results) != len(stored["results"]):
@@ -137,6 +139,8 @@ def load(path: PathLike) -> Any:
         if _checks.one_of("shape", stored["shape"], ("one", "list", "dict")) == "one":
             (result,) = results.values()
             return result
+    except KeyError as error:
+        raise FileError(path, None, f"damaged: the key {error} is missing") from None
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise FileError(path, None, f"damaged: {error!r}") from None
+        raise FileError(path, None, f"damaged: {error}") from None
     return results if stored["shape"] == "dict" else list(results.values())

@@ -88,6 +88,8 @@ def test_a_failed_save_loses_nothing(tmp_path):
     ("old", "new", "message"),
     [
         ('"version": 1', '"version": 99', "needs a newer elf-pl"),
+        ('"version": 1', '"version": "1"', "the version is '1'"),
+        ('"shape"', '"form"', "the key 'shape' is missing"),
         ("elf-pl results", "other", "not a file of elf.save"),
         ('"value": ', '"value": NaN, "was": ', "damaged"),
         ('"confidence": 0.95', '"confidence": 95', "confidence"),

@@ -14,10 +14,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_readout_errors
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from scipy.optimize import curve_fit
 
 import elf_pl as elf
-from benchmarks.suites.hardware import measured_layer_error
 from benchmarks.testbeds.family import ansatz, expectation
+from elf_pl.backends.dispatch import dispatch
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.running.setup.expected_noise import expected_noise
@@ -162,6 +163,19 @@ def test_a_wide_circuit_meets_the_same_noise(monkeypatch):
     assert exact_counts["0"] == pytest.approx(by_aer["0"], abs=3600)  # five standard deviations
 
 
+def measured_layer_error(backend, blueprint, program, value):
+    """Fit one decay to the model's signal at several depths, each with many shots over many twirls."""
+    signals, depths = [], np.arange(9)
+    for layers in depths:
+        circuits = [elf.Circuit(blueprint, layers, (), 10**6, seed, bool(seed % 2), True, program) for seed in range(8)]
+        found = {}
+        dispatch(backend, circuits, found.__setitem__)
+        signals.append(np.mean([1 - 2e-6 * bits.get(1, 0) for bits in found.values()]))
+    ideal = np.cos((2 * depths + 1) * np.arccos(value))
+    (_, error), _ = curve_fit(lambda layers, spam, r: spam * np.exp(-r * layers) * ideal, depths, signals, (1, 0.1))
+    return float(error)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ibm:fake_boston", "ibm:fake_sherbrooke", "google"])
 def test_the_forecast_of_a_layers_error_is_the_models(name):
@@ -178,3 +192,15 @@ def test_a_fake_backends_noise_is_that_of_aers_whole_model():
     ((_, ours),) = backend.run([circuit])
     whole = AerSimulator.from_backend(FakeManilaV2()).run(backend.native(circuit), shots=200_000, seed_simulator=1)
     assert ours["0"] == pytest.approx(whole.result().get_counts()["0"], abs=1500)  # five standard deviations
+
+
+@pytest.mark.slow
+def test_a_magnetisation_is_covered_where_the_spins_meet_unequal_noise():
+    """All spins point the same way, and fade at rates that differ fourfold. A model of like rates stops far short."""
+    bonds = [qml.IsingZZ(-1.1, pair) for pair in ([0, 1], [2, 3], [1, 2])]
+    prep = [*(qml.RX(0.35, wire) for wire in range(4)), *bonds] * 12
+    magnetisation = qml.sum(*(qml.Z(wire) / 4 for wire in range(4)))
+    options = {"backend": "ibm:fake_manila", "method": "folded", "shorten": False, "max_price": 20, "max_rounds": 4}
+    results = [elf.estimate(prep, magnetisation, None, seed=seed, **options) for seed in range(6)]
+    misses = [(expectation(prep, magnetisation) - result.value) / result.half_width for result in results]
+    assert abs(np.mean(misses)) < 1 and max(result.half_width for result in results) < 0.25
