@@ -7,6 +7,7 @@ import pytest
 from matplotlib import image
 
 import elf_pl as elf
+from benchmarks.seeded import without_times
 from elf_pl.cli import main
 from tests.helpers import H2_ENERGY, H2_FILES, h2
 
@@ -15,8 +16,8 @@ CIRCUIT, OBSERVABLE = H2_FILES
 
 def test_json_is_the_librarys_result(capsys):
     assert main(["estimate", *H2_FILES, "--precision", "0.01", "--seed", "4", "--json"]) == 0
-    printed = json.loads(capsys.readouterr().out)
-    assert printed == json.loads(json.dumps(elf.estimate(*h2(), 0.01, seed=4).to_dict()))
+    printed = json.loads(without_times(capsys.readouterr().out))
+    assert printed == json.loads(without_times(json.dumps(elf.estimate(*h2(), 0.01, seed=4).to_dict())))
     assert printed["value"] == pytest.approx(H2_ENERGY, abs=0.04)
 
 

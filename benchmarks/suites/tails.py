@@ -18,7 +18,6 @@ from benchmarks.tables import Row, save_picture
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise
 from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
-from elf_pl.circuits.light_cones import FlatPrep
 
 FIRST_SEED = 400_000
 PROBLEMS = ("word", "sum", "batch")
@@ -54,9 +53,7 @@ def _call(problems: Sequence[Any], truths: Sequence[float], precision: float | N
 @cache
 def _drawn(problem: str, number: int) -> tuple[Case, list[float]]:
     case = of_the_grid("auto", problem, FIRST_SEED + 101 * PROBLEMS.index(problem), number)
-    flat = {id(prep): FlatPrep(prep) for prep, _ in case.problems}  # so that a case is shortened once for all its runs
-    problems = [(flat[id(prep)], observable) for prep, observable in case.problems]
-    return case._replace(problems=problems), [expectation(*problem) for problem in case.problems]
+    return case, [expectation(prep, observable) for prep, observable in case.problems]
 
 
 def _floor(problem: str, number: int, seed: int) -> float:

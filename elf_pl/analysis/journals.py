@@ -26,7 +26,10 @@ def _changed(settings: Settings, noise: Noise | str | None, confidence: float | 
 
 def _analyzed(path: PathLike, contents: Contents, noise: Noise | str | None, confidence: float | None) -> list[Result]:
     each = [_changed(settings, noise, confidence) for settings in stored_settings(path, contents)]
-    batch = prepare(each, Journal(contents=contents))
+    try:
+        batch = prepare(each, Journal(contents=contents))
+    except ValueError as error:
+        raise FileError(path, None, f"it holds a run that cannot be: {error}") from None
     batch.recount()
     for task in batch.tasks:
         task.run.end(Limit.END_OF_COUNTS)

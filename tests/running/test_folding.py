@@ -338,6 +338,7 @@ def test_options_that_folding_cannot_use_are_refused(options, message):
         folded(**options)
 
 
+@pytest.mark.slow
 def test_the_forecast_names_the_method_and_is_near_the_bill():
     for method in ("folded", "auto"):
         options = {"backend": Device(4e-3), "method": method, "price": BY_THE_JOB}

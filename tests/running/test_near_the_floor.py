@@ -35,6 +35,7 @@ def test_a_precision_far_below_the_floor_costs_no_more_than_one_just_below():
     assert not far.converged and far.price < 2 * near.price and far.half_width < 2 * far.floor
 
 
+@pytest.mark.slow
 def test_the_step_that_a_run_declines_can_be_ordered(tmp_path):
     """About half of all runs decline a step. The others get to the floor itself, and have none to quote."""
     runs = ((seed, folded(1e-5, seed=seed, journal=tmp_path / str(seed))) for seed in range(12))
@@ -55,6 +56,7 @@ def test_a_probe_that_finds_elf_at_its_floor_does_not_end_the_run():
     assert result.method == "folded" and result.half_width < 2 * precision
 
 
+@pytest.mark.slow
 def test_folding_is_tried_before_a_run_settles_for_the_floor_of_elf():
     """Before any counts, folding's floor looks too high for this precision."""
     problems, noise, _ = of_the_grid("auto", "sum", 400_101, 2)

@@ -22,6 +22,7 @@ def ring_with(*broken):
     return device
 
 
+@pytest.mark.slow
 def test_a_run_and_a_forecast_name_the_coupler_and_its_cost():
     options = {"backend": ring_with((4, 5)), "method": "folded", "max_rounds": 1}
     with pytest.warns(UserWarning, match="if these worked: 4-5") as caught:
