@@ -9,6 +9,7 @@ import numpy as np
 RESAMPLES = 500  # of a bootstrap
 DIGITS = 3  # of a figure that has no standard error
 SMALL = 1e-4  # a figure below this is printed with an exponent
+ROUNDING = 1e-9  # a relative error below this is only that of floating point
 
 
 class Figure(NamedTuple):
@@ -36,7 +37,7 @@ class Figure(NamedTuple):
         """Give the digits that the error leaves meaningful: one of its own, or two where those are 11 to 29."""
         if not math.isfinite(self.value) or abs(self.value) < SMALL:
             return f"{self.value:.2g}{self.unit}"
-        if not self.error:
+        if not self.error or self.error < ROUNDING * abs(self.value):
             whole = isinstance(self.value, int)
             rounded = self.value if whole else float(f"{self.value:.{DIGITS}g}")
             return f"{rounded:,.15g}{self.unit}"
