@@ -85,6 +85,7 @@ def _clifford(seed: int) -> tuple[Outcome, float]:
     # Stim cannot run ELF's angles, and a mirror shortens to nothing.
     options = {"method": "folded", "shorten": False, "max_queries": QUERIES}
     result = elf.estimate(prep, qml.dot(weights, words), 0.01, backend=StimDevice(noise), seed=seed, **options)
+    assert result.provenance.sent == result.provenance.written, "the mirror's gates were not all sent"
     return outcome(result, weights @ values), result.half_width
 
 

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone, Home
-from elf_pl.circuits.gates import Gates, wires_of
+from elf_pl.circuits.gates import Gates, pair_count, wires_of
 from elf_pl.circuits.inputs.preps import Register, declares_its_wires, flatten, record
 from elf_pl.circuits.inputs.state_preps import pieces_of, respelled
 from elf_pl.circuits.synthesis.commuting import within_cone
 from elf_pl.circuits.synthesis.paulis import Word, set_bits
+from elf_pl.circuits.synthesis.pruning import cancelled
 
 AMPLITUDES_A_GATE = 100  # a pass over this many amplitudes takes a simulator as long as testing if one gate commutes
 
@@ -63,9 +64,17 @@ class FlatPrep:
         gates, wires = self.reach(support)
         return wires.bit_count() > WIDE and 2 ** wires.bit_count() > AMPLITUDES_A_GATE * gates.bit_count()
 
+    @cached_property
+    def undoes_itself(self) -> bool:
+        """Whether most of its two-qubit gates cancel, as in a mirror circuit or one that was folded by hand."""
+        return 2 * pair_count(cancelled(self.gates)) < pair_count(self.gates)
+
+    def plain_cone(self, support: int) -> Cone:
+        return self._cone(*self.reach(support))
+
     def cone(self, support: int, words: Sequence[Word]) -> Cone:
         """Return a cone for a simulator: it has the wires of ``support``, and is right for products of the words."""
-        plain = self._cone(*self.reach(support))
+        plain = self.plain_cone(support)
         if not self.slow_to_simulate(support):
             return plain
         gates = self._tight_gates(plain, words)
@@ -79,7 +88,7 @@ class FlatPrep:
 
     def tight_extent(self, word: Word) -> Extent:
         if word not in self._extents:
-            gates = self._tight_gates(self._cone(*self.reach(word.support)), [word])
+            gates = self._tight_gates(self.plain_cone(word.support), [word])
             wires = word.support | sum(1 << wire for wire in wires_of(gates))
             self._extents[word] = Extent(wires, Counter(frozenset(g.wires) for g in gates if len(g.wires) > 1))
         return self._extents[word]

@@ -78,7 +78,7 @@ class Problem:
         self.slips += stray_wires(self.prep.labels, measured, self.prep.closed)
         affordable = len(self.coefficients) * len(self.prep.gates) <= MOST_GATE_VISITS
         self.effort = effort or (Effort.SHORTEN if affordable else Effort.PRUNE)
-        self._affords_tight_cones = affordable and self.effort is not Effort.PRUNE
+        self._affords_tight_cones = affordable and self.effort in (Effort.CONE, Effort.SHORTEN)
         self._units: dict[tuple[int, ...], Blueprint] = {}
         self._room = (most_wires or math.inf) - len(self.work)
         self._blueprint_labels = (*self.labels, _free_label(self.labels)) if len(self.labels) > WIDE else self.labels
@@ -95,7 +95,7 @@ class Problem:
 
     def wires_for(self, word: Word) -> int:
         """Return the mask of a word's light cone: by what commutes where that is affordable, or by the wires alone."""
-        if self._affords_tight_cones or self.prep.slow_to_simulate(word.support):
+        if self._affords_tight_cones or (self.effort is not Effort.NONE and self.prep.slow_to_simulate(word.support)):
             return self.prep.tight_extent(word).wires
         return self.prep.reach(word.support)[1]
 
@@ -108,7 +108,7 @@ class Problem:
     def _blueprint(self, support: int, basis: Gates, words: Sequence[Word], **measurement: Any) -> Blueprint:
         borrows = len(self.labels) > WIDE and not self.work
         return Blueprint(
-            self.prep.cone(support, words),
+            self.prep.plain_cone(support) if self.effort is Effort.NONE else self.prep.cone(support, words),
             basis,
             self._blueprint_labels,
             spare=len(self.labels) if borrows else None,

@@ -225,7 +225,9 @@ def test_sixty_wires_on_stim():
     prep, signs = mirror(60, 4, np.random.default_rng(0))
     observable = qml.dot(0.7 * signs / 60, [*map(qml.Z, range(60))])
     result = folded(observable, 0.02, StimDevice(GateNoise("uneven", 0.01, initial=0.005)), prep, shorten=False)
-    assert close(result, 0.7, 0.02) and result.rounds <= 4 and result.shots < 20_000
+    assert close(result, 0.7, 0.02) and result.rounds <= 4
+    assert result.provenance.sent == result.provenance.written
+    assert result.shots < 80_000  # all of its gates run, and leave four fifths of the signal. With none, 20,000 would do
 
 
 def test_the_benchmarks_ring_agrees_with_a_state_vector():

@@ -52,6 +52,25 @@ def test_every_entry_point_sends_what_was_asked(door, shorten, cnots):
     assert set(spy.two_qubit_gates()) == {cnots}
 
 
+def there_and_back(wires):
+    half = [*(qml.RY(0.3 + 0.1 * wire, wire) for wire in range(wires))]
+    half += [qml.CNOT([wire, wire + 1]) for wire in range(wires - 1)]
+    return [*half, *map(qml.adjoint, half[::-1])]
+
+
+@pytest.mark.parametrize("door", DOORS)
+def test_a_mirror_circuit_is_sent_whole_if_it_is_not_to_be_shortened(door):
+    DOORS[door](there_and_back(5), backend=(spy := Spy()), shorten=False, noise=elf.Noise(), **QUICK)
+    assert set(spy.two_qubit_gates()) == {5}  # the ladder up, and the one gate of the way down that touches Z4
+
+
+def test_a_mirror_circuit_cancels_by_default_and_where_it_would_not_fit():
+    options = {"prep": there_and_back(5), "observable": "Z0", "max_layers": 0}
+    assert [elf.plan(0.2, shorten=shorten, **options).two_qubit_gates for shorten in (False, None)] == [8, 0]
+    three_qubits = AerSimulator(coupling_map=CouplingMap.from_line(3))
+    assert close(elf.estimate(there_and_back(5), "Z0", 0.05, backend=three_qubits, shorten=False, seed=0), 1, 0.05)
+
+
 @pytest.mark.parametrize(("flags", "cnots"), [([], 8), (["--shorten"], 8), (["--no-shorten"], 12)])
 def test_the_forecast_counts_the_same_gates(tmp_path, capsys, flags, cnots):
     (tmp_path / "chain.qasm").write_text(qasm2.dumps(in_qiskit(chain(9, 2))))

@@ -20,6 +20,7 @@ MOST_NETWORK_ROTATIONS, MOST_NETWORK_WIRES = 1000, 24  # the search for a networ
 class Effort(enum.Enum):
     """How much is done to a prep before it is sent."""
 
+    NONE = enum.auto()  # every gate that a wire links to the outcomes stays, even if the next one undoes it
     PRUNE = enum.auto()  # one quick pass, for gates that are only counted
     CONE = enum.auto()  # every gate that cannot change the outcomes is dropped, and the rest stay as written
     SHORTEN = enum.auto()  # they are rewritten too
@@ -55,6 +56,8 @@ def _rewritings(gates: Gates, measured: Sequence[int]) -> Iterator[Route | None]
 
 
 def _needed(gates: Gates, measured: Sequence[int], words: Sequence[Word], effort: Effort) -> Gates:
+    if effort is Effort.NONE:
+        return gates
     gates = pruned(gates, measured)
     return gates if effort is Effort.PRUNE else within_cone(gates, words)
 

@@ -97,7 +97,17 @@ class Options:
 
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:
         scheme, most_wires = self.settings.scheme, self.backend.max_wires
-        return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, self.effort, most_wires)
+        effort = Effort.NONE if self._tests_the_device(prep) else self.effort
+        return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, effort, most_wires)
+
+    def _tests_the_device(self, prep: FlatPrep) -> bool:
+        """A prep that undoes itself and is not to be shortened is sent whole, if the backend can hold it."""
+        if self.effort is not Effort.CONE or not prep.undoes_itself:
+            return False
+        wires = len(prep.labels)
+        if self.backend.fused and prep.slow_to_simulate(2**wires - 1):
+            return False
+        return wires <= (self.backend.max_wires or wires) and (self.chip is None or wires <= self.chip.room)
 
 
 def checked_options(
