@@ -201,6 +201,7 @@ def against_extrapolation() -> Iterator[Row]:
             {
                 "cone error": cone_error,
                 "median half-width": median(right).times(1000).aiming(bar),
+                "the widest": 1000 * max(right),
                 "coverage": coverage(runs, ">= 88"),
                 "our error": rms([run.error for run in runs]).times(1000),
                 **{name: root(mean([peer[name] for peer in peers])).times(1000) for name in WEIGHTS},

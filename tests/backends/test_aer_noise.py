@@ -88,6 +88,7 @@ def test_an_error_that_is_added_later_takes_effect():
     assert list(backend.run([circuit])) != before
 
 
+@pytest.mark.slow
 def test_a_simulator_is_planned_for_its_time_and_billed_by_the_query():
     def run(**options):
         return elf.estimate(pair(), "Z1 + 0.5 X0", 0.02, backend=GenericBackendV2(3, seed=1), seed=0, **options)

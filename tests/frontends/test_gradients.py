@@ -37,6 +37,7 @@ def slopes(name, x):
     return np.stack([(node(x + step) - node(x - step)) / 2e-5 for step in 1e-5 * np.eye(3)], axis=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("x", [GENERIC, ZEROS], ids=["generic", "zeros"])
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "ControlledQubitUnitary"])
 def test_autograd(name, x):

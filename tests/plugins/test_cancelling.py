@@ -16,6 +16,7 @@ def interrupt(*_):
     raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vendor", ["braket", "ibm", "ionq"])
 @pytest.mark.parametrize(("at_once", "queue"), [(True, 99), (False, 99), (False, 2)], ids=["cancelled", "open", "ran"])
 def test_an_interrupted_run_counts_a_job_that_may_still_run(request, vendor, at_once, queue):

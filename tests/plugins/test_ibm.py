@@ -20,6 +20,7 @@ from tests.plugins.loopback import outage
 CLIENTS_TRIES = 6  # the client's own, after which it reports the status -1
 
 
+@pytest.mark.slow
 def test_the_users_noise_model_is_the_one_that_runs():
     mine = NoiseModel()
     mine.add_all_qubit_readout_error(ReadoutError([[0.6, 0.4], [0.4, 0.6]]))
@@ -67,6 +68,7 @@ def test_an_outage_while_polling_cancels_nothing(ibm, status):
     assert [job["status"] for job in ibm.jobs] == ["Completed"] * result.rounds
 
 
+@pytest.mark.slow
 def test_a_job_whose_creation_was_not_confirmed_is_found_by_its_tag(ibm):
     ibm.after = outage(429, "POST", "jobs")
     assert on(ibm, max_rounds=2).rounds == len(ibm.jobs)
@@ -118,6 +120,7 @@ def test_a_tariff_in_another_unit_gets_neither_cap_nor_usage(ibm):
     assert " USD, for " in str(result) and "cost" not in ibm.jobs[0]
 
 
+@pytest.mark.slow
 def test_the_client_does_not_repeat_a_submission(ibm):
     ibm.after = outage(502, "POST", "jobs", times=2)
     assert on(ibm, max_rounds=2).rounds == len(ibm.jobs)

@@ -150,6 +150,7 @@ def test_the_search_for_a_lost_job_turns_every_page_and_ends(ionq, when, searche
     assert result.price == pytest.approx(ionq.meter())
 
 
+@pytest.mark.slow
 def test_a_request_that_hangs_is_given_up(ionq, monkeypatch):
     monkeypatch.setattr(elf_pl_ionq.api, "TIMEOUT", 0.3)
     released, hangs = threading.Event(), outage(200, "POST")

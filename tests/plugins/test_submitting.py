@@ -17,7 +17,7 @@ PROBLEMS = [(pair(angle), "Z1") for angle in ANGLES]
 OPTIONS = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "max_rounds": 2, "seed": 0}
 PRECISION, FOR_EVER = 0.05, 10**6
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 @pytest.fixture(params=["braket", "ibm", "ionq"])

@@ -93,6 +93,7 @@ def test_the_record_is_of_the_circuits_that_the_backend_got():
     assert again == result
 
 
+@pytest.mark.slow
 def test_a_result_says_what_shortening_left_of_its_prep():
     molecule = elf.estimate(*h2(), 0.05, backend="ibm:fake_manila", method="elf", seed=0)
     assert molecule.provenance.written.wires == 4 and molecule.provenance.sent == (1, 0)

@@ -148,6 +148,7 @@ class Optimising(Cancelling):
         return super().chances(circuit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", [Cancelling, Optimising])
 @pytest.mark.parametrize("precision", [0.02, 0.003])
 def test_cancelled_folds_are_not_reported_as_converged(precision, device):
@@ -201,6 +202,7 @@ def test_an_overlap():
     assert close(result, value, 0.01) and result.method == "folded"
 
 
+@pytest.mark.slow
 def test_a_batch_shares_its_shots():
     words, device = [qml.Z(wire) for wire in range(6)], Device()
     results = elf.estimate_many(PREP, words, 0.02, backend=device, method="folded", seed=0)
@@ -227,15 +229,19 @@ def test_sixty_wires_on_stim():
     result = folded(observable, 0.02, StimDevice(GateNoise("uneven", 0.01, initial=0.005)), prep, shorten=False)
     assert close(result, 0.7, 0.02) and result.rounds <= 4
     assert result.provenance.sent == result.provenance.written
-    assert result.shots < 80_000  # all of its gates run, and leave four fifths of the signal. With none, 20,000 would do
+    assert (
+        result.shots < 80_000
+    )  # all of its gates run, and leave four fifths of the signal. With none, 20,000 would do
 
 
+@pytest.mark.slow
 def test_the_benchmarks_ring_agrees_with_a_state_vector():
     ring = Ising(chain(8, closed=True), steps=3, coupling=0.4, field=0.6)
     expected = [expectation(ring.prep(), qml.Z(wire)) for wire in range(8)]
     assert ring.magnetisations(range(8)) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kicked", [False, True])
 def test_the_wide_test_bed_agrees_with_a_state_vector_and_a_density_matrix(kicked):
     model = Ising(chain(6), steps=3, coupling=0.4, field=0.6, kicked=kicked)
@@ -247,6 +253,7 @@ def test_the_wide_test_bed_agrees_with_a_state_vector_and_a_density_matrix(kicke
         assert PathDevice(device.noise).values(circuit, sent(circuit)) == pytest.approx([zero - one], abs=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Casting complex")
 def test_the_wide_test_bed_agrees_with_pauli_prop_on_sixty_wires():
     model, circuit = Ising(chain(60), steps=12, coupling=0.3, field=0.6), QuantumCircuit(60)
@@ -257,6 +264,7 @@ def test_the_wide_test_bed_agrees_with_pauli_prop_on_sixty_wires():
     assert model.magnetisations([30]) == pytest.approx([word.coeffs.real[~word.paulis.x.any(axis=1)].sum()], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_eighth_of_the_signal_on_forty_wires():
     model = Ising(chain(40), steps=20, coupling=0.3, field=0.6)
     backend = PathDevice(GateNoise("depolarising", 0.02), twirled=False)
@@ -273,6 +281,7 @@ def test_folds_that_add_the_wrong_noise_are_corrected_for(repeated):
     assert abs(result.value - VALUE) < 0.012 and covers(result, VALUE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_leak_does_not_bias_a_word_of_two_bits(seed):
     word, backend = qml.Z(2) @ qml.Z(3), NoiselessShots(GateNoise("depolarising", 2e-3, leak=2e-3))
@@ -290,6 +299,7 @@ def test_a_journal_resumes_and_is_analysed(tmp_path):
     assert folded(precision=0.007, journal=path).queries > whole.queries
 
 
+@pytest.mark.slow
 def test_folded_counts_that_another_model_cannot_use_are_named(tmp_path):
     first = folded(journal=tmp_path / "run")
     again = elf.analyze(tmp_path / "run", noise="decay")

@@ -42,6 +42,7 @@ def idle(limit, results, factor):
     return int(used[limit] * factor) + 1
 
 
+@pytest.mark.slow
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(
     kind=st.sampled_from(list(KINDS)),
@@ -101,6 +102,7 @@ def test_a_budget_is_shared_so_that_the_half_widths_come_out_alike(max_rounds):
     assert all(19_000 < sum(result.queries for result in results) <= 20_000 for results in calls)
 
 
+@pytest.mark.slow
 def test_near_its_floor_a_run_says_what_the_next_step_costs_and_takes_it_on_order(tmp_path):
     """A run that ends within 5% of its floor has no step left to quote."""
     quoted = 0
@@ -141,6 +143,7 @@ def test_a_limit_that_leaves_too_few_circuits_is_named():
     assert not result.converged and "A limit left no room" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [5e-5, 3e-4])
 @pytest.mark.parametrize("seed", range(3))
 def test_folding_on_a_nearly_clean_device_costs_about_what_sampling_does(error, seed):

@@ -59,6 +59,7 @@ def test_a_limit_is_named_with_its_unit(price, words):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", range(10_000, 30_000, 4000))
 def test_a_batch_that_the_total_price_ends_is_what_its_journal_gives(tmp_path, limit):
     """Near some of these limits, the round that is not sent would have changed from ELF to folding."""

@@ -116,6 +116,7 @@ def test_bad_values_are_refused():
         elf.plan(shorten=False)
 
 
+@pytest.mark.slow
 def test_the_largest_circuit_is_the_largest_once_shortened():
     """Five terms have long cones that cancel to nothing. The last has a short one that stays."""
     prep = [qml.RY(0.3 + 0.1 * wire, wire) for wire in range(12)]
