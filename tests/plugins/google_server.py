@@ -14,7 +14,7 @@ from cirq_google.cloud.quantum_v1alpha1.services.quantum_engine_service import t
 from cirq_google.engine import util, virtual_engine_factory
 
 SERVICE = "google.cloud.quantum.v1alpha1.QuantumEngineService"
-State = quantum.ExecutionStatus.State
+State, Code = quantum.ExecutionStatus.State, quantum.StreamError.Code
 
 
 def _transport(port, **_):
@@ -24,12 +24,12 @@ def _transport(port, **_):
 class Server:
     """``exhaust`` holds the numbers of the stream's requests that get a 429, after or ``before`` they are acted on.
 
-    Those in ``swallowed`` get no answer at all.
+    ``status`` is another way to break the stream. Requests in ``swallowed`` get no answer at all.
     """
 
     def __init__(self):
         self.jobs, self.requests, self.exhaust, self.before, self.failures = {}, 0, set(), False, set()
-        self.lock, self.swallowed = threading.Lock(), set()
+        self.lock, self.swallowed, self.status = threading.Lock(), set(), grpc.StatusCode.RESOURCE_EXHAUSTED
         unary = {
             "GetQuantumProcessor": (self.processor_of, quantum.GetQuantumProcessorRequest, quantum.QuantumProcessor),
             "GetQuantumCalibration": (self.missing, quantum.GetQuantumCalibrationRequest, quantum.QuantumCalibration),
@@ -85,11 +85,16 @@ class Server:
                 if self.requests in self.swallowed:
                     continue
                 exhausted, wanted = self.requests in self.exhaust, request.create_quantum_program_and_job
-                name = wanted.quantum_job.name or request.get_quantum_result.parent
+                alone = request.create_quantum_job.quantum_job.name  # a job for a program that should be there
+                name = wanted.quantum_job.name or alone or request.get_quantum_result.parent
                 if wanted.quantum_job.name and name not in self.jobs and not (exhausted and self.before):
                     self.create(wanted.quantum_program, wanted.quantum_job)
             if exhausted:
-                context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many requests")
-            job, result, _ = self.jobs[name]
-            answer = {"result": result} if job.execution_status.state == State.SUCCESS else {"job": job}
+                context.abort(self.status, "too many requests")
+            if name in self.jobs:
+                job, result, _ = self.jobs[name]
+                answer = {"result": result} if job.execution_status.state == State.SUCCESS else {"job": job}
+            else:
+                code = Code.PROGRAM_DOES_NOT_EXIST if alone else Code.JOB_DOES_NOT_EXIST
+                answer = {"error": quantum.StreamError(code=code)}
             yield quantum.QuantumRunStreamResponse(message_id=request.message_id, **answer)

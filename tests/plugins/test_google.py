@@ -2,6 +2,7 @@ import pickle
 
 import cirq
 import cirq_google
+import grpc
 import numpy as np
 import pennylane as qml
 import pytest
@@ -61,9 +62,10 @@ def on(backend, **options):
     return elf.estimate(pair(), "Z1", 0.02, backend=backend, seed=0, **options)
 
 
+@pytest.mark.parametrize("status", ["RESOURCE_EXHAUSTED", "UNAVAILABLE"])  # the client itself retries the second
 @pytest.mark.parametrize("before", [False, True])
-def test_a_429_on_the_stream_buys_no_job_twice(google, before):
-    google.exhaust, google.before = {2}, before
+def test_a_broken_stream_buys_no_job_twice(google, before, status):
+    google.exhaust, google.before, google.status = {2}, before, grpc.StatusCode[status]
     result = on(GoogleBackend(google.processor()))
     assert close(result, np.cos(1.0), 0.02) and google.requests > 2
     assert (result.circuits, result.shots) == (len(google.jobs), sum(shots for _, _, shots in google.jobs.values()))
