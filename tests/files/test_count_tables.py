@@ -219,6 +219,7 @@ UNEXPLAINED = {  # good counts of 8,192 at 0 to 5 and 7 steps, with the share of
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("good", "share"), UNEXPLAINED.values(), ids=UNEXPLAINED)
 def test_counts_that_no_noise_explains(tmp_path, good, share):
     rows = [(depth, 8192, own) for depth, own in zip((0, 1, 2, 3, 4, 5, 7), good)]

@@ -81,6 +81,7 @@ def paid(error, price=None):
     return backend
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "elf"])
 def test_a_precision_out_of_reach_is_the_first_thing_said(method):
     forecast = elf.plan(0.01, prep=deep_prep(8), observable="Z3", backend=paid(0.04), method=method)

@@ -15,6 +15,8 @@ from benchmarks.suites.forecast import calibrated
 from benchmarks.testbeds.simulator import GateNoise
 from tests.helpers import Recording, ising_steps, pair
 
+pytestmark = pytest.mark.slow
+
 SECONDS = elf.Price(job=2, shot=3e-4, unit="s")
 SWEEP = [(pair(0.4 + 0.3 * step), "Z1") for step in range(8)]
 

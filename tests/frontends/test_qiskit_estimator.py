@@ -72,6 +72,7 @@ def test_all_pubs_share_their_rounds():
     assert result.metadata["queries"] == sum(circuit.queries for circuit in backend.done)
 
 
+@pytest.mark.slow
 def test_precision_is_a_standard_error_and_stds_are_honest():
     pub = ANSATZ, [["ZZ"], ["XI"]], np.random.default_rng(1).uniform(-3, 3, (150, 4))
     exact = StatevectorEstimator().run([pub]).result()[0].data.evs
@@ -80,6 +81,7 @@ def test_precision_is_a_standard_error_and_stds_are_honest():
     assert np.mean(np.abs(data.evs - exact) <= 1.645 * data.stds) > 0.83  # 90%, less four standard errors
 
 
+@pytest.mark.slow
 def test_vqe_runs_unchanged():
     estimator = elf.QiskitEstimator(default_precision=1e-3, seed=0)
     vqe = VQE(estimator, ANSATZ, optimizers.NFT(maxiter=24), initial_point=[0.5, 0.2, 0.4, 0.1])

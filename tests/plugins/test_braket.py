@@ -26,17 +26,16 @@ PROCESSORS = {
     "Ibex-Q1": "arn:aws:braket:eu-north-1::device/qpu/aqt/Ibex-Q1",
 }
 QUICK = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "seed": 0}
-EXPECTED_WARNINGS = pytest.mark.filterwarnings(
-    "ignore:a declared Noise", "ignore:without twirling", "ignore:plain sampling"
-)
-pytestmark = EXPECTED_WARNINGS
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:a declared Noise", "ignore:without twirling", "ignore:plain sampling"),
+]
 
 
 def emulator(name):
     return LocalEmulator.from_json(braket_server.capabilities(name))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCESSORS)
 def test_the_native_circuit_is_valid_and_has_the_bias(braket, name):
     """The SDK reads the text that is sent, its emulator accepts it, and its own matrices give the closed form."""
@@ -96,7 +95,6 @@ def test_the_offline_model_agrees_with_a_run_of_the_emulator():
     assert counts["0"] / 20_000 == pytest.approx(backend.chances(circuit)[0], abs=0.02)  # 5.6 standard errors
 
 
-@pytest.mark.slow
 def test_a_run_on_the_offline_model_converges_and_is_forecast():
     results = [elf.estimate(pair(), "Z1", 0.01, backend="braket", seed=seed) for seed in range(10)]
     assert all(close(result, np.cos(1), 0.01) for result in results)
@@ -151,7 +149,6 @@ def test_a_round_is_few_tasks_and_the_price_is_the_meters(braket, tmp_path):
     assert all(task["quantumTaskArn"] in text for task in braket.tasks) and braket_server.SECRET not in text
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Forte-1", "Cepheus-1-108Q"])
 @pytest.mark.parametrize("most_programs", [100, 0])
 def test_the_least_shots_are_planned_for(braket, name, most_programs):
@@ -177,7 +174,6 @@ def test_programs_that_fail_cost_nothing_and_the_others_are_kept(braket):
     assert result.price == pytest.approx(braket.meter())
 
 
-@pytest.mark.slow
 def test_a_task_that_fails_whole_is_named_and_run_anew(braket, tmp_path):
     braket.failures = {0: range(100)}
     with pytest.raises(elf.JobError, match=r"quantum-task/0 ended as FAILED: the device lost its calibration"):
@@ -220,7 +216,6 @@ def test_what_is_refused(braket, monkeypatch):
         braket.backend()
 
 
-@pytest.mark.slow
 def test_pennylanes_device_of_a_processor_goes_through_the_plugin(braket):
     folder = (braket_server.BUCKET, "mine")
     theirs = qml.device("braket.aws.qubit", 2, PROCESSORS["Garnet"], folder, tags={"project": "ours"})

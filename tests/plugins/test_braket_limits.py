@@ -17,9 +17,7 @@ import elf_pl as elf
 from tests.helpers import close, ising_steps, pair, placed_circuit
 from tests.plugins import braket_server
 from tests.plugins.loopback import outage
-from tests.plugins.test_braket import EXPECTED_WARNINGS, PROCESSORS, QUICK
-
-pytestmark = [pytest.mark.slow, EXPECTED_WARNINGS]
+from tests.plugins.test_braket import PROCESSORS, QUICK, pytestmark  # noqa: F401
 
 
 def run(backend, precision=0.05, **options):

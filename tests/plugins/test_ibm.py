@@ -17,10 +17,11 @@ from tests.helpers import close, covers, pair, placed_circuit
 from tests.plugins.ibm_server import busiest_qubit, sent_circuits
 from tests.plugins.loopback import outage
 
+pytestmark = pytest.mark.slow
+
 CLIENTS_TRIES = 6  # the client's own, after which it reports the status -1
 
 
-@pytest.mark.slow
 def test_the_users_noise_model_is_the_one_that_runs():
     mine = NoiseModel()
     mine.add_all_qubit_readout_error(ReadoutError([[0.6, 0.4], [0.4, 0.6]]))
@@ -51,7 +52,6 @@ def test_a_round_is_one_job_and_the_bill_is_the_services(ibm):
     assert by_tariff <= result.price == ibm.meter() < by_tariff + len(ibm.jobs)  # each job is rounded up to a second
 
 
-@pytest.mark.slow
 def test_folds_reach_the_service_whole(ibm):
     """The prep has one CNOT. The stand-in has no noise, which looks like a compiler that cancels folds."""
     result = on(ibm, method="folded")
@@ -60,7 +60,6 @@ def test_folds_reach_the_service_whole(ibm):
     assert covers(result, np.cos(1.0)) and not result.converged and "folds added no noise" in str(result.warnings)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("status", [503, 502])
 def test_an_outage_while_polling_cancels_nothing(ibm, status):
     ibm.before = outage(status, "GET", "jobs/0", times=2 * CLIENTS_TRIES)
@@ -68,13 +67,11 @@ def test_an_outage_while_polling_cancels_nothing(ibm, status):
     assert [job["status"] for job in ibm.jobs] == ["Completed"] * result.rounds
 
 
-@pytest.mark.slow
 def test_a_job_whose_creation_was_not_confirmed_is_found_by_its_tag(ibm):
     ibm.after = outage(429, "POST", "jobs")
     assert on(ibm, max_rounds=2).rounds == len(ibm.jobs)
 
 
-@pytest.mark.slow
 def test_a_resumed_run_collects_the_job_that_it_left(ibm, tmp_path):
     ibm.before = outage(503, "GET", "jobs/1", times=10**6)
     with pytest.raises(elf.BackendError, match="times in a row"):
@@ -84,7 +81,6 @@ def test_a_resumed_run_collects_the_job_that_it_left(ibm, tmp_path):
     assert close(result, np.cos(1.0), 0.01) and [job["status"] for job in ibm.jobs] == ["Completed"] * result.rounds
 
 
-@pytest.mark.slow
 def test_a_failed_job_is_submitted_anew_on_resuming(ibm, tmp_path):
     ibm.failures = {0: "too deep"}
     with pytest.raises(elf.JobError, match="too deep"):
@@ -92,14 +88,12 @@ def test_a_failed_job_is_submitted_anew_on_resuming(ibm, tmp_path):
     assert on(ibm, journal=tmp_path / "run", max_rounds=1).shots == ibm.jobs[1]["executions"]
 
 
-@pytest.mark.slow
 def test_the_tariff_is_the_processors_own(ibm):
     ibm.rep_delay, ibm.reports_usage = 4e-3, False
     assert on(ibm).price == pytest.approx(ibm.meter(), rel=0.01)
     assert elf.get_backend("ibm:fake_miami").price.shot == pytest.approx(4e-3, rel=0.01)
 
 
-@pytest.mark.slow
 def test_the_usage_that_the_service_reports_is_the_price_and_the_limit_allows_for_it(ibm):
     ibm.overhead = 5.0
     result = elf.estimate(pair(), "Z1", 1e-4, backend=ibm.backend(), seed=0, max_price=19)
@@ -113,20 +107,17 @@ def test_a_job_that_runs_long_is_ended_at_the_limit_and_still_charged(ibm, tmp_p
     assert on(ibm, **options).price == ibm.meter() == 12
 
 
-@pytest.mark.slow
 def test_a_tariff_in_another_unit_gets_neither_cap_nor_usage(ibm):
     result = on(ibm, price=elf.Price(job=100, shot=0.1, unit="USD"), max_price=900)
     assert result.price == pytest.approx(100 * len(ibm.jobs) + 0.1 * result.shots)
     assert " USD, for " in str(result) and "cost" not in ibm.jobs[0]
 
 
-@pytest.mark.slow
 def test_the_client_does_not_repeat_a_submission(ibm):
     ibm.after = outage(502, "POST", "jobs", times=2)
     assert on(ibm, max_rounds=2).rounds == len(ibm.jobs)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("queue", [0, 1])
 def test_copies_of_a_job_are_cancelled_or_paid_for(ibm, queue):
     ibm.copies, ibm.queue = 3, queue
@@ -135,7 +126,6 @@ def test_copies_of_a_job_are_cancelled_or_paid_for(ibm, queue):
     assert sum(job["status"] == "Completed" for job in ibm.jobs) < 3
 
 
-@pytest.mark.slow
 def test_a_job_with_empty_results_is_kept_and_at_last_written_off(ibm, tmp_path):
     ibm.empty, options = True, {"journal": tmp_path / "run", "max_rounds": 1}
     for advice in ("asks for it again", "paid for and lost"):
@@ -146,7 +136,6 @@ def test_a_job_with_empty_results_is_kept_and_at_last_written_off(ibm, tmp_path)
     assert result.price == pytest.approx(ibm.meter(), rel=0.01) and "could not be found" in str(result.warnings)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("mode", [lambda backend: backend, Batch, Session])
 def test_a_users_sampler_goes_through_the_plugin_with_its_options_and_its_mode(ibm, mode):
     options = {"environment": {"job_tags": ["mine"]}, "execution": {"rep_delay": 4e-4}, "max_execution_time": 30}
@@ -163,7 +152,6 @@ def test_a_users_sampler_goes_through_the_plugin_with_its_options_and_its_mode(i
     assert sampler.options.environment.job_tags == ["mine"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fake_torino", "fake_sherbrooke"])
 @pytest.mark.parametrize("wires", [1, 2, 5])
 def test_the_bound_on_a_qubits_instructions(name, wires):
@@ -183,7 +171,6 @@ def test_long_circuits_are_spread_over_jobs(ibm):
     assert largest * each <= 26.8e6 < 2000 * each
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_the_server_side_sampler_keeps_its_batch_its_cap_and_its_tags(ibm):
     options = {"environment": {"job_tags": ["mine"]}, "max_execution_time": 30}
@@ -203,7 +190,6 @@ def test_a_fake_processor_has_one_tariff_however_it_is_given(wrap):
     assert backend.name == "qiskit:fake_guadalupe"  # as its journals have it
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("reports_usage", [True, False])
 def test_whole_seconds_do_not_add_up_past_a_limit(ibm, reports_usage):
     ibm.reports_usage = reports_usage
@@ -215,7 +201,6 @@ def test_whole_seconds_do_not_add_up_past_a_limit(ibm, reports_usage):
     assert estimator.total_price == ibm.meter() == 12
 
 
-@pytest.mark.slow
 def test_jobs_that_are_split_into_parts_keep_to_the_limit_and_are_not_cut_off(ibm):
     ibm.part_size, ibm.rep_delay = 4, 4e-3
     result = elf.estimate(pair(), "Z1", None, backend=ibm.backend(), seed=0, max_price=90)

@@ -25,6 +25,8 @@ from elf_pl.running.setup.expected_noise import expected_noise
 from tests.helpers import entangled, exact, pair, placed_circuit
 from tests.plugins.ibm_server import sent_circuits
 
+pytestmark = pytest.mark.slow
+
 FOUR_WIRES = ansatz(4, 2, np.pi, np.random.default_rng(0))
 MACHINES = ["fake_manila", "fake_torino", "fake_sherbrooke", "fake_cairo"]  # CX, CZ, ECR, and a mix of CX and ECR
 
@@ -119,7 +121,6 @@ def test_every_layer_and_twirl_has_the_same_times_and_decoupling(name):
     assert last == before and len(last) >= 8
 
 
-@pytest.mark.slow
 def test_a_real_processor_is_decoupled_unless_told_not_to(ibm):
     def pulses(**options):
         backend = IBMBackend(ibm.backend(), **options)
@@ -153,7 +154,6 @@ def test_the_exact_simulation_is_aers_with_its_waits(name):
     assert ours["0"] / 10**10 == pytest.approx((aer @ confusion)[0], abs=3e-5)  # six standard deviations
 
 
-@pytest.mark.slow
 def test_a_wide_circuit_meets_the_same_noise(monkeypatch):
     backend = elf.get_backend("ibm:fake_manila")
     circuit = placed_circuit(backend, FOUR_WIRES, "Z3", shots=10**6)
@@ -176,7 +176,6 @@ def measured_layer_error(backend, blueprint, program, value):
     return float(error)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ibm:fake_boston", "ibm:fake_sherbrooke", "google"])
 def test_the_forecast_of_a_layers_error_is_the_models(name):
     backend, blueprint = elf.get_backend(name), Problem(FOUR_WIRES, "Z3").unit([0])
@@ -194,7 +193,6 @@ def test_a_fake_backends_noise_is_that_of_aers_whole_model():
     assert ours["0"] == pytest.approx(whole.result().get_counts()["0"], abs=1500)  # five standard deviations
 
 
-@pytest.mark.slow
 def test_a_magnetisation_is_covered_where_the_spins_meet_unequal_noise():
     """All spins point the same way, and fade at rates that differ fourfold. A model of like rates stops far short."""
     bonds = [qml.IsingZZ(-1.1, pair) for pair in ([0, 1], [2, 3], [1, 2])]

@@ -12,6 +12,8 @@ from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from tests.helpers import Recording, entangled, h2, ising_steps, pair
 
+pytestmark = pytest.mark.slow
+
 FLIP = 0.1
 SUM = qml.Z(1) + 0.5 * qml.X(2) @ qml.X(3) - 0.7 * qml.I(0)
 
@@ -93,7 +95,6 @@ def test_the_record_is_of_the_circuits_that_the_backend_got():
     assert again == result
 
 
-@pytest.mark.slow
 def test_a_result_says_what_shortening_left_of_its_prep():
     molecule = elf.estimate(*h2(), 0.05, backend="ibm:fake_manila", method="elf", seed=0)
     assert molecule.provenance.written.wires == 4 and molecule.provenance.sent == (1, 0)

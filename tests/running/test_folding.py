@@ -85,6 +85,7 @@ def test_a_run_stops_at_its_floor():
     assert 1e-3 < result.floor <= result.half_width < 0.02 and abs(result.value - VALUE) < 2 * result.half_width
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit", [{"max_queries": 50_000}, {"max_rounds": 1}, {"max_layers": 1}, {"max_price": 9, "price": BY_THE_JOB}]
 )
@@ -107,6 +108,7 @@ def test_a_budget_that_buys_no_round_is_not_called_converged():
     assert not result.converged and result.queries == 0 and "max_queries" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["folded", "auto"])
 @pytest.mark.parametrize("noise", [{"error": 0.4}, {"readout": (0.5, 0.5)}])
 def test_a_device_with_no_signal_is_given_up_early(method, noise):
@@ -217,6 +219,7 @@ def test_a_sum_of_several_groups():
     assert close(result, expectation(PREP, observable), 0.04) and len(result.terms) == 2
 
 
+@pytest.mark.slow
 def test_the_device_folds_too():
     device = qml.device("elf.qubit", backend=Device(), method="folded", precision=0.02, seed=0)
     values = qml.QNode(lambda: [[*map(qml.apply, PREP)], (qml.expval(WORD), qml.expval(qml.Z(2)))][1], device)()
@@ -273,6 +276,7 @@ def test_an_eighth_of_the_signal_on_forty_wires():
     assert result.converged and not result.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeated", [0.6, 1.4])
 def test_folds_that_add_the_wrong_noise_are_corrected_for(repeated):
     """Uncorrected, the value would be off by a third of the rate."""

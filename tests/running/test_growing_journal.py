@@ -13,6 +13,8 @@ import elf_pl as elf
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from tests.helpers import Recording, close, pair
 
+pytestmark = pytest.mark.slow
+
 ANGLES = [0.4, 0.8, 1.2, 1.6, 2.0]
 PROBLEMS = [(pair(angle), "Z1") for angle in ANGLES]
 SAMPLES = Path(__file__).parents[1] / "files/samples"

@@ -95,6 +95,7 @@ def test_a_probability_keeps_its_value(prep, bits):
         assert abs(problem.offset + problem.coefficients[0] * value - expected(prep, projector)) < EXACT
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(preps(), WORDS, st.sampled_from(["af", "ab"]))
 def test_shortened_layers_on_a_chip_keep_the_bias(prep, word, scheme):
