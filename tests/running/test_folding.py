@@ -232,9 +232,8 @@ def test_sixty_wires_on_stim():
     result = folded(observable, 0.02, StimDevice(GateNoise("uneven", 0.01, initial=0.005)), prep, shorten=False)
     assert close(result, 0.7, 0.02) and result.rounds <= 4
     assert result.provenance.sent == result.provenance.written
-    assert (
-        result.shots < 80_000
-    )  # all of its gates run, and leave four fifths of the signal. With none, 20,000 would do
+    # All of its gates run, and leave four fifths of the signal. With none, 20,000 shots would do.
+    assert result.shots < 80_000
 
 
 @pytest.mark.slow
