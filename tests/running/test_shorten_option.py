@@ -71,6 +71,12 @@ def test_a_mirror_circuit_cancels_by_default_and_where_it_would_not_fit():
     assert close(elf.estimate(there_and_back(5), "Z0", 0.05, backend=three_qubits, shorten=False, seed=0), 1, 0.05)
 
 
+@pytest.mark.parametrize(("observable", "scheme"), [("Z0", "ab"), ("Z0 Z7", "af")])
+def test_a_mirror_circuit_that_fills_the_chip_cancels_where_one_more_wire_is_needed(observable, scheme):
+    options = {"backend": AerSimulator(coupling_map=CouplingMap.from_line(3)), "scheme": scheme, "shorten": False}
+    assert close(elf.estimate(there_and_back(3), observable, 0.05, seed=0, **options), 1, 0.05)
+
+
 @pytest.mark.parametrize(("flags", "cnots"), [([], 8), (["--shorten"], 8), (["--no-shorten"], 12)])
 def test_the_forecast_counts_the_same_gates(tmp_path, capsys, flags, cnots):
     (tmp_path / "chain.qasm").write_text(qasm2.dumps(in_qiskit(chain(9, 2))))

@@ -96,16 +96,21 @@ class Options:
         return problems
 
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:
+        """A prep that undoes itself and is not to be shortened is sent whole, if the backend can hold it."""
+        if self.effort is Effort.CONE and prep.undoes_itself:
+            whole = self._problem(prep, observable, Effort.NONE)
+            if self._has_room_for(whole):
+                return whole
+        return self._problem(prep, observable, self.effort)
+
+    def _problem(self, prep: FlatPrep, observable: Any, effort: Effort | None) -> Problem:
         scheme, most_wires = self.settings.scheme, self.backend.max_wires
-        effort = Effort.NONE if self._tests_the_device(prep) else self.effort
         return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, effort, most_wires)
 
-    def _tests_the_device(self, prep: FlatPrep) -> bool:
-        """A prep that undoes itself and is not to be shortened is sent whole, if the backend can hold it."""
-        if self.effort is not Effort.CONE or not prep.undoes_itself:
-            return False
-        wires = len(prep.labels)
-        if self.backend.fused and prep.slow_to_simulate(2**wires - 1):
+    def _has_room_for(self, problem: Problem) -> bool:
+        """The wires of the prep and the observable all count, and so do the ancilla and the work wires."""
+        prep, wires = problem.prep, len(problem.labels)
+        if self.backend.fused and prep.slow_to_simulate(2 ** len(prep.labels) - 1):
             return False
         return wires <= (self.backend.max_wires or wires) and (self.chip is None or wires <= self.chip.room)
 
