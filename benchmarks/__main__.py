@@ -12,7 +12,7 @@ import sys
 import time
 
 from benchmarks import suites, tables
-from benchmarks.runs import QUICK
+from benchmarks.runs import QUICK, shared_workers
 
 SUITES = [module.name for module in pkgutil.iter_modules(suites.__path__)]
 
@@ -25,7 +25,8 @@ def write_page() -> None:
 def run(suite: str, *sections: str) -> None:
     for section in tables.chosen(sections, importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS):
         start = time.monotonic()
-        measured = tables.measure(section)
+        with shared_workers():
+            measured = tables.measure(section)
         if not QUICK:
             tables.store(f"{suite}.{section.__name__}", measured, (time.monotonic() - start) / 60)
             write_page()

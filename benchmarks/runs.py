@@ -9,8 +9,9 @@ import inspect
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,6 +23,8 @@ QUICK = bool(os.environ.get("QUICK"))  # every section runs, at sizes that say n
 QUICK_RUNS = 2
 
 Item = TypeVar("Item")
+
+_open_pools: list[ProcessPoolExecutor] = []
 
 
 def at_most(count: int) -> int:
@@ -64,10 +67,24 @@ def _kept(mapper: Callable[..., Iterable[None]], function: Callable[..., Item], 
     return [pickle.loads(place.read_bytes()) for place in places]
 
 
+@contextmanager
+def shared_workers() -> Iterator[None]:
+    """Let the calls of ``parallel`` within share their processes, which take seconds to load the compiled code.
+
+    The processes are forked by the first call, and see no later change to this one.
+    """
+    with ProcessPoolExecutor() as pool:
+        _open_pools.append(pool)
+        try:
+            yield
+        finally:
+            _open_pools.pop()
+
+
 def parallel(function: Callable[..., Item], *columns: Iterable[Any]) -> list[Item]:
     """Map a function over the runs, on all cores. A quick run takes the first few, in this process."""
-    with ProcessPoolExecutor() as pool:
-        return _kept(pool.map, function, columns)
+    with nullcontext() if _open_pools else shared_workers():
+        return _kept(_open_pools[-1].map, function, columns)
 
 
 def in_turn(function: Callable[..., Item], *columns: Iterable[Any]) -> list[Item]:
