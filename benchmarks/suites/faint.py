@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 import elf_pl as elf
-from benchmarks.figures import Figure, bootstrap, median, rms
+from benchmarks.figures import Figure, bootstrap, cells_of, median, rms
 from benchmarks.runs import QUICK, few, parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds.pauli_paths import noisy_steps, value_of
@@ -134,9 +134,10 @@ def widths() -> Iterator[Row]:
 
 def own_work() -> Iterator[Row]:
     """Every circuit is twirled, as on hardware."""
-    for name in few(problems()):
-        shares = few(HALF_WIDTHS)
-        runs = parallel(_run, shares, [1.0] * 3, [True] * 3, [name] * 3, range(FIRST_SEED - 3, FIRST_SEED))
+    seeds = range(FIRST_SEED - len(HALF_WIDTHS), FIRST_SEED)
+    cases = [(share, 1.0, True, name, seed) for name in few(problems()) for share, seed in zip(few(HALF_WIDTHS), seeds)]
+    names = [name for _, _, _, name, _ in cases]
+    for name, runs in cells_of(names, parallel(_run, *zip(*cases))).items():
         yield (
             "costs",
             {
