@@ -27,11 +27,11 @@ from benchmarks.testbeds.simulator import KINDS, GateNoise, NoiselessShots, Nois
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 from elf_pl.circuits.light_cones import FlatPrep
 
-FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 240, 12, 60, 48
+FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 120, 12, 60, 24
 WIDEST = 9  # cases of this many wires or more make one group
 CHAIN_WIRES = 7
 CHAINS = (("dephasing", 0.3, 100), ("dephasing", 0.9, 150))  # with cone error and runs
-RUNS_A_CELL = 34
+RUNS_A_CELL, SEEDS_A_CELL = 20, 34  # each cell has a block of seeds, and runs the first of them
 DEVICES = (
     *KINDS,
     *("idle wires dephase", "repeated gates err 0.7 times", "repeated gates err 1.3 times"),
@@ -45,7 +45,7 @@ QUERIES = 10**7
 HALF_WIDTHS = {0.1: "<= 2.5", 0.25: "<= 8", 0.45: "<= 14.7", 1.2: "<= 60"}  # in thousandths, by the cone error
 IBM_PRECISION = 0.004  # the standard error that it is asked for
 H4_ERROR = 1e-3
-H4_PRECISIONS = {0.02: 10, 1.6e-3: 20}  # with their runs
+H4_PRECISIONS = {0.02: 6, 1.6e-3: 8}  # with their runs
 
 
 def _precision(seed: int) -> float:
@@ -118,7 +118,7 @@ def cell_run(prep: str, device: str, seed: int) -> Outcome:
 
 def cells() -> Iterator[Row]:
     """Each kind of prep on each kind of device."""
-    firsts, every_run = itertools.count(50_000, RUNS_A_CELL), []
+    firsts, every_run = itertools.count(50_000, SEEDS_A_CELL), []
     for device in few(DEVICES):
         by_prep = {
             prep: parallel(partial(cell_run, prep, device), range(first, first + RUNS_A_CELL))

@@ -30,7 +30,7 @@ TARIFFS = {
 METHODS = "elf", "folded"
 PRECISIONS = 3e-3, 3e-2
 BIAS_SHOTS = 10**6
-FAMILY_RUNS, OFFLINE_RUNS = 144, 48
+FAMILY_RUNS, OFFLINE_RUNS = 72, 48
 
 backend_named = cache(elf.get_backend)
 

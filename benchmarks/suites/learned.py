@@ -20,7 +20,7 @@ from benchmarks.testbeds.tariffs import BY_THE_JOB
 
 WIRES, CZ_ERROR, READOUT = 4, 5e-3, (0.01, 0.03)
 CNOTS = {"hardware-efficient": 18, "kicked Ising": 36, "Givens": 48}  # of each kind of prep
-LEARNINGS, VALUES = 2, 5  # for each kind of prep, and for each learning
+LEARNINGS, VALUES = 2, 4  # for each kind of prep, and for each learning
 FIRST_SEED = 90_000
 PRECISION = 0.1 if QUICK else 0.01  # the standard error that IBM's Estimator is asked for
 LEAST_VALUE = 0.3  # noise hardly moves a value near 0

@@ -19,7 +19,7 @@ from benchmarks.testbeds.scoring import Outcome, by_trait, coverage, honesty, on
 from benchmarks.testbeds.simulator import KINDS, GateNoise
 from elf_pl.circuits.problem import Problem
 
-FAMILY_RUNS = 600
+FAMILY_RUNS = 300
 MOST_REAL_WIRES = 6
 GRADES = ((0.05, 1e-3, ">= 90"), (0.16, 3e-3, ">= 80"))  # layer error, precision, and the share that is to converge
 

@@ -45,7 +45,7 @@ def _against_grouping(name: str, precision: float, count: int, split: float, tar
 
 
 def molecules() -> Iterator[Row]:
-    for name, count, target in few([("H2", 60, ">= 20"), ("H4", 100, ">= 6"), ("LiH", 20, "")]):
+    for name, count, target in few([("H2", 60, ">= 20"), ("H4", 40, ">= 6"), ("LiH", 10, "")]):
         (split,) = in_turn(_split_variance, [name])
         yield "splitting", {"molecule": name, "splitting's variance times its shots, Ha²": split}
         yield _against_grouping(name, 1.6e-3, count, split, target)

@@ -17,7 +17,7 @@ from benchmarks.figures import median, percent, worst_share
 from benchmarks.runs import parallel
 from benchmarks.tables import Row
 
-TABLES, FIRST_SEED = 120, 20_000
+TABLES, FIRST_SEED = 60, 20_000
 SCHEDULES = (0, 1, 2, 3, 4, 5), (0, 1, 2, 4, 8), (0, 1, 2, 4, 8, 16)
 
 

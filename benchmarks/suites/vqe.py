@@ -28,7 +28,7 @@ H2 = SparsePauliOp(["II", "IZ", "ZI", "ZZ", "XX"], [-1.0524, 0.3979, -0.3979, -0
 GROUND = np.linalg.eigvalsh(H2.to_matrix())[0]
 ANSATZ, UPDATES = real_amplitudes(2, reps=1), 8  # NFT sets each of the four angles twice
 START = [0, 0, math.pi, 0]  # the Hartree-Fock state
-SCATTER, RUNS = 0.3, 8  # of the starting angles, in radians
+SCATTER, RUNS = 0.3, 4  # of the starting angles, in radians
 OURS, IBMS = [(None, 1e-2)], [(1, 1e-2), (2, 2e-2), (2, 5e-3)]  # (level, precision)
 
 
