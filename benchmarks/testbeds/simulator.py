@@ -170,10 +170,7 @@ class NoisySimulator(elf.Backend):
     def chances(self, circuit: elf.Circuit) -> Any:
         """Return the probability of each outcome, the first measured wire highest."""
         wires, width = circuit.wires, max(len(circuit.wires), 2)
-        if isinstance(circuit, FoldedCircuit):
-            state, flipped = self._folded_state(circuit), circuit.flipped_last
-        else:
-            state, flipped = self._final_state(circuit), circuit.measured if circuit.flipped else ()
+        state, flipped = self._state_and_flips(circuit)
         measured = [wires.index(wire) for wire in circuit.measured]
         table = np.moveaxis(state.reshape((4,) * width), measured, range(len(measured)))
         table = table[(..., *[0] * (width - len(measured)))]
@@ -185,6 +182,12 @@ class NoisySimulator(elf.Backend):
         chances = table.ravel().clip(0) / table.clip(0).sum()
         unspoilt = (1 - self.noise.leak) ** circuit.two_qubit_gates
         return np.append(unspoilt * chances[:-1], unspoilt * chances[-1] + 1 - unspoilt) if self.noise.leak else chances
+
+    def _state_and_flips(self, circuit: elf.Circuit) -> tuple[Any, Sequence[int]]:
+        """Return the final state, and the wires that are still to be flipped before they are read."""
+        if isinstance(circuit, FoldedCircuit):
+            return self._folded_state(circuit), circuit.flipped_last
+        return self._final_state(circuit), circuit.measured if circuit.flipped else ()
 
     def _start(self, wires: Sequence[int], in_one: Sequence[int] = ()) -> Any:
         signs = [(1 - 2 * self.noise.wrong_start(wire)) * (-1 if wire in in_one else 1) for wire in wires]
@@ -236,9 +239,12 @@ class NoisySimulator(elf.Backend):
             self._blocks[program, name] = self._compiled([Pass(gates)], program.wires)
         return self._blocks[program, name]
 
-    def _one_qubit(self, gate: Gate) -> Any:
+    def _one_qubit_fading(self) -> Any:
         kept = 1 - 4 / 3 * ONE_QUBIT_SHARE * self.noise.error * self.scale
-        return np.array([[1], [kept], [kept], [kept]]) * _transfer_of(gate)
+        return np.array([[1], [kept], [kept], [kept]])
+
+    def _one_qubit(self, gate: Gate) -> Any:
+        return self._one_qubit_fading() * _transfer_of(gate)
 
     def _cnot(self, pair: tuple[int, ...], added: bool) -> Any:
         """Return the matrix of a CNOT and its noise, in each twirl."""

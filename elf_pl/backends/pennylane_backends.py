@@ -1,6 +1,6 @@
 """PennyLane's simulators, and any PennyLane device."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -71,7 +71,8 @@ class PennyLaneDevice(Backend):
         # One at a time, a failure loses no counts. Only a device that queues a batch as one job gets it whole.
         for batch in [list(circuits)] if _queues_batches(device) else [[circuit] for circuit in circuits]:
             with qml.QueuingManager.stop_recording(), seeded(device, batch[0].seed), _unoptimised(device):
-                results = qml.execute([_tape(circuit, device) for circuit in batch], device, diff_method=None)
+                tapes = [_tape(circuit, device, may_compile=not self.local) for circuit in batch]
+                results = qml.execute(tapes, device, diff_method=None)
             yield from (tally(_bits(samples, circuit, device)) for circuit, samples in zip(batch, results))
 
 
@@ -119,7 +120,17 @@ def _unoptimised(device: Any) -> Iterator[None]:
         fields.update(saved)
 
 
-def _tape(circuit: Circuit, device: Any) -> Any:
+def _fenced(gates: Iterable[Any]) -> Iterator[Any]:
+    """Put a barrier between two pulses in a row. A compiler would make one pulse of them."""
+    turned = None
+    for gate in gates:
+        if gate.wires == turned:
+            yield qml.Barrier(turned)
+        turned = gate.wires if len(gate.wires) == 1 else None
+        yield gate
+
+
+def _tape(circuit: Circuit, device: Any, may_compile: bool) -> Any:
     available = device.wires
     labels: dict[int, Hashable] = {wire: circuit.blueprint.labels[wire] for wire in circuit.wires}
     if available is not None:
@@ -127,7 +138,8 @@ def _tape(circuit: Circuit, device: Any) -> Any:
         labels = {wire: label if label in available else next(spare) for wire, label in list(labels.items())}
     gates = []
     for block, repeats in circuit.blocks():
-        gates += list(operations(block, labels)) * repeats
+        once = operations(block, labels)
+        gates += list(_fenced(once) if may_compile else once) * repeats
         if circuit.needs_barriers:
             gates.append(qml.Barrier(list(labels.values())))
     measured = [labels[wire] for wire in circuit.measured]

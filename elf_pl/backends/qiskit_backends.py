@@ -16,10 +16,12 @@ from elf_pl.backends.qiskit_pulses import (
     best_entanglers,
     coupling_of,
     has_pulses,
+    instructions_of,
 )
 from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.gates import Gate, Gates
+from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.gates import QUARTER_TURN, Gate, Gates, relabelled
 from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl.circuits.synthesis.calibration import Coupling
 
@@ -35,22 +37,30 @@ DELEGATING_MODULES = (  # of samplers that run wherever their backend does
     "qiskit_ibm_runtime.sampler",
     "qiskit_ibm_runtime.executor_sampler",
 )
+TURNS = ("u", "u3", "sx", "ry", "rx")  # Qiskit's gates that can tilt a qubit, the most fitting first
 SIMULATED_TWIRLS = 8  # each twirl is a noisy simulation of its own; the interval allows for their scatter
 
 
 class QiskitTarget:
     """Writes circuits for a ``BackendV2``, or in plain gates if there is none.
 
-    ``qubits`` restricts the choice. If ``decoupled``, long waits are filled with pulses.
+    ``qubits`` restricts the choice. If ``decoupled``, long waits are filled with pulses. A backend that ``may_compile``
+    what it is sent gets a barrier after each pulse.
     """
 
-    def __init__(self, backend: Any = None, qubits: Sequence[int] | None = None, decoupled: bool = False) -> None:
-        self.backend = backend
+    def __init__(
+        self,
+        backend: Any = None,
+        qubits: Sequence[int] | None = None,
+        decoupled: bool = False,
+        may_compile: bool = False,
+    ) -> None:
+        self.backend, self.may_compile = backend, may_compile
         self.coupling: Coupling | None = None
         self.pulses: PulseWriter | None = None
         self.noise = getattr(getattr(backend, "options", None), "noise_model", None)
         entanglers = self._entanglers()
-        self.gate = entanglers[0]
+        self.gate, self.turn = entanglers[0], self._turn()
         if backend is not None and backend.coupling_map is not None:
             self._survey(entanglers, qubits, decoupled)
         elif qubits is not None:
@@ -70,6 +80,12 @@ class QiskitTarget:
         if noisy and self.backend.coupling_map is None and "cx" in offered:
             return ["cx"]
         return offered or ["cx"]
+
+    def _turn(self) -> str:
+        """Return the gate that tilts one qubit, on a backend that is no chip. One that has noise comes first."""
+        noisy = self.noise.noise_instructions if self.noise else []
+        offered = self.noise.basis_gates if self.noise else getattr(self.backend, "operation_names", ())
+        return next((name for names in (noisy, offered) for name in TURNS if name in names), "u")
 
     def _survey(self, names: Sequence[str], qubits: Sequence[int] | None, decoupled: bool) -> None:
         backend, present = self.backend, self.backend.coupling_map.physical_qubits
@@ -111,15 +127,32 @@ class QiskitTarget:
         qubits, width = self._qubits(circuit)
         whole = QuantumCircuit(width, len(circuit.measured))
         blocks = self.pulses.blocks(circuit) if self.pulses else circuit.blocks("CZ" if self.gate == "cz" else "CNOT")
+        has_barriers = isinstance(circuit, FoldedCircuit) or (self.may_compile and circuit.needs_barriers)
+        fenced = [*ENTANGLERS] if has_barriers and self.pulses else []
+        fenced += [*TURNS, "x"] if has_barriers and self.may_compile else []
         for gates, repeats in blocks:
-            if self.pulses:
-                append_instructions(whole, gates, repeats, fenced=circuit.needs_barriers)
-            else:
-                _append_plain_gates(whole, gates * repeats, qubits)
-            if circuit.needs_barriers:
+            instructions = gates if self.pulses else self._plain(relabelled(gates, qubits), circuit.twirled)
+            append_instructions(whole, instructions, repeats, fenced)
+            if has_barriers:
                 whole.barrier(list(qubits.values()))
         whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
         return whole if self.backend is None or self.pulses else self._translation.run(whole)
+
+    def _plain(self, gates: Gates, are_pulses: bool) -> Gates:
+        return tuple(instruction for gate in gates for instruction in self._spelled(gate, are_pulses))
+
+    def _spelled(self, gate: Gate, is_a_pulse: bool) -> Gates:
+        """Return a gate under Qiskit's names."""
+        if gate.name != "Rot":
+            return (Gate("cz" if gate.name == "CZ" else "cx", gate.wires),)
+        if self.turn == "sx" and is_a_pulse:
+            return instructions_of(gate)
+        first, tilt, last = gate.params
+        if self.turn not in ("rx", "ry"):
+            return (Gate("u", gate.wires, (tilt, last, first)),)
+        shift = QUARTER_TURN if self.turn == "rx" else 0.0
+        angles = ("rz", first - shift), (self.turn, tilt), ("rz", last + shift)
+        return tuple(Gate(name, gate.wires, (angle,)) for name, angle in angles)
 
     def blocks(self, circuit: Circuit) -> tuple[list[tuple[Gates, int]], list[int]]:
         """Return the same as (instructions, repeats) under Qiskit's names, and the qubits that are measured."""
@@ -132,16 +165,6 @@ class QiskitTarget:
             if own.name not in ("barrier", "measure")
         )
         return [(instructions, 1)], [qubits[wire] for wire in circuit.measured]
-
-
-def _append_plain_gates(whole: Any, gates: Gates, qubits: Mapping[int, int]) -> None:
-    for gate in gates:
-        on = [qubits[wire] for wire in gate.wires]
-        if gate.name == "Rot":
-            phi, theta, omega = gate.params
-            whole.u(theta, omega, phi, *on)
-        else:
-            (whole.cz if gate.name == "CZ" else whole.cx)(*on)
 
 
 def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """Circuits as the instructions of a chip like IBM's: RZ, SX, X, one two-qubit gate for each pair, and timed waits."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -16,7 +16,6 @@ from elf_pl.circuits.synthesis.scheduling import REST, WAIT, has_room_to_decoupl
 ENTANGLERS = ("cz", "ecr", "cx")
 # Over random twirls, a gate between two two-qubit gates has about this many pulses, in a slot with room for a few more.
 TYPICAL_PULSES, TYPICAL_SLOT = 1.0, 1.3
-IN_FULL = "RotInFull"  # a Rot that gets two pulses, even if fewer would do
 
 
 def has_pulses(backend: Any, noise: Any) -> bool:
@@ -89,30 +88,18 @@ def _as_native(gate: Gate, native: Gate) -> Gates:
 
 
 @lru_cache(maxsize=2**14)
-def _pulses(gate: Gate) -> tuple[Gates, int]:
-    """Return a ``Rot`` as instructions, and how many of them are pulses. An RZ only shifts the phase of later ones."""
-    first, tilt, last = gate.params
-    sx, x = Gate("sx", gate.wires), Gate("x", gate.wires)
+def instructions_of(pulse: Gate) -> Gates:
+    """Return a ``Rot`` that tilts by 0, pi/2 or pi as instructions. An RZ only shifts the phase of later pulses."""
+    first, tilt, last = pulse.params
 
     def rz(angle: float) -> Gate:
-        return Gate("rz", gate.wires, (math.remainder(angle, math.tau),))
+        return Gate("rz", pulse.wires, (math.remainder(angle, math.tau),))
 
-    in_full = (rz(first), sx, rz(tilt + math.pi), sx, rz(last + math.pi)), 2
-    if gate.name == IN_FULL:
-        return in_full
     if tilt < NEGLIGIBLE:
-        return (rz(first + last),), 0
-    if math.pi - tilt < NEGLIGIBLE:
-        return (rz(first - last + math.pi), x), 1
-    if abs(tilt - QUARTER_TURN) < NEGLIGIBLE:
-        return (rz(first - QUARTER_TURN), sx, rz(last + QUARTER_TURN)), 1
-    return in_full
-
-
-def _as_long_as(own: Gates, added: Gates) -> Gates:
-    """Give the one-qubit gates of a pass that a fold adds two pulses, where those of the layer's own pass have two."""
-    in_full = {gate.wires for gate in own if gate.name == "Rot" and _pulses(gate)[1] == 2}
-    return tuple(gate._replace(name=IN_FULL) if gate.wires in in_full else gate for gate in added)
+        return (rz(first + last),)
+    turn = Gate("x" if math.pi - tilt < NEGLIGIBLE else "sx", pulse.wires)
+    after = (rz(last + QUARTER_TURN),) if last != -QUARTER_TURN else ()
+    return rz(first - QUARTER_TURN), turn, *after
 
 
 class PulseWriter:
@@ -142,19 +129,16 @@ class PulseWriter:
             return
         holding = circuit.program.holding
         work = set(circuit.wires) - holding
-        for number, (gates, repeats) in enumerate(circuit.blocks()):
-            steps = timed(merged(self._slotted(gates)), self._duration, holding, work, from_zero=number == 0)
+        native = ((merged(self._slotted(gates)), repeats) for gates, repeats in circuit.merged_blocks())
+        for number, (gates, repeats) in enumerate(circuit.in_pulses(native)):
+            steps = timed(gates, self._duration, holding, work, from_zero=number == 0)
             yield tuple(instruction for step in steps for instruction in self._instructions(step)), repeats
 
     def _in_layers(self, circuit: FoldedCircuit) -> Iterator[Gate]:
         """Schedule each pass of a layer on its own, so that a fold repeats its waits. Waits in a row become one."""
-        added = [*(own.added for own in circuit.passes()), False]
-        steps: list[Gate] = []
-        own: Gates = ()
-        for is_added, gates in zip(added, carried_over(self._slotted(gates) for gates, _ in circuit.blocks())):
-            own = own if is_added else gates
-            steps += timed(_as_long_as(own, gates) if is_added else gates, self._duration, circuit.wires)
-        return with_joined_waits(steps)
+        native = carried_over(self._slotted(gates) for gates, _ in circuit.merged_blocks())
+        passes = circuit.in_pulses((gates, 1) for gates in native)
+        return with_joined_waits([step for gates, _ in passes for step in timed(gates, self._duration, circuit.wires)])
 
     def _slotted(self, gates: Gates) -> Iterator[Gate]:
         """Yield native gates, with a one-qubit gate wherever a twirl might have put one."""
@@ -167,16 +151,17 @@ class PulseWriter:
             yield from (*empty, *_as_native(gate, self.entanglers[a, b]), *empty)
 
     def _duration(self, gate: Gate) -> int:
-        # A twirl can turn no pulse into one, but never one into two.
-        return self._ticks[gate.wires] * (max(_pulses(gate)[1], 1) if len(gate.wires) == 1 else 1)
+        """A Z rotation has the slot of a pulse, since a twirl can turn it into one."""
+        return self._ticks[gate.wires]
 
     def _instructions(self, step: Gate) -> Gates:
         if len(step.wires) == 2:
             return (step,)
         pulse = self._ticks[step.wires]
         if step.name not in (WAIT, REST):
-            instructions, pulses = _pulses(step)
-            return instructions if pulses or not pulse else (*instructions, Gate("delay", step.wires, (pulse,)))
+            instructions = instructions_of(step)
+            is_idle = pulse and all(own.name == "rz" for own in instructions)
+            return (*instructions, Gate("delay", step.wires, (pulse,))) if is_idle else instructions
         (wait,) = step.params
         if not (self.decoupled and step.name == WAIT and has_room_to_decouple(wait, pulse)):
             return (Gate("delay", step.wires, (wait,)),)
@@ -186,24 +171,27 @@ class PulseWriter:
         before, between, after = (
             Gate("delay", step.wires, (time,)) for time in (quarter, flipped, wait - 2 * pulse - quarter - flipped)
         )
-        return before, Gate("x", step.wires), between, Gate("x", step.wires), after
+        # The second pulse turns back, so an error of their strength cancels too.
+        x, z = Gate("x", step.wires), Gate("rz", step.wires, (math.pi,))
+        return before, x, between, z, x, z, after
 
 
-def append_instructions(whole: Any, instructions: Gates, repeats: int, fenced: bool) -> None:
+def append_instructions(whole: Any, instructions: Gates, repeats: int, fenced: Collection[str]) -> None:
     """Add instructions to a ``QuantumCircuit``, by the way that Qiskit offers for arguments that need no checking.
 
-    If they are ``fenced``, a barrier after each two-qubit gate keeps a compiler from joining it with the next.
+    A barrier after each that has one of the ``fenced`` names keeps a compiler from joining it with the next.
     """
     from qiskit.circuit import Barrier, CircuitInstruction, Delay, library
 
     kinds = {"rz": library.RZGate, "sx": library.SXGate, "x": library.XGate, "delay": Delay}
+    kinds |= {"u": library.UGate, "rx": library.RXGate, "ry": library.RYGate}
     kinds |= {"cz": library.CZGate, "ecr": library.ECRGate, "cx": library.CXGate}
-    fence = Barrier(2)
+    fences = {width: Barrier(width) for width in (1, 2)}
     made = {
         gate: CircuitInstruction(kinds[gate.name](*gate.params), [whole.qubits[wire] for wire in gate.wires])
         for gate in set(instructions)
     }
     for gate in instructions * repeats:
         whole._append(made[gate])
-        if fenced and len(gate.wires) == 2:
-            whole._append(CircuitInstruction(fence, made[gate].qubits))
+        if gate.name in fenced:
+            whole._append(CircuitInstruction(fences[len(gate.wires)], made[gate].qubits))

@@ -22,7 +22,8 @@ class RemoteQiskitBackend(QueuedBackend):
     equal_shots, max_shots = True, FusedSimulator.max_shots
 
     def __init__(self, backend: Any, run_options: dict[str, Any] | None = None) -> None:
-        self.backend, self.target, self.run_options = backend, QiskitTarget(backend), run_options or {}
+        self.backend, self.run_options = backend, run_options or {}
+        self.target = QiskitTarget(backend, may_compile=True)
         self.coupling = self.target.coupling
         self.max_wires, self.max_circuits = (getattr(backend, name, None) for name in ("num_qubits", "max_circuits"))
 

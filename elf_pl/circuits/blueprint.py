@@ -1,18 +1,20 @@
 """What all the circuits of one part of an observable have in common, and one such circuit."""
 
 import hashlib
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from elf_pl import _checks
 from elf_pl.circuits.gates import Gate, Gates, flip, hadamard, pair_count
 from elf_pl.circuits.program import Program, merged_for, merged_layer
+from elf_pl.circuits.pulses import as_pulses, paired_wires, random_reversals
 from elf_pl.circuits.synthesis.commuting import z_words
 from elf_pl.circuits.synthesis.lowering import merged, twirled
 from elf_pl.circuits.synthesis.paulis import Word
@@ -22,6 +24,8 @@ from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.circuits.synthesis.shortening import Effort, routes_for
 
 WIDE = 16  # wires, past which a reflection with no work wire has thousands of CNOTs
+
+Block = tuple[Gates, int]  # gates, and how often they are repeated
 
 
 class Home(NamedTuple):
@@ -185,7 +189,8 @@ class Circuit:
     """One circuit for a backend to run ``shots`` times.
 
     A backend needs :meth:`gates` (or :meth:`blocks`), ``wires``, ``measured`` and ``shots``. A simulator should draw
-    from ``seed``. The other fields may change between releases.
+    from ``seed``. If it ``needs_barriers``, a compiler must not join its blocks, or two ``Rot`` gates in a row. The
+    other fields may change between releases.
     """
 
     blueprint: Blueprint
@@ -196,7 +201,7 @@ class Circuit:
     flipped: bool = False  # X on every measured wire, undone when the counts are read
     twirled: bool = False
     placed: Program | None = None
-    needs_barriers: ClassVar[bool] = False  # between its blocks, or a compiler would cancel them
+    needs_barriers: bool = field(default=False, kw_only=True)
 
     @property
     def program(self) -> Program:
@@ -242,8 +247,26 @@ class Circuit:
         tuned = [(x, y, 1) for x, y in zip(self.tail[::2], self.tail[1::2])]
         return [(math.pi / 2, math.pi / 2, lead), *tuned] if lead else tuned
 
-    def blocks(self, entangler: str = "CNOT") -> Iterator[tuple[Gates, int]]:
-        """Yield (gates, repeats), so that a layer that repeats can be converted once."""
+    def blocks(self, entangler: str = "CNOT") -> Iterator[Block]:
+        """Yield (gates, repeats), so that a layer that repeats can be converted once.
+
+        In a twirled circuit each ``Rot`` is one pulse, of a quarter or a half turn, or none.
+        """
+        blocks = self.merged_blocks(entangler)
+        return self.in_pulses(blocks) if self.twirled else blocks
+
+    def reversals(self) -> Iterator[bool]:
+        """Yield, for one gate after another, whether to turn its pulses round, so that errors of strength cancel."""
+        return random_reversals(self.seed) if self.twirled else itertools.repeat(False)
+
+    def in_pulses(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Yield the merged blocks, or the same in a device's own two-qubit gates, with a ``Rot`` for each pulse."""
+        reversals = self.reversals()
+        for gates, repeats in blocks:
+            yield as_pulses(gates, reversals, paired_wires(gates) if self.twirled else self.wires), repeats
+
+    def merged_blocks(self, entangler: str = "CNOT") -> Iterator[Block]:
+        """Yield the blocks with each run of one-qubit gates as one ``Rot``, for a backend that writes its pulses."""
         _checks.one_of("entangler", entangler, ("CNOT", "CZ"))
         program, rng = self.program, np.random.default_rng([self.seed, 1])
         head = (*program.opening, *program.forward)

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,10 +11,11 @@ import numpy as np
 
 from elf_pl import _checks, _trials
 from elf_pl._trials import Trial, kick_classes, watched_wires
-from elf_pl.circuits.blueprint import Blueprint, Circuit
+from elf_pl.circuits.blueprint import Block, Blueprint, Circuit
 from elf_pl.circuits.gates import Gate, Gates, cnot, flip, pair_count, wires_of
 from elf_pl.circuits.layers import Layer, Pass, carried_over, fold_counts, folded, idle, layers_of, twin_of
 from elf_pl.circuits.program import Program, merged_for
+from elf_pl.circuits.pulses import as_pulses, paired_wires, takes_two_pulses
 from elf_pl.circuits.synthesis.lowering import merged, twirled, with_cz
 
 MOST_COPY_PAIRS = 16
@@ -61,7 +62,7 @@ class FoldedCircuit(Circuit):
 
     trial: Any = None
     flips: int = 0
-    needs_barriers = True
+    needs_barriers: bool = field(default=True, kw_only=True)
 
     @property
     def bits(self) -> int:
@@ -122,7 +123,18 @@ class FoldedCircuit(Circuit):
             turned = wires_of(gate for gate in gates if len(gate.wires) == 1)
             yield (*(idle(wire) for wire in sorted(wires_of(own) - turned)), *gates)
 
-    def blocks(self, entangler: str = "CNOT") -> Iterator[tuple[Gates, int]]:
+    def in_pulses(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """A pass that a fold adds gets two pulses wherever the layer's own has two, so that it errs as much."""
+        reversals = self.reversals()
+        in_two: set[int] = set()
+        paired = paired_wires(self.program.forward) if self.twirled else self.wires
+        is_added = [*(own.added for own in self.passes()), False]
+        for added, (gates, repeats) in zip(is_added, blocks):
+            if not added:
+                in_two = wires_of(gate for gate in gates if takes_two_pulses(gate, paired))
+            yield as_pulses(gates, reversals, paired, always_two=in_two if added else ()), repeats
+
+    def merged_blocks(self, entangler: str = "CNOT") -> Iterator[Block]:
         """Yield each pass on its own, and then the flips of the readout."""
         _checks.one_of("entangler", entangler, ("CNOT", "CZ"))
         start = tuple(map(flip, self.started_in_one))

@@ -9,6 +9,7 @@ from typing import Any, Generic
 from elf_pl._trials import Trial
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit, folded_circuit, layered
+from elf_pl.circuits.gates import Gates
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
@@ -16,7 +17,6 @@ from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import AnyDesign, Design
-from elf_pl.inference.pricing.cost_model import DEEPEST
 from elf_pl.inference.pricing.device import typical_noise
 from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Kind, Part, SampledPart
@@ -24,7 +24,6 @@ from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.options import Options
 
 SURELY_SIMULATED = 10  # wires for which any simulator has the memory
-DEPTH_ALLOWANCE = 2  # twirls and native gates can put a one-qubit gate beside every two-qubit gate
 
 
 class PartCircuits(ABC, Generic[Kind]):
@@ -65,14 +64,28 @@ class PartCircuits(ABC, Generic[Kind]):
 
     def most_layers(self, depth: int) -> float:
         """Return its depth limit: the layers or folds that fit into circuits of this depth."""
-        head, layer = (self.program.size(layers).depth for layers in (0, 1))
-        return max(depth - DEPTH_ALLOWANCE * (head + 2), -1) // (DEPTH_ALLOWANCE * (layer + 1))
+        program = self.program
+        head, layer = self._most_moments(program.forward), self._most_moments(program.layer(1.0, 1.0))
+        ending = self._most_moments(()) + 1  # the closing gates, and the measurement
+        return max(depth - head - ending, -1) // layer
+
+    @property
+    def _pulses_a_gate(self) -> int:
+        return 2 if self.options.settings.twirled else 1
+
+    def _most_moments(self, gates: Gates) -> int:
+        """Twirls and native gates can put a one-qubit gate before and after every two-qubit gate."""
+        pairs = len(in_moments([gate for gate in gates if len(gate.wires) == 2]))
+        return pairs + (pairs + 1) * self._pulses_a_gate
 
     def layers_within(self, two_qubit_gates: int) -> float:
-        """Return the layers or folds that fit into circuits of so many gates."""
+        """Return the layers or folds that fit into circuits of so many gates.
+
+        Such a limit stands for one on all gates. So in a layer that has none, each wire's pulses count as one.
+        """
         head = self.program.two_qubit_gates(0)
-        layer = self.program.two_qubit_gates(1) - head
-        return max(two_qubit_gates - head, -1) // layer if layer else DEEPEST
+        layer = self.program.two_qubit_gates(1) - head or len(self.program.wires)
+        return max(two_qubit_gates - head, -1) // layer
 
     def gates_of(self, design: AnyDesign) -> int:
         return self.program.two_qubit_gates(design.layers)
@@ -104,7 +117,8 @@ class PartCircuits(ABC, Generic[Kind]):
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         assert isinstance(planned.design, Design)
         (_, layers, tail), flipped, twirled = planned.design, planned.execution.flipped, self.options.settings.twirled
-        return Circuit(self.blueprint, layers, tail, planned.shots, planned.seed, flipped, twirled, self.placed)
+        given = self.blueprint, layers, tail, planned.shots, planned.seed, flipped, twirled, self.placed
+        return Circuit(*given, needs_barriers=not self.options.backend.local)
 
 
 class ElfCircuits(PartCircuits[ElfPart]):
@@ -140,7 +154,7 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
 
     def most_layers(self, depth: int) -> float:
         """Each pass of a layer has a one-qubit gate and a two-qubit gate. The readout's flips come after all."""
-        a_pass = 2 * len(layered(self.program))
+        a_pass = (1 + self._pulses_a_gate) * len(layered(self.program))
         return max((depth - 1) // a_pass - 1, -1) // 2
 
     def _untwirled(self, design: AnyDesign) -> FoldedCircuit:

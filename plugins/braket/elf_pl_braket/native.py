@@ -1,6 +1,6 @@
 """Circuits in a processor's native gates, inside a verbatim box, which Braket's compilers leave alone.
 
-Before each entangler, both of its qubits get the same pulses whatever their angles, so all layers meet equal noise.
+A gate that turns by nothing still gets a pulse, so that all layers meet equal noise.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 import elf_pl as elf
 from elf_pl.circuits.gates import FIXED, QUARTER_TURN, Gate, matrix, rotation, unitary
+from elf_pl.circuits.pulses import FENCE, apart_by_layer, quarter_turns, turned_round
 
 DIGITS = 10  # of an angle; more would only fill the task
 _NOTHING, _HADAMARD, _Z = np.eye(2), FIXED["Hadamard"], FIXED["PauliZ"]
@@ -59,6 +60,13 @@ def _by_prx(first: float, tilt: float, last: float) -> tuple[list[tuple[Any, ...
     return [("prx", tilt, (QUARTER_TURN - first) % math.tau)], first + last
 
 
+def _by_quarter_prx(first: float, tilt: float, last: float) -> tuple[list[tuple[Any, ...]], float]:
+    earlier, (first, tilt, last) = quarter_turns(first, tilt, last)
+    pulse, between = _by_prx(*earlier)
+    further, left_over = _by_prx(between + first, tilt, last)
+    return pulse + further, left_over
+
+
 def _by_gpi2(first: float, tilt: float, last: float) -> tuple[list[tuple[Any, ...]], float]:
     return [("gpi2", -first % math.tau), ("gpi2", (math.pi - first - tilt) % math.tau)], first + tilt + last
 
@@ -72,10 +80,15 @@ PULSES: dict[str, Pulses] = {"prx": _by_prx, "gpi2": _by_gpi2, "rx": _by_rx}
 
 
 class GateSet(NamedTuple):
-    """The names of a processor's one-qubit pulse and of its entangler."""
+    """The names of a processor's one-qubit pulse and of its entangler. Its circuits may be ``twirled``."""
 
     pulse: str
     entangler: str
+    twirled: bool = False
+
+    @property
+    def _write(self) -> Pulses:
+        return _by_quarter_prx if self.pulse == "prx" and self.twirled else PULSES[self.pulse]
 
     @property
     def entanglers_a_cz(self) -> int:
@@ -84,24 +97,35 @@ class GateSet(NamedTuple):
     @property
     def gates_a_turn(self) -> int:
         """The native gates that a one-qubit gate takes."""
-        return len(PULSES[self.pulse](0, 0, 0)[0]) + (0 if RECIPES[self.entangler].diagonal else 1)
+        return len(self._write(0, 0, 0)[0]) + (0 if RECIPES[self.entangler].diagonal else 1)
 
     @property
     def pulses_a_turn(self) -> int:
         """Those that take time, and err. An RZ only shifts the phase of the pulses after it."""
-        return sum(name != "rz" for name, *_ in PULSES[self.pulse](0, 0, 0)[0])
+        return sum(name != "rz" for name, *_ in self._write(0, 0, 0)[0])
 
     def gates(self, circuit: elf.Circuit) -> Iterator[Gate]:
-        """Yield the circuit's gates by their Braket names."""
+        """Yield the circuit's gates by their Braket names.
+
+        PRX and CZ take the circuit's own pulses, of which most gates need one. Any other gets two for each gate.
+        """
         recipe, waiting = RECIPES[self.entangler], dict.fromkeys(circuit.wires, _NOTHING)
+        if circuit.twirled and (self.pulse, self.entangler) == ("prx", "cz"):
+            yield from _in_prx_and_cz(circuit)
+            return
+        write, reversals = self._replace(twirled=circuit.twirled)._write, circuit.reversals()
 
         def pulses(qubit: int, left_over_may_wait: bool) -> Iterator[Gate]:
-            written, left_over = PULSES[self.pulse](*unitary(waiting[qubit], [qubit]).params)
+            gate = unitary(waiting[qubit], [qubit])
+            written, left_over = write(*turned_round(*gate.params) if next(reversals) else gate.params)
             waiting[qubit] = _turn("Z", left_over) if left_over_may_wait else _NOTHING
             for name, *angles in written if left_over_may_wait else [*written, ("rz", left_over)]:
                 yield Gate(name, (qubit,), tuple(angles))
 
-        for gate in circuit.gates("CZ"):
+        for gate in apart_by_layer(circuit.merged_blocks("CZ")):
+            if gate.name == FENCE:
+                yield from pulses(gate.wires[0], left_over_may_wait=True)
+                continue
             if gate.name == "Rot":
                 waiting[gate.wires[0]] = matrix(gate) @ waiting[gate.wires[0]]
                 continue
@@ -114,6 +138,19 @@ class GateSet(NamedTuple):
                 waiting[qubit] = after @ waiting[qubit]
         for qubit in circuit.measured:
             yield from pulses(qubit, left_over_may_wait=True)  # a measurement does not see it
+
+
+def _in_prx_and_cz(circuit: elf.Circuit) -> Iterator[Gate]:
+    """Z rotations pass through a CZ, and only move the phases of later pulses."""
+    frames: dict[int, float] = {}
+    for gate in circuit.gates("CZ"):
+        if gate.name == "CZ":
+            yield Gate("cz", tuple(sorted(gate.wires)))
+            continue
+        (qubit,), (first, tilt, last) = gate.wires, gate.params
+        ((name, *angles),), frames[qubit] = _by_prx(frames.get(qubit, 0.0) + first, tilt, last)
+        yield Gate(name, gate.wires, tuple(angles))
+    yield from (Gate("prx", (qubit,), (0.0, 0.0)) for qubit in circuit.measured if qubit not in frames)
 
 
 def gate_set_of(native: Iterable[str]) -> GateSet:

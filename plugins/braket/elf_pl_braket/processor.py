@@ -76,6 +76,7 @@ class BraketTasks(elf.QueuedBackend):
 
     def _bytes(self, circuit: elf.Circuit) -> int:
         gates = circuit.two_qubit_gates * self._gates_a_pair + len(circuit.wires) * (self._gates_a_turn + LINES_A_WIRE)
+        gates += (2 * circuit.layers + 1) * len(circuit.wires) * self._gates_a_turn  # where two layers meet
         return BYTES_A_GATE * gates
 
     def _full_tasks(self, circuits: Sequence[elf.Circuit], indices: Sequence[int], most: int) -> Iterator[list[int]]:

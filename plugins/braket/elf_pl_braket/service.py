@@ -72,7 +72,8 @@ class BraketBackend(BraketTasks):
             raise ValueError(
                 f"Braket's {self.device.name} has no verbatim boxes, so its compiler would undo the layers"
             )
-        gate_set, pairs = gate_set_of(properties.paradigm.nativeGateSet), connections_in(properties.paradigm)
+        gate_set = gate_set_of(properties.paradigm.nativeGateSet)._replace(twirled=True)
+        pairs = connections_in(properties.paradigm)
         try:
             errors = errors_in(emulator_for(properties).noise_model, gate_set.entangler)
             errors = errors._replace(two_qubit={pair: e for pair, e in errors.two_qubit.items() if pair in pairs})

@@ -73,7 +73,8 @@ class IonQBackend(elf.QueuedBackend):
             total = 0
             for index in indices:
                 circuit = circuits[index]
-                gates = GATES_AN_ENTANGLER * circuit.two_qubit_gates + 2 * len(circuit.measured)
+                steps = circuit.two_qubit_gates or 2 * circuit.layers * len(circuit.wires)  # lone ions have pulses too
+                gates = GATES_AN_ENTANGLER * steps + 2 * len(circuit.measured)
                 if job and (len(job) == MOST_CIRCUITS or total + gates > MOST_GATES):
                     yield job
                     job, total = [], 0

@@ -9,6 +9,7 @@ import cirq_ionq
 import numpy as np
 
 import elf_pl as elf
+from elf_pl.circuits.pulses import FENCE, apart_by_layer, turned_round
 
 ENTANGLING = 0.25  # turns of a fully entangling gate
 _HADAMARD = cirq.unitary(cirq.H)
@@ -32,17 +33,21 @@ def native_gates(circuit: elf.Circuit, entangler: str) -> Iterator[dict[str, Any
     """
     ions = {wire: place for place, wire in enumerate(circuit.wires)}
     frames, waiting = [0.0] * len(ions), [np.eye(2)] * len(ions)
-    to_xx = _HADAMARD if entangler == "ms" else np.eye(2)
+    to_xx, reversals = _HADAMARD if entangler == "ms" else np.eye(2), circuit.reversals()
 
     def pulses(ion: int) -> Iterator[dict[str, Any]]:
-        first, tilt, last = cirq.deconstruct_single_qubit_matrix_into_angles(waiting[ion])
+        angles = cirq.deconstruct_single_qubit_matrix_into_angles(waiting[ion])
+        first, tilt, last = turned_round(*angles) if next(reversals) else angles
         # RY(tilt) is RX(pi/2), then RZ(tilt), then RX(-pi/2).
         yield {"gate": "gpi2", "target": ion, "phase": _turns(-frames[ion] - first)}
         yield {"gate": "gpi2", "target": ion, "phase": _turns(math.pi - frames[ion] - first - tilt)}
-        frames[ion] = (frames[ion] + first + tilt + last) % math.tau
+        frames[ion], waiting[ion] = (frames[ion] + first + tilt + last) % math.tau, np.eye(2)
 
-    for gate in circuit.gates("CZ"):
+    for gate in apart_by_layer(circuit.merged_blocks("CZ")):
         targets = [ions[wire] for wire in gate.wires]
+        if gate.name == FENCE:
+            yield from pulses(targets[0])
+            continue
         if gate.name == "Rot":
             waiting[targets[0]] = _rot(*gate.params) @ waiting[targets[0]]
             continue
