@@ -115,11 +115,12 @@ class Extrapolation:
         among_seen = among_seen * (1 + JITTER * np.eye(len(seen))) + np.diag(variances)
         solved = np.linalg.solve(among_seen, np.dstack([across, np.broadcast_to(seen, across.shape[:2])]))
         gains, chi_squared = solved[:, :, :-1], solved[:, :, -1] @ seen
-        weights = special.softmax(log_prior - (chi_squared + np.linalg.slogdet(among_seen)[1]) / 2)
+        log_joint = log_prior - (chi_squared + np.linalg.slogdet(among_seen)[1]) / 2
+        weights = special.softmax(log_joint)
         means = seen @ gains
         covariances = kernel[:, :wanted, :wanted] - across.transpose(0, 2, 1) @ gains
 
-        self._processes = weights, means, covariances
+        self._processes, self._log_joint = (weights, means, covariances), log_joint
         self.mean = weights @ means
         apart = means - self.mean
         self.covariance = np.tensordot(weights, covariances, 1) + apart.T * weights @ apart
@@ -136,6 +137,11 @@ class Extrapolation:
     @property
     def variance(self) -> float:
         return max(float(self.covariance[0, 0]), 0.0)
+
+    @property
+    def log_evidence(self) -> float:
+        """How well the model explains the signals, up to a constant for each of them."""
+        return float(special.logsumexp(self._log_joint))
 
     def variance_after(self, noise: Floats) -> Floats:
         """Return the value's variance after a round whose signals have these variances, along the last axis.
