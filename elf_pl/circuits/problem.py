@@ -1,5 +1,6 @@
 """A prep and an observable, cut into parts that each have a blueprint."""
 
+import copy
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import Gates, wires_of
-from elf_pl.circuits.inputs.observables import Entry, Involution, analyse, word_text
+from elf_pl.circuits.inputs.observables import Entry, Involution, PauliSum, analyse, word_text
 from elf_pl.circuits.inputs.preps import Register, aliases_of
 from elf_pl.circuits.inputs.slips import likely_slips, stray_wires, takes_an_order
 from elf_pl.circuits.light_cones import FlatPrep
@@ -62,26 +63,44 @@ class Problem:
         self.prep = prep if isinstance(prep, FlatPrep) else FlatPrep(prep)
         register = Register(self.prep.labels, aliases_of(self.prep.source))
         self.slips = [*self.prep.slips, *likely_slips(self.prep.source, observable, qiskit_order)]
-        self.form = form = analyse(observable, register, qiskit_order)
+        form = analyse(observable, register, qiskit_order)
         self.takes_an_order = takes_an_order(observable)
         self.work = register.fresh("work_wires", work_wires)
         self.ancilla = register.numbers([_free_label(register.labels)])[0] if scheme == "ab" else None
-        self.labels, self.offset = register.labels, form.offset
+        self._room = (most_wires or math.inf) - len(self.work)
+        self._take_form(form, register.labels)
+        self._take_effort(effort)
+        self.entry = _pattern_of(form) if isinstance(observable, Entry) and isinstance(form, Involution) else None
+        measured = [self.labels[wire] for wire in set_bits(self._support(range(len(self.coefficients))))]
+        self.slips += stray_wires(self.prep.labels, measured, self.prep.closed)
+
+    def _take_form(self, form: PauliSum | Involution, labels: tuple[Hashable, ...]) -> None:
+        self.form, self.labels, self.offset = form, labels, form.offset
         if isinstance(form, Involution):
             self.words, self.coefficients, self.names = [], [form.scale], [form.label]
             self.mixed_value = form.marks.mixed_value
         else:
             self.words, self.coefficients, self.mixed_value = form.words, form.coefficients, 0.0
-            self.names = [word_text(word, self.labels) for word in form.words]
-        self.entry = _pattern_of(form) if isinstance(observable, Entry) and isinstance(form, Involution) else None
-        measured = [self.labels[wire] for wire in set_bits(self._support(range(len(self.coefficients))))]
-        self.slips += stray_wires(self.prep.labels, measured, self.prep.closed)
+            self.names = [word_text(word, labels) for word in form.words]
+        self._blueprint_labels = (*labels, _free_label(labels)) if len(labels) > WIDE else labels
+
+    def _take_effort(self, effort: Effort | None) -> None:
         affordable = len(self.coefficients) * len(self.prep.gates) <= MOST_GATE_VISITS
         self.effort = effort or (Effort.SHORTEN if affordable else Effort.PRUNE)
         self._affords_tight_cones = affordable and self.effort in (Effort.CONE, Effort.SHORTEN)
         self._units: dict[tuple[int, ...], Blueprint] = {}
-        self._room = (most_wires or math.inf) - len(self.work)
-        self._blueprint_labels = (*self.labels, _free_label(self.labels)) if len(self.labels) > WIDE else self.labels
+
+    def with_effort(self, effort: Effort | None) -> "Problem":
+        other = copy.copy(self)
+        other._take_effort(effort)
+        return other
+
+    def rewritten(self, form: PauliSum, labels: tuple[Hashable, ...]) -> "Problem":
+        """Return the same problem, with its terms or the wires that the prep lacks in another order."""
+        other = self.with_effort(self.effort)
+        other._take_form(form, labels)
+        vars(other).pop("fingerprint", None)
+        return other
 
     @property
     def extra_wires(self) -> int:

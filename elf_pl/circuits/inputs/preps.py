@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from autograd.tracer import isbox
+from scipy import sparse
 
 from elf_pl.circuits.gates import FIXED, ROTATIONS, Gate, Gates, rotation, unitary
 from elf_pl.circuits.inputs.cirq_inputs import from_cirq
-from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, NotInvertibleError, bounded, is_from
+from elf_pl.circuits.inputs.foreign import MOST_DENSE_WIRES, MOST_GATES, NotInvertibleError, bounded, is_from
 from elf_pl.circuits.inputs.qiskit_inputs import from_qiskit
 
 _SILENT = (qml.Identity, qml.GlobalPhase, qml.Barrier, qml.Snapshot, qml.WireCut)
@@ -142,8 +143,21 @@ def _refuse(op: Any) -> None:
         raise ValueError(f"the prep's {op.name} has a batch of parameters; give one set, or use the elf.qubit device")
     for value in op.data:
         array = qml.math.unwrap([value])[0] if not qml.math.is_abstract(value) else 0
-        if not hasattr(array, "nnz") and not np.isfinite(np.asarray(array, complex)).all():
+        if not sparse.issparse(array) and not np.isfinite(np.asarray(array, complex)).all():
             raise ValueError(f"the prep's {op.name} has a parameter that is NaN or infinite")
+
+
+def _dense(op: Any) -> Any:
+    """PennyLane can decompose no sparse state, and hardly any sparse matrix."""
+    if not isinstance(op, qml.StatePrep | qml.QubitUnitary) or not sparse.issparse(op.data[0]):
+        return op
+    if isinstance(op, qml.StatePrep):
+        if 2 ** len(op.wires) > MOST_GATES:
+            raise ValueError(f"the prep's StatePrep on {len(op.wires)} wires would take over {MOST_GATES:,} gates")
+        return qml.StatePrep(op.data[0].toarray().ravel(), op.wires)
+    if len(op.wires) > MOST_DENSE_WIRES:
+        raise ValueError(f"the prep's QubitUnitary has {len(op.wires)} wires; the limit is {MOST_DENSE_WIRES}")
+    return qml.QubitUnitary(op.data[0].toarray(), op.wires)
 
 
 def _is_number(value: Any) -> bool:
@@ -155,6 +169,7 @@ def _plain(op: Any, register: Register, trainable: bool) -> Iterator[Gate]:
     if type(op) in _COMMON and all(map(_is_number, op.data)):  # most gates of most preps, so they skip the checks
         yield Gate(op.name, register.numbers(op.wires), tuple(map(float, op.data)))
         return
+    op = _dense(op)
     _refuse(op)
     if isinstance(op, _SILENT):
         return

@@ -32,6 +32,15 @@ def layout_slips(circuit: Any, name: str = "circuit") -> list[str]:
     return []
 
 
+def _may_lack_its_layout(circuit: Any) -> list[str]:
+    """Where the transpiler kept the width, nothing tells whether an observable is on the old qubits or the new."""
+    places = moved_qubits(circuit)
+    if not places or len(places) != circuit.num_qubits:
+        return []
+    advice = "The observable is read on those, as Qiskit does. If it is on the circuit's own, pass"
+    return [f"{layout_slips(circuit)[0]}. {advice} observable.apply_layout(circuit.layout)"]
+
+
 def _lopsided(observable: Any) -> str | None:
     """Return a dense string or a bitstring that means something else when it is read backwards."""
     if isinstance(observable, MarkedStates):
@@ -47,7 +56,7 @@ def likely_slips(prep: Any, observable: Any, qiskit_order: bool | None) -> list[
     if is_from(observable, "qiskit"):
         width = getattr(observable, "num_qubits", prep.num_qubits)
         if width == prep.num_qubits:
-            return []
+            return _may_lack_its_layout(prep)
         sizes = f"the observable is on {width} qubits and the circuit on {prep.num_qubits}"
         if moved_qubits(prep):
             raise ValueError(f"{sizes}, which the transpiler moved; use observable.apply_layout(circuit.layout)")
