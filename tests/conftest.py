@@ -1,6 +1,7 @@
 import ipaddress
 import os
 import socket
+import uuid
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,7 @@ for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 os.environ["MPLBACKEND"] = "Agg"
 
 import hypothesis  # noqa: E402
+import platformdirs  # noqa: E402
 import pytest  # noqa: E402
 import tenacity  # noqa: E402
 
@@ -33,6 +35,15 @@ def _loopback_only(monkeypatch):
 def _no_waits_between_retries(monkeypatch):
     monkeypatch.setattr(tenacity.nap, "time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setattr("elf_pl.backends.queued.CANCEL_WAITS", (0, 0))
+
+
+@pytest.fixture(autouse=True)
+def data_folder(monkeypatch, tmp_path_factory):
+    """A paid run that names no journal gets one in the user's data folder. A test has a folder of its own."""
+    folder = tmp_path_factory.getbasetemp() / "data" / uuid.uuid4().hex
+    monkeypatch.setenv("XDG_DATA_HOME", str(folder))  # for the processes that it starts
+    monkeypatch.setattr(platformdirs, "user_data_path", lambda name, **_: folder / name)
+    return folder / "elf-pl"
 
 
 @pytest.fixture

@@ -91,6 +91,11 @@ class Backend(ABC):
         """Tells this device from others in a journal. It must hold no credential."""
         return type(self).__name__
 
+    @property
+    def noise_digest(self) -> str:
+        """Tells simulators of one name apart in a journal, if their users can give them different noise."""
+        return ""
+
     @abstractmethod
     def run(self, circuits: Sequence[Circuit]) -> Iterable[Counts | tuple[int, Counts]]:
         """Return, or better yield, the counts of each circuit in order; or (index, counts) pairs in any order.
@@ -108,6 +113,10 @@ class Backend(ABC):
 def named_qubits(backend: Backend) -> Mapping[int, Any]:
     """A backend from before ``qubits`` had a meaning may keep something else under that name."""
     return backend.qubits if isinstance(backend.qubits, Mapping) else {}
+
+
+def qubit_names(backend: Backend) -> dict[int, str]:
+    return {number: str(qubit) for number, qubit in named_qubits(backend).items()}
 
 
 def counts_of(circuit: Circuit, returned: Any) -> dict[str, int]:

@@ -7,6 +7,7 @@ import cirq
 import duet
 import numpy as np
 
+from elf_pl.backends import cirq_noise
 from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts, tally
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
@@ -46,6 +47,14 @@ class SamplerOfCirq(Backend):
         self.max_shots = FusedSimulator.max_shots
         if type(sampler) is cirq.DensityMatrixSimulator and not self.noiseless:
             self.overhead = SIMULATOR_OVERHEAD
+        noise = getattr(sampler, "noise", None)
+        self._noise = noise if isinstance(noise, cirq.NoiseModel) and noise != cirq.NO_NOISE else None
+        if self._noise is not None:
+            cirq_noise.check(self._noise)
+
+    @property
+    def noise_digest(self) -> str:
+        return "" if self._noise is None else cirq_noise.digest(self._noise)
 
     def check(self, wires: int, layers: int) -> None:
         if isinstance(self.sampler, cirq.Simulator | cirq.DensityMatrixSimulator):

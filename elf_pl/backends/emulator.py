@@ -9,6 +9,7 @@ import numpy as np
 from elf_pl.backends.base import Counts
 from elf_pl.backends.fusion import chances_of, drawn, signs_of
 from elf_pl.backends.memory import check_memory
+from elf_pl.backends.noise_models import digest_of
 from elf_pl.backends.pennylane_backends import PennyLaneSimulator
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit
@@ -35,6 +36,10 @@ class Emulator(PennyLaneSimulator):
     @property
     def name(self) -> str:
         return "emulator"
+
+    @property
+    def noise_digest(self) -> str:
+        return "" if self.noiseless else digest_of(float(self.noise.layer_fidelity), float(self.noise.spam_fidelity))
 
     def check(self, wires: int, layers: int) -> None:
         check_memory(wires)

@@ -83,8 +83,8 @@ class JobBook:
         """Return the most that the service may bill for a job of these circuits, or raise :class:`OverLimit`."""
         return math.inf
 
-    def intend(self, job: Job) -> None:
-        """Hear that a job is about to be sent."""
+    def intend(self, job: Job, most_price: float) -> None:
+        """Hear that a job is about to be sent, with its allowance."""
 
     def confirm(self, job: Job) -> None:
         """Hear that the service has it."""

@@ -10,6 +10,7 @@ import pennylane as qml
 from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts, tally
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
+from elf_pl.backends.pennylane_noise import AddedNoise
 from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit, Cone
 from elf_pl.circuits.gates import operations
@@ -51,6 +52,7 @@ class PennyLaneDevice(Backend):
         else:
             # A device that noise was added to is of a derived class.
             self.noiseless = type(device).__name__ in ("DefaultQubit", "LightningQubit") or _is_exact_braket(device)
+            AddedNoise(device).check()
             self.max_wires = None if device.wires is None else len(device.wires)
         if self.local and not self.noiseless:
             self.overhead = SIMULATOR_OVERHEAD
@@ -58,6 +60,10 @@ class PennyLaneDevice(Backend):
     @property
     def name(self) -> str:
         return self.device if isinstance(self.device, str) else self.device.name
+
+    @property
+    def noise_digest(self) -> str:
+        return "" if isinstance(self.device, str) else AddedNoise(self.device).digest()
 
     def check(self, wires: int, layers: int) -> None:
         super().check(wires, layers)

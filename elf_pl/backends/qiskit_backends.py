@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+from elf_pl import _checks
 from elf_pl.backends.aer_noise import MOST_EXACT_WIRES, AerChannels, channels_of
 from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts
 from elf_pl.backends.fusion import FusedSimulator
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.mixed_states import counts_from
+from elf_pl.backends.noise_models import digest_of, refuse_noise_that_never_fires
 from elf_pl.backends.qiskit_pulses import (
     ENTANGLERS,
     PulseWriter,
@@ -38,6 +40,7 @@ DELEGATING_MODULES = (  # of samplers that run wherever their backend does
     "qiskit_ibm_runtime.executor_sampler",
 )
 TURNS = ("u", "u3", "sx", "ry", "rx")  # Qiskit's gates that can tilt a qubit, the most fitting first
+NO_GATES = ("measure", "reset", "delay")
 SIMULATED_TWIRLS = 8  # each twirl is a noisy simulation of its own; the interval allows for their scatter
 
 
@@ -45,7 +48,7 @@ class QiskitTarget:
     """Writes circuits for a ``BackendV2``, or in plain gates if there is none.
 
     ``qubits`` restricts the choice. If ``decoupled``, long waits are filled with pulses. A backend that ``may_compile``
-    what it is sent gets a barrier after each pulse.
+    what it is sent gets a barrier after each pulse. ``noise`` replaces its own noise model.
     """
 
     def __init__(
@@ -54,11 +57,12 @@ class QiskitTarget:
         qubits: Sequence[int] | None = None,
         decoupled: bool = False,
         may_compile: bool = False,
+        noise: Any = None,
     ) -> None:
         self.backend, self.may_compile = backend, may_compile
         self.coupling: Coupling | None = None
         self.pulses: PulseWriter | None = None
-        self.noise = getattr(getattr(backend, "options", None), "noise_model", None)
+        self.noise: Any = noise or getattr(getattr(backend, "options", None), "noise_model", None)
         entanglers = self._entanglers()
         self.gate, self.turn = entanglers[0], self._turn()
         if backend is not None and backend.coupling_map is not None:
@@ -67,6 +71,25 @@ class QiskitTarget:
             raise ValueError(f"qubits can be chosen only on a backend with a coupling map, and {backend.name} has none")
         if decoupled and not (self.pulses and self.pulses.knows_times):
             raise ValueError(f"dynamical decoupling needs the lengths of the gates, and {backend.name} states none")
+        if self.noise:
+            self._check_noise()
+
+    def _check_noise(self) -> None:
+        from qiskit.circuit.library import get_standard_gate_name_mapping
+
+        gates = get_standard_gate_name_mapping()
+        noisy = [name for name in self.noise.noise_instructions if name in gates and name not in NO_GATES]
+        turns = ["sx", "x", "rz"] if self.pulses else [self.turn] if self.turn in ("u", "u3") else [self.turn, "rz"]
+        refuse_noise_that_never_fires([name for name in noisy if gates[name].num_qubits == 1], turns)
+        refuse_noise_that_never_fires([name for name in noisy if gates[name].num_qubits > 1], ENTANGLERS)
+
+    @property
+    def noise_digest(self) -> str:
+        """A fake backend's model follows from its name, and is built only for its first job."""
+        if self.noise is None or not is_from(self.backend, "qiskit_aer") or self.noise.is_ideal():
+            return ""
+        errors = self.noise.to_dict(serializable=True)["errors"]
+        return digest_of(sorted(repr(_checks.all_but(error, "id")) for error in errors))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_translation"}
@@ -212,6 +235,10 @@ class QiskitBackend(Backend):
     def name(self) -> str:
         return f"qiskit:{self.backend.name}"
 
+    @property
+    def noise_digest(self) -> str:
+        return self.target.noise_digest
+
     def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
         """Each circuit draws from its own seed, and is handed on as soon as it is done."""
         self._channels = channels = None if self.noiseless else channels_of(self.backend, self._channels)
@@ -231,16 +258,20 @@ class QiskitSampler(Backend):
 
     def __init__(self, sampler: Any) -> None:
         backend = backend_of(sampler)
-        self.sampler, self.target = sampler, QiskitTarget(backend)
-        self.exact = type(sampler).__name__ == "StatevectorSampler"
         run_noise = is_from(sampler, "qiskit_aer") and sampler.options.run_options.get("noise_model")
-        self.noiseless = self.exact or _is_noiseless(backend, run_noise or self.target.noise)
+        self.sampler, self.target = sampler, QiskitTarget(backend, noise=run_noise)
+        self.exact = type(sampler).__name__ == "StatevectorSampler"
+        self.noiseless = self.exact or _is_noiseless(backend, self.target.noise)
         self.coupling, self.overhead = self.target.coupling, None if self.noiseless else SIMULATOR_OVERHEAD
         self.max_wires = None if backend is None else backend.num_qubits
 
     @property
     def name(self) -> str:
         return f"qiskit:{getattr(self.target.backend, 'name', type(self.sampler).__name__)}"
+
+    @property
+    def noise_digest(self) -> str:
+        return self.target.noise_digest
 
     def check(self, wires: int, layers: int) -> None:
         super().check(wires, layers)

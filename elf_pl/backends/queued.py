@@ -175,8 +175,9 @@ class QueuedBackend(Backend):
 
     def _submitted(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
         job = self._to_submit(circuits, book)
-        token = _submission.set(Submission(job.tag, book.allowance(circuits)))
-        book.intend(job)
+        most_price = book.allowance(circuits)
+        book.intend(job, most_price)
+        token = _submission.set(Submission(job.tag, most_price))
         book.jobs.append(job)
         try:
             handle = self.submit(circuits)
@@ -330,6 +331,8 @@ class QueuedBackend(Backend):
                     results = self._collected(job, book) or []
                 elif not (job.id and book.outlives_the_process):
                     self._drop(job, book)
+                    if self.ended(job.handle) and not self.finished(job.handle):
+                        book.fail(job)  # so that a resumed run sends its circuits anew
             yield from results
 
 

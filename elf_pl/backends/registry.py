@@ -80,6 +80,14 @@ def _named(text: str) -> Any:
     return Emulator() if name == "emulator" else PennyLaneSimulator(name) if name in FUSED else PennyLaneDevice(name)
 
 
+def processors_of(vendor: str) -> list[str]:
+    """Return the names of the backends that the user's account has, from the ``processors`` of a vendor's plugin."""
+    point = _entry_points(GROUP).get(vendor)
+    if point is None or not hasattr(plugin := import_module(point.module), "processors"):
+        raise ValueError(f"{vendor!r} is not an installed plugin that can list its processors, as ibm can")
+    return [f"{vendor}:{name}" for name in plugin.processors()]
+
+
 def _through_plugin(backend: Any) -> Any:
     """Return a vendor's own sampler or backend as its plugin runs it. Its service rejects plain gates."""
     owner = backend

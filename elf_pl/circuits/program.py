@@ -3,7 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -56,6 +56,9 @@ class Program:
     @cached_property
     def _pair_counts(self) -> tuple[int, int]:
         return pair_count(self.forward), pair_count((*self.about_observable, *self.about_zero))
+
+    def is_the_same_as(self, other: "Program") -> bool:
+        return all(getattr(self, field.name) == getattr(other, field.name) for field in fields(self))
 
     def moved(self, place: Mapping[int, int]) -> "Program":
         """Return the same with each wire w on ``place[w]``."""

@@ -88,10 +88,10 @@ def estimate(
         click.echo("interrupted; the estimate so far:", err=True)
         show(interrupt.results, observable, as_json, terms, plot)
         return INTERRUPTED
-    if not has_ended:
-        if any(result.shots for result in results) or as_json:
+    if not has_ended or (cancel and not any(result.rounds for result in results)):
+        if any(result.rounds for result in results) or as_json:
             show(results, observable, as_json, terms, plot)
-        return UNDER_WAY
+        return UNCONVERGED if has_ended else UNDER_WAY
     order = options.get("qiskit_order")
     forecasts = [sampling_forecast(r, prep, own, order) for r, own in zip(results, operators)] if plot else []
     return show(results, observable, as_json, terms, plot, forecasts)

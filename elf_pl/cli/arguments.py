@@ -1,5 +1,6 @@
 """The options that the commands share, and turning them into the library's."""
 
+import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -42,11 +43,11 @@ run_options = _options(
     ),
     scheme_option,
     fidelity_options,
-    click.option("--max-layers", type=int, help="Most layers in a circuit."),
-    click.option("--max-rounds", type=int, help="Most batches, that is waits in a queue."),
-    click.option("--max-queries", type=int, help="Most uses of the circuit or its inverse."),
+    click.option("--max-layers", type=float, metavar="N", help="Most layers in a circuit."),
+    click.option("--max-rounds", type=float, metavar="N", help="Most batches, that is waits in a queue."),
+    click.option("--max-queries", type=float, metavar="N", help="Most uses of the circuit or its inverse."),
     click.option("--price", metavar="TARIFF", help="As in job=2,circuit=0.3,shot=2.6e-4,gate=1e-7,unit=s."),
-    click.option("--max-price", type=float, help="Most that the run may be billed."),
+    click.option("--max-price", type=float, help="Most that the run may be billed, or inf.  [default: 60 s or 25 USD]"),
     click.option(
         "--angles", type=click.Choice(["engineered", "chebyshev"]), default="engineered", help="Tune angles, or not."
     ),
@@ -99,10 +100,22 @@ def _operator(text: str, qiskit_order: bool, dataset: str | None) -> Any:
         raise ValueError(f"{text}: no such file" if like_path else f"observable: {error.cause}") from None
 
 
+def _leave_out_defaults(options: dict[str, Any]) -> None:
+    """A journal's options hold where the command has none. With a budget and no precision, a new run spends that."""
+    context, journal = click.get_current_context(), options.get("journal")
+    for name in ("confidence", "method", "angles", "noise"):
+        is_a_default = context.get_parameter_source(name) is click.core.ParameterSource.DEFAULT
+        if is_a_default and isinstance(options.get(name), str | float):
+            del options[name]
+    has_a_budget = any(options[name] not in (None, math.inf) for name in ("max_queries", "max_price"))
+    has_begun = journal is not None and os.path.isfile(journal) and os.path.getsize(journal) > 0
+    if options["precision"] is None and (has_begun or not has_a_budget):
+        del options["precision"]
+
+
 def read_inputs(circuit: str | None, observables: Sequence[str], options: dict[str, Any]) -> tuple[Any, list[Any]]:
     """Return the prep and the observables, and turn the shared ``options`` into the library's."""
-    if options["precision"] is None and options["max_queries"] is None and options["max_price"] is None:
-        options["precision"] = 1e-3
+    _leave_out_defaults(options)
     options["price"] = None if options["price"] is None else _price(options["price"])
     spare, qiskit_order, dataset = (options.pop(name) for name in ("work_wires", "qiskit_order", "dataset"))
     if circuit is None or not observables:

@@ -41,6 +41,11 @@ def _row(finding: "Finding") -> str:
     return f"{finding.name:<25}{finding.method:<7}{numbers}  {covered}"
 
 
+def _automatic_journals(outcome: "Outcome") -> list[str]:
+    records = (finding.result.provenance for finding in outcome.findings)
+    return list(dict.fromkeys(record.journal for record in records if record and record.journal))
+
+
 def _as_text(outcome: "Outcome", unit: str) -> str:
     from elf_pl.inference.run.result import amount
 
@@ -54,6 +59,7 @@ def _as_text(outcome: "Outcome", unit: str) -> str:
         "",
         *warnings,
         f"covered         {sum(own.covered for own in findings)} of {len(findings)} intervals at 95%",
+        *(f"journal         {file}" for file in _automatic_journals(outcome)),
         f"our price       {amount(outcome.by_tariff, unit)}",
         f"vendor's meter  {meter}",
         VERDICTS[outcome.verdict],
@@ -81,16 +87,29 @@ def _as_dict(outcome: "Outcome", unit: str) -> dict[str, Any]:
 )
 @click.option("--seed", type=int, help="Makes the check repeatable on a simulator.")
 @click.option("--yes", is_flag=True, help="Spend without asking.")
+@click.option("--list", "listing", is_flag=True, help="Only list the processors of your account, as for ibm.")
 @shared.json_option
 def check_device(
-    backend: str, max_price: float | None, journals: Path | None, seed: int | None, yes: bool, as_json: bool
+    backend: str,
+    max_price: float | None,
+    journals: Path | None,
+    seed: int | None,
+    yes: bool,
+    listing: bool,
+    as_json: bool,
 ) -> int:
     """Measure circuits of known value with both methods, and say whether the intervals covered and what it cost.
 
-    BACKEND is a name such as ibm:ibm_torino, or ibm:fake_manila for a free rehearsal. It asks before it spends.
+    BACKEND is a name that --list gives, or ibm:fake_manila for a free rehearsal. It asks before it spends.
     """
+    from elf_pl.backends.registry import processors_of
     from elf_pl.frontends.device_check import DeviceCheck
 
+    if listing:
+        with redirect_stdout(sys.stderr):
+            names = processors_of(backend)
+        click.echo(json.dumps({"backends": names}) if as_json else "\n".join(names) or "none is at work")
+        return 0
     with redirect_stdout(sys.stderr):  # a vendor's client may print
         check = DeviceCheck(backend, max_price, journals, seed)
         click.echo(_proposal(check), err=True)

@@ -3,15 +3,29 @@
 import json
 import math
 import os
+import secrets
+import time
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import filelock
+import platformdirs
 
-from elf_pl.files.journal_circuits import row_of
-from elf_pl.files.journal_format import PRICES, VERSION, Contents, Stored, header_line, problems_line, read_journal
+from elf_pl.files.journal_circuits import Address, row_of
+from elf_pl.files.journal_format import (
+    PRICES,
+    VERSION,
+    Contents,
+    Programs,
+    Stored,
+    header_line,
+    problems_line,
+    put_last,
+    read_journal,
+)
+from elf_pl.files.journal_programs import SentProgram, fields_of
 from elf_pl.files.journal_reports import Report
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, PathLike, UnwritableFileError
@@ -39,6 +53,7 @@ class Journal:
     ``stored`` is what the file holds, and ``contents`` this batch's part of that. ``batch`` is its number in a series.
     Once it has begun, its ``key`` tells it from the batches of any other file too. The call's problems are its tasks
     of the numbers in ``places``, which are none of those that are ``taken`` by other calls of a series.
+    One that ``is_automatic`` was made for a call that named none.
     """
 
     def __init__(
@@ -47,9 +62,12 @@ class Journal:
         stored: Stored | None = None,
         contents: Contents | None = None,
         batch: int | None = None,
+        is_automatic: bool = False,
     ) -> None:
+        self.is_automatic = is_automatic
         self.path, self.stored, self.contents, self.batch = path, stored or Stored(), contents, batch
         self.rounds = list(contents.rounds) if contents else []
+        self.programs: Programs = contents.programs if contents else {}
         self.answers = contents.answers if contents else None
         self.key = _key_of(batch, contents.problem, contents.options) if contents else None
         self.places: Sequence[int] = ()
@@ -60,6 +78,10 @@ class Journal:
     def price(self) -> float:
         """Return what the batch has been billed, or is committed to."""
         return math.fsum(round_.price() for round_ in self.rounds)
+
+    def held(self) -> float:
+        """Return how much more than that its jobs under way may be billed."""
+        return math.fsum(round_.held() for round_ in self.rounds[-1:])
 
     @contextmanager
     def _writing(self, path: PathLike) -> Iterator[None]:
@@ -84,15 +106,16 @@ class Journal:
                 if file.read(1) != b"\n":
                     file.write(b"\n")
             if self.stored.version < VERSION:
-                file.write(json.dumps({"version": VERSION}).encode() + b"\n")
+                file.write(json.dumps({"version": VERSION, "stated": self.stored.stated}).encode() + b"\n")
                 self.stored.version = VERSION
 
     def append(self, record: dict[str, Any]) -> None:
+        self._write(record if self.batch is None else record | {"batch": self.batch})
+
+    def _write(self, record: dict[str, Any]) -> None:
         self.open()
         if self.path is None or self._file is None:
             return
-        if self.batch is not None:
-            record = record | {"batch": self.batch}
         with self._writing(self.path):
             self._file.write(json.dumps(record).encode() + b"\n")
             self._file.flush()
@@ -104,6 +127,13 @@ class Journal:
             with self._writing(self.path):
                 os.fsync(self._file.fileno())
 
+    def state(self, stated: dict[str, Any]) -> None:
+        """Take the options that hold from now on. A new or an older file gets them with its next line."""
+        is_new, self.stored.stated = stated != self.stored.stated, stated
+        if is_new and self.contents is not None and self.is_current:
+            with suppress(UnwritableFileError):  # what it holds can still be read, and nothing more is bought
+                self._write({"stated": stated})
+
     def begin(
         self, problem: dict[str, Any], digests: Sequence[str], added: Sequence[Partition], options: dict[str, Any]
     ) -> None:
@@ -111,7 +141,7 @@ class Journal:
         problems = problems_line(digests, added, options)
         if self.contents is None:
             self.key = _key_of(self.batch, problem, options)
-            self.append(header_line(problem, problems))
+            self.append(header_line(problem, problems) | {"stated": self.stored.stated})
         elif added or options != self.contents.options:
             self.append(problems if added or not self.contents.digests else {"options": options})
             self.answers = None
@@ -128,6 +158,12 @@ class Journal:
         """End a call. A program must be told the very same again, or it would take another path."""
         if reports:
             self.append({"reports": reports})
+
+    def write_program(self, parts: Sequence[Address], build: int, sent: SentProgram) -> None:
+        """Record what some parts' circuits are made of, before the first of those is sent."""
+        for address in parts:
+            put_last(self.programs.setdefault(address, {}), build, sent)
+        self.append({"program": fields_of(sent), "build": build, "parts": parts})
 
     def write_round(self, round_: Round) -> None:
         number = len(self.rounds)
@@ -148,8 +184,8 @@ class Journal:
             return
         patterns = sorted(round_.counts[index].items())
         counts = {format(pattern, f"0{words}b")[::-1]: count for pattern, count in patterns}
-        build = {"build": round_.rebuilt[index]} if index in round_.rebuilt else {}
-        self.append({"round": number, "circuit": index, "counts": counts} | build)
+        bits = {"bits": round_.bits[index]} if index in round_.bits else {}
+        self.append({"round": number, "circuit": index, "counts": counts} | bits)
 
     def close(self) -> None:
         if self._file is None:
@@ -169,6 +205,31 @@ def checked_path(path: Any) -> Path:
     if not place.parent.is_dir():
         raise FileError(path, None, "its folder does not exist")
     return place
+
+
+def new_journal_path() -> Path:
+    """Return a place in the user's data folder. Its name sorts by the time."""
+    folder = platformdirs.user_data_path("elf-pl", appauthor=False) / "journals"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = f"cannot be made: {error.strerror}. A paid run needs a journal, so pass journal="
+        raise UnwritableFileError(folder, None, cause) from None
+    return folder / f"{time.strftime('%Y-%m-%d-%H%M%S')}-{secrets.token_hex(3)}.journal"
+
+
+@contextmanager
+def naming_itself(journal: Journal) -> Iterator[None]:
+    """Add to any error where the counts are."""
+    try:
+        yield
+    except BaseException as error:
+        # Whoever named the journal needs no such note after Ctrl-C, or on an error about that very file.
+        is_of_use = journal.is_automatic or (isinstance(error, Exception) and not isinstance(error, FileError))
+        if journal.path and (journal.rounds or journal.batch) and is_of_use:
+            call = "the same call, with that file as journal=," if journal.is_automatic else "the same call"
+            error.add_note(f"The counts so far are in {journal.path}; {call} resumes.")
+        raise
 
 
 @contextmanager
@@ -207,10 +268,12 @@ def journal_to_read(path: PathLike | None) -> Journal:
 
 
 @contextmanager
-def open_journal(path: PathLike | None) -> Iterator[Journal]:
-    """Lock the journal of one call, and read what it holds so far."""
-    if path is None:
+def open_journal(path: PathLike | None, is_needed: bool = False) -> Iterator[Journal]:
+    """Lock the journal of one call, and read what it holds so far. If one ``is_needed`` and none named, make one."""
+    if path is None and not is_needed:
         yield Journal()
         return
-    with locked(path), closing(_of_one_call(path)) as journal:
+    place = new_journal_path() if path is None else path
+    with locked(place), closing(_of_one_call(place)) as journal:
+        journal.is_automatic = path is None
         yield journal

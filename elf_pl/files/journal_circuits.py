@@ -64,7 +64,7 @@ class _Row(NamedTuple):
 
 
 def row_of(circuit: PlannedCircuit) -> Sequence[Any]:
-    (task, part), design, shots, seed, (flipped, build, flips), shared, shot_price, job = circuit
+    (task, part), design, shots, seed, (flipped, build, flips, _), shared, shot_price, job = circuit
     row = _Row(part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job)
     if isinstance(design, Design):
         return row._replace(tail=design.tail)

@@ -9,18 +9,24 @@ from typing import Any
 
 from elf_pl import _checks
 from elf_pl._counts import MOST_SHOTS, checked_counts
-from elf_pl.files.journal_circuits import circuit_of
+from elf_pl._trials import CopyTrial, TwinTrial
+from elf_pl.files.journal_circuits import Address, circuit_of
+from elf_pl.files.journal_programs import SentProgram, sent_program_in
 from elf_pl.files.journal_reports import Answer, Report, answer_in, report_in
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import FileError, MissingFileError, PathLike
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition
 
-FORMAT, VERSION = "elf-pl journal", 8
+FORMAT, VERSION = "elf-pl journal", 9
 CHECKED_SHOTS = 7  # earlier versions stored counts that add up to more than was asked, if a backend gave those
 EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
+STATED_OPTIONS = 9  # before this version, these of the last call's options are taken as stated:
+EARLIER_STATED = ("confidence", "max_layers", "max_rounds", "max_queries", "max_price", "angles", "method", "noise")
 PRICES = ("round_price", "circuit_price", "job_price")
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+
+Programs = dict[Address, dict[int, SentProgram]]
 
 
 @dataclass
@@ -32,6 +38,7 @@ class Contents:
         digests: of each task. A journal before version 8 has only that of all together, in ``problem``.
         joined: the number of rounds before each task was added.
         reports: how the last call ended for each task, if it has had no round since.
+        programs: what was sent for each part, by its build. The latest comes last.
         answers: what a series was told, in versions 5 to 7.
     """
 
@@ -42,17 +49,22 @@ class Contents:
     joined: list[int] = field(default_factory=list)
     rounds: list[Round] = field(default_factory=list)
     reports: dict[int, Report] = field(default_factory=dict)
+    programs: Programs = field(default_factory=dict)
     answers: list[Answer] | None = None
 
 
 @dataclass
 class Stored:
-    """What a journal holds: one call's batch, or those of a series. ``size`` counts the bytes of whole lines."""
+    """What a journal holds: one call's batch, or those of a series.
+
+    ``size`` counts the bytes of whole lines. ``stated`` are the options that hold until a call states others.
+    """
 
     batches: list[Contents] = field(default_factory=list)
     is_series: bool = False
     version: int = VERSION
     size: int = 0
+    stated: dict[str, Any] = field(default_factory=dict)
 
 
 def _fields_of(partition: Partition) -> dict[str, Any]:
@@ -117,6 +129,8 @@ def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partitio
         raise ValueError("the record is out of order or repeated")
     circuit = round_.circuits[index]
     words = partitions[circuit.payer.task].parts[circuit.payer.part].outcome_bits(circuit.design)
+    if "bits" in record and isinstance(circuit.design, TwinTrial | CopyTrial):
+        words = round_.bits[index] = _checks.whole("bits", record["bits"], 1)
     counts = checked_counts(record["counts"], words, circuit.shots if version >= CHECKED_SHOTS else MOST_SHOTS)
     round_.counts[index] = {int(key[::-1], 2): count for key, count in counts.items()}
     if "build" in record:
@@ -129,6 +143,19 @@ def _add_problems(contents: Contents, record: dict[str, Any]) -> None:
     contents.options, contents.digests = EARLIER_OPTIONS | record["options"], list(map(str, record.get("digests", ())))
     if "digests" in record and len(contents.digests) != len(contents.partitions):
         raise ValueError("the digests do not match the observables")
+
+
+def _add_program(contents: Contents, record: dict[str, Any]) -> None:
+    sent, build = sent_program_in(record["program"]), _checks.whole("build", record["build"])
+    for task, part in record["parts"]:
+        if _checks.whole("part", part) >= len(contents.partitions[_checks.whole("observable", task)].parts):
+            raise ValueError("a program does not match the header")
+        put_last(contents.programs.setdefault(Address(task, part), {}), build, sent)
+
+
+def put_last(programs: dict[int, SentProgram], build: int, sent: SentProgram) -> None:
+    programs.pop(build, None)
+    programs[build] = sent
 
 
 def _qubit(name: Any) -> int | str:
@@ -158,6 +185,8 @@ def _add(contents: Contents, record: dict[str, Any], version: int) -> None:
             raise ValueError("the reports do not match the observables")
     elif "partitions" in record:
         _add_problems(contents, record)
+    elif "program" in record:
+        _add_program(contents, record)
     elif "options" in record:
         contents.options = EARLIER_OPTIONS | record["options"]
     elif "circuits" in record and record["round"] == len(rounds):
@@ -187,10 +216,9 @@ def _take(stored: Stored, record: dict[str, Any]) -> None:
     batches = stored.batches
     if not batches:
         stored.is_series = "batch" in record
-    if "version" in record:
-        stored.version = record["version"]
-        if batches and "format" not in record:
-            return
+    stored.version, stored.stated = record.get("version", stored.version), dict(record.get("stated", stored.stated))
+    if batches and record.keys() <= {"version", "stated"}:
+        return
     batch = _checks.whole("batch", record["batch"]) if stored.is_series else 0
     if "format" not in record:
         _add(batches[batch], record, stored.version)
@@ -198,6 +226,13 @@ def _take(stored: Stored, record: dict[str, Any]) -> None:
         batches.append(_header(record))
     else:
         raise ValueError("the record is out of order or repeated")
+
+
+def _as_stated(stored: Stored) -> dict[str, Any]:
+    """An earlier version does not say which options were stated. A front end's own precision is not among them."""
+    options = stored.batches[-1].options
+    stated = {name: options[name] for name in EARLIER_STATED if options.get(name) is not None}
+    return stated if stored.is_series else stated | {"precision": options.get("precision")}
 
 
 def _lines(path: PathLike) -> list[bytes] | None:
@@ -243,4 +278,6 @@ def read_journal(path: PathLike) -> Stored:
         except (ArithmeticError, AttributeError, LookupError, RecursionError) as error:
             raise FileError(path, number, f"damaged: {error!r}") from None
         stored.size += len(line)
+    if stored.batches and stored.version < STATED_OPTIONS:
+        stored.stated = _as_stated(stored)
     return stored

@@ -35,6 +35,8 @@ class Round:
         missing: the ids that the service did not know when a call gave up.
         withdrawn: the circuits that were not sent, for a limit.
         rebuilt: the build of each circuit that a later call built anew.
+        caps: the price at which the service ends each job, by its id or else its tag.
+        bits: how many were read in each twin and copy.
     """
 
     circuits: list[PlannedCircuit]
@@ -51,6 +53,8 @@ class Round:
     missing: set[str] = field(default_factory=set)
     withdrawn: set[int] = field(default_factory=set)
     rebuilt: dict[int, int] = field(default_factory=dict)
+    caps: dict[str, float] = field(default_factory=dict)
+    bits: dict[int, int] = field(default_factory=dict)
 
     def _indices(self, indices: Any) -> list[int]:
         if not set(indices) <= set(range(len(self.circuits))):
@@ -62,7 +66,11 @@ class Round:
         if "intent" in record:
             self.bills.pop(str(record["intent"]), None)  # it was taken as lost, and is sent again under its tag
             self.intents[str(record["intent"])] = self._indices(record["indices"])
+            if "cap" in record:
+                self.caps[str(record["intent"])] = _checks.positive("a cap", record["cap"])
         elif "job" in record:
+            if record.get("tag") in self.caps:
+                self.caps[str(record["job"])] = self.caps.pop(record["tag"])
             self.intents.pop(record.get("tag", ""), None)
             self.jobs[str(record["job"])] = self._indices(record["indices"])
         elif "bill" in record:
@@ -73,6 +81,8 @@ class Round:
             self.bills[str(record["bill"])] = JobBill(self._indices(record["indices"]), usage, "presumed" in record)
         elif "failed" in record:
             del self.jobs[record["failed"]]
+        elif "rebuilt" in record:
+            self.rebuilt |= dict.fromkeys(self._indices(record["rebuilt"]), _checks.whole("build", record["build"]))
         elif "missing" in record:
             self.missing.add(str(record["missing"]))
         else:
@@ -86,7 +96,9 @@ class Round:
     def execution_of(self, index: int) -> Execution:
         """Return how a circuit was really run."""
         planned = self.circuits[index].execution
-        return planned._replace(build=self.rebuilt[index]) if index in self.rebuilt else planned
+        if index not in self.rebuilt and index not in self.bits:
+            return planned
+        return planned._replace(build=self.rebuilt.get(index, planned.build), bits=self.bits.get(index))
 
     @property
     def waiting(self) -> list[int]:
@@ -126,3 +138,8 @@ class Round:
         """Return what has been billed or committed so far."""
         total = math.fsum(amount for _, amount in self.charges())
         return total + self.round_price if total or self.counts else 0.0
+
+    def held(self) -> float:
+        """Return how much more than their price the jobs under way may be billed, before they reach their caps."""
+        under_way = {key: indices for key, indices in (self.intents | self.jobs).items() if key not in self.bills}
+        return math.fsum(max(self.caps.get(key, 0.0) - self.by_tariff(own), 0.0) for key, own in under_way.items())

@@ -1,8 +1,10 @@
 """Results as versioned JSON. ``docs/results.md`` gives the format."""
 
+import contextlib
 import dataclasses
 import json
 import os
+import shutil
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,7 @@ from elf_pl.inference.run.settings import checked_confidence
 from elf_pl.inference.run.signals import FoldedFit, Signal, Signals
 from elf_pl.likelihood.priors import Histogram
 
-FORMAT, VERSION = "elf-pl results", 1
+FORMAT, VERSION = "elf-pl results", 2
 CELLS = ("left", "width", "mass")  # of a posterior
 _DERIVED = [field.name for field in dataclasses.fields(Result) if not field.init]
 
@@ -37,29 +39,66 @@ def _stored(label: Hashable, result: Any) -> dict[str, Any]:
     return {"label": label} | result.to_dict() | {"posterior": posterior}
 
 
-def save(results: Result | Iterable[Result] | Mapping[Any, Result], path: PathLike) -> None:
-    """Write one result, a list of them, or a dict of them by label, as JSON that every later release can read.
+def _labelled(results: Any) -> tuple[str, list[tuple[Any, Any]]]:
+    """Return the shape, and each result with its label. A pandas Series has labels, as a dict does."""
+    if hasattr(results, "items"):
+        return "dict", list(results.items())
+    if isinstance(results, Iterable) and not isinstance(results, str):
+        return "list", list(enumerate(results))
+    return "one", [(None, results)]
 
-    A label is text, a number or a tuple of those. The file is replaced only once the new one is whole.
+
+def _text_of(results: Any) -> str:
+    """Return a file's text, which is known to load."""
+    shape, labelled = _labelled(results)
+    rows = ",\n".join(json.dumps(_stored(*pair), default=_plain) for pair in labelled)
+    opening = json.dumps({"format": FORMAT, "version": VERSION, "shape": shape})[:-1]
+    text = f'{opening}, "results": [\n{rows}\n]}}\n'
+    try:
+        _results_in(json.loads(text))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"these results could not be loaded again, so nothing was saved: {error}") from None
+    return text
+
+
+def _refuse_another_file(path: PathLike, place: Path) -> None:
+    if not place.is_file():
+        raise FileError(path, None, "it is not a regular file")
+    if not os.access(place, os.W_OK):
+        raise UnwritableFileError(path, None, "cannot be written: it is read-only")
+    if not place.stat().st_size:
+        return
+    if is_journal(place):
+        raise FileError(path, None, "it is a journal, whose counts would be lost; save to another file")
+    try:
+        load(place)
+    except FileError:
+        raise FileError(path, None, "it is not a file of results that loads, so it is kept; save to another") from None
+
+
+def save(results: Result | Iterable[Result] | Mapping[Any, Result], path: PathLike) -> None:
+    """Write one result, a list of them, or a dict or a pandas Series of them, as JSON that every later release reads.
+
+    A label is text, a number or a tuple of those. Only a file of results is replaced, and only once the new one is
+    whole. It keeps its permissions, and a link to it stays a link.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"save takes the results and then a file's path, got {path!r:.60}")
-    if isinstance(results, Mapping):
-        shape, labelled = "dict", list(results.items())
-    elif isinstance(results, Iterable) and not isinstance(results, str):
-        shape, labelled = "list", list(enumerate(results))
-    else:
-        shape, labelled = "one", [(None, results)]
-    rows = ",\n".join(json.dumps(_stored(*pair), default=_plain) for pair in labelled)
-    opening = json.dumps({"format": FORMAT, "version": VERSION, "shape": shape})[:-1]
-    if Path(path).is_file() and Path(path).stat().st_size and is_journal(path):
-        raise FileError(path, None, "it is a journal, whose counts would be lost; save to another file")
-    unfinished = Path(f"{os.fspath(path)}.{os.getpid()}.part")
+    text, place = _text_of(results), Path(os.path.realpath(path))
+    if exists := place.exists():
+        _refuse_another_file(path, place)
+    unfinished = Path(f"{place}.{os.getpid()}.part")
     try:
-        unfinished.write_text(f'{opening}, "results": [\n{rows}\n]}}\n', encoding="utf-8")
-        unfinished.replace(path)
+        with unfinished.open("w", encoding="utf-8") as file:
+            if exists:
+                shutil.copymode(place, unfinished)  # before it holds anything private
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(place)
     except OSError as error:
-        unfinished.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            unfinished.unlink()
         raise UnwritableFileError(path, None, f"cannot be written: {error.strerror}") from None
 
 
@@ -108,6 +147,16 @@ def _result(stored: dict[str, Any]) -> Result:
     return Result(**fields | nested)
 
 
+def _results_in(stored: dict[str, Any]) -> Any:
+    results = {_tuples(row["label"]): _result(row) for row in stored["results"]}
+    if len(results) != len(stored["results"]):
+        raise ValueError("a label is repeated")
+    if _checks.one_of("shape", stored["shape"], ("one", "list", "dict")) == "one":
+        (result,) = results.values()
+        return result
+    return results if stored["shape"] == "dict" else list(results.values())
+
+
 def _json_in(path: PathLike) -> Any:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"expected a file's path, got {path!r:.60}")
@@ -133,14 +182,8 @@ def load(path: PathLike) -> Any:
         cause = f"format version {version} needs a newer elf-pl" if is_newer else f"damaged: the version is {version!r}"
         raise FileError(path, None, cause)
     try:
-        results = {_tuples(row["label"]): _result(row) for row in stored["results"]}
-        if len(results) != len(stored["results"]):
-            raise ValueError("a label is repeated")
-        if _checks.one_of("shape", stored["shape"], ("one", "list", "dict")) == "one":
-            (result,) = results.values()
-            return result
+        return _results_in(stored)
     except KeyError as error:
         raise FileError(path, None, f"damaged: the key {error} is missing") from None
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise FileError(path, None, f"damaged: {error}") from None
-    return results if stored["shape"] == "dict" else list(results.values())

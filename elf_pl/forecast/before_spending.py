@@ -1,16 +1,19 @@
 """Warnings before a paid call. They come from the curves of price, which need no rehearsal and no value."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from elf_pl._caller import warn_the_caller
 from elf_pl.forecast.advice import advice, expected_layers
 from elf_pl.forecast.plain_sampling import in_one_round, sampling_bias, sampling_bill
+from elf_pl.forecast.report import Forecast
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import price_of_a_query
 from elf_pl.inference.run.limits import total
 from elf_pl.inference.run.result import amount, listed
 from elf_pl.running.batch import Batch, Task
 from elf_pl.running.billing.bill import Bill
+from elf_pl.running.setup.default_limit import DefaultLimit
 
 UNCALIBRATED_DOUBT = 3  # factor by which a floor from typical errors must pass the precision
 CLEARLY = 1.5  # factor by which plain sampling must be cheaper
@@ -95,6 +98,18 @@ def _refuse_too_many_circuits(bill: Bill) -> None:
             f"with max_shots={most_shots}, this call needs about {shots / most_shots:,.0f} circuits, past the limit of "
             f"{MOST_CIRCUITS_IN_ALL:,}. Ask for a looser precision, or set max_queries"
         )
+
+
+def with_the_default_limit(forecast: Forecast, limit: DefaultLimit | None) -> Forecast:
+    """Add a warning to a forecast, and to that of a lone value, if its price is past the default limit."""
+    if limit is None or not limit.is_passed_by(forecast.price):
+        return forecast
+
+    def warned(own: Forecast) -> Forecast:
+        return dataclasses.replace(own, warnings=(*own.warnings, limit.refusal(forecast.price, forecast.unit)))
+
+    values = tuple(map(warned, forecast.values)) if len(forecast.values) == 1 else forecast.values
+    return dataclasses.replace(warned(forecast), values=values)
 
 
 def review_of_a_call(batch: Batch, bill: Bill) -> list[list[str]]:

@@ -18,16 +18,15 @@ from elf_pl.backends.queued import QueuedBackend
 from elf_pl.backends.registry import get_backend
 from elf_pl.files.journal import open_journal
 from elf_pl.files.journal_rounds import Round
-from elf_pl.forecast.before_spending import review_of_a_call
 from elf_pl.forecast.report import Forecast
-from elf_pl.frontends.estimation import checked_batch
+from elf_pl.frontends.calls import batch_call
 from elf_pl.frontends.planning import plan_batch
 from elf_pl.inference.pricing.price import BY_THE_QUERY
 from elf_pl.inference.run.result import Result, limit_in_words
-from elf_pl.running.solving import solve
 
 # By the tariff's unit. 50 s leaves room for IBM to end a job late within a minute. Money has no default.
 DEFAULT_LIMITS = {"s": 50.0, "queries": 200_000.0}
+ROUND_LIMITS = [digit * 10**power for power in range(1, 6) for digit in (1, 2, 5)]  # one of which is advised
 ROUNDS = 4  # for each method. Each is a wait in the queue
 # Share of the rest that a round is not planned to use, where a job that reaches its cap is lost. It is more than other
 # runs hold back, since the tariff is under test.
@@ -110,6 +109,10 @@ class Outcome(NamedTuple):
         return "passed" if tested == known_circuits().keys() else "inconclusive"
 
 
+def _is_a_test(forecast: Forecast) -> bool:
+    return min(value.half_width for value in forecast.values) <= TOO_WIDE
+
+
 class DeviceCheck:
     """The methods run in turn. Each spends an equal share of what is left of the limit.
 
@@ -121,13 +124,13 @@ class DeviceCheck:
         self.unit, self.circuits = (self.backend.price or BY_THE_QUERY).unit, known_circuits()
         if self.backend.fused:
             raise ValueError(f"{self.backend.name} runs no separate gates, so there is nothing to check; try ibm")
-        if limit is None and self.unit not in DEFAULT_LIMITS:
-            raise ValueError(f"{self.backend.name} bills in {self.unit or 'its own unit'}: give --max-price")
-        self.limit = DEFAULT_LIMITS[self.unit] if limit is None else _checks.positive("max_price", limit)
-        self.even_share = self.limit / len(self.circuits)
         held_back, further = self.backend.price_margin
         if held_back:
             self.backend.price_margin = max(held_back, HELD_BACK), further
+        if limit is None and self.unit not in DEFAULT_LIMITS:
+            raise ValueError(f"{self.backend.name} bills in {self.unit or 'its own unit'}. {self._advice(0.0)}")
+        self.limit = DEFAULT_LIMITS[self.unit] if limit is None else _checks.positive("max_price", limit)
+        self.even_share = self.limit / len(self.circuits)
 
     def _problems(self, method: str) -> list[tuple[Any, Any]]:
         return [(circuit.prep, circuit.observable) for circuit in self.circuits[method]]
@@ -137,21 +140,30 @@ class DeviceCheck:
         limits = {"max_price": share, "max_rounds": ROUNDS}
         return {"backend": self.backend, "method": method, "shorten": False, "seed": self.seed, **limits}
 
+    def _forecast(self, method: str, limit: float) -> Forecast:
+        return plan_batch(self._problems(method), None, **self._options(method, limit / len(self.circuits)))
+
+    def _advice(self, too_low: float) -> str:
+        """Name the first of some round limits with which both methods are put to the test."""
+        for limit in (own for own in ROUND_LIMITS if own > too_low):
+            if all(_is_a_test(self._forecast(method, limit)) for method in self.circuits):
+                return f"Give --max-price {limit:g} or more"
+        return "No --max-price would be enough"
+
     def forecasts(self) -> list[Forecast]:
         """Rehearse each method. This sends nothing, and raises what either would raise before its first job."""
-        forecasts = []
-        for method in self.circuits:
-            forecast = plan_batch(self._problems(method), None, **self._options(method, self.even_share))
-            if min(value.half_width for value in forecast.values) > TOO_WIDE:
+        forecasts = {method: self._forecast(method, self.limit) for method in self.circuits}
+        for method, forecast in forecasts.items():
+            if not _is_a_test(forecast):
                 limit = limit_in_words("max_price", self.limit, self.unit)
-                raise ValueError(f'with {limit}, method="{method}" would give no interval narrow enough to test')
-            forecasts.append(forecast)
-        return forecasts
+                finding = f'with {limit}, method="{method}" would give no interval narrow enough to test'
+                raise ValueError(f"{finding}. {self._advice(self.limit)}")
+        return list(forecasts.values())
 
     def _run_method(self, method: str, share: float) -> tuple[list[Result], list[Round]]:
-        problems, options, precisions = checked_batch(self._problems(method), None, self._options(method, share))
-        with open_journal(self.folder and self.folder / f"{method}.journal") as journal:
-            return solve(problems, options, journal, review_of_a_call, precisions).results, journal.rounds
+        call = batch_call(self._problems(method), None, self._options(method, share))
+        with open_journal(self.folder and self.folder / f"{method}.journal", call.options.needs_a_journal) as journal:
+            return call.advance_in(journal).results, journal.rounds
 
     def run(self) -> Outcome:
         if self.folder:

@@ -8,7 +8,7 @@ from typing import Any
 from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
-from elf_pl.forecast.before_spending import SeriesReview
+from elf_pl.forecast.before_spending import SeriesReview, with_the_default_limit
 from elf_pl.forecast.forecasting import Assumptions, Forecaster
 from elf_pl.forecast.report import Forecast, one_after_another
 from elf_pl.inference.run.result import Result
@@ -62,7 +62,7 @@ class FrontEnd:
             call(*arguments, **named)
         if not forecasts:
             raise ValueError(f"the call asked nothing of this {self._series.name}, so there is nothing to forecast")
-        forecast = one_after_another(forecasts)
+        forecast = with_the_default_limit(one_after_another(forecasts), self._series.default_limit)
         for note in forecast.warnings:
             warn_the_caller(f"{self._series.name}: {note}")
         return forecast

@@ -14,10 +14,13 @@ from elf_pl.circuits.inputs.parameters import shares_of
 from elf_pl.circuits.inputs.preps import Register, aliases_of, declares_its_wires, flatten, record, wire_list
 from elf_pl.circuits.inputs.slips import layout_slips, moved_qubits, stray_wires
 from elf_pl.circuits.light_cones import FlatPrep
+from elf_pl.frontends.calls import single_call
 from elf_pl.frontends.estimation import estimate
 from elf_pl.inference.run.display import as_printed
 from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.settings import unless_lifted
 from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
+from elf_pl.running.setup.options import checked_options
 
 
 @dataclass(frozen=True)
@@ -66,19 +69,30 @@ def estimate_overlap(prep: Any, unitary: Any, part: str = "both", **options: Any
         observables = {"real": qml.X(probe), "imag": qml.Y(probe)}
     if part != "both":
         return estimate(test, observables[part], **options)
-    results = []
+    path = options.pop("journal", None)
+    options["backend"] = checked_options(**options).backend  # which connects once
+    results: list[Result] = []
     for index, (name, observable) in enumerate(observables.items()):
-        own = dict(options)
-        if own.get("journal") is not None:
-            own["journal"] = f"{Path(own['journal'])}.{name}"
-        if own.get("max_queries") is not None:
-            own["max_queries"] = _checks.whole("max_queries", own["max_queries"], 2) // 2
-        if own.get("max_price") is not None:
-            own["max_price"] = _checks.positive("max_price", own["max_price"]) / 2
-        if own.get("seed") is not None:
-            own["seed"] = 2 * _checks.whole("seed", own["seed"]) + index
-        results.append(estimate(test, observable, **own))
+        own = checked_options(**options | _half_of(options, index)).as_one_of(len(observables))
+        try:
+            results += single_call(test, observable, None, own).advance(path and f"{Path(path)}.{name}").results
+        except BaseException as error:
+            if results and results[0].provenance and (file := results[0].provenance.journal):
+                error.add_note(f"The counts of the real part are in {file}.")
+            raise
     return Overlap(*results)
+
+
+def _half_of(options: dict[str, Any], index: int) -> dict[str, Any]:
+    """Return one part's share of the limits that were given, and its seed."""
+    own: dict[str, Any] = {}
+    if unless_lifted(options.get("max_queries")) is not None:
+        own["max_queries"] = _checks.whole("max_queries", options["max_queries"], 2) // 2
+    if options.get("max_price") is not None:
+        own["max_price"] = options["max_price"] / 2
+    if options.get("seed") is not None:
+        own["seed"] = 2 * int(options["seed"]) + index
+    return own
 
 
 def _hadamard_test(prep: Any, unitary: Any, parameters: Any, work_wires: Any) -> tuple[FlatPrep, int]:

@@ -11,15 +11,17 @@ import pennylane as qml
 
 from elf_pl import _checks
 from elf_pl._caller import warn_the_caller
+from elf_pl._defaults import AUTO, CONFIDENCE, ENGINEERED, PRECISION
 from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal, journal_to_read
 from elf_pl.files.text import PathLike
+from elf_pl.forecast.before_spending import with_the_default_limit
 from elf_pl.forecast.forecasting import Assumptions, Forecaster, rehearsals_for
 from elf_pl.forecast.report import Forecast, together
-from elf_pl.frontends.estimation import checked_batch
-from elf_pl.frontends.pennylane_device.device import measurements_in, problems_of
-from elf_pl.frontends.probabilities import as_an_observable, is_an_estimation_problem
+from elf_pl.frontends.calls import batch_call
+from elf_pl.frontends.marked_states import as_an_observable, is_an_estimation_problem
+from elf_pl.frontends.qnodes import problems_in
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
 from elf_pl.inference.run.result import Step
@@ -46,7 +48,7 @@ def _checked(learn: bool, /, **given: Any) -> Options:
         )
     as_run: dict[str, Any] = {
         "backend": Emulator(_assumed_noise(given) or Noise()) if backend is None else backend,
-        "noise": "learn" if _checks.flag("learn", learn) else "auto" if noise is NOT_GIVEN else noise,
+        "noise": "learn" if _checks.flag("learn", learn) else AUTO if noise is NOT_GIVEN else noise,
         "seed": 0 if given.get("seed") is None else given["seed"],
     }
     options = checked_options(**given | as_run)
@@ -56,25 +58,20 @@ def _checked(learn: bool, /, **given: Any) -> Options:
 
 
 def _forecast(
-    problems: Sequence[Problem], options: Options, precisions: Precisions, path: PathLike | None, assumed: Assumptions
+    problems: Sequence[Problem],
+    options: Options,
+    precisions: Precisions | None,
+    path: PathLike | None,
+    assumed: Assumptions,
 ) -> Forecast:
     if not problems:
         return together([])
-    forecast = Forecaster(*start(problems, options, journal_to_read(path), precisions), assumed).forecast()
+    journal = journal_to_read(path)
+    batch, bill = start(problems, options, journal, precisions, is_a_forecast=True)
+    forecast = with_the_default_limit(Forecaster(batch, bill, assumed).forecast(), bill.options.default_limit)
     for note in forecast.warnings:
         warn_the_caller(note)
     return forecast
-
-
-def _of_a_qnode(qnode: Any, parameters: Any, options: Options) -> tuple[list[Problem], Precisions]:
-    """``parameters`` are the QNode's arguments: one, a tuple of them, or a dict of them by name."""
-    named = parameters if isinstance(parameters, dict) else {}
-    arguments = () if parameters is None or named else parameters if isinstance(parameters, tuple) else (parameters,)
-    with qml.QueuingManager.stop_recording():
-        tapes, _ = qml.workflow.construct_batch(qnode, level="user")(*arguments, **named)
-        tapes, _ = qml.transforms.broadcast_expand(tapes)
-    by_tape = [measurements_in(tape.copy(shots=None), qnode.device.wires, options) for tape in tapes]
-    return problems_of(by_tape, options.settings.precision)
 
 
 def _thetas(value: Any, problems: Sequence[Problem], options: Options) -> list[float]:
@@ -90,7 +87,7 @@ def _thetas(value: Any, problems: Sequence[Problem], options: Options) -> list[f
 
 
 def plan(
-    precision: float | None = 1e-3,
+    precision: float | None = PRECISION,
     noise: Noise | str = NOT_GIVEN,
     *,
     learn: bool = False,
@@ -100,15 +97,15 @@ def plan(
     marked: Any = None,
     wires: Any = None,
     backend: Any = None,
-    confidence: float = 0.95,
+    confidence: float = CONFIDENCE,
     scheme: str = "af",
-    max_layers: int | None = None,
-    max_rounds: int | None = None,
-    max_queries: int | None = None,
+    max_layers: float | None = None,
+    max_rounds: float | None = None,
+    max_queries: float | None = None,
     seed: int | None = None,
     journal: PathLike | None = None,
     executor: Any = None,
-    angles: str = "engineered",
+    angles: str = ENGINEERED,
     work_wires: Any = (),
     symmetrize_readout: bool | None = None,
     twirl: bool | None = None,
@@ -118,7 +115,7 @@ def plan(
     parameters: Any = None,
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
-    method: str = "auto",
+    method: str = AUTO,
     **unknown: Never,
 ) -> Forecast:
     """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.
@@ -156,7 +153,7 @@ def plan(
         )
     options = _checked(learn, **given)
     if measures_itself:
-        problems, precisions = _of_a_qnode(prep, parameters, options)
+        problems, precisions = problems_in(prep, parameters, options)
     else:
         subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
         problems, precisions = options.problems(*subject), [options.settings.precision]
@@ -171,7 +168,7 @@ def plan(
 
 def plan_batch(
     problems: Iterable[Sequence[Any]],
-    precision: float | Sequence[float] | None = 1e-3,
+    precision: float | Sequence[float] | None = PRECISION,
     *,
     learn: bool = False,
     journal: PathLike | None = None,
@@ -187,5 +184,5 @@ def plan_batch(
     (True, 2)
     """
     refuse_unknown("plan_batch", options.keys() - {"parameters"}, {*RUN_OPTIONS, "learn"})
-    checked = checked_batch(problems, precision, options, partial(_checked, learn))
-    return _forecast(*checked, journal, Assumptions(_assumed_noise(options)))
+    call = batch_call(problems, precision, options, partial(_checked, learn))
+    return _forecast(call.problems, call.options, call.precisions, journal, Assumptions(_assumed_noise(options)))

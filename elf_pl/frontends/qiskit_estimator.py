@@ -9,6 +9,7 @@ from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, Primit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from elf_pl import _checks
+from elf_pl._defaults import default_number, is_a_default
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
@@ -18,10 +19,12 @@ from elf_pl.frontends.qiskit_jobs import FinishedJob, SubmittedJob
 from elf_pl.frontends.submitting import Job
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.run.result import Result
+from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.series_journal import Claim
 from elf_pl.running.setup.options import Options
 
-DEFAULT_PRECISION = 1 / 64  # as in Qiskit's and IBM's estimators, so that changing one line asks for no more
+# As in Qiskit's and IBM's estimators, so that changing one line asks for no more.
+DEFAULT_PRECISION = default_number(1 / 64)
 ADVICE = "Give the optimiser a ParamShiftEstimatorGradient, or use one that needs no gradient, such as NFT or SPSA"
 
 
@@ -43,6 +46,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
             spends ``max_queries`` or ``max_price``.
         keep_layout: a circuit that is laid out for the backend keeps its qubits. With False, they are chosen afresh.
         wait: with False, ``run`` sends one round and returns at once, as :func:`submit` does. It needs a ``journal``.
+        send: with False as well, ``run`` only collects. That is the way to look or to cancel from a new process.
         options: those of :func:`estimate`. ``max_queries`` holds for each value, and ``max_rounds`` and ``max_price``
             for each call. ``seed`` fixes, ``journal`` records, and ``max_total_price`` limits all calls together.
 
@@ -63,16 +67,22 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         default_precision: float | None = DEFAULT_PRECISION,
         keep_layout: bool = True,
         wait: bool = True,
+        send: bool = True,
         **options: Any,
     ) -> None:
         if "precision" in options and default_precision != DEFAULT_PRECISION:
             raise ValueError("precision and default_precision are two names for one standard error; give one")
         default_precision = options.pop("precision", default_precision)
-        self._default_precision = None if default_precision is None else _standard_error(default_precision)
+        if default_precision is not None and not is_a_default(default_precision):
+            default_precision = _standard_error(default_precision)
         self._keep_layout, self._waits = _checks.flag("keep_layout", keep_layout), _checks.flag("wait", wait)
+        self._pace = Pace.ONE_ROUND if _checks.flag("send", send) else Pace.COLLECT
         if not wait and options.get("journal") is None:
             raise ValueError("wait=False needs a journal, which holds the run until you come back")
-        self._start_series("QiskitEstimator", ADVICE, backend=backend, precision=self._default_precision, **options)
+        if wait and not send:
+            raise ValueError("send=False needs wait=False, since a run that sends nothing cannot be waited for")
+        self._start_series("QiskitEstimator", ADVICE, backend=backend, precision=default_precision, **options)
+        self._default_precision: float | None = self._series.options["precision"]  # which may be the journal's
 
     @property
     def default_precision(self) -> float | None:
@@ -98,7 +108,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
             half_widths += [std and std * normal_quantile(options.settings.confidence)] * pub.size
         if self._waits:
             return FinishedJob(_primitive_result(asked, self._series.solve(problems, options, half_widths)))
-        job = Job(partial(self._series.advance, problems, options, half_widths, Claim()))
+        job = Job(partial(self._series.advance, problems, options, half_widths, Claim()), self._pace)
         return SubmittedJob(job, partial(_primitive_result, asked))
 
     def _problems_of(self, pub: EstimatorPub, options: Options) -> list[Problem]:

@@ -1,18 +1,22 @@
 """Submitting a batch, and coming back for it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from elf_pl import _checks
-from elf_pl.files.journal import checked_path, open_journal
+from elf_pl._defaults import PRECISION
+from elf_pl.backends.base import JobError
+from elf_pl.files.journal import checked_path
 from elf_pl.files.text import PathLike
-from elf_pl.forecast.before_spending import review_of_a_call
-from elf_pl.frontends.estimation import checked_batch
+from elf_pl.frontends.calls import batch_call
 from elf_pl.inference.run.display import as_printed
 from elf_pl.inference.run.result import Result, amount, counted
 from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.setup.option_names import RUN_OPTIONS, refuse_unknown
-from elf_pl.running.solving import Stand, solve
+from elf_pl.running.solving import Stand
+
+CANCELLED = "the job was cancelled, so it has no result. A new call goes on from the counts in its journal"
 
 
 class Job:
@@ -42,7 +46,9 @@ class Job:
         return self.has_ended
 
     def result(self) -> list[Result]:
-        """Wait for the run to end, and return a result for each problem."""
+        """Wait for the run to end, and return a result for each problem. A cancelled one raises a JobError."""
+        if self._cancelled:
+            raise JobError(CANCELLED)
         if not self.has_ended:
             self._stand = self._advance(Pace.TO_THE_END)
         return self.results
@@ -53,7 +59,8 @@ class Job:
         The counts so far are kept, and a new call can go on from them.
         """
         if not self._stand.finished:
-            self._stand, self._cancelled = self._advance(Pace.CANCEL), True
+            self._stand = self._advance(Pace.CANCEL)
+            self._cancelled = not self._stand.finished  # its last job may have come back just then
         return self._cancelled
 
     def __repr__(self) -> str:
@@ -69,7 +76,7 @@ class Job:
 
 def submit(
     problems: Iterable[Sequence[Any]],
-    precision: float | Sequence[float] | None = 1e-3,
+    precision: float | Sequence[float] | None = PRECISION,
     *,
     journal: PathLike,
     send: bool = True,
@@ -82,15 +89,9 @@ def submit(
 
     Args:
         problems, precision, options: as for :func:`estimate_batch`.
-        journal: the file that holds the run.
+        journal: the file that holds the run. Its precision and its limits stand until a call states others.
         send: False only collects, as before a :meth:`Job.cancel` in a new process.
     """
     refuse_unknown("submit", options.keys() - {"parameters"}, {*RUN_OPTIONS, "send"})
     path, pace = checked_path(journal), Pace.ONE_ROUND if _checks.flag("send", send) else Pace.COLLECT
-    found, checked, precisions = checked_batch(problems, precision, options)
-
-    def advance(pace: Pace) -> Stand:
-        with open_journal(path) as opened:
-            return solve(found, checked, opened, review_of_a_call, precisions, pace=pace)
-
-    return Job(advance, pace)
+    return Job(partial(batch_call(problems, precision, options).advance, path), pace)

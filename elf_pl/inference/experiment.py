@@ -55,11 +55,13 @@ class Execution(NamedTuple):
         flipped: all measured bits were read upside down.
         build: changes when its gates do.
         flips: for a trial, the mask of the bits that were.
+        bits: how many a twin or a copy read. That can change when a run moves to other qubits.
     """
 
     flipped: bool = False
     build: int = 0
     flips: int = 0
+    bits: int | None = None
 
 
 DIRECT = Design("af", 0)  # plain sampling of the prep

@@ -8,6 +8,7 @@ from typing import Any
 
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
+from elf_pl.files.journal_circuits import Address
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.pricing.curves import Projection
@@ -19,7 +20,7 @@ from elf_pl.running.provenance import Record
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.partitioning import partitions_for
 from elf_pl.running.setup.resuming import checksum_of
-from elf_pl.running.setup.workload import Workload
+from elf_pl.running.setup.workload import Sent, Workload
 
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
 TOLERATED_LOSS = 0.01  # share of the shots by which those that came back may differ from those asked, with no warning
@@ -58,9 +59,13 @@ class Task(Account):
     def __init__(
         self, number: int, partition: Partition, settings: Settings, workload: Workload | None, sharers: int
     ) -> None:
-        self.number, self.partition, self._workload = number, partition, workload
+        self.number, self.partition = number, partition
         self.settings = workload.within_depth_limit(settings) if workload else settings
-        self.offers = workload.offers(sharers) if workload else []
+        self.take(workload, sharers)
+
+    def take(self, workload: Workload | None, sharers: int) -> None:
+        """Start anew with these circuits."""
+        self._workload, self.offers = workload, workload.offers(sharers) if workload else []
         self.restart()
 
     @property
@@ -187,16 +192,32 @@ class Batch:
 
     def recount(self) -> None:
         """Tell every count from the start."""
+        self.forget()
+        for round_ in self.rounds:
+            self.tell(round_)
+
+    def forget(self) -> None:
+        """Go back to before any count was told."""
         for account in self.accounts.values():
             account.clear()
         for task in self.tasks:
             task.restart()
-        for round_ in self.rounds:
-            self.tell(round_)
+
+    def reprice(self, options: Options) -> None:
+        """Plan by another tariff from now on."""
+        for task in self.tasks:
+            sent = _sent_for(task.number, task.partition, self.journal)
+            task.take(Workload(task.workload.problem, task.partition, options, sent), len(self.tasks))
+        self.recount()
 
     def results(self) -> list[Result]:
-        record = Record(self.rounds, self.backend)
+        record = Record(self.journal, self.backend)
         return [task.result(record) for task in self.tasks]
+
+
+def _sent_for(number: int, partition: Partition, journal: Journal) -> Sent:
+    addresses = (Address(number, part.index) for part in partition.parts) if journal.programs else ()
+    return {address.part: journal.programs[address] for address in addresses if address in journal.programs}
 
 
 def prepare(
@@ -214,7 +235,8 @@ def prepare(
         partitions |= {places[index]: partition for index, partition in zip(new, cut)}
     tasks = []
     for index, (number, settings) in enumerate(zip(places, each)):
-        workload = Workload(problems[index], partitions[number], options) if options else None
+        sent = _sent_for(number, partitions[number], journal)
+        workload = Workload(problems[index], partitions[number], options, sent) if options else None
         tasks.append(Task(number, partitions[number], settings, workload, len(each)))
     stored_backend = str(journal.contents.problem.get("backend")) if journal.contents else ""
     return Batch(tasks, journal, options.backend.name if options else stored_backend)

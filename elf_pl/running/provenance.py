@@ -1,11 +1,12 @@
 """A value's provenance, from the rounds of its batch."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 
 from elf_pl.circuits.blueprint import Circuit
+from elf_pl.files.journal import Journal
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.run.provenance import Provenance, SentCircuits
@@ -20,20 +21,20 @@ def now() -> str:
 
 
 def _built(workload: Workload, served: Served) -> list[Circuit]:
-    """Leave out circuits that an earlier call placed on other qubits, since those cannot be built again."""
+    """Leave out circuits that an earlier call built otherwise, if the journal has no record of how."""
     own = [(workload.parts[part], planned) for part, planned in served]
-    return [circuits.circuit(planned) for circuits, planned in own if circuits.build == planned.execution.build]
+    return [circuits.circuit(planned) for circuits, planned in own if circuits.can_rebuild(planned.execution.build)]
 
 
 class Record:
     """What the rounds show of each task, by its number."""
 
-    def __init__(self, rounds: Sequence[Round], backend: str) -> None:
-        self._backend = backend
+    def __init__(self, journal: Journal, backend: str) -> None:
+        self._backend, self._file = backend, str(journal.path) if journal.is_automatic else None
         self._served: dict[int, Served] = defaultdict(list)
         self._jobs: dict[int, dict[str, None]] = defaultdict(dict)
         self._rounds: dict[int, list[Round]] = defaultdict(list)
-        for round_ in rounds:
+        for round_ in journal.rounds:
             self._take(round_)
 
     def _take(self, round_: Round) -> None:
@@ -59,5 +60,6 @@ class Record:
             jobs=tuple(self._jobs[task]),
             started=rounds[0].time if rounds else None,
             seed=settings.seed,
+            journal=self._file,
             _circuits=SentCircuits(build),
         )

@@ -15,11 +15,14 @@ from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
 from elf_pl.inference.run.result import Result, amount, counted, limit_in_words
+from elf_pl.inference.run.settings import unless_lifted
 from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.progress_screens import Screen
 from elf_pl.running.series_journal import Claim, SeriesJournal
+from elf_pl.running.setup.default_limit import DefaultLimit, default_limit
+from elf_pl.running.setup.held_options import left_to, stated_in
 from elf_pl.running.setup.options import Options, Precisions, checked_options
-from elf_pl.running.solving import PriceLimitReached, Review, Stand, solve
+from elf_pl.running.solving import PastTheDefaultLimit, PriceLimitReached, Review, Stand, solve
 from elf_pl.running.tiny_steps import FINDING, StepWatch
 
 Solver = Callable[[Sequence[Problem], Options, Precisions], list[Result]]
@@ -27,6 +30,12 @@ Solver = Callable[[Sequence[Problem], Options, Precisions], list[Result]]
 
 class NotForASeries(ValueError):
     """An option of ``estimate`` that can have no effect here."""
+
+
+def _checked(options: dict[str, Any]) -> Options:
+    """Return the options of one batch, which has no default limit of its own."""
+    own_limit: Any = math.inf if options.get("max_price") is None else options["max_price"]
+    return checked_options(**_checks.all_but(options, "max_total_price") | {"max_price": own_limit})
 
 
 class Series:
@@ -44,7 +53,6 @@ class Series:
         *,
         seed: int | None = None,
         journal: PathLike | None = None,
-        max_total_price: float | None = None,
         **options: Any,
     ) -> None:
         if options.get("qiskit_order"):
@@ -52,18 +60,29 @@ class Series:
         if "parameters" in options:
             raise NotForASeries(f"parameters come with each circuit that {name} is given, and are no option of it")
         self.name, self._gradient_advice = name, gradient_advice
-        self.limit = math.inf if max_total_price is None else _checks.positive("max_total_price", max_total_price)
-        checked = checked_options(**options)
-        self.options: dict[str, Any] = options | {"backend": checked.backend}  # which connects once
-        if "work_wires" in options:  # as they are now, should the caller change the list
-            self.options["work_wires"] = checked.work_wires
-        self.journal = SeriesJournal(journal, checked.backend.name)
+        self.journal = SeriesJournal(journal)
+        self._take_options(options | left_to(self.journal.stated, options))
         self.last_results: tuple[Result, ...] = ()
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self._steps, self._review, self._lock = StepWatch(), review, threading.Lock()
         self._stand_in: Solver | None = None
         if options.get("progress") is True and self.journal.batches:
             Screen().say(f"resuming from {journal}, which holds {counted(self.journal.batches, 'batch', 'batches')}")
+
+    def _take_options(self, options: dict[str, Any]) -> None:
+        """The default limit is on all batches together, in the place of that on each."""
+        total = options.get("max_total_price")
+        limit = unless_lifted(total)
+        self.limit = math.inf if limit is None else _checks.positive("max_total_price", limit)
+        checked = _checked(options)
+        self.default_limit: DefaultLimit | None = None
+        if total is None and (default := default_limit(checked.backend, checked.price, "max_total_price")):
+            self.default_limit, self.limit = default, default.amount
+        self._stated = stated_in(options)
+        self.journal.serve(checked.backend, is_needed=checked.needs_a_journal)
+        self.options: dict[str, Any] = _checks.all_but(options, "max_total_price") | {"backend": checked.backend}
+        if "work_wires" in options:  # as they are now, should the caller change the list
+            self.options["work_wires"] = checked.work_wires
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -73,9 +92,10 @@ class Series:
 
     def checked_options(self) -> Options:
         """Return the options of the next batch. One that the journal holds keeps the seed that it had."""
-        options = checked_options(seed=int(self._seeds.integers(2**63)), **self.options)
+        options = _checked(self.options | {"seed": int(self._seeds.integers(2**63))})
         settings = dataclasses.replace(options.settings, quick=options.backend.fused)
-        return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"])
+        of_the_series: dict[str, Any] = {"stated": self._stated, "default_limit": self.default_limit}
+        return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"], **of_the_series)
 
     @property
     def is_rehearsing(self) -> bool:
@@ -110,9 +130,17 @@ class Series:
             stand = self._solve(problems, options, precisions, claim, pace)
             self.last_results = tuple(stand.results)
         if stand.finished:
+            self._refuse_to_guess(stand.results)
             for warning in dict.fromkeys(warning for result in stand.results for warning in result.warnings):
                 warn_the_caller(f"{self.name}: {warning}")
         return stand
+
+    def _refuse_to_guess(self, results: Sequence[Result]) -> None:
+        """A front end hands on bare numbers, so one that rests on no shot would pass for an estimate."""
+        if unmeasured := [result for result in results if not result.rounds and not result.converged]:
+            cause = "; ".join(unmeasured[0].warnings)
+            count = counted(len(unmeasured), "value")
+            raise PriceLimitReached(f"{self.name}: the limits left no shot for {count}: {cause}", results)
 
     def _solve(
         self, problems: Sequence[Problem], options: Options, precisions: Precisions, claim: Claim, pace: Pace
@@ -120,10 +148,15 @@ class Series:
         try:
             with self.journal.entry(problems, claim) as (journal, spent_elsewhere):
                 return solve(problems, options, journal, self._review, precisions, self.limit - spent_elsewhere, pace)
+        except PastTheDefaultLimit:
+            raise
         except PriceLimitReached as error:
-            spent = amount(self.journal.total_price, options.price.unit)
-            limit = limit_in_words("max_total_price", self.limit, options.price.unit)
-            message = f"{self.name} has spent {spent}, and its next round would pass {limit}"
+            unit = options.price.unit
+            limit = limit_in_words("max_total_price", self.limit, unit)
+            message = f"{self.name} has spent {amount(self.journal.total_price, unit)}, and its next round would pass "
+            message += f"the default of {limit}" if self.default_limit else limit
+            if self.journal.held:
+                message += f". Jobs under way may be billed {amount(self.journal.held, unit)} more: collect those first"
             if self.journal.path:
                 message += f". With a higher limit, the same program goes on from {self.journal.path}"
             raise PriceLimitReached(message, error.results) from None

@@ -7,14 +7,15 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from elf_pl.backends.base import Backend
 from elf_pl.circuits.problem import Problem
-from elf_pl.files.journal import Journal, checked_path, locked, stored_in
+from elf_pl.files.journal import Journal, checked_path, locked, new_journal_path, stored_in
 from elf_pl.files.journal_format import Stored
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.run.result import counted
-from elf_pl.running.setup.resuming import places_in, stored_digests
+from elf_pl.running.setup.resuming import as_they_were_written, places_in, refuse_another_identity, stored_digests
 
 ANOTHER_PATH = (
     "{path} holds {count} that this program has not asked for, and this one is new, so it is bought. "
@@ -35,7 +36,7 @@ class Claim:
 
 
 class Entry(NamedTuple):
-    """A batch's part of the journal, and what all the other batches have cost."""
+    """A batch's part of the journal, and what all the other batches have cost, or may while they are under way."""
 
     journal: Journal
     spent_elsewhere: float
@@ -50,8 +51,12 @@ class SeriesJournal:
     It is read again only if it is not as it was left.
     """
 
-    def __init__(self, path: PathLike | None, backend_name: str) -> None:
-        self.path, self._backend_name = None if path is None else checked_path(path), backend_name
+    def __init__(self, path: PathLike | None) -> None:
+        self.path = None if path is None else checked_path(path)
+        self._is_needed = self._is_automatic = False
+        self._backend: Backend | None = None
+        self._its_problem: dict[str, Any] = {}  # that of the file's last batch, which names the backend
+        self._held: dict[Hashable, float] = {}  # for the caps of each batch's jobs under way
         self.batches = 0  # in the file
         self._paid: dict[Hashable, float] = {}  # for every batch, by its key, whether or not the file still has it
         self._in_the_file: dict[Hashable, float] = {}
@@ -67,23 +72,46 @@ class SeriesJournal:
     def total_price(self) -> float:
         return math.fsum(self._paid.values())
 
+    @property
+    def held(self) -> float:
+        return math.fsum(self._held.values())
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The options that the file held when it was last read."""
+        return self._stored.stated if self._stored else {}
+
+    def serve(self, backend: Backend, is_needed: bool) -> None:
+        """Be the journal of a backend. If a file ``is_needed`` and none was named, the first batch makes one."""
+        self._backend, self._is_needed = backend, is_needed
+        if self.path is not None:
+            self._refuse_another_backend(self.path)
+
+    def _refuse_another_backend(self, path: Path) -> None:
+        if self._backend is None or not self._its_problem:
+            return
+        if (theirs := self._its_problem.get("backend")) != self._backend.name:
+            raise FileError(path, None, f"this journal is of another backend ({theirs!r}, not {self._backend.name!r})")
+        refuse_another_identity(path, self._its_problem, {"noise model": self._backend.noise_digest})
+
     def _read(self, path: Path) -> Stored:
         if self._stored is not None and self._stored.size == (path.stat().st_size if path.exists() else 0):
             return self._stored
         stored = stored_in(path)
         if stored.batches and not stored.is_series:
             raise FileError(path, None, "it is the journal of one call; a series of batches needs a file of its own")
-        if stored.batches and (theirs := stored.batches[0].problem.get("backend")) != self._backend_name:
-            raise FileError(path, None, f"this journal is of another backend ({theirs!r}, not {self._backend_name!r})")
+        self._its_problem = stored.batches[-1].problem if stored.batches else {}
+        self._refuse_another_backend(path)
         batches = [Journal(contents=contents, batch=number) for number, contents in enumerate(stored.batches)]
         self._take_prices({batch.key: batch.price() for batch in batches})
+        self._held |= {batch.key: batch.held() for batch in batches}
         self.batches = len(batches)
         self._unasked = {
             number: batch
             for number, (batch, contents) in enumerate(zip(batches, stored.batches))
             if len(self._answered[batch.key]) < len(contents.partitions)
         }
-        self._stored = Stored(version=stored.version, size=stored.size)
+        self._stored = Stored(version=stored.version, size=stored.size, stated=stored.stated)
         return self._stored
 
     def _take_prices(self, in_the_file: dict[Hashable, float]) -> None:
@@ -94,20 +122,20 @@ class SeriesJournal:
             self._paid[key] = max(self._paid.get(key, 0.0), price)
         self._in_the_file = in_the_file
 
-    def _fit(self, batch: Journal, asked: Sequence[str]) -> tuple[int, int]:
+    def _fit(self, batch: Journal, problems: Sequence[Problem]) -> tuple[int, int]:
         """Return how many of the problems a batch has left, and the less the more other tasks it has."""
         assert batch.contents is not None
+        asked = [problem.fingerprint for problem in as_they_were_written(batch.contents, problems)]
         digests = stored_digests(batch.contents, asked)
         held = sum(place < len(digests) for place in places_in(digests, asked, self._answered[batch.key]))
         return held, held - len(digests)
 
     def _number_for(self, problems: Sequence[Problem]) -> int:
-        asked = [problem.fingerprint for problem in problems]
         best, best_fit = None, (0, 0)
         for number, batch in self._unasked.items():
-            if (fit := self._fit(batch, asked)) > best_fit:
+            if (fit := self._fit(batch, problems)) > best_fit:
                 best, best_fit = number, fit
-            if best_fit == (len(asked), 0):
+            if best_fit == (len(problems), 0):
                 break
         if best is not None:
             return best
@@ -120,6 +148,8 @@ class SeriesJournal:
     @contextmanager
     def entry(self, problems: Sequence[Problem], claim: Claim) -> Iterator[Entry]:
         """Open the batch for some problems. A request that comes back for more finds it by the same ``claim``."""
+        if self.path is None and self._is_needed:
+            self.path, self._is_automatic = new_journal_path(), True
         if self.path is None:
             with self._accounted(Journal()) as entry:
                 yield entry
@@ -134,7 +164,7 @@ class SeriesJournal:
             number = self._number_for(problems) if number is None else number
             self._stored = None  # a batch that fails is read again, and the next request for it resumes it
             found = self._unasked.pop(number, None)
-            journal = Journal(self.path, stored, found.contents if found else None, number)
+            journal = Journal(self.path, stored, found.contents if found else None, number, self._is_automatic)
             journal.taken = set(self._answered[journal.key])
             with closing(journal), self._accounted(journal) as entry:
                 yield entry
@@ -148,10 +178,10 @@ class SeriesJournal:
     def _accounted(self, journal: Journal) -> Iterator[Entry]:
         before = journal.price()
         try:
-            yield Entry(journal, self.total_price - before)
+            yield Entry(journal, self.total_price - before + self.held - self._held.get(journal.key, 0.0))
         finally:
             key = journal.key or len(self._paid)
             lost = self._paid.get(key, 0.0) - before  # which the file no longer holds
             self._paid[key] = journal.price() + lost
             if journal.key:
-                self._in_the_file[key] = journal.price()
+                self._in_the_file[key], self._held[key] = journal.price(), journal.held()

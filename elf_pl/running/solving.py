@@ -7,8 +7,7 @@ from typing import NamedTuple
 from elf_pl._caller import warn_the_caller
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem
-from elf_pl.files.journal import Journal
-from elf_pl.files.text import UnwritableFileError
+from elf_pl.files.journal import Journal, naming_itself
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch, prepare
@@ -18,7 +17,7 @@ from elf_pl.running.rounds.loop import Loop, Watcher
 from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.progress import watching
 from elf_pl.running.setup.options import Options, Precisions
-from elf_pl.running.setup.resuming import resumed, write_opening
+from elf_pl.running.setup.resuming import Asked, resumed, write_opening
 
 # Refuses a batch or warns of it, and returns the notes that each result keeps. It stands on forecasts, which stand on
 # this package, so a front end hands it over.
@@ -51,22 +50,46 @@ class PriceLimitReached(RuntimeError):
         self.results = list(results)
 
 
+class PastTheDefaultLimit(PriceLimitReached, ValueError):
+    """A call that is expected to cost more than the default limit. Nothing was sent."""
+
+
 def start(
     problems: Sequence[Problem],
     options: Options,
     journal: Journal,
     precisions: Precisions | None = None,
     ceiling: float | None = None,
+    is_a_forecast: bool = False,
 ) -> tuple[Batch, Bill]:
-    """Return the batch of some problems and its bill, as :func:`solve` and the forecasts take them."""
+    """Return the batch of some problems and its bill. A forecast is of the whole price, past any default limit."""
     precisions = precisions or [options.settings.precision] * len(problems)
-    options = resumed(journal, problems, options, precisions)
+    problems, options, precisions = resumed(journal, Asked(problems, options, precisions))
+    if is_a_forecast and options.default_limit and ceiling is None:
+        options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, max_price=None))
     each = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
     batch = prepare(each, journal, problems, options)
     bill = Bill(batch, options, ceiling)
     if options.overhead and bill.may_run_short():  # the user's limit counts queries, so those are what to save
-        return start(problems, dataclasses.replace(options, overhead=None), journal, precisions, ceiling)
+        options = dataclasses.replace(options, overhead=None)
+        batch = prepare(each, journal, problems, options)
+        bill = Bill(batch, options, ceiling)
     return batch, bill
+
+
+def _refuse_past_the_default(batch: Batch, bill: Bill) -> None:
+    """A run that only goes on has been let through, and ends at the limit."""
+    journal, limit = batch.journal, bill.options.default_limit
+    has_begun = bool(journal.rounds) and batch.first_round < len(journal.rounds)
+    if limit is None or (has_begun and journal.stored.stated == bill.options.stated):
+        return
+    batch.recount()
+    batch.settle()
+    further = bill.further_price()
+    batch.forget()
+    elsewhere = limit.amount - bill.ceiling if bill.in_a_series else 0.0  # in the other batches of a series
+    if further and limit.is_passed_by(quote := elsewhere + journal.price() + further):
+        raise PastTheDefaultLimit(f"nothing was sent: {limit.refusal(quote, bill.options.price.unit)}")
 
 
 def solve(
@@ -84,20 +107,26 @@ def solve(
     """
     if not problems:
         return Stand([], True, 0, 0, options.price.unit)
-    with watching(options) as watcher:
+    with naming_itself(journal), watching(options) as watcher:
         batch, bill = start(problems, options, journal, precisions, ceiling)
+        if pace.sends:
+            _refuse_past_the_default(batch, bill)
         notes, options = review(batch, bill), bill.options
         if journal.path is not None:
             partitions, settings = [task.partition for task in batch.tasks], [task.settings for task in batch.tasks]
-            write_opening(journal, problems, options, partitions, settings)
+            write_opening(journal, [task.workload.problem for task in batch.tasks], options, partitions, settings)
         finished = _run(Loop(batch, bill, pace), watcher)
+        return _stand(batch, bill, notes, finished)
+
+
+def _stand(batch: Batch, bill: Bill, notes: Sequence[Sequence[str]], finished: bool) -> Stand:
     overruns = bill.overrun_warnings()
-    if overruns and ceiling is None:  # a series gives all of a result's warnings itself
+    if overruns and not bill.in_a_series:  # a series gives all of a result's warnings itself
         warn_the_caller(overruns[0])
     results = final_results(batch, [[*own, *overruns] for own in notes]) if finished else _cut_short(batch)
     back = sum(bool(round_.counts) and not round_.waiting for round_ in batch.rounds)
     jobs_out = sum(len(round_.jobs.keys() - round_.bills.keys()) for round_ in batch.rounds[-1:] if round_.waiting)
-    return Stand(results, finished, back, jobs_out, options.price.unit)
+    return Stand(results, finished, back, jobs_out, bill.options.price.unit)
 
 
 def _run(loop: Loop, watcher: Watcher) -> bool:
@@ -109,10 +138,6 @@ def _run(loop: Loop, watcher: Watcher) -> bool:
     except OverLimit:
         results = _cut_short(loop.batch, Limit.TOTAL_PRICE)
         raise PriceLimitReached("the next round would pass max_total_price", results) from None
-    except Exception as error:
-        if loop.journal.path and not isinstance(error, UnwritableFileError):
-            error.add_note(f"The counts so far are in {loop.journal.path}; the same call resumes.")
-        raise
 
 
 def _cut_short(batch: Batch, limit: Limit | None = None) -> list[Result]:

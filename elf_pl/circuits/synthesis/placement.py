@@ -29,6 +29,7 @@ MOST_CUBES = 8  # marked states that need more separate phases than this are lef
 HOPELESS = 2.5  # a route with this many times the CNOTs of the shortest is not laid out
 FINALIST_WIRES = 48  # layouts are built in full until they have this many wires together
 MOST_FINALISTS = 10
+MUCH_WORSE = 3.0  # times the error of the best qubits, past which a run moves there
 LEAST_ALL_TO_ALL = 6  # qubits, from which a search over a fully connected chip is slow and gains nothing
 
 
@@ -85,6 +86,12 @@ class Chip:
         pairs = (gate.wires for gate in gates if len(gate.wires) > 1)
         in_place = all(len(pair) == 2 and self.graph.has_edge(*pair) for pair in pairs)
         return in_place and wires_of(gates) <= self._layouts.largest_part
+
+    def still_serves(self, program: Program, best: Program) -> bool:
+        """Tell whether a run should stay on its qubits. On others it would have to learn the noise anew."""
+        gates = (*program.opening, *program.layer(1.0, 1.0), *program.closing)
+        works = self.can_run(gates) and self._layouts.largest_part.issuperset(program.measured)
+        return works and len(program.wires) <= self.most_qubits and self.error(program) <= MUCH_WORSE * self.error(best)
 
     def _at_home(self, blueprint: Blueprint, home: Home) -> Iterator[Program]:
         """Yield programs whose wires start on their own qubits. Others only connect those, or hold the ancilla."""

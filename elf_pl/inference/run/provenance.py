@@ -39,6 +39,7 @@ class Provenance:
         started, ended: when the first round was sent and the last was back, in UTC, as ISO 8601.
         seed: repeats the run on a simulator, also if none was given.
         version: of elf-pl.
+        journal: the file that was made for a run on a paid backend, if its call named none.
 
     A field is None if a journal does not hold it, as for a run that has not ended.
     """
@@ -53,6 +54,7 @@ class Provenance:
     ended: str | None = None
     seed: int | None = None
     version: str | None = None
+    journal: str | None = None
     _circuits: SentCircuits = field(default_factory=SentCircuits, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

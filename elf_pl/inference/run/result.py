@@ -217,6 +217,8 @@ class Result:
             rows.append(("twin", "folds add {:.2f} +- {:.2f} of the noise that they should".format(*self.gain)))
         if self.floor:
             rows.append(("floor", f"+- {self.floor:.2g}"))
+        if self.provenance and self.provenance.journal:
+            rows.append(("journal", self.provenance.journal))
         if not self.converged:
             rows.append(("converged", "no"))
         return rows + [("warning", warning) for warning in self.warnings]

@@ -5,6 +5,7 @@ import math
 import secrets
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,11 @@ def checked_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
+def unless_lifted(limit: Any) -> Any:
+    """Return None for ``math.inf``, which lifts a limit."""
+    return None if isinstance(limit, Real) and limit == math.inf else limit
+
+
 def _check_foldable(settings: Settings, noise: Any) -> None:
     if settings.scheme != "af" or settings.angles != "engineered":
         raise ValueError('method="folded" has no reflections, so scheme and angles do not apply; leave them out')
@@ -126,6 +132,9 @@ def checked_settings(
 ) -> Settings:
     """Return the settings, or raise an error that names the bad one."""
     least = least_layers(_checks.one_of("scheme", scheme, ("af", "ab")))
+    max_layers, max_rounds, max_queries, max_price = map(
+        unless_lifted, (max_layers, max_rounds, max_queries, max_price)
+    )
     if precision is None and max_queries is None and max_price is None:
         raise ValueError("precision=None needs max_queries or max_price, or the run would never end")
     settings = Settings(

@@ -59,10 +59,11 @@ class FoldedGroup(PartEstimate):
         assert isinstance(design, Trial)
         if not (shots := sum(patterns.values())):
             return
-        outcomes = Outcomes.of(patterns, execution.flips, self.layout.outcome_bits(design))
+        outcomes = Outcomes.of(patterns, execution.flips, execution.bits or self.layout.outcome_bits(design))
         self._build = execution.build
         if isinstance(design, CopyTrial):
-            self.start.tell((self.index, execution.build), design, outcomes)
+            if (execution.bits or 0) % 2 == 0:  # or else the prep was shortened anew, and has no pair left
+                self.start.tell((self.index, execution.build), design, outcomes)
         else:
             self._counts[execution.build][self._round, design].append(outcomes)
         self.shots, self.queries = self.shots + shots, self.queries + math.ceil(shots * design.cost)

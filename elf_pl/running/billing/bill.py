@@ -18,7 +18,7 @@ from elf_pl.inference.run.limits import shares_of, total
 from elf_pl.inference.run.result import amount, limit_in_words
 from elf_pl.inference.run.run import leaves_room
 from elf_pl.running.batch import Batch
-from elf_pl.running.billing.round_book import RoundBook
+from elf_pl.running.billing.round_book import Room, RoundBook
 from elf_pl.running.setup.options import Options
 
 ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
@@ -34,7 +34,7 @@ class Bill:
     def __init__(self, batch: Batch, options: Options, ceiling: float | None = None) -> None:
         self.tasks, self.rounds, self.options, self.settings = batch.tasks, batch.rounds, options, options.settings
         self.accounts, self.first_round = batch.accounts, batch.first_round
-        self.queries_for_each, self.ceiling = ceiling is not None, math.inf if ceiling is None else ceiling
+        self.in_a_series, self.ceiling = ceiling is not None, math.inf if ceiling is None else ceiling
 
     def anew(self, seed: int) -> tuple[Batch, "Bill"]:
         """Make the tasks forget their counts, and return a batch of them with no journal, under the same limits."""
@@ -42,7 +42,7 @@ class Bill:
             task.restart(seed)
         batch = Batch(self.tasks, Journal())
         options = dataclasses.replace(self.options, settings=dataclasses.replace(self.settings, seed=seed))
-        return batch, Bill(batch, options, self.ceiling if self.queries_for_each else None)
+        return batch, Bill(batch, options, self.ceiling if self.in_a_series else None)
 
     @property
     def rounds_used(self) -> int:
@@ -55,17 +55,18 @@ class Bill:
     def left(self) -> Budget:
         """Return what ``max_queries`` and ``max_price`` still allow."""
         spent = sum(account.queries for account in self.accounts.values())
-        queries = math.inf if self.queries_for_each else self.settings.budget(spent)
+        queries = math.inf if self.in_a_series else self.settings.budget(spent)
         return Budget(queries, self._left_of(self.settings.max_price or math.inf))
 
     def left_under_the_ceiling(self) -> Budget:
         queries, price = self.left()
         return Budget(queries, min(price, self._left_of(self.ceiling)))
 
+    def room(self) -> Room:
+        return Room(self.left_under_the_ceiling().price, self._overrun(), is_shared=self.ceiling < math.inf)
+
     def _own_limits(self) -> list[Budget]:
-        return [
-            Budget(task.settings.budget(task.queries)) if self.queries_for_each else Budget() for task in self.tasks
-        ]
+        return [Budget(task.settings.budget(task.queries)) if self.in_a_series else Budget() for task in self.tasks]
 
     def _shares(self, budget: Budget) -> list[Budget]:
         """Return each task's part of a budget that binds, as plans count it."""
@@ -85,12 +86,17 @@ class Bill:
                 return asked
         return [run.ask(share, used) for run, share in zip(runs, self._shares(budget))]
 
-    def projections(self) -> list[Projection]:
-        """Return where each task is expected to end within the limits, and what it will still pay."""
+    def projections(self, budget: Budget | None = None) -> list[Projection]:
+        """Return where each task is expected to end within a budget or the limits, and what it will still pay."""
+        budget = self.plannable(budget or self.left())
         if self.rounds:
-            self.ask(self.plannable(self.left()))  # which finds the tasks that are done
-        shares = self._shares(self.options.to_plan_for(self.plannable(self.left())))
+            self.ask(budget)  # which finds the tasks that are done
+        shares = self._shares(self.options.to_plan_for(budget))
         return [task.run.projection(share) for task, share in zip(self.tasks, shares)]
+
+    def further_price(self) -> float:
+        """Return what the batch is expected to cost from here on, with no limit on the price."""
+        return self.options.billed(total(self.projections(Budget(self.left().queries))))
 
     def may_run_short(self) -> bool:
         """Tell whether the limits may end a run that is planned as if there were none."""
@@ -109,12 +115,14 @@ class Bill:
         """Return what a round is planned for: less, if the service has billed more than its tariff, or has a cap."""
         if budget.price == math.inf or not self.options.metered:
             return budget
+        share, further = self.options.backend.price_margin
+        return budget._replace(price=max((1 - share) * budget.price - further, 0) / self._overrun())
+
+    def _overrun(self) -> float:
         reported = self._reported()
         billed, expected = sum(usage for usage, _ in reported), sum(price for _, price in reported)
         rounding = self.options.backend.price_step * len(reported)  # says nothing of what a larger job will cost
-        overrun = max((billed - rounding) / expected, 1.0) if expected else 1.0
-        share, further = self.options.backend.price_margin
-        return budget._replace(price=max((1 - share) * budget.price - further, 0) / overrun)
+        return max((billed - rounding) / expected, 1.0) if expected else 1.0
 
     def check_ceiling(self, book: RoundBook) -> None:
         if self.ceiling < math.inf:

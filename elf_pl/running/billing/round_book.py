@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from elf_pl.backends.grouping import job_groups
 from elf_pl.backends.job_book import Job, JobBook, OverLimit
@@ -14,10 +14,26 @@ from elf_pl.files.journal_rounds import Round
 from elf_pl.running.setup.options import Options
 
 ROUNDING = 1e-13  # share of a price by which two ways of adding it up may differ
+# A job that is left in the queue holds its cap against the other jobs of a series. One that reaches its cap is lost.
+CAP_OVER_PRICE, CAP_OF_THE_REST = 3.0, 0.1  # so it gets the larger of these, and leaves half of what is to spare
+
+
+class Room(NamedTuple):
+    """What a round may cost.
+
+    Attributes:
+        price: the most.
+        overrun: what the service has billed so far, over its tariff.
+        is_shared: other batches may send jobs before this round is back.
+    """
+
+    price: float = math.inf
+    overrun: float = 1.0
+    is_shared: bool = False
 
 
 class RoundBook(JobBook):
-    """``most_price`` is what the whole round may cost. ``circuits`` are all of the round's, in its order."""
+    """``circuits`` are all of the round's, in its order."""
 
     def __init__(
         self,
@@ -26,10 +42,12 @@ class RoundBook(JobBook):
         circuits: Sequence[Circuit],
         options: Options,
         journal: Journal,
-        most_price: float,
+        room: Room,
     ) -> None:
-        self.number, self.round, self.circuits, self.most_price = number, round_, circuits, most_price
-        self.options, self.journal, self.outlives_the_process = options, journal, journal.path is not None
+        self.number, self.round, self.circuits, self.room = number, round_, circuits, room
+        self.options, self.journal = options, journal
+        # Whoever named no journal expects Ctrl-C to stop the bill.
+        self.outlives_the_process = journal.path is not None and not journal.is_automatic
         self._places = {circuit: index for index, circuit in enumerate(circuits)}
         unanswered = [Job(self._circuits(indices), tag) for tag, indices in round_.intents.items()]
         uncollected = [
@@ -42,7 +60,7 @@ class RoundBook(JobBook):
     def with_plan(self, planned: Sequence[PlannedCircuit], circuits: Sequence[Circuit]) -> "RoundBook":
         """Return the book of this round, which has not begun, with other circuits."""
         round_ = dataclasses.replace(self.round, circuits=list(planned))
-        return RoundBook(self.number, round_, circuits, self.options, self.journal, self.most_price)
+        return RoundBook(self.number, round_, circuits, self.options, self.journal, self.room)
 
     def _circuits(self, indices: Sequence[int]) -> list[Circuit]:
         return [self.circuits[index] for index in indices]
@@ -66,20 +84,26 @@ class RoundBook(JobBook):
 
         The round is priced anew for each job, since the bill of an earlier one may have come in.
         """
-        if self.most_price == math.inf:
+        if self.room.price == math.inf:
             return math.inf
         round_, indices = self.round, self._indices(circuits)
         committed = round_.price()
-        if committed + self.price_to_send(indices) > self.most_price * (1 + ROUNDING):
+        if committed + self.price_to_send(indices) > self.room.price * (1 + ROUNDING):
             raise OverLimit
         if not self.options.metered:
             return math.inf
         in_flight = math.fsum(round_.by_tariff(self._indices(job.circuits)) for job in self.jobs)
         open_price = in_flight + self.price_to_send(round_.unsent)
-        return round_.by_tariff(indices) * max((self.most_price - committed + in_flight) / open_price, 1.0)
+        price = round_.by_tariff(indices)
+        most = price * max((self.room.price - committed + in_flight) / open_price, 1.0)
+        if self.waits or not self.room.is_shared:
+            return most
+        expected = min(price * self.room.overrun, most)
+        return min(max(CAP_OVER_PRICE * expected, CAP_OF_THE_REST * most), (most + expected) / 2)
 
-    def intend(self, job: Job) -> None:
-        self.note(intent=job.tag, indices=self._indices(job.circuits))
+    def intend(self, job: Job, most_price: float) -> None:
+        is_capped = any(self.options.backend.price_margin) and most_price < math.inf
+        self.note(intent=job.tag, indices=self._indices(job.circuits), **{"cap": most_price} if is_capped else {})
 
     def confirm(self, job: Job) -> None:
         if job.id is not None:

@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
-from elf_pl._trials import Trial
-from elf_pl.backends.base import JobError, named_qubits
+from elf_pl._trials import CopyTrial, Trial, TwinTrial
+from elf_pl.backends.base import JobError, qubit_names
 from elf_pl.backends.dispatch import Deliver, cancel, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal_circuits import Address, PlannedCircuit
+from elf_pl.files.journal_format import Programs
+from elf_pl.files.journal_programs import SentProgram
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.run.stopping import Limit
@@ -52,6 +54,11 @@ def _by_trial(askers: Askers) -> list[Askers]:
     return list(apart.values())
 
 
+def _is_the_latest(programs: Programs, address: Address, build: int, record: SentProgram) -> bool:
+    own = programs.get(address, {})
+    return next(reversed(own), None) == build and own[build].choices == record.choices
+
+
 class Watcher:
     """Hears how a loop gets on."""
 
@@ -75,17 +82,19 @@ class Loop:
         watcher.follow(self)
         for number, round_ in enumerate(self.rounds):
             if round_.waiting:
-                self._resume(self._book(number, round_))
+                self._resume(number, round_)
             if round_.waiting:
                 return False
             self.batch.tell(round_)
             watcher.round_ended(replayed=True)
+        self._follow_the_tariff()
         self.batch.settle()
         may_send = self.pace.sends
         while self.journal.answers is None and (book := self._plan()).circuits:
             if not may_send:
                 return False
             self.bill.check_ceiling(book)
+            self._record_programs(book.round.circuits)
             self.batch.add(self._dated(book))
             self._finish(book)
             if book.round.waiting:
@@ -93,7 +102,26 @@ class Loop:
             self.batch.tell(book.round)
             watcher.round_ended(replayed=False)
             may_send = self.pace.waits
+            self._follow_the_tariff()
         return True
+
+    def _follow_the_tariff(self) -> None:
+        if (options := self.options.at_the_present_tariff()) is not self.options:
+            self.options = self.bill.options = options
+            self.batch.reprice(options)
+            self.batch.settle()
+
+    def _record_programs(self, circuits: Sequence[PlannedCircuit]) -> None:
+        """On a chip, all that get a circuit's counts are recorded, so that they stay on the same qubits together."""
+        if self.journal.path is None:
+            return
+        for served in dict.fromkeys(planned.served if self.options.chip else (planned.payer,) for planned in circuits):
+            own, programs = self._part(served[0]), self.journal.programs
+            if not own.is_recorded:
+                continue
+            record = own.record()
+            if behind := [address for address in served if not _is_the_latest(programs, address, own.build, record)]:
+                self.journal.write_program(behind, own.build, record)
 
     def _dated(self, book: RoundBook) -> Round:
         """Return a new round with the record of when it is sent, and to which qubits."""
@@ -101,7 +129,7 @@ class Loop:
         for planned, circuit in zip(book.round.circuits, book.circuits) if self.options.chip else ():
             for task, _ in planned.served:
                 qubits[task].update(circuit.wires)
-        names = {number: str(qubit) for number, qubit in named_qubits(self.options.backend).items()}
+        names = qubit_names(self.options.backend)
         book.round.qubits = {task: [names.get(qubit, qubit) for qubit in sorted(own)] for task, own in qubits.items()}
         book.round.time = now()
         return book.round
@@ -161,7 +189,7 @@ class Loop:
         circuits = []
         for (payer, _, shared), request, shot_price in zip(orders, requests, shot_prices):
             own = self._part(payer)
-            bits = Bits(own.part.outcome_bits(request.design), own.alike_when_flipped(request.design))
+            bits = Bits(own.outcome_bits(request.design), own.alike_when_flipped(request.design))
             for shots, seed, flips in split(request, backend, settings.symmetrized, bits, rng):
                 execution = flips._replace(build=own.build)
                 circuits.append(PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price))
@@ -170,19 +198,38 @@ class Loop:
     def _book(self, number: int, round_: Round) -> RoundBook:
         """Circuits of problems that this call lacks cannot be built. They have no job under way, and are not sent."""
         circuits: list[Any] = [
-            self._part(planned.payer).circuit(planned) if planned.payer.task in self.batch.by_number else object()
-            for planned in round_.circuits
+            self._circuit(round_, index) if planned.payer.task in self.batch.by_number else object()
+            for index, planned in enumerate(round_.circuits)
         ]
-        return RoundBook(number, round_, circuits, self.options, self.journal, self.bill.left_under_the_ceiling().price)
+        return RoundBook(number, round_, circuits, self.options, self.journal, self.bill.room())
+
+    def _circuit(self, round_: Round, index: int) -> Circuit:
+        planned = round_.circuits[index]
+        if index in round_.rebuilt:
+            planned = planned._replace(execution=round_.execution_of(index))
+        return self._part(planned.payer).circuit(planned)
+
+    def _rebuild_the_unsent(self, number: int, round_: Round) -> None:
+        """Circuits that an earlier call planned and did not send are made of their parts' present programs."""
+        own = [index for index in round_.unsent if round_.circuits[index].payer.task in self.batch.by_number]
+        self._record_programs([round_.circuits[index] for index in own])
+        by_build: dict[int, list[int]] = defaultdict(list)
+        for index in own:
+            if (build := self._part(round_.circuits[index].payer).build) != round_.execution_of(index).build:
+                by_build[build].append(index)
+        for build, indices in by_build.items():
+            round_.note(record := {"rebuilt": indices, "build": build})
+            self.journal.write_note(number, record)
 
     def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
         dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
 
-    def _resume(self, book: RoundBook) -> None:
+    def _resume(self, number: int, round_: Round) -> None:
         """Finish a round that an earlier call began. Its jobs may have ended since, and the limits may be lower."""
         self.journal.open()  # nothing is bought that cannot be stored
+        self._rebuild_the_unsent(number, round_)
+        book, is_cancelled = self._book(number, round_), self.pace is Pace.CANCEL
         recover(self.options.backend, book)
-        round_, is_cancelled = book.round, self.pace is Pace.CANCEL
         if others := [i for i in round_.unsent if round_.circuits[i].payer.task not in self.batch.by_number]:
             book.note(withdrawn=others)
         self.bill.withdraw(book)
@@ -207,16 +254,15 @@ class Loop:
 
     def _run(self, book: RoundBook) -> None:
         round_, waiting = book.round, book.round.waiting
-        unsent = set(round_.unsent)
 
         def deliver(place: int, bits: dict[int, int]) -> None:
             index = waiting[place]
-            planned = round_.circuits[index]
-            own = self._part(planned.payer)
-            if index in unsent and own.build != planned.execution.build:
-                round_.rebuilt[index] = own.build
-            round_.counts[index] = book.circuits[index].patterns(bits)
-            self.journal.write_counts(book.number, round_, index, own.part.outcome_bits(planned.design))
+            planned, circuit = round_.circuits[index], book.circuits[index]
+            width = self._part(planned.payer).part.outcome_bits(planned.design)
+            if isinstance(planned.design, TwinTrial | CopyTrial) and circuit.bits != width:
+                width = round_.bits[index] = circuit.bits
+            round_.counts[index] = circuit.patterns(bits)
+            self.journal.write_counts(book.number, round_, index, width)
 
         local = self.options.backend.local  # nothing there can be lost or billed twice, so no job is recorded
         self.send([book.circuits[index] for index in waiting], deliver, JobBook() if local else book)

@@ -1,11 +1,12 @@
 """The one place where a caller's options are checked, and completed from what the backend says of itself."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from elf_pl import _checks
+from elf_pl._defaults import AUTO
 from elf_pl.backends.base import Backend
 from elf_pl.backends.dispatch import checked_executor
 from elf_pl.backends.emulator import Emulator
@@ -22,6 +23,8 @@ from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import BY_THE_QUERY, Budget, Price, price_of_a_query, without_jobs
 from elf_pl.inference.run.result import Step
 from elf_pl.inference.run.settings import Settings, checked_settings
+from elf_pl.running.setup.default_limit import DefaultLimit, default_limit
+from elf_pl.running.setup.held_options import is_stated, left_to, stated_in
 
 Precisions = Sequence[float | None]  # one for each problem of a batch
 LEAST_SHOTS_WASTED = 0.5  # share of a backend's least shots that plans count as a fee
@@ -33,6 +36,8 @@ class Options:
 
     ``defaulted`` names the settings that the caller left open, which a journal may fix. ``notes`` are warnings.
     A run that has an ``overhead`` is billed by the query, and planned for a simulator's time.
+    ``given`` are the options as they came, and ``stated`` those of them that a journal holds. Where the limit on the
+    price is the ``default_limit``, a call that is expected to pass it is refused.
     """
 
     settings: Settings
@@ -47,6 +52,41 @@ class Options:
     defaulted: Sequence[str]
     notes: Sequence[str]
     overhead: Price | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+    stated: Mapping[str, Any] = field(default_factory=dict)
+    default_limit: DefaultLimit | None = None
+
+    def holding(self, held: Mapping[str, Any]) -> "Options":
+        """Return the options with those that a journal has ``held``, wherever the call left them out."""
+        if not (kept := left_to(held, self.given)):
+            return self
+        backend = self.given["backend"] if self.backend.fused else self.backend  # the emulator has the declared noise
+        try:
+            options = checked_options(**{**self.given, **kept, "backend": backend})
+        except (TypeError, ValueError) as error:
+            error.add_note(f"The journal holds these options until a call states others: {', '.join(kept)}.")
+            raise
+        options = dataclasses.replace(options, chip=self.chip)
+        return options.as_one_of(self.default_limit.runs) if self.default_limit else options
+
+    def as_one_of(self, runs: int) -> "Options":
+        """Return the options for one of a call's like runs, which share the default limit."""
+        if self.default_limit is None:
+            return self
+        settings = dataclasses.replace(self.settings, max_price=self.default_limit.amount / runs)
+        return dataclasses.replace(self, settings=settings, default_limit=self.default_limit._replace(runs=runs))
+
+    def at_the_present_tariff(self) -> "Options":
+        """A backend may learn its tariff from its bills."""
+        own = self.backend.price
+        if "price" in self.stated or own is None or own == self.price:
+            return self
+        return dataclasses.replace(self, price=own)
+
+    @property
+    def needs_a_journal(self) -> bool:
+        """Whether its counts are paid for, by a tariff."""
+        return not self.backend.local and (self.backend.price is not None or "price" in self.stated)
 
     @property
     def planning_price(self) -> Price:
@@ -96,16 +136,14 @@ class Options:
         return problems
 
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:
-        """A prep that undoes itself and is not to be shortened is sent whole, if the backend can hold it."""
-        if self.effort is Effort.CONE and prep.undoes_itself:
-            whole = self._problem(prep, observable, Effort.NONE)
-            if self._has_room_for(whole):
-                return whole
-        return self._problem(prep, observable, self.effort)
-
-    def _problem(self, prep: FlatPrep, observable: Any, effort: Effort | None) -> Problem:
         scheme, most_wires = self.settings.scheme, self.backend.max_wires
-        return Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, effort, most_wires)
+        problem = Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, self.effort, most_wires)
+        return self.whole_if_it_undoes_itself(problem)
+
+    def whole_if_it_undoes_itself(self, problem: Problem) -> Problem:
+        """Such a prep is sent whole if it is not to be shortened, and the backend can hold it."""
+        is_a_test = self.effort is Effort.CONE and problem.prep.undoes_itself and self._has_room_for(problem)
+        return problem.with_effort(Effort.NONE) if is_a_test else problem
 
     def _has_room_for(self, problem: Problem) -> bool:
         """The wires of the prep and the observable all count, and so do the ancilla and the work wires."""
@@ -118,7 +156,7 @@ class Options:
 def checked_options(
     *,
     backend: Any = "cirq",
-    noise: Any = "auto",
+    noise: Any = AUTO,
     price: Price | None = None,
     work_wires: Any = (),
     qiskit_order: bool | None = None,
@@ -127,10 +165,11 @@ def checked_options(
     shorten: bool | None = None,
     executor: Any = None,
     progress: bool | Callable[[Step], Any] = False,
-    method: Any = "auto",
+    method: Any = AUTO,
     **statistical: Any,
 ) -> Options:
     """Take the options of :func:`elf_pl.estimate`, except ``journal``, or raise an error that names the bad one."""
+    given = _checks.all_but(locals(), "statistical") | statistical
     settings = checked_settings(noise=noise, method=method, **statistical)
     executor, notes = checked_executor(executor), []
     progress = progress if callable(progress) else _checks.flag("progress", progress)
@@ -154,19 +193,24 @@ def checked_options(
         notes.append(f"the executor is not used: {device.name} takes each round whole, and runs it on its own machines")
     overhead = device.overhead if price is None and device.price is None and settings.precision is not None else None
     price = _checked_price((device.price or BY_THE_QUERY) if price is None else price)
+    limit = None if is_stated("max_price", given) else default_limit(device, price, "max_price")
+    effort = effort_for(shorten, gates_matter=not device.fused or bool(price.gate))
     return Options(
-        settings=settings,
+        settings=dataclasses.replace(settings, max_price=limit.amount) if limit else settings,
         backend=device,
         chip=Chip(device.coupling, device.max_wires) if device.coupling else None,
         price=price,
         work_wires=work_wires,
         qiskit_order=None if qiskit_order is None else _checks.flag("qiskit_order", qiskit_order),
-        effort=effort_for(shorten, gates_matter=not device.fused or bool(price.gate)),
+        effort=effort,
         executor=executor,
         progress=progress,
         defaulted=[name for name, value in left_open.items() if value is None],
         notes=[*notes, *device.notes],
         overhead=overhead,
+        given=given | {"work_wires": work_wires},
+        stated=stated_in(given),
+        default_limit=limit,
     )
 
 

@@ -1,12 +1,15 @@
 """The circuits of one part, with a class for each method: how they are built, their size and their price."""
 
+import itertools
 import math
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic
 
 from elf_pl._trials import Trial
+from elf_pl.backends.base import qubit_names
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit, folded_circuit, layered
 from elf_pl.circuits.gates import Gates
@@ -15,6 +18,7 @@ from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
 from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.files.journal_circuits import PlannedCircuit
+from elf_pl.files.journal_programs import SentProgram
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.pricing.device import typical_noise
@@ -27,29 +31,62 @@ SURELY_SIMULATED = 10  # wires for which any simulator has the memory
 
 
 class PartCircuits(ABC, Generic[Kind]):
-    """No gates are built until they are asked for."""
+    """No gates are built until they are asked for. ``sent`` has the programs that a journal holds, by their builds."""
 
-    def __init__(self, part: Kind, problem: Problem, options: Options) -> None:
+    def __init__(self, part: Kind, problem: Problem, options: Options, sent: Mapping[int, SentProgram]) -> None:
         self.part, self.problem, self.options = part, problem, options
+        names = qubit_names(options.backend) if sent else {}
+        self._sent = {build: own._replace(program=own.on(names)) for build, own in sent.items()}
         self._noise: Noise | None = None
 
     @cached_property
     @abstractmethod
     def blueprint(self) -> Blueprint: ...
 
+    @property
+    def _choices(self) -> int:
+        """A checksum of the options that shape its program."""
+        home, coupling = self.blueprint.home, self.options.backend.coupling
+        choices = self.blueprint.effort.name, home and home.places, coupling and coupling.decoupled
+        return zlib.crc32(repr(choices).encode())
+
     @cached_property
     def placed(self) -> Program | None:
-        """Its gates on the backend's chip, if that has one."""
-        return self.options.chip.placed(self.blueprint) if self.options.chip else None
+        """Its gates on the backend's chip, if that has one. It stays on its qubits while those work."""
+        if not (chip := self.options.chip):
+            return None
+        best, last = chip.placed(self.blueprint), next(reversed(self._sent.values()), None)
+        stays = last is not None and last.choices == self._choices and chip.still_serves(last.program, best)
+        return last.program if last and stays else best
 
     @property
     def program(self) -> Program:
         return self.placed or self.blueprint.program
 
-    @property
+    @cached_property
     def build(self) -> int:
-        """A number that changes when its circuits come to meet other noise."""
-        return 0 if self.options.backend.fused or self.options.backend.noiseless else self.program.build
+        """A number that tells its program from the others that were sent for it. Those met other noise."""
+        if not self.is_recorded and (self.options.backend.fused or self.options.backend.noiseless):
+            return 0
+        same = (build for build, own in self._sent.items() if own.program.is_the_same_as(self.program))
+        unused = (build for build in itertools.count(self.program.build) if build not in self._sent)
+        return next(itertools.chain(same, unused))
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether a journal keeps its program: a job may be read by it later, or a run stay on its qubits."""
+        backend = self.options.backend
+        return not backend.fused and (self.options.chip is not None or not backend.local)
+
+    def record(self) -> SentProgram:
+        names = qubit_names(self.options.backend)
+        return SentProgram(self.program, self._choices, {wire: names[wire] for wire in self.program.wires if names})
+
+    def _program_of(self, build: int) -> Program | None:
+        return self._sent[build].program if build in self._sent and build != self.build else self.placed
+
+    def can_rebuild(self, build: int) -> bool:
+        return build in self._sent or build == self.build
 
     def width(self) -> int:
         """Return the wires that it needs. Its gates are built for this only if its light cone might not fit."""
@@ -97,6 +134,9 @@ class PartCircuits(ABC, Generic[Kind]):
     def size(self, design: AnyDesign) -> Size:
         return self.program.size(design.layers)
 
+    def outcome_bits(self, design: AnyDesign) -> int:
+        return self.part.outcome_bits(design)
+
     def alike_when_flipped(self, design: AnyDesign) -> Sequence[int]:
         """Return the parities that the readout's flips must take care to turn: see ``splitting.py``."""
         return ()
@@ -115,9 +155,11 @@ class PartCircuits(ABC, Generic[Kind]):
         return self._noise
 
     def circuit(self, planned: PlannedCircuit) -> Circuit:
+        """Return the circuit as it was sent, or is to be."""
         assert isinstance(planned.design, Design)
+        program = self._program_of(planned.execution.build)
         (_, layers, tail), flipped, twirled = planned.design, planned.execution.flipped, self.options.settings.twirled
-        given = self.blueprint, layers, tail, planned.shots, planned.seed, flipped, twirled, self.placed
+        given = self.blueprint, layers, tail, planned.shots, planned.seed, flipped, twirled, program
         return Circuit(*given, needs_barriers=not self.options.backend.local)
 
 
@@ -168,6 +210,9 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
         depth = sum(len(in_moments(gates)) for gates, _ in self._untwirled(design).blocks())
         return Size(depth, self.gates_of(design))
 
+    def outcome_bits(self, design: AnyDesign) -> int:
+        return self._untwirled(design).bits
+
     def alike_when_flipped(self, design: AnyDesign) -> Sequence[int]:
         of_the_prep = isinstance(design, Trial) and design.starts_with_the_prep
         return [mask for mask, _ in self.blueprint.bit_masks if mask.bit_count() % 2 == 0] if of_the_prep else ()
@@ -178,7 +223,8 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         assert isinstance(planned.design, Trial)
         twirled, flips = self.options.settings.twirled, planned.execution.flips
-        return folded_circuit(self.blueprint, planned.design, planned.shots, planned.seed, twirled, self.placed, flips)
+        program = self._program_of(planned.execution.build)
+        return folded_circuit(self.blueprint, planned.design, planned.shots, planned.seed, twirled, program, flips)
 
 
 BY_METHOD: dict[type[Part], Any] = {ElfPart: ElfCircuits, SampledPart: SampledCircuits, FoldedPart: FoldedCircuits}

@@ -7,10 +7,11 @@ import json
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.reordering import factors_of, in_the_order_of
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_format import Contents
 from elf_pl.files.text import FileError, PathLike
@@ -77,6 +78,25 @@ def stored_digests(contents: Contents, asked: Sequence[str]) -> list[str]:
     return next((digests for digests in in_a_row if _together(digests) == whole), [])
 
 
+def as_they_were_written(contents: Contents, problems: Sequence[Problem]) -> list[Problem]:
+    """Return the problems, each with its terms in the order in which the journal has it."""
+    known = set(contents.digests or [str(contents.problem.get("digest"))])
+    if all(problem.fingerprint in known for problem in problems):
+        return list(problems)
+    orders: dict[frozenset[frozenset[str]], set[tuple[str, ...]]] = defaultdict(set)
+    for names in {tuple(partition.names) for partition in contents.partitions}:
+        orders[frozenset(map(factors_of, names))].add(names)
+
+    def as_written(problem: Problem) -> Problem:
+        if problem.fingerprint in known or not problem.words:
+            return problem
+        others = sorted(orders[frozenset(map(factors_of, problem.names))] - {tuple(problem.names)})
+        reordered = (in_the_order_of(problem, names) for names in others)
+        return next((other for other in reordered if other.fingerprint in known), problem)
+
+    return list(map(as_written, problems))
+
+
 def places_in(stored: Sequence[str], asked: Sequence[str], taken: Collection[int] = ()) -> list[int]:
     """Return each problem's number in a journal. One that is asked for twice has two, and new ones come last."""
     free: dict[str, list[int]] = defaultdict(list)
@@ -92,6 +112,7 @@ def identity(options: Options) -> dict[str, Any]:
     return {
         "scheme": options.settings.scheme,
         "backend": options.backend.name,
+        "noise model": options.backend.noise_digest,
         "symmetrize_readout": options.settings.symmetrized,
         "twirl": options.settings.twirled,
     }
@@ -115,23 +136,59 @@ def _refuse_jobs_of_others(path: PathLike, contents: Contents, places: Sequence[
             raise FileError(path, None, JOBS_OF_OTHERS)
 
 
-def resumed(journal: Journal, problems: Sequence[Problem], options: Options, precisions: Precisions) -> Options:
-    """Find the problems' ``places`` in a journal, or refuse it. Return the options, with its choices for defaults."""
-    contents, path = journal.contents, journal.path
-    journal.places = range(len(problems))
-    if contents is None or path is None:
-        return options
-    stored = stored_settings(path, contents)[0]
-    kept = {field: getattr(stored, field) for field in options.defaulted}
-    options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, **kept))
-    for name, value in identity(options).items():
-        if (theirs := contents.problem.get(name)) != value:
+class Asked(NamedTuple):
+    """What a call asks for."""
+
+    problems: Sequence[Problem]
+    options: Options
+    precisions: Precisions
+
+
+def refuse_another_identity(path: PathLike, stored: dict[str, Any], own: dict[str, Any]) -> None:
+    """A journal before version 9 does not say which noise model its simulator had."""
+    for name, value in own.items():
+        if (theirs := stored.get(name, value if name == "noise model" else None)) != value:
             raise FileError(path, None, f"{ANOTHER_PROBLEM}: it has a different {name} ({theirs!r}, not {value!r})")
-    asked = [problem.fingerprint for problem in problems]
-    digests = stored_digests(contents, asked)
-    _refuse_another_study(path, digests, asked)
-    journal.places = places_in(digests, asked, journal.taken)
+
+
+def _with_held_options(journal: Journal, asked: Asked) -> Asked:
+    """A front end has taken its journal's options already."""
+    problems, given, precisions = asked
+    if journal.batch is not None:
+        return asked
+    options = given.holding(journal.stored.stated)
+    if options.effort is not given.effort:
+        problems = [options.whole_if_it_undoes_itself(problem.with_effort(options.effort)) for problem in problems]
+    if "precision" not in given.stated:
+        precisions = [options.settings.precision] * len(problems)
+    return Asked(problems, options, precisions)
+
+
+def _held_precisions(stored: Sequence[Settings], places: Sequence[int], asked: Asked) -> Precisions:
+    """Each problem keeps its own. A budget is spent again only if there still is one."""
+    held = {n: own.precision for n, own in enumerate(stored) if own.precision or asked.options.settings.budgeted}
+    return [held.get(number, otherwise) for number, otherwise in zip(places, asked.precisions)]
+
+
+def resumed(journal: Journal, asked: Asked) -> Asked:
+    """Find the problems' ``places`` in a journal, or refuse it. Return the call with all that the journal holds."""
+    contents, path = journal.contents, journal.path
+    journal.places = range(len(asked.problems))
+    if contents is None or path is None:
+        return asked
+    stored, keeps_precisions = stored_settings(path, contents), "precision" not in asked.options.stated
+    problems, options, precisions = asked = _with_held_options(journal, asked)
+    kept = {field: getattr(stored[0], field) for field in options.defaulted}
+    options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, **kept))
+    refuse_another_identity(path, contents.problem, identity(options))
+    problems = as_they_were_written(contents, problems)
+    fingerprints = [problem.fingerprint for problem in problems]
+    digests = stored_digests(contents, fingerprints)
+    _refuse_another_study(path, digests, fingerprints)
+    journal.places = places_in(digests, fingerprints, journal.taken)
     _refuse_jobs_of_others(path, contents, journal.places)
+    if keeps_precisions and journal.batch is None:
+        precisions = _held_precisions(stored, journal.places, asked)
     known = [(contents.partitions[n], own) for n, own in zip(journal.places, precisions) if n < len(digests)]
     can_fold = all(partition.folded or not partition.units for partition, _ in known)
     if options.settings.method == "folded" and options.settings.may_fold and not can_fold:
@@ -139,7 +196,7 @@ def resumed(journal: Journal, problems: Sequence[Problem], options: Options, pre
     for partition, precision in known:
         if precision is not None and (skipped := partition.slack) > precision / 2:
             raise FileError(path, None, f"its run left out terms of size {skipped:.1e}, too much for this precision")
-    return options
+    return Asked(problems, options, precisions)
 
 
 def write_opening(
@@ -158,4 +215,5 @@ def write_opening(
     new = [index for index, number in enumerate(journal.places) if number >= len(digests)]
     problem = identity(options) | {"digest": _together(asked)}
     added = [partitions[index] for index in new]
+    journal.state(dict(options.stated))
     journal.begin(problem, [*digests, *(asked[index] for index in new)], added, stored_options(each))

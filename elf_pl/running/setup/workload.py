@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Size
 from elf_pl.circuits.synthesis.detours import detour_of
 from elf_pl.circuits.synthesis.shortening import Effort
+from elf_pl.files.journal_programs import SentProgram
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.pricing.device import Offer
@@ -26,14 +27,17 @@ SIZED = 4  # parts whose gates are counted in the search for the largest circuit
 MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
 
 Circuits = PartCircuits[Any]
+Sent = Mapping[int, Mapping[int, SentProgram]]  # the programs of each part that a journal holds, by their builds
 
 
 class Workload:
     """The run may ask for the ``parts`` that are ``on_offer``. Creating it checks that the chip has room for those."""
 
-    def __init__(self, problem: Problem, partition: Partition, options: Options) -> None:
-        self.problem, self.partition, self.options = problem, partition, options
-        self.parts: list[Circuits] = [BY_METHOD[type(part)](part, problem, options) for part in partition.parts]
+    def __init__(self, problem: Problem, partition: Partition, options: Options, sent: Sent | None = None) -> None:
+        self.problem, self.partition, self.options, sent = problem, partition, options, sent or {}
+        self.parts: list[Circuits] = [
+            BY_METHOD[type(part)](part, problem, options, sent.get(part.index, {})) for part in partition.parts
+        ]
         self.on_offer = [self.parts[part.index] for part in partition.on_offer(options.settings)]
         self.width = max((own.width() for own in self.on_offer), default=0)
         self._deepest: dict[Circuits, AnyDesign] = {}

@@ -1,0 +1,25 @@
+"""A simulator's noise model, as far as trying it on a few gates shows it.
+
+A model that names other gates than those that are sent would never fire, and the clean result would pass for a
+mitigated one. A journal must also tell one model from another.
+"""
+
+import hashlib
+import re
+from collections.abc import Collection
+from typing import Any
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+def digest_of(*descriptions: Any) -> str:
+    return hashlib.sha256(_ADDRESS.sub("", repr(descriptions)).encode()).hexdigest()[:12]
+
+
+def refuse_noise_that_never_fires(noisy: Collection[str], sent: Collection[str]) -> None:
+    """Take the names of the gates of one width that the model gives noise, and of those that are sent."""
+    if noisy and not set(noisy) & set(sent):
+        raise ValueError(
+            f"the noise model acts on {', '.join(sorted(noisy))}, but elf-pl sends only {' or '.join(sent)} in their "
+            f"place, so that noise would never occur. Put it on {' or '.join(sent)}"
+        )
