@@ -39,6 +39,7 @@ TASK_FEE, MOST_BYTES, IONQ_GATES = 0.3, 3_000_000, 2000
 AQT_BOUNDS = {"prx": (np.pi, 2 * np.pi), "xx": (np.pi / 2,)}  # of each angle, from 0
 RB = {"name": "RANDOMIZED_BENCHMARKING"}
 LADDER = [(1, 2), (2, 3), (4, 5), (5, 6), (1, 4), (2, 5), (3, 6)]
+ERRORS = {(a, b): 0.01 - 0.001 * b for a, b in LADDER}
 DEVICES = {  # the schema, the native gates, the range of shots and the price of one
     "Garnet": (IqmDeviceCapabilities, ["cz", "prx", "cc_prx", "measure_ff", "barrier"], (1, 20_000), 0.00145),
     "Cepheus-1-108Q": (RigettiDeviceCapabilities, ["rx", "rz", "cz", "barrier"], (10, 50_000), 0.000425),
@@ -49,13 +50,13 @@ DEVICES = {  # the schema, the native gates, the range of shots and the price of
 }
 
 
-def _superconducting(native):
+def _superconducting(native, errors):
     gate = "CZ" if "cz" in native else "ISWAP"
     times = {"T1": {"value": 3e-5, "unit": "S"}, "T2": {"value": 2e-5, "unit": "S"}}
     fidelities = [{"fidelityType": RB, "fidelity": 0.9995}, {"fidelityType": {"name": "READOUT"}, "fidelity": 0.98}]
     pairs = {
-        f"{a}-{b}": {"twoQubitGateFidelity": [{"gateName": gate, "fidelityType": RB, "fidelity": 0.99 + 0.001 * b}]}
-        for a, b in LADDER
+        f"{a}-{b}": {"twoQubitGateFidelity": [{"gateName": gate, "fidelityType": RB, "fidelity": 1 - error}]}
+        for (a, b), error in errors.items()
     }
     graph = {str(qubit): [str(b) for a, b in LADDER if a == qubit] for qubit in range(1, 7)}  # each pair one way
     qubits = {qubit: times | {"oneQubitFidelity": fidelities} for qubit in graph}
@@ -89,7 +90,7 @@ def _ions(kind):
     return connectivity, {"provider": {"properties": own}, "standardized": standardized}
 
 
-def capabilities(name, most_programs=100, windows=()):
+def capabilities(name, most_programs=100, windows=(), errors=ERRORS):
     """Return the JSON of a device's properties. With no ``most_programs`` it has no program sets."""
     kind, native, shots, price = DEVICES[name]
     results = [{"name": "Sample", "observables": ["x", "y", "z", "h", "i"], "minShots": 1, "maxShots": shots[1]}]
@@ -102,7 +103,7 @@ def capabilities(name, most_programs=100, windows=()):
     common = {"service": {"executionWindows": list(windows), "shotsRange": shots, "deviceCost": cost}, "action": action}
     paradigm, own = {"qubitCount": 6}, {}
     if native:
-        connectivity, own = _superconducting(native) if {"cz", "iswap"} & set(native) else _ions(kind)
+        connectivity, own = _superconducting(native, errors) if {"cz", "iswap"} & set(native) else _ions(kind)
         paradigm |= {"nativeGateSet": native, "connectivity": connectivity}
     return kind.parse_obj(common | own | {"paradigm": paradigm, "deviceParameters": {}}).json()
 
@@ -188,6 +189,8 @@ class Handler(JsonHandler):
         server, name = self.server, task["deviceArn"].rpartition("/")[2]
         if earlier := [other for other in server.tasks if other["clientToken"] == task["clientToken"]]:
             return 201, {"quantumTaskArn": earlier[0]["quantumTaskArn"]}
+        if server.status == "OFFLINE":
+            return 424, {"__type": "DeviceOfflineException", "message": "The specified device is currently offline."}
         action = BraketSchemaBase.parse_raw_schema(task["action"])
         sources = [program.source for program in getattr(action, "programs", [action])]
         objection = _objection(name, sources, task["shots"], server.most_programs)
@@ -225,14 +228,14 @@ class Server(LoopbackServer):
     """
 
     def __init__(self):
-        self.tasks, self.objects, self.failures = [], {}, {}
+        self.tasks, self.objects, self.failures, self.errors = [], {}, {}, dict(ERRORS)
         self.queue, self.most_programs, self.status = 0, 100, "ONLINE"
         self.ending, self.cancels_at_once, self.lists, self.windows = "FAILED", True, True, []
         self.rng = np.random.default_rng(0)
         super().__init__(Handler)
 
     def capabilities(self, name):
-        return capabilities(name, self.most_programs, self.windows)
+        return capabilities(name, self.most_programs, self.windows, self.errors)
 
     def environment(self):
         """Every AWS client then has dummy credentials and this address, and asks for no instance's metadata."""

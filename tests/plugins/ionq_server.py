@@ -12,6 +12,7 @@ from tests.plugins.loopback import JsonHandler, LoopbackServer
 
 KEY = "not-a-real-key-7731"
 BY_REGISTER = "ionq.result.probabilities.json.v2"
+PULSE, ENTANGLER = 0.000164, 0.001121  # dollars for each shot
 FIELDS = {"gpi2": {"target", "phase"}, "zz": {"targets", "angle"}, "ms": {"targets", "phases", "angle"}}
 
 
@@ -68,6 +69,11 @@ class Handler(JsonHandler):
             return 200, {"id": job["id"], "status": "submitted"}
         if len(parts) == 2:
             return 200, self.page({name: int(own[0]) for name, own in parse_qs(urlparse(self.path).query).items()})
+        if parts[2] == "estimate":
+            rates = {"sku": "stand-in", "unit": "gates", "cost_1q_gate": PULSE, "cost_2q_gate": ENTANGLER}
+            card = {"rates": [rates | {"job_cost_minimum": server.minimum}]}
+            answer = {"estimated_unit": server.unit, "rate_card": card, "estimated_total_cost": server.minimum}
+            return (200, answer) if server.estimates else (403, {})
         if "-child-" in parts[2]:
             return self.child(*map(int, parts[2].split("-child-")), parts)
         job = server.jobs[int(parts[2])]
@@ -131,20 +137,24 @@ class Server(LoopbackServer):
 
     It keeps its own meter. ``others`` are newer jobs of the same project. Without ``artifacts`` it has the old routes.
     ``by_register`` leaves only the newest format. Unless it ``cancels_at_once``, a job that is cancelled still runs.
+    A job costs its gates, and at least the ``minimum``; or each circuit does, if that is charged ``by_circuit``. The
+    estimate route does not tell of a ``surcharge``.
     """
 
     def __init__(self):
         self.jobs, self.shots, self.queue, self.failures, self.lost = [], 0, 0, {}, 0.0
-        self.others, self.artifacts, self.unit, self.fee = [], True, "usd", 12.0
+        self.others, self.artifacts, self.unit, self.estimates = [], True, "usd", True
+        self.minimum, self.by_circuit, self.surcharge = 12.0, False, 0.0
         self.by_register, self.cancels_at_once = False, True
         self.rng = np.random.default_rng(0)
         super().__init__(Handler)
 
     def cost(self, job):
-        if job["status"] in ("canceled", "failed"):
+        if job["status"] in ("canceled", "failed") or job["backend"] == "simulator":
             return 0
-        entanglers = [sum(op["gate"] != "gpi2" for op in gates) for gates in circuits_of(job)]
-        return self.fee + int(job["shots"]) * sum(0.001 + 0.002 * count for count in entanglers)
+        a_shot = [sum(PULSE if op["gate"] == "gpi2" else ENTANGLER for op in gates) for gates in circuits_of(job)]
+        charged = a_shot if self.by_circuit else [sum(a_shot)]
+        return self.surcharge + sum(max(int(job["shots"]) * price, self.minimum) for price in charged)
 
     def meter(self):
         return sum(map(self.cost, self.jobs))

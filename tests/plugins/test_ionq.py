@@ -1,5 +1,6 @@
 import dataclasses
 import logging
+import math
 import threading
 
 import cirq
@@ -19,7 +20,7 @@ from tests.plugins.loopback import outage
 
 
 def on_ionq(backend="ionq:qpu.forte-1", **options):
-    return elf.estimate(pair(), "Z1", 0.01, backend=backend, seed=0, **options)
+    return elf.estimate(pair(), "Z1", 0.01, backend=backend, seed=0, **{"max_price": math.inf} | options)
 
 
 def impatient(target="simulator"):

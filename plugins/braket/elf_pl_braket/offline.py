@@ -5,6 +5,7 @@ same channels, which is many times faster.
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
@@ -13,11 +14,14 @@ from typing import Any
 import numpy as np
 from braket.circuits import Circuit, Noise
 from braket.circuits.measure import Measure
+from braket.circuits.noise_model import GateCriteria
+from braket.circuits.noise_model.criteria import CriteriaKey, CriteriaKeyResult
 from braket.emulation.local_emulator import LocalEmulator
 
 import elf_pl as elf
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.mixed_states import MixedState, counts_from, transfer_matrix
+from elf_pl.backends.noise_models import digest_of, refuse_noise_that_never_fires
 from elf_pl.circuits.gates import Gate
 from elf_pl_braket.calibration import coupling_of, errors_in
 from elf_pl_braket.native import PULSES, RECIPES, gate_set_of, sdk_circuit, verbatim
@@ -25,6 +29,7 @@ from elf_pl_braket.processor import BraketTasks
 
 OFFLINE_TWIRLS = 4  # if twirls are asked for: each is a noisy simulation of its own, and they hardly differ
 PROGRAMS_A_TASK, SHOTS_A_TASK = 100, 200_000  # where the emulator no longer holds its device's own limits
+TRIED_QUBITS = 8  # on which a noise model is looked at
 ANGLES = {"prx": 2, "gpi2": 1, "rx": 1, "rz": 1, "zz": 1, "xx": 1}
 
 
@@ -120,6 +125,26 @@ def emulator_for(properties: Any) -> LocalEmulator:
     return LocalEmulator.from_device_properties(copy.deepcopy(properties))
 
 
+def _check_noise(model: Any) -> None:
+    """A simulator is sent RZ, RY and CNOT."""
+    named = [
+        own.criteria.get_keys(CriteriaKey.GATE) for own in model.instructions if isinstance(own.criteria, GateCriteria)
+    ]
+    if CriteriaKeyResult.ALL in named:
+        return
+    for is_wide, sent in ((False, ["Ry", "Rz"]), (True, ["CNot"])):
+        noisy = {gate.__name__ for gates in named for gate in gates if (gate.fixed_qubit_count() != 1) == is_wide}
+        refuse_noise_that_never_fires(noisy, sent)
+
+
+def _digest(model: Any) -> str:
+    """Its criteria hold sets, whose order is not the same in each process, so it is tried on a circuit."""
+    tried = Circuit().ry(range(TRIED_QUBITS), 1.0).rz(range(TRIED_QUBITS), 1.0)
+    for pair in itertools.permutations(range(TRIED_QUBITS), 2):
+        tried.cnot(*pair)
+    return digest_of(model.apply(tried.measure(range(TRIED_QUBITS))).instructions)
+
+
 class SimulatedBraket(BraketTasks):
     """A ``LocalSimulator``. It takes no seed, so it is asked for probabilities, and the shots are drawn from those."""
 
@@ -129,10 +154,16 @@ class SimulatedBraket(BraketTasks):
         self.simulator, self.noiseless = simulator, simulator._noise_model is None
         self._without_noise = copy.copy(simulator)
         self._without_noise._noise_model = None
+        if not self.noiseless:
+            _check_noise(simulator._noise_model)
 
     @property
     def name(self) -> str:
         return f"braket:{self.simulator.name}"
+
+    @property
+    def noise_digest(self) -> str:
+        return "" if self.noiseless else _digest(self.simulator._noise_model)
 
     def submit(self, circuits: Sequence[elf.Circuit]) -> Any:
         circuit = circuits[0]

@@ -10,6 +10,7 @@ from braket.device_schema import DeviceActionType
 import elf_pl as elf
 from elf_pl.backends.queued import by_shots
 from elf_pl_braket.native import GateSet, verbatim
+from elf_pl_braket.results import Entry
 
 TASK_FEE = 0.30  # dollars, on every processor. The price of a shot is in the device's own properties
 MOST_BYTES = 3_000_000  # of a task's programs; the service's limit is 3 or 5 MB, by the guide's date
@@ -101,8 +102,9 @@ class BraketTasks(elf.QueuedBackend):
                 tasks = list(self._full_tasks(circuits, indices, math.ceil(len(indices) / len(tasks))))
             yield from tasks
 
-    def _counts(self, measured: Any, circuit: elf.Circuit) -> dict[str, int]:
-        """Return the counts in a result or an entry of one. Its qubits may be more than were asked, or in any order."""
-        places, read = self._places(circuit), list(measured.measured_qubits)
-        bits = measured.measurements[: circuit.shots]  # the SDK rounds each frequency, which may add a few shots
-        return elf.tally(bits[:, [read.index(places[wire]) for wire in circuit.measured]])
+    def _counts(self, entry: Entry, circuit: elf.Circuit) -> dict[str, int]:
+        """Return the counts of one program. A result may have more qubits than were asked, and in any order."""
+        places, columns = self._places(circuit), list(entry.measured.measured_qubits)
+        read = entry.read or [places[wire] for wire in circuit.measured]
+        bits = entry.measured.measurements[: circuit.shots]  # the SDK rounds each frequency, which may add a few shots
+        return elf.tally(bits[:, list(map(columns.index, read))])

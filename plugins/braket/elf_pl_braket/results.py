@@ -1,6 +1,7 @@
 """A task's results, read from S3 with the device's own session. The SDK reads a program set with the default one."""
 
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 from botocore import exceptions
 from braket.aws import AwsQuantumTask, AwsSession
@@ -10,6 +11,7 @@ from braket.tasks import GateModelQuantumTaskResult
 from braket.tasks.program_set_quantum_task_result import MeasuredEntry
 
 NOT_FOUND = 404
+_READING = re.compile(r"^b\[\d+\] = measure \$(\d+);", re.M)
 
 
 def status_of(error: Exception) -> int | None:
@@ -19,11 +21,22 @@ def status_of(error: Exception) -> int | None:
     )
 
 
-class TaskFiles:
-    """The files of an ended ``task``. One that did not complete may lack any of them."""
+class Entry(NamedTuple):
+    """One program's result. ``read`` has the qubits that it measures, in its own order, if that is known."""
 
-    def __init__(self, session: AwsSession, task: dict[str, Any]) -> None:
-        self.session, self.task = session, task
+    measured: Any
+    read: list[int]
+
+
+def _read_in(program: Any) -> list[int]:
+    return list(map(int, _READING.findall(getattr(program, "source", ""))))
+
+
+class TaskFiles:
+    """The files of an ended ``task``, perhaps ``with_programs``. One that did not complete may lack any of them."""
+
+    def __init__(self, session: AwsSession, task: dict[str, Any], with_programs: bool = False) -> None:
+        self.session, self.task, self.with_programs = session, task, with_programs
 
     def _read(self, bucket: str, key: str) -> Any:
         try:
@@ -33,23 +46,29 @@ class TaskFiles:
                 raise
             return None
 
-    def _of_a_program(self, whole: ProgramSetTaskResult, program: Any) -> MeasuredEntry | None:
+    def _of_a_program(self, whole: ProgramSetTaskResult, program: Any) -> Entry | None:
         """Each part of a result is either in place, or the name of a file beside the one that lists it."""
         bucket, folder = whole.s3Location or ("", "")
         if isinstance(program, str):
             key = f"{folder}/{program}"
             program, folder = self._read(bucket, key), key.rpartition("/")[0]
-        outcome = next(iter(program.executableResults), None) if program else None
-        if isinstance(outcome, str):
-            outcome = self._read(bucket, f"{folder}/{outcome}")
+
+        def opened(part: Any) -> Any:
+            return self._read(bucket, f"{folder}/{part}") if isinstance(part, str) else part
+
+        outcome = opened(next(iter(program.executableResults), None)) if program else None
         if not isinstance(outcome, ProgramSetExecutableResult):
             return None
-        return MeasuredEntry._from_object(outcome, shots=self.task["shots"] // len(whole.programResults), program="")
+        shots = self.task["shots"] // len(whole.programResults)
+        measured = MeasuredEntry._from_object(outcome, shots=shots, program="")
+        return Entry(measured, _read_in(opened(program.source)) if self.with_programs else [])
 
-    def entries(self) -> list[Any]:
+    def entries(self) -> list[Entry | None]:
         """Return the measurements of each program, and None for one that failed or was cancelled."""
         key = f"{self.task['outputS3Directory']}/{AwsQuantumTask.RESULTS_FILENAME}"
         whole = self._read(self.task["outputS3Bucket"], key)
         if isinstance(whole, ProgramSetTaskResult):
             return [self._of_a_program(whole, program) for program in whole.programResults]
-        return [GateModelQuantumTaskResult.from_object(whole)] if whole else []
+        if not whole:
+            return []
+        return [Entry(GateModelQuantumTaskResult.from_object(whole), _read_in(whole.additionalMetadata.action))]

@@ -24,11 +24,16 @@ TAG_KEY = "elf-pl"
 FIRST_POLL, SLOWEST_POLL = 0.02, 10.0  # seconds between looks at a task; each wait is half again the last
 CLOCK_ERROR = 86_400  # seconds by which this machine's clock may be ahead of the service's
 PASSING_CODES = (408, 429, 500, 502, 503, 504)
+DEVICE_OFFLINE = 424
 NO_ANSWER = (exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError)
 PASSED_ON = ("s3_destination_folder", "reservation_arn", "tags")
 UNCALIBRATED = "the device's calibration could not be read ({}), so its qubits are taken to be alike"
 BY_THE_MINUTE = "Braket bills this device by the minute, while the price counts queries"
-CLOSED = "{name} is {why}, so its tasks may wait for days. With a journal you can stop, and collect them later"
+CLOSED = (
+    "{name} is outside its execution windows ({hours}, UTC), so its tasks may wait for days. With journal= you can "
+    "stop, and collect them later"
+)
+OFFLINE = "{name} is offline, and takes no new tasks until it is back. Those that it has can be collected or cancelled"
 
 
 def _with_the_tag_as_token(params: dict[str, Any], **_: Any) -> None:
@@ -56,6 +61,7 @@ class BraketBackend(BraketTasks):
             raise ValueError(f"Braket's {device.name} is retired")
         self.device, self._task_options = device, task_options
         self._lasting_notes: list[str] = []
+        self._sent: set[str] = set()  # the tasks that this object made
         self._reserved, self._told_of_the_wait = bool(task_options.get("reservation_arn")), False
         if device.type == "QPU":
             self._survey(properties, qubits)
@@ -86,13 +92,14 @@ class BraketBackend(BraketTasks):
     def _closed(self) -> list[str]:
         """Return a warning if the device runs no tasks just now. A reservation has its own hours."""
         windows = self.device.properties.service.executionWindows
-        if self._reserved or self.device.is_available or (self.device.status == "ONLINE" and not windows):
+        if self.device.status != "ONLINE":
+            return [OFFLINE.format(name=self.name)]
+        if self._reserved or self.device.is_available or not windows:
             return []
         hours = ", ".join(
             f"{w.executionDay.value} {w.windowStartHour:%H:%M} to {w.windowEndHour:%H:%M}" for w in windows
         )
-        why = f"outside its execution windows ({hours}, UTC)" if self.device.status == "ONLINE" else "offline"
-        return [CLOSED.format(name=self.name, why=why)]
+        return [CLOSED.format(name=self.name, hours=hours)]
 
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
@@ -114,11 +121,13 @@ class BraketBackend(BraketTasks):
         task = programs[0] if self._max_task_shots is None else ProgramSet(programs, shots)
         tags = (self._task_options.get("tags") or {}) | {TAG_KEY: self.submission.tag}
         try:
-            return self.device.run(task, shots=shots * len(programs), **self._task_options | {"tags": tags})
+            job = self.device.run(task, shots=shots * len(programs), **self._task_options | {"tags": tags})
         except exceptions.ClientError as error:
             if self.may_have_arrived(error) and (found := self.find_tagged(self.submission.tag)):
                 return found[0]
             raise
+        self._sent.add(job.id)
+        return job
 
     def may_have_arrived(self, error: Exception) -> bool:
         """Botocore tries again when an answer is lost, and reports only the last answer."""
@@ -161,7 +170,8 @@ class BraketBackend(BraketTasks):
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
         """A program set that failed, or was cancelled, may have counts for some programs. Those are paid for."""
         state = self._awaited(job)
-        entries = TaskFiles(self.device.aws_session, state).entries()
+        # A journal before version 9 has no record of the qubits that were read, but the task has.
+        entries = TaskFiles(self.device.aws_session, state, with_programs=job.id not in self._sent).entries()
         if not any(entries):
             reason = state.get("failureReason") or "no reason was given"
             raise elf.JobError(f"{self.name}: the task {job.id} ended as {state['status']}: {reason}")
@@ -172,11 +182,14 @@ class BraketBackend(BraketTasks):
         state = job.metadata(use_cached_value=True)
         if self.price is None or state["status"] == "COMPLETED":
             return None
-        shots = sum(len(entry.measurements) for entry in TaskFiles(self.device.aws_session, state).entries() if entry)
+        entries = TaskFiles(self.device.aws_session, state).entries()
+        shots = sum(len(entry.measured.measurements) for entry in entries if entry)
         return self.price.of(jobs=1, shots=shots) if shots else 0.0
 
     def translate(self, error: Exception) -> Exception:
         status, message = status_of(error), f"{self.name}: {error}"
+        if status == DEVICE_OFFLINE:
+            return elf.BackendError(OFFLINE.format(name=self.name))
         if status in PASSING_CODES or isinstance(error, (*NO_ANSWER, ConnectionError, TimeoutError)):
             return elf.TransientError(message)
         return elf.JobNotFoundError(message) if status == NOT_FOUND else elf.BackendError(message)

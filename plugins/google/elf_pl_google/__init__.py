@@ -1,6 +1,7 @@
 """Google's Quantum Engine processors, and its offline virtual machines, as elf-pl backends."""
 
 import copy
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent import futures
 from functools import cache
@@ -15,8 +16,9 @@ from cirq_google import engine
 from cirq_google.engine import engine_validator
 
 import elf_pl as elf
+from elf_pl.backends.job_book import time_of
 from elf_pl.backends.mixed_states import counts_from
-from elf_pl_google.calibration import coupling_of
+from elf_pl_google.calibration import coupling_of, seconds_of, states_errors
 from elf_pl_google.simulator import MOST_QUBITS, RepeatingSimulator
 
 __all__ = ["GoogleBackend", "RepeatingSimulator", "VirtualMachine", "connect"]
@@ -24,6 +26,12 @@ __all__ = ["GoogleBackend", "RepeatingSimulator", "VirtualMachine", "connect"]
 State = cirq_google.cloud.quantum.ExecutionStatus.State
 PASSING_CODES = (429, 500, 502, 503, 504)
 STREAM_SECONDS = 10.0  # that a job's result is awaited on the stream
+ARRIVAL_POLL = 0.05  # seconds between looks for a job that was just sent
+LONGEST_CIRCUIT = 40e-6  # seconds, about; the processor refuses a longer one
+LONGEST_MOMENT, READOUT = 50e-9, 1e-6  # for a device that states no times
+# Outside a reservation a job has 1.5 million shots and five minutes. These take that long by our tariff.
+MOST_SHOTS = 1_000_000
+UNCALIBRATED = "the processor states no errors of its CZ gates under a name that is known here, so each is taken as 1%"
 CONNECTIONS = ("grpc_client", "_stream_manager")  # what the Engine's client opens on first use
 
 _awaited: WeakSet[Any] = WeakSet()  # jobs whose stream has been waited on. A failed one gives its error for ever
@@ -34,8 +42,7 @@ class _Placed(elf.Backend):
 
     coherent = True  # the virtual machine models it too: each CZ has small errors in its angles
     price = elf.Price(job=0.5, shot=2.5e-4, gate=5e-8, unit="s")  # our own estimate: Google publishes no tariff
-    max_shots = engine_validator.MAX_TOTAL_REPETITIONS
-    max_depth = engine_validator.MAX_MOMENTS
+    max_shots = MOST_SHOTS
 
     def _survey(self, processor_id: str, device: Any, calibration: Any, qubits: Sequence[cirq.Qid] | None) -> None:
         self._name = f"google:{processor_id}"
@@ -45,6 +52,9 @@ class _Placed(elf.Backend):
             raise ValueError(f"{processor_id} has no qubit {min(missing)!r}")
         self.qubits = dict(enumerate(sorted(qubits or device.metadata.qubit_set)))
         self.coupling = coupling_of(device, calibration, self.qubits)
+        moment = max(seconds_of(device, gate) for gate in (cirq.CZ, cirq.X)) or LONGEST_MOMENT
+        readout = seconds_of(device, cirq.MeasurementGate(1, "m")) or READOUT
+        self.max_depth = min(int((LONGEST_CIRCUIT - readout) / moment), engine_validator.MAX_MOMENTS)
 
     @property
     def name(self) -> str:
@@ -56,17 +66,29 @@ class _Placed(elf.Backend):
 
 
 class GoogleBackend(_Placed, elf.QueuedBackend):
-    """A ``cirq_google`` Engine processor. ``qubits`` restricts the choice of qubits."""
+    """A ``cirq_google`` Engine processor, or a sampler of one with its config. ``qubits`` restricts the choice."""
 
     max_jobs = 100  # as many as cirq-google's own sampler keeps in flight, to stay within the Engine's quota
 
     def __init__(self, processor: Any, qubits: Sequence[cirq.Qid] | None = None) -> None:
-        self._survey(processor.processor_id, processor.get_device(), processor.get_current_calibration(), qubits)
-        self.processor, sampler = processor, processor.get_sampler()
+        sampler = processor if isinstance(processor, engine.ProcessorSampler) else processor.get_sampler()
+        self.processor = sampler.processor if sampler is processor else processor
         self.local = not self.remote
         self._configuration = {
             name: getattr(sampler, name) for name in ("run_name", "snapshot_id", "device_config_name")
         }
+        device, calibration = self._device_and_calibration(sampler)
+        self._survey(self.processor.processor_id, device, calibration, qubits)
+        self.notes = [UNCALIBRATED] if self.remote and not states_errors(calibration) else []
+
+    def _device_and_calibration(self, sampler: Any) -> tuple[Any, Any]:
+        """A config has the qubits and the gates that jobs can use. A simulated processor has none."""
+        if not self.remote:
+            return self.processor.get_device(), self.processor.get_latest_calibration(int(time.time()))
+        revision: Any = cirq_google.Run(sampler.run_name) if sampler.run_name else None
+        revision = cirq_google.Snapshot(sampler.snapshot_id) if sampler.snapshot_id else revision
+        config = self.processor.get_config(revision, sampler.device_config_name)
+        return (config.effective_device, config.calibration) if config else (self.processor.get_device(), None)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the client's open connections, which it makes again when they are needed."""
@@ -110,11 +132,23 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
         program, _, job = job_id.partition("/")
         return self.processor.engine().get_program(program).get_job(job)
 
+    def _state(self, job: Any) -> Any:
+        """A job is sent on a stream, and takes a moment to appear."""
+        while True:
+            try:
+                return job.execution_status()
+            except engine.EngineException as error:
+                if error.code != HTTPStatus.NOT_FOUND:
+                    raise
+                if not 0 <= time.time() - time_of(job.job_id) < STREAM_SECONDS:
+                    raise elf.JobNotFoundError(f"{self.name}: the job {self.job_id(job)} has not arrived") from None
+            time.sleep(ARRIVAL_POLL)
+
     def finished(self, job: Any) -> bool:
-        return bool(job.execution_status() == State.SUCCESS)
+        return bool(self._state(job) == State.SUCCESS)
 
     def ended(self, job: Any) -> bool:
-        return job.execution_status() in (State.SUCCESS, State.FAILURE, State.CANCELLED)
+        return self._state(job) in (State.SUCCESS, State.FAILURE, State.CANCELLED)
 
     def _results(self, job: Any) -> Any:
         """Return a job's results, or None if the Engine does not have the job.
@@ -135,7 +169,10 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
         """If the stream broke before the job arrived, it is sent again. Under its own names it cannot be made twice."""
         names = {"program_id": job.program_id, "job_id": job.job_id} if self.remote else {}
-        if (results := self._results(job) or self._results(self._start(circuits[0], **names))) is None:
+        results = self._results(job)
+        if results is None and not self.qubits.keys() >= set(circuits[0].wires):
+            raise elf.JobError(f"{self.name}: the job {self.job_id(job)} has not arrived, and its qubits are gone")
+        if (results := results or self._results(self._start(circuits[0], **names))) is None:
             raise elf.TransientError(f"{self.name}: the job {self.job_id(job)} has not arrived")
         return [elf.tally(results[0].measurements["m"])]
 
@@ -148,9 +185,7 @@ class GoogleBackend(_Placed, elf.QueuedBackend):
 
 def adapt(owner: Any) -> GoogleBackend:
     """Return the backend for one of Google's own processors, or for a sampler of one with its configuration."""
-    backend = GoogleBackend(getattr(owner, "processor", owner))
-    backend._configuration = {name: getattr(owner, name, value) for name, value in backend._configuration.items()}
-    return backend
+    return GoogleBackend(owner)
 
 
 @cache

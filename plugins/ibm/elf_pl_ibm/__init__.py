@@ -9,6 +9,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import Batch, QiskitRuntimeService, SamplerV2, exceptions, fake_provider, server_side
 from qiskit_ibm_runtime import IBMBackend as CloudBackend
 from qiskit_ibm_runtime.options.utils import UnsetType
@@ -106,12 +107,21 @@ class IBMBackend(elf.QueuedBackend):
             raise ValueError(f"the sampler's meas_type must be 'classified', got {options.execution.meas_type!r}")
         if options.execution.init_qubits is False:
             raise ValueError("the sampler's init_qubits must be on, since every circuit starts from |0>")
+        if _set(options.twirling.enable_gates) or _set(options.twirling.enable_measure):
+            raise ValueError(
+                "the sampler's twirling must be off: elf-pl twirls each circuit itself, and must know its shots. "
+                "Set twirling.enable_gates and twirling.enable_measure to False"
+            )
         self.notes = [] if mode is None or isinstance(mode, Batch) else [SESSION]
         return options
 
     @property
     def name(self) -> str:
         return f"ibm:{self.backend.name}"
+
+    @property
+    def noise_digest(self) -> str:
+        return self._target.noise_digest
 
     @property
     def remote(self) -> bool:
@@ -128,6 +138,8 @@ class IBMBackend(elf.QueuedBackend):
 
     def _sampler_for_a_job(self) -> Any:
         """Return a sampler whose job carries the submission's tag, and is ended before it passes the limit."""
+        if self._sampler is not None:
+            self._checked_options(real=True)  # which may have been changed since
         sampler = SamplerV2(mode=self.backend) if self._sampler is None else copy.copy(self._sampler)
         options = copy.deepcopy(sampler.options)
         setattr(sampler, "_options" if isinstance(sampler, server_side.Sampler) else "options", options)
@@ -207,10 +219,18 @@ def adapt(owner: Any) -> Any:
     return as_it_is
 
 
+def processors() -> list[str]:
+    """Return the names of those that the saved account may use, and that are at work."""
+    return sorted(backend.name for backend in QiskitRuntimeService().backends(operational=True))
+
+
 def connect(target: str = "fake_manila") -> IBMBackend:
     """Return a fake backend by its name, or a real one through the account that ``QiskitRuntimeService`` has saved."""
     if not target.startswith("fake_"):
-        return IBMBackend(QiskitRuntimeService().backend(target))
+        try:
+            return IBMBackend(QiskitRuntimeService().backend(target))
+        except QiskitBackendNotFoundError:
+            raise ValueError(f"the account has no processor {target!r}; it has {', '.join(processors())}") from None
     fakes = {
         getattr(kind, "backend_name", None): kind for kind in vars(fake_provider).values() if isinstance(kind, type)
     }

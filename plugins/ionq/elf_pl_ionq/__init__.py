@@ -1,5 +1,6 @@
 """IonQ's cloud, through cirq-ionq's client."""
 
+import itertools
 import math
 import re
 import time
@@ -13,10 +14,12 @@ import cirq_ionq
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.backends.job_book import time_of
+from elf_pl.backends.base import SIMULATOR_OVERHEAD
+from elf_pl.backends.job_book import TAG_OPENING, time_of
 from elf_pl.backends.queued import by_shots
-from elf_pl_ionq.api import Api, Table
+from elf_pl_ionq.api import PAGE, Api, Table
 from elf_pl_ionq.native import cirq_operation, native_gates
+from elf_pl_ionq.tariff import Rates, rates_in
 
 __all__ = ["IonQBackend", "connect"]
 
@@ -29,19 +32,28 @@ MOST_SEARCHED = 5000  # jobs, for a submission whose answer was lost
 CLOCK_ERROR = 86_400  # seconds by which this machine's clock may be ahead of the service's
 PASSING_CODES = (408, 429, 500, 502, 503, 504)
 ENDED = ("failed", "canceled", "deleted")
+UNAUTHORIZED = 401
+MOST_BILLS = 8  # of our earlier jobs, that are looked at for how the minimum is charged
+BY_CIRCUIT = (
+    "IonQ may charge its minimum of {:.2f} USD for each circuit of a job. The price assumes so, until the bill of a "
+    "job of several circuits shows otherwise"
+)
+
+
+def _is_ours(job: Mapping[str, Any]) -> bool:
+    return str(job.get("name")).startswith(TAG_OPENING) and not job.get("parent_job_id")
 
 
 class IonQBackend(elf.QueuedBackend):
     """An IonQ ``target``: ``"simulator"`` or a name such as ``"qpu.forte-1"``.
 
-    Without a ``cirq_ionq.Service``, one is made from the environment (``IONQ_API_KEY``). Its ``price`` is in dollars,
-    with the minimum charge of a job taken as a fee. Contracts differ, so pass your own, with ``unit="USD"``.
+    Without a ``cirq_ionq.Service``, one is made from the environment (``IONQ_API_KEY``). A processor's ``price`` is in
+    dollars, by the account's own rates. The simulator is free, and counts queries.
     """
 
     max_shots = 10_000  # a cautious choice; raise it if your contract allows
     equal_shots = True
     max_two_qubit_gates = (MOST_GATES - GATES_TO_MEASURE) // GATES_AN_ENTANGLER
-    price = elf.Price(job=12.0, shot=0.001, gate=0.002, unit="USD")
 
     def __init__(self, target: str, service: cirq_ionq.Service | None = None) -> None:
         if target != "simulator" and not target.startswith("qpu"):
@@ -52,6 +64,37 @@ class IonQBackend(elf.QueuedBackend):
             raise ValueError("IonQ needs an API key: set the environment variable IONQ_API_KEY") from None
         self.target, self.noiseless, self.coherent = target, target == "simulator", target != "simulator"
         self._entangler = "zz" if "forte" in target else "ms"
+        self._rates, self._is_by_circuit = Rates(), not self.noiseless
+        if self.noiseless:
+            self.overhead = SIMULATOR_OVERHEAD
+            return
+        try:
+            self._read_the_tariff()
+        except Exception as error:
+            raise self.translate(error) from None
+
+    def _read_the_tariff(self) -> None:
+        try:
+            self._rates = rates_in(self._api.call("GET", "jobs/estimate", params={"backend": self.target}))
+            ours = (own for own in itertools.islice(self._api.jobs(), PAGE) if _is_ours(own))
+            for job in itertools.islice(ours, MOST_BILLS):
+                self._learn_from(self._api.call("GET", f"jobs/{job['id']}"))
+        except cirq_ionq.IonQException as error:  # an account that may not ask can still run jobs
+            if error.status_code in (UNAUTHORIZED, *PASSING_CODES):
+                raise
+        self.price = self._rates.price(self._is_by_circuit)
+
+    def _learn_from(self, job: Mapping[str, Any]) -> None:
+        """Take the minimum to be for a whole job, if this one's bill shows that."""
+        circuits = len(job.get("child_job_ids") or ())
+        is_telling = job["status"] == "completed" and job.get("backend") == self.target and circuits > 1
+        if self._is_by_circuit and is_telling:
+            self._is_by_circuit = not self._rates.rules_out_a_minimum_by_circuit(circuits, self._api.dollars(job["id"]))
+            self.price = self._rates.price(self._is_by_circuit)
+
+    @property
+    def notes(self) -> list[str]:  # type: ignore[override]
+        return [BY_CIRCUIT.format(self._rates.minimum)] if self._is_by_circuit and self._rates.minimum else []
 
     @property
     def name(self) -> str:
@@ -124,6 +167,8 @@ class IonQBackend(elf.QueuedBackend):
         self._api.call("PUT", f"jobs/{job.job_id()}/status/cancel")
 
     def usage(self, job: Any) -> float | None:
+        if self._is_by_circuit:
+            self._learn_from(self._api.call("GET", f"jobs/{job.job_id()}"))
         return self._api.dollars(job.job_id())
 
     def _awaited(self, job: Any) -> dict[str, Any]:
@@ -175,5 +220,5 @@ def adapt(sampler: cirq_ionq.Sampler) -> IonQBackend:
 
 
 def connect(target: str = "") -> IonQBackend:
-    """Return the backend for ``ionq:TARGET``. There is no default, since every target is a paid or metered service."""
+    """Return the backend for ``ionq:TARGET``. There is no default, since every target needs an account."""
     return IonQBackend(target)
