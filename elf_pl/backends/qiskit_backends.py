@@ -63,6 +63,7 @@ class QiskitTarget:
         self.coupling: Coupling | None = None
         self.pulses: PulseWriter | None = None
         self.noise: Any = noise or getattr(getattr(backend, "options", None), "noise_model", None)
+        self._offered = set(self.noise.basis_gates if self.noise else getattr(backend, "operation_names", ()))
         entanglers = self._entanglers()
         self.gate, self.turn = entanglers[0], self._turn()
         if backend is not None and backend.coupling_map is not None:
@@ -107,8 +108,7 @@ class QiskitTarget:
     def _turn(self) -> str:
         """Return the gate that tilts one qubit, on a backend that is no chip. One that has noise comes first."""
         noisy = self.noise.noise_instructions if self.noise else []
-        offered = self.noise.basis_gates if self.noise else getattr(self.backend, "operation_names", ())
-        return next((name for names in (noisy, offered) for name in TURNS if name in names), "u")
+        return next((name for names in (noisy, self._offered) for name in TURNS if name in names), "u")
 
     def _survey(self, names: Sequence[str], qubits: Sequence[int] | None, decoupled: bool) -> None:
         backend, present = self.backend, self.backend.coupling_map.physical_qubits
@@ -169,7 +169,8 @@ class QiskitTarget:
         if gate.name != "Rot":
             return (Gate("cz" if gate.name == "CZ" else "cx", gate.wires),)
         if self.turn == "sx" and is_a_pulse:
-            return instructions_of(gate)
+            instructions = instructions_of(gate)
+            return instructions if "x" in self._offered else _without_x(instructions)
         first, tilt, last = gate.params
         if self.turn not in ("rx", "ry"):
             return (Gate("u", gate.wires, (tilt, last, first)),)
@@ -188,6 +189,10 @@ class QiskitTarget:
             if own.name not in ("barrier", "measure")
         )
         return [(instructions, 1)], [qubits[wire] for wire in circuit.measured]
+
+
+def _without_x(instructions: Gates) -> Gates:
+    return tuple(own for gate in instructions for own in ([Gate("sx", gate.wires)] * 2 if gate.name == "x" else [gate]))
 
 
 def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:

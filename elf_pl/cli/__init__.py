@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import warnings
 from contextlib import redirect_stdout
@@ -16,6 +17,8 @@ from elf_pl.cli import arguments as shared
 from elf_pl.cli.arguments import executor_for, noise_from, read_inputs
 from elf_pl.cli.checking import check_device
 from elf_pl.cli.output import INTERRUPTED, UNCONVERGED, UNDER_WAY, check_plot, sampling_forecast, show
+
+ADVISED_LIMIT = re.compile(r"\b(Pass|or) max_price=(?:math\.)?")  # which a command has as an option
 
 
 @click.group(context_settings={"show_default": True, "help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -213,5 +216,6 @@ def main(arguments: list[str] | None = None) -> int:
             raise
         usage = isinstance(error, click.ClickException)
         text = error.format_message() if isinstance(error, click.ClickException) else str(error) or repr(error)
+        text = ADVISED_LIMIT.sub(r"\1 --max-price ", text)
         click.echo("error: " + " ".join(" ".join([text, *getattr(error, "__notes__", [])]).split()), err=True)
         return 2 if usage or isinstance(error, ValueError | TypeError) else 1

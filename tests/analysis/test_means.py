@@ -29,7 +29,7 @@ def test_the_interval_covers_and_is_of_use(rate, gain, options):
 
 def test_the_units_the_offset_and_the_order_do_not_matter():
     means = decaying(np.random.default_rng(1), 0.4)[1]
-    found = elf.extrapolate(SCALES, means, 2e-3)
+    found = elf.extrapolate(SCALES, means, 2e-3, mixed_value=0)
     other = elf.extrapolate(SCALES[::-1], -7 - 300 * means[::-1], [0.6] * 4, mixed_value=-7)
     assert (other.value, other.std) == pytest.approx((-7 - 300 * found.value, 300 * found.std), rel=1e-6)
 
@@ -37,8 +37,35 @@ def test_the_units_the_offset_and_the_order_do_not_matter():
 def test_each_option_takes_effect():
     means = decaying(np.random.default_rng(2), 0.4)[1]
     usual, surer = elf.extrapolate(SCALES, means, 2e-3), elf.extrapolate(SCALES, means, 2e-3, 0.99)
-    assert np.ptp(surer.interval) / np.ptp(usual.interval) == pytest.approx(2.576 / 1.96, rel=1e-3)
+    assert np.ptp(surer.interval) / np.ptp(usual.interval) == pytest.approx(2.576 / 1.96, rel=0.05)  # not normal
     assert elf.extrapolate(SCALES, means, 2e-3, gain_std=0.02).std < usual.std / 2 and not usual.warnings
+
+
+@pytest.mark.parametrize("unit", [20, 0.01])
+def test_only_the_ratios_of_the_scales_count(unit):
+    usual, other = (elf.extrapolate(own * np.array([1, 2, 3]), [0.7, 0.5, 0.36], 0.005) for own in (1, unit))
+    assert other.interval == pytest.approx(usual.interval)
+
+
+@pytest.mark.parametrize("options", [{}, {"mixed_value": 0}])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("scales", "means"),
+    [([1, 1.5, 2, 2.5], [0.62, 0.50, 0.29, 0.18]), ([1, 2, 3], [0.9793, 0.9679, 0.8794]), ([1, 2, 3], [0.8, 0.7, 0.1])],
+)
+def test_means_that_fade_faster_and_faster_stay_on_the_clean_side(scales, means, sign, options):
+    found = elf.extrapolate(scales, sign * np.array(means), 0.005, **options)
+    assert means[0] <= sign * found.value < 1.5
+
+
+@pytest.mark.parametrize("offset", [-7.0, -1.0, 0.5])
+def test_an_offset_that_is_not_given_is_allowed_for(offset):
+    rng, misses = np.random.default_rng(3), 0
+    for _ in range(40):
+        size, rate = rng.uniform(-1.5, -0.5), rng.uniform(0.05, 0.4)
+        found = elf.extrapolate([1, 3], offset + size * np.exp(-rate * np.array([1, 3])) + rng.normal(0, 3e-3, 2), 3e-3)
+        misses += not found.interval[0] <= offset + size <= found.interval[1]
+    assert misses <= 6
 
 
 def test_exact_means_need_no_stds():

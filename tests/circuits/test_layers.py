@@ -4,8 +4,10 @@ import dataclasses
 from collections import Counter
 
 import numpy as np
+import pennylane as qml
 import pytest
 from qiskit import transpile
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 
 import elf_pl as elf
@@ -90,7 +92,7 @@ def test_on_a_chip_folds_scale_the_pulses_and_the_time_and_survive_the_compiler(
 
 def test_a_backends_depth_limit_holds():
     class Shallow(NoisySimulator):
-        max_depth, deepest = 170, 0
+        max_depth, deepest = 255, 0
 
         def run(self, circuits):
             self.deepest = max([self.deepest, *(len(circuit.to_cirq()) - 1 for circuit in circuits)])
@@ -99,3 +101,16 @@ def test_a_backends_depth_limit_holds():
     backend, prep = Shallow(GateNoise("coherent", 3e-3)), ansatz(4, 10, 0.35, np.random.default_rng(0))
     result = elf.estimate(prep, "Z2", 0.02, backend=backend, method="folded", seed=0)
     assert result.layers == 1 and 100 < backend.deepest <= backend.max_depth
+
+
+def test_a_remote_backends_compiler_cannot_merge_the_layers():
+    sent = []
+
+    class Compiling(BaseSamplerV2):
+        def run(self, pubs, *, shots=None):
+            sent.extend(transpile(pub[0], basis_gates=["u", "cx"], optimization_level=3) for pub in pubs)
+            return StatevectorSampler(seed=np.random.default_rng(0)).run(pubs, shots=shots)
+
+    options = {"noise": elf.Noise(), "twirl": False, "max_layers": 6, "seed": 0}
+    result = elf.estimate(qml.RY(0.8, 0), "Z0", 0.01, backend=Compiling(), **options)
+    assert max(circuit.count_ops()["u"] for circuit in sent) > result.layers > 2

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from elf_pl.files.text import FileError
 from tests.helpers import H2_ENERGY, H2_FILES, Recording, close, entangled, h2, ising_steps, pair
+from tests.plugins.test_recalibration import Lab, LabBackend
 from tests.running.test_limit import Service
 
 STORED = Path(__file__).with_name("samples") / "version1.journal"
@@ -172,7 +174,9 @@ def test_a_version_4_journal_opens_whole_and_resumes(tmp_path):
     assert result.price == pytest.approx(1 + sum(3 + 0.1 * len(shots) + 0.01 * sum(shots) for shots in jobs))
     assert result.unit == "credits" and "could not be found" in str(result.warnings)
     (tmp_path / "run").write_bytes(stored.read_bytes())
-    resumed = elf.estimate(pair(), "Z1", 0.01, backend=Service(), journal=tmp_path / "run")
+    assert elf.estimate(pair(), "Z1", 0.01, backend=Service(), journal=tmp_path / "run").shots == result.shots
+    lifted = {"max_price": math.inf, "max_rounds": math.inf}
+    resumed = elf.estimate(pair(), "Z1", 0.01, backend=Service(), journal=tmp_path / "run", **lifted)
     assert close(resumed, np.cos(1.0), 0.01) and (tmp_path / "run").read_bytes().startswith(stored.read_bytes())
 
 
@@ -227,8 +231,22 @@ def test_a_version_8_journal_that_grew_opens_whole_and_serves_its_later_problem(
     assert again.shots == added.shots and close(again, expectation(ising_steps(4, 1), qml.Z(1)), 0.2)
 
 
+def test_a_version_9_journal_opens_whole_and_keeps_its_options_and_its_last_qubits(tmp_path):
+    """Its first pair of qubits failed after one round."""
+    stored = STORED.with_name("version9.journal")
+    counts = [record["counts"] for record in map(json.loads, stored.read_text().splitlines()) if "counts" in record]
+    result, lab = elf.analyze(stored), Lab()
+    assert result.shots == sum(sum(own.values()) for own in counts) and close(result, np.cos(1.0), 0.02)
+    (tmp_path / "run").write_bytes(stored.read_bytes())
+    options = {"backend": LabBackend(lab), "journal": tmp_path / "run"}
+    assert elf.estimate(pair(), "Z1", **options).shots == result.shots and not lab.jobs
+    finer = elf.estimate(pair(), "Z1", 0.01, **options)
+    assert close(finer, np.cos(1.0), 0.01) and finer.layers == 1
+    assert {qubit.x for circuit, _ in lab.jobs[0] for qubit in circuit.all_qubits()} == {1, 2}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6, 7, 8)])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6, 7, 8, 9)])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

@@ -55,6 +55,7 @@ def test_version_1_opens_whole(tmp_path):
     assert list(loaded) == ["word", ("folded", 3)]
     elf.save(loaded, tmp_path / "again.json")
     for row, again in zip(rows, json.loads((tmp_path / "again.json").read_text())["results"], strict=True):
+        assert again["provenance"].pop("journal") is None
         assert {name: again[name] for name in row} == row
     assert elf.plots.summary(loaded["folded", 3]).axes[0].get_xlabel() == "scale of the noise"
 
@@ -138,3 +139,42 @@ def test_a_result_pickles_without_its_circuits():
     with pytest.raises(ValueError, match="no circuits"):
         again.provenance.circuits()
     assert dataclasses.replace(result, interval=(0, 4)).half_width == 2
+
+
+@pytest.mark.parametrize("content", ["OPENQASM 2.0;\nqreg q[1];\n", '{"results": []}', "\udcff"])
+def test_only_a_file_of_results_is_replaced(tmp_path, content):
+    (path := tmp_path / "mine").write_text(content, errors="surrogateescape")
+    with pytest.raises(ValueError, match="mine"):
+        elf.save(of_each_kind()[0], path)
+    assert path.read_text(errors="surrogateescape") == content
+
+
+def test_a_link_and_a_mode_are_kept(tmp_path):
+    target, link = tmp_path / "results.json", tmp_path / "latest.json"
+    elf.save([], target)
+    target.chmod(0o600)
+    link.symlink_to(target)
+    elf.save(result := of_each_kind()[0], link)
+    assert link.is_symlink() and elf.load(target) == result and target.stat().st_mode & 0o777 == 0o600
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    result, path = of_each_kind()[0], tmp_path / "results.json"
+    elf.save(result, path)
+    for results in (dataclasses.replace(result, value=np.nan), {np.nan: result}):
+        with pytest.raises(ValueError):
+            elf.save(results, path)
+    assert elf.load(path) == result
+
+
+def test_a_series_keeps_its_labels(tmp_path):
+    labelled = dict(zip(["short", "long"], of_each_kind()))
+    elf.save(pd.Series(labelled), tmp_path / "results.json")
+    assert elf.load(tmp_path / "results.json") == labelled
+
+
+def test_version_2_opens_whole(tmp_path):
+    stored = STORED.with_name("version2.results.json")
+    elf.save(loaded := elf.load(stored), tmp_path / "again.json")
+    assert loaded.provenance.journal == "paid.journal"
+    assert json.loads((tmp_path / "again.json").read_text())["results"] == json.loads(stored.read_text())["results"]

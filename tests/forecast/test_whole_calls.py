@@ -1,6 +1,7 @@
 """Forecasts of a batch and of a front end's call, and the warning before one."""
 
 import inspect
+import math
 import warnings
 
 import cirq
@@ -55,7 +56,7 @@ def test_the_values_that_are_out_of_reach_are_named():
 def test_the_warning_gives_the_price_of_the_whole_call():
     problems = [(ising_steps(4, steps), "Z1") for steps in range(1, 7)]
     with pytest.warns(UserWarning, match="plain sampling would be cheaper") as caught:
-        results = elf.estimate_batch(problems, 0.02, backend=paid(0.01), seed=0)
+        results = elf.estimate_batch(problems, 0.02, backend=paid(0.01), max_price=math.inf, seed=0)
     said = float(str(caught[0].message).partition("against about ")[2].split()[0])
     assert 1 / 3 < said / sum(result.price for result in results) < 3
 

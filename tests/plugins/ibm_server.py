@@ -5,6 +5,7 @@ import math
 import time
 from collections import Counter
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import parse_qs, urlparse
 
@@ -73,6 +74,8 @@ class Handler(JsonHandler):
             files = {"configuration": FakeManilaV2.conf_filename, "properties": FakeManilaV2.props_filename}
             status = {"state": True, "status": "active", "length_queue": 0, "backend_version": "1.0.0"}
             delays = {"default_rep_delay": server.rep_delay * 1e6} if parts[2] == "configuration" else {}
+            if parts[2] == "properties":
+                return 200, server.calibration()
             return 200, _stored(files[parts[2]]) | delays if parts[2] in files else status
         if parts[0] == "sessions":
             return 200, {"id": "a-session", "backend_name": NAME}
@@ -143,13 +146,25 @@ class Server(LoopbackServer):
     It keeps its own meter, in whole seconds: each part of a job, of ``part_size`` circuits, takes ``overhead`` seconds
     and then its shots. A job is ended at its cap. Each request makes so many ``copies`` of its job. If ``empty``,
     completed jobs have no results. Unless it ``cancels_at_once``, it accepts a request to cancel and runs the job.
+    ``errors`` replace those of Manila's pairs. If it ``is_even``, all qubits are like its first.
     """
 
     def __init__(self):
         self.jobs, self.queue, self.failures, self.copies, self.empty = [], 0, {}, 1, False
         self.rep_delay, self.overhead, self.reports_usage = 2.5e-4, 2.0, True
         self.part_size, self.cancels_at_once = 300, True
+        self.errors, self.is_even = dict.fromkeys(pairwise(range(5))), False
         super().__init__(Handler)
+
+    def calibration(self):
+        stored = _stored(FakeManilaV2.props_filename)
+        if self.is_even:
+            stored["qubits"] = [stored["qubits"][0]] * len(stored["qubits"])
+        for gate in stored["gates"]:
+            for figure in gate["parameters"]:
+                if figure["name"] == "gate_error":
+                    figure["value"] = self.errors.get(tuple(sorted(gate["qubits"]))) or figure["value"]
+        return stored
 
     def seconds_for(self, job):
         pubs = _pubs(job)

@@ -244,3 +244,18 @@ def test_pennylanes_local_device_with_and_without_noise():
     precision = 0.03  # a run to 0.1 may end with too few different circuits to test its model, and so not converge
     result = elf.estimate(pair(), "Z1", precision, backend=noisy, twirl=False, seed=0)
     assert isinstance(result.noise, elf.LearnedNoise) and close(result, np.cos(1), precision)
+
+
+def test_an_offline_device_takes_no_task(braket):
+    braket.status = "OFFLINE"
+    with pytest.raises(elf.BackendError, match="takes no new tasks"), pytest.warns(UserWarning, match="is offline"):
+        elf.estimate(pair(), "Z1", 0.1, backend=braket.backend(), **QUICK)
+    assert not braket.tasks
+
+
+@pytest.mark.parametrize("name", PROCESSORS)
+def test_a_lone_wires_layers_are_all_sent(braket, name):
+    backend, blueprint = braket.backend(PROCESSORS[name]), Problem(qml.RY(0.8, 0), "Z0").unit([0])
+    placed = Chip(backend.coupling).placed(blueprint)
+    one, five = (backend.native(elf.Circuit(blueprint, layers, (), 1, 0, False, True, placed)) for layers in (1, 5))
+    assert len(five.instructions) >= len(one.instructions) + 4

@@ -63,14 +63,16 @@ def test_a_lone_program_that_fails_leaves_no_file(braket):
 
 
 def test_angles_stay_within_aqts_bounds(braket):
-    """Twirls make many turns by exactly pi."""
-    result = elf.estimate(pair(), "Z1", 0.1, backend=braket.backend(PROCESSORS["Ibex-Q1"]), max_rounds=1, seed=0)
+    """The stand-in refuses any that do not. A turn by exactly pi is the nearest to one."""
+    backend = braket.backend(PROCESSORS["Ibex-Q1"])
+    assert elf.estimate(pair(), "Z1", 0.1, backend=backend, max_rounds=1, seed=0).shots
+    result = elf.estimate([qml.X(0), qml.CNOT([0, 1])], "Z1", 0.1, backend=backend, shorten=False, **QUICK)
     assert result.shots and any("prx(3.1415926535," in source for task in braket.tasks for source in task["sources"])
 
 
 def test_ionqs_limit_on_gates_is_planned_for(braket):
     backend = braket.backend("Forte-1")
-    options = {"max_layers": None, "max_rounds": 1, "shorten": False}
+    options = {"max_layers": None, "max_rounds": 1, "shorten": False, "max_price": np.inf}
     elf.estimate(ising_steps(3, 6), "Z1", 0.01, backend=backend, **QUICK | options)
     most = max(len(braket_server.parsed(source)[0]) for task in braket.tasks for source in task["sources"])
     assert braket_server.IONQ_GATES / 2 < most <= braket_server.IONQ_GATES
@@ -89,10 +91,10 @@ def test_the_least_shots_are_those_of_a_whole_set(braket, limit):
     assert all(task["shots"] / len(task["sources"]) < 100 for task in braket.tasks)
 
 
-@pytest.mark.parametrize(("name", "pulses"), [("Cepheus-1-108Q", 2), ("Ibex-Q1", 1), ("Garnet", 1)])
-def test_a_virtual_rz_has_no_error(braket, name, pulses):
+@pytest.mark.parametrize("name", ["Cepheus-1-108Q", "Ibex-Q1", "Garnet"])
+def test_a_gate_is_two_pulses_and_a_virtual_rz_has_no_error(braket, name):
     of_a_pulse = 1.5 * (3e-4 if name == "Ibex-Q1" else 5e-4)
-    assert braket.backend(PROCESSORS[name]).coupling.one_qubit_errors[1] == pytest.approx(pulses * of_a_pulse)
+    assert braket.backend(PROCESSORS[name]).coupling.one_qubit_errors[1] == pytest.approx(2 * of_a_pulse)
 
 
 def window(first_hour, last_hour):
@@ -107,8 +109,8 @@ def test_a_closed_device_is_warned_of_before_the_wait(braket):
     braket.windows = [window(2, 3)]
     with pytest.warns(UserWarning, match=r"Garnet is outside its execution windows \(Everyday \d\d:\d\d to"):
         run("braket:Garnet", max_rounds=1)
-    braket.windows, braket.status, braket.queue = [], "OFFLINE", 2
-    with pytest.warns(UserWarning, match="Garnet is offline") as caught:
+    braket.queue = 2
+    with pytest.warns(UserWarning, match="Garnet is outside") as caught:
         list(braket.backend().run([placed_circuit(braket.backend())]))
     assert len(caught) == 1
 

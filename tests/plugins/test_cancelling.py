@@ -9,7 +9,7 @@ from elf_pl_google import GoogleBackend
 import elf_pl as elf
 from tests.helpers import pair
 
-OPTIONS = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "max_rounds": 1, "seed": 0}
+OPTIONS = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "max_rounds": 1, "max_price": 200, "seed": 0}
 
 
 def interrupt(*_):

@@ -1,11 +1,13 @@
 """What every backend must do. To check a new one, add it to BACKENDS."""
 
+import math
 import pickle
 
 import cirq
 import numpy as np
 import pennylane as qml
 import pytest
+from braket.default_simulator import StateVectorSimulation
 from braket.devices import LocalSimulator
 from cirq_google import engine
 from elf_pl_google import GoogleBackend
@@ -43,7 +45,9 @@ BACKENDS = {
 
 
 @pytest.fixture(params=BACKENDS)
-def backend(request, ionq):
+def backend(request, ionq, monkeypatch):
+    rng = np.random.default_rng(0)  # Braket's simulator takes no seed
+    monkeypatch.setattr(StateVectorSimulation, "_rng_generator", property(lambda _: rng, lambda *_: None), False)
     source = BACKENDS[request.param]
     if request.param.startswith("braket:"):
         request.getfixturevalue("braket")
@@ -118,7 +122,8 @@ def test_a_whole_run_and_its_tally(backend):
             return super().run(circuits)
 
     backend.__class__ = Counting
-    result = elf.estimate([qml.RY(1.0, 0), qml.CNOT([0, 1])], "Z1", 0.04, backend=backend, max_rounds=5, seed=0)
+    prep = [qml.RY(1.0, 0), qml.CNOT([0, 1])]
+    result = elf.estimate(prep, "Z1", 0.04, backend=backend, max_rounds=5, max_price=math.inf, seed=0)
     assert abs(result.value - np.cos(1.0)) < 0.16 and result.half_width < 0.06
     assert (result.shots, result.queries) == (sum(c.shots for c in seen), sum(c.queries for c in seen))
     assert len({c.wires for c in seen}) == 1

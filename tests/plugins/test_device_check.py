@@ -4,6 +4,7 @@ import dataclasses
 import io
 import json
 import math
+import re
 from itertools import pairwise
 
 import cirq
@@ -15,6 +16,7 @@ from elf_pl.cli import main
 from elf_pl.frontends import device_check
 from elf_pl.frontends.device_check import Finding, Outcome, known_circuits
 from tests.helpers import pair
+from tests.plugins import ibm_server
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -75,7 +77,7 @@ def test_nothing_is_spent_without_a_yes(ibm, check, answer, tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["braket"], "bills in USD: give --max-price"),
+        (["braket"], "bills in USD. Give --max-price 10 or more"),
         (["cirq"], "nothing to check"),
         (["ibm", "--max-price", "-1"], "max_price"),
         (["ibm", "--max-price", "1"], "max_price"),
@@ -125,7 +127,7 @@ def test_ibms_meter_is_shown_beside_our_price_and_a_second_call_buys_nothing(ibm
 
 @pytest.mark.slow
 def test_ionqs_meter(ionq, check):
-    code, printed = check("ionq:qpu.forte-1", "--yes", "--json", "--max-price", "400")
+    code, printed = check("ionq:qpu.forte-1", "--yes", "--json", "--max-price", "1000")
     assert code == 0 and json.loads(printed.out)["meter"] == pytest.approx(ionq.meter())
 
 
@@ -140,3 +142,20 @@ def test_braket_states_no_cost_and_our_price_is_its_bill(braket, check):
 def test_googles_service(google, check):
     code, printed = check(google.processor(), "--yes", "--json")
     assert code == 0 and json.loads(printed.out)["price"] <= 50
+
+
+def test_the_accounts_processors_are_listed(ibm, check, monkeypatch):
+    account = ibm.backend().service
+    account._backend_instance_groups = [{"crn": ibm_server.INSTANCE, "backends": [ibm_server.NAME]}]
+    monkeypatch.setattr("elf_pl_ibm.QiskitRuntimeService", lambda: account)
+    code, printed = check("ibm", "--list")
+    assert (code, printed.out) == (0, f"ibm:{ibm_server.NAME}\n")
+    code, printed = check("ibm:ibm_retired")
+    assert code == 2 and f"it has {ibm_server.NAME}" in printed.err
+
+
+@pytest.mark.slow
+def test_the_limit_that_is_advised_on_ionq_is_accepted(ionq, check):
+    advised = re.search(r"--max-price (\d+)", check("ionq:qpu.forte-1")[1].err)[1]
+    code, printed = check("ionq:qpu.forte-1", "--max-price", advised, answer="n\n")
+    assert code == 130 and "Go on?" in printed.err and not ionq.jobs

@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import cirq
@@ -11,6 +12,7 @@ from elf_pl_google import GoogleBackend, RepeatingSimulator, VirtualMachine
 
 import elf_pl as elf
 from tests.helpers import close, entangled, pair, placed_circuit
+from tests.plugins.google_server import PAIRS, QUBITS
 
 
 @pytest.mark.parametrize(
@@ -123,3 +125,26 @@ def test_a_job_that_was_sent_just_before_a_kill_is_found_by_its_tag(google, tmp_
     jobs, resumed = len(google.jobs), on(backend, journal=journal, max_rounds=1)
     assert resumed == whole and len(google.jobs) == jobs
     assert whole.price == pytest.approx(0.5 * jobs + 2.5e-4 * whole.shots, rel=1e-3)
+
+
+def test_qubits_and_errors_are_those_of_the_processors_config(google):
+    (without_a_figure, _), google.lost = google.errors.popitem(), {QUBITS[0]}
+    backend = GoogleBackend(google.processor())
+    pairs = {tuple(backend.qubits[number] for number in own): e for own, e in backend.coupling.gate_errors.items()}
+    assert pairs == {own: pytest.approx(3e-3) for own in PAIRS if QUBITS[0] not in own and own != without_a_figure}
+    assert list(backend.coupling.readout_errors.values()) == pytest.approx([0.008] * 5) and not backend.notes
+    assert google.configs_asked[0].endswith("a-config")
+
+
+def test_figures_under_unknown_names_are_pointed_out(google):
+    google.gate_metric = "another_name"
+    with pytest.warns(UserWarning, match="states no errors of its CZ gates"):
+        assert on(GoogleBackend(google.processor()), max_rounds=1).shots > 0
+
+
+@pytest.mark.slow
+def test_no_circuit_is_too_long_for_the_service(google):
+    """The stand-in fails a job past 40 us."""
+    options = {"noise": elf.Noise(), "twirl": False, "max_price": math.inf, "seed": 0}
+    result = elf.estimate(pair(), "Z1", 2e-5, backend=google.processor(), **options)
+    assert close(result, np.cos(1.0), 2e-5) and result.layers > 50

@@ -206,3 +206,12 @@ def test_jobs_that_are_split_into_parts_keep_to_the_limit_and_are_not_cut_off(ib
     result = elf.estimate(pair(), "Z1", None, backend=ibm.backend(), seed=0, max_price=90)
     assert 45 < result.price == ibm.meter() <= 90 and not any(job.get("capped") for job in ibm.jobs)
     assert max(len(sent_circuits(job)) for job in ibm.jobs) > ibm.part_size
+
+
+@pytest.mark.parametrize("option", ["enable_gates", "enable_measure"])
+def test_a_sampler_that_twirls_is_refused_before_any_job(ibm, option):
+    sampler = SamplerV2(mode=ibm.backend())
+    setattr(sampler.options.twirling, option, True)
+    with pytest.raises(ValueError, match="twirling must be off"):
+        elf.estimate(pair(), "Z1", 0.1, backend=sampler)
+    assert not ibm.jobs

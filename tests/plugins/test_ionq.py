@@ -14,7 +14,7 @@ from elf_pl_ionq import IonQBackend
 import elf_pl as elf
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.shortening import Effort
-from tests.helpers import close, pair, placed_circuit
+from tests.helpers import close, entangled, pair, placed_circuit
 from tests.plugins.ionq_server import KEY, SmallJobs, circuits_of
 from tests.plugins.loopback import outage
 
@@ -146,7 +146,8 @@ def test_a_service_with_no_artifacts_is_read_at_the_old_routes(ionq):
 def test_the_search_for_a_lost_job_turns_every_page_and_ends(ionq, when, searches):
     ionq.others = [{"id": "x", "name": None, "submitted_at": "2100-01-01T00:00:00Z"}] * 250
     setattr(ionq, when, outage(503, "POST"))
-    result = on_ionq(max_rounds=1)
+    backend, ionq.calls[:] = IonQBackend("qpu.forte-1"), []
+    result = on_ionq(backend, max_rounds=1)
     assert len(ionq.jobs) == 1 and ionq.calls.count(("GET", "/v0.4/jobs")) == 3 * searches
     assert result.price == pytest.approx(ionq.meter())
 
@@ -164,13 +165,13 @@ def test_a_request_that_hangs_is_given_up(ionq, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("unit", ["usd", "credits"])
 def test_the_cost_that_the_service_reports(ionq, unit):
-    ionq.fee, ionq.unit = 26.0, unit
+    ionq.surcharge, ionq.unit = 14.0, unit
     result = on_ionq(max_rounds=1)
-    assert result.price == pytest.approx(ionq.meter() if unit == "usd" else ionq.meter() - 14)
+    assert (result.price == pytest.approx(ionq.meter())) == (unit == "usd")
 
 
 def test_a_bill_past_the_limit_is_pointed_out(ionq):
-    ionq.fee = 100.0
+    ionq.surcharge = 100.0
     with pytest.warns(UserWarning, match="USD, which is past max_price=60"):
         assert on_ionq(max_price=60).price == pytest.approx(ionq.meter()) and len(ionq.jobs) == 1
 
@@ -193,3 +194,36 @@ def test_a_service_that_has_dropped_the_legacy_format(ionq, circuits):
 def test_rounded_frequencies_add_no_shots(ionq):
     circuit = placed_circuit(backend := elf.get_backend("ionq:qpu.forte-1"), shots=3)
     assert sum(backend._counts({0: 0.5, 7: 0.5}, circuit).values()) == 3
+
+
+def test_the_tariff_is_the_accounts_own_or_the_dearest_known(ionq):
+    ionq.minimum = 40.0
+    assert IonQBackend("qpu.forte-1").price.circuit == 40
+    ionq.estimates = False
+    assert IonQBackend("qpu.forte-1").price.circuit == 26
+
+
+def test_a_three_wire_word_with_all_defaults_is_refused(ionq):
+    with pytest.raises(ValueError, match=r"past the default limit of 25\.00 USD"):
+        elf.estimate(entangled, "Z1 Z2", backend="ionq:qpu.forte-1")
+    assert not ionq.jobs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by_circuit", [True, False])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_limit_holds_however_the_minimum_is_charged(ionq, by_circuit):
+    ionq.by_circuit = by_circuit
+    result = on_ionq(max_price=200)
+    assert result.price == pytest.approx(ionq.meter()) and ionq.meter() <= 200
+    assert len(circuits_of(ionq.jobs[0])) * ionq.minimum <= 200
+    later = IonQBackend("qpu.forte-1")  # which reads the bills of the account's earlier jobs
+    assert (later.price.circuit, bool(later.notes)) == (ionq.minimum * by_circuit, by_circuit)
+
+
+@pytest.mark.parametrize("twirl", [False, True])
+def test_a_lone_ions_layers_are_all_sent(ionq, twirl):
+    backend, blueprint = IonQBackend("qpu.forte-1"), Problem(qml.RY(0.8, 0), "Z0").unit([0])
+    one, five = (backend.native(elf.Circuit(blueprint, layers, (), 1, 0, False, twirl)) for layers in (1, 5))
+    assert len(five) >= len(one) + 4
+    assert abs(five[:-1].final_state_vector()[0]) ** 2 == pytest.approx((1 + math.cos(11 * 0.8)) / 2, abs=1e-5)

@@ -10,12 +10,20 @@ import pytest
 from elf_pl_ionq import IonQBackend
 
 import elf_pl as elf
-from tests.helpers import pair
+from tests.helpers import pair, placed_circuit
 from tests.plugins.ionq_server import SmallJobs
 
 REFUSED = 400  # nothing that a killed process would have asked is acted on
 LIMITS = {"ibm": 16.0, "ionq": 70.0, "braket": 4.0}
 STEPS = {"ibm": 10, "ionq": 8, "braket": 6}  # requests about jobs, in the first two of them
+
+
+def on_a_used_account(ionq, kind):
+    """The bill of an earlier job has shown that the minimum is for a whole job."""
+    backend = kind("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0))
+    list(backend.run([placed_circuit(backend) for _ in range(3)]))
+    ionq.jobs.clear()
+    return backend
 
 
 class Fault:
@@ -63,7 +71,7 @@ def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, vendor,
     server, journal = request.getfixturevalue(vendor), tmp_path / "run"
     server.rep_delay = 4e-3  # so that a second buys few shots
     server.most_programs = 4
-    backend = SmallJobs("qpu.forte-1", cirq_ionq.Service(max_retry_seconds=0)) if vendor == "ionq" else server.backend()
+    backend = on_a_used_account(server, SmallJobs) if vendor == "ionq" else server.backend()
 
     def call():
         options = {
@@ -90,7 +98,7 @@ def test_the_price_is_the_meters_and_within_the_limit(request, tmp_path, vendor,
 @pytest.mark.parametrize("vendor", LIMITS)
 def test_a_whole_optimisation_keeps_to_its_limit_on_the_meter(request, tmp_path, vendor):
     server, limit = request.getfixturevalue(vendor), {"ibm": 12.0, "ionq": 80.0, "braket": 2.5}[vendor]
-    backend = IonQBackend("qpu.forte-1") if vendor == "ionq" else server.backend()
+    backend = on_a_used_account(server, IonQBackend) if vendor == "ionq" else server.backend()
 
     def optimise():
         options = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "journal": tmp_path / "run"}

@@ -1,5 +1,6 @@
 """Submit, and come back: through each vendor's real client, in front of its stand-in."""
 
+import contextlib
 import json
 import math
 import threading
@@ -14,7 +15,7 @@ from tests.helpers import H2_FILES, Recording, close, pair
 
 ANGLES = (0.7, 1.9)
 PROBLEMS = [(pair(angle), "Z1") for angle in ANGLES]
-OPTIONS = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "max_rounds": 2, "seed": 0}
+OPTIONS = {"twirl": False, "noise": elf.Noise(), "max_layers": 2, "max_rounds": 2, "max_price": 500, "seed": 0}
 PRECISION, FOR_EVER = 0.05, 10**6
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -37,6 +38,12 @@ def submit(server, tmp_path):
         return elf.submit(problems, PRECISION, backend=backend, journal=tmp_path / "run", **OPTIONS | options)
 
     return call
+
+
+def rotated(angle):
+    circuit = QuantumCircuit(1)
+    circuit.ry(angle, 0)
+    return circuit
 
 
 def are_right(results):
@@ -83,7 +90,9 @@ def test_cancelling_stops_the_bill_and_a_new_call_can_go_on(server, submit):
     submit()
     job = submit(send=False)
     assert job.cancel() and job.done() and repr(job).startswith("cancelled")
-    assert server.meter() == 0 == sum(result.price for result in job.result())
+    assert server.meter() == 0 == sum(result.price for result in job.results)
+    with pytest.raises(elf.JobError, match="cancelled"):
+        job.result()
     server.queue = 0
     results = submit().result()
     assert are_right(results) and sum(result.price for result in results) == pytest.approx(server.meter())
@@ -128,8 +137,7 @@ def test_bad_calls_are_refused(tmp_path):
 
 
 def test_an_estimator_that_does_not_wait(ibm, tmp_path):
-    circuit = QuantumCircuit(1)
-    circuit.ry(0.7, 0)
+    circuit = rotated(0.7)
 
     def run():
         estimator = elf.QiskitEstimator(ibm.backend(), wait=False, journal=tmp_path / "run", **OPTIONS)
@@ -150,7 +158,13 @@ def test_an_estimator_that_does_not_wait(ibm, tmp_path):
 
 def test_the_command_does_not_wait(ionq, tmp_path, capsys):
     command = ["estimate", H2_FILES[0], "Z0", "--backend=ionq:qpu.forte-1", "--noise=none", "--no-twirl", "--json"]
-    command += ["--precision=0.1", "--max-rounds=1", "--max-layers=1", f"--journal={tmp_path / 'run'}"]
+    command += [
+        "--precision=0.1",
+        "--max-price=200",
+        "--max-rounds=1",
+        "--max-layers=1",
+        f"--journal={tmp_path / 'run'}",
+    ]
     ionq.queue = FOR_EVER
     assert main([*command, "--no-wait"]) == 4 and "1 job at the service" in capsys.readouterr().err
     assert main([*command, "--cancel"]) == 3 and "cancelled" in capsys.readouterr().err and ionq.meter() == 0
@@ -158,3 +172,38 @@ def test_the_command_does_not_wait(ionq, tmp_path, capsys):
     ionq.queue, _ = 0, capsys.readouterr()
     assert main([*command, "--no-wait"]) == 0
     assert json.loads(capsys.readouterr().out)["price"] == pytest.approx(ionq.meter())
+
+
+@pytest.mark.parametrize("overhead", [2.0, 6.0])
+def test_jobs_in_flight_share_the_total_limit(ibm, tmp_path, overhead):
+    """The service may bill more than its tariff, and then only the caps of its jobs hold the limit."""
+    options = OPTIONS | {"wait": False, "journal": tmp_path / "run", "max_total_price": 16}
+    estimator, jobs = elf.QiskitEstimator(ibm.backend(), **options), []
+    ibm.queue, ibm.overhead = FOR_EVER, overhead
+    with contextlib.suppress(elf.PriceLimitReached):
+        for step in range(8):
+            jobs.append(estimator.run([(rotated(0.7 + step / 10), "Z")], precision=0.02))
+    assert len(jobs) > 1 and sum(job["cost"] for job in ibm.jobs) <= 16
+    ibm.queue = 0
+    for job in jobs:
+        with contextlib.suppress(elf.PriceLimitReached, elf.JobError):
+            job.result()
+    assert 0 < ibm.meter() <= 16
+
+
+def test_an_estimator_cancels_from_a_new_process_and_buys_nothing(ibm, tmp_path):
+    def run(**options):
+        estimator = elf.QiskitEstimator(ibm.backend(), wait=False, journal=tmp_path / "run", **OPTIONS | options)
+        return estimator.run([(rotated(0.7), "Z")], precision=0.002)
+
+    run()
+    job = run(send=False)  # the first round is back
+    assert job.cancel() and len(ibm.jobs) == 1
+    with pytest.raises(elf.JobError, match="cancelled"):
+        job.result()
+
+
+def test_googles_job_may_take_a_moment_to_appear(google, tmp_path):
+    google.delay = 0.2
+    job = elf.submit(PROBLEMS[:1], 0.1, backend=google.processor(), journal=tmp_path / "run", **OPTIONS)
+    assert are_right(job.result())

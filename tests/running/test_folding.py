@@ -176,7 +176,7 @@ def test_qiskits_and_pennylanes_compilers_leave_the_folds():
     circuit = a_circuit_with_folds()
     compiled = transpile(elf.get_backend(noisy_aer()).target.native(circuit), optimization_level=3)
     assert compiled.count_ops()["cx"] == circuit.two_qubit_gates
-    (tape,), _ = qml.transforms.cancel_inverses(_tape(circuit, qml.device("default.qubit")))
+    (tape,), _ = qml.transforms.cancel_inverses(_tape(circuit, qml.device("default.qubit"), may_compile=False))
     assert sum(op.name == "CNOT" for op in tape.operations) == circuit.two_qubit_gates
 
 

@@ -11,7 +11,7 @@ from qiskit.circuit import Parameter, QuantumCircuit
 
 import elf_pl as elf
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
-from tests.helpers import Recording, close, pair
+from tests.helpers import Recording, close, entangled, pair
 
 pytestmark = pytest.mark.slow
 
@@ -129,3 +129,12 @@ def test_a_program_that_asks_twice_for_a_value_still_gets_two_samples(tmp_path):
 
     both, again, _ = program()
     assert both[1] != again and program() == (both, again, 0)
+
+
+@pytest.mark.parametrize("reordered", ["0.5 Z2 + Z1 + X7 Z0", "Z0 X7 + Z1 + 0.5 Z2"])
+def test_a_sum_in_another_order_is_not_bought_again(tmp_path, reordered):
+    backend = Recording()
+    first = elf.estimate(entangled, "Z1 + 0.5 Z2 + Z0 X7", 0.02, backend=backend, journal=tmp_path / "run", seed=0)
+    sent = len(backend.done)
+    again = elf.estimate(entangled, reordered, 0.02, backend=backend, journal=tmp_path / "run")
+    assert len(backend.done) == sent and again.interval == first.interval

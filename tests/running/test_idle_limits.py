@@ -77,7 +77,7 @@ def test_a_depth_that_only_layers_pass_leaves_folding_as_it_is():
         return elf.estimate(ising_steps(6, 3), "Z3", 0.02, backend=backend, method=method, seed=0)
 
     folded = run("folded", None)
-    depth = 2 * folded.depth
+    depth = folded.depth
     with pytest.raises(ValueError, match="too deep"):
         run("elf", depth)
     assert run("auto", depth) == run("folded", depth)

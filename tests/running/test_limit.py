@@ -21,6 +21,7 @@ from elf_pl.running.solving import solve
 from tests.helpers import close, pair
 
 TARIFF = elf.Price(round=1, job=3, circuit=0.1, shot=1e-2, unit="credits")
+FIRST_PLAN = 3  # the line of the journal, after the header and the programs of the two words
 
 
 class Killed(BaseException):
@@ -164,7 +165,8 @@ def test_lost_answers_cannot_pass_the_limit():
 )
 def test_a_lowered_limit_holds_for_a_round_that_was_planned_and_not_sent(limit, field, tmp_path):
     service, options = Searchable(), {"journal": tmp_path / "run", "max_price": 100, "max_rounds": 1}
-    assert killed_at(1, True, service, **options) and not service.accepted
+    assert killed_at(FIRST_PLAN, True, service, **options) and not service.accepted
+    assert '"circuits"' in (tmp_path / "run").read_text().splitlines()[-1]
     result = run(service, **options | limit)
     assert 0 < getattr(result, field) <= next(iter(limit.values())) and result.price == pytest.approx(service.meter(1))
     jobs = len(service.accepted)

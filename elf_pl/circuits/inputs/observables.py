@@ -158,6 +158,7 @@ def _from_another_sdk(observable: Any) -> Any:
     if isinstance(observable, qml.fermi.FermiWord | qml.fermi.FermiSentence):
         raise ValueError("the observable is a fermionic operator; map it to qubits first, as with qml.jordan_wigner")
     hint = "; read a file with elf.load_observable" if hasattr(observable, "__fspath__") else ""
+    hint = f"; if that is the precision, write precision={observable}" if isinstance(observable, float) else hint
     raise TypeError(
         "observable must be a PennyLane operator; a Cirq PauliSum, PauliString, DensePauliString or projector; a "
         "Qiskit SparsePauliOp, SparseObservable, Pauli or Operator; a dict or list of terms; or text such as "
