@@ -19,7 +19,7 @@ import elf_pl as elf
 from elf_pl.cli import cli, main
 from tests.helpers import H2_ENERGY, ROOT, covers
 
-PAGES = [ROOT / "README.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
 SLOW_PAGES = "command.md", "first-hardware-run.md", "front-ends.md", "journal.md"
 
 

@@ -1,7 +1,9 @@
 """The bill under vendors' tariffs, against plain sampling on a device with no noise at all."""
 
 import itertools
+import math
 import os
+import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -87,8 +89,10 @@ def stand_ins() -> Iterator[Row]:
     prep, hamiltonian, energy = h2()
     precision = 0.05 if QUICK else 1.6e-3
     for name, (server, backend) in vendors.items():
-        result = elf.estimate(prep, hamiltonian, precision, backend=backend, seed=0, method="elf")
-        forecast = elf.plan(precision, prep=prep, observable=hamiltonian, backend=backend, method="elf")
+        options = {"backend": backend, "method": "elf", "max_price": math.inf}
+        with tempfile.TemporaryDirectory() as folder:
+            result = elf.estimate(prep, hamiltonian, precision, seed=0, journal=f"{folder}/run", **options)
+        forecast = elf.plan(precision, prep=prep, observable=hamiltonian, **options)
         yield (
             "bills",
             {

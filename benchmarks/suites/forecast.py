@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -73,8 +74,9 @@ def _compared(backend: elf.Backend, prep: Any, observable: Any, seed: int, cell:
     precision = math.exp(np.random.default_rng([seed, 21]).uniform(*np.log(PRECISIONS)))
     forecast = elf.plan(precision, prep=prep, observable=observable, backend=backend, **options)
     backend.local = False  # so that it is warned of as a paid one is
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("always")
+        options |= {"max_price": math.inf, "journal": f"{folder}/run"}
         result = elf.estimate(prep, observable, precision, backend=backend, seed=seed, **options)
     backend.local = True
     bias = plain_sampling(backend, prep, observable) - expectation(prep, observable)

@@ -3,6 +3,7 @@
 import csv
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +41,8 @@ def _rows() -> list[Measured]:
         return list(map(_measured, csv.DictReader(file)))
 
 
-def _exponential(row: Measured) -> tuple[float, float]:
-    """Return the value and the half-width of a weighted fit of a exp(-b s). One that fails counts as a miss."""
+def _exponential(row: Measured) -> tuple[float, float, float]:
+    """Return the value and the interval of a weighted fit of a exp(-b s). One that fails counts as a miss."""
 
     def decay(scale: Any, value: float, rate: float) -> Any:
         return value * np.exp(-rate * scale)
@@ -50,31 +51,40 @@ def _exponential(row: Measured) -> tuple[float, float]:
         with warnings.catch_warnings(action="ignore"):
             best, covariance = optimize.curve_fit(decay, SCALES, row.means, (row.means[0], 0.5), row.stds, True)
     except RuntimeError:
-        return np.inf, 0.0
-    return best[0], Z95 * np.sqrt(covariance[0, 0])
+        return np.inf, 0.0, 0.0
+    half_width = Z95 * np.sqrt(covariance[0, 0])
+    return best[0], best[0] - half_width, best[0] + half_width
 
 
-def _ours(row: Measured) -> tuple[float, float]:
-    found = elf.extrapolate(SCALES, row.means, row.stds)
-    return found.value, found.interval[1] - found.value
+def _ours(row: Measured, mixed_value: float | None = None) -> tuple[float, float, float]:
+    found = elf.extrapolate(SCALES, row.means, row.stds, mixed_value=mixed_value)
+    return found.value, *found.interval
+
+
+METHODS = (
+    ("`elf.extrapolate`", _ours, ">= 90"),
+    ("the same with `mixed_value=0`", partial(_ours, mixed_value=0), ">= 90"),
+    ("an exponential fit", _exponential, ""),
+)
 
 
 def kim() -> Iterator[Row]:
     rows = _rows()
     for kind in dict.fromkeys(row.kind for row in rows):
         own = [row for row in rows if row.kind == kind]
-        for name, method, bar in (("`elf.extrapolate`", _ours, ">= 90"), ("an exponential fit", _exponential, "")):
-            values, half_widths = np.array(list(map(method, own))).T
-            errors = np.abs(values - [row.exact for row in own])
+        exact = np.array([row.exact for row in own])
+        for name, method, bar in METHODS:
+            values, lows, highs = np.array(list(map(method, own))).T
+            errors = np.abs(values - exact)
             yield (
                 "honesty",
                 {
                     "rows": f"{len(own)} of {kind}",
                     "method": name,
-                    "coverage": percent(errors <= half_widths).aiming(bar),
+                    "coverage": percent((lows <= exact) & (exact <= highs)).aiming(bar),
                     "median error": np.median(errors),
                     "worst error": errors.max(),
-                    "median half-width": np.median(half_widths),
+                    "median half-width": np.median(highs - lows) / 2,
                 },
             )
 

@@ -36,7 +36,7 @@ def sent(circuit: elf.Circuit) -> list[Pass]:
 class StimDevice(elf.Backend):
     """Runs Clifford circuits."""
 
-    coherent, price = False, BY_THE_JOB
+    coherent, local, price = False, True, BY_THE_JOB
 
     def __init__(self, noise: GateNoise) -> None:
         self.noise, self._channel = noise, cache(self._find_channel)

@@ -8,6 +8,7 @@ import pennylane as qml
 import pytest
 from qiskit import transpile
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 
 import elf_pl as elf
@@ -108,7 +109,8 @@ def test_a_remote_backends_compiler_cannot_merge_the_layers():
 
     class Compiling(BaseSamplerV2):
         def run(self, pubs, *, shots=None):
-            sent.extend(transpile(pub[0], basis_gates=["u", "cx"], optimization_level=3) for pub in pubs)
+            circuits = [SamplerPub.coerce(pub).circuit for pub in pubs]
+            sent.extend(transpile(own, basis_gates=["u", "cx"], optimization_level=3) for own in circuits)
             return StatevectorSampler(seed=np.random.default_rng(0)).run(pubs, shots=shots)
 
     options = {"noise": elf.Noise(), "twirl": False, "max_layers": 6, "seed": 0}

@@ -246,7 +246,7 @@ def test_a_version_9_journal_opens_whole_and_keeps_its_options_and_its_last_qubi
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, 3, 4, 5, 6, 7, 8, 9)])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, *range(3, 10))])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

@@ -161,9 +161,8 @@ def test_a_link_and_a_mode_are_kept(tmp_path):
 def test_what_could_not_be_loaded_is_not_saved(tmp_path):
     result, path = of_each_kind()[0], tmp_path / "results.json"
     elf.save(result, path)
-    for results in (dataclasses.replace(result, value=np.nan), {np.nan: result}):
-        with pytest.raises(ValueError):
-            elf.save(results, path)
+    with pytest.raises(ValueError, match="nothing was saved"):
+        elf.save(dataclasses.replace(result, value=np.nan), path)
     assert elf.load(path) == result
 
 

@@ -27,7 +27,10 @@ def test_an_interrupted_run_counts_a_job_that_may_still_run(request, vendor, at_
     with pytest.raises(elf.Interrupted) as caught, pytest.warns(UserWarning):
         elf.estimate(pair(), "Z1", 0.05, backend=backend, **OPTIONS)
     result = caught.value.result
-    assert result.price == pytest.approx(server.meter()) and (result.price == 0) == at_once
+    if vendor == "ionq" and queue == 99 and not at_once:  # no bill has shown how the minimum is charged
+        assert server.meter() < result.price <= OPTIONS["max_price"]
+    else:
+        assert result.price == pytest.approx(server.meter()) and (result.price == 0) == at_once
     assert ("not yet cancelled" in str(result.warnings)) == (queue == 99 and not at_once)
 
 

@@ -131,6 +131,7 @@ def test_qubits_and_errors_are_those_of_the_processors_config(google):
     (without_a_figure, _), google.lost = google.errors.popitem(), {QUBITS[0]}
     backend = GoogleBackend(google.processor())
     pairs = {tuple(backend.qubits[number] for number in own): e for own, e in backend.coupling.gate_errors.items()}
+    assert pairs.pop(without_a_figure) == 1  # which is never used
     assert pairs == {own: pytest.approx(3e-3) for own in PAIRS if QUBITS[0] not in own and own != without_a_figure}
     assert list(backend.coupling.readout_errors.values()) == pytest.approx([0.008] * 5) and not backend.notes
     assert google.configs_asked[0].endswith("a-config")

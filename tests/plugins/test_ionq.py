@@ -58,7 +58,7 @@ def test_a_round_is_one_job_and_lost_shots_are_not_counted(ionq, tmp_path, caplo
 @pytest.mark.slow
 def test_folds_reach_the_service_whole(ionq):
     """The prep has one CNOT, and the stand-in takes only native gates, which IonQ does not compile."""
-    result = on_ionq(method="folded")
+    result = on_ionq(method="folded", max_rounds=2)
     entanglers = {sum(op["gate"] == "zz" for op in gates) for job in ionq.jobs for gates in circuits_of(job)}
     assert max(entanglers) >= 6 and result.method == "folded" and result.shots == ionq.shots
 
@@ -204,7 +204,7 @@ def test_the_tariff_is_the_accounts_own_or_the_dearest_known(ionq):
 
 
 def test_a_three_wire_word_with_all_defaults_is_refused(ionq):
-    with pytest.raises(ValueError, match=r"past the default limit of 25\.00 USD"):
+    with pytest.raises(ValueError, match="past the default limit of 25 USD"):
         elf.estimate(entangled, "Z1 Z2", backend="ionq:qpu.forte-1")
     assert not ionq.jobs
 

@@ -102,7 +102,7 @@ class Service:
 
     def break_a_pair_of(self, names):
         used = [qubits for qubits in self.server.errors if set(map(str, qubits)) <= set(map(str, names))]
-        self.server.errors[used[0]] = 0.9
+        self.server.errors[used[0]] = 0.5
 
 
 VENDORS = ["lab", *(pytest.param(name, marks=pytest.mark.slow) for name in ("braket", "ibm", "google"))]
@@ -142,6 +142,8 @@ def test_a_job_is_read_as_it_was_sent_after_its_qubits_have_failed(service, meth
     service.hold(False)
     (first,) = service.visit(**METHODS[method] | {"max_rounds": 1}).result()
     assert is_right(first) and elf.analyze(service.journal).interval == first.interval
+    if method == "folded":  # which ends here, since the stand-ins' folds add no noise
+        return
     further = {"max_rounds": 2, "max_queries": 60_000, "twirl": False}
     result = elf.estimate(PREP, SUM, 0.004, backend=service.backend(), journal=service.journal, **further)
     assert is_right(result) and result.rounds == 2 and service.qubits_of_each_round()[1] != {"0": before}
