@@ -46,6 +46,11 @@ def circuits_of(job):
     return [body["circuit"] for body in job["input"].get("circuits", [job["input"]])]
 
 
+def gate_costs(job):
+    a_shot = [sum(PULSE if op["gate"] == "gpi2" else ENTANGLER for op in gates) for gates in circuits_of(job)]
+    return [int(job["shots"]) * price for price in a_shot]
+
+
 class Handler(JsonHandler):
     def answer(self, parts, request):
         server = self.server
@@ -152,9 +157,8 @@ class Server(LoopbackServer):
     def cost(self, job):
         if job["status"] in ("canceled", "failed") or job["backend"] == "simulator":
             return 0
-        a_shot = [sum(PULSE if op["gate"] == "gpi2" else ENTANGLER for op in gates) for gates in circuits_of(job)]
-        charged = a_shot if self.by_circuit else [sum(a_shot)]
-        return self.surcharge + sum(max(int(job["shots"]) * price, self.minimum) for price in charged)
+        charged = gate_costs(job) if self.by_circuit else [sum(gate_costs(job))]
+        return self.surcharge + sum(max(price, self.minimum) for price in charged)
 
     def meter(self):
         return sum(map(self.cost, self.jobs))

@@ -146,7 +146,6 @@ def test_googles_service(google, check):
 
 def test_the_accounts_processors_are_listed(ibm, check, monkeypatch):
     account = ibm.backend().service
-    account._backend_instance_groups = [{"crn": ibm_server.INSTANCE, "backends": [ibm_server.NAME]}]
     monkeypatch.setattr("elf_pl_ibm.QiskitRuntimeService", lambda: account)
     code, printed = check("ibm", "--list")
     assert (code, printed.out) == (0, f"ibm:{ibm_server.NAME}\n")
