@@ -92,31 +92,6 @@ class KickTrial(Trial):
     wire_class: int = 0
 
 
-@dataclass(frozen=True)
-class WholeFoldTrial(Trial):
-    """The prep, then folds of the whole of it. Only journals up to version 5 hold these, and no run plans one."""
-
-    role, starts_with_the_prep = "value", True
-    folds: int = 0
-
-    @property
-    def scale(self) -> float:
-        return 2.0 * self.folds + 1
-
-
-@dataclass(frozen=True)
-class EchoTrial(Trial):
-    """Folds of the whole prep alone, from a random basis state. The same holds of these."""
-
-    role = "echo"
-    folds: int = 1
-    start: int = 0
-
-    @property
-    def scale(self) -> float:
-        return 2.0 * self.folds
-
-
 def kick_classes(wires: int) -> int:
     return min(wires, MOST_KICKS)
 

@@ -16,7 +16,7 @@ import numpy as np
 
 import elf_pl as elf
 from elf_pl.backends.mixed_states import act_on_pair, side_by_side
-from elf_pl.circuits.folds import FoldedCircuit, WholePassCircuit
+from elf_pl.circuits.folds import CopyCircuit, FoldedCircuit
 from elf_pl.circuits.gates import FIXED, Gate, matrix, wires_of
 from elf_pl.circuits.layers import Pass
 from elf_pl.circuits.synthesis.lowering import merged
@@ -223,7 +223,7 @@ class NoisySimulator(elf.Backend):
         block = self._blocks.get(key)
         if block is None:
             passes = circuit.passes()
-            if isinstance(circuit, WholePassCircuit):
+            if isinstance(circuit, CopyCircuit):
                 passes = [Pass(merged(gates)) for gates, _ in passes]
             block = self._compiled(passes, circuit.wires, twirls=16 if twirl else 1)
         if twirl:

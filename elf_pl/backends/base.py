@@ -110,13 +110,8 @@ class Backend(ABC):
             raise ValueError(f"the device has too few wires: the circuits need {wires}, and it has {self.max_wires}")
 
 
-def named_qubits(backend: Backend) -> Mapping[int, Any]:
-    """A backend from before ``qubits`` had a meaning may keep something else under that name."""
-    return backend.qubits if isinstance(backend.qubits, Mapping) else {}
-
-
 def qubit_names(backend: Backend) -> dict[int, str]:
-    return {number: str(qubit) for number, qubit in named_qubits(backend).items()}
+    return {number: str(qubit) for number, qubit in (backend.qubits or {}).items()}
 
 
 def counts_of(circuit: Circuit, returned: Any) -> dict[str, int]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.folds import FoldedCircuit, WholePassCircuit
+from elf_pl.circuits.folds import CopyCircuit, FoldedCircuit
 from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate, Gates, hadamard, rotation
 from elf_pl.circuits.layers import carried_over
 from elf_pl.circuits.synthesis.calibration import Coupling, Pair, completed, is_known
@@ -124,7 +124,7 @@ class PulseWriter:
 
     def blocks(self, circuit: Circuit) -> Iterator[tuple[Gates, int]]:
         """Yield (instructions, repeats) under Qiskit's names: the prep, each layer, and what comes before measuring."""
-        if isinstance(circuit, FoldedCircuit) and not isinstance(circuit, WholePassCircuit):
+        if isinstance(circuit, FoldedCircuit) and not isinstance(circuit, CopyCircuit):
             yield tuple(instruction for step in self._in_layers(circuit) for instruction in self._instructions(step)), 1
             return
         holding = circuit.program.holding

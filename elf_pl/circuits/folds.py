@@ -160,36 +160,17 @@ class KickCircuit(FoldedCircuit):
         return self.wires[self.trial.wire_class :: kick_classes(len(self.wires))]
 
 
-class WholePassCircuit(FoldedCircuit):
-    """Its passes are not cut into layers. The prep is run whole only to finish a round of an old journal."""
+class CopyCircuit(FoldedCircuit):
+    """Its passes are CNOTs alone, and have no layers to fold."""
 
     @cached_property
     def two_qubit_gates(self) -> int:
-        return sum(pair_count(gates) for gates, _ in self.passes())
-
-    def passes(self) -> list[Pass]:
-        folds = [Pass(self.program.backward), Pass(self.program.forward)] * self.trial.folds
-        return [Pass(self.program.forward), *folds] if self.trial.starts_with_the_prep else folds
+        return len(self._pairs) * self.trial.cnots
 
     def _blocks(self, entangler: str) -> Iterator[Gates]:
         rng = np.random.default_rng([self.seed, 1])
         return (merged_for(twirled(gates, rng) if self.twirled else gates, entangler) for gates, _ in self.passes())
 
-
-class EchoCircuit(WholePassCircuit):
-    @cached_property
-    def started_in_one(self) -> tuple[int, ...]:
-        chosen = np.random.default_rng(self.trial.start).integers(2, size=len(self.wires))
-        return tuple(wire for wire, bit in zip(self.wires, chosen) if bit)
-
-    @property
-    def flipped_last(self) -> tuple[int, ...]:
-        """It undoes its start there."""
-        flipped = set(super().flipped_last).symmetric_difference(self.started_in_one)
-        return tuple(wire for wire in self.measured if wire in flipped)
-
-
-class CopyCircuit(WholePassCircuit):
     @cached_property
     def _pairs(self) -> list[tuple[int, int]]:
         return [(b, a) if self.trial.backwards else (a, b) for a, b in copy_pairs(self.program)]
@@ -206,8 +187,6 @@ CIRCUITS: dict[type[Trial], type[FoldedCircuit]] = {
     _trials.TwinTrial: TwinCircuit,
     _trials.KickTrial: KickCircuit,
     _trials.CopyTrial: CopyCircuit,
-    _trials.WholeFoldTrial: WholePassCircuit,
-    _trials.EchoTrial: EchoCircuit,
 }
 
 

@@ -17,9 +17,10 @@ from elf_pl.circuits.inputs.preps import Register, aliases_of
 from elf_pl.circuits.inputs.slips import likely_slips, stray_wires, takes_an_order
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.synthesis.commuting import z_words
-from elf_pl.circuits.synthesis.paulis import Word, diagonalised, grouped, joined, set_bits
+from elf_pl.circuits.synthesis.paulis import Word, grouped, joined, set_bits
 from elf_pl.circuits.synthesis.reflections import pauli_z
 from elf_pl.circuits.synthesis.shortening import Effort
+from elf_pl.circuits.synthesis.tableau import diagonalised
 
 JOIN_OVERHEAD = 0.2  # under noise, joining words may add this share to the CNOTs of a layer
 NARROW = 16  # words may share a circuit of this many wires, even if each alone needs fewer

@@ -68,7 +68,6 @@ class Journal:
         self.path, self.stored, self.contents, self.batch = path, stored or Stored(), contents, batch
         self.rounds = list(contents.rounds) if contents else []
         self.programs: Programs = contents.programs if contents else {}
-        self.answers = contents.answers if contents else None
         self.key = _key_of(batch, contents.problem, contents.options) if contents else None
         self.places: Sequence[int] = ()
         self.taken: Collection[int] = ()
@@ -144,9 +143,8 @@ class Journal:
             self.append(header_line(problem, problems) | {"stated": self.stored.stated})
         elif added or options != self.contents.options:
             self.append(problems if added or not self.contents.digests else {"options": options})
-            self.answers = None
-        elif self.batch is None and len(digests) > max(len(self.contents.digests), 1):
-            with suppress(UnwritableFileError):  # an earlier release's batch learns its digests, to serve subsets
+        elif self.batch is None and not self.contents.digests:
+            with suppress(UnwritableFileError):  # with each problem's digest, it serves any part of them
                 self.append(problems)
 
     @property

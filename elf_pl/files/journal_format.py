@@ -1,32 +1,62 @@
-"""What a journal holds, and reading it in any version. ``docs/journal.md`` gives the format."""
+"""What a journal holds, and reading it. ``docs/journal.md`` gives the format."""
 
 import dataclasses
+import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
 
-from elf_pl import _checks
+import msgspec
+
+from elf_pl._checks import Amount, Count, Positive, Whole
 from elf_pl._counts import MOST_SHOTS, checked_counts
 from elf_pl._trials import CopyTrial, TwinTrial
-from elf_pl.files.journal_circuits import Address, circuit_of
-from elf_pl.files.journal_programs import SentProgram, sent_program_in
-from elf_pl.files.journal_reports import Answer, Report, answer_in, report_in
+from elf_pl.files import earlier_journals as earlier
+from elf_pl.files.journal_circuits import Address, Row, circuit_of
+from elf_pl.files.journal_programs import SentProgram, check_program
+from elf_pl.files.journal_reports import Report
 from elf_pl.files.journal_rounds import Round
-from elf_pl.files.text import FileError, MissingFileError, PathLike
-from elf_pl.inference.folding.layout import Layout, Product
-from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition
+from elf_pl.files.text import BYTE_ORDER_MARK, FileError, PathLike, opened, refusing_damage
+from elf_pl.inference.sums.partition import ElfPart, Partition
 
 FORMAT, VERSION = "elf-pl journal", 9
-CHECKED_SHOTS = 7  # earlier versions stored counts that add up to more than was asked, if a backend gave those
-EARLIER_OPTIONS = {"max_price": None, "method": "elf"}  # as they were in the versions that do not store them
-STATED_OPTIONS = 9  # before this version, these of the last call's options are taken as stated:
-EARLIER_STATED = ("confidence", "max_layers", "max_rounds", "max_queries", "max_price", "angles", "method", "noise")
 PRICES = ("round_price", "circuit_price", "job_price")
+_OF_A_PLAN, _INDICES = {"unit", "time", "qubits"}, ("indices", "withdrawn", "rebuilt")  # keys of lines
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 Programs = dict[Address, dict[int, SentProgram]]
+
+
+class Line(TypedDict, total=False):
+    """The keys whose values are checked, in any line. The rest are plain text."""
+
+    batch: Whole
+    problem: dict[str, Any]
+    options: dict[str, Any]
+    stated: dict[str, Any]
+    digests: list[str]
+    partitions: list[Partition]
+    program: SentProgram
+    build: int
+    parts: list[Address]
+    circuits: list[Row]
+    prices: list[Amount]
+    unit: str
+    time: str | None
+    qubits: dict[int, list[Whole | str]]
+    circuit: Whole
+    bits: Count
+    indices: list[Whole]
+    withdrawn: list[Whole]
+    rebuilt: list[Whole]
+    cap: Positive
+    usage: Amount | None
+    reports: dict[int, Report]
+
+
+def joint_digest(digests: Sequence[str]) -> str:
+    return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
 
 @dataclass
@@ -35,22 +65,26 @@ class Contents:
 
     Attributes:
         options: those of the latest call.
-        digests: of each task. A journal before version 8 has only that of all together, in ``problem``.
+        digests: of each task. It is empty if the journal has only that of all together, in ``problem``.
         joined: the number of rounds before each task was added.
         reports: how the last call ended for each task, if it has had no round since.
         programs: what was sent for each part, by its build. The latest comes last.
-        answers: what a series was told, in versions 5 to 7.
     """
 
     problem: dict[str, Any]
-    partitions: list[Partition]
-    options: dict[str, Any]
+    partitions: list[Partition] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
     digests: list[str] = field(default_factory=list)
     joined: list[int] = field(default_factory=list)
     rounds: list[Round] = field(default_factory=list)
     reports: dict[int, Report] = field(default_factory=dict)
     programs: Programs = field(default_factory=dict)
-    answers: list[Answer] | None = None
+
+    def digests_given(self, asked: Sequence[str]) -> list[str]:
+        """Return the tasks' digests. That of all together gives them away if they are ``asked`` for in a row."""
+        count, whole = len(self.partitions), self.problem.get("digest")
+        in_a_row = (list(asked[start : start + count]) for start in range(len(asked) - count + 1))
+        return self.digests or next((digests for digests in in_a_row if joint_digest(digests) == whole), [])
 
 
 @dataclass
@@ -82,202 +116,141 @@ def header_line(problem: dict[str, Any], problems: dict[str, Any]) -> dict[str, 
     return {"format": FORMAT, "version": VERSION, "problem": problem, **problems}
 
 
-def _outcome(row: list[Any]) -> Outcome:
-    pattern, bits = row
-    if _checks.whole("a pattern", pattern) >> _checks.whole("bits", bits, 1):
-        raise ValueError("an outcome does not match its bits")
-    return Outcome(pattern, bits)
-
-
-def _layout(fields: dict[str, Any]) -> Layout:
-    stored = Layout(**fields)
-    layout = replace(stored, products=[[Product._make(row) for row in own] for own in stored.products])
-    products = [product for own in layout.products for product in own]
-    for name in ("bits", "wires", "sharers"):
-        _checks.whole(name, fields[name], 1)
-    masks = [mask for row in (*layout.words, *(product[1:] for product in products)) for mask in row]
-    for number in (layout.pairs, layout.gates, layout.layers, *masks):
-        _checks.whole("a count or a mask", number)
-    _checks.finite("the coefficients", [product.coefficient for product in products])
-    _checks.positive("the gates met and their error", min(layout.gates_met + 1, layout.gate_error or 1))
-    if min(_checks.finite("the gates on a wire", [layout.own_gates, layout.twin_gates])) < 0:
-        raise ValueError("the gates on a wire are negative")
-    if len(layout.products) != len(layout.terms) or any(product.support >> layout.bits for product in products):
-        raise ValueError("a folded group does not match its terms")
-    return layout
-
-
-def _partition(fields: dict[str, Any]) -> Partition:
-    fields = fields | {"folded": [_layout(own) for own in fields.get("folded", ())]}
-    if fields.get("outcome") is not None:
-        fields["outcome"] = _outcome(fields["outcome"])
-    partition = Partition(**{"mixed_value" if name == "floor" else name: value for name, value in fields.items()})
-    if partition.folded and len(partition.layer_gates) != len(partition.units):
-        raise ValueError("the units do not match their gates")
-    _checks.finite("the coefficients", [partition.offset, partition.mixed_value, *partition.coefficients])
-    terms = [term for part in partition.parts for term in part.terms]
-    if len(partition.names) != len(partition.coefficients) or not set(terms) <= set(range(len(partition.names))):
-        raise ValueError("the parts do not match the terms")
-    if partition.is_one_unit and not partition.parts_of(ElfPart)[0].scale:
-        raise ValueError("the observable's coefficient is 0")
-    return partition
-
-
-def _add_counts(round_: Round, record: dict[str, Any], partitions: list[Partition], version: int) -> None:
-    index = record["circuit"]
-    if index in round_.counts or index < 0:
-        raise ValueError("the record is out of order or repeated")
-    circuit = round_.circuits[index]
-    words = partitions[circuit.payer.task].parts[circuit.payer.part].outcome_bits(circuit.design)
-    if "bits" in record and isinstance(circuit.design, TwinTrial | CopyTrial):
-        words = round_.bits[index] = _checks.whole("bits", record["bits"], 1)
-    counts = checked_counts(record["counts"], words, circuit.shots if version >= CHECKED_SHOTS else MOST_SHOTS)
-    round_.counts[index] = {int(key[::-1], 2): count for key, count in counts.items()}
-    if "build" in record:
-        round_.rebuilt[index] = _checks.whole("build", record["build"])
-
-
-def _add_problems(contents: Contents, record: dict[str, Any]) -> None:
-    contents.partitions += map(_partition, record["partitions"])
-    contents.joined += [len(contents.rounds)] * len(record["partitions"])
-    contents.options, contents.digests = EARLIER_OPTIONS | record["options"], list(map(str, record.get("digests", ())))
-    if "digests" in record and len(contents.digests) != len(contents.partitions):
-        raise ValueError("the digests do not match the observables")
-
-
-def _add_program(contents: Contents, record: dict[str, Any]) -> None:
-    sent, build = sent_program_in(record["program"]), _checks.whole("build", record["build"])
-    for task, part in record["parts"]:
-        if _checks.whole("part", part) >= len(contents.partitions[_checks.whole("observable", task)].parts):
-            raise ValueError("a program does not match the header")
-        put_last(contents.programs.setdefault(Address(task, part), {}), build, sent)
-
-
 def put_last(programs: dict[int, SentProgram], build: int, sent: SentProgram) -> None:
     programs.pop(build, None)
     programs[build] = sent
 
 
-def _qubit(name: Any) -> int | str:
-    return name if isinstance(name, str) else _checks.whole("a qubit", name)
+def _typed(line: dict[str, Any]) -> dict[str, Any]:
+    """Return a line with records in the place of its plain data."""
+    for fields in line.get("partitions", ()):
+        fields["mixed_value"] = fields.pop("floor", 0.0)
+    if "program" in line:
+        line["program"] = line["program"], line["program"]["choices"], line["program"]["names"]
+    return line | msgspec.convert(line, Line, strict=False, str_keys=True)
 
 
-def _round(contents: Contents, record: dict[str, Any]) -> Round:
-    scheme = contents.problem.get("scheme", "")
-    circuits = [circuit_of(row, scheme, contents.partitions) for row in record["circuits"]]
-    prices = _checks.finite("prices", record.get("prices", [0, 0])).tolist()
-    if min(prices) < 0:
-        raise ValueError("a price is negative")
-    qubits = {int(task): list(map(_qubit, own)) for task, own in record.get("qubits", {}).items()}
-    time = record.get("time") and str(record["time"])
-    return Round(circuits, **dict(zip(PRICES, prices)), unit=str(record.get("unit", "")), time=time, qubits=qubits)
+def _check_partition(partition: Partition) -> None:
+    for layout in partition.folded:
+        supports = [product.support for own in layout.products for product in own]
+        if len(layout.products) != len(layout.terms) or max(supports, default=0) >> layout.bits:
+            raise ValueError("a folded group does not match its terms")
+    if partition.outcome and partition.outcome.pattern >> partition.outcome.bits:
+        raise ValueError("an outcome does not match its bits")
+    if partition.folded and len(partition.layer_gates) != len(partition.units):
+        raise ValueError("the units do not match their gates")
+    terms = {term for part in partition.parts for term in part.terms}
+    if len(partition.names) != len(partition.coefficients) or not terms <= set(range(len(partition.names))):
+        raise ValueError("the parts do not match the terms")
+    if partition.is_one_unit and not partition.parts_of(ElfPart)[0].scale:
+        raise ValueError("the observable's coefficient is 0")
 
 
-def _add(contents: Contents, record: dict[str, Any], version: int) -> None:
-    rounds, contents.answers = contents.rounds, None  # answers stand only as a batch's last line
-    if "answers" in record:
-        if len(record["answers"]) != len(contents.partitions):
-            raise ValueError("the answers do not match the observables")
-        contents.answers = list(map(answer_in, record["answers"]))
-    elif "reports" in record:
-        contents.reports |= {int(task): report_in(row) for task, row in record["reports"].items()}
-        if not contents.reports.keys() <= set(range(len(contents.partitions))):
-            raise ValueError("the reports do not match the observables")
-    elif "partitions" in record:
-        _add_problems(contents, record)
-    elif "program" in record:
-        _add_program(contents, record)
-    elif "options" in record:
-        contents.options = EARLIER_OPTIONS | record["options"]
-    elif "circuits" in record and record["round"] == len(rounds):
-        rounds.append(_round(contents, record))
-        for task in rounds[-1].tasks:
-            contents.reports.pop(task, None)
-    elif record["round"] != len(rounds) - 1:
+def _add_problems(contents: Contents, line: dict[str, Any]) -> None:
+    for partition in line["partitions"]:
+        _check_partition(partition)
+    contents.partitions += line["partitions"]
+    contents.joined += [len(contents.rounds)] * len(line["partitions"])
+    contents.options, contents.digests = line["options"], line["digests"]
+    if not contents.partitions or len(contents.digests) not in (0, len(contents.partitions)):
+        raise ValueError("the digests do not match the observables")
+
+
+def _add_program(contents: Contents, line: dict[str, Any]) -> None:
+    check_program(line["program"])
+    for address in line["parts"]:
+        if address.part >= len(contents.partitions[address.task].parts):
+            raise ValueError("a program does not match the header")
+        put_last(contents.programs.setdefault(address, {}), line["build"], line["program"])
+
+
+def _add_round(contents: Contents, line: dict[str, Any]) -> None:
+    circuits = [circuit_of(row, contents.problem.get("scheme", ""), contents.partitions) for row in line["circuits"]]
+    fields = dict(zip(PRICES, line.get("prices", ()))) | {key: line[key] for key in line.keys() & _OF_A_PLAN}
+    contents.rounds.append(Round(circuits, **fields))
+    for task in contents.rounds[-1].tasks:
+        contents.reports.pop(task, None)
+
+
+def _add_counts(contents: Contents, line: dict[str, Any], version: int) -> None:
+    round_, index = contents.rounds[-1], line["circuit"]
+    (task, part), design, shots, *_ = round_.circuits[index]
+    bits = contents.partitions[task].parts[part].outcome_bits(design)
+    if "bits" in line and isinstance(design, TwinTrial | CopyTrial):
+        bits = round_.bits[index] = line["bits"]
+    counts = checked_counts(line["counts"], bits, shots if version >= earlier.CHECKED_SHOTS else MOST_SHOTS)
+    round_.counts[index] = {int(key[::-1], 2): count for key, count in counts.items()}
+
+
+def _add(contents: Contents, line: dict[str, Any], version: int) -> None:
+    rounds = contents.rounds
+    if "reports" in line:
+        for task, report in line["reports"].items():
+            if task not in range(len(contents.partitions)) or report.answer.low > report.answer.high:
+                raise ValueError("the reports do not match the observables")
+        contents.reports |= line["reports"]
+    elif "partitions" in line:
+        _add_problems(contents, line)
+    elif "program" in line:
+        _add_program(contents, line)
+    elif "options" in line:
+        contents.options = line["options"]
+    elif "circuits" in line and line["round"] == len(rounds):
+        _add_round(contents, line)
+    elif line["round"] != len(rounds) - 1 or line.get("circuit") in rounds[-1].counts:
         raise ValueError("the record is out of order or repeated")
-    elif "counts" in record:
-        _add_counts(rounds[-1], record, contents.partitions, version)
+    elif "counts" in line:
+        _add_counts(contents, line, version)
+    elif any(index >= len(rounds[-1].circuits) for key in _INDICES for index in line.get(key, ())):
+        raise ValueError("a job does not match its round")
     else:
-        rounds[-1].note(record)
+        rounds[-1].note(line)
 
 
-def _header(record: dict[str, Any]) -> Contents:
-    if record["version"] == 1:
-        record = record | {"partitions": [record["partition"]]}
-    if not record["partitions"]:
-        raise ValueError("there is no observable")
-    contents = Contents(dict(record["problem"]), [], {})
-    _add_problems(contents, record)
-    return contents
-
-
-def _take(stored: Stored, record: dict[str, Any]) -> None:
+def _take(stored: Stored, line: dict[str, Any]) -> None:
     """Take in one line. Each line of a series names its batch."""
     batches = stored.batches
     if not batches:
-        stored.is_series = "batch" in record
-    stored.version, stored.stated = record.get("version", stored.version), dict(record.get("stated", stored.stated))
-    if batches and record.keys() <= {"version", "stated"}:
+        stored.is_series = "batch" in line
+    stored.version, stored.stated = line.get("version", stored.version), dict(line.get("stated", stored.stated))
+    if batches and line.keys() <= {"version", "stated"}:
         return
-    batch = _checks.whole("batch", record["batch"]) if stored.is_series else 0
-    if "format" not in record:
-        _add(batches[batch], record, stored.version)
-    elif batch == len(batches):
-        batches.append(_header(record))
-    else:
+    batch = line["batch"] if stored.is_series else 0
+    if "format" in line and batch != len(batches):
         raise ValueError("the record is out of order or repeated")
-
-
-def _as_stated(stored: Stored) -> dict[str, Any]:
-    """An earlier version does not say which options were stated. A front end's own precision is not among them."""
-    options = stored.batches[-1].options
-    stated = {name: options[name] for name in EARLIER_STATED if options.get(name) is not None}
-    return stated if stored.is_series else stated | {"precision": options.get("precision")}
-
-
-def _lines(path: PathLike) -> list[bytes] | None:
-    """Return a file's lines, or None if it does not open as a journal does."""
-    try:
-        with Path(path).open("rb") as file:
-            opening = file.read(len(_OPENING) + 3).removeprefix(b"\xef\xbb\xbf")
-            file.seek(0)
-            return file.read().splitlines(keepends=True) if _OPENING.startswith(opening[: len(_OPENING)]) else None
-    except FileNotFoundError:
-        raise MissingFileError(path, None, "no such file") from None
-    except OSError as error:
-        raise FileError(path, None, f"cannot be read: {error.strerror}") from None
+    if "format" in line:
+        batches.append(Contents(line["problem"]))
+    contents, is_today = batches[batch], stored.version == VERSION
+    for own in [line] if is_today else earlier.as_today(line, stored.version, contents.options, contents.rounds):
+        _add(contents, _typed(own), stored.version)
 
 
 def is_journal(path: PathLike) -> bool:
-    return _lines(path) is not None
+    """Tell whether a file opens as a journal does, as far as it goes."""
+    opening = opened(path, len(BYTE_ORDER_MARK + _OPENING)).removeprefix(BYTE_ORDER_MARK)
+    return _OPENING.startswith(opening[: len(_OPENING)])
 
 
 def read_journal(path: PathLike) -> Stored:
     """Return what a journal holds: no batch, if not even its header was finished. A torn last line is passed over."""
-    if (lines := _lines(path)) is None:
+    if not is_journal(path):
         raise FileError(path, None, "not an elf-pl journal")
     stored = Stored()
-    for number, line in enumerate(lines, 1):
+    for number, text in enumerate(opened(path).splitlines(keepends=True), 1):
         try:
-            record = json.loads(line) if line.strip() else None
-        except ValueError:
-            if not line.endswith((b"\n", b"\r")):
+            line = msgspec.json.decode(text.removeprefix(BYTE_ORDER_MARK).strip() or b"{}", type=dict)
+        except (ValueError, RecursionError) as error:
+            if not text.endswith((b"\n", b"\r")):
                 break
-            raise FileError(path, number, "damaged: not valid JSON") from None
-        except RecursionError:
-            raise FileError(path, number, "damaged: the JSON nests too deeply") from None
-        try:
-            if record and "version" in record and record["version"] not in range(1, VERSION + 1):
-                raise FileError(path, number, f"format version {record['version']} needs a newer elf-pl")
-            if record:
-                _take(stored, record)
-        except FileError:
-            raise
-        except (TypeError, ValueError) as error:
             raise FileError(path, number, f"damaged: {error}") from None
-        except (ArithmeticError, AttributeError, LookupError, RecursionError) as error:
-            raise FileError(path, number, f"damaged: {error!r}") from None
-        stored.size += len(line)
-    if stored.batches and stored.version < STATED_OPTIONS:
-        stored.stated = _as_stated(stored)
+        if line.get("version", VERSION) not in range(1, VERSION + 1):
+            raise FileError(path, number, f"format version {line['version']} needs a newer elf-pl")
+        with refusing_damage(path, number):
+            if line:
+                _take(stored, line)
+        stored.size += len(text)
+    for contents in stored.batches:
+        earlier.withdraw_retired_circuits(contents.rounds)
+    if stored.batches and stored.version < earlier.STATED_OPTIONS:
+        stored.stated = earlier.stated_among(stored.batches[-1].options, stored.is_series)
     return stored

@@ -1,11 +1,16 @@
 """What a journal keeps of a result that its counts alone do not give again."""
 
 import dataclasses
+import json
+import zlib
 from typing import Any, NamedTuple
 
-from elf_pl import _checks
+from elf_pl._checks import Amount, Whole
 from elf_pl.inference.run.provenance import PrepSize
 from elf_pl.inference.run.result import Result
+
+LIMITS = ("max_layers", "max_rounds", "max_queries")
+OPTIONS = ("precision", "confidence", *LIMITS, "angles", "seed", "max_price", "method", "noise", "audited")
 
 
 class Answer(NamedTuple):
@@ -22,26 +27,18 @@ class Answer(NamedTuple):
         return dataclasses.replace(result, value=value, interval=(low, high), converged=converged, warnings=warnings)
 
 
-def answer_in(row: list[Any]) -> Answer:
-    stored = Answer(*row)
-    value, low, high = _checks.finite("an answer", stored[:3]).tolist()
-    if low > high:
-        raise ValueError("an answer's interval is upside down")
-    return Answer(value, low, high, _checks.flag("converged", stored.converged), tuple(map(str, stored.warnings)))
-
-
 class Report(NamedTuple):
     """How a call ended for one value. ``options`` is a checksum of those that it was asked with."""
 
     answer: Answer
-    options: int
-    floor: float
-    depth: int | None
-    two_qubit_gates: int | None
-    written: PrepSize | None
-    sent: PrepSize | None
-    ended: str | None
-    version: str | None
+    options: Whole
+    floor: Amount | None = None
+    depth: Whole | None = None
+    two_qubit_gates: Whole | None = None
+    written: PrepSize | None = None
+    sent: PrepSize | None = None
+    ended: str | None = None
+    version: str | None = None
 
     def record_laid_over(self, result: Result) -> Result:
         """Return the result with the sizes and times of the call that made this report."""
@@ -61,10 +58,7 @@ def report_of(result: Result, options: int) -> Report:
     return Report(answer, options, result.floor, *sizes, record.ended, record.version)
 
 
-def report_in(row: list[Any]) -> Report:
-    answer, options, floor, depth, gates, written, sent, ended, version = row
-    depth, gates = (own if own is None else _checks.whole("a size", own) for own in (depth, gates))
-    written, sent = (own and PrepSize(*(_checks.whole("a size", n) for n in own)) for own in (written, sent))
-    ended, version = (own and str(own) for own in (ended, version))
-    checked = answer_in(answer), _checks.whole("options", options), _checks.real("floor", floor)
-    return Report(*checked, depth, gates, written, sent, ended, version)
+def checksum_of_options(options: dict[str, Any], task: int = 0) -> int:
+    """Return a number that changes with one problem's share of a batch's stored options."""
+    own = options | {"precision": options["precisions"][task]} if "precisions" in options else options
+    return zlib.crc32(json.dumps({name: own[name] for name in OPTIONS}).encode())

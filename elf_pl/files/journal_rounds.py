@@ -2,11 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from elf_pl import _checks
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.inference.experiment import Execution
 
@@ -56,37 +55,29 @@ class Round:
     caps: dict[str, float] = field(default_factory=dict)
     bits: dict[int, int] = field(default_factory=dict)
 
-    def _indices(self, indices: Any) -> list[int]:
-        if not set(indices) <= set(range(len(self.circuits))):
-            raise ValueError("a job does not match its round")
-        return list(indices)
-
-    def note(self, record: dict[str, Any]) -> None:
+    def note(self, line: Mapping[str, Any]) -> None:
         """Take in one of the journal's lines about a job."""
-        if "intent" in record:
-            self.bills.pop(str(record["intent"]), None)  # it was taken as lost, and is sent again under its tag
-            self.intents[str(record["intent"])] = self._indices(record["indices"])
-            if "cap" in record:
-                self.caps[str(record["intent"])] = _checks.positive("a cap", record["cap"])
-        elif "job" in record:
-            if record.get("tag") in self.caps:
-                self.caps[str(record["job"])] = self.caps.pop(record["tag"])
-            self.intents.pop(record.get("tag", ""), None)
-            self.jobs[str(record["job"])] = self._indices(record["indices"])
-        elif "bill" in record:
-            usage = None if record["usage"] is None else _checks.real("usage", record["usage"])
-            if usage is not None and usage < 0:
-                raise ValueError("a job's usage is negative")
-            self.intents.pop(str(record["bill"]), None)
-            self.bills[str(record["bill"])] = JobBill(self._indices(record["indices"]), usage, "presumed" in record)
-        elif "failed" in record:
-            del self.jobs[record["failed"]]
-        elif "rebuilt" in record:
-            self.rebuilt |= dict.fromkeys(self._indices(record["rebuilt"]), _checks.whole("build", record["build"]))
-        elif "missing" in record:
-            self.missing.add(str(record["missing"]))
+        if "intent" in line:
+            self.bills.pop(line["intent"], None)  # it was taken as lost, and is sent again under its tag
+            self.intents[line["intent"]] = line["indices"]
+            if "cap" in line:
+                self.caps[line["intent"]] = line["cap"]
+        elif "job" in line:
+            if line.get("tag") in self.caps:
+                self.caps[str(line["job"])] = self.caps.pop(line["tag"])
+            self.intents.pop(line.get("tag", ""), None)
+            self.jobs[str(line["job"])] = line["indices"]
+        elif "bill" in line:
+            self.intents.pop(str(line["bill"]), None)
+            self.bills[str(line["bill"])] = JobBill(line["indices"], line["usage"], "presumed" in line)
+        elif "failed" in line:
+            del self.jobs[str(line["failed"])]
+        elif "rebuilt" in line:
+            self.rebuilt |= dict.fromkeys(line["rebuilt"], line["build"])
+        elif "missing" in line:
+            self.missing.add(str(line["missing"]))
         else:
-            self.withdrawn.update(self._indices(record["withdrawn"]))
+            self.withdrawn.update(line["withdrawn"])
 
     @property
     def tasks(self) -> set[int]:

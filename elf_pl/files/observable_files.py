@@ -13,7 +13,7 @@ from elf_pl.circuits.inputs.observable_text import check_order, checked_terms, t
 from elf_pl.circuits.inputs.pauli_lines import refuse_fermionic, without_comments
 from elf_pl.circuits.inputs.pauli_terms import DenseWords, Term, TextError
 from elf_pl.files import hdf5
-from elf_pl.files.observable_tables import is_header, table_in, table_terms
+from elf_pl.files.observable_tables import delimiter_of_a_header, table_in, table_terms
 from elf_pl.files.tables import content_lines
 from elf_pl.files.text import FileError, PathLike, read_text, starts_with
 from elf_pl.files.titles import check_title, is_prose
@@ -25,10 +25,10 @@ def _terms(text: str, dense: DenseWords) -> list[Term]:
     dense.hints_at_qiskit = order_hint(text)
     count = 0  # of the lines of the title, with the header
     for number, line in lines:
-        if literal_start(raw[number - 1].lstrip()) is not None or not (is_header(line) or is_prose(line)):
+        if literal_start(raw[number - 1].lstrip()) is not None or not (delimiter_of_a_header(line) or is_prose(line)):
             break
         count += 1
-        if is_header(line):
+        if delimiter_of_a_header(line):
             break
         check_title(number, line)
         if re.search(r"qiskit|little.endian", line, re.I):
@@ -38,7 +38,7 @@ def _terms(text: str, dense: DenseWords) -> list[Term]:
     first = lines[count][0]
     content = "\n" * (first - 1) + "\n".join(raw[first - 1 :])
     if literal_start(content.lstrip()) is None and not is_cudaq_json("\n".join(line for _, line in lines[count:])):
-        if table := table_in(lines[count - 1] if count else None, lines[count:]):
+        if table := table_in(lines[count - 1] if count else (0, ""), lines[count:]):
             return checked_terms(table_terms(table, dense), text)
         kept = dict(lines[count:])
         content = "\n".join(kept.get(number, "") for number in range(1, len(raw) + 1))

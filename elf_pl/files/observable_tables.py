@@ -1,74 +1,57 @@
 """Observables as tables. Every column is used, known to be harmless, or refused by name."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from elf_pl.circuits.inputs import metadata
 from elf_pl.circuits.inputs.metadata import IMAGINARY_KEYS, REAL_KEYS, WIRE_KEYS, WORD_KEYS, key_of
 from elf_pl.circuits.inputs.pauli_terms import MOST_TERMS, TOO_MANY_TERMS, DenseWords, Term, TextError, times
 from elf_pl.circuits.inputs.pauli_text import on_wires, parse_word
-from elf_pl.files.tables import (
-    DELIMITERS,
-    Table,
-    cells_of,
-    is_index,
-    is_note,
-    looks_numeric,
-    numbers,
-    printed_table,
-    table_of,
-)
+from elf_pl.files import tables
+from elf_pl.files.tables import Lines, Table, cells_of, looks_numeric
 
-Lines = Sequence[tuple[int, str]]
 _ROLES = {"word": WORD_KEYS, "real": REAL_KEYS, "imaginary": IMAGINARY_KEYS, "wires": WIRE_KEYS}
+LONGEST_HEADER = 1000
 _SAMPLED_LINES = 1000  # from which the delimiter is told
 
 
-def is_header(line: str) -> bool:
-    """Tell whether a line names a column of words and one of coefficients, or numbers the columns as pandas does."""
-    for delimiter in DELIMITERS:
-        cells = cells_of(line, delimiter, 0) if len(line) < 1000 else []
-        keys = set(map(key_of, cells))
-        numbered = cells[1:] if cells[:1] == [""] else cells if len(cells) > 1 else []
-        if (
-            (delimiter != " " or line.startswith("  "))
-            and numbered
-            and numbered == [str(place) for place in range(len(numbered))]
-        ):
-            return True
+def delimiter_of_a_header(line: str) -> str | None:
+    """A header names a column of words and one of coefficients, or numbers the columns as pandas does."""
+    for delimiter in tables.DELIMITERS if len(line) < LONGEST_HEADER else ():
+        cells = cells_of((0, line), delimiter)
+        keys, named = set(map(key_of, cells)), cells[1:] if cells[:1] == [""] else cells
+        is_numbered = len(cells) > 1 and named == [str(place) for place in range(len(named))]
+        if is_numbered and (delimiter != " " or line.startswith("  ")):
+            return delimiter
         if keys & WORD_KEYS and keys & REAL_KEYS and not any(map(looks_numeric, cells)):
-            return True
-    return False
+            return delimiter
+    return None
 
 
-def _delimiter(header: str, body: Lines) -> str | None:
-    """Return what separates the columns, or None if the lines are no table."""
+def _delimiter_of_rows(body: Lines) -> str | None:
+    """Return what separates a word from its coefficient, or None if the lines are no table."""
     lines = [line for _, line in body[:_SAMPLED_LINES]]
     text = re.sub(r"\([^()\n]*\)|\[[^\[\]\n]*\]|\"[^\"\n]*\"", "", "\n".join(lines))
-    for mark in ";|":
-        if mark in text:
-            return mark
-    tabbed = all("\t" in line.strip() for line in lines)
-    if "\t" in text and ("\t" in header.strip("\n ") or (tabbed and "," in text)):
+    if mark := next((mark for mark in ";|" if mark in text), None):
+        return mark
+    if "," in text and all("\t" in line.strip() for line in lines):
         return "\t"
-    if re.search(r"(?<!\d),|,(?!\d)|[ixyz]\d*,", text, re.I) or ("," in text and "," in header and is_header(header)):
-        return ","
-    return " " if is_header(header) and len(header.split()) > 2 else None
+    return "," if re.search(r"(?<!\d),|,(?!\d)|[ixyz]\d*,", text, re.I) else None
 
 
-def table_in(title: tuple[int, str] | None, body: Lines) -> Table | None:
+def table_in(title: tuple[int, str], body: Lines) -> Table | None:
     """Return the lines as a table, if they are one. The last line of the ``title`` may be its header."""
-    header_line, header = title or (0, "")
-    if is_header(header) and not re.search("[,;|\t]", header) and (table := printed_table((header_line, header), body)):
+    stated = delimiter_of_a_header(title[1])
+    if stated == " " and (table := tables.printed_table(title, body)):
         return table
-    if not body or (delimiter := _delimiter(header, body)) is None:
+    is_spaced = stated == " " and len(title[1].split()) == 2  # a word may then have spaces in it
+    if (delimiter := None if is_spaced else stated or _delimiter_of_rows(body)) is None:
         return None
     if len(body) > MOST_TERMS:
         raise TextError(0, TOO_MANY_TERMS)
-    names, first_row = cells_of(header, delimiter, header_line), cells_of(body[0][1], delimiter, body[0][0])
-    if is_header(header) or len(names) == len(first_row) > 1:
-        return table_of((header_line, names), body, delimiter)
-    return table_of((0, ["", ""]), body, delimiter)
+    names = cells_of(title, delimiter)
+    has_names = stated or len(names) == len(cells_of(body[0], delimiter)) > 1
+    return tables.table_of((title[0], names) if has_names else (0, ["", ""]), body, delimiter)
 
 
 def _named_roles(table: Table) -> dict[str, int]:
@@ -88,9 +71,9 @@ def _roles(table: Table) -> dict[str, int]:
     """Return the column of each role: by its name, or else by its content. Check that the others are harmless."""
     roles = _named_roles(table)
     rest = [place for place in range(len(table.header)) if place not in roles.values()]
-    rest = [place for place in rest if not is_note(table.header[place])]
+    rest = [place for place in rest if key_of(table.header[place]) not in metadata.NOTE_KEYS]
     for place in rest[:1] if len(table.header) > 2 else ():
-        if not table.header[place].isdigit() and is_index(
+        if not table.header[place].isdigit() and tables.is_index(
             table.header[place].lower().replace("term", ""), table.column(place)
         ):
             rest.remove(place)
@@ -145,7 +128,8 @@ def table_terms(table: Table, dense: DenseWords) -> Iterator[tuple[int, Term]]:
     if len(table.rows) > 1 and not any(table.column(roles["word"])):
         raise TextError(table.rows[0][0], "the column of Pauli words is empty")
     parts = [roles[role] for role in ("real", "imaginary") if role in roles]
-    values = iter(numbers([(line, cells[place]) for line, cells in table.rows for place in parts], table.delimiter))
+    written = [(line, cells[place]) for line, cells in table.rows for place in parts]
+    values = iter(tables.numbers(written, table.delimiter))
     for line, cells in table.rows:
         coefficient, word = next(values) + (1j * next(values) if len(parts) > 1 else 0), cells[roles["word"]]
         if "wires" not in roles:

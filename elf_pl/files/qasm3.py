@@ -9,45 +9,13 @@ from typing import Any, NoReturn
 
 import openqasm3
 from openqasm3 import ast
+from qiskit import qasm3
 
 from elf_pl.circuits.inputs.foreign import MOST_GATES, TOO_MANY_GATES
 from elf_pl.circuits.inputs.pauli_terms import MOST_WIRES
 from elf_pl.files.qasm3_runs import parse_program
 
-STANDARD = {
-    "p",
-    "x",
-    "y",
-    "z",
-    "h",
-    "s",
-    "sdg",
-    "t",
-    "tdg",
-    "sx",
-    "rx",
-    "ry",
-    "rz",
-    "cx",
-    "cy",
-    "cz",
-    "cp",
-    "crx",
-    "cry",
-    "crz",
-    "ch",
-    "swap",
-    "ccx",
-    "cswap",
-    "cu",
-    "CX",
-    "phase",
-    "cphase",
-    "id",
-    "u1",
-    "u2",
-    "u3",
-}
+STANDARD = {gate.name for gate in qasm3.STDGATES_INC_GATES}
 # Gates that exporters use without defining them: Cirq's sxdg, Qiskit's from OpenQASM 2, and Amazon Braket's.
 EXTRA_GATES = """
 gate sxdg a { inv @ sx a; }

@@ -1,29 +1,29 @@
 """Results as versioned JSON. ``docs/results.md`` gives the format."""
 
 import contextlib
-import dataclasses
 import json
 import os
 import shutil
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from elf_pl import _checks
 from elf_pl.files.journal_format import is_journal
-from elf_pl.files.text import FileError, MissingFileError, PathLike, UnwritableFileError
+from elf_pl.files.text import FileError, PathLike, UnwritableFileError, opened, refusing_damage
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
-from elf_pl.inference.run.provenance import PrepSize, Provenance
-from elf_pl.inference.run.result import Result, Step, Term
+from elf_pl.inference.run.provenance import PrepSize
+from elf_pl.inference.run.result import Result, Step
 from elf_pl.inference.run.settings import checked_confidence
-from elf_pl.inference.run.signals import FoldedFit, Signal, Signals
 from elf_pl.likelihood.priors import Histogram
 
 FORMAT, VERSION = "elf-pl results", 2
 CELLS = ("left", "width", "mass")  # of a posterior
-_DERIVED = [field.name for field in dataclasses.fields(Result) if not field.init]
+SIZES = ("written", "sent")  # of a provenance
 
 
 def _plain(value: Any) -> Any:
@@ -106,45 +106,25 @@ def _tuples(value: Any) -> Any:
     return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
-def _noise(fields: dict[str, Any]) -> Noise:
-    return LearnedNoise(**fields) if "layer_fidelity_std" in fields else Noise(**fields)
+def _noise(fields: dict[str, Any] | None) -> Any:
+    return fields and msgspec.convert(fields, LearnedNoise if "layer_fidelity_std" in fields else Noise)
 
 
-def _signals(rows: list[Any]) -> Signals:
-    return tuple(map(Signal._make, rows))
+def _posterior(kind: type, cells: dict[str, Any]) -> Histogram:
+    return Histogram(*(_checks.finite("a posterior", cells[name]) for name in CELLS))
 
 
-def _term(fields: dict[str, Any]) -> Term:
-    nested: dict[str, Any] = {
-        "interval": tuple(fields["interval"]),
-        "noise": fields["noise"] and _noise(fields["noise"]),
-        "signals": _signals(fields["signals"]),
-        "fit": fields["fit"] and FoldedFit(*map(_signals, fields["fit"])),
-    }
-    return Term(**fields | nested)
-
-
-def _provenance(fields: dict[str, Any]) -> Provenance:
-    sizes: dict[str, Any] = {name: fields[name] and PrepSize(**fields[name]) for name in ("written", "sent")}
-    return Provenance(**{name: _tuples(value) for name, value in fields.items()} | sizes)
-
-
-def _result(stored: dict[str, Any]) -> Result:
-    fields = {name: _tuples(value) for name, value in stored.items() if name not in ("label", *_DERIVED)}
-    _, low, high = _checks.finite("a value and its interval", [fields["value"], *fields["interval"]])
+def _result(row: dict[str, Any]) -> Result:
+    _, low, high = _checks.finite("a value and its interval", [row["value"], *row["interval"]])
     if low > high:
         raise ValueError("an interval is upside down")
-    posterior = stored["posterior"]
-    nested: dict[str, Any] = {
-        "confidence": checked_confidence(fields["confidence"]),
-        "noise": _noise(stored["noise"]),
-        "history": tuple(Step(**step | {"interval": tuple(step["interval"])}) for step in stored["history"]),
-        "posterior": posterior and Histogram(*(_checks.finite("a posterior", posterior[name]) for name in CELLS)),
-        "terms": tuple(map(_term, stored["terms"])),
-        "signals": _signals(stored["signals"]),
-        "provenance": stored["provenance"] and _provenance(stored["provenance"]),
-    }
-    return Result(**fields | nested)
+    fields = row | {"history": [list(Step(**step)) for step in row["history"]]}
+    if record := row["provenance"]:
+        fields["provenance"] = record | {name: list(PrepSize(**record[name])) for name in SIZES if record[name]}
+    checked_confidence(row["confidence"])
+    result = msgspec.convert(fields, Result, strict=False, dec_hook=_posterior)
+    terms = (replace(term, noise=_noise(own["noise"])) for term, own in zip(result.terms, row["terms"]))
+    return replace(result, noise=_noise(row["noise"]), terms=tuple(terms))
 
 
 def _results_in(stored: dict[str, Any]) -> Any:
@@ -158,16 +138,11 @@ def _results_in(stored: dict[str, Any]) -> Any:
 
 
 def _json_in(path: PathLike) -> Any:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"expected a file's path, got {path!r:.60}")
+    data = opened(path)
     try:
-        return json.loads(Path(path).read_bytes())  # which tells the encoding by itself
-    except FileNotFoundError:
-        raise MissingFileError(path, None, "no such file") from None
-    except OSError as error:
-        raise FileError(path, None, f"cannot be read: {error.strerror}") from None
+        return json.loads(data)  # which tells the encoding by itself
     except (ValueError, RecursionError) as error:
-        if Path(path).stat().st_size and is_journal(path):
+        if data and is_journal(path):
             raise FileError(path, None, "it is a journal; read it with elf.analyze_many") from None
         raise FileError(path, getattr(error, "lineno", None), "not valid JSON") from None
 
@@ -181,9 +156,5 @@ def load(path: PathLike) -> Any:
         is_newer = isinstance(version, int) and version > VERSION
         cause = f"format version {version} needs a newer elf-pl" if is_newer else f"damaged: the version is {version!r}"
         raise FileError(path, None, cause)
-    try:
+    with refusing_damage(path, None):
         return _results_in(stored)
-    except KeyError as error:
-        raise FileError(path, None, f"damaged: the key {error} is missing") from None
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise FileError(path, None, f"damaged: {error}") from None

@@ -1,20 +1,23 @@
 """Delimited text as cells, and a column of cells as numbers."""
 
 import csv
+import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from elf_pl.circuits.inputs.metadata import INDEX_KEYS, NOTE_KEYS, key_of
+from elf_pl.circuits.inputs.metadata import INDEX_KEYS, key_of
 from elf_pl.circuits.inputs.pauli_lines import without_comments
 from elf_pl.circuits.inputs.pauli_terms import TextError
 from elf_pl.circuits.inputs.pauli_text import parse_number
 
 DELIMITERS = ";|\t, "  # a space stands for any run of white space
-_RULE = re.compile(r"[\s|:+]*-{2,}[-\s|:+]*")  # under a Markdown table's header
+_NO_CONTENT = re.compile(r'(?:[\s,;|]|"")*|[\s|:+]*-{2,}[-\s|:+]*')  # empty cells, or a Markdown table's rule
 _SHAPE = re.compile(r"\[\d+ rows x \d+ columns\]")  # under a printed DataFrame
 _DIGITS = re.compile(r"(?<![eE\d])(?<![eE][-+])[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*")  # a number up to its exponent
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or one between thousands
+
+Lines = Sequence[tuple[int, str]]  # each with its number
 
 
 class Table(NamedTuple):
@@ -30,25 +33,33 @@ class Table(NamedTuple):
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Return the numbered lines that hold more than a comment, delimiters or a rule."""
     lines = enumerate(without_comments(text), 1)
-    return [(number, line) for number, line in lines if line.strip(' \t,;|"') and not _RULE.fullmatch(line)]
+    return [(number, line) for number, line in lines if not _NO_CONTENT.fullmatch(line)]
 
 
-def cells_of(line: str, delimiter: str, number: int) -> list[str]:
+def _rows(lines: Lines, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with its first line, and without empty cells at its end. A quoted cell may span lines."""
     if delimiter == " ":
-        return line.split()
-    if delimiter == "|":
-        line = line.strip().removeprefix("|")
+        yield from ((number, line.split()) for number, line in lines)
+        return
+    text = (line.lstrip(" ").removeprefix("|") + "\n" for _, line in lines)
+    reader, start = csv.reader(text, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=strict), 0
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=False), [])
+        for row in reader:
+            cells = [cell.strip().strip("'`") for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            yield lines[start][0], cells
+            start = reader.line_num
     except csv.Error as error:
-        raise TextError(number, f"not a valid table: {error}") from None
-    cells = [cell.strip().strip("'`") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+        raise TextError(lines[start][0], f"not a valid table, as when a quote is left open: {error}") from None
 
 
-def printed_table(header: tuple[int, str], lines: Sequence[tuple[int, str]]) -> Table | None:
+def cells_of(line: tuple[int, str], delimiter: str) -> list[str]:
+    """Return the cells of one line, which may be a title and no row at all."""
+    return next(_rows([line], delimiter, strict=False))[1]
+
+
+def printed_table(header: tuple[int, str], lines: Lines) -> Table | None:
     """Return the table if it is as pandas prints one: each cell ends where its column's name does."""
     rows = [(number, line.rstrip()) for number, line in lines if not _SHAPE.fullmatch(line.strip())]
     for number, line in rows:
@@ -69,14 +80,12 @@ def printed_table(header: tuple[int, str], lines: Sequence[tuple[int, str]]) -> 
     return Table(header[0], [name[0] for name in names], [(n, row) for (n, _), row in zip(rows, cells)], " ")
 
 
-def table_of(header: tuple[int, list[str]], lines: Sequence[tuple[int, str]], delimiter: str) -> Table:
+def table_of(header: tuple[int, list[str]], lines: Lines, delimiter: str) -> Table:
     (header_line, names), rows = header, []
-    for number, line in lines:
-        cells = cells_of(line, delimiter, number)
+    advice = "; with decimal commas, separate them by ;" if delimiter == "," else ""
+    for number, cells in _rows(lines, delimiter):
         if len(cells) > len(names):
-            raise TextError(
-                number, f"{len(cells)} columns, but {len(names)} were expected; with decimal commas, separate them by ;"
-            )
+            raise TextError(number, f"{len(cells)} columns, but {len(names)} were expected{advice}")
         rows.append((number, cells + [""] * (len(names) - len(cells))))
     return Table(header_line, names, rows, delimiter)
 
@@ -87,33 +96,22 @@ def _commented_header(text: str, first_row: int) -> list[tuple[int, str]]:
     return [(number, line.strip().lstrip("#")) for number, line in reversed(above) if line.strip().startswith("#")]
 
 
-def _under(header: tuple[int, str], names: list[str], rows: Sequence[tuple[int, str]], delimiter: str) -> Table:
-    if delimiter == " " and (printed := printed_table(header, rows)):
-        return printed
-    if rows and len(cells_of(rows[0][1], delimiter, rows[0][0])) == 1:  # the header was typed by hand
-        fitting = (other for other in DELIMITERS if len(cells_of(rows[0][1], other, rows[0][0])) == len(names))
-        delimiter = next(fitting, delimiter)
-    return table_of((header[0], names), rows, delimiter)
-
-
 def read_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
     """Return the table under the first line that is a header. The lines before it are taken as its title."""
     lines = content_lines(text)
     commented = _commented_header(text, lines[0][0]) if lines else []
-    for number, line in (*lines, *commented):
-        for delimiter in DELIMITERS:
-            if len(names := cells_of(line, delimiter, number)) > 2 and is_header(names):
-                return _under((number, line), names, [row for row in lines if row[0] > number], delimiter)
+    for header, delimiter in itertools.product((*lines, *commented), DELIMITERS):
+        if len(names := cells_of(header, delimiter)) > 2 and is_header(names):
+            rows = [row for row in lines if row[0] > header[0]]
+            if header in commented:  # NumPy does not write it with the rows' delimiter
+                delimiter = next((own for own in DELIMITERS if len(cells_of(rows[0], own)) == len(names)), delimiter)
+            return (delimiter == " " and printed_table(header, rows)) or table_of((header[0], names), rows, delimiter)
     return None
 
 
 def is_index(name: str, cells: Sequence[str]) -> bool:
     """Tell whether a column only numbers the rows."""
     return key_of(name) in INDEX_KEYS and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
-
-
-def is_note(name: str) -> bool:
-    return key_of(name) in NOTE_KEYS
 
 
 def looks_numeric(cell: str) -> bool:

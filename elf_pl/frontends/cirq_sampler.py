@@ -6,7 +6,6 @@ from typing import Any, NoReturn
 import cirq
 
 from elf_pl import _checks
-from elf_pl.backends.base import named_qubits
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.frontends.front_end import FrontEnd
@@ -76,7 +75,7 @@ class CirqSampler(FrontEnd, cirq.Sampler):
             )
         sums, options = list(map(_observable, listed)), self._series.checked_options()
         problems = []
-        on_the_chip = {qubit: number for number, qubit in named_qubits(options.backend).items()}
+        on_the_chip = {qubit: number for number, qubit in (options.backend.qubits or {}).items()}
         for resolver in cirq.to_resolvers(params):
             prep = FlatPrep(cirq.resolve_parameters(program, resolver))
             if self._keep_layout and options.chip and any(label in on_the_chip for label in prep.labels):

@@ -42,8 +42,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
 
     Args:
         backend: as for :func:`estimate`.
-        default_precision: the standard error of a pub that asks for none. ``precision`` is another name for it. None
-            spends ``max_queries`` or ``max_price``.
+        default_precision: the standard error of a pub that asks for none. None spends ``max_queries`` or ``max_price``.
         keep_layout: a circuit that is laid out for the backend keeps its qubits. With False, they are chosen afresh.
         wait: with False, ``run`` sends one round and returns at once, as :func:`submit` does. It needs a ``journal``.
         send: with False as well, ``run`` only collects. That is the way to look or to cancel from a new process.
@@ -70,9 +69,8 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
         send: bool = True,
         **options: Any,
     ) -> None:
-        if "precision" in options and default_precision != DEFAULT_PRECISION:
-            raise ValueError("precision and default_precision are two names for one standard error; give one")
-        default_precision = options.pop("precision", default_precision)
+        if "precision" in options:
+            raise TypeError("QiskitEstimator takes its precision as default_precision, or in each call of run")
         if default_precision is not None and not is_a_default(default_precision):
             default_precision = _standard_error(default_precision)
         self._keep_layout, self._waits = _checks.flag("keep_layout", keep_layout), _checks.flag("wait", wait)

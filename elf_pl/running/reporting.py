@@ -25,7 +25,7 @@ def as_reported(result: Result, report: Report, is_promised: bool = False) -> Re
     with_the_record = report.record_laid_over(result)
     if not is_promised and report.version != __version__:
         return with_the_record
-    return dataclasses.replace(report.answer.laid_over(with_the_record), floor=report.floor)
+    return dataclasses.replace(report.answer.laid_over(with_the_record), floor=report.floor or result.floor)
 
 
 def final_results(batch: Batch, notes: Sequence[Sequence[str]]) -> list[Result]:
@@ -35,8 +35,6 @@ def final_results(batch: Batch, notes: Sequence[Sequence[str]]) -> list[Result]:
     for task, result, own in zip(batch.tasks, batch.results(), notes):
         if task.number in batch.reports:
             results.append(as_reported(result, batch.reports[task.number], is_promised=journal.batch is not None))
-        elif journal.answers is not None:
-            results.append(journal.answers[task.number].laid_over(with_sizes(result, task)))
         else:
             result = with_sizes(result, task, ended)
             results.append(dataclasses.replace(result, warnings=(*own, *result.warnings)))

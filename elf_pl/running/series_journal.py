@@ -15,7 +15,7 @@ from elf_pl.files.journal import Journal, checked_path, locked, new_journal_path
 from elf_pl.files.journal_format import Stored
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.run.result import counted
-from elf_pl.running.setup.resuming import as_they_were_written, places_in, refuse_another_identity, stored_digests
+from elf_pl.running.setup.resuming import as_they_were_written, places_in, refuse_another_identity
 
 ANOTHER_PATH = (
     "{path} holds {count} that this program has not asked for, and this one is new, so it is bought. "
@@ -126,7 +126,7 @@ class SeriesJournal:
         """Return how many of the problems a batch has left, and the less the more other tasks it has."""
         assert batch.contents is not None
         asked = [problem.fingerprint for problem in as_they_were_written(batch.contents, problems)]
-        digests = stored_digests(batch.contents, asked)
+        digests = batch.contents.digests_given(asked)
         held = sum(place < len(digests) for place in places_in(digests, asked, self._answered[batch.key]))
         return held, held - len(digests)
 

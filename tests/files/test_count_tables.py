@@ -108,6 +108,7 @@ AGREEING = {
     "batches": framed(batch_index=[0, 2, 0, 5, 1, 1], repeat_index=[0, 1] * 3).to_csv(),
     "a job id on each row": framed(job_id=list("abcdef")).to_csv(),
     "jobs of different depths": framed(job_id=list("aabbbc")).to_csv(),
+    "notes": framed(note=["two\nlines", "a; b", "c, d", 'say "e"', "", "f"]).to_csv(),
     "an exponent": framed(shots="2e3").to_csv(),
     "printed": str(framed()),
     "savetxt": saved(header="depth shots good"),

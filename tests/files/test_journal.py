@@ -211,12 +211,23 @@ def test_a_folded_journal_opens_whole_finishes_its_round_and_goes_on(tmp_path, n
     counts = [record["counts"] for record in map(json.loads, lines) if "counts" in record]
     result = elf.analyze(stored)
     assert result.shots == sum(sum(own.values()) for own in counts) and result.layers > 0
-    assert abs(result.value - value) < result.half_width < 0.06 and (result.gain is None) == ("5" in name)
+    has_a_twin = "5" not in name  # or else nothing shows the rate
+    assert abs(result.value - value) < result.half_width < (0.06 if has_a_twin else 0.07)
+    assert (result.gain is not None) == has_a_twin
     (tmp_path / "run").write_text("".join(lines[:3]))  # the first round, with one circuit back
     assert close(folded_run(tmp_path / "run"), value, 0.02)
     (tmp_path / "run").write_text("".join(lines))
     finer = folded_run(tmp_path / "run", 0.012)
     assert close(finer, value, 0.012) and finer.gain and (tmp_path / "run").read_text().startswith("".join(lines))
+
+
+def test_unsent_circuits_of_a_retired_kind_are_withdrawn(tmp_path):
+    lines = STORED.with_name("version5-folded.journal").read_text().splitlines(keepends=True)
+    (tmp_path / "run").write_text("".join(lines[:3]))  # the first round, with one echo back
+    before, result = elf.analyze(tmp_path / "run"), folded_run(tmp_path / "run", 0.1)
+    later = [json.loads(line) for line in (tmp_path / "run").read_text().splitlines()[3:]]
+    assert before.shots == 24 and not any(line.get("round") == 0 for line in later)
+    assert result.shots == before.shots + sum(sum(line["counts"].values()) for line in later if "counts" in line)
 
 
 def test_a_version_8_journal_that_grew_opens_whole_and_serves_its_later_problem(tmp_path):

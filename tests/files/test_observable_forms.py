@@ -313,3 +313,23 @@ def test_an_added_column_or_key_that_varies_is_refused(tmp_path, name):
 )
 def test_the_remedies_that_refusals_give_work(tmp_path, text):
     assert load(tmp_path, text) == {"": 8, "Z0": 0.5}
+
+
+@pytest.mark.parametrize("note", ['"two\nlines"', '"ends\n\n# here\n"', "one; two", "a|b", '"see #3, or //4"'])
+def test_a_note_may_hold_any_text(tmp_path, note):
+    assert load(tmp_path, f"note,pauli,coeff\nfirst,III,-1.5\n{note},ZIX,0.5  # a comment\n,IYI,0.25") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("pauli,coeff\nZZ,0.5\nXX,#DIV/0!", "line 3.*'#DIV/0!'"),
+        ("0.5 ZZ\n#REF! XX", "line 2.*'#REF!'"),
+        ('pauli,coeff,note\nZZ,0.5,"two\nlines"\nXX,none,', "line 4.*'none'"),
+        ('pauli,coeff,note\nZZ,0.5,"open\nXX,0.25,', "line 2.*quote"),
+        ("pauli;coeff\nZZ;0,5;more", "line 2: 3 columns, but 2 were expected$"),
+    ],
+)
+def test_a_tables_fault_is_named_as_it_stands(tmp_path, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        load(tmp_path, text)

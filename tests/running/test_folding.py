@@ -372,3 +372,12 @@ def test_a_forecast_that_simulates_nothing(value):
     options = {"backend": StimDevice(GateNoise("uneven", 4e-3)), "method": "folded", "value": value}
     forecast = elf.plan(0.03, prep=prep, observable=observable, **options)
     assert forecast.method == "folded" and forecast.rounds <= 4 and forecast.half_width < 0.05
+
+
+@pytest.mark.slow
+def test_a_run_that_goes_on_with_other_circuits_does_not_take_its_new_start_for_the_floor(tmp_path):
+    """Its interval stays that of the earlier circuits for some rounds."""
+    for seed in range(4):
+        options = {"backend": NoisySimulator(GateNoise("uneven", 5e-3)), "journal": tmp_path / str(seed), "seed": seed}
+        first = elf.estimate(ising_steps(), "Z3", 0.015, method="folded", **options)
+        assert elf.estimate(ising_steps(), "Z3", 0.93 * first.half_width, shorten=False, **options).converged

@@ -38,7 +38,7 @@ def descent(values_at, start):
 
 
 def through_qiskit(backend, start=0.6, **options):
-    estimator, circuit = elf.QiskitEstimator(backend, precision=0.005, **options), QuantumCircuit(1)
+    estimator, circuit = elf.QiskitEstimator(backend, default_precision=0.005, **options), QuantumCircuit(1)
     circuit.ry(Parameter("x"), 0)
     energy = {"Z": 1, "X": 0.5}
     return descent(lambda xs: estimator.run([(circuit, energy, xs)]).result()[0].data.evs, start), estimator

@@ -8,7 +8,7 @@ from typing import Any
 from elf_pl.circuits.inputs.blocks import check_blocks, order_hint
 from elf_pl.circuits.inputs.cudaq_inputs import cudaq_terms, is_cudaq_json
 from elf_pl.circuits.inputs.literals import Pairs, literal_start, parse_literal
-from elf_pl.circuits.inputs.pauli_lines import line_terms, refuse_fermionic
+from elf_pl.circuits.inputs.pauli_lines import COMMENT, line_terms, refuse_fermionic
 from elf_pl.circuits.inputs.pauli_terms import DenseWords, Term, TextError, merged_terms, plain_signs
 from elf_pl.circuits.inputs.structured import data_terms
 
@@ -27,7 +27,7 @@ def text_terms(text: str, dense: DenseWords, original: str | None = None) -> lis
     """
     original = original or text
     dense.hints_at_qiskit = dense.hints_at_qiskit or order_hint(original)
-    text = re.sub(r"^[^\S\n]*(?:#|//).*", "", plain_signs(text), flags=re.M)
+    text = re.sub(rf"^[^\S\n]*{COMMENT}", "", plain_signs(text), flags=re.M)
     if is_cudaq_json(text):
         return merged_terms((1, term) for term in cudaq_terms(text))
     first = len(text) - len(text.lstrip())

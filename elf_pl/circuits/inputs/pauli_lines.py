@@ -16,13 +16,16 @@ _WORD_FIRST = re.compile(rf"(?P<word>{_WORD})[\s:]+(?P<number>{_NUMBER})")
 _BARE_WORD, _BARE_NUMBER = re.compile(_WORD), re.compile(_NUMBER)
 _NAME = r"(?:H\w{0,3}|H_\w+|(?:qubit_?)?(?:ham|hamiltonian|op|operator)|obs|observable|cost|O)"
 LEADING_NAME = re.compile(rf"\A(\s*)(?:{_NAME}[^\S\n]*=|QubitOperator[^\S\n]*:)", re.I)
+# A spreadsheet's error is no comment, or its row would be lost.
+COMMENT = r"(?://|#(?!N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|#+[,;\t])).*"
+_QUOTED_CELL = r'(?<![^\s,;|])(?:"[^"]*")+'
 _FERMIONIC = re.compile(
     r"^\W*(?:fermion|interaction|boson|majorana)\w*op|\(\(\d+, ?[01]\),|[-+]_\d+ [-+]_\d+|&FCI\b", re.I | re.M
 )
 
 
 def without_comments(text: str) -> list[str]:
-    return re.sub(r"(?:#|//).*", "", text).split("\n")
+    return re.sub(rf"({_QUOTED_CELL})|{COMMENT}", r"\1", text).split("\n")
 
 
 def refuse_fermionic(text: str) -> None:

@@ -30,7 +30,7 @@ _NUMPY_SCALAR = r"(?:np|numpy)\.(?:float|complex|int)\d+"
 _LABEL = r"""\d+|'[^'\n]*'|"[^"\n]*\""""
 _TOKEN = re.compile(
     rf"""[^\S\n]*(?:
-        (?P<comment>(?:\#|//)[^\n]*|{_NUMPY_SCALAR}(?=\())
+        (?P<wrapper>{_NUMPY_SCALAR}(?=\())
       | (?P<line>\n)
       | (?P<fermi>\d+\^|a[⁺+†]?\(\d+\)|fermi\w*|interactionoperator)
       | (?P<number>(?P<size>{REAL})(?P<unit>{IMAGINARY})?)
@@ -41,7 +41,7 @@ _TOKEN = re.compile(
       | (?P<tensor>[ixyz](?:[ ]*\^[ ]*[ixyz])+)(?!\w)
       | (?P<dense>[ixyz]+)(?!\w)
       | (?P<sign>[-+*@()\[\]])
-      | (?P<other>\w+|\S)
+      | (?P<other>\#\S+|\w+|\S)
     )""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -60,7 +60,7 @@ class _Token(NamedTuple):
 
 
 class _Parser:
-    """``words_only`` refuses numbers, brackets and comments."""
+    """``words_only`` refuses numbers and brackets."""
 
     def __init__(self, text: str, dense: DenseWords, line: int = 1, words_only: bool = False) -> None:
         self.dense, self.line, self.words_only = dense, line, words_only
@@ -73,7 +73,7 @@ class _Parser:
         self.next = None
         for match in self._matches:
             kind = match["sign"] or str(match.lastgroup)
-            if kind != "comment" or self.words_only:
+            if kind != "wrapper":
                 self.next = _Token(kind, match, self.line)
                 self.line += kind == "line"
                 return

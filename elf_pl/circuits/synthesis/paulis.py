@@ -104,38 +104,3 @@ def joined(words: Sequence[Word], coefficients: Sequence[float]) -> tuple[Gates,
         weight = math.hypot(weight, coefficient)
     ladder, wire = onto_one_wire(first)
     return (*gates, *ladder, *([flip(wire)] if weight < 0 else [])), wire
-
-
-def diagonalised(words: Sequence[Word]) -> tuple[Gates, list[tuple[int, int]]]:
-    """Return Clifford gates that turn commuting words into Z words, and for each its (Z mask, 1 if negated)."""
-    rows = [[word.x, word.z, 0] for word in words]
-    gates: list[Gate] = []
-
-    def unbend(wire: int, y: bool) -> None:  # X -> Z, or Y -> X -> Z
-        gates.extend([rotation("Z", wire, -math.pi / 2)] * y + [hadamard(wire)])
-        for row in rows:
-            x, z = row[0] >> wire & 1, row[1] >> wire & 1
-            if y:
-                row[2] ^= x & (z ^ 1)
-                z ^= x
-            row[2] ^= x & z
-            row[0], row[1] = row[0] & ~(1 << wire) | z << wire, row[1] & ~(1 << wire) | x << wire
-
-    def entangle(control: int, target: int) -> None:
-        gates.append(cnot(control, target))
-        for row in rows:
-            x, z = row[0] >> control & 1, row[1] >> target & 1
-            row[2] ^= x & z & ((row[0] >> target ^ row[1] >> control ^ 1) & 1)
-            row[0], row[1] = row[0] ^ x << target, row[1] ^ z << control
-
-    for wire in {wire for word in words for wire in set_bits(word.x)}:
-        letters = {word.letter(wire) for word in words} - {"I"}
-        if len(letters) == 1:  # no CNOT needed here
-            unbend(wire, "Y" in letters)
-    for row in rows:
-        if row[0]:
-            pivot, *others = set_bits(row[0])
-            for other in others:
-                entangle(pivot, other)
-            unbend(pivot, bool(row[1] >> pivot & 1))
-    return tuple(gates), [(z, negated) for _, z, negated in rows]

@@ -1,10 +1,11 @@
 """Signed Pauli words that are carried through Clifford gates together."""
 
+import functools
+import operator
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
 
-from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate
+from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate, Gates, cnot, hadamard, rotation
 from elf_pl.circuits.synthesis.paulis import Word, set_bits
 
 _AXES = {"RX": (1, 0), "RY": (1, 1), "RZ": (0, 1), "PauliX": (1, 0), "PauliY": (1, 1), "PauliZ": (0, 1)}  # (x, z)
@@ -29,7 +30,7 @@ def is_clifford(gate: Gate) -> bool:
     return not gate.params
 
 
-@lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=4096)
 def _wires(word: Word) -> tuple[tuple[int, ...], tuple[int, ...]]:
     return tuple(set_bits(word.x)), tuple(set_bits(word.z))
 
@@ -127,3 +128,26 @@ class Tableau:
         else:  # X -> Y -> -X
             self.negated ^= x & z
             self.z[wire] = z ^ x
+
+
+def diagonalised(words: Sequence[Word]) -> tuple[Gates, list[tuple[int, int]]]:
+    """Return Clifford gates that turn commuting words into Z words, and for each its (Z mask, 1 if negated)."""
+    tableau, gates = Tableau(words), []
+
+    def apply(*own: Gate) -> None:
+        for gate in own:
+            tableau.carry(gate)
+            gates.append(gate)
+
+    def to_z(wire: int, letter: str) -> None:
+        apply(*[rotation("Z", wire, -QUARTER_TURN)] * (letter == "Y"), hadamard(wire))
+
+    for wire in {wire for word in words for wire in set_bits(word.x)}:
+        if len(letters := {word.letter(wire) for word in words} - {"I"}) == 1:  # no CNOT is needed here
+            to_z(wire, *letters)
+    while bent := functools.reduce(operator.or_, tableau.x.values(), 0):
+        row = next(set_bits(bent))
+        pivot, *others = set_bits(tableau.word(row).x)
+        apply(*(cnot(pivot, other) for other in others))
+        to_z(pivot, tableau.word(row).letter(pivot))
+    return tuple(gates), [(word.z, tableau.negated >> row & 1) for row, word in enumerate(tableau.words())]

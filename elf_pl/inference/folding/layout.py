@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from elf_pl._checks import Amount, Count, Whole
 from elf_pl._trials import CopyTrial, Trial, TwinTrial, watched_wires
 
 
@@ -15,9 +16,9 @@ class Product(NamedTuple):
     """
 
     coefficient: float
-    parity: int = 0
-    zeros: int = 0
-    ones: int = 0
+    parity: Whole = 0
+    zeros: Whole = 0
+    ones: Whole = 0
 
     @property
     def support(self) -> int:
@@ -52,24 +53,24 @@ class Layout:
         gates_met: those in which an error changes a typical term.
         gate_error: the error that each of them brings about by the device's calibration, if it has one.
         sharers: observables that use these circuits.
-        layers: of two-qubit gates in the prep. Journals up to version 5 lack this and the next two.
+        layers: of two-qubit gates in the prep.
         own_gates: those on a typical term's own wires. No path meets far fewer.
         twin_gates: those on a typical wire that the twin reads.
     """
 
-    terms: Sequence[int]
+    terms: Sequence[Whole]
     products: Sequence[Sequence[Product]]
-    words: Sequence[Sequence[int]]
-    bits: int
-    wires: int
-    pairs: int
-    gates: int
-    gates_met: float
-    gate_error: float | None = None
-    sharers: int = 1
-    layers: int = 0
-    own_gates: float = 0.0
-    twin_gates: float = 0.0
+    words: Sequence[Sequence[Whole]]
+    bits: Count
+    wires: Count
+    pairs: Whole
+    gates: Whole
+    gates_met: Amount
+    gate_error: Amount | None = None
+    sharers: Count = 1
+    layers: Whole = 0
+    own_gates: Amount = 0.0
+    twin_gates: Amount = 0.0
 
     @property
     def bits_a_term(self) -> float:

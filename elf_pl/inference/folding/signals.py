@@ -10,16 +10,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import (
-    EchoTrial,
-    KickTrial,
-    ReadoutTrial,
-    Trial,
-    TwinTrial,
-    ValueTrial,
-    WholeFoldTrial,
-    kick_classes,
-)
+from elf_pl._trials import KickTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial, kick_classes
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
 from elf_pl.inference.folding.decay import Decay, Kept, twin_share
 from elf_pl.inference.folding.extrapolation import Signal, weakest_link
@@ -37,8 +28,6 @@ COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
 MOST_TWIN_GATES, LEAST_DEEP_SCALE = 20_000, 15
 DEEP_SHOTS = 24  # of the first one. The deepest gets three times as many, before its gates are taken as removed
 WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
-
-_OF_THE_VALUE, _UNFOLDED = (ValueTrial, WholeFoldTrial), (ValueTrial(), WholeFoldTrial())
 
 Counts = Mapping[tuple[int, Trial], Sequence[Outcomes]]  # by round and trial
 
@@ -87,23 +76,22 @@ class Signals:
         products = [product for product in products if product.support]
         total = sum(abs(product.coefficient) for product in products) or 1.0
         on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
-        self.echo_centre = sum(product.mixed_value for product in on_zeros)
         self._mixed_means = np.array([product._replace(coefficient=1.0).mixed_value for product in products])
-        self.products, self.on_zeros = Products(products, layout.bits), Products(on_zeros, layout.bits)
+        self.products = Products(products, layout.bits)
         self.readout = Readout(self._circuits_of(ReadoutTrial), layout.bits)
-        self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(self.on_zeros)
+        self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(Products(on_zeros, layout.bits))
 
-    def _circuits_of(self, *kinds: type[Trial]) -> list[Outcomes]:
-        return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kinds) for circuit in own]
+    def _circuits_of(self, kind: type[Trial]) -> list[Outcomes]:
+        return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kind) for circuit in own]
 
-    def _sample(self, circuits: Sequence[Outcomes], products: Products, norm: float) -> Sample:
-        weights = products.coefficients / self.crosstalk
+    def _sample(self, circuits: Sequence[Outcomes]) -> Sample:
+        products, weights = self.products, self.products.coefficients / self.crosstalk
         found = [products.means(circuit, self.readout.readings(circuit.flips), weights) for circuit in circuits]
         shots = np.array([circuit.shots for circuit in circuits])
         shares = shots / shots.sum()
         of_products, means, variances, slopes = map(np.array, zip(*found))
         known = np.maximum(shots - 1, 0)  # degrees of freedom
-        of_a_shot = (known @ variances + UNSEEN * norm**2 * self.readout_penalty) / (known.sum() + 1)
+        of_a_shot = (known @ variances + UNSEEN * self.norm**2 * self.readout_penalty) / (known.sum() + 1)
         return Sample(means, shots, float(of_a_shot), shares @ slopes, shares @ of_products)
 
     @cached_property
@@ -119,17 +107,7 @@ class Signals:
     def samples(self) -> dict[tuple[int, Trial], Sample]:
         """Of the trials that start with the prep."""
         own = {key: circuits for key, circuits in self.counts.items() if key[1].starts_with_the_prep}
-        return {key: self._sample(circuits, self.products, self.norm) for key, circuits in sorted(own.items())}
-
-    def _echoes(self) -> Iterator[Kept]:
-        """An old journal has these in place of a twin."""
-        contrast = max(1 - self.echo_centre, 1e-9)
-        for (_, trial), circuits in sorted(self.counts.items()):
-            if isinstance(trial, EchoTrial):
-                sample = self._sample(circuits, self.on_zeros, self.norm / self.size)
-                kept = (np.average(sample.means, weights=sample.shots) - self.echo_centre) / contrast
-                variance = sample.of_a_shot / sample.shots.sum() + sample.slopes**2 @ self.readout.log_variance
-                yield Kept(trial.scale, float(kept), float(variance / contrast**2))
+        return {key: self._sample(circuits) for key, circuits in sorted(own.items())}
 
     def twin_shots(self, least_scale: float) -> int:
         """Return the shots that the twin has had at this scale or above."""
@@ -146,7 +124,7 @@ class Signals:
     def decay(self) -> Decay:
         share = twin_share(self.layout)
         of_the_twin = [Kept(share * scale, kept, variance) for scale, kept, variance in self.twin.kept()]
-        return Decay(self.layout, of_the_twin or list(self._echoes()), self.can_look_deeper)
+        return Decay(self.layout, of_the_twin, self.can_look_deeper)
 
     @cached_property
     def _scatter(self) -> TwirlScatter:
@@ -176,10 +154,8 @@ class Signals:
 
     def _of_the_value(self) -> Iterator[Signal]:
         """A scale counts only with all of its draws, which together fold every layer alike."""
-        for (number, trial), signal in self._signals.items():
-            if isinstance(trial, WholeFoldTrial):
-                yield signal
-            elif isinstance(trial, ValueTrial) and not trial.draw:
+        for number, trial in self._signals:
+            if isinstance(trial, ValueTrial) and not trial.draw:
                 keys = [(number, own) for own in ValueTrial.draws(trial.scale)]
                 if all(key in self._signals for key in keys):
                     yield _over_draws([self._signals[key] for key in keys])
@@ -207,7 +183,7 @@ class Signals:
         """The relative std of the error among the terms."""
         by_scale: dict[float, list[Sample]] = defaultdict(list)
         for (_, trial), sample in self.samples.items():
-            if isinstance(trial, _OF_THE_VALUE):
+            if isinstance(trial, ValueTrial):
                 by_scale[trial.scale].append(sample)
         if 1 not in by_scale or len(self._mixed_means) < 2:
             return 0.0
@@ -215,15 +191,15 @@ class Signals:
         unfolded = means.pop(1)
         return unevenness(self.products.coefficients, unfolded, list(means.values()))
 
-    def _over_rounds(self, *trials: Trial) -> Signal | None:
-        own = [[signal] for (_, trial), signal in self._signals.items() if trial in trials]
+    def _over_rounds(self, wanted: Trial) -> Signal | None:
+        own = [[signal] for (_, trial), signal in self._signals.items() if trial == wanted]
         return _pooled(own)[0] if own else None
 
     def kicks(self) -> tuple[Floats, float] | None:
         """Return half of what each class of flipped initial bits takes off the signal, and the variance of the sum."""
         classes = kick_classes(self.layout.wires)
         found = [self._over_rounds(KickTrial(wire_class)) for wire_class in range(classes)]
-        plain, kicked = self._over_rounds(*_UNFOLDED), [signal for signal in found if signal]
+        plain, kicked = self._over_rounds(ValueTrial()), [signal for signal in found if signal]
         if plain is None or len(kicked) < classes:
             return None
         variance = (classes**2 * plain.variance + sum(signal.variance for signal in kicked)) / 4
@@ -232,19 +208,19 @@ class Signals:
     @cached_property
     def plain(self) -> Sample | None:
         """The sample with no folds that has the most shots."""
-        own = [sample for (_, trial), sample in self.samples.items() if trial in _UNFOLDED]
+        own = [sample for (_, trial), sample in self.samples.items() if trial == ValueTrial()]
         return max(own, key=lambda sample: sample.shots.sum(), default=None)
 
     @cached_property
     def lopsidedness(self) -> Floats:
         """For each bit, the share of the value's shots that were read one way up, less that of the others."""
-        if not (own := self._circuits_of(*_OF_THE_VALUE)):
+        if not (own := self._circuits_of(ValueTrial)):
             return np.zeros(self.layout.bits)
         return np.average([1.0 - 2.0 * c.flips for c in own], axis=0, weights=[c.shots for c in own])
 
     def shot_variance(self, scale: float) -> float:
         """Return the variance that one more shot at this scale is expected to have."""
-        known = {trial.scale: s.of_a_shot for (_, trial), s in self.samples.items() if isinstance(trial, _OF_THE_VALUE)}
+        known = {trial.scale: s.of_a_shot for (_, trial), s in self.samples.items() if isinstance(trial, ValueTrial)}
         return known.get(scale) or max([*known.values(), self.norm**2 * self.readout_penalty])
 
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from elf_pl._trials import ValueTrial, WholeFoldTrial
+from elf_pl._trials import ValueTrial
 from elf_pl.inference.experiment import DIRECT, AnyDesign
 from elf_pl.inference.folding.layout import Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.run.signals import Signal, added_up, of_counts, rescaled
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Part, Partition
 
-PLAIN_DESIGNS = (DIRECT, ValueTrial(), WholeFoldTrial())
+PLAIN_DESIGNS = (DIRECT, ValueTrial())
 ONE_P = Partition(0.0, [1.0], ["P"], [[0]])
 
 

@@ -1,7 +1,7 @@
 """What ran, where and when."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 
@@ -60,8 +60,9 @@ class Provenance:
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data."""
         sizes = {"written": self.written, "sent": self.sent}
-        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return fields | {name: size and size._asdict() for name, size in sizes.items()}
+        return {own.name: getattr(self, own.name) for own in fields(self) if own.compare} | {
+            name: size and size._asdict() for name, size in sizes.items()
+        }
 
     def circuits(self) -> list[Any]:
         """Return the :class:`Circuit` objects whose counts the value has, in the order of their sending."""

@@ -143,11 +143,6 @@ class Result:
         if stated and not math.isclose(stated, std, rel_tol=ROUNDING):  # as where the range cuts the interval short
             vars(self)["errors"] = {source: error * std / stated for source, error in self.errors.items()}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release lacks the newer fields."""
-        vars(self).update(state | {"errors": state.get("errors", {})})
-        self.__post_init__()
-
     def _method(self) -> str:
         read = [term for term in self.terms if term.coefficient and term.method != "skipped"]
         methods = {"sampled" if term.method == "elf" and not self.layers else term.method for term in read}

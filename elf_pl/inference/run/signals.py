@@ -8,7 +8,7 @@ from typing import NamedTuple
 class Signal(NamedTuple):
     """A ``mean`` with its standard error. It is ``at`` a scale of the noise for folding, and else at a depth."""
 
-    at: float
+    at: int | float
     mean: float
     std: float
 

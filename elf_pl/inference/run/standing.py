@@ -32,6 +32,7 @@ class Standing:
         rival_peak: a value far outside the interval is not yet ruled out.
         at_an_end: the value is one P's, and its interval touches an end of its range.
         changing: the next round measures by another method than the interval comes from.
+        in_stride: the last round shows what more folding would gain. It went neither to ELF nor to new qubits.
         sharing_shots: it takes part in the next round however narrow it is, since others pay for that.
         folded_error: what its folded terms meet in one pass of the prep. None if it has none.
         doubts: what their counts show against their model.
@@ -46,6 +47,7 @@ class Standing:
     rival_peak: bool
     at_an_end: bool = False
     changing: bool = False
+    in_stride: bool = False
     sharing_shots: bool = False
     folded_error: float | None = None
     doubts: Set[Doubt] = frozenset()

@@ -85,7 +85,7 @@ def _may_level_off(standing: Standing) -> bool:
     if standing.changing or standing.narrow_enough or standing.in_doubt:
         return False
     if standing.folded_error is not None and not standing.states:
-        return True
+        return standing.in_stride
     precision = standing.settings.precision
     out_of_reach = precision is not None and precision < standing.floor
     return out_of_reach and standing.evidence.has_signal() and not standing.rival_peak

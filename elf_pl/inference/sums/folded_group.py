@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import CopyTrial, Trial, TwinTrial, ValueTrial, WholeFoldTrial
+from elf_pl._trials import CopyTrial, Trial, TwinTrial, ValueTrial
 from elf_pl.inference.elf.model.noise import LearnedNoise
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.folding import shown
@@ -33,8 +33,8 @@ from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
 FAINTEST = 1e-9  # fidelity that is reported
+CAUGHT_UP = 2  # times the shots of earlier circuits
 ROUNDS = 2  # that a run takes, with its first
-_OTHER_FOLDS = {True: ValueTrial, False: WholeFoldTrial}
 
 
 class FoldedGroup(PartEstimate):
@@ -49,8 +49,9 @@ class FoldedGroup(PartEstimate):
         self.has_folds, self.spent = False, 0.0
         self.device = Device()  # as other parts have shown it. Its plans go by that, until it has counts of its own
         self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
+        self._shots_by_build: Counter[int] = Counter()
         self._twins: dict[int, Twin] = {}
-        self._signals: dict[tuple[int, bool, bytes], Signals] = {}
+        self._signals: dict[tuple[int, bytes], Signals] = {}
         self._fits: dict[object, Fit] = {}
         self._planners: dict[tuple[Fit, int], FoldPlanner] = {}
         self._floors: dict[tuple[Fit, int], float] = {}
@@ -67,12 +68,19 @@ class FoldedGroup(PartEstimate):
         else:
             self._counts[execution.build][self._round, design].append(outcomes)
         self.shots, self.queries = self.shots + shots, self.queries + math.ceil(shots * design.cost)
+        self._shots_by_build[execution.build] += shots
         self.spent += shots * self.tariff.shot_price((design.cost - 1) / 2)
         self.has_folds |= design.layers > 0
-        if isinstance(design, ValueTrial | WholeFoldTrial):
+        if isinstance(design, ValueTrial):
             self.deepest = max(self.deepest, design.layers)
         for derived in (self._twins, self._signals, self._fits, self._planners, self._floors):
             derived.clear()
+
+    @property
+    def has_caught_up(self) -> bool:
+        """Whether its present circuits have had so many shots that no earlier ones can hide what they gain."""
+        earlier = (shots for build, shots in self._shots_by_build.items() if build != self._build)
+        return self._shots_by_build[self._build] >= CAUGHT_UP * max(earlier, default=0)
 
     def close_round(self) -> None:
         self._round += 1
@@ -83,17 +91,11 @@ class FoldedGroup(PartEstimate):
             self._twins[build] = Twin({(n, trial): own for (n, trial), own in counts if isinstance(trial, TwinTrial)})
         return self._twins[build]
 
-    def _signals_of(self, build: int, whole: bool, weights: Floats) -> Signals:
-        """An old journal's folds of the ``whole`` prep have a gain of their own, which no twin has measured."""
-        counts = self._counts[build].items()
-        kept = {key: own for key, own in counts if not (key[1].layers and isinstance(key[1], _OTHER_FOLDS[whole]))}
-        twin, settings = Twin({}) if whole else self._twin(build), self.settings
-        return Signals(self.layout, weights, kept, twin, settings.twirled, settings.space.most_layers)
-
-    def _fit_of(self, build: int, open_weights: Floats, whole_folds: bool = False) -> Fit:
-        weights = open_weights[self.terms]
-        if (key := (build, whole_folds, weights.tobytes())) not in self._signals:
-            self._signals[key] = self._signals_of(build, whole_folds, weights)
+    def _fit_of(self, build: int, open_weights: Floats) -> Fit:
+        weights, settings = open_weights[self.terms], self.settings
+        if (key := (build, weights.tobytes())) not in self._signals:
+            seen = dict(self._counts[build]), self._twin(build)
+            self._signals[key] = Signals(self.layout, weights, *seen, settings.twirled, settings.space.most_layers)
         rate = expected_rate(self.layout) * self.device.severity if not self.shots else None
         if (whole := (key, self.start.rate, rate)) not in self._fits:
             self._fits[whole] = Fit(self._signals[key], self.start.rate, self.settings.space.most_layers, rate)
@@ -102,10 +104,7 @@ class FoldedGroup(PartEstimate):
     def fit(self, open_weights: Floats) -> Fit:
         """Return the best of the fits, one for each build."""
         builds = sorted(build for build, counts in self._counts.items() if counts) or [self._build]
-        fits = [self._fit_of(build, open_weights) for build in builds]
-        old = [build for build in builds if any(isinstance(trial, WholeFoldTrial) for _, trial in self._counts[build])]
-        fits += [self._fit_of(build, open_weights, whole_folds=True) for build in old]
-        return min(fits, key=lambda fit: fit.variance)
+        return min((self._fit_of(build, open_weights) for build in builds), key=lambda fit: fit.variance)
 
     def planner(self, open_weights: Floats, max_twirls: int | None = None) -> FoldPlanner:
         """Return its further rounds. ``max_twirls`` replaces the backend's limit."""

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from elf_pl._checks import Count, Whole
 from elf_pl._trials import Trial
 from elf_pl.inference.experiment import AnyDesign
 from elf_pl.inference.folding.layout import Layout
@@ -20,8 +21,8 @@ NEGLIGIBLE = 0.02  # share of the precision that skipped terms may take up toget
 class Outcome(NamedTuple):
     """One pattern of so many measured bits."""
 
-    pattern: int
-    bits: int
+    pattern: Whole
+    bits: Count
 
 
 @dataclass(frozen=True, eq=False)

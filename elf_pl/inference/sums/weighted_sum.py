@@ -82,6 +82,7 @@ class WeightedSum(Subject):
             narrow_enough=precision is not None and reported <= precision,
             rival_peak=sum(parts.far_masses(far_distance(parts, limit)).values()) >= FAR_MASS,
             changing=bool(self.policy and self.policy.changing),
+            in_stride=not parts.latest_units() and all(group.has_caught_up for group in parts.folded),
             **findings_of(parts.folded, parts.total.open_weights),
         )
 

@@ -90,7 +90,7 @@ class Loop:
         self._follow_the_tariff()
         self.batch.settle()
         may_send = self.pace.sends
-        while self.journal.answers is None and (book := self._plan()).circuits:
+        while (book := self._plan()).circuits:
             if not may_send:
                 return False
             self.bill.check_ceiling(book)

@@ -1,10 +1,7 @@
 """What a journal stores of a run's options, and whether a call may go on from it."""
 
 import dataclasses
-import hashlib
 import itertools
-import json
-import zlib
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +10,8 @@ from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.reordering import factors_of, in_the_order_of
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_format import Contents
+from elf_pl.files.journal_format import Contents, joint_digest
+from elf_pl.files.journal_reports import OPTIONS, checksum_of_options
 from elf_pl.files.text import FileError, PathLike
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.result import counted
@@ -21,8 +19,7 @@ from elf_pl.inference.run.settings import Settings, checked_settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.setup.options import Options, Precisions
 
-_LIMITS = ("max_layers", "max_rounds", "max_queries")
-_STORED = ("precision", "confidence", *_LIMITS, "angles", "seed", "max_price", "method")
+_STORED = [name for name in OPTIONS if name not in ("noise", "audited")]  # as they are
 _SETTINGS_OF_A_PROBLEM = {"twirl": "twirled", "symmetrize_readout": "symmetrized"}
 ANOTHER_PROBLEM = "this journal is of another problem"
 ASK_FOR_ALL = "Ask once for all of that batch, in its order; the journal then serves any part of it"
@@ -58,29 +55,12 @@ def stored_settings(path: PathLike, contents: Contents) -> list[Settings]:
 
 
 def checksum_of(settings: Settings) -> int:
-    """Return a number that changes with the options of one problem."""
-    return zlib.crc32(json.dumps(stored_options([settings])).encode())
-
-
-def _together(digests: Sequence[str]) -> str:
-    return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
-
-
-def stored_digests(contents: Contents, asked: Sequence[str]) -> list[str]:
-    """Return the digests of a batch's tasks, if they are known.
-
-    An earlier release stored one digest of all. It gives theirs away if they are ``asked`` for again in a row.
-    """
-    count, whole = len(contents.partitions), contents.problem.get("digest")
-    if contents.digests or count == 1:
-        return contents.digests or [str(whole)]
-    in_a_row = (list(asked[start : start + count]) for start in range(len(asked) - count + 1))
-    return next((digests for digests in in_a_row if _together(digests) == whole), [])
+    return checksum_of_options(stored_options([settings]))
 
 
 def as_they_were_written(contents: Contents, problems: Sequence[Problem]) -> list[Problem]:
     """Return the problems, each with its terms in the order in which the journal has it."""
-    known = set(contents.digests or [str(contents.problem.get("digest"))])
+    known = set(contents.digests)
     if all(problem.fingerprint in known for problem in problems):
         return list(problems)
     orders: dict[frozenset[frozenset[str]], set[tuple[str, ...]]] = defaultdict(set)
@@ -121,7 +101,7 @@ def identity(options: Options) -> dict[str, Any]:
 def _refuse_another_study(path: PathLike, stored: Sequence[str], asked: Sequence[str]) -> None:
     """One value in place of another is most likely a slip. A batch with nothing in common gets a warning."""
     if not stored:
-        raise FileError(path, None, f"{ANOTHER_PROBLEM}, or else its batch is of an earlier release. {ASK_FOR_ALL}")
+        raise FileError(path, None, f"{ANOTHER_PROBLEM}, or else it knows only its whole batch. {ASK_FOR_ALL}")
     if set(stored).isdisjoint(asked):
         if len(stored) == len(asked) == 1:
             raise FileError(path, None, f"{ANOTHER_PROBLEM}: it has a different prep or observable")
@@ -145,9 +125,9 @@ class Asked(NamedTuple):
 
 
 def refuse_another_identity(path: PathLike, stored: dict[str, Any], own: dict[str, Any]) -> None:
-    """A journal before version 9 does not say which noise model its simulator had."""
+    """What a journal has as None, it does not know."""
     for name, value in own.items():
-        if (theirs := stored.get(name, value if name == "noise model" else None)) != value:
+        if (theirs := stored.get(name, "nothing")) not in (value, None):
             raise FileError(path, None, f"{ANOTHER_PROBLEM}: it has a different {name} ({theirs!r}, not {value!r})")
 
 
@@ -183,7 +163,7 @@ def resumed(journal: Journal, asked: Asked) -> Asked:
     refuse_another_identity(path, contents.problem, identity(options))
     problems = as_they_were_written(contents, problems)
     fingerprints = [problem.fingerprint for problem in problems]
-    digests = stored_digests(contents, fingerprints)
+    digests = contents.digests_given(fingerprints)
     _refuse_another_study(path, digests, fingerprints)
     journal.places = places_in(digests, fingerprints, journal.taken)
     _refuse_jobs_of_others(path, contents, journal.places)
@@ -208,12 +188,12 @@ def write_opening(
 ) -> None:
     """Write a call's new problems and options. The tasks that it lacks keep their precisions."""
     contents, asked = journal.contents, [problem.fingerprint for problem in problems]
-    digests = stored_digests(contents, asked) if contents else []
+    digests = contents.digests_given(asked) if contents else []
     earlier = stored_settings(journal.path or "", contents) if contents else []
     precisions = {number: own.precision for number, own in [*enumerate(earlier), *zip(journal.places, settings)]}
     each = [dataclasses.replace(settings[0], precision=precisions[number]) for number in range(len(precisions))]
     new = [index for index, number in enumerate(journal.places) if number >= len(digests)]
-    problem = identity(options) | {"digest": _together(asked)}
+    problem = identity(options) | {"digest": joint_digest(asked)}
     added = [partitions[index] for index in new]
     journal.state(dict(options.stated))
     journal.begin(problem, [*digests, *(asked[index] for index in new)], added, stored_options(each))

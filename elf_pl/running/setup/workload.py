@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from elf_pl._trials import ValueTrial, WholeFoldTrial
+from elf_pl._trials import ValueTrial
 from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Size
@@ -105,7 +105,7 @@ class Workload:
 
     def note(self, part: int, design: AnyDesign) -> None:
         """Remember a circuit that was run, for :meth:`size`."""
-        if isinstance(design, Design | ValueTrial | WholeFoldTrial):
+        if isinstance(design, Design | ValueTrial):
             own = self.parts[part]
             self._deepest[own] = max(self._deepest.get(own, design), design, key=lambda deepest: deepest.cost)
 

@@ -14,6 +14,7 @@ from elf_pl.circuits import gates
 from elf_pl.circuits.inputs import preps
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis import lowering, paulis, reflections
+from elf_pl.circuits.synthesis.tableau import diagonalised
 from tests.helpers import entangled
 
 
@@ -84,7 +85,7 @@ def test_anticommuting_words_fold_to_one_z(words):
 @given(words)
 def test_commuting_words_become_z_words(words):
     chosen = [words[i] for i in paulis.grouped(words, range(len(words)), False, lambda *_: True)[0]]
-    circuit, parities = paulis.diagonalised(chosen)
+    circuit, parities = diagonalised(chosen)
     u = matrix(circuit, 4)
     for word, (mask, negated) in zip(chosen, parities):
         assert np.allclose(u @ word_matrix(word) @ u.conj().T, (-1) ** negated * word_matrix(paulis.Word(0, mask)))
