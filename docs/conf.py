@@ -26,6 +26,7 @@ autodoc_default_options = {"members": True}
 autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource", "none", True
 autodoc_inherit_docstrings = False  # those of other libraries
 napoleon_use_ivar = True
+add_module_names = False  # most are internal
 
 CONTENTS = {
     "Learn": ["docs/how-it-works", "tutorials/README", "docs/first-hardware-run"],

@@ -1,5 +1,6 @@
 """References that share no code with the package, and stand-in devices."""
 
+import dataclasses
 from pathlib import Path
 
 import cirq
@@ -89,9 +90,15 @@ def covers(result, truth):
 
 
 def close(result, truth, precision):
-    """A check that a right estimator fails once in millions of runs, whatever the seed."""
-    return (
-        result.converged and result.half_width <= precision * (1 + 1e-9) and abs(result.value - truth) < 4 * precision
+    """A bar that a right estimator passes whatever the seed. Without noise, ELF's rare errors reach further."""
+    bar = (4 if result.noise == elf.Noise() else 2) * precision
+    return result.converged and result.half_width <= precision * (1 + 1e-9) and abs(result.value - truth) < bar
+
+
+def corrected(result, truth, precision):
+    """For a test about noise: the value passes the bar, and the raw one does not."""
+    return close(result, truth, precision) and not close(
+        dataclasses.replace(result, value=result.raw), truth, precision
     )
 
 

@@ -1,9 +1,10 @@
-"""Describes the public surface. ``python -m tests.surface`` adds today's to released_surface.json."""
+"""What the user docs show. ``python -m tests.surface`` writes it to released_surface.json."""
 
 import dataclasses
 import importlib
 import inspect
 import json
+import re
 from importlib import metadata
 from pathlib import Path
 
@@ -15,12 +16,15 @@ from elf_pl.cli import cli
 
 RELEASED = Path(__file__).with_name("released_surface.json")
 PLUGINS = ("elf_pl_braket", "elf_pl_google", "elf_pl_ibm", "elf_pl_ionq")
-NAMESPACES = ("elf_pl", "elf_pl.plots", "elf_pl.theory", "elf_pl.appendix", *PLUGINS)
+ATTRIBUTES = ("elf_pl.plots", "elf_pl.theory", "elf_pl.appendix")
+NAMESPACES = ("elf_pl", "elf_pl.plugin", *ATTRIBUTES, *PLUGINS)
 ONLY_RETURNED = ("elf_pl.Job", "elf_pl.Provenance")  # no user builds these
+PAGES = [page for page in RELEASED.parents[1].glob("docs/*.md") if page.stem not in ("contributing", "glossary")]
+IN_THE_MANUAL = {word for page in PAGES for word in re.findall(r"[`.](\w+)", page.read_text(encoding="utf-8"))}
 
 
 def _namespace(name):
-    return getattr(elf, name.partition(".")[2]) if "." in name else importlib.import_module(name)
+    return getattr(elf, name.partition(".")[2]) if name in ATTRIBUTES else importlib.import_module(name)
 
 
 def _arguments(name, function):
@@ -32,14 +36,23 @@ def _arguments(name, function):
             yield f"{name}({where}: {argument.name} = {argument.default!r})"
 
 
+def _is_shown(kind, member):
+    """The reference has each member that has a docstring, or that its class's names."""
+    own = inspect.getattr_static(kind, member, None)
+    has_a_docstring = (inspect.isfunction(own) or hasattr(own, "__get__")) and own.__doc__
+    return has_a_docstring or member in IN_THE_MANUAL or re.search(rf"\b{member}(``|[:,])", kind.__doc__ or "")
+
+
 def _members(name, kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("elf_pl")]
     if name not in ONLY_RETURNED and any("__init__" in vars(base) or "__new__" in vars(base) for base in ours):
         yield from _arguments(name, kind)
+    if issubclass(kind, elf.Backend):  # what a backend inherits is shown once, for its base class
+        ours = [kind] if name in ("elf_pl.Backend", "elf_pl.QueuedBackend") else []
     members = {member for base in ours for member in vars(base) if not member.startswith("_")}
     if dataclasses.is_dataclass(kind):
         members |= {field.name for field in dataclasses.fields(kind) if not field.name.startswith("_")}
-    for member in members:
+    for member in (member for member in members if _is_shown(kind, member)):
         yield f"{name}.{member}"
         if inspect.isfunction(method := getattr(kind, member, None)):
             yield from _arguments(f"{name}.{member}", method)
@@ -91,5 +104,4 @@ def surface():
 
 
 if __name__ == "__main__":
-    released = json.loads(RELEASED.read_text()) if RELEASED.exists() else []
-    RELEASED.write_text(json.dumps(sorted(surface().union(released)), indent=0) + "\n")
+    RELEASED.write_text(json.dumps(sorted(surface()), indent=0) + "\n")

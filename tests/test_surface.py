@@ -1,14 +1,8 @@
 import json
 
-import elf_pl as elf
 from tests.surface import RELEASED, surface
 
 
-def test_nothing_that_was_released_has_gone():
+def test_what_the_user_docs_showed_is_still_there():
+    """To drop an entry, give its upgrade step in CHANGELOG.md."""
     assert sorted(set(json.loads(RELEASED.read_text())) - surface()) == []
-
-
-def test_the_front_ends_earlier_modules_still_import():
-    from elf_pl import amplitudes, device
-
-    assert amplitudes.estimate_overlap is elf.estimate_overlap and device.ElfQubit().name == "elf.qubit"

@@ -15,7 +15,6 @@ import numba
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.backends.mixed_states import act_on_pair, side_by_side
 from elf_pl.circuits.folds import CopyCircuit, FoldedCircuit
 from elf_pl.circuits.gates import FIXED, Gate, matrix, wires_of
 from elf_pl.circuits.layers import Pass
@@ -129,6 +128,10 @@ def _evolve(state: Any, matrices: Any, places: Any, twirls: Any, tables: Any) ->
                 state[table[place]] = moved[place]
 
 
+def side_by_side(first: Any, second: Any) -> Any:
+    return np.einsum("ac,bd->abcd", first, second).reshape(16, 16)
+
+
 def beside(gate: Gate, wires: Sequence[int]) -> list[int]:
     """Return the wires next to a gate's, on the outside."""
     return [wire for wire in (min(gate.wires) - 1, max(gate.wires) + 1) if wire in wires]
@@ -200,7 +203,8 @@ class NoisySimulator(elf.Backend):
             return
         for layer in twirls:
             for matrices, places, choice in zip(block.matrices, block.places, layer):
-                act_on_pair(state, matrices[choice], *(4 ** (width - 1 - places)))
+                pair_first = np.moveaxis(state.reshape((4,) * width), places, (0, 1))  # a view of the state
+                pair_first[...] = (matrices[choice] @ pair_first.reshape(16, -1)).reshape(pair_first.shape)
 
     def _final_state(self, circuit: elf.Circuit) -> Any:
         program = circuit.program

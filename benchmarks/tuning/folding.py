@@ -38,7 +38,7 @@ def _elf_run(index: int) -> tuple[float, float, float, float]:
     result = elf.estimate(*problem[:2], precision, backend=backend, method="elf", price=price, seed=index)
     error, sine = -math.log(result.noise.layer_fidelity), max(math.sqrt(1 - problem.value**2), 0.1)
     noise = elf.Noise(result.noise.layer_fidelity, result.noise.spam_fidelity)
-    model = cost_model(checked_settings().space, noise, planning_tariff(price))
+    model = cost_model(checked_settings().model.space, noise, planning_tariff(price))
     std = math.sqrt(max(result.half_width**2 - (result.floor / 1.12) ** 2, 1e-12)) / Z95 / sine
     modelled = model.heisenberg / std + 1 / (model.information * std**2)
     return error, price.of(shots=result.shots) / modelled, result.floor / Z95 / sine / error**2, result.circuits

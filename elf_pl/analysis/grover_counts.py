@@ -27,7 +27,7 @@ HEAVIEST_SHARE = 0.3  # of the whole weight, above which the grid around a share
 MOST_SHARES = 41
 
 
-class Fit(NamedTuple):
+class TableFit(NamedTuple):
     """A result, and the log evidence of the model that gave it."""
 
     result: Result
@@ -37,7 +37,7 @@ class Fit(NamedTuple):
 Rows = Sequence[tuple[int, int, int]]  # Grover steps, shots and good counts
 
 
-def _at_share(settings: Settings, rows: Rows, share: float) -> Fit:
+def _at_share(settings: Settings, rows: Rows, share: float) -> TableFit:
     # Outcome 1 is "good", and <P> = 1 - 2a for its probability a.
     run = start_run(settings, Partition(0.5, [-0.5], ["good"], [[0]], mixed_value=1 - 2 * share))
     for steps, shots, good in rows:
@@ -45,10 +45,10 @@ def _at_share(settings: Settings, rows: Rows, share: float) -> Fit:
     run.close_round()
     run.end(Limit.END_OF_COUNTS)
     (state,) = run.subject.standing().states
-    return Fit(run.result(), state.posterior.log_evidence)
+    return TableFit(run.result(), state.posterior.log_evidence)
 
 
-def _log_weights(fits: dict[float, Fit]) -> tuple[list[float], Floats]:
+def _log_weights(fits: dict[float, TableFit]) -> tuple[list[float], Floats]:
     """Return the shares in order, and the evidence that each stands for by the trapezoid rule."""
     shares = sorted(fits)
     edges = np.array([0, *np.convolve(shares, [0.5, 0.5], "valid"), 1])
@@ -69,9 +69,9 @@ def with_interval(result: Result, value: float, low: float, high: float) -> Resu
     return dataclasses.replace(result, value=value, interval=(low, high), terms=(term,), history=(step,))
 
 
-def fit(settings: Settings, rows: Rows, share: float | None) -> Fit:
+def fit(settings: Settings, rows: Rows, share: float | None) -> TableFit:
     """Return the estimate, for a ``share`` of good states that may be unknown."""
-    if share is not None or settings.noise == Noise():  # without noise the share plays no part
+    if share is not None or settings.model.noise == Noise():  # without noise the share plays no part
         return _at_share(settings, rows, 0.5 if share is None else share)
     fits = {share: _at_share(settings, rows, share) for share in np.linspace(0, 1, FIRST_SHARES).tolist()}
     while True:
@@ -85,7 +85,7 @@ def fit(settings: Settings, rows: Rows, share: float | None) -> Fit:
             fits[between] = _at_share(settings, rows, between)
     results = [fits[share].result for share in shares]
     posterior = _mixed((result.posterior for result in results if result.posterior), weights)
-    value, high, low = ((1 - number) / 2 for number in read(posterior, settings.confidence))
+    value, high, low = ((1 - number) / 2 for number in read(posterior, settings.goal.confidence))
     likeliest = dataclasses.replace(results[top], posterior=posterior)  # its interval is wider if the counts misfit
     low, high = min(low, likeliest.interval[0]), max(high, likeliest.interval[1])
-    return Fit(with_interval(likeliest, value, low, high), float(special.logsumexp(log_weights)))
+    return TableFit(with_interval(likeliest, value, low, high), float(special.logsumexp(log_weights)))

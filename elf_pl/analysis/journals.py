@@ -1,7 +1,5 @@
 """Results from counts that are already there: a journal's, or a table's."""
 
-import dataclasses
-
 from elf_pl import _checks
 from elf_pl.analysis.tables import analyze_table
 from elf_pl.files.journal import Journal
@@ -18,9 +16,9 @@ from elf_pl.running.setup.resuming import stored_settings
 
 def _changed(settings: Settings, noise: Noise | str | None, confidence: float | None) -> Settings:
     if noise is not None:
-        settings = dataclasses.replace(settings.with_noise(noise), audited=True)
+        settings = settings.with_noise(noise).changed(audited=True)
     if confidence is not None:
-        settings = dataclasses.replace(settings, confidence=checked_confidence(confidence))
+        settings = settings.changed(confidence=checked_confidence(confidence))
     return settings
 
 
@@ -51,7 +49,7 @@ def analyze_many(
 ) -> list[Result]:
     """As :func:`analyze`, with a result for each value in a journal, or for each experiment of a table."""
     if not is_journal(journal):
-        settings = dataclasses.replace(checked_settings(noise="learn", seed=0), precision=None)
+        settings = checked_settings(noise="learn", seed=0).changed(precision=None)
         share = None if good_share is None else _checks.fraction("good_share", good_share)
         return analyze_table(journal, _changed(settings, noise, confidence), share)
     if good_share is not None:

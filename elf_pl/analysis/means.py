@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from elf_pl import _checks
-from elf_pl.analysis.readings import Means, Readings, readings_of
+from elf_pl.analysis.readings import Readings, ScaledMeans, readings_of
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.folding.fit import ALARM, CLEAR
 from elf_pl.inference.run.settings import checked_confidence
@@ -37,7 +37,7 @@ class Extrapolated:
     warnings: tuple[str, ...] = ()
 
 
-def _checked(scales: Any, means: Any, stds: Any) -> Means:
+def _checked(scales: Any, means: Any, stds: Any) -> ScaledMeans:
     scales, means, stds = _checks.finite("scales", scales), _checks.finite("means", means), _checks.finite("stds", stds)
     if scales.ndim != 1 or means.shape != scales.shape or stds.shape not in ((), scales.shape):
         shapes = f"{scales.shape}, {means.shape} and {stds.shape}"
@@ -47,10 +47,10 @@ def _checked(scales: Any, means: Any, stds: Any) -> Means:
     if stds.min() < 0:
         raise ValueError(f"stds must not be negative, got {stds}")
     order = np.argsort(scales, kind="stable")
-    return Means(scales[order] / scales.min(), means[order], np.broadcast_to(stds, scales.shape)[order])
+    return ScaledMeans(scales[order] / scales.min(), means[order], np.broadcast_to(stds, scales.shape)[order])
 
 
-def _doubts(seen: Means, offset: float) -> list[str]:
+def _doubts(seen: ScaledMeans, offset: float) -> list[str]:
     if not seen.stand_clear_of(offset):
         return [NO_SIGNAL]
     signals, stds = seen.means - offset, seen.stds
@@ -59,7 +59,7 @@ def _doubts(seen: Means, offset: float) -> list[str]:
     return [] if abs(signals[0] - signals[-1]) > math.hypot(stds[0], stds[-1]) else [NO_DECAY]
 
 
-def _value_of(seen: Means, readings: Readings) -> float:
+def _value_of(seen: ScaledMeans, readings: Readings) -> float:
     """Means that move one way as the noise grows were doing so before the first. The interval does not count on it."""
     steps, errors = np.diff(seen.means), np.hypot(seen.stds[:-1], seen.stds[1:])
     fall = seen.first - seen.last

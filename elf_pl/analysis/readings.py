@@ -14,7 +14,7 @@ from scipy import optimize, special, stats
 
 from elf_pl._checks import Floats
 from elf_pl.inference.folding.decay import RATES
-from elf_pl.inference.folding.extrapolation import Extrapolation, Signal
+from elf_pl.inference.folding.extrapolation import Extrapolation, RoundSignal
 from elf_pl.inference.folding.fit import CLEAR, MOST_RATE
 
 LEAST_RATE = 1e-3  # at the lowest scale. Every rate from this to MOST_RATE is as likely, in its logarithm
@@ -27,7 +27,7 @@ NO_OFFSET = 0.7  # the prior weight of means that end at 0, if they can be those
 _RATE_PRIOR = ((RATES >= LEAST_RATE) & (RATES <= MOST_RATE)).astype(float)
 
 
-class Means(NamedTuple):
+class ScaledMeans(NamedTuple):
     """In the order of their ``scales``, the lowest of which is 1."""
 
     scales: Floats
@@ -45,15 +45,15 @@ class Means(NamedTuple):
     def last(self) -> float:
         return self.at(self.scales[-1])
 
-    def ends(self) -> "Means":
+    def ends(self) -> "ScaledMeans":
         kept = (self.scales == 1) | (self.scales == self.scales[-1])
-        return Means(*(column[kept] for column in self))
+        return ScaledMeans(*(column[kept] for column in self))
 
     def stand_clear_of(self, offset: float) -> bool:
         return bool(np.any(np.abs(self.means - offset) > CLEAR * self.stds))
 
 
-class Reading(NamedTuple):
+class MeansReading(NamedTuple):
     """``misfit`` is the least chi squared of the means."""
 
     log_weight: float
@@ -62,7 +62,7 @@ class Reading(NamedTuple):
     misfit: float
 
 
-def _offsets(seen: Means, mixed_value: float | None) -> dict[float, float]:
+def _offsets(seen: ScaledMeans, mixed_value: float | None) -> dict[float, float]:
     """Return where noise may take the means, with prior weights."""
     if mixed_value is not None or not seen.stand_clear_of(0.0) or seen.first == seen.last:
         return {mixed_value or 0.0: 1.0}
@@ -76,7 +76,7 @@ def _offsets(seen: Means, mixed_value: float | None) -> dict[float, float]:
 class _Model:
     """Folding's model for means that end at an ``offset``. It is worked out in a ``unit``, so that any size will do."""
 
-    def __init__(self, seen: Means, offset: float) -> None:
+    def __init__(self, seen: ScaledMeans, offset: float) -> None:
         self.offset, self.unit = offset, float(np.hypot(seen.means - offset, seen.stds).max()) or 1.0
         self.norm, self.size = 1.0, float(MOST_GROWTH)
         if seen.stand_clear_of(offset):  # the observable's size is then guessed from one decay through the ends
@@ -85,13 +85,13 @@ class _Model:
             self.norm = max(first / self.unit * math.exp(log_growth), 1.0)
             self.size = 2 * self.norm
 
-    def fit(self, seen: Means) -> Extrapolation:
+    def fit(self, seen: ScaledMeans) -> Extrapolation:
         signals, stds = (seen.means - self.offset) / self.unit, np.maximum(seen.stds / self.unit, FINEST)
         rows = zip(seen.scales, signals, stds**2)
-        return Extrapolation([Signal(0, *row) for row in rows], _RATE_PRIOR, self.norm, self.size)
+        return Extrapolation([RoundSignal(0, *row) for row in rows], _RATE_PRIOR, self.norm, self.size)
 
 
-def readings_of(seen: Means, mixed_value: float | None, gain_std: float) -> Iterator[Reading]:
+def readings_of(seen: ScaledMeans, mixed_value: float | None, gain_std: float) -> Iterator[MeansReading]:
     second = np.unique(seen.scales)[1]
     further_fall = np.where(seen.scales > second, seen.means - seen.at(second), 0.0)
     for offset, weight in _offsets(seen, mixed_value).items():
@@ -103,13 +103,13 @@ def readings_of(seen: Means, mixed_value: float | None, gain_std: float) -> Iter
             by_the_gain = math.hypot(gain_std, unevenness) * fit.rate * math.sqrt(fit.value**2 + fit.variance)
             log_weight = math.log(weight * own_weight) + fit.log_evidence - of_the_ends
             std = model.unit * math.sqrt(fit.variance + by_the_gain**2 + FINEST**2)
-            yield Reading(log_weight, offset + model.unit * fit.value, std, fit.misfit)
+            yield MeansReading(log_weight, offset + model.unit * fit.value, std, fit.misfit)
 
 
 class Readings:
     """The posterior of the value over all readings."""
 
-    def __init__(self, readings: list[Reading]) -> None:
+    def __init__(self, readings: list[MeansReading]) -> None:
         log_weights, self.values, self.stds, misfits = np.array(readings).T
         self.weights, self.misfit = special.softmax(log_weights), float(misfits.min())
 

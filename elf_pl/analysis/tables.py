@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 
 from scipy import stats
 
-from elf_pl.analysis.grover_counts import Fit, fit, with_interval
+from elf_pl.analysis.grover_counts import TableFit, fit, with_interval
 from elf_pl.files.count_tables import Row, read_count_tables
 from elf_pl.files.text import PathLike
 from elf_pl.inference.run.result import Result
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Model, Settings
 
 WIDEST = 0.5  # an interval that holds more of the range from 0 to 1 has not converged
 LEAST_LAYER_FIDELITY = 0.6  # the model of gate noise is an expansion in the layer error, and holds down to here
@@ -33,7 +33,7 @@ def _doubted(result: Result, warning: str) -> Result:
     return dataclasses.replace(result, converged=False, warnings=(*result.warnings, warning))
 
 
-def _with_other_readings(own: Fit, rows: Sequence[Row], settings: Settings, share: float | None) -> Result:
+def _with_other_readings(own: TableFit, rows: Sequence[Row], settings: Settings, share: float | None) -> Result:
     result = own.result
     for reading, other_rows in _other_readings(rows):
         other, log_evidence = fit(settings, other_rows, share)
@@ -62,10 +62,10 @@ def _disagreeing_depth(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def _doubts(result: Result, rows: Sequence[Row], settings: Settings) -> Iterator[str]:
+def _doubts(result: Result, rows: Sequence[Row], model: Model) -> Iterator[str]:
     if (depth := _disagreeing_depth(rows)) is not None:
         yield f"the rows at depth {depth} disagree. If they are of different experiments, name those in a column 'job'"
-    if settings.noise is None and any(row.steps for row in rows) and result.noise.layer_fidelity < LEAST_LAYER_FIDELITY:
+    if model.noise is None and any(row.steps for row in rows) and result.noise.layer_fidelity < LEAST_LAYER_FIDELITY:
         yield (
             f"one Grover step keeps only {result.noise.layer_fidelity:.0%} of the signal, which is more noise than the "
             "model is made for, so the interval may miss"
@@ -76,7 +76,7 @@ def _doubts(result: Result, rows: Sequence[Row], settings: Settings) -> Iterator
 
 def _result(rows: Sequence[Row], settings: Settings, share: float | None) -> Result:
     result = _with_other_readings(fit(settings, rows, share), rows, settings, share)
-    for doubt in list(_doubts(result, rows, settings)):
+    for doubt in list(_doubts(result, rows, settings.model)):
         result = _doubted(result, doubt)
     return dataclasses.replace(result, circuits=len(rows), price=float(result.queries))
 

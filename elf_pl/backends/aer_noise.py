@@ -58,6 +58,8 @@ def _relaxed(relaxation: Any, qubit: int, ticks: float) -> Any:
 class AerChannels:
     """The channels of a ``NoiseModel``, and of the ``relaxations``: its passes that relax a qubit while it waits."""
 
+    most_wires = MOST_EXACT_WIRES
+
     def __init__(self, model: Any, relaxations: Sequence[Any]) -> None:
         self.model, self.relaxations = model, list(relaxations)
         self._step = lru_cache(maxsize=2**14)(self._find_step)

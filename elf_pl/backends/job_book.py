@@ -24,7 +24,7 @@ def time_of(tag: str) -> int:
 
 
 @dataclass(eq=False)
-class Job:
+class SentJob:
     """A job that was sent, or may have been. One that an earlier process sent has as yet no ``handle``.
 
     Attributes:
@@ -66,9 +66,9 @@ class JobBook:
     outlives_the_process = False
     waits = sends = True
 
-    def __init__(self, jobs: Sequence[Job] = ()) -> None:
+    def __init__(self, jobs: Sequence[SentJob] = ()) -> None:
         self.jobs = list(jobs)
-        self.unlisted: list[Job] = []  # whose answers were lost, and which the service did not list
+        self.unlisted: list[SentJob] = []  # whose answers were lost, and which the service did not list
 
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:
@@ -83,25 +83,25 @@ class JobBook:
         """Return the most that the service may bill for a job of these circuits, or raise :class:`OverLimit`."""
         return math.inf
 
-    def intend(self, job: Job, most_price: float) -> None:
+    def intend(self, job: SentJob, most_price: float) -> None:
         """Hear that a job is about to be sent, with its allowance."""
 
-    def confirm(self, job: Job) -> None:
+    def confirm(self, job: SentJob) -> None:
         """Hear that the service has it."""
 
-    def bill(self, job: Job, usage: float | None) -> None:
+    def bill(self, job: SentJob, usage: float | None) -> None:
         """Hear that a job ran. ``usage`` is what the service says that it cost."""
 
-    def void(self, job: Job) -> None:
+    def void(self, job: SentJob) -> None:
         """Hear that a job cost nothing."""
 
-    def presume(self, job: Job) -> None:
+    def presume(self, job: SentJob) -> None:
         """Hear that a job may or may not have run: it cannot be found, or has not ended since it was cancelled."""
 
-    def fail(self, job: Job) -> None:
+    def fail(self, job: SentJob) -> None:
         """Hear that a job will give no results."""
 
-    def miss(self, job: Job) -> None:
+    def miss(self, job: SentJob) -> None:
         """Hear that the call gives up on a job that the service does not know."""
 
 

@@ -13,6 +13,7 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def digest_of(*descriptions: Any) -> str:
+    """Return a ``noise_digest`` of some objects, by what they print as."""
     return hashlib.sha256(_ADDRESS.sub("", repr(descriptions)).encode()).hexdigest()[:12]
 
 

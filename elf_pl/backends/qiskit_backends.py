@@ -178,6 +178,11 @@ class QiskitTarget:
         angles = ("rz", first - shift), (self.turn, tilt), ("rz", last + shift)
         return tuple(Gate(name, gate.wires, (angle,)) for name, angle in angles)
 
+    @staticmethod
+    def counts(counts: Mapping[str, int]) -> dict[str, int]:
+        """Return a job's counts in our order. Qiskit writes the first classical bit last."""
+        return {key[::-1]: count for key, count in counts.items()}
+
     def blocks(self, circuit: Circuit) -> tuple[list[tuple[Gates, int]], list[int]]:
         """Return the same as (instructions, repeats) under Qiskit's names, and the qubits that are measured."""
         if self.pulses:
@@ -195,11 +200,6 @@ def _without_x(instructions: Gates) -> Gates:
     return tuple(own for gate in instructions for own in ([Gate("sx", gate.wires)] * 2 if gate.name == "x" else [gate]))
 
 
-def in_our_order(counts: Mapping[str, int]) -> dict[str, int]:
-    """Qiskit writes the first classical bit last."""
-    return {key[::-1]: count for key, count in counts.items()}
-
-
 def is_local(backend_or_sampler: Any) -> bool:
     """Tell whether Qiskit's own simulators run it. Options say nothing: real backends have a ``seed_simulator`` too."""
     runner = next((kind for kind in type(backend_or_sampler).__mro__ if "run" in vars(kind)), object)
@@ -209,6 +209,7 @@ def is_local(backend_or_sampler: Any) -> bool:
 
 
 def backend_of(sampler: Any) -> Any:
+    """Return the backend that a Qiskit sampler runs on, or None if it names none."""
     backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     return backend() if callable(backend) else backend
 
@@ -253,7 +254,7 @@ class QiskitBackend(Backend):
                 yield index, counts_from(chances, circuit.shots, circuit.seed)
                 continue
             job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
-            yield index, in_our_order(job.result().get_counts(0))
+            yield index, QiskitTarget.counts(job.result().get_counts(0))
 
 
 class QiskitSampler(Backend):
@@ -287,4 +288,4 @@ class QiskitSampler(Backend):
         for index, circuit in enumerate(circuits):  # a seeded sampler gives all circuits of a call the same seed
             with seeded(self.sampler, circuit.seed):
                 (result,) = self.sampler.run([self.target.native(circuit)], shots=circuit.shots).result()
-            yield index, in_our_order(result.data.c.get_counts())
+            yield index, QiskitTarget.counts(result.data.c.get_counts())

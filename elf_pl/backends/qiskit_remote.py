@@ -5,7 +5,7 @@ from typing import Any
 
 from elf_pl.backends.base import PASSING, Counts, JobError, TransientError
 from elf_pl.backends.fusion import FusedSimulator
-from elf_pl.backends.qiskit_backends import QiskitTarget, backend_of, in_our_order
+from elf_pl.backends.qiskit_backends import QiskitTarget, backend_of
 from elf_pl.backends.queued import QueuedBackend, by_shots
 from elf_pl.backends.seeding import seeded
 from elf_pl.circuits.blueprint import Circuit
@@ -60,7 +60,7 @@ class RemoteQiskitBackend(QueuedBackend):
         result = self._result(job)
         if not getattr(result, "success", True):
             raise JobError(f"{self.name}: the job {job.job_id()} ended without results: {result.status}")
-        return [in_our_order(result.get_counts(place)) for place in range(len(circuits))]
+        return [QiskitTarget.counts(result.get_counts(place)) for place in range(len(circuits))]
 
     def _retriever(self) -> Any:
         owners = (self.backend, getattr(self.backend, "provider", None))
@@ -95,7 +95,7 @@ class RemoteQiskitSampler(RemoteQiskitBackend):
             return self.sampler.run(list(map(self.target.native, circuits)), shots=circuits[0].shots)
 
     def collect(self, job: Any, circuits: Sequence[Circuit]) -> list[Counts]:
-        return [in_our_order(result.data.c.get_counts()) for result in self._result(job)]
+        return [QiskitTarget.counts(result.data.c.get_counts()) for result in self._result(job)]
 
     def _retriever(self) -> None:
         """A backend's own job has results of another form than a sampler's."""

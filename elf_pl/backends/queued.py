@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from elf_pl.backends.base import PASSING, Backend, BackendError, Counts, JobError, JobNotFoundError, TransientError
-from elf_pl.backends.job_book import Job, JobBook, NotYet, current_book, new_tag
+from elf_pl.backends.job_book import JobBook, NotYet, SentJob, current_book, new_tag
 from elf_pl.circuits.blueprint import Circuit
 
 CANCEL_WAITS = (0.25, 0.5, 1, 2)  # seconds between looks at a job whose cancelling is not yet confirmed
@@ -110,7 +110,7 @@ class QueuedBackend(Backend):
         rest = [circuit for circuit in circuits if circuit not in submitted]
         groups = deque([rest[index] for index in indices] for indices in (self.jobs(rest) if rest else ()))
         failure: Exception | None = None
-        left: list[Job] = []  # for a later call
+        left: list[SentJob] = []  # for a later call
 
         def may_submit() -> bool:
             has_room = len(in_flight) + len(left) < (self.max_jobs or math.inf)
@@ -164,16 +164,16 @@ class QueuedBackend(Backend):
             job = book.unlisted.pop()
             with contextlib.suppress(Exception):  # the round's own counts are in
                 for handle in self.find_tagged(job.tag) or ():
-                    self._drop(Job(job.circuits, id=self.job_id(handle), handle=handle), book)
+                    self._drop(SentJob(job.circuits, id=self.job_id(handle), handle=handle), book)
 
-    def _to_submit(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
+    def _to_submit(self, circuits: Sequence[Circuit], book: JobBook) -> SentJob:
         for lost in book.unlisted if self.tags_are_unique else ():
             if list(lost.circuits) == list(circuits):
                 book.unlisted.remove(lost)
                 return lost
-        return Job(circuits)
+        return SentJob(circuits)
 
-    def _submitted(self, circuits: Sequence[Circuit], book: JobBook) -> Job:
+    def _submitted(self, circuits: Sequence[Circuit], book: JobBook) -> SentJob:
         job = self._to_submit(circuits, book)
         most_price = book.allowance(circuits)
         book.intend(job, most_price)
@@ -211,21 +211,21 @@ class QueuedBackend(Backend):
             return []  # an account that may not list its jobs can still run them
         return [other for other in found if self.job_id(other) != self.job_id(handle)]
 
-    def _adopt(self, job: Job, handles: Sequence[Any], book: JobBook) -> None:
+    def _adopt(self, job: SentJob, handles: Sequence[Any], book: JobBook) -> None:
         """Keep one of the jobs under a tag, a finished one if there is any. Cancel the rest, and pay what they cost."""
         kept = next((handle for handle in handles if len(handles) > 1 and self.finished(handle)), handles[0])
         for handle in handles:
             if handle is not kept:
-                self._drop(Job(job.circuits, id=self.job_id(handle), handle=handle), book)
+                self._drop(SentJob(job.circuits, id=self.job_id(handle), handle=handle), book)
         job.handle, job.id = kept, self.job_id(kept)
         book.confirm(job)
 
-    def _cancelled(self, jobs: Sequence[Job]) -> list[Job]:
+    def _cancelled(self, jobs: Sequence[SentJob]) -> list[SentJob]:
         """Ask to cancel some jobs, and return those that have then ended within a few seconds."""
         for job in jobs:
             with contextlib.suppress(Exception):  # it may have ended already
                 self.cancel(job.handle)
-        ended: list[Job] = []
+        ended: list[SentJob] = []
         for wait in (*CANCEL_WAITS, None):
             for job in [job for job in jobs if job not in ended]:
                 with contextlib.suppress(Exception):
@@ -243,7 +243,7 @@ class QueuedBackend(Backend):
             raise self._translated(error) from None
         self._cancelled(book.jobs)
 
-    def _drop(self, job: Job, book: JobBook) -> None:
+    def _drop(self, job: SentJob, book: JobBook) -> None:
         """Cancel a job. Until the service says that it has ended, it is taken to run, and to cost its whole price."""
         with contextlib.suppress(Exception):
             if self._cancelled([job]):
@@ -251,7 +251,7 @@ class QueuedBackend(Backend):
                 return
         book.presume(job)
 
-    def _bill_without_results(self, job: Job, book: JobBook, ran: bool = False) -> None:
+    def _bill_without_results(self, job: SentJob, book: JobBook, ran: bool = False) -> None:
         """Such a job costs what the service says. If that says nothing, it is free unless it ``ran`` to its end."""
         usage = self._usage(job)
         if usage or (usage is None and ran):
@@ -259,7 +259,7 @@ class QueuedBackend(Backend):
         else:
             book.void(job)
 
-    def _usage(self, job: Job) -> float | None:
+    def _usage(self, job: SentJob) -> float | None:
         try:
             usage = self.usage(job.handle)
         except Exception as error:
@@ -269,10 +269,10 @@ class QueuedBackend(Backend):
             return None  # the tariff stands in
         return float(usage) if isinstance(usage, Real) and 0 <= float(usage) < math.inf else None
 
-    def _find(self, job: Job) -> None:
+    def _find(self, job: SentJob) -> None:
         job.handle = self.find_job(str(job.id)) if job.handle is None else job.handle
 
-    def _is_back(self, job: Job) -> bool:
+    def _is_back(self, job: SentJob) -> bool:
         """Tell whether collecting a job takes no wait. One that could not be found again must be waited for."""
         can_tell_an_end = type(self).ended is not QueuedBackend.ended or hasattr(job.handle, "in_final_state")
         can_tell_success = type(self).finished is not QueuedBackend.finished or hasattr(job.handle, "done")
@@ -280,7 +280,7 @@ class QueuedBackend(Backend):
             return True
         return self.ended(job.handle) if can_tell_an_end else self.finished(job.handle)
 
-    def _collected(self, job: Job, book: JobBook) -> list[tuple[Circuit, Counts]] | None:
+    def _collected(self, job: SentJob, book: JobBook) -> list[tuple[Circuit, Counts]] | None:
         """Return a job's counts, or None if it has not ended and the book does not wait."""
         try:
             self._find(job)
@@ -303,7 +303,7 @@ class QueuedBackend(Backend):
             raise BackendError(f"the backend returned more results than its job's {len(job.circuits)} circuits")
         return list(zip(job.circuits, returned))
 
-    def _write_off(self, job: Job, book: JobBook) -> None:
+    def _write_off(self, job: SentJob, book: JobBook) -> None:
         if job.handle is None:
             book.presume(job)
         else:
@@ -311,7 +311,7 @@ class QueuedBackend(Backend):
         book.fail(job)
         book.jobs.remove(job)
 
-    def give_up(self, job: Job, book: JobBook) -> str:
+    def give_up(self, job: SentJob, book: JobBook) -> str:
         """End the search for a job that the service does not know, and return advice. It is paid for all the same."""
         if not job.missed:
             book.miss(job)

@@ -53,6 +53,7 @@ def flip(wire: int) -> Gate:
 
 
 def rotation(axis: str, wire: int, angle: Any) -> Gate:
+    """Return the rotation about the axis "X", "Y" or "Z"."""
     return Gate("R" + axis, (wire,), (angle,))
 
 
@@ -68,6 +69,7 @@ def unitary(entries: Any, wires: Sequence[int]) -> Gate:
 
 
 def matrix(gate: Gate) -> Any:
+    """Return a gate's matrix, with its first wire the most significant."""
     if gate.name in FIXED:
         return FIXED[gate.name]
     if gate.name == "QubitUnitary":

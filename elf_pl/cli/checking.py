@@ -12,7 +12,7 @@ from elf_pl.cli import arguments as shared
 from elf_pl.cli.output import INTERRUPTED, UNCONVERGED
 
 if TYPE_CHECKING:
-    from elf_pl.frontends.device_check import DeviceCheck, Finding, Outcome
+    from elf_pl.frontends.device_check import CheckOutcome, DeviceCheck, Finding
 
 VERDICTS = {
     "passed": "passed: the intervals are as honest as six values can show",
@@ -41,12 +41,12 @@ def _row(finding: "Finding") -> str:
     return f"{finding.name:<25}{finding.method:<7}{numbers}  {covered}"
 
 
-def _automatic_journals(outcome: "Outcome") -> list[str]:
+def _automatic_journals(outcome: "CheckOutcome") -> list[str]:
     records = (finding.result.provenance for finding in outcome.findings)
     return list(dict.fromkeys(record.journal for record in records if record and record.journal))
 
 
-def _as_text(outcome: "Outcome", unit: str) -> str:
+def _as_text(outcome: "CheckOutcome", unit: str) -> str:
     from elf_pl.inference.run.result import amount
 
     findings = outcome.findings
@@ -67,7 +67,7 @@ def _as_text(outcome: "Outcome", unit: str) -> str:
     return "\n".join(lines)
 
 
-def _as_dict(outcome: "Outcome", unit: str) -> dict[str, Any]:
+def _as_dict(outcome: "CheckOutcome", unit: str) -> dict[str, Any]:
     circuits = [
         {"name": own.name, "exact": own.exact, "covered": own.covered, "result": own.result.to_dict()}
         for own in outcome.findings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from elf_pl._trials import Trial, ValueTrial
-from elf_pl.files.journal_circuits import Row
+from elf_pl.files.journal_circuits import CircuitRow
 from elf_pl.files.journal_reports import checksum_of_options
 from elf_pl.files.journal_rounds import Round
 
@@ -33,7 +33,7 @@ def _retired(build: int) -> int:
     return -1 - build
 
 
-def _folded_in_place(row: Row) -> Row:
+def _folded_in_place(row: CircuitRow) -> CircuitRow:
     if row.role == "value":
         row = row._replace(role=ValueTrial.role, repeats=2 * (2 * row.repeats + 1))
     return row._replace(build=_retired(row.build)) if row.role else row
@@ -49,7 +49,7 @@ def as_today(line: dict[str, Any], version: int, options: dict[str, Any], rounds
         line["problem"].setdefault("noise model", None)
         line.setdefault("digests", [line["problem"].get("digest", "")] if len(line["partitions"]) == 1 else [])
     if "circuits" in line and version < FOLDS_IN_PLACE:
-        line["circuits"] = [list(_folded_in_place(Row(*row))) for row in line["circuits"]]
+        line["circuits"] = [list(_folded_in_place(CircuitRow(*row))) for row in line["circuits"]]
     if "answers" in line:
         told = enumerate(line["answers"])
         line["reports"] = {task: [answer, checksum_of_options(options, task)] for task, answer in told}

@@ -43,7 +43,7 @@ class PlannedCircuit(NamedTuple):
         return math.ceil(self.shots * self.design.cost)
 
 
-class Row(NamedTuple):
+class CircuitRow(NamedTuple):
     """Every kind of circuit has these columns."""
 
     part: Whole
@@ -62,9 +62,11 @@ class Row(NamedTuple):
     job: Whole = 0
 
 
-def row_of(circuit: PlannedCircuit) -> Row:
+def row_of(circuit: PlannedCircuit) -> CircuitRow:
     (task, part), design, shots, seed, (flipped, build, flips, _), shared, shot_price, job = circuit
-    row = Row(part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job)
+    row = CircuitRow(
+        part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job
+    )
     if isinstance(design, Design):
         return row._replace(tail=design.tail)
     columns: Any = {"repeats" if name in REPEATS else "variant": int(value) for name, value in vars(design).items()}
@@ -75,7 +77,7 @@ def _is_a_draw(trial: InPlace) -> bool:
     return trial in trial.draws(trial.scale) and (trial.scale >= 1 or trial == TwinTrial(0))
 
 
-def _design_of(row: Row, scheme: str) -> AnyDesign:
+def _design_of(row: CircuitRow, scheme: str) -> AnyDesign:
     if len(row.tail) % 2 or len(row.tail) > 2 * row.repeats:
         raise ValueError("a circuit's angles do not match its layers")
     if not row.role:
@@ -87,7 +89,7 @@ def _design_of(row: Row, scheme: str) -> AnyDesign:
     return trial
 
 
-def circuit_of(row: Row, scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:
+def circuit_of(row: CircuitRow, scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:
     """Return the circuit of a stored row, or raise an error if that cannot be one."""
     payer, design = Address(row.task, row.part), _design_of(row, scheme)
     for task, part in (payer, *row.shared):

@@ -13,7 +13,7 @@ from elf_pl._checks import Amount, Count, Positive, Whole
 from elf_pl._counts import MOST_SHOTS, checked_counts
 from elf_pl._trials import CopyTrial, TwinTrial
 from elf_pl.files import earlier_journals as earlier
-from elf_pl.files.journal_circuits import Address, Row, circuit_of
+from elf_pl.files.journal_circuits import Address, CircuitRow, circuit_of
 from elf_pl.files.journal_programs import SentProgram, check_program
 from elf_pl.files.journal_reports import Report
 from elf_pl.files.journal_rounds import Round
@@ -40,7 +40,7 @@ class Line(TypedDict, total=False):
     program: SentProgram
     build: int
     parts: list[Address]
-    circuits: list[Row]
+    circuits: list[CircuitRow]
     prices: list[Amount]
     unit: str
     time: str | None

@@ -31,8 +31,8 @@ def _out_of_reach(tasks: Sequence[Task], half_widths: Sequence[float], reason: s
     """Name the values whose precision is finer than these half-widths. ``reason`` has a place for the widest."""
     missed = {}
     for index, (task, half_width) in enumerate(zip(tasks, half_widths)):
-        known = task.settings.noise is not None or any(offer.calibrated for offer in task.offers)
-        precision = task.settings.precision
+        known = task.settings.model.noise is not None or any(offer.calibrated for offer in task.offers)
+        precision = task.settings.goal.precision
         if precision is not None and half_width > precision * (1 if known else UNCALIBRATED_DOUBT):
             missed[index] = half_width, precision
     if not missed:
@@ -48,9 +48,11 @@ def _out_of_reach(tasks: Sequence[Task], half_widths: Sequence[float], reason: s
 def _sampling_is_cheaper(bill: Bill, ours: float) -> list[str]:
     """Compare with sampling at its dearest. A run with known noise samples where that pays, and needs no warning."""
     options, tasks = bill.options, [task for task in bill.tasks if task.partition.units]
-    if options.settings.max_layers == 0 or any(task.partition.groups for task in tasks):
+    if options.settings.model.max_layers == 0 or any(task.partition.groups for task in tasks):
         return []
-    bills = [sampling_bill(task.workload, task.settings.precision or 0, task.settings.confidence) for task in tasks]
+    bills = [
+        sampling_bill(task.workload, task.settings.goal.precision or 0, task.settings.goal.confidence) for task in tasks
+    ]
     theirs, unit = in_one_round(bills, options.linear_price).price, options.price.unit
     if CLEARLY * theirs >= ours:
         return []
@@ -67,7 +69,7 @@ def _findings(bill: Bill, ends: Sequence[Projection]) -> list[str]:
     ours = options.billed(total(ends))
     floors = [min(curve.floor for curve in task.run.need().curves) for task in tasks]
     found = _out_of_reach(tasks, floors, f"{basis}, this device's floor is {{}}")
-    if not found and options.settings.budgeted:
+    if not found and options.settings.limits.budgeted:
         found = _out_of_reach(tasks, [end.half_width for end in ends], "the limits allow a half-width of {}")
     if found:
         return [*found, f"The whole call should cost about {amount(ours, options.price.unit)}."]
@@ -76,7 +78,7 @@ def _findings(bill: Bill, ends: Sequence[Projection]) -> list[str]:
 
 def _guess(bill: Bill, closer: str) -> list[str]:
     """Return a warning about the whole call, if it needs one. A run that resumes has counts, which say more."""
-    if bill.rounds or not _is_paid(bill) or any(task.settings.precision is None for task in bill.tasks):
+    if bill.rounds or not _is_paid(bill) or any(task.settings.goal.precision is None for task in bill.tasks):
         return []
     found = _findings(bill, bill.projections())
     return [" ".join([*found, f"{closer} gives a closer forecast"])] if found else []
@@ -85,10 +87,10 @@ def _guess(bill: Bill, closer: str) -> list[str]:
 def _refuse_too_many_circuits(bill: Bill) -> None:
     """Refuse a call whose shots the backend takes so few at a time that its circuits would not fit into memory."""
     most_shots, tasks = bill.options.backend.max_shots, bill.tasks
-    if most_shots is None or bill.rounds or any(task.settings.precision is None for task in tasks):
+    if most_shots is None or bill.rounds or any(task.settings.goal.precision is None for task in tasks):
         return
     by_sampling = sum(
-        (sum(map(abs, task.partition.coefficients)) / (task.settings.precision or 1)) ** 2 for task in tasks
+        (sum(map(abs, task.partition.coefficients)) / (task.settings.goal.precision or 1)) ** 2 for task in tasks
     )
     if by_sampling < MOST_CIRCUITS_IN_ALL * most_shots / SAMPLINGS_WORTH:
         return

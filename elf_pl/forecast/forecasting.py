@@ -111,7 +111,7 @@ class Forecaster:
     def _rehearsals(self) -> list[_Outcome]:
         first = self._rehearse(0)
         parts = sum(len(task.workload.parts_run) for task in self.tasks)
-        count = len(self.thetas) or rehearsals_for(parts, learning=self.options.settings.noise is None)
+        count = len(self.thetas) or rehearsals_for(parts, learning=self.options.settings.model.noise is None)
         return [first, *map(self._rehearse, range(1, count))]
 
     def _from_the_journal(self) -> _Outcome:
@@ -137,12 +137,12 @@ class Forecaster:
 
     def _mean(self, values: Sequence[float]) -> float:
         """Under learned noise a rare run costs many times the usual, and a few rehearsals cannot weigh that."""
-        geometric = self.options.settings.noise is None and min(values) > 0
+        geometric = self.options.settings.model.noise is None and min(values) > 0
         return statistics.geometric_mean(values) if geometric else statistics.fmean(values)
 
     def _rehearsed(self, task: Task, results: Sequence[Result]) -> dict[str, Any]:
         """Return the mean outcome of one task, as fields of a forecast."""
-        precision, half_widths = task.settings.precision, [result.half_width for result in results]
+        precision, half_widths = task.settings.goal.precision, [result.half_width for result in results]
         reachable = precision is None or statistics.median_low(half_widths) <= precision * (1 + 1e-9)
         means = {name: self._mean([getattr(result, name) for result in results]) for name in (*COSTS, "floor")}
         return means | {
@@ -158,7 +158,7 @@ class Forecaster:
         if self.thetas or _is_too_wide(task):
             variance_of = _variance_at(self.thetas or [np.pi / 2], noise.spam_fidelity)
         variance_of = variance_of or partial(rehearsal.shot_variance, noise=noise)
-        return sampling_bill(task.workload, half_width or 1, task.settings.confidence, variance_of)
+        return sampling_bill(task.workload, half_width or 1, task.settings.goal.confidence, variance_of)
 
     def _sampling_biases(self, task: Task) -> tuple[float, float | None]:
         if not self.noises.assumed:
@@ -172,10 +172,10 @@ class Forecaster:
         for name in ("price", "queries") if cheapest else ():
             fields[f"{name}_range"] = tuple(sorted((getattr(cheapest, name), fields[name])))
         fields |= task.workload.size(fields["method"]) | task.workload.cone_size()
-        sampling = self._sampling(task, task.settings.precision or fields["half_width"])
+        sampling = self._sampling(task, task.settings.goal.precision or fields["half_width"])
         bias, gate_bias = self._sampling_biases(task)
         return Forecast(
-            precision=task.settings.precision,
+            precision=task.settings.goal.precision,
             layer_error=self.noises.worst_layer_error(task.workload, folded=fields["method"] == "folded"),
             unit=self.options.price.unit,
             jobs=min(jobs, fields["circuits"]),

@@ -90,7 +90,7 @@ def batch_call(
     checked = check(precision=precisions[0] if precisions else 1.0, **options)
     found, post_processing = _problems_of(problems, checked)
     if is_one_for_all:
-        precisions = [checked.settings.precision] * len(found)
+        precisions = [checked.settings.goal.precision] * len(found)
     elif len(precisions) != len(found):
         raise ValueError(
             f"precision must be one number, or one for each of the {len(found)} problems; got {len(precisions)}"

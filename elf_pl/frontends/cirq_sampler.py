@@ -81,7 +81,7 @@ class CirqSampler(FrontEnd, cirq.Sampler):
             if self._keep_layout and options.chip and any(label in on_the_chip for label in prep.labels):
                 keep_on(prep, [on_the_chip.get(label, OFF_THE_CHIP) for label in prep.labels], options.chip)
             problems += [options.problem(prep, observable) for observable in sums]
-        quantile = normal_quantile(options.settings.confidence)
+        quantile = normal_quantile(options.settings.goal.confidence)
         half_widths = [quantile * _norm(problem) / math.sqrt(samples) for problem in problems]
         values = [result.value for result in self._series.solve(problems, options, half_widths)]
         return [values[start : start + len(sums)] for start in range(0, len(values), len(sums))]

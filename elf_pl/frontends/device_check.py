@@ -91,7 +91,7 @@ class Finding(NamedTuple):
         return bool(self.result.half_width > TOO_WIDE)
 
 
-class Outcome(NamedTuple):
+class CheckOutcome(NamedTuple):
     """``by_meter`` is None unless the service stated the cost of every job. ``skipped`` methods did not run."""
 
     findings: list[Finding]
@@ -165,7 +165,7 @@ class DeviceCheck:
         with open_journal(self.folder and self.folder / f"{method}.journal", call.options.needs_a_journal) as journal:
             return call.advance_in(journal).results, journal.rounds
 
-    def run(self) -> Outcome:
+    def run(self) -> CheckOutcome:
         if self.folder:
             self.folder.mkdir(parents=True, exist_ok=True)
         findings: list[Finding] = []
@@ -180,7 +180,7 @@ class DeviceCheck:
             results, own_rounds = self._run_method(method, share)
             findings += [Finding(own.name, method, own.exact(), result) for own, result in zip(circuits, results)]
             rounds += own_rounds
-        return Outcome(findings, math.fsum(_by_tariff(rounds)), _by_meter(self.backend, rounds), skipped)
+        return CheckOutcome(findings, math.fsum(_by_tariff(rounds)), _by_meter(self.backend, rounds), skipped)
 
 
 def _by_tariff(rounds: Sequence[Round]) -> Iterator[float]:

@@ -51,9 +51,10 @@ class Estimator:
         options = _checks.all_but(locals(), "self", "prior", "unknown")
         refuse_unknown("Estimator", unknown, {*options, "prior"})
         settings = checked_settings(**options)
-        settings.check_learnable()
+        settings.model.check_learnable()
+        state = UnitState(settings.model, settings.goal, prior=None if prior is None else as_prior(prior))
         self._circuits = 0
-        self._run = Run(SingleUnit(UnitState(settings, prior=None if prior is None else as_prior(prior))))
+        self._run = Run(SingleUnit(settings, state))
 
     def ask(self) -> list[Experiment]:
         """Return the next round's experiments, or an empty list when the run is over."""

@@ -52,7 +52,7 @@ class FrontEnd:
 
         def rehearsed(problems: Sequence[Problem], options: Options, precisions: Precisions) -> list[Result]:
             batch, bill = start(problems, options, Journal(), precisions, ceiling=math.inf)
-            forecaster = Forecaster(batch, bill, Assumptions(options.settings.noise))
+            forecaster = Forecaster(batch, bill, Assumptions(options.settings.model.noise))
             forecasts.append(forecaster.forecast())
             return forecaster.results
 

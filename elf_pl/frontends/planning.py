@@ -76,7 +76,7 @@ def _forecast(
 
 def _thetas(value: Any, problems: Sequence[Problem], options: Options) -> list[float]:
     """Return the theta of each rehearsal: that of a guessed ``value``, or else all over its range."""
-    count = rehearsals_for(1, learning=options.settings.noise is None)
+    count = rehearsals_for(1, learning=options.settings.model.noise is None)
     if value is None:
         return [(number + 0.5) * np.pi / count for number in range(count)]
     batch, _ = start(problems, options, Journal())
@@ -156,7 +156,7 @@ def plan(
         problems, precisions = problems_in(prep, parameters, options)
     else:
         subject = ([qml.Hadamard(0)], ["Z0"]) if prep is None else (prep, [observable], parameters)
-        problems, precisions = options.problems(*subject), [options.settings.precision]
+        problems, precisions = options.problems(*subject), [options.settings.goal.precision]
     thetas = _thetas(value, problems, options) if prep is None or value is not None else []
     forecast = _forecast(problems, options, precisions, journal, Assumptions(_assumed_noise(given), thetas))
     if len(forecast.values) == 1:

@@ -103,7 +103,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
             asked.append(_Asked(pub.shape, pub.size, pub.precision, dict(pub.circuit.metadata)))
             problems += self._problems_of(pub, options)
             std = None if pub.precision is None else _standard_error(pub.precision)
-            half_widths += [std and std * normal_quantile(options.settings.confidence)] * pub.size
+            half_widths += [std and std * normal_quantile(options.settings.goal.confidence)] * pub.size
         if self._waits:
             return FinishedJob(_primitive_result(asked, self._series.solve(problems, options, half_widths)))
         job = Job(partial(self._series.advance, problems, options, half_widths, Claim()), self._pace)

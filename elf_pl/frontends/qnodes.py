@@ -27,7 +27,7 @@ def _tapes_of(qnode: Any, parameters: Any) -> tuple[list[Any], Any]:
 
 def problems_in(qnode: Any, parameters: Any, options: Options) -> tuple[list[Problem], Precisions]:
     by_tape = [measurements_in(tape, qnode.device.wires, options) for tape in _tapes_of(qnode, parameters)[0]]
-    return problems_of(by_tape, options.settings.precision)
+    return problems_of(by_tape, options.settings.goal.precision)
 
 
 def expectation_in(qnode: Any, parameters: Any, options: Options) -> Problem:

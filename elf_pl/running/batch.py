@@ -16,7 +16,7 @@ from elf_pl.inference.run.result import Result, amount
 from elf_pl.inference.run.run import start_run
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Partition
-from elf_pl.running.provenance import Record
+from elf_pl.running.provenance import RoundsByTask
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.partitioning import partitions_for
 from elf_pl.running.setup.resuming import checksum_of
@@ -75,7 +75,7 @@ class Task(Account):
 
     def restart(self, seed: int | None = None) -> None:
         """Forget all counts."""
-        self.settings = self.settings if seed is None else dataclasses.replace(self.settings, seed=seed)
+        self.settings = self.settings if seed is None else self.settings.changed(seed=seed)
         self.run = start_run(self.settings, self.partition, self.offers)
         self.clear()
 
@@ -95,7 +95,7 @@ class Task(Account):
             text = FEWER_SHOTS if self.shots < self.shots_asked else MORE_SHOTS
             yield text.format(back=self.shots, asked=self.shots_asked)
 
-    def result(self, record: Record) -> Result:
+    def result(self, record: RoundsByTask) -> Result:
         provenance = record.of(self.number, self.settings, self._workload)
         costs: dict[str, Any] = {
             "queries": self.queries,
@@ -211,7 +211,7 @@ class Batch:
         self.recount()
 
     def results(self) -> list[Result]:
-        record = Record(self.journal, self.backend)
+        record = RoundsByTask(self.journal, self.backend)
         return [task.result(record) for task in self.tasks]
 
 

@@ -26,7 +26,7 @@ def _built(workload: Workload, served: Served) -> list[Circuit]:
     return [circuits.circuit(planned) for circuits, planned in own if circuits.can_rebuild(planned.execution.build)]
 
 
-class Record:
+class RoundsByTask:
     """What the rounds show of each task, by its number."""
 
     def __init__(self, journal: Journal, backend: str) -> None:
@@ -56,7 +56,7 @@ class Record:
         return Provenance(
             backend=self._backend,
             qubits=tuple(sorted(qubits, key=lambda qubit: (isinstance(qubit, str), qubit))),
-            twirls=len(served) if settings.twirled else 0,
+            twirls=len(served) if settings.model.twirled else 0,
             jobs=tuple(self._jobs[task]),
             started=rounds[0].time if rounds else None,
             seed=settings.seed,

@@ -93,7 +93,7 @@ class Series:
     def checked_options(self) -> Options:
         """Return the options of the next batch. One that the journal holds keeps the seed that it had."""
         options = _checked(self.options | {"seed": int(self._seeds.integers(2**63))})
-        settings = dataclasses.replace(options.settings, quick=options.backend.fused)
+        settings = options.settings.changed(quick=options.backend.fused)
         of_the_series: dict[str, Any] = {"stated": self._stated, "default_limit": self.default_limit}
         return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"], **of_the_series)
 

@@ -35,7 +35,7 @@ class Claim:
     places: Sequence[int] = ()
 
 
-class Entry(NamedTuple):
+class OpenBatch(NamedTuple):
     """A batch's part of the journal, and what all the other batches have cost, or may while they are under way."""
 
     journal: Journal
@@ -146,7 +146,7 @@ class SeriesJournal:
         return self.batches
 
     @contextmanager
-    def entry(self, problems: Sequence[Problem], claim: Claim) -> Iterator[Entry]:
+    def entry(self, problems: Sequence[Problem], claim: Claim) -> Iterator[OpenBatch]:
         """Open the batch for some problems. A request that comes back for more finds it by the same ``claim``."""
         if self.path is None and self._is_needed:
             self.path, self._is_automatic = new_journal_path(), True
@@ -175,10 +175,10 @@ class SeriesJournal:
                 self._stored = stored  # or else the batch is read again for its other tasks
 
     @contextmanager
-    def _accounted(self, journal: Journal) -> Iterator[Entry]:
+    def _accounted(self, journal: Journal) -> Iterator[OpenBatch]:
         before = journal.price()
         try:
-            yield Entry(journal, self.total_price - before + self.held - self._held.get(journal.key, 0.0))
+            yield OpenBatch(journal, self.total_price - before + self.held - self._held.get(journal.key, 0.0))
         finally:
             key = journal.key or len(self._paid)
             lost = self._paid.get(key, 0.0) - before  # which the file no longer holds

@@ -63,11 +63,11 @@ def start(
     is_a_forecast: bool = False,
 ) -> tuple[Batch, Bill]:
     """Return the batch of some problems and its bill. A forecast is of the whole price, past any default limit."""
-    precisions = precisions or [options.settings.precision] * len(problems)
+    precisions = precisions or [options.settings.goal.precision] * len(problems)
     problems, options, precisions = resumed(journal, Asked(problems, options, precisions))
     if is_a_forecast and options.default_limit and ceiling is None:
-        options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, max_price=None))
-    each = [dataclasses.replace(options.settings, precision=precision) for precision in precisions]
+        options = dataclasses.replace(options, settings=options.settings.changed(max_price=None))
+    each = [options.settings.changed(precision=precision) for precision in precisions]
     batch = prepare(each, journal, problems, options)
     bill = Bill(batch, options, ceiling)
     if options.overhead and bill.may_run_short():  # the user's limit counts queries, so those are what to save

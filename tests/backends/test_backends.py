@@ -5,7 +5,7 @@ import pytest
 
 import elf_pl as elf
 from elf_pl.backends import dispatch
-from tests.helpers import Recording, Spy, close, entangled, exact
+from tests.helpers import Recording, Spy, close, corrected, entangled, exact
 
 
 def quick(backend, **options):
@@ -67,7 +67,7 @@ def test_lopsided_readout_is_symmetrised():
 
     options = {"noise": elf.Noise(1, 0.9), "max_layers": 0, "seed": 0, "precision": 0.01}
     backend = Lopsided(elf.Noise(0.99))
-    assert close(elf.estimate(qml.RY(2.0, 0), "Z0", backend=backend, **options), np.cos(2.0), 0.01)
+    assert corrected(elf.estimate(qml.RY(2.0, 0), "Z0", backend=backend, **options), np.cos(2.0), 0.01)
     plain = elf.estimate(qml.RY(2.0, 0), "Z0", backend=backend, symmetrize_readout=False, **options)
     assert plain.value - np.cos(2.0) > 0.08
 

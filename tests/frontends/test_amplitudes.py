@@ -7,7 +7,7 @@ from qiskit.quantum_info import Statevector
 from scipy.stats import unitary_group
 
 import elf_pl as elf
-from tests.helpers import close, entangled
+from tests.helpers import close, corrected, entangled
 
 STATE = qml.matrix(entangled, wire_order=range(3))()[:, 0]
 CHANCES = np.abs(STATE.reshape(2, 2, 2)) ** 2
@@ -38,7 +38,7 @@ def test_noise_pulls_a_lopsided_set_toward_its_share_of_all_states():
         qml.RY(1.8, 1)
 
     result = elf.estimate_probability(prep, "11", precision=0.01, backend=noisy, max_layers=4, seed=0)
-    assert close(result, (np.sin(1.0) * np.sin(0.9)) ** 2, 0.01)
+    assert corrected(result, (np.sin(1.0) * np.sin(0.9)) ** 2, 0.01)
 
 
 def test_qiskit_bit_order():

@@ -76,7 +76,7 @@ def test_all_pubs_share_their_rounds():
 def test_precision_is_a_standard_error_and_stds_are_honest():
     pub = ANSATZ, [["ZZ"], ["XI"]], np.random.default_rng(1).uniform(-3, 3, (150, 4))
     exact = StatevectorEstimator().run([pub]).result()[0].data.evs
-    data = elf.QiskitEstimator(precision=0.01, confidence=0.9, seed=0).run([pub]).result()[0].data
+    data = elf.QiskitEstimator(default_precision=0.01, confidence=0.9, seed=0).run([pub]).result()[0].data
     assert 0.007 < np.mean(data.stds) <= 0.01
     assert np.mean(np.abs(data.evs - exact) <= 1.645 * data.stds) > 0.83  # 90%, less four standard errors
 
@@ -95,7 +95,7 @@ def test_gradients_run_unchanged(kind):
     gradient, point = getattr(gradients, f"{kind}EstimatorGradient"), [0.3, 1.1, -0.6, 0.8]
     step = [0.1] if kind == "FiniteDiff" else []
     exact = gradient(StatevectorEstimator(), *step).run([ANSATZ], [H2], [point]).result().gradients[0]
-    ours = gradient(elf.QiskitEstimator(precision=2e-4, seed=0), *step).run([ANSATZ], [H2], [point]).result()
+    ours = gradient(elf.QiskitEstimator(default_precision=2e-4, seed=0), *step).run([ANSATZ], [H2], [point]).result()
     assert ours.gradients[0] == pytest.approx(exact, abs=0.01)
 
 
@@ -168,8 +168,8 @@ def test_bad_input_runs_nothing():
     ]:
         with pytest.raises(ValueError, match=cause):
             estimator.run(pubs, precision=precision)
-    with pytest.raises(ValueError, match="give one"):
-        elf.QiskitEstimator(precision=0.1, default_precision=0.2)
+    with pytest.raises(TypeError, match="default_precision"):
+        elf.QiskitEstimator(precision=0.1)
     with pytest.raises(TypeError, match="resilience_level"):
         elf.QiskitEstimator(resilience_level=2)
     with pytest.raises(ValueError, match="cannot be a backend"):

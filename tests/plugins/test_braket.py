@@ -14,7 +14,7 @@ from elf_pl._trials import ValueTrial
 from elf_pl.circuits.folds import folded_circuit
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
-from tests.helpers import close, covers, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
+from tests.helpers import close, corrected, covers, entangled, exact, h2, ising_steps, pair, placed_circuit, plain_bias
 from tests.plugins import braket_server
 from tests.plugins.loopback import outage
 
@@ -239,11 +239,11 @@ def test_pennylanes_local_device_with_and_without_noise():
         exact(pair, qml.Z(1) + qml.X(0) @ qml.X(1)),
         0.05,
     )
-    model = NoiseModel().add_noise(Noise.Depolarizing(0.02), GateCriteria(Gate.CNot))
+    model = NoiseModel().add_noise(Noise.Depolarizing(0.07), GateCriteria(Gate.CNot))
     noisy = qml.device("braket.local.qubit", wires=2, backend="braket_dm", noise_model=model)
     precision = 0.03  # a run to 0.1 may end with too few different circuits to test its model, and so not converge
-    result = elf.estimate(pair(), "Z1", precision, backend=noisy, twirl=False, seed=0)
-    assert isinstance(result.noise, elf.LearnedNoise) and close(result, np.cos(1), precision)
+    result = elf.estimate(pair(0.3), "Z1", precision, backend=noisy, twirl=False, seed=0)
+    assert isinstance(result.noise, elf.LearnedNoise) and corrected(result, np.cos(0.3), precision)
 
 
 def test_an_offline_device_takes_no_task(braket):

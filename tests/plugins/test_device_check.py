@@ -14,7 +14,7 @@ import elf_pl as elf
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from elf_pl.cli import main
 from elf_pl.frontends import device_check
-from elf_pl.frontends.device_check import Finding, Outcome, known_circuits
+from elf_pl.frontends.device_check import CheckOutcome, Finding, known_circuits
 from tests.helpers import pair
 from tests.plugins import ibm_server
 
@@ -62,7 +62,7 @@ def test_the_verdict(errors, half_widths, verdict):
     some = elf.estimate(pair(1.0), "Z1", 0.3, seed=0)
     results = [dataclasses.replace(some, value=e, interval=(e - h, e + h)) for e, h in zip(errors, half_widths)]
     findings = [Finding("", method, 0.0, result) for method, result in zip(["elf"] * 3 + ["folded"] * 3, results)]
-    assert Outcome(findings, 0, None, []).verdict == verdict
+    assert CheckOutcome(findings, 0, None, []).verdict == verdict
 
 
 @pytest.mark.parametrize("answer", ["n\n", "\n", ""])

@@ -11,7 +11,7 @@ from cirq_google import engine
 from elf_pl_google import GoogleBackend, RepeatingSimulator, VirtualMachine
 
 import elf_pl as elf
-from tests.helpers import close, entangled, pair, placed_circuit
+from tests.helpers import close, corrected, entangled, pair, placed_circuit
 from tests.plugins.google_server import PAIRS, QUBITS
 
 
@@ -47,7 +47,7 @@ def test_a_prep_too_wide_for_the_model_is_refused_by_name():
 
 def test_coherent_error_is_twirled_by_default_and_warned_of_otherwise():
     options = {"backend": "google", "precision": 4e-3, "seed": 0}
-    assert close(elf.estimate(pair(2.6), "Z1", **options), np.cos(2.6), 4e-3)
+    assert corrected(elf.estimate(pair(2.6), "Z1", **options), np.cos(2.6), 4e-3)
     with pytest.warns(UserWarning, match="without twirling"):
         assert "without twirling" in elf.estimate(pair(2.6), "Z1", twirl=False, **options).warnings[0]
 

@@ -22,7 +22,7 @@ from benchmarks.testbeds.wide_simulators import PathDevice, StimDevice, sent
 from elf_pl import plots
 from elf_pl._trials import TwinTrial, ValueTrial
 from elf_pl.circuits.folds import FoldedCircuit
-from tests.helpers import close, covers, entangled, exact, ising_steps, pair
+from tests.helpers import close, corrected, covers, entangled, exact, ising_steps, pair
 
 PREP, WORD = ising_steps(), qml.Z(3)
 VALUE = expectation(PREP, WORD)
@@ -63,7 +63,7 @@ def test_the_bias_is_within_its_margin_on_the_family():
 def test_the_result_names_its_method_and_its_bill_is_what_was_sent():
     device = Device()
     result = folded(backend=device, price=BY_THE_JOB)
-    assert close(result, VALUE, 0.01) and result.method == "folded" and "fold" in str(result)
+    assert corrected(result, VALUE, 0.01) and result.method == "folded" and "fold" in str(result)
     assert result.std == pytest.approx(result.half_width / 1.96, rel=1e-3)
     assert json.loads(json.dumps(result.to_dict()))["method"] == "folded"
     gates = sum(c.shots * sum(len(gate.wires) == 2 for gate in c.gates()) for c in device.seen)
@@ -72,11 +72,11 @@ def test_the_result_names_its_method_and_its_bill_is_what_was_sent():
 
 
 def test_a_loose_precision_comes_down_to_corrected_sampling():
-    device = Device(2e-3, readout=(0.01, 0.1))
+    device = Device(2e-3, readout=(0.15, 0.35))
     result = folded(precision=0.1, backend=device)
-    assert close(result, VALUE, 0.1) and result.layers == 0
+    assert corrected(result, VALUE, 0.1) and result.layers == 0
     of_the_prep = sum(circuit.shots for circuit in device.seen if isinstance(circuit.trial, ValueTrial))
-    assert of_the_prep < 2.5 * (1.96 / 0.1 / 0.89) ** 2
+    assert of_the_prep < 2.5 * (1.96 / 0.1 / 0.5) ** 2
 
 
 def test_a_run_stops_at_its_floor():
@@ -127,8 +127,8 @@ def test_a_wrong_initial_state_is_corrected():
 
 
 def test_twirled_coherent_noise():
-    device = Device(kind="coherent")
-    assert close(folded(precision=0.02, backend=device, prep=ising_steps(5)), expectation(ising_steps(5), WORD), 0.02)
+    device, prep = Device(0.015, "coherent", readout=(0, 0)), ising_steps(5)
+    assert corrected(folded(precision=0.015, backend=device, prep=prep), expectation(prep, WORD), 0.015)
     assert all(circuit.twirled for circuit in device.seen)
 
 
@@ -160,7 +160,7 @@ def test_cancelled_folds_are_not_reported_as_converged(precision, device):
 
 def noisy_aer():
     model = NoiseModel()
-    model.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), "cx")
+    model.add_all_qubit_quantum_error(depolarizing_error(0.08, 2), "cx")
     return AerSimulator(noise_model=model, method="density_matrix")
 
 
@@ -181,19 +181,19 @@ def test_qiskits_and_pennylanes_compilers_leave_the_folds():
 
 
 def noisy_pennylane():
-    noise = qml.NoiseModel({qml.noise.op_eq(qml.CNOT): lambda op, **_: qml.DepolarizingChannel(0.03, op.wires[1])})
+    noise = qml.NoiseModel({qml.noise.op_eq(qml.CNOT): lambda op, **_: qml.DepolarizingChannel(0.06, op.wires[1])})
     return qml.add_noise(qml.device("default.mixed", wires=3), noise)
 
 
 @pytest.mark.parametrize("backend", [noisy_aer, noisy_pennylane, lambda: elf.Emulator(elf.Noise(0.8, 0.9))])
 def test_other_noisy_backends(backend):
-    result = folded("Z1", 0.03, backend(), pair(0.5), twirl=False)
-    assert close(result, np.cos(0.5), 0.03)
+    result = folded("Z1", 0.02, backend(), pair(0.5), twirl=False)
+    assert corrected(result, np.cos(0.5), 0.02)
 
 
 @pytest.mark.parametrize("observable", [qml.Projector([0, 0], [2, 3]), qml.Projector([0] * 6, range(6))])
 def test_probabilities(observable):
-    assert close(folded(observable), expectation(PREP, observable), 0.01)
+    assert corrected(folded(observable), expectation(PREP, observable), 0.01)
 
 
 def test_an_overlap():
@@ -201,7 +201,7 @@ def test_an_overlap():
     state = qml.matrix(qml.tape.QuantumScript(pair()), [0, 1])[:, 0]
     value = np.vdot(state, qml.matrix(qml.tape.QuantumScript(turn), [0, 1]) @ state).real
     result = elf.estimate_overlap(pair(), turn, "real", precision=0.01, backend=Device(), method="folded", seed=0)
-    assert close(result, value, 0.01) and result.method == "folded"
+    assert corrected(result, value, 0.01) and result.method == "folded"
 
 
 @pytest.mark.slow
@@ -209,6 +209,7 @@ def test_a_batch_shares_its_shots():
     words, device = [qml.Z(wire) for wire in range(6)], Device()
     results = elf.estimate_many(PREP, words, 0.02, backend=device, method="folded", seed=0)
     assert all(close(result, expectation(PREP, word), 0.02) for result, word in zip(results, words))
+    assert corrected(results[3], VALUE, 0.02)
     assert sum(result.queries for result in results) == sum(circuit.queries for circuit in device.seen)
     assert sum(result.queries for result in results) < 2.5 * folded(precision=0.02).queries
 
@@ -216,7 +217,7 @@ def test_a_batch_shares_its_shots():
 def test_a_sum_of_several_groups():
     observable = qml.dot([0.3] * 5 + [-0.2] * 6, [*(qml.Z(w) @ qml.Z(w + 1) for w in range(5)), *map(qml.Y, range(6))])
     result = folded(observable, 0.04)
-    assert close(result, expectation(PREP, observable), 0.04) and len(result.terms) == 2
+    assert corrected(result, expectation(PREP, observable), 0.04) and len(result.terms) == 2
 
 
 @pytest.mark.slow
@@ -230,7 +231,7 @@ def test_sixty_wires_on_stim():
     prep, signs = mirror(60, 4, np.random.default_rng(0))
     observable = qml.dot(0.7 * signs / 60, [*map(qml.Z, range(60))])
     result = folded(observable, 0.02, StimDevice(GateNoise("uneven", 0.01, initial=0.005)), prep, shorten=False)
-    assert close(result, 0.7, 0.02) and result.rounds <= 4
+    assert corrected(result, 0.7, 0.02) and result.rounds <= 4
     assert result.provenance.sent == result.provenance.written
     # All of its gates run, and leave four fifths of the signal. With none, 20,000 shots would do.
     assert result.shots < 80_000
@@ -275,13 +276,12 @@ def test_an_eighth_of_the_signal_on_forty_wires():
     assert result.converged and not result.warnings
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("repeated", [0.6, 1.4])
+@pytest.mark.parametrize("repeated", [0.6, pytest.param(1.4, marks=pytest.mark.slow)])
 def test_folds_that_add_the_wrong_noise_are_corrected_for(repeated):
-    """Uncorrected, the value would be off by a third of the rate."""
     result = folded(precision=None, backend=Device(0.015, "depolarising", repeated=repeated), max_queries=10**7)
     assert result.gain[0] == pytest.approx(1 + 0.88 * (repeated - 1), abs=0.05) and "folds add" in str(result)
-    assert abs(result.value - VALUE) < 0.012 and covers(result, VALUE)
+    trusting = elf.extrapolate(*zip(*result.signals), gain_std=0, mixed_value=0)
+    assert abs(result.value - VALUE) < 0.012 < abs(trusting.value - VALUE) and covers(result, VALUE)
 
 
 @pytest.mark.slow
@@ -320,10 +320,10 @@ def test_progress_and_plots():
 
 def test_auto_takes_elf_on_a_small_prep_and_folding_on_a_deep_one():
     small = folded("Z1", 2e-3, Device(2e-3), pair(), method="auto")
-    assert close(small, np.cos(1), 2e-3) and small.method == "elf"
+    assert corrected(small, np.cos(1), 2e-3) and small.method == "elf"
     assert small.queries < folded("Z1", 2e-3, Device(2e-3), pair()).queries / 3
     deep = folded(method="auto")
-    assert close(deep, VALUE, 0.01) and deep.method == "folded"
+    assert corrected(deep, VALUE, 0.01) and deep.method == "folded"
     assert not folded(method="elf").converged
 
 

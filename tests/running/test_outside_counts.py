@@ -115,8 +115,8 @@ DAMAGE = {
     "shots of a circuit that was asked for": ("counts", scale_the_counts),
     "as counts; expected a mapping": ("counts", lambda record: record.update(counts=None)),
     "expected a bitstring": ("counts", lambda record: record.update(counts={"0": -1})),
-    "a price is negative": ("prices", lambda record: record.update(prices=[-1e6, 0, 0])),
-    "a shot's price is negative": ("circuits", lambda record: record["circuits"][0].__setitem__(SHOT_PRICE, -1)),
+    ">= 0.0 - at .*prices": ("prices", lambda record: record.update(prices=[-1e6, 0, 0])),
+    ">= 0.0 - at .*circuits": ("circuits", lambda record: record["circuits"][0].__setitem__(SHOT_PRICE, -1)),
     "shots must be at most": ("circuits", lambda record: record["circuits"][0].__setitem__(SHOTS, 10**400)),
 }
 
@@ -138,5 +138,5 @@ def test_a_journal_that_nests_deeply(tmp_path):
     run(elf.Emulator(), journal=tmp_path / "run")
     with (tmp_path / "run").open("a") as file:
         file.write("[" * 100_000 + "]" * 100_000 + "\n")
-    with pytest.raises(ValueError, match="nests too deeply"):
+    with pytest.raises(ValueError, match="damaged"):
         elf.analyze(tmp_path / "run")

@@ -23,7 +23,7 @@ def literal_start(text: str, position: int = 0) -> int | None:
     return found and found.start("literal")
 
 
-class _Reader:
+class _LiteralReader:
     """``from_qiskit`` is set once the text has named a class of Qiskit's."""
 
     from_qiskit = False
@@ -78,7 +78,7 @@ def parse_literal(text: str) -> tuple[Any, bool]:
         raise TextError(0, "the JSON nests too deeply") from None
     except ValueError as error:  # an integer with thousands of digits
         raise TextError(0, f"not valid JSON: {str(error).partition(':')[0]}") from None
-    blank_lines, reader = text[: len(text) - len(text.lstrip())].count("\n"), _Reader()
+    blank_lines, reader = text[: len(text) - len(text.lstrip())].count("\n"), _LiteralReader()
     try:
         tree = ast.parse("\n" * blank_lines + text.strip(), mode="eval")
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:

@@ -113,7 +113,7 @@ def _roles(pairs: Pairs) -> dict[str, Any]:
     return found
 
 
-class _Reader:
+class _TermReader:
     def __init__(self, dense: DenseWords) -> None:
         self.dense = dense
         self.constants: list[Term] = []
@@ -255,7 +255,7 @@ def _holds_terms(value: Any) -> bool:
     """Tell whether a list has an entry that is a word with a coefficient, as a second observable would."""
     for entry in value[:1] if _is_list(value) else ():
         try:
-            _Reader(DenseWords()).term(entry)
+            _TermReader(DenseWords()).term(entry)
         except ValueError:
             return False
         return True
@@ -272,7 +272,7 @@ def _is_qiskits_list(data: Any) -> bool:
 
 def data_terms(data: Any, dense: DenseWords) -> list[Term]:
     """Return the merged terms of a list or a mapping."""
-    reader, inferred = _Reader(dense), _is_qiskits_list(data) and not dense.qiskit_order
+    reader, inferred = _TermReader(dense), _is_qiskits_list(data) and not dense.qiskit_order
     dense.qiskit_order |= inferred
     try:
         entries = reader.entries(data)

@@ -22,7 +22,7 @@ IMAGES = 4  # the best of those, which are offered
 REFLECTION_CNOTS = 7  # about what the reflection about |0> puts on each pair of a patch
 
 
-class Layout(NamedTuple):
+class QubitLayout(NamedTuple):
     """A routing, and the guess of its error by which it is ranked."""
 
     guess: float
@@ -44,7 +44,7 @@ class Layouts:
         self._readout_costs[list(self.graph)] = [calibration.readout_cost(qubit) for qubit in self.graph]
         self._matchable = _for_matching(self.graph)
 
-    def offers(self, router: Router, measured: Sequence[int], reflected: bool) -> list[Layout]:
+    def offers(self, router: Router, measured: Sequence[int], reflected: bool) -> list[QubitLayout]:
         """Return layouts for a router's gates. If the circuit is to be ``reflected``, each is on connected qubits."""
         routings = [*self._on_patches(router), *self._anywhere(router)]
         routings = [r for r in routings if len(r.qubits) <= max(self.most_qubits, len(router.wires))]
@@ -104,7 +104,7 @@ class Layouts:
 
     def _ranked(
         self, router: Router, routing: Routing, measured: Sequence[int], images: Sequence[Sequence[int]]
-    ) -> list[Layout]:
+    ) -> list[QubitLayout]:
         """Return the best ``images`` of a routing's qubits."""
         if not images:
             return []
@@ -114,7 +114,7 @@ class Layouts:
         for (a, b), load in self._loads(router, routing).items():
             guesses = guesses + load * self._weights[column[a], column[b]]
         best = np.argsort(guesses, kind="stable")[:IMAGES]
-        return [Layout(float(guesses[row]), routing.moved(dict(zip(qubits, images[row])))) for row in best]
+        return [QubitLayout(float(guesses[row]), routing.moved(dict(zip(qubits, images[row])))) for row in best]
 
 
 def connecting(chip: nx.Graph, qubits: set[int], preferred: Collection[int]) -> set[int]:

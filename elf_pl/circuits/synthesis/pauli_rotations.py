@@ -31,7 +31,7 @@ class Rotation(NamedTuple):
         return (*ladder, rotation("Z", wire, self.angle), *inverse(ladder))
 
 
-class Reading(NamedTuple):
+class RotationForm(NamedTuple):
     """What one measured bit stands for: ``sign`` times ``word``."""
 
     word: Word
@@ -42,7 +42,7 @@ class PauliCircuit(NamedTuple):
     """Rotations that are applied to |0>, and commuting words that are then measured."""
 
     rotations: list[Rotation]
-    readings: list[Reading]
+    readings: list[RotationForm]
 
     def tableau(self) -> Tableau:
         """Return the words as rows: first the rotations', then the readings' with their signs."""
@@ -91,7 +91,7 @@ def pauli_circuit(gates: Gates, measured: Sequence[int]) -> PauliCircuit:
             tableau.add(axis_of(gate))
             angles.append(gate.params[0])
     words = tableau.words()
-    readings = [Reading(words[row], tableau.sign(row)) for row in range(len(measured))]
+    readings = [RotationForm(words[row], tableau.sign(row)) for row in range(len(measured))]
     turns = [Rotation(words[row], tableau.sign(row) * angle) for row, angle in enumerate(angles, len(measured))]
     return _reduced(PauliCircuit(turns[::-1], readings))
 
@@ -148,7 +148,7 @@ def _without_unmoved_wires(circuit: PauliCircuit) -> PauliCircuit:
         turns.append(Rotation(Word(word.x, word.z & moved), angle))
     for reading in circuit.readings:
         moved |= reading.word.x
-    return PauliCircuit(turns, [Reading(Word(word.x, word.z & moved), sign) for word, sign in circuit.readings])
+    return PauliCircuit(turns, [RotationForm(Word(word.x, word.z & moved), sign) for word, sign in circuit.readings])
 
 
 def tapered(circuit: PauliCircuit) -> PauliCircuit:
@@ -170,4 +170,6 @@ def tapered(circuit: PauliCircuit) -> PauliCircuit:
             tableau.carry(cnot(other, wire))
     words, first = tableau.words(), len(circuit.rotations)
     turns = [Rotation(words[row], tableau.sign(row) * turn.angle) for row, turn in enumerate(circuit.rotations)]
-    return _reduced(PauliCircuit(turns, [Reading(words[row], tableau.sign(row)) for row in range(first, len(words))]))
+    return _reduced(
+        PauliCircuit(turns, [RotationForm(words[row], tableau.sign(row)) for row in range(first, len(words))])
+    )

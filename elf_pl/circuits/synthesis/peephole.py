@@ -19,7 +19,7 @@ _SWAP = np.eye(4)[[0, 2, 1, 3]]
 _product = lru_cache(maxsize=4096)(partial(product, wires=two_qubit.WIRES))
 
 
-class Run(NamedTuple):
+class PairRun(NamedTuple):
     """Consecutive gates on a pair of wires, or any other gate alone."""
 
     wires: tuple[int, ...]
@@ -33,14 +33,14 @@ class Run(NamedTuple):
         return _product(self.shape())
 
 
-def runs(gates: Iterable[Gate]) -> list[Run]:
+def runs(gates: Iterable[Gate]) -> list[PairRun]:
     """Cut a circuit into runs, in an order in which they can be applied."""
-    found: list[Run] = []
-    latest: dict[int, Run] = {}  # the run on a pair that each wire is in
+    found: list[PairRun] = []
+    latest: dict[int, PairRun] = {}  # the run on a pair that each wire is in
     for gate in gates:
         run = latest.get(gate.wires[0])
         if run is None or len(gate.wires) > 2 or latest.get(gate.wires[-1]) is not run:
-            found.append(run := Run(gate.wires, []))
+            found.append(run := PairRun(gate.wires, []))
             for wire in gate.wires:
                 latest.pop(wire, None)
             if len(gate.wires) == 2:
@@ -70,7 +70,7 @@ def _shorter(shape: Gates) -> Gates | None:
     return found if found and pair_count(found) < cnots else None
 
 
-def _rewritten(run: Run) -> Sequence[Gate]:
+def _rewritten(run: PairRun) -> Sequence[Gate]:
     shorter = _shorter(run.shape()) if pair_count(run.gates) > 1 else None
     return relabelled(shorter, run.wires) if shorter else run.gates
 
@@ -144,7 +144,7 @@ def without_swaps(gates: Iterable[Gate]) -> tuple[Gates, dict[int, int]]:
     return tuple(done), place
 
 
-def _from_known(run: Run, states: Sequence[Any]) -> Sequence[Gate]:
+def _from_known(run: PairRun, states: Sequence[Any]) -> Sequence[Gate]:
     """Return a run's gates, or fewer that do the same to wires in these ``states``. None stands for an unknown one."""
     first, second = states
     if first is not None and second is not None:

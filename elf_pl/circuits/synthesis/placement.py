@@ -18,7 +18,7 @@ from elf_pl.circuits.gates import Gates, hadamard, pair_count, wires_of
 from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.calibration import Calibration, Coupling, named
 from elf_pl.circuits.synthesis.chip_reflections import Room, gate_error, phase_on_chip
-from elf_pl.circuits.synthesis.layouts import Layout, Layouts, connecting
+from elf_pl.circuits.synthesis.layouts import Layouts, QubitLayout, connecting
 from elf_pl.circuits.synthesis.peephole import tightened
 from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn, turn_by_cubes
 from elf_pl.circuits.synthesis.routes import Route
@@ -34,7 +34,7 @@ LEAST_ALL_TO_ALL = 6  # qubits, from which a search over a fully connected chip 
 
 
 class _Candidate(NamedTuple):
-    layout: Layout
+    layout: QubitLayout
     route: Route
     router: Router
 
@@ -105,7 +105,9 @@ class Chip:
                 start[ancilla] = min(distances.keys() - own, key=distances.__getitem__)
             region = connecting(self.graph, set(start.values()), home.qubits)
             router = Router(route.gates, list(start), self.graph)
-            yield self._program(blueprint, _Candidate(Layout(0.0, router.routed(start, region)), route, router), region)
+            yield self._program(
+                blueprint, _Candidate(QubitLayout(0.0, router.routed(start, region)), route, router), region
+            )
 
     def _all_to_all(self, blueprint: Blueprint) -> Iterator[Program]:
         """Where any two qubits interact, as ions do, nothing is routed: the best qubits serve, one more for work."""

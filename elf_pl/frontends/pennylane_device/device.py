@@ -19,7 +19,7 @@ from elf_pl.inference.run.settings import checked_settings
 from elf_pl.running.series import NotForASeries
 from elf_pl.running.setup.options import Options, Precisions
 
-DEFAULT_PRECISION = checked_settings().precision
+DEFAULT_PRECISION = checked_settings().goal.precision
 NO_SHOTS = "elf.qubit chooses its own shots; set precision on the device, and no shots"
 NO_SAMPLES = (
     "ELF circuits never sample the prepared state. Use qml.probs for its distribution, or default.qubit for samples"
@@ -130,7 +130,7 @@ class ElfQubit(FrontEnd, qml.devices.Device):
     def execute(self, circuits: Any, execution_config: Any = None) -> tuple[Any, ...]:
         options = self._series.checked_options()
         by_tape = [measurements_in(tape, self.wires, options) for tape in circuits]
-        problems, precisions = problems_of(by_tape, options.settings.precision)
+        problems, precisions = problems_of(by_tape, options.settings.goal.precision)
         found = self._series.solve(problems, options, precisions)
         self._track(batches=1, rounds=max((result.rounds for result in found), default=0))
         results = iter(found)

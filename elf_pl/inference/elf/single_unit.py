@@ -23,6 +23,7 @@ from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.goals import goal_for
 from elf_pl.inference.run.result import Term
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.sums.partition import ElfPart, Partition
@@ -45,6 +46,7 @@ class SingleUnit(Subject):
 
     def __init__(
         self,
+        settings: Settings,
         state: UnitState,
         scale: float = 1.0,
         offset: float = 0.0,
@@ -52,11 +54,11 @@ class SingleUnit(Subject):
         far: tuple[float, float] = (FAR, FAR_MASS),
         offer: Offer = Offer(),
     ) -> None:
-        self.settings = settings = state.settings
         self.state, self.scale, self.offset, self.label, self.far = state, scale, offset, label, far
-        self.offer = offer
-        self.precision = None if settings.precision is None else settings.precision / abs(scale)
-        if self.precision is not None and not settings.budgeted:
+        self.settings, self.offer = settings, offer
+        self.goal, self.limits, self.model = settings.goal, settings.limits, settings.model
+        self.precision = None if self.goal.precision is None else self.goal.precision / abs(scale)
+        if self.precision is not None and not self.limits.budgeted:
             check_reachable(self.precision)
 
     def _own(self) -> Interval:
@@ -67,26 +69,26 @@ class SingleUnit(Subject):
         return Interval(value, max(low - margin, -1.0), min(high + margin, 1.0))
 
     def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
-        own = self.state.widened(self.settings.confidence) if misfits else self._own()
+        own = self.state.widened(self.goal.confidence) if misfits else self._own()
         value, *ends = (self.offset + self.scale * number for number in own)
         return Interval(value, min(ends), max(ends))
 
     def standing(self) -> Standing:
         settings, state = self.settings, self.state
         half_width = self.interval().half_width * self._lopsidedness()
-        limit = self._main_half_width() * math.sqrt(state.floor_share) if settings.gate_noise else 0.0
-        narrow_enough = settings.precision is not None and half_width <= settings.precision
+        limit = self._main_half_width() * math.sqrt(state.floor_share) if self.model.gate_noise else 0.0
+        narrow_enough = self.goal.precision is not None and half_width <= self.goal.precision
         rival_peak = mass_beyond(state.posterior.marginal, self._own().value, self._far_distance()) >= self.far[1]
         return Standing(settings, [state], half_width, limit, narrow_enough, rival_peak, bool(state.interval.end))
 
     def curve(self) -> PriceCurve:
-        state, settings, quantile = self.state, self.settings, normal_quantile(self.settings.confidence)
-        noise = noise_for(settings, self.offer, Device(self.offer.calibrated))
+        state, quantile = self.state, normal_quantile(self.goal.confidence)
+        noise = noise_for(self.model, self.offer, Device(self.offer.calibrated))
         if state.shots:
             own = curve_after_counts(state, (state.interval.half_width / quantile) ** 2, noise)
         else:
-            own = curve_from_nothing(settings, state.tariff, noise)
-        return added_up([own.times(self.scale * self._lopsidedness())], 0.0, settings, state.tariff.round)
+            own = curve_from_nothing(self.model, self.limits, state.tariff, noise)
+        return added_up([own.times(self.scale * self._lopsidedness())], 0.0, self.goal, self.limits, state.tariff.round)
 
     def rounds_to_go(self, rounds: int) -> float:
         standing = self.standing()
@@ -117,7 +119,7 @@ class SingleUnit(Subject):
         wanted = theta_half_width(min(max(0.0, low), high) if unguided else value, precision)
         now = (math.acos(low) - math.acos(high)) / 2
         if now > 2 * wanted:  # the shape will have changed by the end
-            now = max(now, normal_quantile(self.settings.confidence) * self.state.posterior.marginal.std)
+            now = max(now, normal_quantile(self.goal.confidence) * self.state.posterior.marginal.std)
         return max(math.log(now / wanted), math.log((high - low) / 2 / precision) / 2, 0.0)
 
     def plan(self, turn: Turn, standing: Standing) -> list[Request]:
@@ -128,15 +130,15 @@ class SingleUnit(Subject):
         if not shots:
             plan = self._allocated if state.allocates_shots else self._shot_by_shot
             shots = plan(turn, standing, rng)
-        if turn.rounds_left == 1 and self.settings.noise is None:  # no round is left for circuits that are lacking
+        if turn.rounds_left == 1 and self.model.noise is None:  # no round is left for circuits that are lacking
             lacking = LEAST_DESIGNS + 1 - len({*state.posterior.counts, *shots})
             shots += unit_rounds.new_designs(state, max(lacking, 0), shots, rng)
         return within(requests_for(0, state, shots), [state.tariff], turn.budget)
 
     def _opens_with_a_ladder(self, distance: float, budget: Budget, rounds_left: int | None) -> bool:
         """A quick run covers the first of its way in one round, since that is a small part of its queries."""
-        unlimited = rounds_left is None and not budget.limited and self.settings.max_layers is None
-        return self.settings.quick and unlimited and not self.state.shots and distance > TUNING.quick_opening + 1
+        unlimited = rounds_left is None and not budget.limited and self.model.max_layers is None
+        return self.model.quick and unlimited and not self.state.shots and distance > TUNING.quick_opening + 1
 
     def _shot_by_shot(self, turn: Turn, standing: Standing, rng: np.random.Generator) -> Counter[Design]:
         budget, rounds_left = turn.budget, turn.rounds_left
@@ -144,8 +146,8 @@ class SingleUnit(Subject):
         if self._opens_with_a_ladder(distance, budget, rounds_left):
             return unit_rounds.as_ladder(self.state, distance - TUNING.quick_opening, rng)
         affordable = self.state.affordable(queries)
-        bold = self.precision is None and (self.settings.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
-        step = stride(min(distance, affordable), rounds_left, self.settings.stride_factor, bold)
+        bold = self.precision is None and (self.limits.max_rounds or 0) > 1  # a lone round cannot mend a wrong peak
+        step = stride(min(distance, affordable), rounds_left, self.model.stride_factor, bold)
         if standing.narrow_enough:
             step = max(step, TUNING.far_peak_stride)
         exhaust = affordable < distance and (step >= affordable or rounds_left == 1)
@@ -167,12 +169,12 @@ class SingleUnit(Subject):
         return unit_rounds.with_safeguards(state, shots, rng)
 
     def recheck(self, states: Sequence[UnitState], turn: Turn) -> list[Request]:
-        lacking = Evidence(self.settings, [self.state]).designs_lacking()
+        lacking = Evidence(self.model, [self.state]).designs_lacking()
         shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number), lacking)
         return within(requests_for(0, self.state, shots), [self.state.tariff], turn.budget)
 
     def variances(self) -> dict[str, float]:
-        whole = (self.interval().half_width / normal_quantile(self.settings.confidence)) ** 2
+        whole = (self.interval().half_width / normal_quantile(self.goal.confidence)) ** 2
         return {source: share * whole for source, share in self.state.shares_of_the_variance().items()}
 
     def details(self) -> dict[str, Any]:
@@ -182,8 +184,8 @@ class SingleUnit(Subject):
         return {"noise": state.noise, "posterior": state.posterior.marginal, "terms": (term,)}
 
 
-def single_unit(state: UnitState, partition: Partition, offer: Offer) -> SingleUnit:
+def single_unit(settings: Settings, state: UnitState, partition: Partition, offer: Offer) -> SingleUnit:
     """Return the subject for a partition that is one unit."""
     (unit,) = partition.parts_of(ElfPart)
-    far = FAR_FOR_A_SUM if len(unit.terms) > 1 else (FAR, FAR_MASS)
-    return SingleUnit(state, unit.scale, partition.offset, partition.label(unit.terms, unit.scale), far, offer)
+    far, label = FAR_FOR_A_SUM if len(unit.terms) > 1 else (FAR, FAR_MASS), partition.label(unit.terms, unit.scale)
+    return SingleUnit(settings, state, unit.scale, partition.offset, label, far, offer)

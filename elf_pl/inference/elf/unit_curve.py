@@ -13,7 +13,7 @@ from elf_pl.inference.pricing.cost_model import CostModel, DesignSpace, cost_mod
 from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer, mismatch_density, severity_likelihood
 from elf_pl.inference.pricing.price import Tariff
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Limits, Model
 from elf_pl.inference.tuning import TUNING
 
 LEARNING_PRICE = 2.5  # over that of a run that knows the noise, as ``benchmarks/tuning/folding.py`` measures it
@@ -58,14 +58,14 @@ def price_of_theta(model: CostModel, tariff: Tariff, stds: Floats) -> Floats:
 
 @lru_cache(maxsize=1024)
 def curve_from_nothing(
-    settings: Settings, tariff: Tariff, noise: Noise, sine_squared: float = TYPICAL_SINE_SQUARED
+    model: Model, limits: Limits, tariff: Tariff, noise: Noise, sine_squared: float = TYPICAL_SINE_SQUARED
 ) -> PartCurve:
     """Return the curve of a unit that has no counts, and will meet this noise."""
-    prices, variances, queries_a_price = _law(settings.space, noise, tariff, sine_squared)
-    floor = floor_by_law(-math.log(noise.layer_fidelity), sine_squared) if settings.gate_noise else 0.0
-    prices = prices * HURRY.get(settings.max_rounds, 1.0)
+    prices, variances, queries_a_price = _law(model.space, noise, tariff, sine_squared)
+    floor = floor_by_law(-math.log(noise.layer_fidelity), sine_squared) if model.gate_noise else 0.0
+    prices = prices * HURRY.get(limits.max_rounds, 1.0)
     ahead = variances + floor < UNKNOWN_VARIANCE
-    prices = _handicap(settings.gate_noise) * prices[ahead] + _least_shots_price(tariff)
+    prices = _handicap(model.gate_noise) * prices[ahead] + _least_shots_price(tariff)
     return PartCurve(
         prices=np.append(0, _with_circuits(prices, tariff, CIRCUITS[0])),
         queries=np.append(0, prices * queries_a_price[ahead]),
@@ -75,10 +75,10 @@ def curve_from_nothing(
     )
 
 
-def noise_for(settings: Settings, offer: Offer, device: Device) -> Noise:
+def noise_for(model: Model, offer: Offer, device: Device) -> Noise:
     """Return the noise that a unit meets: as declared, or else by the record of the device."""
-    if settings.noise:
-        return settings.noise
+    if model.noise:
+        return model.noise
     expected = offer.expected_noise()
     errors = -np.log([expected.layer_fidelity, expected.spam_fidelity]) * device.severity
     return Noise(*np.exp(-np.minimum(errors, MOST_ERROR)).tolist())
@@ -111,8 +111,8 @@ def severity_shown(state: UnitState, expected: Noise) -> Floats:
 
 def _noise_after_counts(state: UnitState, by_the_record: Noise) -> Noise:
     """A few shots say little of the layer error, so they are weighed against the record of the device."""
-    if state.settings.noise:
-        return state.settings.noise
+    if state.model.noise:
+        return state.model.noise
     weights = _layer_likelihoods(state) * mismatch_density(LOG_ERRORS - _log_error(by_the_record))
     error = math.exp(np.average(LOG_ERRORS, weights=weights))
     return Noise(math.exp(-min(error, MOST_ERROR)), state.noise.spam_fidelity)
@@ -122,12 +122,12 @@ def curve_after_counts(state: UnitState, variance: float, by_the_record: Noise) 
     """Return the curve of a unit whose value now has this variance."""
     noise, sine_squared = _noise_after_counts(state, by_the_record), state.sine_squared
     floor = state.floor_share * variance
-    if state.settings.gate_noise and not (state.is_borne_out and state.floor_share > NEAR_ITS_FLOOR):
+    if state.model.gate_noise and not (state.is_borne_out and state.floor_share > NEAR_ITS_FLOOR):
         floor = min(floor, floor_by_law(-math.log(noise.layer_fidelity), sine_squared))
     prices, variances, queries_a_price = _law(state.space, noise, state.tariff, sine_squared)
     excess = max(variance - floor, 1e-300)
     so_far = math.exp(np.interp(-math.log(excess), -np.log(variances), np.log(prices)))
-    handicap = _handicap(state.settings.gate_noise)
+    handicap = _handicap(state.model.gate_noise)
     if state.is_borne_out and not state.is_still_deepening:  # the way ahead is then like the way here
         handicap = min(max(state.spent / so_far, 1.0), MOST_OVER_THE_LAW * handicap)
     ahead = (variances < excess) & (prices > so_far)

@@ -31,21 +31,21 @@ def requests_for(part: int, unit: UnitState, shots: Mapping[Design, int]) -> lis
 
 
 def _circuits(unit: UnitState, design: Design, shots: int) -> int:
-    settings, tariff, circuits = unit.settings, unit.tariff, 1
-    if settings.twirled:
+    model, tariff, circuits = unit.model, unit.tariff, 1
+    if model.twirled:
         layers = np.array(design.layers)
         per_twirl = shots_a_twirl(tariff, layers, unit.twirl_scatter(layers))
-        circuits = min(math.ceil(shots / per_twirl), settings.max_twirls)
+        circuits = min(math.ceil(shots / per_twirl), model.max_twirls)
     # The gate-noise model allows for a circuit that is not flipped, which wastes this share of its shots.
-    wasted = shots * (TYPICAL_OFFSET / circuits) ** 2 if settings.gate_noise else math.inf
-    if settings.symmetrized and wasted * shots * tariff.shot_price(design.layers) >= tariff.circuit:
+    wasted = shots * (TYPICAL_OFFSET / circuits) ** 2 if model.gate_noise else math.inf
+    if model.symmetrized and wasted * shots * tariff.shot_price(design.layers) >= tariff.circuit:
         circuits += circuits % 2
     return min(circuits, shots)
 
 
 def flips(unit: UnitState) -> int:
     """Return the circuits that a design needs at the least."""
-    return 2 if unit.settings.symmetrized and not unit.settings.gate_noise else 1
+    return 2 if unit.model.symmetrized and not unit.model.gate_noise else 1
 
 
 def most_price(unit: UnitState, stride: float) -> float:
@@ -72,9 +72,9 @@ def shot_by_shot(
     """
     if budget < 2 * unit.space.least_layers + 1:
         return Counter()
-    model, std, limited = unit.model, unit.posterior.marginal.std, budget < math.inf
+    model, std, limited = unit.costs, unit.posterior.marginal.std, budget < math.inf
     budget = budget if exhaust else min(budget, most_price(unit, stride))
-    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng, unit.settings.quick)
+    planner = LookaheadPlanner(unit.posterior, unit.space, model, budget, rng, unit.model.quick)
     gained = planner.plan(stride, bold)
     if optional and planner.shots.total() == 1 and rng.random() * gained > stride:
         return Counter()
@@ -83,7 +83,7 @@ def shot_by_shot(
         planner.spend_rest()
     elif unit.posterior.learning:
         planner.audit(TUNING.calibration * spent, spent)
-    elif unit.settings.audited:
+    elif unit.model.audited:
         whole_run = min(model.price(std * math.exp(-max(distance, 0))), unit.queries + budget)
         share = TUNING.budget_audit if limited else TUNING.audit
         share *= min(1, TUNING.short_run / whole_run) ** TUNING.audit_decline
@@ -94,7 +94,7 @@ def shot_by_shot(
 
 def allocator_for(unit: UnitState) -> UnitAllocator:
     scatter = unit.twirl_scatter(unit.linear_model.layers)
-    allocator = UnitAllocator(unit.linear_model, unit.tariff, scatter, flips(unit), unit.settings.max_twirls)
+    allocator = UnitAllocator(unit.linear_model, unit.tariff, scatter, flips(unit), unit.model.max_twirls)
     if unit.shots and not unit.is_borne_out:  # its floor then goes by the law, which counts on deeper circuits
         allocator.least_share = unit.linear_model.floor_share()
     return allocator
@@ -107,9 +107,9 @@ def needs_ladder(unit: UnitState, stride: float) -> bool:
 
 def as_ladder(unit: UnitState, stride: float, rng: np.random.Generator, offer: Offer = Offer()) -> Counter[Design]:
     """Before any counts, a calibration says far more of the noise than the prior does."""
-    expected = offer.expected_noise() if offer.calibrated and unit.settings.gate_noise and not unit.shots else None
-    std, deepest = unit.posterior.marginal.std, unit.model.layers
-    if unit.settings.gate_noise:
+    expected = offer.expected_noise() if offer.calibrated and unit.model.gate_noise and not unit.shots else None
+    std, deepest = unit.posterior.marginal.std, unit.costs.layers
+    if unit.model.gate_noise:
         stride, deepest = stride + LADDER_ALLOWANCE, min(max(deepest, TUNING.depth_growth), unit.space.most_layers)
     if expected:
         deepest = min(deepest, max(cost_model(unit.space, expected, unit.tariff).layers, LEAST_LADDER))
@@ -126,9 +126,9 @@ def check(
     unit: UnitState, price: float, rng: np.random.Generator, surely: bool = False, angle_share: float | None = None
 ) -> Counter[Design]:
     """Return about ``price`` worth of shots that would expose a wrong model, if that pays for their circuit."""
-    if not surely and (not unit.settings.audited or price < flips(unit) * unit.tariff.circuit):
+    if not surely and (not unit.model.audited or price < flips(unit) * unit.tariff.circuit):
         return Counter()
-    design = probe(unit.posterior, unit.space, unit.model.layers, rng, angle_share)
+    design = probe(unit.posterior, unit.space, unit.costs.layers, rng, angle_share)
     shots = int(price / unit.tariff.shot_price(design.layers) + rng.random())
     return +Counter({design: max(shots, 1) if surely else shots})
 

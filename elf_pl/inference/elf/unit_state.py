@@ -18,7 +18,7 @@ from elf_pl.inference.elf.planning.linear_model import LinearModel
 from elf_pl.inference.experiment import PLAIN, Design, Execution
 from elf_pl.inference.pricing.cost_model import CostModel, cost_model
 from elf_pl.inference.pricing.price import Budget, Tariff
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Goal, Model
 from elf_pl.inference.run.signals import Signals, of_counts
 from elf_pl.inference.tuning import TUNING
 from elf_pl.likelihood.priors import Prior
@@ -29,7 +29,7 @@ KNOWN_ERROR, ENOUGH_SHOTS = 0.4, 5000
 FLOOR = 0.027  # the std at the floor over the squared layer error, as ``benchmarks/tuning/folding.py`` measures it
 LEAST_SINE_SQUARED = 0.05  # of theta, that the floor is scaled by
 # These come from the posterior, when first needed.
-_DERIVED = ("interval", "factors", "noise", "model", "linear_model", "floor_share")
+_DERIVED = ("interval", "factors", "noise", "costs", "linear_model", "floor_share")
 
 
 def floor_by_law(layer_error: float, sine_squared: float) -> float:
@@ -49,9 +49,9 @@ class UnitState:
     """One P, whose circuits are billed by ``tariff``. ``mixed_value`` is its value in the fully mixed state."""
 
     def __init__(
-        self, settings: Settings, tariff: Tariff = Tariff(), prior: Prior | None = None, mixed_value: float = 0.0
+        self, model: Model, goal: Goal, tariff: Tariff = Tariff(), prior: Prior | None = None, mixed_value: float = 0.0
     ) -> None:
-        self.settings, self.space, self.tariff, self.mixed_value = settings, settings.space, tariff, mixed_value
+        self.model, self.goal, self.space, self.tariff, self.mixed_value = model, goal, model.space, tariff, mixed_value
         self.queries = self.shots = self.deepest = self._build = 0
         self.spent = 0.0  # the price of its shots
         self._earlier_designs: set[Design] = set()  # and the evidence: from before the noise was last learned anew
@@ -59,7 +59,7 @@ class UnitState:
         self._start(prior)
 
     def _start(self, prior: Prior | None) -> None:
-        kind = GateNoisePosterior if self.settings.gate_noise else partial(Posterior, self.settings.noise)
+        kind = GateNoisePosterior if self.model.gate_noise else partial(Posterior, self.model.noise)
         self._posterior: Posterior = kind(prior, self.mixed_value)
         self._scatter, self._time = TwirlScatter(), 0
         self._fresh: dict[Design, list[_Counted]] = defaultdict(list)
@@ -67,7 +67,7 @@ class UnitState:
 
     def _relearn_noise(self) -> None:
         """Keep what is known of theta, but not of the noise: the circuits that follow are built differently."""
-        if self.shots and self.settings.noise is None:
+        if self.shots and self.model.noise is None:
             self._earlier_designs.update(self.posterior.counts)
             self._earlier_evidence = self.evidence_of_signal
             self._start(self.posterior.marginal)
@@ -95,7 +95,7 @@ class UnitState:
         """The posterior after all counts so far. They are taken in together, so their order cannot matter."""
         if self._fresh:
             fresh, self._fresh = sorted(self._fresh.items()), defaultdict(list)
-            if self.settings.twirled:
+            if self.model.twirled:
                 for design, circuits in fresh:
                     self._learn_scatter(design, circuits)
             self._posterior.update([self._record(design, circuits) for design, circuits in fresh])
@@ -113,14 +113,14 @@ class UnitState:
         shots = [circuit.zeros + circuit.ones for circuit in circuits]
         unflipped = sum(-count if circuit.flipped else count for count, circuit in zip(shots, circuits))
         record = Record(design, zeros, ones, self._time, unflipped)
-        if not self.settings.twirled:
+        if not self.model.twirled:
             return record
         twirls = sum(shots) ** 2 / sum(count**2 for count in shots)
         return record.weighted(float(self.twirl_scatter(np.array(design.layers))) / twirls)
 
     def twirl_scatter(self, layers: Floats) -> Floats:
         """Return the variance of one twirl's signal at each depth."""
-        if not self.settings.twirled:
+        if not self.model.twirled:
             return np.zeros(np.shape(layers))
         return self._scatter.variance(layers, float(self._posterior.noise_weights() @ self._posterior.rates.layer))
 
@@ -136,7 +136,7 @@ class UnitState:
 
     @property
     def allocates_shots(self) -> bool:
-        return self.settings.gate_noise or self.tariff != Tariff()
+        return self.model.gate_noise or self.tariff != Tariff()
 
     @property
     def is_borne_out(self) -> bool:
@@ -149,24 +149,24 @@ class UnitState:
     @property
     def is_still_deepening(self) -> bool:
         """Whether theta is still too vague for the best depth."""
-        return self.space.degree(self.model.layers) * self.posterior.marginal.std > TUNING.depth_limited
+        return self.space.degree(self.costs.layers) * self.posterior.marginal.std > TUNING.depth_limited
 
     @cached_property
     def interval(self) -> Interval:
-        return read(self.posterior.marginal, self.settings.confidence)
+        return read(self.posterior.marginal, self.goal.confidence)
 
     @cached_property
     def noise(self) -> Noise:
-        return self.settings.noise or summarise(self.posterior.rates, self.posterior.noise_weights())
+        return self.model.noise or summarise(self.posterior.rates, self.posterior.noise_weights())
 
     @cached_property
-    def model(self) -> CostModel:
+    def costs(self) -> CostModel:
         return cost_model(self.space, self.noise, self.tariff)
 
     @cached_property
     def linear_model(self) -> LinearModel:
         posterior = self.posterior
-        unflipped = 0.0 if self.settings.symmetrized else 1.0
+        unflipped = 0.0 if self.model.symmetrized else 1.0
         return LinearModel(posterior, self.space, unflipped, np.random.default_rng([self._time, self.shots]))
 
     @cached_property
@@ -175,7 +175,7 @@ class UnitState:
 
         A vague posterior is far from linear, and its linear model then takes most of its variance for the floor.
         """
-        if not self.settings.gate_noise or not self.shots:
+        if not self.model.gate_noise or not self.shots:
             return 0.0
         model = self.linear_model
         by_law = floor_by_law(-math.log(self.noise.layer_fidelity), self.sine_squared) / model.variance
@@ -189,7 +189,7 @@ class UnitState:
     @cached_property
     def factors(self) -> Floats:
         """The log Bayes factors of the model's rivals."""
-        return fit_check.log_factors(self.posterior) if self.settings.audited else np.zeros(fit_check.RIVALS)
+        return fit_check.log_factors(self.posterior) if self.model.audited else np.zeros(fit_check.RIVALS)
 
     def signals(self) -> Signals:
         """Return the mean outcome of each circuit, by its depth."""
@@ -206,7 +206,7 @@ class UnitState:
             of_the_readout = float(covariance**2 / max((weights @ spam**2) * (mass @ values**2), 1e-300))
         above_the_floor = 1 - min(self.floor_share, 1.0)
         of_the_readout = min(of_the_readout, above_the_floor)
-        return {"shots": above_the_floor - of_the_readout, "readout": of_the_readout, "model": 1 - above_the_floor}
+        return {"shots": above_the_floor - of_the_readout, "readout": of_the_readout, "costs": 1 - above_the_floor}
 
     def widened(self, confidence: float) -> Interval:
         """Return an interval wide enough for counts that contradict the model."""
@@ -217,12 +217,12 @@ class UnitState:
 
     def spendable(self, budget: Budget) -> float:
         """Return the price of as many shots of the best depth as a budget allows."""
-        layers = min(self.model.layers, self.deepest)
+        layers = min(self.costs.layers, self.deepest)
         return min(budget.price, budget.queries * self.tariff.shot_price(layers) / (2 * layers + 1))
 
     def affordable(self, price: float) -> float:
         """Return by how much that price can lower log(std)."""
         if price == math.inf:
             return math.inf
-        model, std = self.model, self.posterior.marginal.std
+        model, std = self.costs, self.posterior.marginal.std
         return math.log(std / model.std(model.price(std) + max(price, 0)))

@@ -30,7 +30,7 @@ ROLLOUTS, MOST_PROCESSES = 32, 256  # outcomes of a further round that are imagi
 _DRIFTS, _DRIFT_WEIGHTS = np.exp(DRIFT * np.array([-(3**0.5), 0, 3**0.5])), np.array([1, 4, 1]) / 6
 
 
-class Signal(NamedTuple):
+class RoundSignal(NamedTuple):
     """What one round showed at one scale, measured from the value in the fully mixed state."""
 
     round: int
@@ -62,14 +62,14 @@ def _amplitudes(norm: float, size: float) -> tuple[Floats, Floats]:
     return np.append(usual, faint), np.append(np.full(steps, 1 / steps), list(FAINT.values()))
 
 
-def weakest_link(of_a_round: Sequence[Signal]) -> tuple[bool, float]:
+def weakest_link(of_a_round: Sequence[RoundSignal]) -> tuple[bool, float]:
     """Order rounds by what they say alone: an extrapolation is as good as its second best signal, if it has one."""
     variances = sorted(signal.variance for signal in of_a_round)
     return len(variances) == 1, variances[:2][-1]
 
 
-def best_round(signals: Sequence[Signal]) -> int:
-    rounds: dict[int, list[Signal]] = {}
+def best_round(signals: Sequence[RoundSignal]) -> int:
+    rounds: dict[int, list[RoundSignal]] = {}
     for signal in signals:
         rounds.setdefault(signal.round, []).append(signal)
     return min(rounds, key=lambda number: weakest_link(rounds[number]), default=NEW_ROUND)
@@ -91,7 +91,7 @@ class Extrapolation:
 
     def __init__(
         self,
-        signals: Sequence[Signal],
+        signals: Sequence[RoundSignal],
         prior: Floats,
         norm: float,
         size: float,

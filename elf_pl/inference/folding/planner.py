@@ -18,7 +18,7 @@ from elf_pl.inference.folding.readout import PRIOR_SHOTS
 from elf_pl.inference.folding.twin_plan import deep_twin_shots, needs_a_deep_twin, twin_plan
 from elf_pl.inference.pricing.allocation import MOST_SHOTS, Allocator, Increment
 from elf_pl.inference.pricing.price import Budget, Tariff
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Model
 from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
@@ -63,21 +63,21 @@ class Plans(NamedTuple):
     shots: Floats
 
 
-def most_twirls(fit: Fit, settings: Settings, scales: Floats | float) -> Floats:
+def most_twirls(fit: Fit, model: Model, scales: Floats | float) -> Floats:
     affordable = np.maximum(MOST_GATES / (max(fit.signals.layout.gates, 1) * scales), LEAST_TWIRLS)
-    return np.floor(np.minimum(affordable, settings.max_fold_twirls))
+    return np.floor(np.minimum(affordable, model.max_fold_twirls))
 
 
-def floor_of(fit: Fit, settings: Settings) -> float:
+def floor_of(fit: Fit, model: Model) -> float:
     """Return the variance that no affordable round would remove."""
-    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, settings, fit.scales[1])), typical=True)
+    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, model, fit.scales[1])), typical=True)
 
 
 class FoldPlanner:
     """``plans`` are the rounds that are worth running after the counts of a ``fit``."""
 
-    def __init__(self, fit: Fit, settings: Settings, tariff: Tariff) -> None:
-        self.fit, self.settings, self.tariff = fit, settings, tariff
+    def __init__(self, fit: Fit, model: Model, tariff: Tariff) -> None:
+        self.fit, self.model, self.tariff = fit, model, tariff
         signals, scales, self.twin = fit.signals, fit.scales, twin_plan(fit, tariff)
         self.columns = columns = Columns(slice(len(scales)), *range(len(scales), len(scales) + 4))
         self.classes = kick_classes(signals.layout.wires)
@@ -87,7 +87,7 @@ class FoldPlanner:
         self.shot_prices[columns.twin] = self.twin.shot_price
         self.shot_queries = columns.row(scales, readout=1, copy=1, kick=1, twin=self.twin.shot_queries)
         # Each pattern of readout flips comes with its opposite, and for an even parity with two that turn it.
-        self.flips = (4 if signals.layout.has_an_even_word else 2) if settings.symmetrized else 1
+        self.flips = (4 if signals.layout.has_an_even_word else 2) if model.symmetrized else 1
         of_values = [self.flips * len(ValueTrial.draws(scale)) for scale in scales]
         copies = len(initial_error.copy_trials())
         self.least_circuits = columns.row(
@@ -103,17 +103,17 @@ class FoldPlanner:
         """``balance`` is the number of shots whose noise equals the scatter of a twirl."""
         cheapest = np.sqrt(balance * self.tariff.circuit / shot_price)
         per_twirl = np.maximum(np.maximum(cheapest, TUNING.twirl_share * balance), TUNING.twirl_shots)
-        return np.minimum(shots / per_twirl, most_twirls(self.fit, self.settings, scales))
+        return np.minimum(shots / per_twirl, most_twirls(self.fit, self.model, scales))
 
     def circuits(self, shots: Floats) -> Floats:
         """Return the circuits that the shots of each kind are spread over: draws, twirls, and readout flips."""
-        settings, signals, least, twin = self.settings, self.fit.signals, self.least_circuits, self.twin
+        model, signals, least, twin = self.model, self.fit.signals, self.least_circuits, self.twin
         circuits, values, flipped = np.zeros_like(shots) + least, self.columns.values, self.columns.flipped
-        if np.diff(signals.products.starts).max(initial=0) > 1 and settings.symmetrized:
+        if np.diff(signals.products.starts).max(initial=0) > 1 and model.symmetrized:
             shots_a_mask = max(SHOTS_A_MASK, 10 * self.tariff.circuit / self.tariff.shot)
-            most = min(MOST_MASKS, max(settings.max_fold_twirls, 2))
+            most = min(MOST_MASKS, max(model.max_fold_twirls, 2))
             circuits[..., flipped] = np.maximum(np.minimum(shots[..., flipped] / shots_a_mask, most), least[flipped])
-        if settings.twirled:
+        if model.twirled:
             balance = self.of_a_shot / np.maximum(self.scatter, 1e-300)
             twirls = self._twirls(shots[..., values], balance, self.shot_prices[values], self.fit.scales)
             circuits[..., values] = np.maximum(circuits[..., values], twirls)
@@ -225,7 +225,7 @@ class FoldPlanner:
         for scale, own, spread in zip(self.fit.scales, shots, circuits):
             wanted += _in_draws(ValueTrial, scale, own, spread, self.flips)
         for scale, share in zip(twin.scales, twin.shares) if shots[columns.twin] else ():
-            spread = circuits[columns.twin] / 2 if scale and self.settings.twirled else 0
+            spread = circuits[columns.twin] / 2 if scale and self.model.twirled else 0
             own = max(share * shots[columns.twin], 2 * len(TwinTrial.draws(scale)))
             wanted += _in_draws(TwinTrial, scale, own, min(spread, own / LEAST_SHOTS), flips=2)
         wanted.append((ReadoutTrial(), shots[columns.readout], max(2 * (circuits[columns.readout] // 2), 2)))

@@ -13,7 +13,7 @@ from elf_pl._checks import Floats
 from elf_pl._trials import KickTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial, kick_classes
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
 from elf_pl.inference.folding.decay import Decay, Kept, twin_share
-from elf_pl.inference.folding.extrapolation import Signal, weakest_link
+from elf_pl.inference.folding.extrapolation import RoundSignal, weakest_link
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.readout import Readout
@@ -143,16 +143,16 @@ class Signals:
         return self.norm**2 * self._scatter.variance((scales - 1) / 2, 2 * min(self.decay.rate, 1.0))
 
     @cached_property
-    def _signals(self) -> dict[tuple[int, Trial], Signal]:
+    def _signals(self) -> dict[tuple[int, Trial], RoundSignal]:
         scatters = self.twirl_scatter(np.array([trial.scale for _, trial in self.samples]))
         signals = {}
         for ((number, trial), sample), scatter in zip(self.samples.items(), scatters):
             mean = np.average(sample.means, weights=sample.shots) + self.constant - self.centre
             variance = sample.variance_of_mean(scatter) if scatter else sample.of_a_shot / sample.shots.sum()
-            signals[number, trial] = Signal(number, trial.scale, float(mean), float(variance))
+            signals[number, trial] = RoundSignal(number, trial.scale, float(mean), float(variance))
         return signals
 
-    def _of_the_value(self) -> Iterator[Signal]:
+    def _of_the_value(self) -> Iterator[RoundSignal]:
         """A scale counts only with all of its draws, which together fold every layer alike."""
         for number, trial in self._signals:
             if isinstance(trial, ValueTrial) and not trial.draw:
@@ -161,12 +161,12 @@ class Signals:
                     yield _over_draws([self._signals[key] for key in keys])
 
     @cached_property
-    def values(self) -> list[Signal]:
+    def values(self) -> list[RoundSignal]:
         """The signal at each planned scale in each round, from the centre."""
-        rounds: dict[int, list[Signal]] = defaultdict(list)
+        rounds: dict[int, list[RoundSignal]] = defaultdict(list)
         for signal in self._of_the_value():
             rounds[signal.round].append(signal)
-        alike: dict[object, list[list[Signal]]] = defaultdict(list)
+        alike: dict[object, list[list[RoundSignal]]] = defaultdict(list)
         for place, own in enumerate(sorted(rounds.values(), key=weakest_link)):
             alike[place if place < SEPARATE_ROUNDS else tuple(signal.scale for signal in own)].append(own)
         return [signal for own in alike.values() for signal in _pooled(own)]
@@ -191,7 +191,7 @@ class Signals:
         unfolded = means.pop(1)
         return unevenness(self.products.coefficients, unfolded, list(means.values()))
 
-    def _over_rounds(self, wanted: Trial) -> Signal | None:
+    def _over_rounds(self, wanted: Trial) -> RoundSignal | None:
         own = [[signal] for (_, trial), signal in self._signals.items() if trial == wanted]
         return _pooled(own)[0] if own else None
 
@@ -224,7 +224,7 @@ class Signals:
         return known.get(scale) or max([*known.values(), self.norm**2 * self.readout_penalty])
 
 
-def _over_draws(draws: Sequence[Signal]) -> Signal:
+def _over_draws(draws: Sequence[RoundSignal]) -> RoundSignal:
     """Average the draws of one scale. What sets them apart then cancels, but for its second order.
 
     If their noise differs by d, their signals scatter by f d, and their mean is off by f d^2 / 2.
@@ -235,7 +235,7 @@ def _over_draws(draws: Sequence[Signal]) -> Signal:
     return draws[0]._replace(mean=float(means.mean()), variance=float(variances.mean() / len(draws) + left))
 
 
-def _pooled(rounds: Sequence[Sequence[Signal]]) -> list[Signal]:
+def _pooled(rounds: Sequence[Sequence[RoundSignal]]) -> list[RoundSignal]:
     """Join rounds of the same scales. With one weight for all scales of a round, a drift of the noise does no harm."""
     all_means = np.array([[signal.mean for signal in own] for own in rounds])
     all_variances = np.array([[signal.variance for signal in own] for own in rounds])

@@ -125,7 +125,7 @@ class GroupAllocator(Allocator):
         self.shots, self.share, self.entry = self.shots + increment.shots, self.share - increment.gain, 0.0
 
 
-class Goal(NamedTuple):
+class Aim(NamedTuple):
     """What a round aims for.
 
     Attributes:
@@ -156,7 +156,7 @@ def allocate_shots(
     parts: Sequence[Allocator],
     variances: Floats,
     half_width: Callable[[Floats], float],
-    goal: Goal,
+    goal: Aim,
     budget: Budget,
     round_price: float,
 ) -> list[tuple[int, Increment]]:

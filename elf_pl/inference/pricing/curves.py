@@ -15,7 +15,7 @@ from scipy import optimize
 from elf_pl._checks import Floats
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.pricing.price import Budget
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Goal, Limits
 from elf_pl.inference.tuning import TUNING
 
 
@@ -117,7 +117,7 @@ def _steps(curve: PartCurve) -> Floats:
     return np.array([worth, prices, queries, gains])
 
 
-def added_up(parts: Sequence[PartCurve], shared: float, settings: Settings, round_price: float) -> PriceCurve:
+def added_up(parts: Sequence[PartCurve], shared: float, goal: Goal, limits: Limits, round_price: float) -> PriceCurve:
     """Return the curve on which each further price goes to the part that gains the most from it.
 
     ``shared`` is a variance that the parts' floors add by being alike.
@@ -127,8 +127,8 @@ def added_up(parts: Sequence[PartCurve], shared: float, settings: Settings, roun
     prices, queries = (np.cumsum(np.append(0, own[order])) for own in (prices, queries))
     last = sum(part.variances[-1] for part in parts) + shared
     variances = last + np.append(np.cumsum(gains[order][::-1])[::-1], 0)
-    fees = round_price * min(max((part.rounds for part in parts), default=0), settings.max_rounds or math.inf)
-    quantile = normal_quantile(settings.confidence)
+    fees = round_price * min(max((part.rounds for part in parts), default=0), limits.max_rounds or math.inf)
+    quantile = normal_quantile(goal.confidence)
     floor = TUNING.near_floor * quantile * math.sqrt(sum(part.floor for part in parts) + shared)
     half_widths = quantile * np.sqrt(variances)
     # The fees come first, and gain nothing.

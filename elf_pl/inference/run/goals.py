@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from elf_pl.inference.elf.planning.pacing import allocated_stride
 from elf_pl.inference.elf.unit_rounds import FIRST_QUERIES
 from elf_pl.inference.elf.unit_state import UnitState
-from elf_pl.inference.pricing.allocation import Goal, distance
+from elf_pl.inference.pricing.allocation import Aim, distance
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.tuning import TUNING
@@ -26,17 +26,17 @@ def growth_for(turn: Turn, precision: float | None, expected: float) -> float:
     return max(growth, 2 * (expected / max(turn.bill, 1e-300)) ** (1 / turn.rounds_left))
 
 
-def goal_for(standing: Standing, half_width: float, turn: Turn, affordable: float, states: Sequence[UnitState]) -> Goal:
+def goal_for(standing: Standing, half_width: float, turn: Turn, affordable: float, states: Sequence[UnitState]) -> Aim:
     """Return the goal of a round for some units. A budget allows the distance ``affordable``."""
-    limit, precision = min(standing.limit, half_width / TUNING.near_floor), standing.settings.precision
+    limit, precision = min(standing.limit, half_width / TUNING.near_floor), standing.settings.goal.precision
     target = 0.0 if precision is None else max(precision, TUNING.near_floor * limit)
     stride = allocated_stride(min(distance(half_width, target, limit), affordable), turn.rounds_left)
     most_price = bill = math.inf
-    if standing.settings.noise is None and states:
+    if standing.settings.model.noise is None and states:
         at_stake = max(turn.bill, sum(FIRST_QUERIES * state.tariff.shot + state.tariff.circuit for state in states))
         hurried = turn.rounds_left is not None or turn.budget.limited
         most_price = at_stake * max(TUNING.round_growth, 3 * math.expm1(2 * stride) if hurried else 0)
         bill = math.inf if hurried else at_stake
     if not turn.number and turn.rounds_left != 1:  # a round with no counts to go by makes poor use of a budget
         most_price = min(most_price, FIRST_SHARE * turn.budget.price)
-    return Goal(target, limit, stride, turn.rounds_left == 1, most_price, bill)
+    return Aim(target, limit, stride, turn.rounds_left == 1, most_price, bill)

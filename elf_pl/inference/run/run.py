@@ -32,7 +32,8 @@ class Run:
     """The rounds in which a ``subject`` is estimated. It has one of the ``offers`` for each of its parts."""
 
     def __init__(self, subject: Subject, offers: Sequence[Offer] = (Offer(),), partition: Partition = ONE_P) -> None:
-        self.subject, self.settings, self.course = subject, subject.settings, Course()
+        self.subject, self.course = subject, Course()
+        self.goal, self.limits, self.model = subject.settings.goal, subject.settings.limits, subject.settings.model
         self._plain_shots = PlainShots(partition)
         self.tariffs = [offer.tariff for offer in offers]
         self._next_step: Projection | None = None  # that it ended before, since that was not worth its price
@@ -45,7 +46,7 @@ class Run:
 
     def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution = PLAIN) -> None:
         """Take the counts of one circuit."""
-        if isinstance(design, Trial) and not self.settings.may_fold:  # an earlier call, with other options, ran it
+        if isinstance(design, Trial) and not self.model.may_fold:  # an earlier call, with other options, ran it
             self._folds_unused = True
             return
         self.subject.take(part, design, patterns, execution)
@@ -98,7 +99,7 @@ class Run:
 
     def need(self) -> limits.Need:
         self.close_round()
-        return limits.Need(self.subject.curves(), self.settings.precision, self.course.bill)
+        return limits.Need(self.subject.curves(), self.goal.precision, self.course.bill)
 
     def projection(self, budget: Budget = Budget()) -> Projection:
         """Return where it is expected to end, and what it will still pay for that."""
@@ -116,14 +117,18 @@ class Run:
         self.close_round()
         if self.done:
             return []
-        settings, course = self.settings, self.course
-        budget = Budget(settings.budget(course.queries)) if budget is None else budget
+        course = self.course
+        budget = Budget(self.limits.budget(course.queries)) if budget is None else budget
         turn = Turn(course.rounds, course.bill)
-        if settings.max_rounds is not None:
-            rounds_left = settings.max_rounds - (course.rounds if rounds_used is None else rounds_used)
-            if settings.precision is None or rounds_left <= limits.SPARE_ROUNDS or self._rounds_bind(turn, rounds_left):
+        if self.limits.max_rounds is not None:
+            rounds_left = self.limits.max_rounds - (course.rounds if rounds_used is None else rounds_used)
+            if (
+                self.goal.precision is None
+                or rounds_left <= limits.SPARE_ROUNDS
+                or self._rounds_bind(turn, rounds_left)
+            ):
                 turn = turn._replace(rounds_left=rounds_left)
-        if settings.precision is not None:
+        if self.goal.precision is not None:
             requests = self._round_for(turn)
             if not budget.limited or leaves_room(budget, [self], [requests]):
                 return requests
@@ -168,14 +173,14 @@ class Run:
 
     def _end_near_the_floor(self, standing: Standing, own_step: Projection | None = None) -> None:
         """Keep the step that the run does not take, if there is one to speak of."""
-        other_curves = [] if standing.settings.precision is None else self.subject.other_curves()
+        other_curves = [] if self.goal.precision is None else self.subject.other_curves()
         step = stopping.step_by_another_method(other_curves, standing, self.course) or own_step
         self._next_step = step if step and stopping.is_worth_a_quote(step, standing) else None
         self._limit = Limit.DIMINISHING_RETURNS if self._next_step else Limit.FLOOR
 
     def _errors(self, verdict: Verdict) -> dict[str, float]:
         """What doubts about the counts have added to the interval is the model's."""
-        variances, quantile = self.subject.variances(), normal_quantile(self.settings.confidence)
+        variances, quantile = self.subject.variances(), normal_quantile(self.goal.confidence)
         widening = (verdict.interval.half_width**2 - self.subject.interval().half_width ** 2) / quantile**2
         variances["model"] = variances.get("model", 0.0) + max(widening, 0.0)
         return {source: math.sqrt(variance) for source, variance in variances.items() if variance > 0}
@@ -194,7 +199,7 @@ class Run:
         return Result(
             value=value,
             interval=(low, high),
-            confidence=self.settings.confidence,
+            confidence=self.goal.confidence,
             queries=course.queries,
             shots=course.shots,
             rounds=course.rounds,
@@ -221,22 +226,23 @@ def leaves_room(budget: Budget, runs: Sequence[Run], rounds: Sequence[Sequence[R
 def start_run(settings: Settings, partition: Partition, offers: Sequence[Offer] = ()) -> Run:
     """Return the run for an observable. ``offers`` has one entry for each part; by default queries are counted."""
     offers = offers or [Offer()] * len(partition.parts)
-    if settings.precision is not None:
-        unreached = UNREACHED_DEPTH * (sum(map(abs, partition.coefficients)) / settings.precision + UNREACHED_DEPTH)
-        settings = dataclasses.replace(settings, max_layers=_unless_past(unreached, settings.max_layers))
+    if (precision := settings.goal.precision) is not None:
+        unreached = UNREACHED_DEPTH * (sum(map(abs, partition.coefficients)) / precision + UNREACHED_DEPTH)
+        settings = settings.changed(max_layers=_unless_past(unreached, settings.model.max_layers))
         offers = [  # a deep twin may be folded far more often than that
             offer
             if isinstance(part, FoldedPart)
             else offer._replace(most_layers=_unless_past(unreached, offer.most_layers))
             for part, offer in zip(partition.parts, offers)
         ]
-    folding = partition.folded and settings.may_fold
+    folding = partition.folded and settings.model.may_fold
     subject: Subject
     if partition.outcome and not folding:
         subject = DistributionEntry(settings, partition, offers)
     elif partition.is_one_unit and not folding:
         own = settings.no_deeper_than(offers[0].most_layers)
-        subject = single_unit(UnitState(own, offers[0].tariff, mixed_value=partition.mixed_value), partition, offers[0])
+        state = UnitState(own.model, own.goal, offers[0].tariff, mixed_value=partition.mixed_value)
+        subject = single_unit(own, state, partition, offers[0])
     else:
         subject = WeightedSum(settings, partition, offers)
     return Run(subject, offers, partition)

@@ -21,31 +21,45 @@ METHODS = ("auto", "elf", "folded")
 
 
 @dataclass(frozen=True)
-class Settings:
-    """See :func:`elf_pl.estimate`. ``noise`` is None when it is learned. Build with :func:`checked_settings`."""
+class Goal:
+    """The half-width that a run aims for, and at which confidence. With no ``precision`` it spends its budget."""
 
     precision: float | None
     confidence: float
-    scheme: str
-    noise: Noise | None
-    max_layers: int | None
-    max_rounds: int | None
-    max_queries: int | None
-    angles: str
-    seed: int
-    audited: bool = True  # the fit is checked; not on a backend that is known to be exact
-    gate_noise: bool = False  # more than the decay is learned
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most that a run may spend."""
+
+    max_rounds: int | None = None
+    max_queries: int | None = None
     max_price: float | None = None
-    twirled: bool = False
-    symmetrized: bool = False  # the readout is flipped in half of the shots
-    max_twirls: int = MOST_TWIRLS
-    quick: bool = False  # for a front end on a simulator, whose time goes by the round: it takes fewer, longer strides
-    method: str = "elf"
-    max_fold_twirls: int = MOST_FOLD_TWIRLS
 
     @property
     def budgeted(self) -> bool:
         return self.max_queries is not None or self.max_price is not None
+
+    def budget(self, spent: int) -> float:
+        return math.inf if self.max_queries is None else self.max_queries - spent
+
+
+@dataclass(frozen=True)
+class Model:
+    """Which circuits may run, and how their counts are read. ``noise`` is None when it is learned."""
+
+    scheme: str
+    angles: str
+    max_layers: int | None
+    method: str
+    noise: Noise | None
+    gate_noise: bool  # more than the decay is learned
+    audited: bool = True  # the fit is checked; not on a backend that is known to be exact
+    twirled: bool = False
+    symmetrized: bool = False  # the readout is flipped in half of the shots
+    max_twirls: int = MOST_TWIRLS
+    max_fold_twirls: int = MOST_FOLD_TWIRLS
+    quick: bool = False  # for a front end on a simulator, whose time goes by the round: it takes fewer, longer strides
 
     @property
     def stride_factor(self) -> float:
@@ -55,18 +69,9 @@ class Settings:
     def may_fold(self) -> bool:
         return self.gate_noise and self.method != "elf" and self.scheme == "af"
 
-    def with_noise(self, noise: Any) -> "Settings":
-        """Return the settings with a :class:`Noise`, ``"learn"`` or ``"decay"``."""
-        return dataclasses.replace(self, noise=checked_noise(noise), gate_noise=noise in ("learn", "auto"))
-
     @property
     def space(self) -> DesignSpace:
         return DesignSpace(self.scheme, self.max_layers, self.angles == "engineered")
-
-    def no_deeper_than(self, layers: int | None) -> "Settings":
-        if layers is None or layers >= self.space.most_layers:
-            return self
-        return dataclasses.replace(self, max_layers=layers)
 
     def check_learnable(self) -> None:
         if self.noise is None and self.max_layers == self.space.least_layers:
@@ -75,8 +80,33 @@ class Settings:
                 "allow more layers or give an elf.Noise"
             )
 
-    def budget(self, spent: int) -> float:
-        return math.inf if self.max_queries is None else self.max_queries - spent
+
+@dataclass(frozen=True)
+class Settings:
+    """See :func:`elf_pl.estimate`. Build with :func:`checked_settings`."""
+
+    goal: Goal
+    limits: Limits
+    model: Model
+    seed: int
+
+    def by_name(self) -> dict[str, Any]:
+        return vars(self.goal) | vars(self.limits) | vars(self.model) | {"seed": self.seed}
+
+    def changed(self, **values: Any) -> "Settings":
+        """Return the settings with some values replaced, in whichever record they are."""
+        goal, limits, model = (
+            dataclasses.replace(own, **{name: values[name] for name in values.keys() & vars(own)})
+            for own in (self.goal, self.limits, self.model)
+        )
+        return Settings(goal, limits, model, values.get("seed", self.seed))  # type: ignore[arg-type]
+
+    def with_noise(self, noise: Any) -> "Settings":
+        """Return the settings with a :class:`Noise`, ``"learn"`` or ``"decay"``."""
+        return self.changed(noise=checked_noise(noise), gate_noise=noise in ("learn", "auto"))
+
+    def no_deeper_than(self, layers: int | None) -> "Settings":
+        return self if layers is None or layers >= self.model.space.most_layers else self.changed(max_layers=layers)
 
     def rng(self, *place: int) -> np.random.Generator:
         """Return the generator for one place in the run, so that a resumed run draws what an unbroken one would."""
@@ -109,11 +139,15 @@ def unless_lifted(limit: Any) -> Any:
     return None if isinstance(limit, Real) and limit == math.inf else limit
 
 
-def _check_foldable(settings: Settings, noise: Any) -> None:
-    if settings.scheme != "af" or settings.angles != "engineered":
+def _check_foldable(model: Model, noise: Any) -> None:
+    if model.scheme != "af" or model.angles != "engineered":
         raise ValueError('method="folded" has no reflections, so scheme and angles do not apply; leave them out')
-    if not settings.gate_noise and settings.noise != Noise():
+    if not model.gate_noise and model.noise != Noise():
         raise ValueError(f'method="folded" measures the noise itself, and cannot take noise={noise!r}; leave it out')
+
+
+def _whole_limit(name: str, limit: Any, least: int) -> int | None:
+    return None if unless_lifted(limit) is None else _checks.whole(name, limit, least)
 
 
 def checked_settings(
@@ -132,27 +166,24 @@ def checked_settings(
 ) -> Settings:
     """Return the settings, or raise an error that names the bad one."""
     least = least_layers(_checks.one_of("scheme", scheme, ("af", "ab")))
-    max_layers, max_rounds, max_queries, max_price = map(
-        unless_lifted, (max_layers, max_rounds, max_queries, max_price)
+    goal = Goal(None if precision is None else _checks.positive("precision", precision), checked_confidence(confidence))
+    limits = Limits(
+        max_rounds=_whole_limit("max_rounds", max_rounds, 1),
+        max_queries=_whole_limit("max_queries", max_queries, 2 * least + 1),
+        max_price=None if unless_lifted(max_price) is None else _checks.positive("max_price", max_price),
     )
-    if precision is None and max_queries is None and max_price is None:
-        raise ValueError("precision=None needs max_queries or max_price, or the run would never end")
-    settings = Settings(
-        precision=None if precision is None else _checks.positive("precision", precision),
-        confidence=checked_confidence(confidence),
+    model = Model(
         scheme=scheme,
-        noise=checked_noise(noise),
-        max_layers=None if max_layers is None else _checks.whole(f"max_layers of scheme {scheme!r}", max_layers, least),
-        max_rounds=None if max_rounds is None else _checks.whole("max_rounds", max_rounds, 1),
-        max_queries=None if max_queries is None else _checks.whole("max_queries", max_queries, 2 * least + 1),
         angles=_checks.one_of("angles", angles, ("engineered", "chebyshev")),
-        seed=secrets.randbits(63) if seed is None else _checks.whole("seed", seed),
-        gate_noise=noise in ("learn", "auto"),
-        max_price=None if max_price is None else _checks.positive("max_price", max_price),
+        max_layers=_whole_limit(f"max_layers of scheme {scheme!r}", max_layers, least),
         method=_checks.one_of("method", method, METHODS),
+        noise=checked_noise(noise),
+        gate_noise=noise in ("learn", "auto"),
     )
+    if precision is None and not limits.budgeted:
+        raise ValueError("precision=None needs max_queries or max_price, or the run would never end")
     if method == "folded":
-        _check_foldable(settings, noise)
+        _check_foldable(model, noise)
     if noise in ("learn", "decay"):
-        settings.check_learnable()
-    return settings
+        model.check_learnable()
+    return Settings(goal, limits, model, secrets.randbits(63) if seed is None else _checks.whole("seed", seed))

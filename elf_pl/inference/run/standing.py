@@ -55,7 +55,7 @@ class Standing:
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence(self.settings, self.states)
+        return Evidence(self.settings.model, self.states)
 
     @property
     def precise(self) -> bool:
@@ -72,14 +72,14 @@ class Standing:
 
     @property
     def at_floor(self) -> bool:
-        if self.settings.precision is None or self.narrow_enough or self.changing or self.in_doubt:
+        if self.settings.goal.precision is None or self.narrow_enough or self.changing or self.in_doubt:
             return False
         return self.half_width <= AT_FLOOR * self.floor and self.evidence.has_signal()
 
     def rounds_from(self, half_width: float) -> float:
         """Return about how many rounds take this half-width to the precision."""
-        if self.settings.precision is None:
+        if self.settings.goal.precision is None:
             return math.inf
-        ratio = half_width / max(self.settings.precision, self.floor)
+        ratio = half_width / max(self.settings.goal.precision, self.floor)
         allocated = any(state.allocates_shots for state in self.states)
         return rounds_for(math.log(max(ratio, 1)), allocated_stride if allocated else stride)

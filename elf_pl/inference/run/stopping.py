@@ -86,7 +86,7 @@ def _may_level_off(standing: Standing) -> bool:
         return False
     if standing.folded_error is not None and not standing.states:
         return standing.in_stride
-    precision = standing.settings.precision
+    precision = standing.settings.goal.precision
     out_of_reach = precision is not None and precision < standing.floor
     return out_of_reach and standing.evidence.has_signal() and not standing.rival_peak
 
@@ -103,7 +103,7 @@ def limit_reached(standing: Standing, course: Course, rounds_left: int | None) -
 
 def may_stop_short(standing: Standing) -> bool:
     """Tell whether a run is so near its floor that it should weigh what more money would buy."""
-    falls_short = standing.settings.precision is not None and not standing.narrow_enough
+    falls_short = standing.settings.goal.precision is not None and not standing.narrow_enough
     unsettled = standing.changing or standing.rival_peak or standing.in_doubt or not standing.evidence.has_signal()
     return falls_short and standing.floor_in_sight and not unsettled
 
@@ -111,16 +111,16 @@ def may_stop_short(standing: Standing) -> bool:
 def _next_step(curve: PriceCurve, standing: Standing, course: Course) -> Projection:
     """Return the rest of the way, or as much of it as one round may risk."""
     within_a_round = curve.narrowest_for(Budget(price=TUNING.round_growth * course.bill))
-    return curve.to(max(standing.settings.precision or 0.0, curve.floor, within_a_round))
+    return curve.to(max(standing.settings.goal.precision or 0.0, curve.floor, within_a_round))
 
 
 def is_worth_a_quote(step: Projection, standing: Standing) -> bool:
-    return step.half_width <= max(LEVEL * standing.half_width, standing.settings.precision or 0)
+    return step.half_width <= max(LEVEL * standing.half_width, standing.settings.goal.precision or 0)
 
 
 def step_by_another_method(curves: Sequence[PriceCurve], standing: Standing, course: Course) -> Projection | None:
     """Return the narrowest end of the methods that a run passed over, if that is below its own method's floor."""
-    ends = [curve.end(standing.settings.precision, course.bill) for curve in curves]
+    ends = [curve.end(standing.settings.goal.precision, course.bill) for curve in curves]
     lower = [end for end in ends if end.price and end.half_width < LEVEL * min(standing.floor, standing.half_width)]
     return min(lower, key=lambda end: (end.half_width, end.price), default=None)
 
@@ -131,7 +131,7 @@ def step_not_taken(curve: PriceCurve, standing: Standing, course: Course) -> Pro
     Folding's curve counts on the next round to rule out rival decays, which may take many times the shots. So it is
     not believed once the counts have failed to bear it out, unless it promises the precision for little.
     """
-    curve, precision = curve.starting_at(standing.half_width), standing.settings.precision or 0.0
+    curve, precision = curve.starting_at(standing.half_width), standing.settings.goal.precision or 0.0
     end, rest = curve.end(precision, course.bill), _next_step(curve, standing, course)
     nearly_there = end.half_width <= precision and end.price < (TUNING.worth_of_reaching - 1) * course.bill
     if not standing.states and not nearly_there and course.has_bought_little():
@@ -147,7 +147,7 @@ def futility(standing: Standing, course: Course, rounds_left: int | None = None)
         return Futility.NO_SHOTS
     halving = course.last_halving()
     stalled = course.rounds - halving
-    lost = stalled > (LOST_ALLOCATED_ROUNDS if settings.gate_noise else LOST_ROUNDS)
+    lost = stalled > (LOST_ALLOCATED_ROUNDS if settings.model.gate_noise else LOST_ROUNDS)
     if lost and course.rounds % FIT_CHECK_EVERY == 0 and evidence.misfits():
         return Futility.MISFIT
     wandering = rounds_left is None and stalled > STALL_ROUNDS
@@ -167,7 +167,7 @@ def _can_be_tested(standing: Standing) -> bool:
 
 def suspects(standing: Standing, course: Course) -> Sequence[UnitState]:
     """Return the units that need more checking shots before a run that is precise enough may end."""
-    evidence, width = standing.evidence, 2 * (standing.settings.precision or 0)
+    evidence, width = standing.evidence, 2 * (standing.settings.goal.precision or 0)
     if evidence.misfits():
         return []
     if not evidence.has_signal() or (evidence.untested() and _can_be_tested(standing)):

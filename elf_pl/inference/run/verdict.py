@@ -42,7 +42,7 @@ class Verdict:
 
 def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:
     standing = subject.standing()
-    evidence, precision = standing.evidence, standing.settings.precision
+    evidence, precision = standing.evidence, standing.settings.goal.precision
     unexplained = evidence.unexplained()
     misfits = list(dict.fromkeys([*evidence.misfits(), *unexplained]))
     no_signal = bool(course.shots) and (evidence.pure_noise(course.queries) or not evidence.has_signal())

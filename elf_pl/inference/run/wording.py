@@ -7,7 +7,7 @@ import numpy as np
 
 from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.run.result import limit_in_words
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Limits
 from elf_pl.inference.run.standing import Doubt, Standing
 from elf_pl.inference.run.stopping import Futility, Limit
 from elf_pl.inference.run.verdict import Verdict
@@ -64,7 +64,7 @@ def warnings_for(verdict: Verdict, folds_unused: bool, quote: Quote | None, unit
         warnings.append(_no_signal(verdict, standing))
     elif verdict.misfits:
         factors = np.sum([state.factors for state in verdict.misfits], axis=0)
-        cause = fit_check.diagnosis(factors, learning=standing.settings.noise is None)
+        cause = fit_check.diagnosis(factors, learning=standing.settings.model.noise is None)
         if verdict.unexplained_depth is not None:
             cause += f". {UNEXPLAINED.format(verdict.unexplained_depth)}"
         warnings.append(f"{cause}. The interval was widened, and may still miss")
@@ -96,9 +96,9 @@ def _ending(verdict: Verdict, standing: Standing, unit: str) -> str:
         case Limit.FLOOR | Limit.DIMINISHING_RETURNS:
             return _floor(verdict, standing)
         case Limit.ROUNDS:
-            return f"max_rounds={standing.settings.max_rounds} ended the run"
+            return f"max_rounds={standing.settings.limits.max_rounds} ended the run"
         case Limit.BUDGET:
-            return f"{_budget(standing.settings, unit)} ended the run"
+            return f"{_budget(standing.settings.limits, unit)} ended the run"
         case Limit.TOTAL_PRICE:
             return "max_total_price ended the run"
         case Limit.END_OF_COUNTS:
@@ -107,18 +107,18 @@ def _ending(verdict: Verdict, standing: Standing, unit: str) -> str:
 
 
 def _shortfall(standing: Standing) -> str:
-    if standing.settings.precision is None:
+    if standing.settings.goal.precision is None:
         return ""
     if standing.narrow_enough:
         return ", with a far peak of the posterior not yet ruled out"
-    return f", short of the precision {standing.settings.precision:g}"
+    return f", short of the precision {standing.settings.goal.precision:g}"
 
 
-def _budget(settings: Settings, unit: str) -> str:
-    limits = [f"max_queries={settings.max_queries}"] if settings.max_queries else []
-    if settings.max_price:
-        limits.append(limit_in_words("max_price", settings.max_price, unit))
-    return " or ".join(limits)
+def _budget(limits: Limits, unit: str) -> str:
+    named = [f"max_queries={limits.max_queries}"] if limits.max_queries else []
+    if limits.max_price:
+        named.append(limit_in_words("max_price", limits.max_price, unit))
+    return " or ".join(named)
 
 
 def _law_of_the_floor(standing: Standing) -> str:
@@ -126,7 +126,7 @@ def _law_of_the_floor(standing: Standing) -> str:
         return f"grows with the error that the observable meets in the prep, here {standing.folded_error:.2g}"
     errors = [-math.log(state.noise.layer_fidelity) for state in standing.states]
     layer_error = np.average(errors, weights=[state.queries + 1 for state in standing.states])
-    if standing.settings.scheme == "af":
+    if standing.settings.model.scheme == "af":
         return f"grows with the square of a layer's error, here {layer_error:.2g}"
     return f'is far lower with scheme="af", and grows with a layer\'s error, here {layer_error:.2g}'
 

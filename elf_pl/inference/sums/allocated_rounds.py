@@ -7,13 +7,13 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.experiment import Request
-from elf_pl.inference.pricing.allocation import Goal, Increment, allocate_shots
+from elf_pl.inference.pricing.allocation import Aim, Increment, allocate_shots
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.parts import Reading, SumParts
 
 
 def allocated_round(
-    parts: SumParts, reading: Reading, goal: Goal, turn: Turn, ladders: Sequence[list[Increment]] = ()
+    parts: SumParts, reading: Reading, goal: Aim, turn: Turn, ladders: Sequence[list[Increment]] = ()
 ) -> list[Request]:
     """Plan a round for the parts of a reading. Its units, which come first, may have ``ladders``."""
     allotted = [list(ladder) for _, ladder in itertools.zip_longest(reading.parts, ladders, fillvalue=())]

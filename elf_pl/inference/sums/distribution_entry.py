@@ -94,8 +94,9 @@ class DistributionEntry(SingleUnit):
     def __init__(self, settings: Settings, partition: Partition, offers: Sequence[Offer]) -> None:
         (unit,), (self._plain,) = partition.parts_of(ElfPart), partition.parts_of(SampledPart)
         offer = offers[unit.index]
-        state = UnitState(settings.no_deeper_than(offer.most_layers), offer.tariff, mixed_value=partition.mixed_value)
-        super().__init__(state, unit.scale, partition.offset, partition.names[0], offer=offer)
+        own = settings.no_deeper_than(offer.most_layers)
+        state = UnitState(own.model, own.goal, offer.tariff, mixed_value=partition.mixed_value)
+        super().__init__(own, state, unit.scale, partition.offset, partition.names[0], offer=offer)
         assert partition.outcome is not None
         self._pattern, self._counts = partition.outcome.pattern, [0] * 2**partition.outcome.bits
         self._plain_tariff, self._wanted = offers[self._plain.index].tariff, 1
@@ -115,18 +116,18 @@ class DistributionEntry(SingleUnit):
             self._on_elf_from = math.inf if self._wanted else turn.number
 
     def _further_shots(self, turn: Turn) -> int:
-        settings, tariff, entries, shots = self.settings, self._plain_tariff, len(self._counts), sum(self._counts)
-        spam_fidelity = (settings.noise or Noise()).spam_fidelity
+        tariff, entries, shots = self._plain_tariff, len(self._counts), sum(self._counts)
+        spam_fidelity = (self.model.noise or Noise()).spam_fidelity
         for_shots = (turn.budget.price - tariff.round) * entries - 2 * tariff.circuit  # all entries' budgets together
-        affordable = max(min(settings.budget(shots), for_shots / tariff.shot), 0)
-        if settings.precision is not None:
-            costs = EntryCosts(settings.precision, settings.confidence, spam_fidelity, tariff, self.state.model)
+        affordable = max(min(self.limits.budget(shots), for_shots / tariff.shot), 0)
+        if self.goal.precision is not None:
+            costs = EntryCosts(self.goal.precision, self.goal.confidence, spam_fidelity, tariff, self.state.costs)
             may_pilot = turn.rounds_left is None or turn.rounds_left >= PILOT_ROUNDS
             if costs.elf_prices(np.array([1 / entries]))[0] <= turn.budget.price or shots:
                 return further_shots(costs, tuple(self._counts), shots + affordable, may_pilot)
             affordable = min(affordable, math.ceil(costs.shots_needed(np.array([0.5]))[0]))
         # The budget is the limit, and it goes whole to whichever way leaves the smaller error in theta.
-        by_elf = self.state.model.std(self.state.spendable(turn.budget) / TUNING.elf_handicap + 1e-300)
+        by_elf = self.state.costs.std(self.state.spendable(turn.budget) / TUNING.elf_handicap + 1e-300)
         return int(affordable) if not shots and spam_fidelity * math.sqrt(affordable) > 1 / by_elf else 0
 
     def standing(self) -> Standing:
@@ -135,5 +136,5 @@ class DistributionEntry(SingleUnit):
     def plan(self, turn: Turn, standing: Standing) -> list[Request]:
         if not self._wanted:
             return super().plan(turn, standing)
-        flips = 2 if self.settings.symmetrized else 1
+        flips = 2 if self.model.symmetrized else 1
         return [Request(self._plain.index, DIRECT, self._wanted, min(flips, self._wanted))]

@@ -34,7 +34,7 @@ Planned = Mapping[ElfUnit, Counter[Design]]
 
 def far_distance(parts: SumParts, limit: float) -> float:
     """Return how far from the value a peak of the posterior counts as a rival."""
-    return FAR * max(parts.settings.precision or 0, TUNING.near_floor * limit)
+    return FAR * max(parts.settings.goal.precision or 0, TUNING.near_floor * limit)
 
 
 def elf_round(parts: SumParts, active: Sequence[ElfUnit], turn: Turn, standing: Standing) -> list[Request]:
@@ -52,7 +52,7 @@ def elf_round(parts: SumParts, active: Sequence[ElfUnit], turn: Turn, standing: 
             shots = pilot_shots(parts, expected.price / parts.tariffs[-1].shot)
             if pilot := within(_direct_requests(parts, shots, direct_shots / 4), parts.tariffs, budget):
                 return pilot
-    if parts.settings.gate_noise or parts.tariffs[0] != Tariff():
+    if parts.settings.model.gate_noise or parts.tariffs[0] != Tariff():
         requests = _allocated(parts, active, turn, standing)
     else:
         requests = _shot_by_shot(parts, active, direct_shots, turn, standing)
@@ -117,7 +117,7 @@ def _shot_by_shot(
     budget -= sum(request.shots for request in requests)
     costs = errors.unit_costs(distances)
     owed, planned = costs.sum(), {}
-    factor = max(settings.stride_factor, min(math.sqrt(len(active) / TUNING.many_units), TUNING.most_sum_factor))
+    factor = max(settings.model.stride_factor, min(math.sqrt(len(active) / TUNING.many_units), TUNING.most_sum_factor))
     for place in np.argsort(-costs, kind="stable"):
         unit, distance = active[place], distances[place]
         if distance == 0 and unit.shots:

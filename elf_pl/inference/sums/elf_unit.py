@@ -27,12 +27,13 @@ class ElfUnit(PartEstimate):
 
     def __init__(self, part: ElfPart, partition: Partition, settings: Settings, offer: Offer) -> None:
         super().__init__(part, partition, settings, offer)
+        self.settings = settings.no_deeper_than(offer.most_layers)
         self.part, self.scale = part, float(part.scale)
         self.sine_squared = TYPICAL_SINE_SQUARED  # of theta, as far as other parts have shown it
 
     @cached_property
     def state(self) -> UnitState:
-        return UnitState(self.settings, self.tariff, mixed_value=self.partition.mixed_value)
+        return UnitState(self.model, self.goal, self.tariff, mixed_value=self.partition.mixed_value)
 
     @cached_property
     def error(self) -> UnitError[float]:
@@ -74,14 +75,14 @@ class ElfUnit(PartEstimate):
 
     def noise_on(self, device: Device) -> Noise:
         """Return the noise that its circuits meet, by the record of the device."""
-        return noise_for(self.settings, self.offer, device)
+        return noise_for(self.model, self.offer, device)
 
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         noise = self.noise_on(device)
         if self.shots:
             own = curve_after_counts(self.state, self.error.linear_variance + self.error.quartic_variance, noise)
         else:
-            own = curve_from_nothing(self.settings, self.tariff, noise, self.sine_squared)
+            own = curve_from_nothing(self.model, self.settings.limits, self.tariff, noise, self.sine_squared)
         return own.times(MARGIN * self.scale)
 
     def allocator(self, open_weights: Floats) -> Allocator:
@@ -97,5 +98,5 @@ class ElfUnit(PartEstimate):
     def requests(self, open_weights: Floats, increments: Sequence[Increment], round_number: int) -> list[Request]:
         shots, rng = shots_in(increments), self.settings.rng(round_number, self.index)
         if not shots and not self.shots:
-            shots[Design(self.settings.scheme, 1)] = 1
+            shots[Design(self.model.scheme, 1)] = 1
         return requests_for(self.index, self.state, unit_rounds.with_safeguards(self.state, shots, rng))

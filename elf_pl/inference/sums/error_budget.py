@@ -48,7 +48,7 @@ class UnitError(NamedTuple, Generic[Number]):
 
 
 def unit_error(unit: UnitState) -> UnitError[float]:
-    posterior, model = unit.posterior, unit.model
+    posterior, model = unit.posterior, unit.costs
     marginal, cosines = posterior.marginal, np.cos(posterior.theta)
     mean, std = marginal.mass @ cosines, marginal.std
     variance = marginal.mass @ ((cosines - mean) ** 2 + (1 - cosines**2) * marginal.width**2 / 12)

@@ -25,7 +25,7 @@ from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer, severity_likelihood
 from elf_pl.inference.run.result import Term
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import MOST_FOLD_TWIRLS, Model, Settings
 from elf_pl.inference.run.signals import FoldedFit, rescaled
 from elf_pl.inference.run.standing import Doubt
 from elf_pl.inference.sums.error_budget import FoldedError, half_width
@@ -92,13 +92,13 @@ class FoldedGroup(PartEstimate):
         return self._twins[build]
 
     def _fit_of(self, build: int, open_weights: Floats) -> Fit:
-        weights, settings = open_weights[self.terms], self.settings
+        weights, most_folds = open_weights[self.terms], self.model.space.most_layers
         if (key := (build, weights.tobytes())) not in self._signals:
             seen = dict(self._counts[build]), self._twin(build)
-            self._signals[key] = Signals(self.layout, weights, *seen, settings.twirled, settings.space.most_layers)
+            self._signals[key] = Signals(self.layout, weights, *seen, self.model.twirled, most_folds)
         rate = expected_rate(self.layout) * self.device.severity if not self.shots else None
         if (whole := (key, self.start.rate, rate)) not in self._fits:
-            self._fits[whole] = Fit(self._signals[key], self.start.rate, self.settings.space.most_layers, rate)
+            self._fits[whole] = Fit(self._signals[key], self.start.rate, most_folds, rate)
         return self._fits[whole]
 
     def fit(self, open_weights: Floats) -> Fit:
@@ -108,10 +108,10 @@ class FoldedGroup(PartEstimate):
 
     def planner(self, open_weights: Floats, max_twirls: int | None = None) -> FoldPlanner:
         """Return its further rounds. ``max_twirls`` replaces the backend's limit."""
-        fit, max_twirls = self._fit_of(self._build, open_weights), max_twirls or self.settings.max_fold_twirls
+        fit, max_twirls = self._fit_of(self._build, open_weights), max_twirls or self.model.max_fold_twirls
         if (fit, max_twirls) not in self._planners:
-            settings = dataclasses.replace(self.settings, max_fold_twirls=max_twirls)
-            self._planners[fit, max_twirls] = FoldPlanner(fit, settings, self.tariff)
+            model = dataclasses.replace(self.model, max_fold_twirls=max_twirls)
+            self._planners[fit, max_twirls] = FoldPlanner(fit, model, self.tariff)
         return self._planners[fit, max_twirls]
 
     def is_read(self, open_weights: Floats) -> bool:
@@ -125,14 +125,14 @@ class FoldedGroup(PartEstimate):
         fit = self.fit(open_weights)
         return FoldedError(fit.value, fit.variance, fit.floor_variance())
 
-    def _floor_of(self, fit: Fit, settings: Settings) -> float:
-        if (key := (fit, settings.max_fold_twirls)) not in self._floors:
-            self._floors[key] = floor_of(fit, settings)
+    def _floor_of(self, fit: Fit, model: Model) -> float:
+        if (key := (fit, model.max_fold_twirls)) not in self._floors:
+            self._floors[key] = floor_of(fit, model)
         return self._floors[key]
 
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
-        return self._floor_of(fit, self.settings) / fit.variance
+        return self._floor_of(fit, self.model) / fit.variance
 
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""
@@ -147,7 +147,7 @@ class FoldedGroup(PartEstimate):
         kept = [term for term in self.terms if open_weights[term]]
         if len(kept) == 1:
             scale = float(open_weights[kept[0]])
-        half = half_width(fit.variance, 0, self.settings.confidence) / abs(scale) if fit.seen else math.inf
+        half = half_width(fit.variance, 0, self.goal.confidence) / abs(scale) if fit.seen else math.inf
         value, low, high = np.clip(np.clip(fit.value / scale, -1, 1) + np.array([0, -half, half]), -1, 1).tolist()
         label, method = self.partition.label(kept, scale), "folded" if self.has_folds or not self.shots else "sampled"
         noise = self.noise(open_weights)
@@ -167,8 +167,8 @@ class FoldedGroup(PartEstimate):
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         """A simulator's limit on twirls is left out, as it is from ELF's curve."""
         self.device = device
-        planner = self.planner(open_weights, Settings.max_fold_twirls)
-        plans, floor = planner.plans, self._floor_of(planner.fit, planner.settings)
+        planner = self.planner(open_weights, MOST_FOLD_TWIRLS)
+        plans, floor = planner.plans, self._floor_of(planner.fit, planner.model)
         variances = np.maximum(np.append(planner.fit.variance, plans.variances), floor)
         queries = np.maximum.accumulate(np.append(0, plans.queries / self.layout.sharers))
         return PartCurve(np.append(0, plans.prices), queries, variances, floor, 1 if self.shots else ROUNDS)

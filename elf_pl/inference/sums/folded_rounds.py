@@ -3,7 +3,7 @@
 import math
 
 from elf_pl.inference.experiment import Request
-from elf_pl.inference.pricing.allocation import Goal
+from elf_pl.inference.pricing.allocation import Aim
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.run.goals import growth_for
 from elf_pl.inference.run.standing import Standing
@@ -27,7 +27,7 @@ def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Proj
         requests = _all_the_way(parts, turn._replace(budget=turn.budget._replace(price=most)), expected)
         most = most * TUNING.round_growth if most < expected.price else math.inf  # the least round may cost more
     requests = requests or _all_the_way(parts, turn, expected)
-    may_finish = standing.changing or TUNING.allocated_aim * standing.half_width <= (parts.settings.precision or 0)
+    may_finish = standing.changing or TUNING.allocated_aim * standing.half_width <= (parts.settings.goal.precision or 0)
     queries = sum(request.shots * request.design.cost for request in requests)
     too_small = queries < LEAST_ROUND * sum(group.queries for group in parts.folded)
     return [] if turn.budget.limited and too_small and not may_finish else requests
@@ -40,8 +40,10 @@ def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
     if turn.rounds_left == 1:
         return math.inf
     if any(group.shots for group in groups):
-        most = growth_for(turn, parts.settings.precision, expected) * turn.bill + TUNING.finish * fees
-        if parts.settings.precision is not None:  # where twirls are few, a plan would pay any price for a few percent
+        most = growth_for(turn, parts.settings.goal.precision, expected) * turn.bill + TUNING.finish * fees
+        if (
+            parts.settings.goal.precision is not None
+        ):  # where twirls are few, a plan would pay any price for a few percent
             most = min(most, max(NEARLY * expected, turn.bill / 2) + TUNING.finish * fees)
     else:
         a_shot_of_each = sum(group.tariff.shot for group in groups)
@@ -54,11 +56,11 @@ def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Requ
     """Plan all the way to the precision, the floor or the end of the budget."""
     reading = parts.read([])
     target = limit = 0.0
-    if (precision := parts.settings.precision) is not None:
+    if (precision := parts.settings.goal.precision) is not None:
         limit = reading.limit() + parts.slack
         stops_short = expected.half_width > precision and not turn.budget.limited
         target = max(
             expected.half_width if stops_short else TUNING.allocated_aim * precision, TUNING.near_floor * limit
         )
-    goal = Goal(target, limit, math.inf, turn.rounds_left == 1, math.inf)
+    goal = Aim(target, limit, math.inf, turn.rounds_left == 1, math.inf)
     return allocated_round(parts, reading, goal, turn)

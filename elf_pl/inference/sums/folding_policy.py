@@ -30,8 +30,8 @@ class FoldingPolicy:
     """
 
     def __init__(self, parts: SumParts) -> None:
-        self.parts, on_offer = parts, parts.partition.on_offer(parts.settings)
-        self.offered = [unit for unit in parts.units if unit.part in on_offer and unit.settings.space.most_layers > 0]
+        self.parts, on_offer = parts, parts.partition.on_offer(parts.settings.model)
+        self.offered = [unit for unit in parts.units if unit.part in on_offer and unit.model.space.most_layers > 0]
         self.units: list[ElfUnit] | None = None
         self.projection: Projection | None = None
 
@@ -42,7 +42,7 @@ class FoldingPolicy:
 
     def review(self, turn: Turn, standing: Callable[[], Standing]) -> None:
         """Choose the units of the next round. A sum that is narrow enough keeps those that it is read from."""
-        parts, precision = self.parts, self.parts.settings.precision
+        parts, precision = self.parts, self.parts.settings.goal.precision
         current = parts.latest_units() if turn.number else None
         so_far = standing() if current is not None else None
         if so_far and so_far.narrow_enough:
@@ -80,7 +80,9 @@ class FoldingPolicy:
     def _hopeful(self) -> list[ElfUnit]:
         """Return the units that ELF might serve, with the least noise for their size first."""
         device, measured = self.parts.device, [unit.state for unit in self.offered if unit.shots]
-        if measured and Evidence(self.parts.settings, measured).pure_noise(sum(state.queries for state in measured)):
+        if measured and Evidence(self.parts.settings.model, measured).pure_noise(
+            sum(state.queries for state in measured)
+        ):
             return []
         errors = {unit: -math.log(unit.noise_on(device).layer_fidelity) for unit in self.offered}
         units = [unit for unit in self.offered if unit.shots or errors[unit] < HOPELESS[device.stated]]
@@ -91,7 +93,7 @@ class FoldingPolicy:
 
         Near a floor the price depends steeply on that floor, which is only a guess until folding has counts.
         """
-        precision = self.parts.settings.precision
+        precision = self.parts.settings.goal.precision
         if precision is None or best.half_width <= precision or any(group.shots for group in self.parts.folded):
             return False
         narrowest = max(folding.floor, folding.narrowest_for(turn.budget))

@@ -24,8 +24,8 @@ class PartEstimate(ABC):
 
     def __init__(self, part: Part, partition: Partition, settings: Settings, offer: Offer) -> None:
         self.index, self.terms, self.shots = part.index, list(part.terms), 0
-        self.partition, self.settings, self.offer = partition, settings.no_deeper_than(offer.most_layers), offer
-        self.tariff = offer.tariff
+        self.partition, self.offer, self.tariff = partition, offer, offer.tariff
+        self.goal, self.model = settings.goal, settings.no_deeper_than(offer.most_layers).model
 
     @abstractmethod
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:

@@ -13,7 +13,7 @@ from elf_pl._checks import Count, Whole
 from elf_pl._trials import Trial
 from elf_pl.inference.experiment import AnyDesign
 from elf_pl.inference.folding.layout import Layout
-from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.run.settings import Model
 
 NEGLIGIBLE = 0.02  # share of the precision that skipped terms may take up together
 
@@ -111,11 +111,11 @@ class Partition:
     def parts_of(self, kind: type[Kind]) -> list[Kind]:
         return [part for part in self.parts if isinstance(part, kind)]
 
-    def on_offer(self, settings: Settings) -> list[Part]:
+    def on_offer(self, model: Model) -> list[Part]:
         """Return the parts whose circuits a run may ask for."""
-        if not (self.folded and settings.may_fold):
+        if not (self.folded and model.may_fold):
             return [part for part in self.parts if not isinstance(part, FoldedPart)]
-        units = [] if settings.method == "folded" else self.parts_of(ElfPart)
+        units = [] if model.method == "folded" else self.parts_of(ElfPart)
         others = [part for part in self.parts if not isinstance(part, ElfPart)]
         return [*(unit for unit in units if unit.layer_gates is not None), *others]
 

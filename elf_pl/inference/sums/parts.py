@@ -54,13 +54,13 @@ class SumParts:
         self._calibrated = any(offer.calibrated for offer in offers)
         self.weights, self.slack = np.array(partition.coefficients, float), partition.slack
         # What the skipped terms leave of the precision.
-        self.precision = None if settings.precision is None else max(settings.precision - self.slack, 1e-300)
+        self.precision = None if settings.goal.precision is None else max(settings.goal.precision - self.slack, 1e-300)
         self.units = [ElfUnit(part, partition, settings, offers[part.index]) for part in partition.parts_of(ElfPart)]
         self.scales = np.array([unit.scale for unit in self.units])
         # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
-        sampled = partition.parts_of(SampledPart) if settings.noise else []
+        sampled = partition.parts_of(SampledPart) if settings.model.noise else []
         self.groups = [SampledGroup(part, partition, settings, offers[part.index]) for part in sampled]
-        folded, start = partition.parts_of(FoldedPart) if settings.may_fold else [], InitialError()
+        folded, start = partition.parts_of(FoldedPart) if settings.model.may_fold else [], InitialError()
         self.folded = [FoldedGroup(part, partition, settings, offers[part.index], start) for part in folded]
         every: list[PartEstimate] = [*self.units, *self.groups, *self.folded]
         self._by_index = {part.index: part for part in every}
@@ -139,7 +139,7 @@ class SumParts:
         scales, units = [unit.scale for unit in active], [unit.error for unit in active]
         sampled = [group.error(open_weights) for group in self.groups]
         folded = [group.error(open_weights) for group in read_folded]
-        errors = ErrorBudget(scales, units, sampled, folded, self.settings.confidence)
+        errors = ErrorBudget(scales, units, sampled, folded, self.settings.goal.confidence)
         of_groups = np.sum([own.value for own in sampled] + [own.value for own in folded])
         value = float(self.partition.offset + np.dot(scales, [own.value for own in units]) + of_groups)
         # What has no counts at all could be anything, and all in one direction.
@@ -159,7 +159,7 @@ class SumParts:
     @cached_property
     def device(self) -> Device:
         """The record of the device, by its calibration and by all counts so far."""
-        if self.settings.noise:
+        if self.settings.model.noise:
             return Device()
         shown = [group.severity_shown(self.weights) for group in self.folded if group.shots]
         shown += [severity_shown(unit.state, unit.offer.expected_noise()) for unit in self.units if unit.shots]
@@ -172,7 +172,7 @@ class SumParts:
         curves = [part.curve(open_weights, self.device) for part in parts]
         shared = SHARED_MODEL_ERROR * cross_terms(np.sqrt([curve.floor for curve in curves]))
         round_price = self.tariffs[0].round if parts else 0.0
-        curve = added_up(curves, shared, self.settings, round_price)
+        curve = added_up(curves, shared, self.settings.goal, self.settings.limits, round_price)
         return curve._replace(half_widths=curve.half_widths + self.slack, floor=curve.floor + self.slack)
 
     def far_masses(self, distance: float) -> dict[ElfUnit, float]:

@@ -31,8 +31,8 @@ class SampledGroup(PartEstimate):
 
     def __init__(self, part: SampledPart, partition: Partition, settings: Settings, offer: Offer) -> None:
         super().__init__(part, partition, settings, offer)
-        self.spam = (settings.noise or Noise()).spam_fidelity
-        self.flips = 2 if settings.symmetrized else 1
+        self.spam = (settings.model.noise or Noise()).spam_fidelity
+        self.flips = 2 if settings.model.symmetrized else 1
         self._patterns: Counter[int] = Counter()
         self._table: tuple[Any, Floats] | None = None
 
@@ -70,7 +70,7 @@ class SampledGroup(PartEstimate):
         if not kept and not self.shots:
             return None
         mean, variance, unseen, shots = self.error(open_weights / (scale or 1))
-        half = half_width((variance + unseen / shots) / shots, 0, self.settings.confidence) if shots else 1.0
+        half = half_width((variance + unseen / shots) / shots, 0, self.goal.confidence) if shots else 1.0
         label = self.partition.label(kept, scale) or PILOT_ONLY
         std = self.spam * math.sqrt(self.variances(open_weights / (scale or 1))["shots"])
         signals = (Signal(0, self.spam * mean, std),) if kept and shots else ()

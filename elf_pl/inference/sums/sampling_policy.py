@@ -27,7 +27,7 @@ def choices(parts: SumParts) -> list[tuple[list[ElfUnit], PriceCurve]]:
 
 def choose_units(parts: SumParts, budget: Budget) -> tuple[list[ElfUnit], Projection]:
     """Return the units that make the whole cheapest, or narrowest within the budget, and what that comes to."""
-    precision = parts.settings.precision
+    precision = parts.settings.goal.precision
     ends = [(units, curve.end(precision, 0.0, budget)) for units, curve in choices(parts)]
     return min(ends, key=lambda choice: (max(choice[1].half_width, precision or 0), choice[1].price))
 

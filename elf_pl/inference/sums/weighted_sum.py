@@ -39,11 +39,11 @@ class WeightedSum(Subject):
 
     def __init__(self, settings: Settings, partition: Partition, offers: Sequence[Offer]) -> None:
         self.settings, self.parts = settings, SumParts(settings, partition, offers)
-        if settings.precision is not None and not settings.budgeted and partition.units:
-            check_reachable(settings.precision / np.abs(self.parts.scales).max())
+        if settings.goal.precision is not None and not settings.limits.budgeted and partition.units:
+            check_reachable(settings.goal.precision / np.abs(self.parts.scales).max())
         self.policy = FoldingPolicy(self.parts) if self.parts.folded else None
-        one_p = partition.is_one_unit and self.policy and self.policy.offered
-        self._one_p = single_unit(self.parts.units[0].state, partition, offers[0]) if one_p else None
+        unit = next(iter(self.policy.offered), None) if self.policy and partition.is_one_unit else None
+        self._one_p = single_unit(unit.settings, unit.state, partition, offers[0]) if unit else None
 
     @property
     def _exact(self) -> SingleUnit | None:
@@ -57,7 +57,7 @@ class WeightedSum(Subject):
         self.parts.close_round()
         active = self.parts.active
         sizes = [unit.part.size for unit in active if unit.part.size is not None]
-        if self.settings.noise is None and len(sizes) == len(active) > 1 and rounds % POOL_EVERY == 0:
+        if self.settings.model.noise is None and len(sizes) == len(active) > 1 and rounds % POOL_EVERY == 0:
             share_noise([unit.state for unit in active], sizes)
             for unit in active:
                 unit.refresh()
@@ -70,7 +70,7 @@ class WeightedSum(Subject):
     def standing(self) -> Standing:
         if self._exact:
             return self._exact.standing()
-        parts, precision, limit = self.parts, self.settings.precision, self._limit()
+        parts, precision, limit = self.parts, self.settings.goal.precision, self._limit()
         half_width = parts.total.half_width + parts.slack  # it may reach past what the observable can be
         # A folded interval that the end of the range cuts short counts as it is reported.
         reported = self.interval().half_width if parts.folded and not parts.active else half_width
@@ -88,7 +88,7 @@ class WeightedSum(Subject):
 
     def _limit(self) -> float:
         reading = self.parts.total
-        if not self.settings.gate_noise or not reading.parts:
+        if not self.settings.model.gate_noise or not reading.parts:
             return 0.0
         if self.policy and not all(part.is_seen(reading.open_weights) for part in reading.parts):
             return 0.0
@@ -120,7 +120,7 @@ class WeightedSum(Subject):
     def interval(self, misfits: Sequence[UnitState] = ()) -> Interval:
         if self._exact:
             return self._exact.interval(misfits)
-        parts, precision = self.parts, self.settings.precision
+        parts, precision = self.parts, self.settings.goal.precision
         value, half = parts.total.value, parts.total.half_width + parts.slack
         if parts.active and parts.groups and not misfits and (precision is None or half > precision):
             # A unit that goes to ELF starts afresh. Until it has caught up, the direct samples alone say more.
@@ -128,7 +128,7 @@ class WeightedSum(Subject):
             half, value = min((half, value), (sampled_half + self.parts.slack, sampled_value))
         for unit in parts.active:
             if unit.state in misfits:
-                own, low, high = unit.state.widened(self.settings.confidence)
+                own, low, high = unit.state.widened(self.settings.goal.confidence)
                 half += abs(unit.scale) * max(high - own, own - low)
         size, offset = np.abs(parts.weights).sum() * (1 + 1e-14), parts.partition.offset
         if len(parts.total.errors.folded_variances):  # an extrapolation can overshoot the range by more than its error
@@ -157,7 +157,7 @@ class WeightedSum(Subject):
     def variances(self) -> dict[str, float]:
         if self._exact:
             return self._exact.variances()
-        reading, quantile = self.parts.total, normal_quantile(self.settings.confidence)
+        reading, quantile = self.parts.total, normal_quantile(self.settings.goal.confidence)
         found: dict[str, float] = defaultdict(float)
         for part in reading.parts:
             for source, variance in part.variances(reading.open_weights).items():
@@ -171,7 +171,7 @@ class WeightedSum(Subject):
         if self._exact:
             return self._exact.details()
         terms, gain = tuple(self.parts.terms()), gain_of(self.parts.folded, self.parts.total.open_weights)
-        return {"noise": self.settings.noise or _typical_noise(terms), "terms": terms, "gain": gain}
+        return {"noise": self.settings.model.noise or _typical_noise(terms), "terms": terms, "gain": gain}
 
 
 def _typical_noise(terms: Sequence[Term]) -> Noise:

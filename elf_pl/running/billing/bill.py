@@ -18,7 +18,7 @@ from elf_pl.inference.run.limits import shares_of, total
 from elf_pl.inference.run.result import amount, limit_in_words
 from elf_pl.inference.run.run import leaves_room
 from elf_pl.running.batch import Batch
-from elf_pl.running.billing.round_book import Room, RoundBook
+from elf_pl.running.billing.round_book import Allowance, RoundBook
 from elf_pl.running.setup.options import Options
 
 ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
@@ -32,7 +32,7 @@ class Bill:
     """
 
     def __init__(self, batch: Batch, options: Options, ceiling: float | None = None) -> None:
-        self.tasks, self.rounds, self.options, self.settings = batch.tasks, batch.rounds, options, options.settings
+        self.tasks, self.rounds, self.options, self.limits = batch.tasks, batch.rounds, options, options.settings.limits
         self.accounts, self.first_round = batch.accounts, batch.first_round
         self.in_a_series, self.ceiling = ceiling is not None, math.inf if ceiling is None else ceiling
 
@@ -41,7 +41,7 @@ class Bill:
         for task in self.tasks:
             task.restart(seed)
         batch = Batch(self.tasks, Journal())
-        options = dataclasses.replace(self.options, settings=dataclasses.replace(self.settings, seed=seed))
+        options = dataclasses.replace(self.options, settings=self.options.settings.changed(seed=seed))
         return batch, Bill(batch, options, self.ceiling if self.in_a_series else None)
 
     @property
@@ -55,18 +55,18 @@ class Bill:
     def left(self) -> Budget:
         """Return what ``max_queries`` and ``max_price`` still allow."""
         spent = sum(account.queries for account in self.accounts.values())
-        queries = math.inf if self.in_a_series else self.settings.budget(spent)
-        return Budget(queries, self._left_of(self.settings.max_price or math.inf))
+        queries = math.inf if self.in_a_series else self.limits.budget(spent)
+        return Budget(queries, self._left_of(self.limits.max_price or math.inf))
 
     def left_under_the_ceiling(self) -> Budget:
         queries, price = self.left()
         return Budget(queries, min(price, self._left_of(self.ceiling)))
 
-    def room(self) -> Room:
-        return Room(self.left_under_the_ceiling().price, self._overrun(), is_shared=self.ceiling < math.inf)
+    def room(self) -> Allowance:
+        return Allowance(self.left_under_the_ceiling().price, self._overrun(), is_shared=self.ceiling < math.inf)
 
     def _own_limits(self) -> list[Budget]:
-        return [Budget(task.settings.budget(task.queries)) if self.in_a_series else Budget() for task in self.tasks]
+        return [Budget(self.limits.budget(task.queries)) if self.in_a_series else Budget() for task in self.tasks]
 
     def _shares(self, budget: Budget) -> list[Budget]:
         """Return each task's part of a budget that binds, as plans count it."""
@@ -80,7 +80,7 @@ class Bill:
     def ask(self, budget: Budget) -> list[list[Request]]:
         """Return each task's next round, within a budget that they share."""
         budget, used, runs = self.options.to_plan_for(budget), self.rounds_used, [task.run for task in self.tasks]
-        if budget.limited and all(run.settings.precision is not None for run in runs):
+        if budget.limited and all(run.goal.precision is not None for run in runs):
             asked = [run.ask(own, used) for run, own in zip(runs, self._own_limits())]
             if leaves_room(budget, runs, asked):
                 return asked
@@ -100,7 +100,7 @@ class Bill:
 
     def may_run_short(self) -> bool:
         """Tell whether the limits may end a run that is planned as if there were none."""
-        if not self.settings.budgeted:
+        if not self.limits.budgeted:
             return False
         costs = [total([task.run.projection()]) for task in self.tasks]
         limits = [*self._own_limits(), self.options.to_plan_for(self.left())]
@@ -132,9 +132,9 @@ class Bill:
 
     def withdraw(self, book: RoundBook) -> None:
         """Leave out the last round's unsent circuits that the limits no longer allow: they may be lower now."""
-        round_, most_layers = book.round, self.settings.space.most_layers
+        round_, most_layers = book.round, self.options.settings.model.space.most_layers
         unsent, allowed = round_.unsent, []
-        if self.rounds_used <= (self.settings.max_rounds or math.inf):
+        if self.rounds_used <= (self.limits.max_rounds or math.inf):
             allowed = [index for index in unsent if round_.circuits[index].design.layers <= most_layers]
         committed = set(range(len(round_.circuits))).difference(unsent, round_.withdrawn)
         queries = sum(round_.circuits[index].queries for index in committed)
@@ -144,7 +144,7 @@ class Bill:
 
     def overrun_warnings(self) -> list[str]:
         """Return a warning if what the service reported took the price past the limit."""
-        spent, limit = math.fsum(round_.price() for round_ in self.rounds), self.settings.max_price
+        spent, limit = math.fsum(round_.price() for round_ in self.rounds), self.limits.max_price
         if limit is None or spent <= limit or not self._reported():
             return []
         unit = self.options.price.unit

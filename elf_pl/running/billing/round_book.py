@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from elf_pl.backends.grouping import job_groups
-from elf_pl.backends.job_book import Job, JobBook, OverLimit
+from elf_pl.backends.job_book import JobBook, OverLimit, SentJob
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_circuits import PlannedCircuit
@@ -18,7 +18,7 @@ ROUNDING = 1e-13  # share of a price by which two ways of adding it up may diffe
 CAP_OVER_PRICE, CAP_OF_THE_REST = 3.0, 0.1  # so it gets the larger of these, and leaves half of what is to spare
 
 
-class Room(NamedTuple):
+class Allowance(NamedTuple):
     """What a round may cost.
 
     Attributes:
@@ -42,16 +42,16 @@ class RoundBook(JobBook):
         circuits: Sequence[Circuit],
         options: Options,
         journal: Journal,
-        room: Room,
+        room: Allowance,
     ) -> None:
         self.number, self.round, self.circuits, self.room = number, round_, circuits, room
         self.options, self.journal = options, journal
         # Whoever named no journal expects Ctrl-C to stop the bill.
         self.outlives_the_process = journal.path is not None and not journal.is_automatic
         self._places = {circuit: index for index, circuit in enumerate(circuits)}
-        unanswered = [Job(self._circuits(indices), tag) for tag, indices in round_.intents.items()]
+        unanswered = [SentJob(self._circuits(indices), tag) for tag, indices in round_.intents.items()]
         uncollected = [
-            Job(self._circuits(indices), id=job_id, missed=job_id in round_.missing)
+            SentJob(self._circuits(indices), id=job_id, missed=job_id in round_.missing)
             for job_id, indices in round_.jobs.items()
             if not round_.counts.keys() >= set(indices)
         ]
@@ -101,35 +101,35 @@ class RoundBook(JobBook):
         expected = min(price * self.room.overrun, most)
         return min(max(CAP_OVER_PRICE * expected, CAP_OF_THE_REST * most), (most + expected) / 2)
 
-    def intend(self, job: Job, most_price: float) -> None:
+    def intend(self, job: SentJob, most_price: float) -> None:
         is_capped = any(self.options.backend.price_margin) and most_price < math.inf
         self.note(intent=job.tag, indices=self._indices(job.circuits), **{"cap": most_price} if is_capped else {})
 
-    def confirm(self, job: Job) -> None:
+    def confirm(self, job: SentJob) -> None:
         if job.id is not None:
             self.note(job=job.id, indices=self._indices(job.circuits), tag=job.tag)
 
-    def bill(self, job: Job, usage: float | None) -> None:
+    def bill(self, job: SentJob, usage: float | None) -> None:
         """The service's figure is of no use beside a tariff of the user's own, in another unit."""
         usage = usage if self.options.metered else None
         self.note(
             bill=job.key, indices=self._indices(job.circuits), usage=self._rounded(job) if usage is None else usage
         )
 
-    def _rounded(self, job: Job) -> float | None:
+    def _rounded(self, job: SentJob) -> float | None:
         """Return a job's price by the tariff, if the service rounds it up."""
         step = self.options.backend.price_step if self.options.metered else 0.0
         return step * math.ceil(self.round.by_tariff(self._indices(job.circuits)) / step) if step else None
 
-    def void(self, job: Job) -> None:
+    def void(self, job: SentJob) -> None:
         self.note(bill=job.key, indices=self._indices(job.circuits), usage=0)
 
-    def presume(self, job: Job) -> None:
+    def presume(self, job: SentJob) -> None:
         self.note(bill=job.key, indices=self._indices(job.circuits), usage=self._rounded(job), presumed=True)
 
-    def fail(self, job: Job) -> None:
+    def fail(self, job: SentJob) -> None:
         if job.id is not None:
             self.note(failed=job.id)
 
-    def miss(self, job: Job) -> None:
+    def miss(self, job: SentJob) -> None:
         self.note(missing=job.id)

@@ -169,7 +169,7 @@ class Loop:
 
     def _within_memory(self, requests: Sequence[Request]) -> Sequence[Request]:
         """Leave to later rounds the shots that would make too many circuits. A run of one round is refused."""
-        backend, most_rounds = self.options.backend, self.options.settings.max_rounds
+        backend, most_rounds = self.options.backend, self.options.settings.limits.max_rounds
         needed, sent = circuits_for(requests, backend), sum(len(round_.circuits) for round_ in self.rounds)
         most = MOST_CIRCUITS if most_rounds else min(max(FIRST_CIRCUITS, sent), MOST_CIRCUITS)
         if needed > most and most_rounds == 1:
@@ -190,7 +190,7 @@ class Loop:
         for (payer, _, shared), request, shot_price in zip(orders, requests, shot_prices):
             own = self._part(payer)
             bits = Bits(own.outcome_bits(request.design), own.alike_when_flipped(request.design))
-            for shots, seed, flips in split(request, backend, settings.symmetrized, bits, rng):
+            for shots, seed, flips in split(request, backend, settings.model.symmetrized, bits, rng):
                 execution = flips._replace(build=own.build)
                 circuits.append(PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price))
         return circuits

@@ -20,8 +20,8 @@ def share_done(loop: Loop) -> float:
     """Return how far along a run is: by its rounds, against those that its planner expects, or by a limit."""
     settings, rounds, left = loop.options.settings, len(loop.rounds), loop.bill.left()
     to_go = max((task.run.rounds_to_go() for task in loop.tasks if not task.run.done), default=0)
-    shares = [rounds / (rounds + to_go), rounds / (settings.max_rounds or math.inf)]
-    for limit, rest in ((settings.max_queries, left.queries), (settings.max_price, left.price)):
+    shares = [rounds / (rounds + to_go), rounds / (settings.limits.max_rounds or math.inf)]
+    for limit, rest in ((settings.limits.max_queries, left.queries), (settings.limits.max_price, left.price)):
         if limit and rest < math.inf:
             shares.append(1 - rest / limit)
     return min(max(shares), NEARLY_DONE)

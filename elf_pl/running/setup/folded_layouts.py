@@ -28,7 +28,7 @@ def _most_wires(options: Options, widest_term: int) -> float:
     backend = options.backend
     room = min(backend.max_wires or math.inf, options.chip.room if options.chip else math.inf)
     simulator = backend.fused or backend.max_twirls is not None
-    device = backend.price is not None or options.settings.method == "folded"
+    device = backend.price is not None or options.settings.model.method == "folded"
     if (device and not simulator) or (widest_term > WIDE and not backend.fused):
         return room
     return min(room, max(EASY_WIRES, widest_term))

@@ -73,7 +73,7 @@ class Options:
         """Return the options for one of a call's like runs, which share the default limit."""
         if self.default_limit is None:
             return self
-        settings = dataclasses.replace(self.settings, max_price=self.default_limit.amount / runs)
+        settings = self.settings.changed(max_price=self.default_limit.amount / runs)
         return dataclasses.replace(self, settings=settings, default_limit=self.default_limit._replace(runs=runs))
 
     def at_the_present_tariff(self) -> "Options":
@@ -136,7 +136,7 @@ class Options:
         return problems
 
     def problem(self, prep: FlatPrep, observable: Any) -> Problem:
-        scheme, most_wires = self.settings.scheme, self.backend.max_wires
+        scheme, most_wires = self.settings.model.scheme, self.backend.max_wires
         problem = Problem(prep, observable, scheme, self.work_wires, self.qiskit_order, self.effort, most_wires)
         return self.whole_if_it_undoes_itself(problem)
 
@@ -178,25 +178,26 @@ def checked_options(
         settings = settings.with_noise(Noise())
     work_wires = tuple(wire_list("work_wires", work_wires))
     settings = _with_method(settings, device, work_wires)
-    settings.check_learnable()
+    settings.model.check_learnable()
     left_open = {"twirled": twirl, "symmetrized": symmetrize_readout, "seed": statistical.get("seed")}
-    settings = dataclasses.replace(
-        settings,
-        audited=not (device.noiseless and settings.noise == Noise()),
+    settings = settings.changed(
+        audited=not (device.noiseless and settings.model.noise == Noise()),
         twirled=_twirled(twirl, device),
-        max_twirls=device.max_twirls or settings.max_twirls,
-        max_fold_twirls=device.max_twirls or settings.max_fold_twirls,
+        max_twirls=device.max_twirls or settings.model.max_twirls,
+        max_fold_twirls=device.max_twirls or settings.model.max_fold_twirls,
         symmetrized=_chosen("symmetrize_readout", symmetrize_readout, default=not device.noiseless),
     )
     if executor is not None and isinstance(device, QueuedBackend) and device.remote:
         executor = None
         notes.append(f"the executor is not used: {device.name} takes each round whole, and runs it on its own machines")
-    overhead = device.overhead if price is None and device.price is None and settings.precision is not None else None
+    overhead = (
+        device.overhead if price is None and device.price is None and settings.goal.precision is not None else None
+    )
     price = _checked_price((device.price or BY_THE_QUERY) if price is None else price)
     limit = None if is_stated("max_price", given) else default_limit(device, price, "max_price")
     effort = effort_for(shorten, gates_matter=not device.fused or bool(price.gate))
     return Options(
-        settings=dataclasses.replace(settings, max_price=limit.amount) if limit else settings,
+        settings=settings.changed(max_price=limit.amount) if limit else settings,
         backend=device,
         chip=Chip(device.coupling, device.max_wires) if device.coupling else None,
         price=price,
@@ -216,13 +217,13 @@ def checked_options(
 
 def _with_method(settings: Settings, backend: Backend, work_wires: Sequence[Any]) -> Settings:
     """Return the settings with the method as it applies on this backend."""
-    if settings.method == "folded":
+    if settings.model.method == "folded":
         if work_wires:
             raise ValueError('method="folded" has no reflections, so it has no use for work_wires; leave them out')
-        if settings.noise:  # a fold adds noise and nothing else. Where there is none, sampling is all that is left
-            return dataclasses.replace(settings, max_layers=0)
+        if settings.model.noise:  # a fold only adds noise. Where there is none, sampling is all that is left
+            return settings.changed(max_layers=0)
     elif backend.fused or backend.noiseless:  # it has no gate noise that folds would scale
-        return dataclasses.replace(settings, method="elf")
+        return settings.changed(method="elf")
     return settings
 
 
@@ -257,4 +258,4 @@ def _checked_price(price: Any) -> Price:
 def _backend_for(backend: Any, settings: Settings) -> Backend:
     """Return the backend. The emulator, when it is given by name, has the declared noise."""
     named_emulator = isinstance(backend, str) and backend == "emulator"
-    return Emulator(settings.noise) if named_emulator and settings.noise else get_backend(backend)
+    return Emulator(settings.model.noise) if named_emulator and settings.model.noise else get_backend(backend)

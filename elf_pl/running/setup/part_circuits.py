@@ -34,7 +34,7 @@ class PartCircuits(ABC, Generic[Kind]):
     """No gates are built until they are asked for. ``sent`` has the programs that a journal holds, by their builds."""
 
     def __init__(self, part: Kind, problem: Problem, options: Options, sent: Mapping[int, SentProgram]) -> None:
-        self.part, self.problem, self.options = part, problem, options
+        self.part, self.problem, self.options, self.twirled = part, problem, options, options.settings.model.twirled
         names = qubit_names(options.backend) if sent else {}
         self._sent = {build: own._replace(program=own.on(names)) for build, own in sent.items()}
         self._noise: Noise | None = None
@@ -108,7 +108,7 @@ class PartCircuits(ABC, Generic[Kind]):
 
     @property
     def _pulses_a_gate(self) -> int:
-        return 2 if self.options.settings.twirled else 1
+        return 2 if self.twirled else 1
 
     def _most_moments(self, gates: Gates) -> int:
         """Twirls and native gates can put a one-qubit gate before and after every two-qubit gate."""
@@ -158,8 +158,8 @@ class PartCircuits(ABC, Generic[Kind]):
         """Return the circuit as it was sent, or is to be."""
         assert isinstance(planned.design, Design)
         program = self._program_of(planned.execution.build)
-        (_, layers, tail), flipped, twirled = planned.design, planned.execution.flipped, self.options.settings.twirled
-        given = self.blueprint, layers, tail, planned.shots, planned.seed, flipped, twirled, program
+        (_, layers, tail), flipped = planned.design, planned.execution.flipped
+        given = self.blueprint, layers, tail, planned.shots, planned.seed, flipped, self.twirled, program
         return Circuit(*given, needs_barriers=not self.options.backend.local)
 
 
@@ -222,7 +222,7 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
 
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         assert isinstance(planned.design, Trial)
-        twirled, flips = self.options.settings.twirled, planned.execution.flips
+        twirled, flips = self.twirled, planned.execution.flips
         program = self._program_of(planned.execution.build)
         return folded_circuit(self.blueprint, planned.design, planned.shots, planned.seed, twirled, program, flips)
 

@@ -21,10 +21,10 @@ MOST_WIDE_TERMS = 4  # past which terms too wide for a cheap reflection are fold
 
 def _offered_to_elf(problems: Sequence[Problem], settings: Sequence[Settings]) -> list[list[int]]:
     """Return the terms of each problem for which ELF is on offer."""
-    terms = [worth_measuring(problem.coefficients, own.precision) for problem, own in zip(problems, settings)]
-    if not settings[0].may_fold:
+    terms = [worth_measuring(problem.coefficients, own.goal.precision) for problem, own in zip(problems, settings)]
+    if not settings[0].model.may_fold:
         return terms
-    if settings[0].method == "folded":
+    if settings[0].model.method == "folded":
         return [[] for _ in problems]
     narrow = [[term for term in own if problem.width([term]) <= WIDE] for problem, own in zip(problems, terms)]
     return narrow if sum(map(len, terms)) - sum(map(len, narrow)) > MOST_WIDE_TERMS else terms
@@ -34,14 +34,14 @@ def _partition(
     options: Options, problem: Problem, settings: Settings, offered: list[int], kinds: list[Hashable] | None = None
 ) -> Partition:
     """Terms that are not ``offered`` to ELF are units all the same, so that a later call can ask for it."""
-    terms, noisy = worth_measuring(problem.coefficients, settings.precision), settings.noise != Noise()
+    terms, noisy = worth_measuring(problem.coefficients, settings.goal.precision), settings.model.noise != Noise()
     most_wires = options.backend.max_wires and options.backend.max_wires - problem.extra_wires
     units = problem.units(offered, noisy, most_wires, kinds) if offered else []
     others = [[term] for term in sorted(set(terms).difference(offered))]
-    several, learning = len(units) > 1, settings.noise is None
-    may_sample = not learning and settings.scheme == "af"  # plain shots cannot tell a value from its SPAM error
+    several, learning = len(units) > 1, settings.model.noise is None
+    may_sample = not learning and settings.model.scheme == "af"  # plain shots cannot tell a value from its SPAM error
     groups = problem.groups(terms, most_wires) if several and may_sample else []
-    sizes = [problem.size(unit) for unit in units] if learning and (several or settings.may_fold) else []
+    sizes = [problem.size(unit) for unit in units] if learning and (several or settings.model.may_fold) else []
     partition = Partition(
         problem.offset, problem.coefficients, problem.names, [*units, *others], groups, sizes, problem.mixed_value
     )
@@ -73,7 +73,7 @@ def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], op
     if any(len(set(own)) > 1 for own in kinds):
         aligned = list(map(cut, problems, settings, offered, kinds))
         partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
-    return _with_folding(problems, partitions, options) if options.settings.may_fold else partitions
+    return _with_folding(problems, partitions, options) if options.settings.model.may_fold else partitions
 
 
 def _kinds(problems: Sequence[Problem]) -> list[list[Hashable]]:

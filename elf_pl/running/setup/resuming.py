@@ -19,7 +19,6 @@ from elf_pl.inference.run.settings import Settings, checked_settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.setup.options import Options, Precisions
 
-_STORED = [name for name in OPTIONS if name not in ("noise", "audited")]  # as they are
 _SETTINGS_OF_A_PROBLEM = {"twirl": "twirled", "symmetrize_readout": "symmetrized"}
 ANOTHER_PROBLEM = "this journal is of another problem"
 ASK_FOR_ALL = "Ask once for all of that batch, in its order; the journal then serves any part of it"
@@ -31,10 +30,10 @@ JOBS_OF_OTHERS = (
 
 def stored_options(each: Sequence[Settings]) -> dict[str, Any]:
     """Return the options of a batch, given the settings of each problem. Those differ in their precision alone."""
-    settings, noise = each[0], each[0].noise
-    stored = [noise.layer_fidelity, noise.spam_fidelity] if noise else "learn" if settings.gate_noise else "decay"
-    options = {name: getattr(settings, name) for name in _STORED} | {"noise": stored, "audited": settings.audited}
-    precisions = [own.precision for own in each]
+    values, noise = each[0].by_name(), each[0].model.noise
+    learned = "learn" if each[0].model.gate_noise else "decay"
+    values["noise"] = [noise.layer_fidelity, noise.spam_fidelity] if noise else learned
+    options, precisions = {name: values[name] for name in OPTIONS}, [own.goal.precision for own in each]
     return options | {"precisions": precisions} if len(set(precisions)) > 1 else options
 
 
@@ -42,14 +41,14 @@ def stored_settings(path: PathLike, contents: Contents) -> list[Settings]:
     """Return the settings of each of a batch's problems."""
     try:
         options, noise = contents.options, contents.options["noise"]
-        common = {name: options[name] for name in _STORED}
+        common = {name: options[name] for name in OPTIONS if name != "audited"}
         common |= {"scheme": contents.problem["scheme"], "noise": noise if isinstance(noise, str) else Noise(*noise)}
         flags: dict[str, Any] = {field: bool(contents.problem[name]) for name, field in _SETTINGS_OF_A_PROBLEM.items()}
         flags["audited"] = bool(options["audited"])
         precisions = options.get("precisions", [options["precision"]] * len(contents.partitions))
         if len(precisions) != len(contents.partitions):
             raise ValueError("the precisions do not match the observables")
-        return [dataclasses.replace(checked_settings(**common | {"precision": own}), **flags) for own in precisions]
+        return [checked_settings(**common | {"precision": own}).changed(**flags) for own in precisions]
     except (KeyError, TypeError, ValueError) as error:
         raise FileError(path, None, f"damaged options: {error!r}") from None
 
@@ -90,11 +89,11 @@ def places_in(stored: Sequence[str], asked: Sequence[str], taken: Collection[int
 def identity(options: Options) -> dict[str, Any]:
     """Return all that must stay the same for counts to be added together."""
     return {
-        "scheme": options.settings.scheme,
+        "scheme": options.settings.model.scheme,
         "backend": options.backend.name,
         "noise model": options.backend.noise_digest,
-        "symmetrize_readout": options.settings.symmetrized,
-        "twirl": options.settings.twirled,
+        "symmetrize_readout": options.settings.model.symmetrized,
+        "twirl": options.settings.model.twirled,
     }
 
 
@@ -140,13 +139,17 @@ def _with_held_options(journal: Journal, asked: Asked) -> Asked:
     if options.effort is not given.effort:
         problems = [options.whole_if_it_undoes_itself(problem.with_effort(options.effort)) for problem in problems]
     if "precision" not in given.stated:
-        precisions = [options.settings.precision] * len(problems)
+        precisions = [options.settings.goal.precision] * len(problems)
     return Asked(problems, options, precisions)
 
 
 def _held_precisions(stored: Sequence[Settings], places: Sequence[int], asked: Asked) -> Precisions:
     """Each problem keeps its own. A budget is spent again only if there still is one."""
-    held = {n: own.precision for n, own in enumerate(stored) if own.precision or asked.options.settings.budgeted}
+    held = {
+        n: own.goal.precision
+        for n, own in enumerate(stored)
+        if own.goal.precision or asked.options.settings.limits.budgeted
+    }
     return [held.get(number, otherwise) for number, otherwise in zip(places, asked.precisions)]
 
 
@@ -158,8 +161,8 @@ def resumed(journal: Journal, asked: Asked) -> Asked:
         return asked
     stored, keeps_precisions = stored_settings(path, contents), "precision" not in asked.options.stated
     problems, options, precisions = asked = _with_held_options(journal, asked)
-    kept = {field: getattr(stored[0], field) for field in options.defaulted}
-    options = dataclasses.replace(options, settings=dataclasses.replace(options.settings, **kept))
+    kept = {field: stored[0].by_name()[field] for field in options.defaulted}
+    options = dataclasses.replace(options, settings=options.settings.changed(**kept))
     refuse_another_identity(path, contents.problem, identity(options))
     problems = as_they_were_written(contents, problems)
     fingerprints = [problem.fingerprint for problem in problems]
@@ -171,7 +174,7 @@ def resumed(journal: Journal, asked: Asked) -> Asked:
         precisions = _held_precisions(stored, journal.places, asked)
     known = [(contents.partitions[n], own) for n, own in zip(journal.places, precisions) if n < len(digests)]
     can_fold = all(partition.folded or not partition.units for partition, _ in known)
-    if options.settings.method == "folded" and options.settings.may_fold and not can_fold:
+    if options.settings.model.method == "folded" and options.settings.model.may_fold and not can_fold:
         raise FileError(path, None, 'its run could not fold, so method="folded" needs a journal of its own')
     for partition, precision in known:
         if precision is not None and (skipped := partition.slack) > precision / 2:
@@ -190,8 +193,8 @@ def write_opening(
     contents, asked = journal.contents, [problem.fingerprint for problem in problems]
     digests = contents.digests_given(asked) if contents else []
     earlier = stored_settings(journal.path or "", contents) if contents else []
-    precisions = {number: own.precision for number, own in [*enumerate(earlier), *zip(journal.places, settings)]}
-    each = [dataclasses.replace(settings[0], precision=precisions[number]) for number in range(len(precisions))]
+    precisions = {number: own.goal.precision for number, own in [*enumerate(earlier), *zip(journal.places, settings)]}
+    each = [settings[0].changed(precision=precisions[number]) for number in range(len(precisions))]
     new = [index for index, number in enumerate(journal.places) if number >= len(digests)]
     problem = identity(options) | {"digest": joint_digest(asked)}
     added = [partitions[index] for index in new]

@@ -38,7 +38,7 @@ class Workload:
         self.parts: list[Circuits] = [
             BY_METHOD[type(part)](part, problem, options, sent.get(part.index, {})) for part in partition.parts
         ]
-        self.on_offer = [self.parts[part.index] for part in partition.on_offer(options.settings)]
+        self.on_offer = [self.parts[part.index] for part in partition.on_offer(options.settings.model)]
         self.width = max((own.width() for own in self.on_offer), default=0)
         self._deepest: dict[Circuits, AnyDesign] = {}
         if options.chip:
@@ -76,7 +76,7 @@ class Workload:
         """Return the settings for the methods whose circuits fit into the backend's limits, or refuse."""
         if not (most_layers := self._most_layers):
             return settings
-        least = settings.space.least_layers + (settings.noise is None)  # noise is learned from two depths
+        least = settings.model.space.least_layers + (settings.model.noise is None)  # noise is learned from two depths
 
         def all_fit(kind: type[Circuits]) -> bool:
             own = [part for part in self.parts if isinstance(part, kind)]
@@ -85,7 +85,7 @@ class Workload:
         if not all_fit(FoldedCircuits):
             if not all_fit(ElfCircuits):
                 raise ValueError(f"the prep is too deep for this backend, whose circuits may {self._limits_in_words()}")
-            settings = dataclasses.replace(settings, method="elf")
+            settings = settings.changed(method="elf")
         return settings.no_deeper_than(max(most_layers.values()))
 
     def layouts(self) -> dict[Blueprint, Layout]:

@@ -11,18 +11,18 @@ import braket.circuits
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.circuits.gates import FIXED, QUARTER_TURN, Gate, matrix, rotation, unitary
-from elf_pl.circuits.pulses import FENCE, apart_by_layer, quarter_turns, turned_round
+from elf_pl.plugin import FENCE, Gate, apart_by_layer, matrix, quarter_turns, rotation, turned_round, unitary
 
 DIGITS = 10  # of an angle; more would only fill the task
-_NOTHING, _HADAMARD, _Z = np.eye(2), FIXED["Hadamard"], FIXED["PauliZ"]
+QUARTER_TURN = math.pi / 2
+_NOTHING, _HADAMARD, _Z = np.eye(2), matrix(Gate("Hadamard", (0,))), matrix(Gate("PauliZ", (0,)))
 
 
 def _turn(axis: str, angle: float) -> Any:
     return matrix(rotation(axis, 0, angle))
 
 
-class Step(NamedTuple):
+class NativeStep(NamedTuple):
     """One native entangler, after a one-qubit matrix on each of its qubits."""
 
     before: tuple[Any, Any]
@@ -33,7 +33,7 @@ class Step(NamedTuple):
 class Recipe(NamedTuple):
     """A CZ, as ``steps`` and then a matrix on each qubit. A ``diagonal`` entangler lets a Z rotation pass through."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[NativeStep, ...]
     after: tuple[Any, Any]
     diagonal: bool
 
@@ -41,12 +41,12 @@ class Recipe(NamedTuple):
 _CORRECTION = _turn("Z", -QUARTER_TURN)  # on both qubits, this makes a CZ of exp(-i pi/4 ZZ)
 _Z_TO_Y = _turn("X", -QUARTER_TURN)
 RECIPES = {
-    "cz": Recipe((Step((_NOTHING, _NOTHING), "cz"),), (_NOTHING, _NOTHING), True),
-    "zz": Recipe((Step((_NOTHING, _NOTHING), "zz", (QUARTER_TURN,)),), (_CORRECTION, _CORRECTION), True),
-    "xx": Recipe((Step((_HADAMARD, _HADAMARD), "xx", (QUARTER_TURN,)),), (_CORRECTION @ _HADAMARD,) * 2, False),
+    "cz": Recipe((NativeStep((_NOTHING, _NOTHING), "cz"),), (_NOTHING, _NOTHING), True),
+    "zz": Recipe((NativeStep((_NOTHING, _NOTHING), "zz", (QUARTER_TURN,)),), (_CORRECTION, _CORRECTION), True),
+    "xx": Recipe((NativeStep((_HADAMARD, _HADAMARD), "xx", (QUARTER_TURN,)),), (_CORRECTION @ _HADAMARD,) * 2, False),
     # An iSWAP turns X on the first qubit into ZY, and its inverse is itself between two Zs on that qubit.
     "iswap": Recipe(
-        (Step((_Z, _Z_TO_Y), "iswap"), Step((_turn("X", QUARTER_TURN) @ _Z, _NOTHING), "iswap")),
+        (NativeStep((_Z, _Z_TO_Y), "iswap"), NativeStep((_turn("X", QUARTER_TURN) @ _Z, _NOTHING), "iswap")),
         (_CORRECTION, _CORRECTION @ _Z_TO_Y.conj().T),
         False,
     ),

@@ -19,10 +19,15 @@ from braket.circuits.noise_model.criteria import CriteriaKey, CriteriaKeyResult
 from braket.emulation.local_emulator import LocalEmulator
 
 import elf_pl as elf
-from elf_pl.backends.memory import check_memory
-from elf_pl.backends.mixed_states import MixedState, counts_from, transfer_matrix
-from elf_pl.backends.noise_models import digest_of, refuse_noise_that_never_fires
-from elf_pl.circuits.gates import Gate
+from elf_pl.plugin import (
+    Gate,
+    MixedState,
+    check_memory,
+    counts_from,
+    digest_of,
+    refuse_noise_that_never_fires,
+    transfer_matrix,
+)
 from elf_pl_braket.calibration import coupling_of, errors_in
 from elf_pl_braket.native import PULSES, RECIPES, gate_set_of, sdk_circuit, verbatim
 from elf_pl_braket.processor import BraketTasks

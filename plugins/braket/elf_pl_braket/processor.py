@@ -8,9 +8,9 @@ import braket.circuits
 from braket.device_schema import DeviceActionType
 
 import elf_pl as elf
-from elf_pl.backends.queued import by_shots
+from elf_pl.plugin import by_shots
 from elf_pl_braket.native import GateSet, verbatim
-from elf_pl_braket.results import Entry
+from elf_pl_braket.results import ProgramOutcome
 
 TASK_FEE = 0.30  # dollars, on every processor. The price of a shot is in the device's own properties
 MOST_BYTES = 3_000_000  # of a task's programs; the service's limit is 3 or 5 MB, by the guide's date
@@ -102,7 +102,7 @@ class BraketTasks(elf.QueuedBackend):
                 tasks = list(self._full_tasks(circuits, indices, math.ceil(len(indices) / len(tasks))))
             yield from tasks
 
-    def _counts(self, entry: Entry, circuit: elf.Circuit) -> dict[str, int]:
+    def _counts(self, entry: ProgramOutcome, circuit: elf.Circuit) -> dict[str, int]:
         """Return the counts of one program. A result may have more qubits than were asked, and in any order."""
         places, columns = self._places(circuit), list(entry.measured.measured_qubits)
         read = entry.read or [places[wire] for wire in circuit.measured]

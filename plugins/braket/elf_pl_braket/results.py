@@ -21,7 +21,7 @@ def status_of(error: Exception) -> int | None:
     )
 
 
-class Entry(NamedTuple):
+class ProgramOutcome(NamedTuple):
     """One program's result. ``read`` has the qubits that it measures, in its own order, if that is known."""
 
     measured: Any
@@ -46,7 +46,7 @@ class TaskFiles:
                 raise
             return None
 
-    def _of_a_program(self, whole: ProgramSetTaskResult, program: Any) -> Entry | None:
+    def _of_a_program(self, whole: ProgramSetTaskResult, program: Any) -> ProgramOutcome | None:
         """Each part of a result is either in place, or the name of a file beside the one that lists it."""
         bucket, folder = whole.s3Location or ("", "")
         if isinstance(program, str):
@@ -61,9 +61,9 @@ class TaskFiles:
             return None
         shots = self.task["shots"] // len(whole.programResults)
         measured = MeasuredEntry._from_object(outcome, shots=shots, program="")
-        return Entry(measured, _read_in(opened(program.source)) if self.with_programs else [])
+        return ProgramOutcome(measured, _read_in(opened(program.source)) if self.with_programs else [])
 
-    def entries(self) -> list[Entry | None]:
+    def entries(self) -> list[ProgramOutcome | None]:
         """Return the measurements of each program, and None for one that failed or was cancelled."""
         key = f"{self.task['outputS3Directory']}/{AwsQuantumTask.RESULTS_FILENAME}"
         whole = self._read(self.task["outputS3Bucket"], key)
@@ -71,4 +71,6 @@ class TaskFiles:
             return [self._of_a_program(whole, program) for program in whole.programResults]
         if not whole:
             return []
-        return [Entry(GateModelQuantumTaskResult.from_object(whole), _read_in(whole.additionalMetadata.action))]
+        return [
+            ProgramOutcome(GateModelQuantumTaskResult.from_object(whole), _read_in(whole.additionalMetadata.action))
+        ]

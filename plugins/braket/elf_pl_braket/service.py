@@ -13,7 +13,7 @@ from braket.ir.openqasm import Program
 from braket.program_sets import ProgramSet
 
 import elf_pl as elf
-from elf_pl.backends.job_book import time_of
+from elf_pl.plugin import time_of
 from elf_pl_braket.calibration import connections_in, coupling_of, errors_in, unknown_errors
 from elf_pl_braket.native import gate_set_of, openqasm
 from elf_pl_braket.offline import emulator_for
@@ -170,7 +170,7 @@ class BraketBackend(BraketTasks):
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
         """A program set that failed, or was cancelled, may have counts for some programs. Those are paid for."""
         state = self._awaited(job)
-        # A journal before version 9 has no record of the qubits that were read, but the task has.
+        # Another process's task says itself which qubits it read.
         entries = TaskFiles(self.device.aws_session, state, with_programs=job.id not in self._sent).entries()
         if not any(entries):
             reason = state.get("failureReason") or "no reason was given"

@@ -16,8 +16,7 @@ from cirq_google import engine
 from cirq_google.engine import engine_validator
 
 import elf_pl as elf
-from elf_pl.backends.job_book import time_of
-from elf_pl.backends.mixed_states import counts_from
+from elf_pl.plugin import counts_from, time_of
 from elf_pl_google.calibration import coupling_of, seconds_of, states_errors
 from elf_pl_google.simulator import MOST_QUBITS, RepeatingSimulator
 

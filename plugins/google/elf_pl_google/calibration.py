@@ -8,7 +8,7 @@ from typing import Any
 import cirq
 
 import elf_pl as elf
-from elf_pl.circuits.synthesis.calibration import idle_rate
+from elf_pl.plugin import idle_rate
 
 TYPICAL_ERROR = 0.01  # for a processor that publishes no calibration
 NO_GATE = 1.0  # the error of a pair that has no figure, where others have

@@ -8,7 +8,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from elf_pl.backends.mixed_states import MixedState, transfer_matrix
+from elf_pl.plugin import MixedState, transfer_matrix
 
 MOST_QUBITS = 12
 

@@ -16,22 +16,21 @@ from qiskit_ibm_runtime.options.utils import UnsetType
 from urllib3.util import Retry
 
 import elf_pl as elf
-from elf_pl.backends.qiskit_backends import (
+from elf_pl.plugin import (
     QiskitBackend,
     QiskitSampler,
     QiskitTarget,
     backend_of,
-    in_our_order,
+    by_shots,
     is_local,
 )
-from elf_pl.backends.queued import by_shots
-from elf_pl.circuits.inputs.foreign import is_from
 from elf_pl_ibm import limits
 from elf_pl_ibm.offline import OfflineJob, OfflineModel
 
 __all__ = ["IBMBackend", "connect"]
 
 OFFLINE_TWIRLS = 4  # each is a noisy simulation of its own, and relaxation makes them differ little
+RUNTIME_SAMPLERS = SamplerV2, server_side.Sampler
 NO_ANSWER = -1  # the status that the client gives a 503, a lost connection, and a 5xx that outlasted its own retries
 PASSING_CODES = (NO_ANSWER, 429, 500, 502, 503, 504, 520, 521, 522, 524)
 NOT_FOUND = 404
@@ -98,7 +97,7 @@ class IBMBackend(elf.QueuedBackend):
 
     def _checked_options(self, real: bool) -> Any:
         assert self._sampler is not None
-        if not is_from(self._sampler, "qiskit_ibm_runtime"):
+        if not isinstance(self._sampler, RUNTIME_SAMPLERS):
             raise TypeError(f"the sampler must be one of qiskit-ibm-runtime's, got a {type(self._sampler).__name__}")
         options, mode = self._sampler.options, self._sampler.mode
         if not real:
@@ -167,7 +166,7 @@ class IBMBackend(elf.QueuedBackend):
             return job.counts()
         if (results := job.result()) is None:
             raise elf.JobNotFoundError(f"{self.name}: the job {job.job_id()} is completed, but its results are empty")
-        return [in_our_order(result.data.c.get_counts()) for result in results]
+        return [QiskitTarget.counts(result.data.c.get_counts()) for result in results]
 
     def ended(self, job: Any) -> bool:
         """The client's job takes its own request to cancel as done, so the service is asked."""
@@ -211,7 +210,7 @@ def adapt(owner: Any) -> Any:
     is_a_sampler = isinstance(owner, BaseSamplerV2)
     processor = backend_of(owner) if is_a_sampler else owner
     if isinstance(processor, CloudBackend):
-        return IBMBackend(owner if is_from(owner, "qiskit_ibm_runtime") else processor)
+        return IBMBackend(owner if isinstance(owner, RUNTIME_SAMPLERS) else processor)
     if not is_local(owner):  # a remote backend that only borrows a fake one's calibration
         return owner
     as_it_is = QiskitSampler(owner) if is_a_sampler else QiskitBackend(owner)  # with the user's noise and options

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 import elf_pl as elf
-from elf_pl.circuits.program import Program
 
 MOST_EXECUTIONS = 10_000_000  # circuits times shots
 MOST_PAIRS = 5_000_000  # two-qubit gates
@@ -41,7 +40,7 @@ def tariff(backend: Any, rep_delay: float | None = None) -> elf.Price:
 
 
 @lru_cache(maxsize=256)
-def _busiest_share(program: Program) -> float:
+def _busiest_share(program: Any) -> float:
     """Return the largest share of the two-qubit gates that one qubit has, in the prep or in the reflections."""
     shares = [0.0]
     for gates in (program.forward, (*program.about_observable, *program.about_zero)):

@@ -14,9 +14,7 @@ from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
 import elf_pl as elf
-from elf_pl.backends.aer_noise import MOST_EXACT_WIRES, AerChannels
-from elf_pl.backends.mixed_states import counts_from
-from elf_pl.backends.qiskit_backends import QiskitTarget, in_our_order
+from elf_pl.plugin import AerChannels, QiskitTarget, counts_from
 
 
 def _target_on(whole: Any, qubits: Sequence[int]) -> Any:
@@ -79,11 +77,11 @@ class OfflineModel:
         shots, seed = circuit.shots, circuit.seed
         if self._own:
             job = self.backend.run(self.writer.native(circuit), shots=shots, seed_simulator=seed)
-            return in_our_order(job.result().get_counts())
+            return self.writer.counts(job.result().get_counts())
         noise = self.noise_on(circuit.wires)
-        if self.writer.pulses and len(circuit.wires) <= MOST_EXACT_WIRES:
+        if self.writer.pulses and len(circuit.wires) <= AerChannels.most_wires:
             return counts_from(noise.chances(self.writer.pulses.blocks(circuit), circuit.measured), shots, seed)
-        return in_our_order(noise.on_aer(self.writer.native(circuit), shots, seed))
+        return self.writer.counts(noise.on_aer(self.writer.native(circuit), shots, seed))
 
 
 class OfflineJob(NamedTuple):

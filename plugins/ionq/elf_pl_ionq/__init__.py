@@ -14,12 +14,10 @@ import cirq_ionq
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.backends.base import SIMULATOR_OVERHEAD
-from elf_pl.backends.job_book import TAG_OPENING, time_of
-from elf_pl.backends.queued import by_shots
+from elf_pl.plugin import SIMULATOR_OVERHEAD, TAG_OPENING, by_shots, time_of
 from elf_pl_ionq.api import PAGE, Api, Table
 from elf_pl_ionq.native import cirq_operation, native_gates
-from elf_pl_ionq.tariff import Rates, rates_in
+from elf_pl_ionq.tariff import RateCard, rates_in
 
 __all__ = ["IonQBackend", "connect"]
 
@@ -64,7 +62,7 @@ class IonQBackend(elf.QueuedBackend):
             raise ValueError("IonQ needs an API key: set the environment variable IONQ_API_KEY") from None
         self.target, self.noiseless, self.coherent = target, target == "simulator", target != "simulator"
         self._entangler = "zz" if "forte" in target else "ms"
-        self._rates, self._is_by_circuit = Rates(), not self.noiseless
+        self._rates, self._is_by_circuit = RateCard(), not self.noiseless
         if self.noiseless:
             self.overhead = SIMULATOR_OVERHEAD
             return

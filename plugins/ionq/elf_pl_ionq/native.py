@@ -9,7 +9,7 @@ import cirq_ionq
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.circuits.pulses import FENCE, apart_by_layer, turned_round
+from elf_pl.plugin import FENCE, apart_by_layer, turned_round
 
 ENTANGLING = 0.25  # turns of a fully entangling gate
 _HADAMARD = cirq.unitary(cirq.H)

@@ -10,7 +10,7 @@ PULSES_A_SHOT = 4  # before two ions are read
 PULSES_A_QUERY = 1  # a lone ion has two in each layer
 
 
-class Rates(NamedTuple):
+class RateCard(NamedTuple):
     """In dollars. The defaults are Forte's on demand, rounded up, for an account that states none in dollars."""
 
     pulse: float = 0.0002
@@ -32,10 +32,10 @@ class Rates(NamedTuple):
         return bool(bill and bill < (circuits - 1 / 2) * self.minimum)
 
 
-def rates_in(estimate: Mapping[str, Any]) -> Rates:
+def rates_in(estimate: Mapping[str, Any]) -> RateCard:
     """Return the dearest rates for gates in an answer of the estimate route."""
     cards = [card for card in (estimate.get("rate_card") or {}).get("rates", ()) if card.get("cost_2q_gate")]
     if not cards or str(estimate.get("estimated_unit")).lower() != "usd":
-        return Rates()
+        return RateCard()
     names = "cost_1q_gate", "cost_2q_gate", "job_cost_minimum"
-    return Rates(*(max(float(card.get(name) or 0) for card in cards) for name in names))
+    return RateCard(*(max(float(card.get(name) or 0) for card in cards) for name in names))

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from elf_pl._trials import CopyTrial, KickTrial, ReadoutTrial, TwinTrial, ValueTrial
 from elf_pl.backends.base import tally
 from elf_pl.inference.folding.decay import RATES, Decay, Kept, around, mean_decay
-from elf_pl.inference.folding.extrapolation import SPREADS, Extrapolation, Signal
+from elf_pl.inference.folding.extrapolation import SPREADS, Extrapolation, RoundSignal
 from elf_pl.inference.folding.initial_error import InitialError, copy_trials
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
@@ -116,7 +116,7 @@ def test_the_extrapolation_covers_sums_of_paths(rate):
     for _ in range(150):
         sizes, rates = rng.normal(0, 0.1, 20), rng.gamma(25, 0.85 * rate / 25, 20)
         means = [sizes @ np.exp(-scale * rates) + rng.normal(0, 5e-4) for scale in (1, 3, 5)]
-        signals = [Signal(0, scale, mean, 5e-4**2) for scale, mean in zip((1, 3, 5), means)]
+        signals = [RoundSignal(0, scale, mean, 5e-4**2) for scale, mean in zip((1, 3, 5), means)]
         found = Extrapolation(signals, around(0.85 * rate, 0.25), 1.0, 1.0)
         errors.append(found.value - sizes.sum())
         raw.append(means[0] - sizes.sum())
@@ -126,7 +126,7 @@ def test_the_extrapolation_covers_sums_of_paths(rate):
 
 
 def test_faint_signals_are_not_taken_for_enormous_noise():
-    signals = [Signal(0, scale, mean, 0.002**2) for scale, mean in ((1, 0.003), (3, -0.001), (5, -0.0015))]
+    signals = [RoundSignal(0, scale, mean, 0.002**2) for scale, mean in ((1, 0.003), (3, -0.001), (5, -0.0015))]
     found = Extrapolation(signals, around(1.0, 0.3), 1.0, 1.0)
     assert abs(found.value) < 0.05 and found.rate < 2
 
@@ -154,7 +154,7 @@ def test_the_typical_variance_after_a_round_is_what_such_rounds_leave():
         errors = rng.gamma(spread**-2, rate * spread**2, 200)
         paths = rng.normal(0, 0.4 / np.sqrt(200), 200) + rng.normal(0, 0.4) / 200
         means = np.exp(-np.outer(scales, errors)) @ paths + rng.normal(0, np.sqrt(noise))
-        left.append(Extrapolation(list(map(Signal, [0] * 3, scales, means, noise)), prior, 1.0, 1.0).variance)
+        left.append(Extrapolation(list(map(RoundSignal, [0] * 3, scales, means, noise)), prior, 1.0, 1.0).variance)
     typical = np.exp(np.mean(np.log(left)))
     assert typical / 2 < before.typical_variance_after(noise) < 2 * typical < before.variance_after(noise)
 

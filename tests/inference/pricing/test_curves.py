@@ -9,12 +9,12 @@ from elf_pl.inference.pricing.curves import PartCurve, added_up
 from elf_pl.inference.pricing.device import Device, severity_likelihood
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.limits import LEAST_SHARE, Need, shares_of
-from elf_pl.inference.run.settings import checked_settings
+from elf_pl.inference.run.settings import Goal, Limits, checked_settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.stopping import Course, step_by_another_method
 from elf_pl.inference.tuning import TUNING
 
-ONE_STD = checked_settings(confidence=math.erf(2**-0.5))
+ONE_STD = Goal(1e-3, math.erf(2**-0.5))
 SHOTS = np.geomspace(1, 1e12, 600)
 
 
@@ -23,11 +23,11 @@ def sampled(variance, shot_price=1.0, floor=0.0):
 
 
 def alone(part):
-    return added_up([part], 0.0, ONE_STD, 0.0)
+    return added_up([part], 0.0, ONE_STD, Limits(), 0.0)
 
 
 def test_parts_share_a_price_as_in_stratified_sampling():
-    curve = added_up([sampled(1.0), sampled(4.0, shot_price=9.0)], shared=0.0, settings=ONE_STD, round_price=50.0)
+    curve = added_up([sampled(1.0), sampled(4.0, shot_price=9.0)], 0.0, ONE_STD, Limits(), round_price=50.0)
     assert curve.to(0.01).price == pytest.approx(50 + (1 + 2 * 3) ** 2 * (1 / 0.01) ** 2, rel=0.01)
     assert curve.narrowest_for(Budget(price=curve.to(0.01).price)) == pytest.approx(0.01)
     assert curve.to(100).price == 0
@@ -36,7 +36,7 @@ def test_parts_share_a_price_as_in_stratified_sampling():
 def test_a_step_that_gains_little_is_taken_for_the_one_behind_it():
     plateau = PartCurve(np.array([0, 100, 101.0]), np.zeros(3), np.array([1, 0.99, 0.01]), 0.0, 1)
     steady = PartCurve(np.array([0, 100.0]), np.zeros(2), np.array([1, 0.5]), 0.0, 1)
-    assert added_up([steady, plateau], 0.0, ONE_STD, 0.0).to(np.sqrt(1.01)).price == pytest.approx(101)
+    assert added_up([steady, plateau], 0.0, ONE_STD, Limits(), 0.0).to(np.sqrt(1.01)).price == pytest.approx(101)
 
 
 def test_a_run_that_cannot_reach_its_precision_ends_where_a_percent_costs_too_much():

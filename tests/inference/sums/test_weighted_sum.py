@@ -3,7 +3,7 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
-from tests.helpers import H2_ENERGY, Recording, close, covers, entangled, exact, h2
+from tests.helpers import H2_ENERGY, Recording, close, corrected, covers, entangled, exact, h2
 
 WORDS = (
     0.5 * qml.Z(0) @ qml.Z(1)
@@ -47,11 +47,11 @@ def test_queries_follow_the_coefficients_and_skip_the_negligible():
 @pytest.mark.parametrize("value", [1.0, 0.999, 0.03])
 def test_no_bias_builds_up_over_many_like_terms(value):
     from elf_pl.inference.run.run import start_run
-    from elf_pl.inference.run.settings import Settings
+    from elf_pl.inference.run.settings import checked_settings
     from elf_pl.inference.sums.partition import Partition
 
     count, precision, rng = 100, 2e-4 if value > 0.9 else 1e-2, np.random.default_rng(0)
-    settings = Settings(precision, 0.95, "af", elf.Noise(), None, None, None, "engineered", 0, audited=False)
+    settings = checked_settings(precision=precision, noise=elf.Noise(), seed=0).changed(audited=False)
     run = start_run(settings, Partition(0.0, [1 / count] * count, [""] * count, [[i] for i in range(count)]))
     while requests := run.ask():
         for part, design, shots, _ in requests:
@@ -79,7 +79,7 @@ def test_commuting_terms_share_shots_when_the_precision_is_loose():
 @pytest.mark.parametrize("noise", [elf.Noise(0.9, 0.8), elf.Noise(0.3, 0.8), "learn"])
 def test_a_sum_under_noise(noise):
     backend = elf.Emulator(elf.Noise(0.9, 0.8) if noise == "learn" else noise)
-    assert close(elf.estimate(*h2(), 1e-2, backend=backend, noise=noise, seed=0), H2_ENERGY, 1e-2)
+    assert corrected(elf.estimate(*h2(), 1e-2, backend=backend, noise=noise, seed=0), H2_ENERGY, 1e-2)
 
 
 def test_a_small_term_borrows_the_noise_of_a_large_one():

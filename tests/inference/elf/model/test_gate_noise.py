@@ -121,14 +121,14 @@ def test_a_run_that_crawls_toward_a_low_floor_ends():
 
 @pytest.mark.parametrize(
     ("observable", "scheme"),
-    [(qml.Z(1) + 0.5 * qml.X(2), "af"), (qml.Projector([1, 0], [1, 2]), "af"), (qml.Z(1), "ab")],
+    [(qml.Z(1) + 0.5 * qml.X(2), "af"), (qml.Projector([0, 0], [0, 1]), "af"), (qml.Z(1), "ab")],
 )
 def test_sums_amplitudes_and_the_other_scheme(observable, scheme):
-    backend = NoisySimulator(GateNoise("relaxing", 3e-3))
+    backend = NoisySimulator(GateNoise("relaxing", 3e-3, readout=(0.02, 0.06)))
     result = elf.estimate(entangled, observable, 5e-3, backend=backend, scheme=scheme, seed=0)
-    assert (
-        close(result, expectation(qml.tape.make_qscript(entangled)().operations, observable), 5e-3) and result.floor > 0
-    )
+    truth = expectation(qml.tape.make_qscript(entangled)().operations, observable)
+    sampled = elf.estimate(entangled, observable, 1e-3, backend=backend, noise=elf.Noise(), max_layers=0, seed=0)
+    assert close(result, truth, 5e-3) and result.floor > 0 and abs(sampled.value - truth) > 2 * 5e-3
 
 
 def test_noise_that_is_declared_for_real_gates_is_warned_of():
