@@ -206,7 +206,7 @@ class UnitState:
             of_the_readout = float(covariance**2 / max((weights @ spam**2) * (mass @ values**2), 1e-300))
         above_the_floor = 1 - min(self.floor_share, 1.0)
         of_the_readout = min(of_the_readout, above_the_floor)
-        return {"shots": above_the_floor - of_the_readout, "readout": of_the_readout, "costs": 1 - above_the_floor}
+        return {"shots": above_the_floor - of_the_readout, "readout": of_the_readout, "model": 1 - above_the_floor}
 
     def widened(self, confidence: float) -> Interval:
         """Return an interval wide enough for counts that contradict the model."""
