@@ -35,15 +35,13 @@ def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Proj
 
 def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
     """Return what a round of folding may cost, for how little is known so far."""
-    groups = parts.folded
+    groups, precision = parts.folded, parts.settings.goal.precision
     fees = groups[0].tariff.round
     if turn.rounds_left == 1:
         return math.inf
     if any(group.shots for group in groups):
-        most = growth_for(turn, parts.settings.goal.precision, expected) * turn.bill + TUNING.finish * fees
-        if (
-            parts.settings.goal.precision is not None
-        ):  # where twirls are few, a plan would pay any price for a few percent
+        most = growth_for(turn, precision, expected) * turn.bill + TUNING.finish * fees
+        if precision is not None:  # where twirls are few, a plan would pay any price for a few percent
             most = min(most, max(NEARLY * expected, turn.bill / 2) + TUNING.finish * fees)
     else:
         a_shot_of_each = sum(group.tariff.shot for group in groups)
@@ -62,5 +60,5 @@ def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Requ
         target = max(
             expected.half_width if stops_short else TUNING.allocated_aim * precision, TUNING.near_floor * limit
         )
-    goal = Aim(target, limit, math.inf, turn.rounds_left == 1, math.inf)
-    return allocated_round(parts, reading, goal, turn)
+    aim = Aim(target, limit, math.inf, turn.rounds_left == 1, math.inf)
+    return allocated_round(parts, reading, aim, turn)
