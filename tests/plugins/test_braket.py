@@ -6,6 +6,7 @@ import pytest
 from braket.aws import AwsDevice
 from braket.circuits import Circuit, Gate, Noise
 from braket.circuits.noise_model import GateCriteria, NoiseModel
+from braket.default_simulator import DensityMatrixSimulation, StateVectorSimulation
 from braket.emulation.local_emulator import LocalEmulator
 from elf_pl_braket import BraketBackend, processor
 
@@ -232,16 +233,19 @@ def test_pennylanes_device_of_a_processor_goes_through_the_plugin(braket):
         )
 
 
-def test_pennylanes_local_device_with_and_without_noise():
+def test_pennylanes_local_device_with_and_without_noise(monkeypatch):
+    rng = np.random.default_rng(0)  # Braket makes a new one for each circuit, with no seed
+    for simulation in (StateVectorSimulation, DensityMatrixSimulation):
+        monkeypatch.setattr(simulation, "_rng_generator", property(lambda _: rng, lambda *_: None), raising=False)
     plain = qml.device("braket.local.qubit", wires=["a", 1, 0])
     assert close(
         elf.estimate(pair(), "Z1 + X0 X1", 0.05, backend=plain, seed=0),
         exact(pair, qml.Z(1) + qml.X(0) @ qml.X(1)),
         0.05,
     )
-    model = NoiseModel().add_noise(Noise.Depolarizing(0.07), GateCriteria(Gate.CNot))
+    model = NoiseModel().add_noise(Noise.Depolarizing(0.03), GateCriteria(Gate.CNot))
     noisy = qml.device("braket.local.qubit", wires=2, backend="braket_dm", noise_model=model)
-    precision = 0.03  # a run to 0.1 may end with too few different circuits to test its model, and so not converge
+    precision = 0.008  # a fifth of the raw value's bias, and over twice the floor
     result = elf.estimate(pair(0.3), "Z1", precision, backend=noisy, twirl=False, seed=0)
     assert isinstance(result.noise, elf.LearnedNoise) and corrected(result, np.cos(0.3), precision)
 

@@ -158,7 +158,7 @@ def test_a_wide_circuit_meets_the_same_noise(monkeypatch):
     backend = elf.get_backend("ibm:fake_manila")
     circuit = placed_circuit(backend, FOUR_WIRES, "Z3", shots=10**6)
     ((_, exact_counts),) = backend.run([circuit])
-    monkeypatch.setattr(offline, "MOST_EXACT_WIRES", 0)
+    monkeypatch.setattr(offline.AerChannels, "most_wires", 0)
     ((_, by_aer),) = backend.run([circuit])
     assert exact_counts["0"] == pytest.approx(by_aer["0"], abs=3600)  # five standard deviations
 
