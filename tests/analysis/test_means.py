@@ -37,7 +37,8 @@ def test_the_units_the_offset_and_the_order_do_not_matter():
 def test_each_option_takes_effect():
     means = decaying(np.random.default_rng(2), 0.4)[1]
     usual, surer = elf.extrapolate(SCALES, means, 2e-3), elf.extrapolate(SCALES, means, 2e-3, 0.99)
-    assert np.ptp(surer.interval) / np.ptp(usual.interval) == pytest.approx(2.576 / 1.96, rel=0.05)  # not normal
+    # The posterior mixes several readings, so its quantiles are only near those of a normal one.
+    assert np.ptp(surer.interval) / np.ptp(usual.interval) == pytest.approx(2.576 / 1.96, rel=0.05)
     assert elf.extrapolate(SCALES, means, 2e-3, gain_std=0.02).std < usual.std / 2 and not usual.warnings
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from elf_pl_ionq import IonQBackend
+from elf_pl_ionq.tariff import RateCard
 
 import elf_pl as elf
 from elf_pl.circuits.problem import Problem
@@ -167,7 +168,11 @@ def test_a_request_that_hangs_is_given_up(ionq, monkeypatch):
 def test_the_cost_that_the_service_reports(ionq, unit):
     ionq.surcharge, ionq.unit = 14.0, unit
     result = on_ionq(max_rounds=1)
-    assert (result.price == pytest.approx(ionq.meter())) == (unit == "usd")
+    (job,) = ionq.jobs
+    gates = int(job["shots"]) * sum(op["gate"] != "gpi2" for circuit in circuits_of(job) for op in circuit)
+    amounts = {"circuits": result.circuits, "shots": result.shots, "gates": gates, "queries": result.queries}
+    by_the_tariff = RateCard().price(by_circuit=True).of(**amounts)  # a bill in credits cannot be read
+    assert result.price == pytest.approx(ionq.meter() if unit == "usd" else by_the_tariff)
 
 
 def test_a_bill_past_the_limit_is_pointed_out(ionq):

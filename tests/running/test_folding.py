@@ -76,7 +76,7 @@ def test_a_loose_precision_comes_down_to_corrected_sampling():
     result = folded(precision=0.1, backend=device)
     assert corrected(result, VALUE, 0.1) and result.layers == 0
     of_the_prep = sum(circuit.shots for circuit in device.seen if isinstance(circuit.trial, ValueTrial))
-    assert of_the_prep < 2.5 * (1.96 / 0.1 / 0.5) ** 2
+    assert of_the_prep < 2.5 * (1.96 / 0.1 / 0.5) ** 2  # this readout keeps 1 - 0.15 - 0.35 of the signal
 
 
 def test_a_run_stops_at_its_floor():
