@@ -224,12 +224,13 @@ class Server(LoopbackServer):
     """A task waits for ``queue`` polls. ``failures`` maps tasks to the places of their programs that fail.
 
     ``ending`` is the status of such a task. Unless it ``cancels_at_once``, a task that is cancelled still runs. Unless
-    it ``lists``, its search lags behind. It keeps its own meter: a task's fee, and the shots that ran.
+    it ``lists``, its search lags behind. It keeps its own meter: a task's fee, and the shots that ran. A
+    simulator's task runs for so many ``seconds``, and is billed for at least three.
     """
 
     def __init__(self):
         self.tasks, self.objects, self.failures, self.errors = [], {}, {}, dict(ERRORS)
-        self.queue, self.most_programs, self.status = 0, 100, "ONLINE"
+        self.queue, self.most_programs, self.status, self.seconds = 0, 100, "ONLINE", 1
         self.ending, self.cancels_at_once, self.lists, self.windows = "FAILED", True, True, []
         self.rng = np.random.default_rng(0)
         super().__init__(Handler)
@@ -282,9 +283,10 @@ class Server(LoopbackServer):
         if task["actionMetadata"]["actionType"] == PROGRAM:
             if any(failed):
                 return
+            timed = {"simulatorMetadata": {"executionDuration": 1000 * self.seconds}} if name == "sv1" else {}
             result = GateModelTaskResult(
                 taskMetadata=TaskMetadata(shots=shots, **about),
-                additionalMetadata=AdditionalMetadata(action=Program(source=sources[0])),
+                additionalMetadata=AdditionalMetadata(action=Program(source=sources[0]), **timed),
                 **self._measured(name, sources[0], shots),
             )
             self.objects[f"{folder}/results.json"] = result.json()
@@ -312,6 +314,8 @@ class Server(LoopbackServer):
 
     def cost(self, task):
         shots = task.get("numSuccessfulShots", 0 if task["status"] == "CANCELLED" else task["shots"])
+        if task["deviceArn"].endswith("sv1"):
+            return DEVICES["sv1"][3] * max(self.seconds, 3) / 60 if shots else 0
         return TASK_FEE + shots * DEVICES[task["deviceArn"].rpartition("/")[2]][3] if shots else 0
 
     def meter(self):

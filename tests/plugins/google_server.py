@@ -4,6 +4,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import cirq
 import cirq_google
@@ -13,8 +14,10 @@ from cirq_google.api import v2
 from cirq_google.cloud import quantum
 from cirq_google.cloud.quantum_v1alpha1.services.quantum_engine_service import transports
 from cirq_google.engine import util, virtual_engine_factory
+from google.protobuf.empty_pb2 import Empty
 
 SERVICE = "google.cloud.quantum.v1alpha1.QuantumEngineService"
+NOTHING = SimpleNamespace(serialize=Empty.SerializeToString)
 State, Code = quantum.ExecutionStatus.State, quantum.StreamError.Code
 
 QUBITS = cirq.GridQubit.rect(2, 3, 4, 4)
@@ -52,6 +55,7 @@ class Server:
                 quantum.QuantumProcessorConfig,
             ),
             "GetQuantumJob": (self.job_of, quantum.GetQuantumJobRequest, quantum.QuantumJob),
+            "CancelQuantumJob": (self.cancel, quantum.CancelQuantumJobRequest, NOTHING),
             "GetQuantumResult": (self.result_of, quantum.GetQuantumResultRequest, quantum.QuantumResult),
         }
         handlers = {
@@ -104,8 +108,21 @@ class Server:
     def job_of(self, request, context):
         if request.name not in self.jobs:
             return self.missing(request, context)
+        job = self.jobs[request.name][0]
         waiting = quantum.QuantumJob(name=request.name, execution_status=quantum.ExecutionStatus(state=State.READY))
-        return waiting if self.held else self.jobs[request.name][0]
+        return waiting if self.held and job.execution_status.state != State.CANCELLED else job
+
+    def cancel(self, request, context):
+        if request.name not in self.jobs:
+            return self.missing(request, context)
+        if not self.held:
+            context.abort(grpc.StatusCode.FAILED_PRECONDITION, "the job has ended")
+        self.jobs[request.name][0].execution_status = quantum.ExecutionStatus(state=State.CANCELLED)
+        return Empty()
+
+    def meter(self):
+        """Return the shots of the jobs that ran, or still will."""
+        return sum(shots for job, _, shots in self.jobs.values() if job.execution_status.state == State.SUCCESS)
 
     def result_of(self, request, context):
         return self.jobs[request.parent][1]

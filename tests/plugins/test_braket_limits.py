@@ -133,3 +133,17 @@ def test_the_local_simulator_keeps_its_readout_error():
     backend = elf.get_backend(LocalSimulator("braket_dm", noise_model=model))
     options = {"max_layers": 0, "noise": elf.Noise(), "symmetrize_readout": False, "twirl": False, "seed": 0}
     assert close(elf.estimate(qml.RY(1.0, 0), "Z0", 0.01, backend=backend, **options), np.cos(1) / 2, 0.01)
+
+
+@pytest.mark.parametrize("seconds", [1, 40])
+def test_a_managed_simulator_is_priced_as_it_is_billed(braket, seconds):
+    braket.seconds = seconds
+    result = elf.estimate(pair(), "Z1", 0.02, backend=braket.backend("sv1"), seed=0)
+    assert result.converged and result.unit == "USD" and result.price == pytest.approx(braket.meter())
+
+
+def test_a_slow_managed_simulator_stops_at_the_default_limit(braket):
+    braket.seconds = 3000  # 3.75 USD a task, where the tariff starts at a thousandth of that
+    result = elf.estimate(pair(), "Z1", 1e-5, backend=braket.backend("sv1"), seed=0)
+    assert not result.converged and "max_price" in str(result.warnings)
+    assert result.price == pytest.approx(braket.meter()) and 0 < braket.meter() <= 25

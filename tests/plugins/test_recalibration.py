@@ -150,12 +150,13 @@ def test_a_job_is_read_as_it_was_sent_after_its_qubits_have_failed(service, meth
 
 
 def test_a_job_can_be_cancelled_after_a_calibration(service):
-    if service.vendor == "google":
-        pytest.skip("its stand-in cannot cancel")
     service.hold(True)
     service.visit(**METHODS["elf"])
     service.reverse_the_ranks()
+    assert service.server.meter() > 0
     assert service.visit(send=False).cancel() and service.server.meter() == 0
+    service.hold(False)
+    assert is_right(*service.visit(**METHODS["elf"]).result())
 
 
 @pytest.mark.slow

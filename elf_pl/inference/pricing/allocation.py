@@ -60,7 +60,7 @@ class Allocator(ABC):
 def shots_a_twirl(tariff: Tariff, layers: Floats, scatter: Floats) -> Floats:
     """Return k, which minimises (1 + k scatter) (shot price + circuit price / k), if that is not too few."""
     scatter = np.maximum(scatter, 1e-300)
-    cheapest = np.sqrt(tariff.circuit / tariff.shot_price(layers) / scatter)
+    cheapest = np.sqrt(tariff.circuit / tariff.shot_price(layers)) / np.sqrt(scatter)
     return np.maximum(np.maximum(cheapest, TUNING.twirl_share / scatter), TUNING.twirl_shots)
 
 

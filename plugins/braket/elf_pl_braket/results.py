@@ -11,6 +11,7 @@ from braket.tasks import GateModelQuantumTaskResult
 from braket.tasks.program_set_quantum_task_result import MeasuredEntry
 
 NOT_FOUND = 404
+MILLISECONDS = 1000  # in a second
 _READING = re.compile(r"^b\[\d+\] = measure \$(\d+);", re.M)
 
 
@@ -63,10 +64,18 @@ class TaskFiles:
         measured = MeasuredEntry._from_object(outcome, shots=shots, program="")
         return ProgramOutcome(measured, _read_in(opened(program.source)) if self.with_programs else [])
 
+    def _whole(self) -> Any:
+        key = f"{self.task['outputS3Directory']}/{AwsQuantumTask.RESULTS_FILENAME}"
+        return self._read(self.task["outputS3Bucket"], key)
+
+    def running_time(self) -> float | None:
+        """Return the seconds for which a simulator ran, if its result states them."""
+        about = getattr(getattr(self._whole(), "additionalMetadata", None), "simulatorMetadata", None)
+        return about and about.executionDuration / MILLISECONDS
+
     def entries(self) -> list[ProgramOutcome | None]:
         """Return the measurements of each program, and None for one that failed or was cancelled."""
-        key = f"{self.task['outputS3Directory']}/{AwsQuantumTask.RESULTS_FILENAME}"
-        whole = self._read(self.task["outputS3Bucket"], key)
+        whole = self._whole()
         if isinstance(whole, ProgramSetTaskResult):
             return [self._of_a_program(whole, program) for program in whole.programResults]
         if not whole:

@@ -19,6 +19,7 @@ from elf_pl_braket.native import gate_set_of, openqasm
 from elf_pl_braket.offline import emulator_for
 from elf_pl_braket.processor import BYTES_A_GATE, MOST_BYTES, BraketTasks
 from elf_pl_braket.results import NOT_FOUND, TaskFiles, status_of
+from elf_pl_braket.tariff import simulator_bill, simulator_price
 
 TAG_KEY = "elf-pl"
 FIRST_POLL, SLOWEST_POLL = 0.02, 10.0  # seconds between looks at a task; each wait is half again the last
@@ -28,7 +29,6 @@ DEVICE_OFFLINE = 424
 NO_ANSWER = (exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError)
 PASSED_ON = ("s3_destination_folder", "reservation_arn", "tags")
 UNCALIBRATED = "the device's calibration could not be read ({}), so its qubits are taken to be alike"
-BY_THE_MINUTE = "Braket bills this device by the minute, while the price counts queries"
 CLOSED = (
     "{name} is outside its execution windows ({hours}, UTC), so its tasks may wait for days. With journal= you can "
     "stop, and collect them later"
@@ -45,8 +45,8 @@ def _with_the_tag_as_token(params: dict[str, Any], **_: Any) -> None:
 class BraketBackend(BraketTasks):
     """An ``AwsDevice``: a processor, or one of the managed simulators. ``qubits`` restricts the choice.
 
-    ``s3_destination_folder``, ``reservation_arn`` and ``tags`` go with every task. A processor's ``price`` is in
-    dollars: the fee of a task, and the device's own price of a shot.
+    ``s3_destination_folder``, ``reservation_arn`` and ``tags`` go with every task. The ``price`` is in dollars. A
+    processor has the fee of a task and its own price of a shot. A simulator learns from its tasks how long one takes.
     """
 
     tags_are_unique = True
@@ -62,6 +62,7 @@ class BraketBackend(BraketTasks):
         self.device, self._task_options = device, task_options
         self._lasting_notes: list[str] = []
         self._sent: set[str] = set()  # the tasks that this object made
+        self._dollars_a_minute: float | None = None
         self._reserved, self._told_of_the_wait = bool(task_options.get("reservation_arn")), False
         if device.type == "QPU":
             self._survey(properties, qubits)
@@ -69,7 +70,8 @@ class BraketBackend(BraketTasks):
             raise ValueError(f"qubits can be chosen only on a processor, and {device.name} is a simulator")
         else:
             self.noiseless, self.max_wires = device._noise_model is None, properties.paradigm.qubitCount
-            self._lasting_notes.append(BY_THE_MINUTE)
+            self._dollars_a_minute = properties.service.deviceCost.price
+            self.price = simulator_price(self._dollars_a_minute)
         self._take_limits(properties, self._reserved)
         self._limit_gates(MOST_BYTES // BYTES_A_GATE, properties.paradigm.qubitCount)
 
@@ -180,11 +182,22 @@ class BraketBackend(BraketTasks):
     def usage(self, job: Any) -> float | None:
         """Braket bills the shots that ran. It promises to state their number only for a task that completed."""
         state = job.metadata(use_cached_value=True)
+        if self._dollars_a_minute is not None:
+            return self._by_the_minute(state, self._dollars_a_minute)
         if self.price is None or state["status"] == "COMPLETED":
             return None
         entries = TaskFiles(self.device.aws_session, state).entries()
         shots = sum(len(entry.measured.measurements) for entry in entries if entry)
         return self.price.of(jobs=1, shots=shots) if shots else 0.0
+
+    def _by_the_minute(self, state: dict[str, Any], dollars_a_minute: float) -> float | None:
+        """Return a simulator's bill. If it passes the tariff, later rounds are planned for tasks that take as long."""
+        if (seconds := TaskFiles(self.device.aws_session, state).running_time()) is None:
+            return None
+        billed = simulator_bill(dollars_a_minute, seconds)
+        if self.price and billed > self.price.of(jobs=1, shots=state["shots"]):
+            self.price = simulator_price(dollars_a_minute, seconds)
+        return billed
 
     def translate(self, error: Exception) -> Exception:
         status, message = status_of(error), f"{self.name}: {error}"
