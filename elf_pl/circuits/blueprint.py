@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -169,11 +169,11 @@ class Blueprint:
             tally[self._pattern(bits)] += count
         return dict(tally)
 
-    def signs(self, outcomes: Any) -> Any:
-        """Return the value, +-1, of each word (a column) in each of an array of measured bitstrings."""
+    def signs(self, outcomes: Any, words: Sequence[int] | None = None) -> Any:
+        """Return the value, +-1, of all words or some (the columns) in each of an array of measured bitstrings."""
         if self.marks is not None:
             return self.marks.diagonal()[outcomes, None]
-        masks, negated = np.array(self.bit_masks).T
+        masks, negated = np.array(self.bit_masks if words is None else [self.bit_masks[word] for word in words]).T
         return 1 - 2 * ((np.bitwise_count(outcomes[:, None] & masks) + negated) % 2)
 
     def bits_for(self, outcome: int) -> int:

@@ -247,3 +247,14 @@ class Problem:
             self.work,
         )
         return hashlib.sha256(repr(described).encode()).hexdigest()
+
+
+def with_equal_preps_as_one(problems: Sequence[Problem]) -> list[Problem]:
+    """Return the problems, with one object for all preps of the same gates. Those then share their circuits."""
+    by_content: dict[Hashable, FlatPrep] = {}
+    preps = dict.fromkeys(problem.prep for problem in problems)
+    first = {prep: by_content.setdefault((prep.labels, prep.gates, prep.home), prep) for prep in preps}
+    shared = [problem if first[problem.prep] is problem.prep else copy.copy(problem) for problem in problems]
+    for problem in shared:
+        problem.prep = first[problem.prep]
+    return shared

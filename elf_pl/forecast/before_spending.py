@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from elf_pl._caller import warn_the_caller
 from elf_pl.forecast.advice import advice, expected_layers
-from elf_pl.forecast.plain_sampling import in_one_round, sampling_bias, sampling_bill
+from elf_pl.forecast.plain_sampling import Sampled, sampling_bias, sampling_bills
 from elf_pl.forecast.report import Forecast
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import price_of_a_query
 from elf_pl.inference.run.limits import total
@@ -50,10 +51,9 @@ def _sampling_is_cheaper(bill: Bill, ours: float) -> list[str]:
     options, tasks = bill.options, [task for task in bill.tasks if task.partition.units]
     if options.settings.model.max_layers == 0 or any(task.partition.groups for task in tasks):
         return []
-    bills = [
-        sampling_bill(task.workload, task.settings.goal.precision or 0, task.settings.goal.confidence) for task in tasks
-    ]
-    theirs, unit = in_one_round(bills, options.linear_price).price, options.price.unit
+    stds = ((task.settings.goal.precision or 0) / normal_quantile(task.settings.goal.confidence) for task in tasks)
+    bills = sampling_bills([Sampled(task.workload, std) for task, std in zip(tasks, stds)])
+    theirs, unit = sum(own.price for own in bills), options.price.unit
     if CLEARLY * theirs >= ours:
         return []
     found = f"plain sampling would be cheaper here: at most {amount(theirs, unit)}, against about {amount(ours, unit)}."

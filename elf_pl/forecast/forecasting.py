@@ -13,9 +13,10 @@ from elf_pl.backends.emulator import Emulator
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Circuit
 from elf_pl.circuits.inputs.zero_angles import zero_angles
 from elf_pl.forecast import rehearsal
-from elf_pl.forecast.plain_sampling import SamplingBill, ShotVariance, in_one_round, sampling_bias, sampling_bill
+from elf_pl.forecast.plain_sampling import Sampled, SamplingBill, ShotVariance, Weights, sampling_bias, sampling_bills
 from elf_pl.forecast.rehearsal import Counter, ExpectedNoises, Rehearsal, made_up
 from elf_pl.forecast.report import Forecast, together
+from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.run.result import Result, counted
 from elf_pl.running.batch import Batch, Task
@@ -65,8 +66,8 @@ def _is_too_wide(task: Task) -> bool:
 
 
 def _variance_at(thetas: Sequence[float], spam: float) -> ShotVariance:
-    def variance(blueprint: Blueprint, weights: Sequence[float]) -> float:
-        return math.hypot(*weights) ** 2 * float(np.mean(1 - (spam * np.cos(thetas)) ** 2)) / spam**2
+    def variance(blueprint: Blueprint, weights: Weights) -> float:
+        return math.hypot(*weights.values()) ** 2 * float(np.mean(1 - (spam * np.cos(thetas)) ** 2)) / spam**2
 
     return variance
 
@@ -153,12 +154,15 @@ class Forecaster:
             "method": statistics.mode(result.method for result in results),
         }
 
-    def _sampling(self, task: Task, half_width: float) -> SamplingBill:
+    def _as_sampled(self, task: Task, half_width: float) -> Sampled:
         noise, variance_of = self.noises.typical(task.workload), None
         if self.thetas or _is_too_wide(task):
             variance_of = _variance_at(self.thetas or [np.pi / 2], noise.spam_fidelity)
         variance_of = variance_of or partial(rehearsal.shot_variance, noise=noise)
-        return sampling_bill(task.workload, half_width or 1, task.settings.goal.confidence, variance_of)
+        goal = task.settings.goal
+        return Sampled(
+            task.workload, (goal.precision or half_width or 1) / normal_quantile(goal.confidence), variance_of
+        )
 
     def _sampling_biases(self, task: Task) -> tuple[float, float | None]:
         if not self.noises.assumed:
@@ -167,12 +171,12 @@ class Forecaster:
         size = value * sum(map(abs, task.partition.coefficients)) * (1 + abs(task.partition.mixed_value))
         return (1 - self.noises.assumed.spam_fidelity) * size, None
 
-    def _of_a_task(self, task: Task, results: Sequence[Result], cheapest: Result | None, jobs: int) -> Forecast:
-        fields = self._rehearsed(task, results)
+    def _of_a_task(
+        self, task: Task, fields: dict[str, Any], sampling: SamplingBill, cheapest: Result | None, jobs: int
+    ) -> Forecast:
         for name in ("price", "queries") if cheapest else ():
             fields[f"{name}_range"] = tuple(sorted((getattr(cheapest, name), fields[name])))
         fields |= task.workload.size(fields["method"]) | task.workload.cone_size()
-        sampling = self._sampling(task, task.settings.goal.precision or fields["half_width"])
         bias, gate_bias = self._sampling_biases(task)
         return Forecast(
             precision=task.settings.goal.precision,
@@ -197,8 +201,9 @@ class Forecaster:
         if not begun and not self.thetas and any(map(_is_too_wide, self.tasks)):
             cheapest = self._rehearse(0, dear=False).results
         by_task = zip(*(outcome.results for outcome in outcomes))
-        values = [self._of_a_task(*own, jobs) for own in zip(self.tasks, by_task, cheapest)]
-        bills = [SamplingBill(own.sampling_queries, own.sampling_circuits, own.sampling_price) for own in values]
+        rehearsed = list(map(self._rehearsed, self.tasks, by_task))
+        bills = sampling_bills([self._as_sampled(task, own["half_width"]) for task, own in zip(self.tasks, rehearsed)])
+        values = [self._of_a_task(*own, jobs) for own in zip(self.tasks, rehearsed, bills, cheapest)]
         # Geometric means do not add up, so the values' prices are scaled to add up to the whole.
         price = self._mean([sum(result.price for result in outcome.results) for outcome in outcomes])
         scale = price / (sum(own.price for own in values) or 1) if len(values) > 1 else 1.0
@@ -207,5 +212,4 @@ class Forecaster:
             rounds=round(self._mean([outcome.rounds for outcome in outcomes])),
             jobs=jobs,
             circuits=max(sum(own.circuits for own in values), jobs),  # the means are rounded apart
-            sampling_price=in_one_round(bills, self.options.linear_price).price,
         )

@@ -2,23 +2,30 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import sparse
+
+from elf_pl._checks import Floats
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import pair_count
-from elf_pl.circuits.inputs.observables import Involution
+from elf_pl.circuits.inputs.observables import Involution, PauliSum
+from elf_pl.circuits.synthesis.paulis import Word
 from elf_pl.circuits.synthesis.shortening import Effort
-from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.pricing.device import TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR
-from elf_pl.inference.pricing.price import Price
 from elf_pl.running.setup.expected_noise import gate_error_of
 from elf_pl.running.setup.part_circuits import ElfCircuits, FoldedCircuits, PartCircuits
 from elf_pl.running.setup.workload import Workload
 
-# Takes the circuit of some commuting terms and their coefficients, and returns the variance of one shot.
-ShotVariance = Callable[[Blueprint, Sequence[float]], float]
 LOPSIDED = 2  # a calibration states the mean of two readout errors, and the larger is up to this many times that
+BALANCING_STEPS = 50  # in the search for the shots of circuits that serve several values
+
+Weights = Mapping[int, float]  # the coefficients of some of a circuit's words, by their places
+ShotVariance = Callable[[Blueprint, Weights], float]
 
 
 class SamplingBill(NamedTuple):
@@ -27,20 +34,51 @@ class SamplingBill(NamedTuple):
     price: float
 
 
-def cheapest_bill(groups: Sequence[tuple[float, float]], price: Price, std: float) -> SamplingBill:
-    """Take each group's variance v and price p of a shot. The cheapest shots go as sqrt(v / p), in a single round."""
-    groups = [(variance, max(shot_price, 1e-300)) for variance, shot_price in groups]
-    total = sum(math.sqrt(variance * shot_price) for variance, shot_price in groups)
-    shots = [math.ceil(math.sqrt(variance / shot_price) * total / std**2) or 1 for variance, shot_price in groups]
-    for_shots = sum(count * shot_price for count, (_, shot_price) in zip(shots, groups))
-    return SamplingBill(sum(shots), len(groups), for_shots + price.of(rounds=bool(groups), circuits=len(groups)))
+class Sampled(NamedTuple):
+    """A value that is sampled to a standard error. By default its terms are taken as independent and near 0."""
+
+    workload: Workload
+    std: float
+    variance_of: ShotVariance | None = None
 
 
-def in_one_round(bills: Sequence[SamplingBill], price: Price) -> SamplingBill:
-    """Return the bill of several values that are sampled together, and pay one round's fee."""
-    spared = price.of(rounds=max(sum(bool(bill.circuits) for bill in bills) - 1, 0))
-    shots, circuits, prices = (sum(own) for own in zip((0, 0, 0.0), *bills))
-    return SamplingBill(shots, circuits, prices - spared)
+class _Use(NamedTuple):
+    """What one ``value`` reads from one ``circuit``. The ``blueprint`` is built only if it is asked for."""
+
+    value: int
+    circuit: Hashable
+    weights: Weights
+    blueprint: Callable[[], Blueprint]
+
+
+def _uses_of_words(values: Sequence[Sampled], indices: Sequence[int]) -> Iterator[_Use]:
+    """Group the words of all of one prep's values together."""
+    sizes: dict[Word, float] = defaultdict(float)
+    for problem in (values[index].workload.problem for index in indices):
+        for word, coefficient in zip(problem.words, problem.coefficients):
+            sizes[word] = max(sizes[word], abs(coefficient))
+    words = sorted(sizes, key=lambda word: -sizes[word])
+    every_word = problem.rewritten(PauliSum(0.0, words, [sizes[word] for word in words]), problem.labels)
+    groups = [[words[term] for term in terms] for terms in every_word.groups(range(len(words)), None)]
+    places = {word: (number, place) for number, group in enumerate(groups) for place, word in enumerate(group)}
+    blueprints = [cache(partial(every_word.for_folding, group)) for group in groups]
+    for index in indices:
+        problem, by_group = values[index].workload.problem, defaultdict[int, dict[int, float]](dict)
+        for word, coefficient in zip(problem.words, problem.coefficients):
+            number, place = places[word]
+            by_group[number][place] = coefficient
+        yield from (_Use(index, (indices[0], number), own, blueprints[number]) for number, own in by_group.items())
+
+
+def _uses(values: Sequence[Sampled]) -> Iterator[_Use]:
+    by_prep: dict[Hashable, list[int]] = defaultdict(list)
+    for index, problem in enumerate(value.workload.problem for value in values):
+        if isinstance(problem.form, Involution):  # the entries of a distribution have one circuit
+            yield _Use(index, problem.for_folding([]), {0: problem.coefficients[0]}, partial(problem.unit, [0]))
+        elif problem.words:
+            by_prep[problem.prep, problem.labels].append(index)
+    for indices in by_prep.values():
+        yield from _uses_of_words(values, indices)
 
 
 def _gates_of_a_shot(blueprint: Blueprint) -> int:
@@ -50,22 +88,45 @@ def _gates_of_a_shot(blueprint: Blueprint) -> int:
     return min(pair_count(route.gates) for route in blueprint.routes)
 
 
-def sampling_bill(
-    workload: Workload, precision: float, confidence: float, variance_of: ShotVariance | None = None
-) -> SamplingBill:
-    """Return the bill of sampling in commuting groups. By default the terms are taken as independent and near 0."""
-    problem, price = workload.problem, workload.options.linear_price
-    largest_first = sorted(range(len(problem.coefficients)), key=lambda term: -abs(problem.coefficients[term]))
-    groups = []
-    for terms in problem.groups(largest_first, None) if problem.words else workload.partition.units:
-        weights = [problem.coefficients[term] for term in terms]
-        variance, gates = math.hypot(*weights) ** 2, 0
-        if variance_of or price.gate:
-            blueprint = problem.group(terms) if problem.words else problem.unit(terms)
-            variance = variance_of(blueprint, weights) if variance_of else variance
-            gates = _gates_of_a_shot(blueprint) if price.gate else 0
-        groups.append((variance, price.of(shots=1, queries=1, gates=gates)))
-    return cheapest_bill(groups, price, precision / normal_quantile(confidence))
+def cheapest_shots(strains: Any, shot_prices: Floats) -> Floats:
+    """Return each circuit's shots n, so that ``strains @ (1 / n)`` is at most 1 for every value.
+
+    A strain is the variance of a shot over that which the value may have. With a weight m for each value, the cheapest
+    shots go as sqrt(m @ strains / price). Each step raises the weights of the values that fall short.
+    """
+    weights = np.ones(strains.shape[0])
+    for _ in range(BALANCING_STEPS):
+        shots = np.sqrt(weights @ strains / shot_prices) + 1e-100
+        shortfalls = strains @ (1 / shots)
+        weights = weights * shortfalls**2
+    return np.maximum(np.ceil(shots * shortfalls.max()), 1)
+
+
+def sampling_bills(values: Sequence[Sampled]) -> list[SamplingBill]:
+    """Return each value's share of the bill of one round. Words of one prep that commute share their shots."""
+    if not (uses := list(_uses(values))):
+        return [SamplingBill(0, 0, 0.0)] * len(values)
+    price = values[0].workload.options.linear_price
+    users: dict[Hashable, list[_Use]] = defaultdict(list)
+    for use in uses:
+        users[use.circuit].append(use)
+    strains, shot_prices = sparse.dok_array((len(values), len(users))), np.zeros(len(users))
+    for column, own in enumerate(users.values()):
+        gates = _gates_of_a_shot(own[0].blueprint()) if price.gate else 0
+        shot_prices[column] = max(price.of(shots=1, queries=1, gates=gates), 1e-100)
+        for index, _, weights, blueprint in own:
+            _, std, variance_of = values[index]
+            variance = variance_of(blueprint(), weights) if variance_of else math.hypot(*weights.values()) ** 2
+            strains[index, column] = variance / std**2
+    bills = np.zeros((len(values), len(SamplingBill._fields)))
+    for own, shots, shot_price in zip(users.values(), cheapest_shots(strains.tocsr(), shot_prices), shot_prices):
+        shares = np.diff(np.linspace(0, shots, len(own) + 1).round())
+        for use, share in zip(own, shares):
+            is_first = use is own[0]
+            bills[use.value] += share, is_first, share * shot_price + price.circuit * is_first
+    paying = sorted({use.value for use in uses})
+    bills[paying, -1] += price.round / len(paying)
+    return [SamplingBill(int(shots), int(circuits), amount) for shots, circuits, amount in bills.tolist()]
 
 
 class SamplingBias(NamedTuple):

@@ -52,12 +52,12 @@ def simulated_under_gate_noise(circuit: Circuit, noise: Noise) -> dict[int, int]
     return simulated(circuit, noise)
 
 
-def shot_variance(blueprint: Blueprint, weights: Sequence[float], noise: Noise) -> float:
+def shot_variance(blueprint: Blueprint, weights: Mapping[int, float], noise: Noise) -> float:
     """Return the variance of one direct shot, once the SPAM fidelity is divided out."""
     direct = Blueprint(blueprint.cone, blueprint.basis, blueprint.labels, blueprint.marks, blueprint.parities)
     chances = Emulator(noise).chances(Circuit(direct, 0, (), 1, 0))
     outcomes = np.flatnonzero(chances > 1e-14)
-    values = direct.signs(outcomes) @ weights / noise.spam_fidelity
+    values = direct.signs(outcomes, list(weights)) @ list(weights.values()) / noise.spam_fidelity
     return float(chances[outcomes] @ (values - chances[outcomes] @ values) ** 2)
 
 

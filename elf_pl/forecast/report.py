@@ -29,7 +29,8 @@ class Forecast:
         price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
             other fields are then those of the dear end.
         sampling_queries: the shots that give plain sampling the ``precision``, if its bias could be divided out.
-        sampling_price, sampling_circuits: the same for its bill, which is one round.
+        sampling_price, sampling_circuits: the same for its bill, which is one round. Commuting words of one prep
+            share their shots, also those of different values.
         sampling_bias: the most that plain sampling is off by, from the errors of the gates and of the readout.
         sampling_gate_bias: the same once its readout is corrected. None where the two are not told apart.
         warnings: what the forecast rests on, and likely slips in the input.
@@ -72,14 +73,15 @@ class Forecast:
     def _verdict(self) -> str:
         if self.precision is None:
             return f"+- {self.half_width:.2g} for the budget"
+        values = [value for own in self.values for value in own.values or [own]]
         if self.reachable:
-            for_all = f" for all {len(self.values)} values" if len(self.values) > 1 else ""
+            for_all = f" for all {len(values)} values" if len(values) > 1 else ""
             return f"+- {self.precision:.3g} is within reach{for_all}"
-        if len(self.values) > 1:
-            missed = [index for index, own in enumerate(self.values) if not own.reachable]
+        if len(values) > 1:
+            missed = [index for index, own in enumerate(values) if not own.reachable]
             where = f"{'index' if len(missed) == 1 else 'indices'} {listed(missed)}"
-            widest = max(self.values[index].half_width for index in missed)
-            return f"OUT OF REACH for {len(missed)} of {len(self.values)} values, at the {where}: up to +- {widest:.2g}"
+            widest = max(values[index].half_width for index in missed)
+            return f"OUT OF REACH for {len(missed)} of {len(values)} values, at the {where}: up to +- {widest:.2g}"
         cause = "the device's noise" if self.half_width <= AT_THE_FLOOR * self.floor else "a limit or the noise"
         return f"+- {self.precision:.3g} is OUT OF REACH: {cause} ends the run near +- {self.half_width:.2g}"
 
@@ -160,7 +162,5 @@ def together(values: Sequence[Forecast]) -> Forecast:
 def one_after_another(batches: Sequence[Forecast]) -> Forecast:
     """Return the forecast of batches that each have their own rounds."""
     whole = together([own for batch in batches for own in batch.values])
-    sums: dict[str, Any] = {
-        name: sum(getattr(batch, name) for batch in batches) for name in ("rounds", "jobs", "sampling_price")
-    }
+    sums: dict[str, Any] = {name: sum(getattr(batch, name) for batch in batches) for name in ("rounds", "jobs")}
     return dataclasses.replace(whole, **sums)

@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl import _checks
+from elf_pl.circuits.inputs.observables import is_a_list_of_operators
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal, open_journal
@@ -29,12 +30,20 @@ PostProcessing = Callable[[float], Any]
 
 @dataclass(frozen=True)
 class Call:
-    """Checked arguments. ``post_processing`` has a function for each ``EstimationProblem``, by its index."""
+    """Checked arguments. ``post_processing`` has a function for each ``EstimationProblem``, by its index.
+
+    ``rows`` has, for each row of a batch, the index of its problem, or the range of those of its list of operators.
+    """
 
     problems: Sequence[Problem]
     options: Options
     precisions: Precisions | None = None
     post_processing: Mapping[int, PostProcessing] = field(default_factory=dict)
+    rows: Sequence[int | slice] = ()
+
+    def by_row(self, results: list[Result]) -> list[Any]:
+        """Return a result for each row, or a list of them where the row has a list of operators."""
+        return [results[row] for row in self.rows]
 
     def _as_asked(self, results: Sequence[Result]) -> list[Result]:
         functions = self.post_processing
@@ -67,6 +76,8 @@ def _own_problem(prep: Any, parameters: Any, options: Options) -> Problem:
 
 def single_call(prep: Any, observable: Any, parameters: Any, options: Options) -> Call:
     """Check the arguments of :func:`estimate`."""
+    if is_a_list_of_operators(observable):
+        raise TypeError("observable is a list of operators. Add those up, or give the list to elf.estimate_many")
     if observable is not None:
         return Call(options.problems(prep, [observable], parameters), options)
     if not says_what_to_measure(prep):
@@ -88,14 +99,15 @@ def batch_call(
     is_one_for_all = np.ndim(precision) == 0
     precisions = [precision] if is_one_for_all else [_checks.positive("each precision", own) for own in precision]
     checked = check(precision=precisions[0] if precisions else 1.0, **options)
-    found, post_processing = _problems_of(problems, checked)
+    call = _call_of(problems, checked)
     if is_one_for_all:
-        precisions = [checked.settings.goal.precision] * len(found)
-    elif len(precisions) != len(found):
+        precisions = [checked.settings.goal.precision] * len(call.rows)
+    elif len(precisions) != len(call.rows):
         raise ValueError(
-            f"precision must be one number, or one for each of the {len(found)} problems; got {len(precisions)}"
+            f"precision must be one number, or one for each of the {len(call.rows)} problems; got {len(precisions)}"
         )
-    return Call(found, checked, precisions, post_processing)
+    values = (row.stop - row.start if isinstance(row, slice) else 1 for row in call.rows)
+    return dataclasses.replace(call, precisions=[own for own, n in zip(precisions, values) for _ in range(n)])
 
 
 def _rows_of(problems: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
@@ -106,28 +118,28 @@ def _rows_of(problems: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
         yield row[0], row[1], row[2] if len(row) == 3 else None
 
 
-def _problems_of(rows: Iterable[Any], options: Options) -> tuple[list[Problem], dict[int, PostProcessing]]:
-    """Read each row before the next is asked for: a generator may go on to change the same circuit or parameters.
-
-    Problems whose preps are the same object, with the same gates, measure their common words once.
-    """
-    stays_as_it_is = type(rows) in (list, tuple)
+def _call_of(given: Iterable[Any], options: Options) -> Call:
+    """Read each row before the next is asked for: a generator may go on to change the same circuit or parameters."""
+    stays_as_it_is = type(given) in (list, tuple)
     flattened: dict[tuple[int, int], FlatPrep] = {}
-    distinct: dict[tuple[Any, ...], FlatPrep] = {}
     problems: list[Problem] = []
     post_processing: dict[int, PostProcessing] = {}
-    for index, (prep, observable, parameters) in enumerate(_rows_of(rows)):
+    rows: list[int | slice] = []
+    for index, (prep, observable, parameters) in enumerate(_rows_of(given)):
+        first, is_a_list = len(problems), is_a_list_of_operators(observable)
         try:
             if observable is None and says_what_to_measure(prep):
                 problems.append(_own_problem(prep, parameters, options))
-                post_processing |= {index: prep.post_processing} if is_an_estimation_problem(prep) else {}
-                continue
-            if (key := (id(prep), id(parameters))) not in flattened or not stays_as_it_is:
-                flat = FlatPrep(prep, parameters)
-                flattened[key] = distinct.setdefault((id(prep), flat.labels, flat.gates), flat)
-            problems.append(options.problem(flattened[key], observable))
+                post_processing |= {first: prep.post_processing} if is_an_estimation_problem(prep) else {}
+            else:
+                if (key := (id(prep), id(parameters))) not in flattened or not stays_as_it_is:
+                    flattened[key] = FlatPrep(prep, parameters)
+                problems += [
+                    options.problem(flattened[key], own) for own in (observable if is_a_list else [observable])
+                ]
         except (TypeError, ValueError) as error:
             error.add_note(f"This is about problems[{index}].")
             raise
+        rows.append(slice(first, len(problems)) if is_a_list else first)
     options.check_order(problems)
-    return problems, post_processing
+    return Call(problems, options, None, post_processing, rows)

@@ -132,15 +132,16 @@ def estimate_batch(
     *,
     journal: PathLike | None = None,
     **options: Any,
-) -> list[Result]:
+) -> list[Any]:
     """Estimate any values in shared rounds, and return a result for each, in order.
 
     A sweep or a gradient then waits in a queue about as often as one value does.
 
     Args:
         problems: each is ``(prep, observable)`` or ``(prep, observable, parameters)``, as for :func:`estimate`.
-            A QNode or an ``EstimationProblem`` is a problem by itself.
-        precision: one for all values, or one for each.
+            A QNode or an ``EstimationProblem`` is a problem by itself. A list of operators in the place of the
+            observable gives a list of results in the place of the result.
+        precision: one for all values, or one for each problem.
         journal: a file that records the run. The same call resumes from it. So does one for some of its problems or
             for more, in any order, which buys only what is new or finer.
         options: those of :func:`estimate`. The limits hold for the whole call, and the results' costs add up to the
@@ -152,4 +153,5 @@ def estimate_batch(
     [0.88, 0.54]
     """
     refuse_unknown("estimate_batch", options.keys() - {"parameters"}, RUN_OPTIONS)
-    return batch_call(problems, precision, options).advance(journal).results
+    call = batch_call(problems, precision, options)
+    return call.by_row(call.advance(journal).results)

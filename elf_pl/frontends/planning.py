@@ -176,7 +176,8 @@ def plan_batch(
 ) -> Forecast:
     """Forecast the cost of :func:`estimate_batch`, whose arguments it takes. ``noise`` is as for :func:`plan`.
 
-    The forecast is that of the whole call, in which the values share their rounds. Its ``values`` has one for each.
+    The forecast is that of the whole call, in which the values share their rounds. Its ``values`` has one for each
+    problem, and that of a list of operators has its own ``values`` in turn.
 
     >>> sweep = [(qml.RY(angle, 0), "Z0") for angle in (0.5, 1.0)]
     >>> forecast = plan_batch(sweep, precision=1e-3)
@@ -185,4 +186,6 @@ def plan_batch(
     """
     refuse_unknown("plan_batch", options.keys() - {"parameters"}, {*RUN_OPTIONS, "learn"})
     call = batch_call(problems, precision, options, partial(_checked, learn))
-    return _forecast(call.problems, call.options, call.precisions, journal, Assumptions(_assumed_noise(options)))
+    whole = _forecast(call.problems, call.options, call.precisions, journal, Assumptions(_assumed_noise(options)))
+    by_row = (together(whole.values[row]) if isinstance(row, slice) else whole.values[row] for row in call.rows)
+    return dataclasses.replace(whole, values=tuple(by_row))

@@ -25,14 +25,19 @@ class Job:
     It has no thread: nothing is collected or sent between your calls.
     """
 
-    def __init__(self, advance: Callable[[Pace], Stand], pace: Pace = Pace.ONE_ROUND) -> None:
-        self._advance, self._pace, self._cancelled = advance, pace, False
+    def __init__(
+        self,
+        advance: Callable[[Pace], Stand],
+        pace: Pace = Pace.ONE_ROUND,
+        by_row: Callable[[list[Result]], list[Any]] = list,
+    ) -> None:
+        self._advance, self._pace, self._by_row, self._cancelled = advance, pace, by_row, False
         self._stand = advance(pace)
 
     @property
-    def results(self) -> list[Result]:
+    def results(self) -> list[Any]:
         """A result for each problem, by the counts that were back at the last call."""
-        return self._stand.results
+        return self._by_row(self._stand.results)
 
     @property
     def has_ended(self) -> bool:
@@ -45,7 +50,7 @@ class Job:
             self._stand = self._advance(self._pace)
         return self.has_ended
 
-    def result(self) -> list[Result]:
+    def result(self) -> list[Any]:
         """Wait for the run to end, and return a result for each problem. A cancelled one raises a JobError."""
         if self._cancelled:
             raise JobError(CANCELLED)
@@ -94,4 +99,5 @@ def submit(
     """
     refuse_unknown("submit", options.keys() - {"parameters"}, {*RUN_OPTIONS, "send"})
     path, pace = checked_path(journal), Pace.ONE_ROUND if _checks.flag("send", send) else Pace.COLLECT
-    return Job(partial(batch_call(problems, precision, options).advance, path), pace)
+    call = batch_call(problems, precision, options)
+    return Job(partial(call.advance, path), pace, call.by_row)

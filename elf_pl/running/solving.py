@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from elf_pl._caller import warn_the_caller
 from elf_pl.backends.job_book import OverLimit
-from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.problem import Problem, with_equal_preps_as_one
 from elf_pl.files.journal import Journal, naming_itself
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
@@ -64,7 +64,7 @@ def start(
 ) -> tuple[Batch, Bill]:
     """Return the batch of some problems and its bill. A forecast is of the whole price, past any default limit."""
     precisions = precisions or [options.settings.goal.precision] * len(problems)
-    problems, options, precisions = resumed(journal, Asked(problems, options, precisions))
+    problems, options, precisions = resumed(journal, Asked(with_equal_preps_as_one(problems), options, precisions))
     if is_a_forecast and options.default_limit and ceiling is None:
         options = dataclasses.replace(options, settings=options.settings.changed(max_price=None))
     each = [options.settings.changed(precision=precision) for precision in precisions]

@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -188,6 +189,17 @@ def _is_written(observable: Any) -> bool:
         observable, qml.pauli.PauliWord | qml.pauli.PauliSentence | qml.fermi.FermiWord | qml.fermi.FermiSentence
     )
     return isinstance(observable, str | Mapping | list | tuple) and not ours
+
+
+def is_a_list_of_operators(observable: Any) -> bool:
+    """Tell it from a list of the terms of one sum, each of which has a word and a coefficient."""
+    if is_from(observable, "qiskit"):
+        return type(observable).__name__ == "PauliList"
+    if type(observable) not in (list, tuple) or not observable:
+        return False
+    return all(
+        isinstance(own, str) or not (_is_written(own) or isinstance(own, Number | np.ndarray)) for own in observable
+    )
 
 
 def analyse(observable: Any, register: Register, qiskit_order: bool | None = None) -> PauliSum | Involution:

@@ -18,6 +18,7 @@ from elf_pl.inference.run.limits import shares_of, total
 from elf_pl.inference.run.result import amount, limit_in_words
 from elf_pl.inference.run.run import leaves_room
 from elf_pl.running.batch import Batch
+from elf_pl.running.billing.following import asked_by
 from elf_pl.running.billing.round_book import Allowance, RoundBook
 from elf_pl.running.setup.options import Options
 
@@ -80,9 +81,10 @@ class Bill:
     def ask(self, budget: Budget) -> list[list[Request]]:
         """Return each task's next round, within a budget that they share."""
         budget, used, runs = self.options.to_plan_for(budget), self.rounds_used, [task.run for task in self.tasks]
-        if budget.limited and all(run.goal.precision is not None for run in runs):
-            asked = [run.ask(own, used) for run, own in zip(runs, self._own_limits())]
-            if leaves_room(budget, runs, asked):
+        if all(run.goal.precision is not None for run in runs):
+            limits = dict(zip(self.tasks, self._own_limits()))
+            asked = asked_by(self.tasks, lambda task: task.run.ask(limits[task], used))
+            if not budget.limited or leaves_room(budget, runs, asked):
                 return asked
         return [run.ask(share, used) for run, share in zip(runs, self._shares(budget))]
 

@@ -4,30 +4,47 @@ import dataclasses
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 
 from elf_pl.circuits.blueprint import WIDE
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.elf.model.noise import Noise
+from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition, worth_measuring
 from elf_pl.running.setup.folded_layouts import layouts_for
 from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.screening import elf_may_serve
 
 DIGITS = 9  # to which the ratios of coefficients are compared
 MOST_WIDE_TERMS = 4  # past which terms too wide for a cheap reflection are folded unasked: sizing each takes a second
 
 
-def _offered_to_elf(problems: Sequence[Problem], settings: Sequence[Settings]) -> list[list[int]]:
+def _offered_to_elf(
+    problems: Sequence[Problem], settings: Sequence[Settings], layouts: Sequence[Sequence[Layout]], options: Options
+) -> list[list[int]]:
     """Return the terms of each problem for which ELF is on offer."""
     terms = [worth_measuring(problem.coefficients, own.goal.precision) for problem, own in zip(problems, settings)]
     if not settings[0].model.may_fold:
         return terms
     if settings[0].model.method == "folded":
         return [[] for _ in problems]
+    for indices in _by_prep(problems):
+        own = [(problems[index], settings[index], layouts[index]) for index in indices]
+        folded = [_with_folding(_partition(options, problem, each, []), groups) for problem, each, groups in own]
+        may_serve = elf_may_serve([problems[i] for i in indices], folded, [settings[i] for i in indices], options)
+        for index, is_hopeful in zip(indices, may_serve):
+            terms[index] = terms[index] if is_hopeful else []
     narrow = [[term for term in own if problem.width([term]) <= WIDE] for problem, own in zip(problems, terms)]
     return narrow if sum(map(len, terms)) - sum(map(len, narrow)) > MOST_WIDE_TERMS else terms
+
+
+def _by_prep(problems: Sequence[Problem]) -> Iterable[list[int]]:
+    indices = defaultdict(list)
+    for index, problem in enumerate(problems):
+        indices[problem.prep].append(index)
+    return indices.values()
 
 
 def _partition(
@@ -55,25 +72,23 @@ def _layer_gates(partition: Partition) -> list[float | None]:
     return [size[0] if size else None for _, size in itertools.zip_longest(partition.units, partition.sizes)]
 
 
-def _with_folding(problems: Sequence[Problem], partitions: Sequence[Partition], options: Options) -> list[Partition]:
-    measured = [[term for unit in partition.units for term in unit] for partition in partitions]
-    done = []
-    for partition, layouts in zip(partitions, layouts_for(problems, measured, options)):
-        if layouts:
-            partition = dataclasses.replace(partition, folded=layouts, layer_gates=_layer_gates(partition))
-        done.append(partition)
-    return done
+def _with_folding(partition: Partition, layouts: Sequence[Layout]) -> Partition:
+    return dataclasses.replace(partition, folded=layouts, layer_gates=_layer_gates(partition)) if layouts else partition
 
 
 def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], options: Options) -> list[Partition]:
     """Cut each problem up on its own, or so that units recur wherever words do: whichever costs less."""
-    cut, offered = partial(_partition, options), _offered_to_elf(problems, settings)
+    layouts: list[list[Layout]] = [[] for _ in problems]
+    if options.settings.model.may_fold:
+        measured = [worth_measuring(own.coefficients, each.goal.precision) for own, each in zip(problems, settings)]
+        layouts = layouts_for(problems, measured, options)
+    cut, offered = partial(_partition, options), _offered_to_elf(problems, settings, layouts, options)
     partitions = list(map(cut, problems, settings, offered))
     kinds = _kinds(problems) if len(problems) > 1 else []
     if any(len(set(own)) > 1 for own in kinds):
         aligned = list(map(cut, problems, settings, offered, kinds))
         partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
-    return _with_folding(problems, partitions, options) if options.settings.model.may_fold else partitions
+    return list(map(_with_folding, partitions, layouts))
 
 
 def _kinds(problems: Sequence[Problem]) -> list[list[Hashable]]:

@@ -14,8 +14,10 @@ from elf_pl.circuits.synthesis.detours import detour_of
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.files.journal_programs import SentProgram
 from elf_pl.inference.experiment import AnyDesign, Design
+from elf_pl.inference.folding.decay import expected_rate
+from elf_pl.inference.folding.fit import MOST_RATE
 from elf_pl.inference.folding.layout import Layout
-from elf_pl.inference.pricing.device import Offer
+from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR, Offer
 from elf_pl.inference.pricing.price import planning_tariff
 from elf_pl.inference.run.provenance import PrepSize
 from elf_pl.inference.run.settings import Settings
@@ -91,6 +93,25 @@ class Workload:
     def layouts(self) -> dict[Blueprint, Layout]:
         """Return the folded groups that may run, by their blueprints."""
         return {own.blueprint: own.part.layout for own in self.on_offer if isinstance(own, FoldedCircuits)}
+
+    @cached_property
+    def folded_parts(self) -> dict[Blueprint, int]:
+        """The indices of those groups."""
+        return {own.blueprint: own.part.index for own in self.on_offer if isinstance(own, FoldedCircuits)}
+
+    @property
+    def only_folds(self) -> bool:
+        return all(isinstance(own, FoldedCircuits) for own in self.on_offer)
+
+    def expected_difficulty(self) -> float:
+        """Return a number that grows with the error that equal shots are expected to leave its folded groups."""
+        errors = []
+        for layout in self.layouts().values():
+            norm = math.hypot(*(self.partition.coefficients[term] for term in layout.terms))
+            errors.append(
+                norm * math.exp(min(expected_rate(layout), MOST_RATE) + layout.bits_a_term * TYPICAL_READOUT_ERROR)
+            )
+        return math.hypot(*errors)
 
     def offers(self, sharers: int) -> list[Offer]:
         """Return what the backend offers each part, where so many observables share each round's price."""
