@@ -1,4 +1,7 @@
 from . import plots as plots
+from .analysis.joint import Derived as Derived
+from .analysis.joint import covariance as covariance
+from .analysis.joint import derive as derive
 from .analysis.journals import analyze as analyze
 from .analysis.journals import analyze_many as analyze_many
 from .analysis.means import Extrapolated as Extrapolated
@@ -30,6 +33,7 @@ from .frontends.estimation import estimate_many as estimate_many
 from .frontends.estimator import Estimator as Estimator
 from .frontends.overlaps import Overlap as Overlap
 from .frontends.overlaps import estimate_overlap as estimate_overlap
+from .frontends.pennylane_device.mitigation import mitigate as mitigate
 from .frontends.planning import plan as plan
 from .frontends.planning import plan_batch as plan_batch
 from .frontends.probabilities import estimate_probability as estimate_probability

@@ -92,6 +92,9 @@ class KickTrial(Trial):
     wire_class: int = 0
 
 
+CALIBRATIONS = (ReadoutTrial, TwinTrial, CopyTrial)  # they show the device, and serve any prep on the same qubits
+
+
 def kick_classes(wires: int) -> int:
     return min(wires, MOST_KICKS)
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from elf_pl._checks import Floats
-from elf_pl.inference.folding.decay import RATES
+from elf_pl.inference.device.decay import RATES
 from elf_pl.inference.folding.extrapolation import Extrapolation, RoundSignal
 from elf_pl.inference.folding.fit import CLEAR, MOST_RATE
 

@@ -1,5 +1,6 @@
 """A prep, flattened once, with the light cone of any set of wires."""
 
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -50,6 +51,10 @@ class FlatPrep:
         self._cones: dict[tuple[int, int], Cone] = {}
         self._tight: dict[Hashable, Gates] = {}
         self._extents: dict[Word, Extent] = {}
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.gates).encode()).hexdigest()
 
     def reach(self, support: int) -> tuple[int, int]:
         """Return the gates and the wires in the light cone of some wires."""

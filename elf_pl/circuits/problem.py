@@ -24,6 +24,7 @@ from elf_pl.circuits.synthesis.tableau import diagonalised
 
 JOIN_OVERHEAD = 0.2  # under noise, joining words may add this share to the CNOTs of a layer
 NARROW = 16  # words may share a circuit of this many wires, even if each alone needs fewer
+DIGEST_LENGTH = 16
 MOST_GATE_VISITS = 2_000_000  # terms times gates, past which shortening every part would take many minutes
 
 
@@ -230,6 +231,14 @@ class Problem:
         """Group commuting terms, given largest first."""
         return grouped(self.words, terms, False, self._narrow(terms, most_wires))
 
+    def digest_of(self, kind: str, words: Sequence[Sequence[int]], ratios: Sequence[float] = ()) -> str:
+        """Return a digest that is equal for one kind of circuits of any problems, if those measure the same thing."""
+        measured: Any = list(map(tuple, words)), ratios
+        if isinstance(form := self.form, Involution):
+            measured = form.basis, form.marks.wires, kind == "elf" and (sorted(form.marks.marked), form.marks.sign)
+        described = self.prep.digest, self.effort.name, self.work, kind, measured
+        return hashlib.sha256(repr(described).encode()).hexdigest()[:DIGEST_LENGTH]
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the gates and terms, to 9 decimals. A journal's format fixes what goes into it."""
@@ -253,7 +262,7 @@ def with_equal_preps_as_one(problems: Sequence[Problem]) -> list[Problem]:
     """Return the problems, with one object for all preps of the same gates. Those then share their circuits."""
     by_content: dict[Hashable, FlatPrep] = {}
     preps = dict.fromkeys(problem.prep for problem in problems)
-    first = {prep: by_content.setdefault((prep.labels, prep.gates, prep.home), prep) for prep in preps}
+    first = {prep: by_content.setdefault((prep.labels, prep.digest, prep.home), prep) for prep in preps}
     shared = [problem if first[problem.prep] is problem.prep else copy.copy(problem) for problem in problems]
     for problem in shared:
         problem.prep = first[problem.prep]

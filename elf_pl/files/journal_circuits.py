@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from elf_pl._checks import Amount, Whole
 from elf_pl._counts import checked_shots
-from elf_pl._trials import InPlace, Trial, TwinTrial
+from elf_pl._trials import CALIBRATIONS, InPlace, Trial, TwinTrial
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
@@ -21,8 +21,16 @@ class Address(NamedTuple):
     part: Whole
 
 
+class Borrower(NamedTuple):
+    """A part that gets the counts of another prep's calibration, whose qubits this build of its own uses too."""
+
+    task: Whole
+    part: Whole
+    build: int
+
+
 class PlannedCircuit(NamedTuple):
-    """The ``payer`` is charged for it, and the ``shared`` get its counts too."""
+    """The ``payer`` is charged for it, and the ``shared`` have the very same circuit. The ``borrowers`` do not."""
 
     payer: Address
     design: AnyDesign
@@ -32,11 +40,17 @@ class PlannedCircuit(NamedTuple):
     shared: tuple[Address, ...] = ()
     shot_price: float | None = None  # None counts the queries
     job: int = 0  # which of the round's jobs it is planned to be in, where those have a price
+    borrowers: tuple[Borrower, ...] = ()
 
     @property
     def served(self) -> tuple[Address, ...]:
-        """All who get its counts."""
+        """All whose circuit it is."""
         return (self.payer, *self.shared)
+
+    @property
+    def told(self) -> tuple[Address, ...]:
+        """All who get its counts."""
+        return (*self.served, *(Address(task, part) for task, part, _ in self.borrowers))
 
     @property
     def queries(self) -> int:
@@ -60,13 +74,15 @@ class CircuitRow(NamedTuple):
     variant: Whole = 0
     flips: Whole = 0
     job: Whole = 0
+    borrowers: tuple[Borrower, ...] = ()
 
 
 def row_of(circuit: PlannedCircuit) -> CircuitRow:
-    (task, part), design, shots, seed, (flipped, build, flips, _), shared, shot_price, job = circuit
+    (task, part), design, shots, seed, (flipped, build, flips, *_), shared, shot_price, job, borrowers = circuit
     row = CircuitRow(
         part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job
     )
+    row = row._replace(borrowers=borrowers)
     if isinstance(design, Design):
         return row._replace(tail=design.tail)
     columns: Any = {"repeats" if name in REPEATS else "variant": int(value) for name, value in vars(design).items()}
@@ -92,8 +108,10 @@ def _design_of(row: CircuitRow, scheme: str) -> AnyDesign:
 def circuit_of(row: CircuitRow, scheme: str, partitions: Sequence[Partition]) -> PlannedCircuit:
     """Return the circuit of a stored row, or raise an error if that cannot be one."""
     payer, design = Address(row.task, row.part), _design_of(row, scheme)
-    for task, part in (payer, *row.shared):
+    if row.borrowers and not isinstance(design, CALIBRATIONS):
+        raise ValueError("only a calibration can be lent")
+    for task, part, *_ in (payer, *row.shared, *row.borrowers):
         if isinstance(partitions[task].parts[part], FoldedPart) != isinstance(design, Trial):
             raise ValueError("a circuit does not match the header")
     shots, execution = checked_shots("shots", row.shots, 1), Execution(row.flipped, row.build, row.flips)
-    return PlannedCircuit(payer, design, shots, row.seed, execution, row.shared, row.shot_price, row.job)
+    return PlannedCircuit(payer, design, shots, row.seed, execution, row.shared, row.shot_price, row.job, row.borrowers)

@@ -20,7 +20,7 @@ from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import BYTE_ORDER_MARK, FileError, PathLike, opened, refusing_damage
 from elf_pl.inference.sums.partition import ElfPart, Partition
 
-FORMAT, VERSION = "elf-pl journal", 9
+FORMAT, VERSION = "elf-pl journal", 10
 PRICES = ("round_price", "circuit_price", "job_price")
 _OF_A_PLAN, _INDICES = {"unit", "time", "qubits"}, ("indices", "withdrawn", "rebuilt")  # keys of lines
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
@@ -139,6 +139,8 @@ def _check_partition(partition: Partition) -> None:
         raise ValueError("an outcome does not match its bits")
     if partition.folded and len(partition.layer_gates) != len(partition.units):
         raise ValueError("the units do not match their gates")
+    if len(partition.circuits) not in (0, len(partition.parts)):
+        raise ValueError("the digests of the circuits do not match the parts")
     terms = {term for part in partition.parts for term in part.terms}
     if len(partition.names) != len(partition.coefficients) or not terms <= set(range(len(partition.names))):
         raise ValueError("the parts do not match the terms")

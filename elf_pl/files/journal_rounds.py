@@ -82,7 +82,7 @@ class Round:
     @property
     def tasks(self) -> set[int]:
         """Those that get some of its counts."""
-        return {task for circuit in self.circuits for task, _ in circuit.served}
+        return {task for circuit in self.circuits for task, _ in circuit.told}
 
     def execution_of(self, index: int) -> Execution:
         """Return how a circuit was really run."""

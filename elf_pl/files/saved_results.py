@@ -19,9 +19,10 @@ from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.run.provenance import PrepSize
 from elf_pl.inference.run.result import Result, Step
 from elf_pl.inference.run.settings import checked_confidence
+from elf_pl.inference.sources import Source, Sources
 from elf_pl.likelihood.priors import Histogram
 
-FORMAT, VERSION = "elf-pl results", 2
+FORMAT, VERSION = "elf-pl results", 3
 CELLS = ("left", "width", "mass")  # of a posterior
 SIZES = ("written", "sent")  # of a provenance
 
@@ -32,11 +33,18 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"a label must be text, a number or a tuple of those; got {value!r}")
 
 
-def _stored(label: Hashable, result: Any) -> dict[str, Any]:
+def _stored(result: Any) -> dict[str, Any]:
     if not isinstance(result, Result):
         raise TypeError(f"only a Result can be saved, or a list or a dict of them; got {result!r:.60}")
     posterior = result.posterior and {name: getattr(result.posterior, name) for name in CELLS}
-    return {"label": label} | result.to_dict() | {"posterior": posterior}
+    sources = result._sources and [[*source, sensitivity] for source, sensitivity in result._sources]
+    return result.to_dict() | {"posterior": posterior, "sources": sources}
+
+
+def _row(label: Hashable, results: Any) -> dict[str, Any]:
+    """A problem with a list of operators has a list of results."""
+    is_a_list = isinstance(results, list | tuple)
+    return {"label": label} | ({"results": list(map(_stored, results))} if is_a_list else _stored(results))
 
 
 def _labelled(results: Any) -> tuple[str, list[tuple[Any, Any]]]:
@@ -51,7 +59,7 @@ def _labelled(results: Any) -> tuple[str, list[tuple[Any, Any]]]:
 def _text_of(results: Any) -> str:
     """Return a file's text, which is known to load."""
     shape, labelled = _labelled(results)
-    rows = ",\n".join(json.dumps(_stored(*pair), default=_plain) for pair in labelled)
+    rows = ",\n".join(json.dumps(_row(*pair), default=_plain) for pair in labelled)
     opening = json.dumps({"format": FORMAT, "version": VERSION, "shape": shape})[:-1]
     text = f'{opening}, "results": [\n{rows}\n]}}\n'
     try:
@@ -76,10 +84,12 @@ def _refuse_another_file(path: PathLike, place: Path) -> None:
         raise FileError(path, None, "it is not a file of results that loads, so it is kept; save to another") from None
 
 
-def save(results: Result | Iterable[Result] | Mapping[Any, Result], path: PathLike) -> None:
+def save(results: Result | Iterable[Any] | Mapping[Any, Any], path: PathLike) -> None:
     """Write one result, a list of them, or a dict or a pandas Series of them, as JSON that every later release reads.
 
-    A label is text, a number or a tuple of those. Only a file of results is replaced, and only once the new one is
+    An entry may be a list of results in turn. A label is text, a number or a tuple of those.
+
+    Only a file of results is replaced, and only once the new one is
     whole. It keeps its permissions, and a link to it stays a link.
     """
     if not isinstance(path, str | os.PathLike):
@@ -114,6 +124,14 @@ def _posterior(kind: type, cells: dict[str, Any]) -> Histogram:
     return Histogram(*(_checks.finite("a posterior", cells[name]) for name in CELLS))
 
 
+def _sources(rows: Any) -> Sources | None:
+    """Files before version 3 have none."""
+    if rows is None:
+        return None
+    checked = msgspec.convert(rows, list[tuple[str, str, list[float]]])
+    return Sources((Source(kind, name), _checks.finite("a sensitivity", own)) for kind, name, own in checked)
+
+
 def _result(row: dict[str, Any]) -> Result:
     _, low, high = _checks.finite("a value and its interval", [row["value"], *row["interval"]])
     if low > high:
@@ -124,11 +142,14 @@ def _result(row: dict[str, Any]) -> Result:
     checked_confidence(row["confidence"])
     result = msgspec.convert(fields, Result, strict=False, dec_hook=_posterior)
     terms = (replace(term, noise=_noise(own["noise"])) for term, own in zip(result.terms, row["terms"]))
-    return replace(result, noise=_noise(row["noise"]), terms=tuple(terms))
+    return replace(result, noise=_noise(row["noise"]), terms=tuple(terms), _sources=_sources(row.get("sources")))
 
 
 def _results_in(stored: dict[str, Any]) -> Any:
-    results = {_tuples(row["label"]): _result(row) for row in stored["results"]}
+    results = {
+        _tuples(row["label"]): list(map(_result, row["results"])) if "results" in row else _result(row)
+        for row in stored["results"]
+    }
     if len(results) != len(stored["results"]):
         raise ValueError("a label is repeated")
     if _checks.one_of("shape", stored["shape"], ("one", "list", "dict")) == "one":

@@ -7,8 +7,8 @@ import numpy as np
 
 from elf_pl._trials import KickTrial, TwinTrial, kick_classes
 from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.inference.device.decay import twin_share
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.folding.decay import twin_share
 from elf_pl.inference.folding.layout import Layout
 
 MOST_TABLED_BITS = 16

@@ -80,12 +80,14 @@ def post_processed(result: Result, function: Callable[[float], Any]) -> Result:
         return min(values), max(values)
 
     low, high = image(*result.interval)
+    rises = function(result.interval[1]) >= function(result.interval[0])
     floor = result.floor and result.floor * (high - low) / (2 * result.half_width)
     return dataclasses.replace(
         result,
         value=float(function(result.value)),
         interval=(low, high),
         floor=floor,
+        _sources=result._sources and result._sources.times(1 if rises else -1),
         raw=None if result.raw is None else float(function(result.raw)),
         warnings=tuple(text.replace(floor_of(result.floor), floor_of(floor)) for text in result.warnings),
         history=tuple(s._replace(value=float(function(s.value)), interval=image(*s.interval)) for s in result.history),

@@ -48,6 +48,24 @@ class Request(NamedTuple):
     circuits: int = 1
 
 
+class Origin(NamedTuple):
+    """Whose circuits some counts are. Values that are told counts of the same ``name`` share their errors.
+
+    Attributes:
+        study: names the call, or the journal.
+        name: of one part's circuits in one round.
+        receivers: the parts that get these counts.
+        is_lent: they are a calibration that serves several preps.
+        twin_gates: for another prep's twin, the gates on one of its wires.
+    """
+
+    study: str = ""
+    name: str = ""
+    receivers: int = 1
+    is_lent: bool = False
+    twin_gates: float = 0.0
+
+
 class Execution(NamedTuple):
     """How a design was run.
 
@@ -62,6 +80,7 @@ class Execution(NamedTuple):
     build: int = 0
     flips: int = 0
     bits: int | None = None
+    origin: Origin = Origin()
 
 
 DIRECT = Design("af", 0)  # plain sampling of the prep

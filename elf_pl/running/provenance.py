@@ -1,35 +1,36 @@
 """A value's provenance, from the rounds of its batch."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import partial
 
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_circuits import PlannedCircuit
+from elf_pl.files.journal_circuits import Address, PlannedCircuit
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.run.provenance import Provenance, SentCircuits
 from elf_pl.inference.run.settings import Settings
 from elf_pl.running.setup.workload import Workload
 
-Served = list[tuple[int, PlannedCircuit]]  # circuits, each with the part of one task that got its counts
+Served = list[tuple[Address, PlannedCircuit]]  # circuits whose counts one task got, each with a part that can build it
 
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def _built(workload: Workload, served: Served) -> list[Circuit]:
+def _built(workloads: Mapping[int, Workload], served: Served) -> list[Circuit]:
     """Leave out circuits that an earlier call built otherwise, if the journal has no record of how."""
-    own = [(workload.parts[part], planned) for part, planned in served]
+    own = [(workloads[task].parts[part], planned) for (task, part), planned in served if task in workloads]
     return [circuits.circuit(planned) for circuits, planned in own if circuits.can_rebuild(planned.execution.build)]
 
 
 class RoundsByTask:
     """What the rounds show of each task, by its number."""
 
-    def __init__(self, journal: Journal, backend: str) -> None:
+    def __init__(self, journal: Journal, backend: str, workloads: Mapping[int, Workload]) -> None:
+        self._workloads = workloads
         self._backend, self._file = backend, str(journal.path) if journal.is_automatic else None
         self._served: dict[int, Served] = defaultdict(list)
         self._jobs: dict[int, dict[str, None]] = defaultdict(dict)
@@ -41,17 +42,20 @@ class RoundsByTask:
         for index in sorted(round_.counts):
             planned = round_.circuits[index]
             planned = planned._replace(execution=round_.execution_of(index))
-            for task, part in planned.served:
-                self._served[task].append((part, planned))
+            served = {address.task: address for address in planned.served}
+            for task in {task for task, _ in planned.told}:
+                self._served[task].append((served.get(task, planned.payer), planned))
         for job, indices in round_.jobs.items():
-            for task, _ in (address for index in indices for address in round_.circuits[index].served):
+            for task, _ in (address for index in indices for address in round_.circuits[index].told):
                 self._jobs[task][job] = None
         for task in round_.tasks:
             self._rounds[task].append(round_)
 
-    def of(self, task: int, settings: Settings, workload: Workload | None) -> Provenance:
+    def of(self, task: int, settings: Settings) -> Provenance:
         rounds, served = self._rounds[task], self._served[task]
-        build: Callable[[], list[Circuit]] | None = partial(_built, workload, served) if workload else None
+        build: Callable[[], list[Circuit]] | None = (
+            partial(_built, self._workloads, served) if self._workloads else None
+        )
         qubits = {qubit for round_ in rounds for qubit in round_.qubits.get(task, ())}
         return Provenance(
             backend=self._backend,

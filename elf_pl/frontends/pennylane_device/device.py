@@ -15,6 +15,7 @@ from elf_pl.frontends.pennylane_device.errors import DeviceInputError
 from elf_pl.frontends.pennylane_device.gradients import with_safe_gradients
 from elf_pl.frontends.pennylane_device.measurements import Measurement, measurements_of
 from elf_pl.frontends.pennylane_device.steps import ADVICE
+from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.settings import checked_settings
 from elf_pl.running.series import NotForASeries
 from elf_pl.running.setup.options import Options, Precisions
@@ -94,8 +95,8 @@ class ElfQubit(FrontEnd, qml.devices.Device):
         options: those of :func:`elf_pl.estimate`, such as ``backend`` and ``precision``.
             ``max_queries`` holds for each value; ``max_rounds`` and ``max_price`` hold for each batch.
 
-    In ``last_results`` a variance has one or two results, and ``qml.probs`` one for each entry, as it was before they
-    were made to sum to 1.
+    In ``last_results`` a variance has one result, and ``qml.probs`` one for each entry, as it was before they were
+    made to sum to 1.
 
     ``qml.Tracker`` records ``batches``, ``executions``, ``results``, ``shots``, ``queries``, ``rounds`` and ``price``.
     """
@@ -134,10 +135,13 @@ class ElfQubit(FrontEnd, qml.devices.Device):
         found = self._series.solve(problems, options, precisions)
         self._track(batches=1, rounds=max((result.rounds for result in found), default=0))
         results = iter(found)
-        return tuple(self._answer(own, results) for own in by_tape)
+        own = [[list(itertools.islice(results, len(each.problems))) for each in tape] for tape in by_tape]
+        if not self._series.is_rehearsing:
+            pairs = zip(itertools.chain(*by_tape), itertools.chain(*own))
+            self.last_results = tuple(result for each, its in pairs for result in each.reported(its))
+        return tuple(map(self._answer, by_tape, own))
 
-    def _answer(self, measurements: Sequence[Measurement], results: Any) -> Any:
-        own = [list(itertools.islice(results, len(measurement.problems))) for measurement in measurements]
+    def _answer(self, measurements: Sequence[Measurement], own: Sequence[Sequence[Result]]) -> Any:
         values = tuple(np.float64(m.answer(found)) for m, found in zip(measurements, own))
         answer = values[0] if len(values) == 1 else values
         costs = {name: sum(getattr(r, name) for r in itertools.chain(*own)) for name in ("shots", "queries", "price")}

@@ -1,5 +1,6 @@
 """A tape's measurements as problems, and their results as its answers."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from elf_pl._checks import Floats
+from elf_pl.analysis.joint import Derived, derive
 from elf_pl.circuits.inputs.observables import Entry, Involution, squared
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
@@ -16,15 +18,20 @@ from elf_pl.inference.run.result import Result
 from elf_pl.running.setup.options import Options
 
 MOST_PROBS_WIRES = 8  # each of the 2^n entries has a posterior of its own
+COSTS = ("queries", "shots", "circuits", "price")
 LEAST_ERROR = 1e-12  # an entry that is known exactly is weighted as if it had this error
 
 
 class Measurement(NamedTuple):
-    """The values that a measurement needs, each to a share of the precision, and how they make its answer."""
+    """The values that a measurement needs, each to a share of the precision, and how they make its answer.
+
+    ``reported`` turns their results into those that the device's ``last_results`` has.
+    """
 
     problems: list[Problem]
     shares: list[float]
     answer: Callable[[Sequence[Result]], Any]
+    reported: Callable[[Sequence[Result]], Sequence[Result]] = tuple
 
 
 def error_factors(size: Any) -> tuple[Any, float]:
@@ -35,18 +42,44 @@ def error_factors(size: Any) -> tuple[Any, float]:
     return 2 * math.sqrt(2) * size, math.sqrt(2)
 
 
+def _as_a_result(derived: Derived, moments: Sequence[Result]) -> Result:
+    """Return a result with the cost, the warnings and the ``terms`` of all that it was derived from."""
+    costs: dict[str, Any] = {name: sum(getattr(own, name) for own in moments) for name in COSTS}
+    variances = derived._sources.by_kind() if derived._sources else {}
+    return dataclasses.replace(
+        max(moments, key=lambda own: own.queries),
+        value=derived.value,
+        interval=derived.interval,
+        converged=derived.converged,
+        rounds=max(own.rounds for own in moments),
+        warnings=tuple(dict.fromkeys(warning for own in moments for warning in own.warnings)),
+        terms=tuple(term for own in moments for term in own.terms),
+        floor=derived.half_width * max(own.floor / (own.half_width or 1) for own in moments),
+        errors={kind: math.sqrt(variance) for kind, variance in variances.items() if variance},
+        _sources=derived._sources,
+        history=(),
+        posterior=None,
+        raw=None,
+        signals=(),
+        **costs,
+    )
+
+
 def _variance(problem: Problem, options: Options) -> Measurement:
     """With the constant taken out, the variance is <O^2> - <O>^2, and |<O>| is at most the sum of the coefficients."""
     size, offset = sum(map(abs, problem.coefficients)), problem.offset
 
+    def reported(results: Sequence[Result]) -> list[Result]:
+        variance = derive(lambda mean, square=size**2: max(square - (mean - offset) ** 2, 0.0), results)
+        return [_as_a_result(variance, results)]
+
     def answer(results: Sequence[Result]) -> float:
-        square = results[1].value if len(results) > 1 else size**2
-        return max(square - (results[0].value - offset) ** 2, 0.0)
+        return reported(results)[0].value
 
     if isinstance(problem.form, Involution) or len(problem.words) <= 1:  # O^2 is a constant
-        return Measurement([problem], [1 / (2 * size or 1)], answer)
-    shares = [1 / factor for factor in error_factors(size)]
-    return Measurement([problem, options.problem(problem.prep, squared(problem.form, problem.labels))], shares, answer)
+        return Measurement([problem], [1 / (2 * size or 1)], answer, reported)
+    moments = [problem, options.problem(problem.prep, squared(problem.form, problem.labels))]
+    return Measurement(moments, [1 / factor for factor in error_factors(size)], answer, reported)
 
 
 def _distribution(results: Sequence[Result]) -> Floats:

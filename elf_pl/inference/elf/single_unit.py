@@ -26,6 +26,7 @@ from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
+from elf_pl.inference.sources import Sources
 from elf_pl.inference.sums.partition import ElfPart, Partition
 from elf_pl.inference.tuning import TUNING
 
@@ -173,9 +174,13 @@ class SingleUnit(Subject):
         shots = unit_rounds.recheck(self.state, self.settings.rng(turn.number), lacking)
         return within(requests_for(0, self.state, shots), [self.state.tariff], turn.budget)
 
-    def variances(self) -> dict[str, float]:
-        whole = (self.interval().half_width / normal_quantile(self.goal.confidence)) ** 2
-        return {source: share * whole for source, share in self.state.shares_of_the_variance().items()}
+    def _direction(self, origin: str) -> Any:
+        """Return how the shots of some circuits move P. Those of its own have two outcomes, and so one way."""
+        return 1.0
+
+    def sources(self) -> Sources:
+        std = self.interval().half_width / normal_quantile(self.goal.confidence)
+        return self.state.sources(self._direction).times(math.copysign(std, self.scale))
 
     def details(self) -> dict[str, Any]:
         state, (value, low, high) = self.state, self._own()

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from elf_pl.inference.pricing.cost_model import CostModel, cost_model
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Goal, Model
 from elf_pl.inference.run.signals import Signals, of_counts
+from elf_pl.inference.sources import MODEL, READOUT, SHOTS, Origins, Sources
 from elf_pl.inference.tuning import TUNING
 from elf_pl.likelihood.priors import Prior
 
@@ -62,6 +64,7 @@ class UnitState:
         kind = GateNoisePosterior if self.model.gate_noise else partial(Posterior, self.model.noise)
         self._posterior: Posterior = kind(prior, self.mixed_value)
         self._scatter, self._time = TwirlScatter(), 0
+        self._origins = Origins()
         self._fresh: dict[Design, list[_Counted]] = defaultdict(list)
         self.refresh()
 
@@ -86,6 +89,7 @@ class UnitState:
             self._fresh[design].append(_Counted(zeros, ones, execution.flipped))
             self.queries += (zeros + ones) * design.cost
             self.shots += zeros + ones
+            self._origins.add(execution.origin.name, (zeros + ones) * design.cost**2)
             self.spent += (zeros + ones) * self.tariff.shot_price(design.layers)
             self.deepest = max(self.deepest, design.layers)
             self.refresh()
@@ -196,8 +200,11 @@ class UnitState:
         counts = sorted(self.posterior.unweighted_counts().items())
         return tuple(of_counts(design.layers, zeros, ones) for design, (zeros, ones) in counts)
 
-    def shares_of_the_variance(self) -> dict[str, float]:
-        """Return the share of the value's variance that each source has. The readout's is that of the SPAM fidelity."""
+    def sources(self, direction: Callable[[str], Any] = lambda name: 1.0) -> Sources:
+        """Return those of the value, with a variance of 1 in all. The readout's is that of the SPAM fidelity.
+
+        ``direction`` is as for :meth:`Origins.spread`.
+        """
         posterior, of_the_readout = self.posterior, 0.0
         if posterior.learning and self.shots:
             weights, mass, values = posterior.noise_weights(), posterior.marginal.mass, np.cos(posterior.theta)
@@ -206,7 +213,12 @@ class UnitState:
             of_the_readout = float(covariance**2 / max((weights @ spam**2) * (mass @ values**2), 1e-300))
         above_the_floor = 1 - min(self.floor_share, 1.0)
         of_the_readout = min(of_the_readout, above_the_floor)
-        return {"shots": above_the_floor - of_the_readout, "readout": of_the_readout, "model": 1 - above_the_floor}
+        of_the_shots = self._origins.spread(SHOTS, math.sqrt(above_the_floor - of_the_readout), direction)
+        return (
+            of_the_shots
+            + self._origins.spread(READOUT, math.sqrt(of_the_readout), direction)
+            + self._origins.spread(MODEL, math.sqrt(1 - above_the_floor), direction)
+        )
 
     def widened(self, confidence: float) -> Interval:
         """Return an interval wide enough for counts that contradict the model."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl.inference.folding.decay import RATES, mean_decay
+from elf_pl.inference.device.decay import RATES, mean_decay
 
 SPREADS = {0.07: 0.35, 0.17: 0.35, 0.35: 0.22, 0.65: 0.08}  # relative stds of w, with their prior weights
 # The root of the summed c^2 lies between these shares of the coefficients' norm and of their sum: terms that are
@@ -85,6 +85,7 @@ class Extrapolation:
         unevenness: the relative std of w among the terms. It adds to each of the ``SPREADS``.
 
     Attributes:
+        moves: how far one std of each signal moves the value.
         misfit: the least chi squared of the signals.
         rate: the mean error that the value's paths meet.
     """
@@ -124,6 +125,7 @@ class Extrapolation:
         self.mean = weights @ means
         apart = means - self.mean
         self.covariance = np.tensordot(weights, covariances, 1) + apart.T * weights @ apart
+        self.moves = weights @ gains[:, :, 0] * np.sqrt(variances)
         self.misfit = float(chi_squared.min())
         log_rates = np.tile(np.log(rates), len(amplitudes))
         self.rate = float(np.exp(weights @ log_rates))

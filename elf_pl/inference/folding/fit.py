@@ -1,7 +1,8 @@
 """The value that a group's folded circuits give, and every part of its error."""
 
+import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ import numpy as np
 from scipy import stats
 
 from elf_pl._checks import Floats
-from elf_pl.inference.folding.decay import around, of_the_value, twin_share
+from elf_pl.inference.device.decay import around, of_the_value, twin_share
+from elf_pl.inference.device.initial_error import Rate
+from elf_pl.inference.device.twin import GAINS
 from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation
-from elf_pl.inference.folding.initial_error import Rate
 from elf_pl.inference.folding.signals import Signals
+from elf_pl.inference.sources import GAIN, INITIAL_STATE, MODEL, READOUT, SHOTS, Source, Sources
 
 SCALES = {0.4: (1, 3, 5, 7), 0.8: (1, 2, 3, 5), math.inf: (1, 1.5, 2, 3)}  # on offer, by the highest rate for them
 LEAST_LAYERS = 8  # of a prep, for only some of them to be folded
@@ -20,7 +23,7 @@ LEAST_LAYERS = 8  # of a prep, for only some of them to be folded
 # value's gain differs from the twin's: with the first std, and with the second for each unit by which that is off 1.
 UNSCALED, UNLIKE_THE_TWIN = 0.022, 0.14
 SMALLEST_SIGNAL = 0.45  # share of the norm that paths may have which cancel each other, and so hardly show
-MOST_GAIN = 1.8  # past which the model is doubted, since it weighs no gain above 2
+MOST_GAIN = 0.9 * GAINS[-1]  # past which the model is doubted, since it weighs none much higher
 MOST_RATE = 4.0  # past which nothing is left to correct
 CLEAR = 4.0  # stds by which a signal stands clear of the shot noise
 MOST_READOUT_PENALTY = 1000.0  # on the shots, past which the same holds of the readout
@@ -29,6 +32,18 @@ SLOPE_DOUBT = 0.15  # the relative std of a measured slope, since kicks are not 
 RESOLUTION = 0.005  # over w and the signal; the floor takes none as known better, for the shots that it needs
 ALARM = 1e-4  # chance of signals that fit as badly, below which the model is doubted
 KNOWN_RATE = 0.2  # the std of log(w) that plans count on, since they bring the twin for it
+
+
+class Cause(enum.Enum):
+    """What a fit's sources are. All but ``TERMS`` have a known sign, and other values may share them."""
+
+    SIGNALS = enum.auto()  # their shots, and their curvature below the scale 1
+    TWIN = enum.auto()  # the gain, as far as it has measured that
+    FOLDS = enum.auto()  # they scale the value's noise otherwise than the twin's
+    COMPILER = enum.auto()  # it may have removed the folds
+    READOUT = enum.auto()  # the contrast of each bit
+    COPIES = enum.auto()  # the mean initial error
+    TERMS = enum.auto()  # whatever acts through paths that cancel, or through single qubits
 
 
 class Slope(NamedTuple):
@@ -48,8 +63,7 @@ class Slope(NamedTuple):
 
 def start_variance(rate: Rate, slope: Slope) -> Floats:
     """Return the variance that a wrong initial state leaves after its correction. Fields may be arrays."""
-    of_rate = rate.variance + rate.among / max(rate.qubits, 1)
-    of_slope = slope.variance + slope.doubt
+    of_rate, of_slope = rate.variance_of_mean, slope.variance + slope.doubt
     return np.asarray(4 * (of_rate * (slope.mean**2 + of_slope) + rate.mean**2 * of_slope + rate.among * slope.squares))
 
 
@@ -80,6 +94,7 @@ class Fit:
             self.found = self._extrapolated(self.decay.weights)
         self.misfit |= self.gain.mean > MOST_GAIN
         self.rate = self.found.rate
+        self.derived: dict[Hashable, Any] = {}  # what takes long to work out from it: its plans, and its floors
 
     def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
         signals, prior = self.signals, of_the_value(self.signals.layout, rates)
@@ -157,44 +172,48 @@ class Fit:
         return self.found.value if self.seen else SMALLEST_SIGNAL * self.signals.norm
 
     @cached_property
-    def signal_size(self) -> float:
-        return math.hypot(self._value_or_a_guess, SMALLEST_SIGNAL * self.signals.norm)
+    def paths(self) -> Floats:
+        """The paths that add up to the value, and the size of those that may cancel each other."""
+        return np.array([self._value_or_a_guess, SMALLEST_SIGNAL * self.signals.norm])
 
     @cached_property
-    def by_the_gain(self) -> float:
-        """The variance of the value for a unit of that of the gain. Folds that add no noise correct nothing.
+    def signal_size(self) -> float:
+        return math.hypot(*self.paths)
+
+    @cached_property
+    def by_the_gain(self) -> Floats:
+        """How far each of the ``paths`` moves the value for a unit of the gain. Folds that add no noise move nothing.
 
         The signals show the rate of the paths that add up. Those that cancel may be as heavy as random ones.
         """
         rate = min(self.rate, MOST_RATE)
-        hidden = SMALLEST_SIGNAL * self.signals.norm * max(rate, min(self.rate_of_random_paths, 1.0))
-        return 0.0 if self.cancelled else (math.hypot(self._value_or_a_guess * rate, hidden) / self.gain.mean) ** 2
+        rates = np.array([rate, max(rate, min(self.rate_of_random_paths, 1.0))])
+        return np.zeros(2) if self.cancelled else self.paths * rates / self.gain.mean
 
     @cached_property
-    def unscaled_variance(self) -> float:
-        """What is left when the twin's gain is known. A value whose paths visit many wires sees their mean gain."""
+    def by_the_folds(self) -> Floats:
+        """The stds that are left when the twin's gain is known. Paths that visit many wires see their mean gain."""
         uneven = self.gain.among * min(twin_share(self.signals.layout), 1.0)
-        return self.by_the_gain * (UNSCALED**2 + (UNLIKE_THE_TWIN * (self.gain.mean - 1)) ** 2 + uneven)
+        return self.by_the_gain * math.sqrt(UNSCALED**2 + (UNLIKE_THE_TWIN * (self.gain.mean - 1)) ** 2 + uneven)
 
     @cached_property
-    def cancelled_variance(self) -> float:
+    def by_the_compiler(self) -> Floats:
         """What the chance adds that no fold was run, though that is not yet likely. No signal would then fade."""
         of_the_folds = self.gain.cancelling * self.rate_of_random_paths**2
         of_all_gates = self.decay.removed * self.decay.prior_square
-        return 0.0 if self.cancelled else (of_the_folds + of_all_gates) * self.signal_size**2
+        return np.zeros(2) if self.cancelled else self.paths * math.sqrt(of_the_folds + of_all_gates)
 
-    @cached_property
-    def readout_variance(self) -> float:
-        signals, products = self.signals, self.signals.products
+    def _by_the_readout(self) -> tuple[Floats, float]:
+        """Return the sensitivity to each bit's contrast, and the variance that is left beside that."""
+        signals, products, log_variance = self.signals, self.signals.products, self.signals.readout.log_variance
         # Without counts, and for the offsets of bits that were mostly read one way up, each term is taken to be large.
         at_most = np.bincount(products.bits, (products.coefficients[products.owners] * products.gains) ** 2)
         at_most = np.pad(at_most, (0, signals.layout.bits - len(at_most)))
         if (plain := signals.plain) is None:
-            return float(at_most @ signals.readout.log_variance / 2)
-        shot_noise = at_most * signals.readout_penalty / plain.shots.sum()
-        squares = plain.slopes**2 + shot_noise + at_most * signals.lopsidedness**2
+            return np.zeros(signals.layout.bits), float(at_most @ log_variance / 2)
+        unsure = at_most * (signals.readout_penalty / plain.shots.sum() + signals.lopsidedness**2)
         crosstalk = (plain.products * products.coefficients) ** 2 @ signals.crosstalk_variance
-        return float(self.growth**2 * (squares @ signals.readout.log_variance + crosstalk))
+        return self.growth * plain.slopes * np.sqrt(log_variance), self.growth**2 * (unsure @ log_variance + crosstalk)
 
     @cached_property
     def slope(self) -> Slope:
@@ -215,27 +234,57 @@ class Fit:
         return self.signals.centre + self.found.value + 2 * self.start.mean * self.slope.mean
 
     @cached_property
-    def variance(self) -> float:
+    def sources(self) -> Sources:
+        """Every part of the value's error. Its variance, its floor and the plans are read from these."""
         if self.lost:
-            return self.lasting_variance
-        of_the_model = self.found.variance + self.unscaled_variance + self.by_the_gain * self.gain.variance
-        of_the_model += self.cancelled_variance
-        return of_the_model + self.readout_variance + float(start_variance(self.start, self.slope))
+            return Sources([(Source(MODEL, Cause.TERMS), self.signals.size)])
+        twin, folds, compiler = (
+            self.by_the_gain * math.sqrt(self.gain.variance),
+            self.by_the_folds,
+            self.by_the_compiler,
+        )
+        of_each_bit, of_the_readout = self._by_the_readout()
+        copies = 2 * self.slope.mean * math.sqrt(self.start.variance_of_mean)
+        of_the_start = max(float(start_variance(self.start, self.slope)) - copies**2, 0.0)
+        return Sources(
+            {
+                Source(SHOTS, Cause.SIGNALS): math.sqrt(self.found.variance),
+                Source(GAIN, Cause.TWIN): twin[0],
+                Source(GAIN, Cause.TERMS): twin[1],
+                Source(MODEL, Cause.FOLDS): folds[0],
+                Source(MODEL, Cause.COMPILER): compiler[0],
+                Source(MODEL, Cause.TERMS): math.hypot(folds[1], compiler[1]),
+                Source(READOUT, Cause.READOUT): of_each_bit,
+                Source(READOUT, Cause.TERMS): math.sqrt(of_the_readout),
+                Source(INITIAL_STATE, Cause.COPIES): copies,
+                Source(INITIAL_STATE, Cause.TERMS): math.sqrt(of_the_start),
+            }.items()
+        )
+
+    @cached_property
+    def variances(self) -> dict[str, float]:
+        """By the kind of source."""
+        return self.sources.by_kind()
+
+    @property
+    def variance(self) -> float:
+        return sum(self.variances.values())
 
     @cached_property
     def lasting_variance(self) -> float:
         """What no signal can lower, however well it is known."""
-        if self.lost:
-            return self.signals.size**2
-        return self.unscaled_variance
+        return self.variance if self.lost else float(self.by_the_folds @ self.by_the_folds)
 
     def floor_of_the_extrapolation(self, twirls: float = math.inf, typical: bool = False) -> float:
-        resolution = (RESOLUTION * self.rate * self.signal_size / self.growth) ** 2
-        return float(self.extrapolation_after(resolution + self.signals.twirl_scatter(self.scales) / twirls, typical))
+        if (key := ("floor", twirls, typical)) not in self.derived:
+            resolution = (RESOLUTION * self.rate * self.signal_size / self.growth) ** 2
+            noise = resolution + self.signals.twirl_scatter(self.scales) / twirls
+            self.derived[key] = self.extrapolation_after(noise, typical)
+        return float(self.derived[key])
 
     def floor_variance(self, twirls: float = math.inf, typical: bool = False) -> float:
         """Return the variance that is left after as many shots as are of use, spread over so many twirls."""
-        of_the_gain = self.by_the_gain * min(self.gain.variance, UNSCALED**2 / 2)
+        of_the_gain = self.variances[GAIN] * min(UNSCALED**2 / 2 / self.gain.variance, 1.0)
         extrapolation = self.floor_of_the_extrapolation(twirls, typical)
         start = start_variance(self.start._replace(variance=0.0), self.slope._replace(variance=0.0))
         return min(float(extrapolation + self.lasting_variance + of_the_gain + start), self.variance)

@@ -101,6 +101,14 @@ class Products:
         variance = max(squares / shots - total**2, 0.0) * shots / max(shots - 1, 1)
         return Means(products / shots, total, variance, slopes / shots)
 
+    def values(self, rows: Any) -> Floats:
+        """Return the sum of the products in each outcome, as it was read."""
+        total = np.zeros(len(rows))
+        for coefficient, start, end in zip(self.coefficients, self.starts, self.starts[1:]):
+            signs = 1.0 - 2.0 * rows[:, self.bits[start:end]]
+            total += coefficient * np.prod(self.levels[start:end] + self.gains[start:end] * signs, axis=1)
+        return total
+
     def each(self, of_factors: Floats) -> Floats:
         """Return, for each product, the sum of a number that its factors have."""
         return np.bincount(self.owners, of_factors, len(self.coefficients)).astype(float)

@@ -11,14 +11,15 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import KickTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial, kick_classes
+from elf_pl.inference.device import initial_error
+from elf_pl.inference.device.readout import PRIOR_SHOTS
 from elf_pl.inference.experiment import DIRECT, Request
-from elf_pl.inference.folding import initial_error
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit, start_variance
-from elf_pl.inference.folding.readout import PRIOR_SHOTS
 from elf_pl.inference.folding.twin_plan import deep_twin_shots, needs_a_deep_twin, twin_plan
 from elf_pl.inference.pricing.allocation import MOST_SHOTS, Allocator, Increment
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Model
+from elf_pl.inference.sources import GAIN, READOUT
 from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
@@ -74,9 +75,12 @@ def floor_of(fit: Fit, model: Model) -> float:
 
 
 class FoldPlanner:
-    """``plans`` are the rounds that are worth running after the counts of a ``fit``."""
+    """``plans`` are the rounds that are worth running after the counts of a ``fit``.
 
-    def __init__(self, fit: Fit, model: Model, tariff: Tariff) -> None:
+    Where other preps gain from the same calibrations, it counts only its ``calibration_share`` of their price.
+    """
+
+    def __init__(self, fit: Fit, model: Model, tariff: Tariff, calibration_share: float = 1.0) -> None:
         self.fit, self.model, self.tariff = fit, model, tariff
         signals, scales, self.twin = fit.signals, fit.scales, twin_plan(fit, tariff)
         self.columns = columns = Columns(slice(len(scales)), *range(len(scales), len(scales) + 4))
@@ -85,7 +89,9 @@ class FoldPlanner:
         self.scatter = signals.twirl_scatter(scales)
         self.shot_prices = tariff.shot_price(columns.row((scales - 1) / 2, readout=0, copy=0, kick=0, twin=0))
         self.shot_prices[columns.twin] = self.twin.shot_price
-        self.shot_queries = columns.row(scales, readout=1, copy=1, kick=1, twin=self.twin.shot_queries)
+        lent = calibration_share
+        self.shares = columns.row(np.ones(len(scales)), readout=lent, copy=lent, kick=1, twin=lent)
+        self.shot_queries = self.shares * columns.row(scales, readout=1, copy=1, kick=1, twin=self.twin.shot_queries)
         # Each pattern of readout flips comes with its opposite, and for an even parity with two that turn it.
         self.flips = (4 if signals.layout.has_an_even_word else 2) if model.symmetrized else 1
         of_values = [self.flips * len(ValueTrial.draws(scale)) for scale in scales]
@@ -124,7 +130,7 @@ class FoldPlanner:
         return np.where(shots > 0, circuits, 0)
 
     def _prices(self, shots: Floats) -> Floats:
-        return shots * self.shot_prices + self.tariff.circuit * self.circuits(shots)
+        return self.shares * (shots * self.shot_prices + self.tariff.circuit * self.circuits(shots))
 
     def price(self, shots: Floats) -> Floats:
         return self._prices(shots).sum(axis=-1)
@@ -137,9 +143,9 @@ class FoldPlanner:
         noise = self.of_a_shot / counted[..., values] + self.scatter / twirls[..., values]
         extrapolation = fit.extrapolation_after(noise, typical)
         of_the_twin = self.twin.of_a_shot / counted[..., twin] + self.twin.of_a_twirl / twirls[..., twin]
-        gain = fit.by_the_gain / (1 / fit.gain.variance + 1 / of_the_twin)
+        gain = fit.variances[GAIN] / (1 + fit.gain.variance / of_the_twin)
         calibrated = signals.readout.shots + 2 * PRIOR_SHOTS
-        readout = fit.readout_variance * calibrated / (calibrated + shots[..., self.columns.readout])
+        readout = fit.variances[READOUT] * calibrated / (calibrated + shots[..., self.columns.readout])
         rate, slope = fit.start, fit.slope
         if signals.layout.pairs:
             a_copy = initial_error.SHOT_PENALTY * initial_error.TYPICAL_SHOT_VARIANCE / signals.layout.pairs
@@ -179,11 +185,13 @@ class FoldPlanner:
         if fit.lost or fit.cancelled:
             return np.zeros(len(variances))
         of_the_rate = (decay.std * fit.signal_size) ** 2 if decay.log_std > 1.5 * KNOWN_RATE else 0.0
-        matters = (of_the_rate + fit.cancelled_variance > RATE_SHARE**2 * variances) | fit.may_be_lost
+        matters = (
+            of_the_rate + fit.by_the_compiler @ fit.by_the_compiler > RATE_SHARE**2 * variances
+        ) | fit.may_be_lost
         enough = 0.0 if fit.may_be_lost or decay.measured else self.twin.of_a_shot / (2 * KNOWN_RATE) ** 2
         if needs_a_deep_twin(fit):
             return np.where(matters, deep_twin_shots(fit), 0)
-        shots = max(enough, TWIN_GROWTH * fit.signals.twin.shots, self.least_shots[self.columns.twin])
+        shots = max(enough, TWIN_GROWTH * fit.signals.twin.shots(), self.least_shots[self.columns.twin])
         return np.where(matters, math.ceil(shots), 0)
 
     def _typical_variances(self, shots: Floats, prices: Floats) -> Floats:

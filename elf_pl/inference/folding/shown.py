@@ -1,12 +1,12 @@
-"""What a result shows of a folded group: its signals, its fitted band, its twin, and the sources of its error."""
+"""What a result shows of a folded group: its signals, its fitted band, and its twin."""
 
 import math
 
 import numpy as np
 
-from elf_pl.inference.folding.decay import of_the_value
+from elf_pl.inference.device.decay import of_the_value
 from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, best_round
-from elf_pl.inference.folding.fit import Fit, start_variance
+from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.run.signals import Signal, Signals, pooled
 
 BAND_SCALES = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7])
@@ -34,18 +34,4 @@ def band_of(fit: Fit) -> Signals:
 
 def twin_of(fit: Fit) -> Signals:
     """Return the share of its signal that the twin kept at each planned scale."""
-    return pooled(Signal(scale, kept, math.sqrt(variance)) for scale, kept, variance in fit.signals.twin.kept(False))
-
-
-def variances_of(fit: Fit) -> dict[str, float]:
-    """Return the value's variance by its source."""
-    if fit.lost or not fit.seen:
-        return {"model" if fit.lost else "shots": fit.variance}
-    of_the_model = min(fit.floor_of_the_extrapolation(), fit.found.variance)
-    return {
-        "shots": fit.found.variance - of_the_model,
-        "readout": fit.readout_variance,
-        "gain": fit.by_the_gain * fit.gain.variance,
-        "initial state": float(start_variance(fit.start, fit.slope)),
-        "model": of_the_model + fit.unscaled_variance + fit.cancelled_variance,
-    }
+    return pooled(Signal(scale, kept, math.sqrt(variance)) for _, scale, kept, variance in fit.signals.twin.kept())

@@ -3,21 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import KickTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial, kick_classes
+from elf_pl._trials import KickTrial, Trial, ValueTrial, kick_classes
+from elf_pl.inference.device.decay import Decay, Kept, twin_share
+from elf_pl.inference.device.patch import Patch
+from elf_pl.inference.device.readout import Readout
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
-from elf_pl.inference.folding.decay import Decay, Kept, twin_share
 from elf_pl.inference.folding.extrapolation import RoundSignal, weakest_link
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes, Products
-from elf_pl.inference.folding.readout import Readout
-from elf_pl.inference.folding.twin import Twin
 from elf_pl.inference.folding.unevenness import TermMeans, unevenness
 
 UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
@@ -55,7 +55,7 @@ class Sample(NamedTuple):
 
 
 class Signals:
-    """What ``counts`` show of the sum of a layout's terms with these ``weights``.
+    """What the ``counts`` of a prep show of the sum of a layout's terms with these ``weights``, on a ``patch``.
 
     Attributes:
         centre: the sum in the fully mixed state.
@@ -64,10 +64,11 @@ class Signals:
     """
 
     def __init__(
-        self, layout: Layout, weights: Floats, counts: Counts, twin: Twin, twirled: bool, most_folds: int
+        self, layout: Layout, weights: Floats, counts: Counts, patch: Patch, twirled: bool, most_folds: int
     ) -> None:
         self.deepest_twin = 2 * min(most_folds, MOST_TWIN_GATES // max(2 * layout.gates, 1)) + 1
-        self.layout, self.counts, self.twin, self.twirled = layout, counts, twin, twirled
+        self.layout, self.weights, self.counts, self.twirled = layout, weights, counts, twirled
+        self.twin, self._twin_gates, self._readouts = patch.twin, dict(patch.twin_gates), patch.readouts
         self.norm, self.size = math.hypot(*weights), float(np.abs(weights).sum())
         pairs = [(weight, product) for weight, own in zip(weights, layout.products) for product in own if weight]
         products = [product._replace(coefficient=weight * product.coefficient) for weight, product in pairs]
@@ -78,15 +79,16 @@ class Signals:
         on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
         self._mixed_means = np.array([product._replace(coefficient=1.0).mixed_value for product in products])
         self.products = Products(products, layout.bits)
-        self.readout = Readout(self._circuits_of(ReadoutTrial), layout.bits)
-        self.crosstalk, self.crosstalk_variance = self.readout.crosstalk(Products(on_zeros, layout.bits))
+        self._crosstalk_of = cache(partial(Readout.crosstalk, on_zeros=Products(on_zeros, layout.bits)))
+        self.readout = self._readouts.latest
+        self.crosstalk_variance = self._crosstalk_of(self.readout)[1]
 
     def _circuits_of(self, kind: type[Trial]) -> list[Outcomes]:
         return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kind) for circuit in own]
 
-    def _sample(self, circuits: Sequence[Outcomes]) -> Sample:
-        products, weights = self.products, self.products.coefficients / self.crosstalk
-        found = [products.means(circuit, self.readout.readings(circuit.flips), weights) for circuit in circuits]
+    def _sample(self, circuits: Sequence[Outcomes], readout: Readout) -> Sample:
+        products, weights = self.products, self.products.coefficients / self._crosstalk_of(readout)[0]
+        found = [products.means(circuit, readout.readings(circuit.flips), weights) for circuit in circuits]
         shots = np.array([circuit.shots for circuit in circuits])
         shares = shots / shots.sum()
         of_products, means, variances, slopes = map(np.array, zip(*found))
@@ -106,24 +108,20 @@ class Signals:
     @cached_property
     def samples(self) -> dict[tuple[int, Trial], Sample]:
         """Of the trials that start with the prep."""
-        own = {key: circuits for key, circuits in self.counts.items() if key[1].starts_with_the_prep}
-        return {key: self._sample(circuits) for key, circuits in sorted(own.items())}
-
-    def twin_shots(self, least_scale: float) -> int:
-        """Return the shots that the twin has had at this scale or above."""
-        trials = [key for key in self.counts if isinstance(key[1], TwinTrial) and key[1].scale >= least_scale]
-        return sum(int(circuit.shots) for key in trials for circuit in self.counts[key])
+        return {key: self._sample(own, self._readouts.in_round(key[0])) for key, own in sorted(self.counts.items())}
 
     @property
     def can_look_deeper(self) -> bool:
         """Whether a twin has run, and a deeper one could still show a loss that it has not."""
-        has_room = self.deepest_twin >= LEAST_DEEP_SCALE and self.twin_shots(self.deepest_twin) < 3 * DEEP_SHOTS
+        has_room = self.deepest_twin >= LEAST_DEEP_SCALE and self.twin.shots(self.deepest_twin) < 3 * DEEP_SHOTS
         return bool(self.twin.rounds) and has_room
 
     @cached_property
     def decay(self) -> Decay:
-        share = twin_share(self.layout)
-        of_the_twin = [Kept(share * scale, kept, variance) for scale, kept, variance in self.twin.kept()]
+        of_the_twin = [
+            Kept(twin_share(self.layout, self._twin_gates.get(number)) * float(self.twin.gain.scale(scale)), *kept)
+            for number, scale, *kept in self.twin.kept()
+        ]
         return Decay(self.layout, of_the_twin, self.can_look_deeper)
 
     @cached_property

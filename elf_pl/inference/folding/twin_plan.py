@@ -59,7 +59,7 @@ def needs_a_deep_twin(fit: Fit) -> bool:
 
 def deep_twin_shots(fit: Fit) -> int:
     """Each deep twin gets three times the shots of all before it."""
-    return round(max(DEEP_SHOTS, 3 * fit.signals.twin_shots(LEAST_DEEP_SCALE)) / DEEP_SHARE)
+    return round(max(DEEP_SHOTS, 3 * fit.signals.twin.shots(LEAST_DEEP_SCALE)) / DEEP_SHARE)
 
 
 def _deep_plan(fit: Fit, tariff: Tariff) -> TwinPlan:

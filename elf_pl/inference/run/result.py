@@ -14,6 +14,7 @@ from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.run.display import Preformatted, as_printed, html_table
 from elf_pl.inference.run.provenance import Provenance
 from elf_pl.inference.run.signals import FoldedFit, Signal, Signals, added_up, rescaled
+from elf_pl.inference.sources import Sources
 from elf_pl.likelihood.priors import Histogram
 
 COLUMNS = 80
@@ -131,6 +132,7 @@ class Result:
     signals: Signals = field(default=(), repr=False)
     errors: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
+    _sources: Sources | None = field(default=None, repr=False, compare=False)
     # These follow from the others. They are fields so that pandas makes columns of them.
     half_width: float = field(default=0.0, init=False, repr=False, compare=False)
     std: float = field(default=0.0, init=False, repr=False, compare=False)
@@ -153,6 +155,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, ready for JSON. The posterior is given by its mean and std."""
         fields = vars(self) | {"provenance": self.provenance and self.provenance.to_dict()}
+        del fields["_sources"]
         fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
         fields["history"] = [step._asdict() for step in self.history]
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from elf_pl._trials import Trial
+from elf_pl._trials import CALIBRATIONS, Trial
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.single_unit import single_unit
 from elf_pl.inference.elf.unit_state import UnitState
@@ -21,6 +21,7 @@ from elf_pl.inference.run.stopping import Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.run.verdict import Verdict, judge
 from elf_pl.inference.run.wording import Quote, warnings_for
+from elf_pl.inference.sources import MODEL, Sources, of_its_own
 from elf_pl.inference.sums.distribution_entry import DistributionEntry
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 from elf_pl.inference.sums.weighted_sum import WeightedSum
@@ -36,6 +37,8 @@ class Run:
         self.goal, self.limits, self.model = subject.settings.goal, subject.settings.limits, subject.settings.model
         self._plain_shots = PlainShots(partition)
         self.tariffs = [offer.tariff for offer in offers]
+        self._sharers = {part.index: part.layout.sharers for part in partition.parts_of(FoldedPart)}
+        self._calibration_shares: Mapping[int, float] = {}
         self._next_step: Projection | None = None  # that it ended before, since that was not worth its price
         self._asked: list[Request] | None = None
         self._asked_for: Turn | None = None
@@ -58,7 +61,14 @@ class Run:
         shots = sum(patterns.values())
         self.course.shots += shots
         self.course.queries += math.ceil(shots * design.cost)
-        self.course.bill += self.tariffs[part].of(shots, shots * design.cost, circuits=1)
+        share = min(self._sharers[part] / execution.origin.receivers, 1.0) if execution.origin.is_lent else 1.0
+        self.course.bill += share * self.tariffs[part].of(shots, shots * design.cost, circuits=1)
+
+    def share_calibrations(self, shares: Mapping[int, float]) -> None:
+        """Take each folded part's share of the price of calibrations, where those serve other preps too."""
+        if shares != self._calibration_shares and not self.done:
+            self._calibration_shares, self._asked = shares, None
+            self.subject.share_calibrations(shares)
 
     def close_round(self) -> None:
         if self._open:
@@ -93,8 +103,9 @@ class Run:
         """Return what a round takes of a budget."""
         queries, price = 0.0, self.tariffs[0].round if requests else 0.0
         for part, design, shots, circuits in requests:
-            queries += shots * design.cost
-            price += self.tariffs[part].of(shots, shots * design.cost, circuits)
+            share = self._calibration_shares.get(part, 1.0) if isinstance(design, CALIBRATIONS) else 1.0
+            queries += share * shots * design.cost
+            price += share * self.tariffs[part].of(shots, shots * design.cost, circuits)
         return Budget(queries, price)
 
     def need(self) -> limits.Need:
@@ -178,12 +189,11 @@ class Run:
         self._next_step = step if step and stopping.is_worth_a_quote(step, standing) else None
         self._limit = Limit.DIMINISHING_RETURNS if self._next_step else Limit.FLOOR
 
-    def _errors(self, verdict: Verdict) -> dict[str, float]:
+    def _sources(self, verdict: Verdict) -> Sources:
         """What doubts about the counts have added to the interval is the model's."""
-        variances, quantile = self.subject.variances(), normal_quantile(self.goal.confidence)
+        quantile = normal_quantile(self.goal.confidence)
         widening = (verdict.interval.half_width**2 - self.subject.interval().half_width ** 2) / quantile**2
-        variances["model"] = variances.get("model", 0.0) + max(widening, 0.0)
-        return {source: math.sqrt(variance) for source, variance in variances.items() if variance > 0}
+        return self.subject.sources() + of_its_own(MODEL, widening)
 
     def result(self, price_in_words: Callable[[Projection], str] | None = None, unit: str = "queries") -> Result:
         """Return the estimate so far. A price is quoted in queries, unless there are other words and a ``unit``."""
@@ -194,7 +204,7 @@ class Run:
         if step := self._next_step:
             verdict = dataclasses.replace(verdict, floor=min(verdict.floor, step.floor))
             quote = Quote(price_in_words(step) if price_in_words else amount(step.queries, "queries"), step.half_width)
-        plain = self._plain_shots.signal()
+        plain, sources = self._plain_shots.signal(), self._sources(verdict)
         history = [*course.history, self._step()] if self._open else course.history
         return Result(
             value=value,
@@ -210,7 +220,8 @@ class Run:
             floor=verdict.floor,
             raw=plain.mean if plain else None,
             signals=signals_of(details["terms"], self._plain_shots.partition.offset, plain),
-            errors=self._errors(verdict),
+            errors={kind: math.sqrt(variance) for kind, variance in sources.by_kind().items() if variance > 0},
+            _sources=sources,
             **details,
         )
 

@@ -11,6 +11,7 @@ from elf_pl.inference.pricing.curves import PriceCurve
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
+from elf_pl.inference.sources import Sources
 
 
 class Turn(NamedTuple):
@@ -74,8 +75,11 @@ class Subject(ABC):
         """Return about how many more rounds the precision will take, after so many."""
 
     @abstractmethod
-    def variances(self) -> dict[str, float]:
-        """Return the variance of the value by its source, before any widening."""
+    def sources(self) -> Sources:
+        """Return those of the value's error, before any widening."""
+
+    def share_calibrations(self, shares: Mapping[int, float]) -> None:  # noqa: B027
+        """Hear what share of the price of its calibrations each folded part should plan with."""
 
     @abstractmethod
     def details(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,14 @@ from elf_pl.inference.elf.single_unit import SingleUnit
 from elf_pl.inference.elf.unit_curve import ROUNDS, price_of_theta
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import DIRECT, AnyDesign, Execution, Request
+from elf_pl.inference.folding.outcomes import as_bits
 from elf_pl.inference.pricing.cost_model import CostModel
 from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
+from elf_pl.inference.sources import direction_of_shots
 from elf_pl.inference.sums.elf_rounds import PILOT_ROUNDS
 from elf_pl.inference.sums.partition import ElfPart, Partition, SampledPart
 from elf_pl.inference.tuning import TUNING
@@ -101,14 +103,24 @@ class DistributionEntry(SingleUnit):
         self._pattern, self._counts = partition.outcome.pattern, [0] * 2**partition.outcome.bits
         self._plain_tariff, self._wanted = offers[self._plain.index].tariff, 1
         self._on_elf_from = math.inf  # the first round that it does not sample in
+        self._plain_origins: set[str] = set()
 
     def take(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         if part == self._plain.index:
             for pattern, count in patterns.items():
                 self._counts[pattern] += count
+            self._plain_origins.add(execution.origin.name)
             own = patterns.get(self._pattern, 0)
             patterns = {0: own, 1: sum(patterns.values()) - own}
         super().take(0, design, patterns, execution)
+
+    def _direction(self, origin: str) -> Any:
+        """Plain shots that show one entry are lost to the others."""
+        if origin not in self._plain_origins:
+            return 1.0
+        patterns = range(len(self._counts))
+        rows, is_own = as_bits(patterns, (len(patterns) - 1).bit_length()), np.equal(patterns, self._pattern)
+        return direction_of_shots(rows, np.add(self._counts, 1 / len(patterns)), is_own.astype(float))
 
     def review(self, turn: Turn) -> None:
         if turn.number <= self._on_elf_from:

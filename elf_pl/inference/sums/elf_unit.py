@@ -1,5 +1,6 @@
 """Terms of a sum that ELF estimates as one P."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -17,6 +18,7 @@ from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.sources import Sources
 from elf_pl.inference.sums.error_budget import MARGIN, UnitError, unit_error
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, Partition
@@ -69,9 +71,10 @@ class ElfUnit(PartEstimate):
         costs = state.queries, self.shots, state.deepest
         return Term(label, "elf", self.scale, value, (low, high), *costs, state.noise, state.signals())
 
-    def variances(self, open_weights: Floats) -> dict[str, float]:
-        whole = self.scale**2 * (self.error.linear_variance + self.error.quartic_variance)
-        return {source: share * whole for source, share in self.state.shares_of_the_variance().items()}
+    def sources(self, open_weights: Floats) -> Sources:
+        return self.state.sources().times(
+            self.scale * math.sqrt(self.error.linear_variance + self.error.quartic_variance)
+        )
 
     def noise_on(self, device: Device) -> Noise:
         """Return the noise that its circuits meet, by the record of the device."""

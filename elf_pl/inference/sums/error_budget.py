@@ -11,6 +11,7 @@ from elf_pl._checks import Floats
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.pricing.cost_model import edge_cost
+from elf_pl.inference.sources import MODEL, Sources, covariance_of
 
 AT_END = 0.05  # a term may be exactly +-1 while the density there is this share of its peak
 END_REACH = 6  # and while that end lies within this many stds of its mean
@@ -21,7 +22,6 @@ BROAD = 0.25  # past this std of theta, cos(theta) is too curved to split its va
 LIKE_BIAS, FINE = 0.1, 0.01
 MARGIN = 1.06  # on each std: terms get no more shots once they look precise, which flatters their variances
 SHARED_SYSTEMATICS = 0.3  # the correlation taken between the errors that gate noise leaves in different terms
-SHARED_MODEL_ERROR = 0.5  # the same for what folding leaves in different groups
 SHRINKAGE_WEIGHT = 0.3  # a bias b adds about this times b times the half-width to the variance that it stands for
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
 # A group's shots come in steps, in log(std): a far total is held back by half, and a near one is overshot.
@@ -96,11 +96,11 @@ class SampledError(NamedTuple):
 
 
 class FoldedError(NamedTuple):
-    """What a folded group adds to the sum. No number of shots removes the ``model_variance``, a part of the whole."""
+    """What a folded group adds to the sum. Other groups may share some of its ``sources``."""
 
     value: float
     variance: float
-    model_variance: float
+    sources: Sources
 
 
 def half_width(variance: float, bias: float, confidence: float) -> float:
@@ -114,6 +114,10 @@ def half_width(variance: float, bias: float, confidence: float) -> float:
 def cross_terms(stds: Floats) -> float:
     """Return the variance that errors add, beyond their own, by being one and the same."""
     return max(stds.sum() ** 2 - stds @ stds, 0.0)
+
+
+def _off_the_diagonal(matrix: Floats) -> Floats:
+    return matrix - np.diag(np.diag(matrix))
 
 
 class Allocation(NamedTuple):
@@ -138,7 +142,12 @@ class ErrorBudget:
         self.units: UnitError[Floats] = UnitError(*np.array(units, float).reshape(-1, len(UnitError._fields)).T)
         self.scales, self.confidence = np.array(scales), confidence
         _, self.shot_variance, self.unseen_variance, self.shots = np.array(sampled, float).reshape(-1, 4).T
-        _, self.folded_variances, self.model_variances = np.array(folded, float).reshape(-1, 3).T
+        self.folded_variances = np.array([own.variance for own in folded])
+        lasting = [Sources(pair for pair in own.sources if pair[0].kind == MODEL) for own in folded]
+        self._lasting_variances = np.array([own.variance for own in lasting])
+        # What the folded groups add by sharing sources: the model's, and the calibrations, which more shots narrow.
+        self._of_the_model = _off_the_diagonal(covariance_of(lasting))
+        self._of_calibrations = _off_the_diagonal(covariance_of([own.sources for own in folded])) - self._of_the_model
         self._order = np.argsort(self.units.theta)
         ordered, reach = self.units.theta[self._order], 3 * np.minimum(self.units.theta_std[self._order], 0.1)
         self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])
@@ -187,19 +196,31 @@ class ErrorBudget:
         stds = MARGIN * self.scales * np.sqrt(variances)
         variance = stds @ stds + self._shared_bias(stds, left) + np.sum(self.group_variances(shots))
         variance += cross_terms(self.scales * units.spam_std * np.sqrt(left))
-        variance += SHARED_SYSTEMATICS * cross_terms(np.abs(self.scales) * units.systematic_std)
-        if len(folded):
-            variance += folded.sum() + SHARED_MODEL_ERROR * cross_terms(
-                np.sqrt(np.minimum(self.model_variances, folded))
-            )
+        variance += self.shared_by_units()
+        variance += folded.sum() + self._shared_by_folded_groups(folded)
         bias = abs(float(self.scales @ (units.shrinkage_bias * left_near_ends)))
         return half_width(float(variance), bias, self.confidence)
 
-    def shared_model_variance(self) -> float:
-        """Return what the errors of the model add, by being shared among the parts."""
-        of_units = SHARED_SYSTEMATICS * cross_terms(np.abs(self.scales) * self.units.systematic_std)
-        of_groups = np.sqrt(np.minimum(self.model_variances, self.folded_variances))
-        return float(of_units + SHARED_MODEL_ERROR * cross_terms(of_groups))
+    def _shared_by_folded_groups(self, variances: Floats) -> float:
+        """Return what their common sources add, once the groups have come down to these variances."""
+        lasting = np.minimum(self._lasting_variances, variances)
+        of_the_model = np.sqrt(lasting / (self._lasting_variances + 1e-300))
+        of_the_rest = np.sqrt(
+            (variances - lasting) / np.maximum(self.folded_variances - self._lasting_variances, 1e-300)
+        )
+        of_the_rest = np.minimum(of_the_rest, 1.0)
+        return float(
+            of_the_model @ self._of_the_model @ of_the_model + of_the_rest @ self._of_calibrations @ of_the_rest
+        )
+
+    @property
+    def likeness_of_floors(self) -> float:
+        """The mean correlation of the model's errors among the folded groups."""
+        return float(self._of_the_model.sum() / (cross_terms(np.sqrt(self._lasting_variances)) or 1.0))
+
+    def shared_by_units(self) -> float:
+        """Return the variance that gate noise adds, by erring alike in all units."""
+        return SHARED_SYSTEMATICS * cross_terms(np.abs(self.scales) * self.units.systematic_std)
 
     def unit_costs(self, distances: Floats) -> Floats:
         """Return the queries that take each unit over its distance."""

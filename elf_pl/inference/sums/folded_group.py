@@ -2,32 +2,37 @@
 
 import dataclasses
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import CopyTrial, Trial, TwinTrial, ValueTrial
+from elf_pl._trials import CopyTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial
+from elf_pl.inference.device.decay import LOG_RATES, expected_rate
+from elf_pl.inference.device.initial_error import InitialError, Rate
+from elf_pl.inference.device.patch import Patch
+from elf_pl.inference.device.twin import UNMEASURED
 from elf_pl.inference.elf.model.noise import LearnedNoise
-from elf_pl.inference.experiment import AnyDesign, Execution, Request
+from elf_pl.inference.experiment import AnyDesign, Execution, Origin, Request
 from elf_pl.inference.folding import shown
-from elf_pl.inference.folding.decay import LOG_RATES, expected_rate
+from elf_pl.inference.folding.before_counts import fit_before_counts
 from elf_pl.inference.folding.fit import Fit
-from elf_pl.inference.folding.initial_error import InitialError
+from elf_pl.inference.folding.naming import Names, named_sources
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor_of
 from elf_pl.inference.folding.signals import Signals
-from elf_pl.inference.folding.twin import UNMEASURED, Twin
 from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer, severity_likelihood
 from elf_pl.inference.run.result import Term
-from elf_pl.inference.run.settings import MOST_FOLD_TWIRLS, Model, Settings
+from elf_pl.inference.run.settings import MOST_FOLD_TWIRLS, Settings
 from elf_pl.inference.run.signals import FoldedFit, rescaled
 from elf_pl.inference.run.standing import Doubt
+from elf_pl.inference.sources import Origins, Sources
 from elf_pl.inference.sums.error_budget import FoldedError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
@@ -37,82 +42,92 @@ CAUGHT_UP = 2  # times the shots of earlier circuits
 ROUNDS = 2  # that a run takes, with its first
 
 
+class _Build:
+    """The counts of one build of a group's circuits: other gates have other noise, and so another extrapolation."""
+
+    def __init__(self, bits: int) -> None:
+        self.counts: dict[tuple[int, Trial], list[Outcomes]] = defaultdict(list)
+        self.origins: dict[tuple[int, ValueTrial], Origin] = {}
+        self.patch, self.shots, self.has_counts = Patch(bits), 0, False
+        self.signals: dict[bytes, Signals] = {}  # by the weights
+        self.fits: dict[tuple[Signals, Rate], Fit] = {}
+
+    def tell(self, round_number: int, trial: Trial, outcomes: Outcomes, origin: Origin) -> None:
+        if isinstance(trial, ReadoutTrial | TwinTrial):
+            self.patch.tell(round_number, trial, outcomes, origin)
+        else:
+            self.counts[round_number, trial].append(outcomes)
+        if isinstance(trial, ValueTrial):
+            self.origins[round_number, trial] = origin
+        self.has_counts, self.signals, self.fits = True, {}, {}
+
+
 class FoldedGroup(PartEstimate):
-    """Counts are kept by the build of their circuits: other gates have other noise, and so another extrapolation."""
+    """Its plans count its ``calibration_share`` of the price of the circuits that other preps gain from too."""
 
     def __init__(
         self, part: FoldedPart, partition: Partition, settings: Settings, offer: Offer, start: InitialError
     ) -> None:
         super().__init__(part, partition, settings, offer)
-        self.layout, self.start = part.layout, start
+        self.layout, self.start, self.calibration_share = part.layout, start, 1.0
         self.queries = self.deepest = self._build = self._round = 0
-        self.has_folds, self.spent = False, 0.0
+        self.has_folds, self._study, self._origins = False, "", Origins()
         self.device = Device()  # as other parts have shown it. Its plans go by that, until it has counts of its own
-        self._counts: dict[int, dict[tuple[int, Trial], list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
-        self._shots_by_build: Counter[int] = Counter()
-        self._twins: dict[int, Twin] = {}
-        self._signals: dict[tuple[int, bytes], Signals] = {}
-        self._fits: dict[object, Fit] = {}
-        self._planners: dict[tuple[Fit, int], FoldPlanner] = {}
-        self._floors: dict[tuple[Fit, int], float] = {}
+        self._builds: dict[int, _Build] = defaultdict(partial(_Build, self.layout.bits))
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Trial)
         if not (shots := sum(patterns.values())):
             return
         outcomes = Outcomes.of(patterns, execution.flips, execution.bits or self.layout.outcome_bits(design))
-        self._build = execution.build
-        if isinstance(design, CopyTrial):
-            if (execution.bits or 0) % 2 == 0:  # or else the prep was shortened anew, and has no pair left
-                self.start.tell((self.index, execution.build), design, outcomes)
-        else:
-            self._counts[execution.build][self._round, design].append(outcomes)
+        origin, self._build = execution.origin, execution.build
+        if not isinstance(design, CopyTrial):
+            self._builds[self._build].tell(self._round, design, outcomes, origin)
+        elif (execution.bits or 0) % 2 == 0:  # or else the prep was shortened anew, and has no pair left
+            self.start.tell((self.index, self._build), design, outcomes, origin)
         self.shots, self.queries = self.shots + shots, self.queries + math.ceil(shots * design.cost)
-        self._shots_by_build[execution.build] += shots
-        self.spent += shots * self.tariff.shot_price((design.cost - 1) / 2)
+        self._builds[self._build].shots += shots
         self.has_folds |= design.layers > 0
+        self._study = origin.study
         if isinstance(design, ValueTrial):
+            self._origins.add(origin.name, shots)
             self.deepest = max(self.deepest, design.layers)
-        for derived in (self._twins, self._signals, self._fits, self._planners, self._floors):
-            derived.clear()
 
     @property
     def has_caught_up(self) -> bool:
         """Whether its present circuits have had so many shots that no earlier ones can hide what they gain."""
-        earlier = (shots for build, shots in self._shots_by_build.items() if build != self._build)
-        return self._shots_by_build[self._build] >= CAUGHT_UP * max(earlier, default=0)
+        earlier = [own.shots for build, own in self._builds.items() if build != self._build]
+        return self._builds[self._build].shots >= CAUGHT_UP * max(earlier, default=0)
 
     def close_round(self) -> None:
         self._round += 1
 
-    def _twin(self, build: int) -> Twin:
-        if build not in self._twins:
-            counts = self._counts[build].items()
-            self._twins[build] = Twin({(n, trial): own for (n, trial), own in counts if isinstance(trial, TwinTrial)})
-        return self._twins[build]
+    def _fit_of(self, build: _Build, open_weights: Floats) -> Fit:
+        weights, twirled, most_folds = open_weights[self.terms], self.model.twirled, self.model.space.most_layers
+        if not self.shots:
+            return fit_before_counts(self.layout, weights, self.start.rate, self.device.severity, self.model)
+        if (key := weights.tobytes()) not in build.signals:
+            build.signals[key] = Signals(self.layout, weights, dict(build.counts), build.patch, twirled, most_folds)
+        if (whole := (build.signals[key], self.start.rate)) not in build.fits:
+            build.fits[whole] = Fit(*whole, most_folds)
+        return build.fits[whole]
 
-    def _fit_of(self, build: int, open_weights: Floats) -> Fit:
-        weights, most_folds = open_weights[self.terms], self.model.space.most_layers
-        if (key := (build, weights.tobytes())) not in self._signals:
-            seen = dict(self._counts[build]), self._twin(build)
-            self._signals[key] = Signals(self.layout, weights, *seen, self.model.twirled, most_folds)
-        rate = expected_rate(self.layout) * self.device.severity if not self.shots else None
-        if (whole := (key, self.start.rate, rate)) not in self._fits:
-            self._fits[whole] = Fit(self._signals[key], self.start.rate, most_folds, rate)
-        return self._fits[whole]
+    def _best(self, open_weights: Floats) -> _Build:
+        builds = [own for _, own in sorted(self._builds.items()) if own.has_counts] or [self._builds[self._build]]
+        return min(builds, key=lambda build: self._fit_of(build, open_weights).variance)
 
     def fit(self, open_weights: Floats) -> Fit:
         """Return the best of the fits, one for each build."""
-        builds = sorted(build for build, counts in self._counts.items() if counts) or [self._build]
-        return min((self._fit_of(build, open_weights) for build in builds), key=lambda fit: fit.variance)
+        return self._fit_of(self._best(open_weights), open_weights)
 
     def planner(self, open_weights: Floats, max_twirls: int | None = None) -> FoldPlanner:
         """Return its further rounds. ``max_twirls`` replaces the backend's limit."""
-        fit, max_twirls = self._fit_of(self._build, open_weights), max_twirls or self.model.max_fold_twirls
-        if (fit, max_twirls) not in self._planners:
-            model = dataclasses.replace(self.model, max_fold_twirls=max_twirls)
-            self._planners[fit, max_twirls] = FoldPlanner(fit, model, self.tariff)
-        return self._planners[fit, max_twirls]
+        fit = self._fit_of(self._builds[self._build], open_weights)
+        model = dataclasses.replace(self.model, max_fold_twirls=max_twirls or self.model.max_fold_twirls)
+        if (key := (model, self.tariff, self.calibration_share)) not in fit.derived:
+            fit.derived[key] = FoldPlanner(fit, *key)
+        planner: FoldPlanner = fit.derived[key]
+        return planner
 
     def is_read(self, open_weights: Floats) -> bool:
         """Tell whether it has a place in the sum."""
@@ -121,18 +136,14 @@ class FoldedGroup(PartEstimate):
     def is_seen(self, open_weights: Floats) -> bool:
         return bool(self.shots and self.fit(open_weights).seen)
 
-    def error(self, open_weights: Floats) -> FoldedError:
+    def error(self, open_weights: Floats, among_others: bool = False) -> FoldedError:
+        """Only ``among_others`` does it matter what its error comes from."""
         fit = self.fit(open_weights)
-        return FoldedError(fit.value, fit.variance, fit.floor_variance())
-
-    def _floor_of(self, fit: Fit, model: Model) -> float:
-        if (key := (fit, model.max_fold_twirls)) not in self._floors:
-            self._floors[key] = floor_of(fit, model)
-        return self._floors[key]
+        return FoldedError(fit.value, fit.variance, self._sources(open_weights, False) if among_others else Sources())
 
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
-        return self._floor_of(fit, self.model) / fit.variance
+        return floor_of(fit, self.model) / fit.variance
 
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""
@@ -156,8 +167,15 @@ class FoldedGroup(PartEstimate):
         costs = self.queries, self.shots, self.deepest
         return Term(label, method, scale, value, (low, high), *costs, noise, signals, fitted)
 
-    def variances(self, open_weights: Floats) -> dict[str, float]:
-        return shown.variances_of(self.fit(open_weights))
+    def _sources(self, open_weights: Floats, with_shots: bool) -> Sources:
+        build = self._best(open_weights)
+        names = Names(
+            self._study or self.start.origins.first, self._origins, build.origins, build.patch, self.start.origins
+        )
+        return named_sources(self._fit_of(build, open_weights), names, with_shots)
+
+    def sources(self, open_weights: Floats) -> Sources:
+        return self._sources(open_weights, True)
 
     def severity_shown(self, open_weights: Floats) -> Floats:
         """Return the log likelihood of each of the device's severities, by its twin."""
@@ -168,7 +186,7 @@ class FoldedGroup(PartEstimate):
         """A simulator's limit on twirls is left out, as it is from ELF's curve."""
         self.device = device
         planner = self.planner(open_weights, MOST_FOLD_TWIRLS)
-        plans, floor = planner.plans, self._floor_of(planner.fit, planner.model)
+        plans, floor = planner.plans, floor_of(planner.fit, planner.model)
         variances = np.maximum(np.append(planner.fit.variance, plans.variances), floor)
         queries = np.maximum.accumulate(np.append(0, plans.queries / self.layout.sharers))
         return PartCurve(np.append(0, plans.prices), queries, variances, floor, 1 if self.shots else ROUNDS)

@@ -12,6 +12,7 @@ from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.sources import Sources
 from elf_pl.inference.sums.partition import Part, Partition
 
 
@@ -40,8 +41,8 @@ class PartEstimate(ABC):
         """Return its row in the result's table."""
 
     @abstractmethod
-    def variances(self, open_weights: Floats) -> dict[str, float]:
-        """Return what it adds to the sum's variance, by the source."""
+    def sources(self, open_weights: Floats) -> Sources:
+        """Return what it adds to the sum's error."""
 
     @abstractmethod
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:

@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.device.initial_error import InitialError
 from elf_pl.inference.elf.unit_curve import severity_shown
 from elf_pl.inference.experiment import AnyDesign, Execution
-from elf_pl.inference.folding.initial_error import InitialError
 from elf_pl.inference.pricing.curves import PriceCurve, added_up
 from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.error_budget import SHARED_MODEL_ERROR, ErrorBudget, cross_terms
+from elf_pl.inference.sums.error_budget import ErrorBudget, cross_terms
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Partition, SampledPart
 from elf_pl.inference.sums.sampled_group import SampledGroup
+
+LIKENESS = 0.5  # the correlation that plans take among the floors of parts, until their values show its sign
 
 
 class Reading(NamedTuple):
@@ -138,7 +140,7 @@ class SumParts:
         parts: list[PartEstimate] = [*active, *self.groups, *read_folded]
         scales, units = [unit.scale for unit in active], [unit.error for unit in active]
         sampled = [group.error(open_weights) for group in self.groups]
-        folded = [group.error(open_weights) for group in read_folded]
+        folded = [group.error(open_weights, among_others=len(read_folded) > 1) for group in read_folded]
         errors = ErrorBudget(scales, units, sampled, folded, self.settings.goal.confidence)
         of_groups = np.sum([own.value for own in sampled] + [own.value for own in folded])
         value = float(self.partition.offset + np.dot(scales, [own.value for own in units]) + of_groups)
@@ -170,7 +172,9 @@ class SumParts:
         open_weights = self.open_weights(active)
         parts = [*active, *self.groups, *(group for group in self.folded if group.is_read(open_weights))]
         curves = [part.curve(open_weights, self.device) for part in parts]
-        shared = SHARED_MODEL_ERROR * cross_terms(np.sqrt([curve.floor for curve in curves]))
+        is_known = not active and all(part.is_seen(open_weights) for part in parts)
+        likeness = self.read([]).errors.likeness_of_floors if is_known else LIKENESS
+        shared = likeness * cross_terms(np.sqrt([curve.floor for curve in curves]))
         round_price = self.tariffs[0].round if parts else 0.0
         curve = added_up(curves, shared, self.settings.goal, self.settings.limits, round_price)
         return curve._replace(half_widths=curve.half_widths + self.slack, floor=curve.floor + self.slack)

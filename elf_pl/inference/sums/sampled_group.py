@@ -17,6 +17,7 @@ from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import PILOT_ONLY, Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.signals import Signal
+from elf_pl.inference.sources import SHOTS, Origins, Sources, direction_of_shots, of_its_own
 from elf_pl.inference.sums.error_budget import SampledError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import Partition, SampledPart
@@ -34,11 +35,13 @@ class SampledGroup(PartEstimate):
         self.spam = (settings.model.noise or Noise()).spam_fidelity
         self.flips = 2 if settings.model.symmetrized else 1
         self._patterns: Counter[int] = Counter()
+        self._origins = Origins()
         self._table: tuple[Any, Floats] | None = None
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         self._patterns.update(patterns)
         self.shots += sum(patterns.values())
+        self._origins.add(execution.origin.name, sum(patterns.values()))
         self._table = None
 
     def _outcomes(self) -> tuple[Any, Floats]:
@@ -72,13 +75,21 @@ class SampledGroup(PartEstimate):
         mean, variance, unseen, shots = self.error(open_weights / (scale or 1))
         half = half_width((variance + unseen / shots) / shots, 0, self.goal.confidence) if shots else 1.0
         label = self.partition.label(kept, scale) or PILOT_ONLY
-        std = self.spam * math.sqrt(self.variances(open_weights / (scale or 1))["shots"])
+        std = self.spam * math.sqrt(self._variance(open_weights / (scale or 1)))
         signals = (Signal(0, self.spam * mean, std),) if kept and shots else ()
         return Term(label, "sampled", scale, mean, (mean - half, mean + half), shots, shots, signals=signals)
 
-    def variances(self, open_weights: Floats) -> dict[str, float]:
+    def _variance(self, open_weights: Floats) -> float:
         _, of_a_shot, unseen, shots = self.error(open_weights)
-        return {"shots": (of_a_shot + unseen / max(shots, 1)) / max(shots, 1)}
+        return (of_a_shot + unseen / max(shots, 1)) / max(shots, 1)
+
+    def sources(self, open_weights: Floats) -> Sources:
+        std = math.sqrt(self._variance(open_weights))
+        if not std or not self.shots:
+            return of_its_own(SHOTS, std**2)
+        signs, counts = self._outcomes()
+        direction = direction_of_shots((signs < 0).view(np.uint8), counts, signs @ open_weights[self.terms])
+        return self._origins.spread(SHOTS, std * direction)
 
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         _, of_a_shot, unseen, so_far = self.error(open_weights)

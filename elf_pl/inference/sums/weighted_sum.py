@@ -1,7 +1,6 @@
 """A weighted sum: ELF for the terms where it pays, and shared shots, folded or plain, for the rest."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +21,7 @@ from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
+from elf_pl.inference.sources import MODEL, Sources, of_its_own
 from elf_pl.inference.sums import sampling_policy
 from elf_pl.inference.sums.elf_rounds import FAR_MASS, elf_round, far_distance
 from elf_pl.inference.sums.folded_group import findings_of, gain_of
@@ -154,18 +154,18 @@ class WeightedSum(Subject):
         requests = [own for unit in suspects for own in requests_for(unit.index, unit.state, shots[unit])]
         return within(requests, self.parts.tariffs, turn.budget)
 
-    def variances(self) -> dict[str, float]:
+    def sources(self) -> Sources:
         if self._exact:
-            return self._exact.variances()
+            return self._exact.sources()
         reading, quantile = self.parts.total, normal_quantile(self.settings.goal.confidence)
-        found: dict[str, float] = defaultdict(float)
-        for part in reading.parts:
-            for source, variance in part.variances(reading.open_weights).items():
-                found[source] += variance
-        found["model"] += reading.errors.shared_model_variance()
-        stretch = (reading.half_width / quantile) ** 2 / (sum(found.values()) or 1.0)  # the margins of a sum
+        found = Sources(pair for part in reading.parts for pair in part.sources(reading.open_weights))
+        found += of_its_own(MODEL, reading.errors.shared_by_units())
         skipped = ((reading.half_width + self.parts.slack) ** 2 - reading.half_width**2) / quantile**2
-        return {source: stretch * variance for source, variance in found.items()} | {"skipped terms": skipped}
+        return found.with_std(reading.half_width / quantile) + of_its_own("skipped terms", skipped)
+
+    def share_calibrations(self, shares: Mapping[int, float]) -> None:
+        for group in self.parts.folded:
+            group.calibration_share = shares.get(group.index, 1.0)
 
     def details(self) -> dict[str, Any]:
         if self._exact:

@@ -18,8 +18,8 @@ from elf_pl.inference.run.limits import shares_of, total
 from elf_pl.inference.run.result import amount, limit_in_words
 from elf_pl.inference.run.run import leaves_room
 from elf_pl.running.batch import Batch
-from elf_pl.running.billing.following import asked_by
 from elf_pl.running.billing.round_book import Allowance, RoundBook
+from elf_pl.running.billing.sharing import asked_by, share_calibrations
 from elf_pl.running.setup.options import Options
 
 ROUNDING = 1e-12  # share of max_price that is held back, so that a sum of prices cannot round to more than it
@@ -81,6 +81,7 @@ class Bill:
     def ask(self, budget: Budget) -> list[list[Request]]:
         """Return each task's next round, within a budget that they share."""
         budget, used, runs = self.options.to_plan_for(budget), self.rounds_used, [task.run for task in self.tasks]
+        share_calibrations(self.tasks)
         if all(run.goal.precision is not None for run in runs):
             limits = dict(zip(self.tasks, self._own_limits()))
             asked = asked_by(self.tasks, lambda task: task.run.ask(limits[task], used))
@@ -93,6 +94,8 @@ class Bill:
         budget = self.plannable(budget or self.left())
         if self.rounds:
             self.ask(budget)  # which finds the tasks that are done
+        else:
+            share_calibrations(self.tasks)
         shares = self._shares(self.options.to_plan_for(budget))
         return [task.run.projection(share) for task, share in zip(self.tasks, shares)]
 

@@ -2,10 +2,10 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-from elf_pl._trials import CopyTrial, Trial, TwinTrial
+from elf_pl._trials import CopyTrial, TwinTrial
 from elf_pl.backends.base import JobError, qubit_names
 from elf_pl.backends.dispatch import Deliver, cancel, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
@@ -20,6 +20,7 @@ from elf_pl.running.batch import Batch
 from elf_pl.running.billing.bill import Bill, fitted, with_full_jobs
 from elf_pl.running.billing.round_book import RoundBook
 from elf_pl.running.provenance import now
+from elf_pl.running.rounds.orders import Order, orders_for
 from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.splitting import (
     FIRST_CIRCUITS,
@@ -31,27 +32,6 @@ from elf_pl.running.rounds.splitting import (
     split,
 )
 from elf_pl.running.setup.part_circuits import PartCircuits
-
-
-class Order(NamedTuple):
-    """Shots that the ``payer`` asks for, and the other parts that will get their counts."""
-
-    payer: Address
-    request: Request
-    shared: tuple[Address, ...]
-
-
-Askers = dict[Address, list[Request]]  # the requests of each part for one set of circuits
-
-
-def _by_trial(askers: Askers) -> list[Askers]:
-    """Folding's trials are each ordered apart, so that every task gets all that it asked. ELF's designs are not."""
-    apart: dict[Trial | None, Askers] = {}
-    for asker, requests in askers.items():
-        for request in requests:
-            trial = request.design if isinstance(request.design, Trial) else None
-            apart.setdefault(trial, {}).setdefault(asker, []).append(request)
-    return list(apart.values())
 
 
 def _is_the_latest(programs: Programs, address: Address, build: int, record: SentProgram) -> bool:
@@ -127,7 +107,7 @@ class Loop:
         """Return a new round with the record of when it is sent, and to which qubits."""
         qubits: dict[int, set[int]] = defaultdict(set)
         for planned, circuit in zip(book.round.circuits, book.circuits) if self.options.chip else ():
-            for task, _ in planned.served:
+            for task, _ in planned.told:
                 qubits[task].update(circuit.wires)
         names = qubit_names(self.options.backend)
         book.round.qubits = {task: [names.get(qubit, qubit) for qubit in sorted(own)] for task, own in qubits.items()}
@@ -135,20 +115,11 @@ class Loop:
         return book.round
 
     def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
-        """Where several tasks ask for shots of the same circuits, run the dearest order and give all the counts."""
-        rivals: dict[Hashable, Askers] = {}
+        by_part: dict[Address, list[Request]] = defaultdict(list)
         for task, requests in zip(self.tasks, asked):
             for request in requests:
-                key = task.workload.parts[request.part].blueprint.key if len(self.tasks) > 1 else request.part
-                rivals.setdefault(key, {}).setdefault(Address(task.number, request.part), []).append(request)
-        orders = []
-        for askers in rivals.values():
-            for own in _by_trial(askers):
-                queries = {asker: sum(r.shots * r.design.cost for r in requests) for asker, requests in own.items()}
-                payer = max(queries, key=queries.__getitem__)
-                shared = tuple(asker for asker in askers if asker != payer)
-                orders += [Order(payer, request, shared) for request in own[payer]]
-        return orders
+                by_part[Address(task.number, request.part)].append(request)
+        return orders_for(by_part, self._part)
 
     def _plan(self) -> RoundBook:
         """Return the book of the next round. It has no circuits if the run is over."""
@@ -187,12 +158,13 @@ class Loop:
             requests = equalised(requests, shot_prices, self.options.planning_price, backend)
         rng = settings.rng(len(self.rounds), 0, 0)
         circuits = []
-        for (payer, _, shared), request, shot_price in zip(orders, requests, shot_prices):
+        for (payer, _, shared, borrowers), request, shot_price in zip(orders, requests, shot_prices):
             own = self._part(payer)
             bits = Bits(own.outcome_bits(request.design), own.alike_when_flipped(request.design))
             for shots, seed, flips in split(request, backend, settings.model.symmetrized, bits, rng):
                 execution = flips._replace(build=own.build)
-                circuits.append(PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price))
+                planned = PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price)
+                circuits.append(planned._replace(borrowers=borrowers))
         return circuits
 
     def _book(self, number: int, round_: Round) -> RoundBook:

@@ -5,8 +5,8 @@ import math
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.placement import Chip
+from elf_pl.inference.device.decay import expected_rate
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.folding.decay import expected_rate
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.pricing.device import FAINTEST, TYPICAL_READOUT_ERROR, noise_of, typical_noise
 

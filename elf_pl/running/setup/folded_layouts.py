@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import or_
 from statistics import fmean
@@ -21,6 +21,8 @@ from elf_pl.running.setup.options import Options
 
 EASY_WIRES = 10  # that any simulator of noise can follow
 FEWER_GROUPS = 2  # words are turned by two-qubit gates only if that leaves this many times fewer groups
+
+KnownGroups = Mapping[str, Sequence[Sequence[int]]]  # the words of a journal's groups, by their digests
 
 
 def _most_wires(options: Options, widest_term: int) -> float:
@@ -99,7 +101,21 @@ def _of_an_involution(form: Involution, blueprint: Blueprint) -> list[Product]:
     return products
 
 
-def layouts_for(problems: Sequence[Problem], terms: Sequence[Sequence[int]], options: Options) -> list[list[Layout]]:
+def _groups_of(problem: Problem, words: Sequence[Word], options: Options, known: KnownGroups) -> Iterator[list[Word]]:
+    """Yield the ``known`` groups of this prep that hold some of the words, and then new ones for the rest."""
+    left = dict.fromkeys(words)
+    for digest, stored in known.items():
+        group = [Word(*word) for word in stored]
+        fits = all(word.support >> len(problem.labels) == 0 for word in group)
+        if fits and any(word in left for word in group) and problem.digest_of("folded", group) == digest:
+            yield group
+            left = {word: None for word in left if word not in group}
+    yield from _word_groups(problem, list(left), options) if left else ()
+
+
+def layouts_for(
+    problems: Sequence[Problem], terms: Sequence[Sequence[int]], options: Options, known: KnownGroups
+) -> list[list[Layout]]:
     """Return each problem's folded groups, for those of its ``terms`` that are measured."""
     by_prep: dict[Hashable, list[int]] = defaultdict(list)
     for index, problem in enumerate(problems):
@@ -120,11 +136,11 @@ def layouts_for(problems: Sequence[Problem], terms: Sequence[Sequence[int]], opt
         if not sizes:
             continue
         first = problems[next(iter(holders.values()))[0][0]]
-        for words in _word_groups(first, sorted(sizes, key=lambda word: -sizes[word]), options):
+        for words in _groups_of(first, sorted(sizes, key=lambda word: -sizes[word]), options, known):
             blueprint = first.for_folding(words)
             served[blueprint] = words, defaultdict(dict)
             for word, (mask, negated) in zip(words, blueprint.bit_masks):
-                for index, term in holders[word]:
+                for index, term in holders.pop(word, ()):
                     served[blueprint][1][index][term] = [Product(-1 if negated else 1, mask)]
     layouts: list[list[Layout]] = [[] for _ in problems]
     for blueprint, (own_words, users) in served.items():

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from functools import partial
 
 from elf_pl.circuits.blueprint import WIDE
@@ -12,7 +12,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.partition import ElfPart, Outcome, Partition, worth_measuring
+from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Outcome, Part, Partition, worth_measuring
 from elf_pl.running.setup.folded_layouts import layouts_for
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.screening import elf_may_serve
@@ -76,19 +76,47 @@ def _with_folding(partition: Partition, layouts: Sequence[Layout]) -> Partition:
     return dataclasses.replace(partition, folded=layouts, layer_gates=_layer_gates(partition)) if layouts else partition
 
 
-def partitions_for(problems: Sequence[Problem], settings: Sequence[Settings], options: Options) -> list[Partition]:
-    """Cut each problem up on its own, or so that units recur wherever words do: whichever costs less."""
+def _digest_of(problem: Problem, part: Part) -> str:
+    if isinstance(part, FoldedPart):
+        return problem.digest_of("folded", part.layout.words)
+    words = [problem.words[term] for term in part.terms] if problem.words else []
+    if not isinstance(part, ElfPart):
+        return problem.digest_of("sampled", words)
+    ratios = [round(problem.coefficients[term] / part.scale, DIGITS) for term in part.terms]
+    return problem.digest_of("elf", words, ratios)
+
+
+def _with_digests(problem: Problem, partition: Partition) -> Partition:
+    return dataclasses.replace(partition, circuits=[_digest_of(problem, part) for part in partition.parts])
+
+
+def _apart_if_measured(problem: Problem, known: Collection[str]) -> list[Hashable] | None:
+    """Return kinds of terms by which a word that ELF has measured on its own is joined with no other."""
+    is_known = [problem.digest_of("elf", [word], [1.0]) in known for word in problem.words] if known else []
+    return [term if own else None for term, own in enumerate(is_known)] if any(is_known) else None
+
+
+def partitions_for(
+    problems: Sequence[Problem], settings: Sequence[Settings], options: Options, earlier: Sequence[Partition] = ()
+) -> list[Partition]:
+    """Cut each problem up on its own, or so that units recur wherever words do: whichever costs less.
+
+    Words that the ``earlier`` problems of a journal have measured keep their circuits.
+    """
+    known = {digest: part for partition in earlier for digest, part in zip(partition.circuits, partition.parts)}
     layouts: list[list[Layout]] = [[] for _ in problems]
     if options.settings.model.may_fold:
         measured = [worth_measuring(own.coefficients, each.goal.precision) for own, each in zip(problems, settings)]
-        layouts = layouts_for(problems, measured, options)
+        groups = {digest: part.layout.words for digest, part in known.items() if isinstance(part, FoldedPart)}
+        layouts = layouts_for(problems, measured, options, groups)
     cut, offered = partial(_partition, options), _offered_to_elf(problems, settings, layouts, options)
-    partitions = list(map(cut, problems, settings, offered))
-    kinds = _kinds(problems) if len(problems) > 1 else []
+    apart = [_apart_if_measured(problem, known) for problem in problems]
+    partitions = list(map(cut, problems, settings, offered, apart))
+    kinds = _kinds(problems) if len(problems) > 1 and not any(apart) else []
     if any(len(set(own)) > 1 for own in kinds):
         aligned = list(map(cut, problems, settings, offered, kinds))
         partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
-    return list(map(_with_folding, partitions, layouts))
+    return list(map(_with_digests, problems, map(_with_folding, partitions, layouts)))
 
 
 def _kinds(problems: Sequence[Problem]) -> list[list[Hashable]]:

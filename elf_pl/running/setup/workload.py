@@ -2,19 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from elf_pl._trials import ValueTrial
+from elf_pl._trials import Trial, ValueTrial
 from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Size
 from elf_pl.circuits.synthesis.detours import detour_of
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.files.journal_programs import SentProgram
+from elf_pl.inference.device.decay import expected_rate
 from elf_pl.inference.experiment import AnyDesign, Design
-from elf_pl.inference.folding.decay import expected_rate
 from elf_pl.inference.folding.fit import MOST_RATE
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR, Offer
@@ -98,6 +98,11 @@ class Workload:
     def folded_parts(self) -> dict[Blueprint, int]:
         """The indices of those groups."""
         return {own.blueprint: own.part.index for own in self.on_offer if isinstance(own, FoldedCircuits)}
+
+    def calibration_keys(self, part: int) -> dict[type[Trial], Hashable]:
+        own = self.parts[part]
+        assert isinstance(own, FoldedCircuits)
+        return own.calibration_keys
 
     @property
     def only_folds(self) -> bool:

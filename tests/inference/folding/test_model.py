@@ -6,14 +6,14 @@ from scipy import integrate, stats
 
 from elf_pl._trials import CopyTrial, KickTrial, ReadoutTrial, TwinTrial, ValueTrial
 from elf_pl.backends.base import tally
-from elf_pl.inference.folding.decay import RATES, Decay, Kept, around, mean_decay
+from elf_pl.inference.device.decay import RATES, Decay, Kept, around, mean_decay
+from elf_pl.inference.device.initial_error import InitialError, copy_trials
+from elf_pl.inference.device.readout import Readout
+from elf_pl.inference.device.twin import UNMEASURED, Twin
 from elf_pl.inference.folding.extrapolation import SPREADS, Extrapolation, RoundSignal
-from elf_pl.inference.folding.initial_error import InitialError, copy_trials
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
-from elf_pl.inference.folding.readout import Readout
 from elf_pl.inference.folding.signals import Sample
-from elf_pl.inference.folding.twin import UNMEASURED, Twin
 from elf_pl.inference.folding.unevenness import TermMeans, unevenness
 
 LAYOUT = Layout([0], [[Product(1, 1)]], [(0, 1)], bits=1, wires=6, pairs=3, gates=60, gates_met=40)

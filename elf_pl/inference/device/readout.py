@@ -1,9 +1,10 @@
 """The errors of reading each bit, from circuits with no gates, and their correction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl.inference.folding.outcomes import Outcomes, Products
@@ -12,6 +13,7 @@ PRIOR_SHOTS, PRIOR_MISREADINGS = 25.0, 0.5  # what is expected of each state of 
 FAINTEST = 0.02  # contrast that is divided by; a bit with less shows nothing
 CROSSTALK = 0.005  # the prior std, for each further bit, of how far a product is from what its bits alone say
 SURPRISE = 3.0  # stds past which it is taken to be further off than that prior allows
+CHANGED = 0.01  # chance of two calibrations that differ as much, below which the readout has changed
 
 
 class Readout:
@@ -26,10 +28,17 @@ class Readout:
         for circuit in circuits:  # a flipped bit is in the state 1
             shots[circuit.flips, np.arange(bits)] += circuit.shots
             wrong[circuit.flips, np.arange(bits)] += circuit.counts @ circuit.rows
-        errors = wrong / shots
+        self.errors = errors = wrong / shots
+        self._shots = shots
         self.contrast = np.maximum(1 - errors.sum(axis=0), FAINTEST)
         self.offset = errors[1] - errors[0]
         self.log_variance = np.sum(errors * (1 - errors) / shots, axis=0) / self.contrast**2  # of the contrast
+
+    def agrees_with(self, other: "Readout") -> bool:
+        """Tell whether two calibrations may be of the same errors."""
+        pooled = np.average([self.errors, other.errors], axis=0, weights=[self._shots, other._shots])
+        variances = pooled * (1 - pooled) * (1 / self._shots + 1 / other._shots)
+        return bool(special.chdtrc(pooled.size, np.sum((self.errors - other.errors) ** 2 / variances)) > CHANGED)
 
     def readings(self, flips: Any) -> Floats:
         """Return what a 0 and a 1 count for on each bit, so that their mean is the z before any error of reading."""
@@ -50,3 +59,23 @@ class Readout:
         prior = np.where(prior > 0, np.maximum(prior, excess**2 - SURPRISE**2 * noise), 0)
         trust = prior / (prior + noise)
         return np.maximum(1 + trust * excess, FAINTEST), trust * noise
+
+
+class Readouts:
+    """The readout in each round. Rounds in a row share their calibrations for as long as those agree."""
+
+    def __init__(self, by_round: Mapping[int, Sequence[Outcomes]], bits: int) -> None:
+        self._from_round: dict[int, Readout] = {}
+        self.latest, first = Readout([], bits), 0
+        for number, circuits in sorted(by_round.items()):
+            own = Readout(circuits, bits)
+            if self.latest.shots and not own.agrees_with(self.latest):
+                self.latest, first = own, number
+            else:
+                self.latest = Readout([*self.latest.circuits, *circuits], bits)
+            self._from_round[first] = self.latest
+
+    def in_round(self, number: int) -> Readout:
+        return self._from_round.get(
+            max((first for first in self._from_round if first <= number), default=0), self.latest
+        )

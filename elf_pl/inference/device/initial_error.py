@@ -13,7 +13,9 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial
+from elf_pl.inference.experiment import PLAIN, Origin
 from elf_pl.inference.folding.outcomes import Outcomes
+from elf_pl.inference.sources import Origins
 
 PRIOR_MEAN, PRIOR_STD = 0.001, 0.004
 UNEVENNESS = 0.5  # the std among qubits over the mean, until they are seen to differ by more
@@ -29,6 +31,11 @@ class Rate(NamedTuple):
     variance: Any  # an array, for the rounds that a plan compares
     among: float
     qubits: int  # that were tested
+
+    @property
+    def variance_of_mean(self) -> Any:
+        """With what the choice of the tested qubits adds."""
+        return self.variance + self.among / max(self.qubits, 1)
 
 
 def copy_trials() -> dict[CopyTrial, float]:
@@ -55,9 +62,14 @@ class InitialError:
     def __init__(self) -> None:
         self._circuits: dict[object, dict[Trial, list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
         self._rate: Rate | None = None
+        self.origins = Origins()
+        self._first_told: dict[str, object] = {}
 
-    def tell(self, pairs: object, trial: Trial, outcomes: Outcomes) -> None:
-        """Take one circuit. ``pairs`` is equal for circuits on the same qubits."""
+    def tell(self, pairs: object, trial: Trial, outcomes: Outcomes, origin: Origin = PLAIN.origin) -> None:
+        """Take one circuit. ``pairs`` is equal for circuits on the same qubits. Groups that share one count it once."""
+        if origin.is_lent and self._first_told.setdefault(origin.name, pairs) != pairs:
+            return
+        self.origins.add(origin.name, outcomes.shots)
         self._circuits[pairs][trial].append(outcomes)
         self._rate = None
 

@@ -10,7 +10,7 @@ a likelihood of g for each wire. The wires' gains may differ, by a spread that i
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial
 from elf_pl.inference.folding.outcomes import Outcomes
 
-GAINS = np.linspace(0, 2, 161)
+GAINS = np.linspace(0, 3, 241)  # real folds have shown up to 2.2
 GAIN_STD, ANY_GAIN = 0.2, 0.1  # the prior is normal about 1, but for this share, which is even over all gains
 CANCELLED = 0.25  # with a gain below this, folds are taken as removed by a compiler
 UNEVENNESS = {1e-3: 0.9, 0.05: 0.07, 0.15: 0.03}  # stds of the gain among wires, with their prior weights
@@ -114,14 +114,14 @@ class Twin:
     """The counts of a twin's circuits, by their round and trial.
 
     Attributes:
-        rounds: those that have the scale 0 and another.
+        rounds: those that have the scale 0 and another, by their numbers.
         crowding: the variance of the wires' sum over that of independent wires. One error may strike two.
         scatter: the variance of a wire's signal among twirls, over the square of what it has lost.
     """
 
     def __init__(self, counts: Mapping[tuple[int, TwinTrial], Sequence[Outcomes]]) -> None:
         draws = {key: draw for key, circuits in counts.items() if (draw := _Draw(circuits)).complete}
-        self.shots = sum(circuit.shots for circuits in counts.values() for circuit in circuits)
+        self._shots = [(trial.scale, circuit.shots) for (_, trial), circuits in counts.items() for circuit in circuits]
         by_round: dict[int, list[Seen]] = defaultdict(list)
         for number, scale in sorted({(number, trial.scale) for number, trial in draws}):
             own = [draws.get((number, trial)) for trial in TwinTrial.draws(scale)]
@@ -134,8 +134,12 @@ class Twin:
         self.crowding = max(sum(draw.together for draw, _ in run) / (sum(draw.apart for draw, _ in run) + 1), 1.0)
         exposure = sum(draw.exposure @ (blank - draw.means) ** 2 for draw, blank in run)
         self.scatter = max(sum(draw.excess for draw, _ in run), 0.0) / (exposure + 1)
-        self.rounds = [[self._widened(seen, blank) for seen in by_round[number]] for number, blank in blanks.items()]
+        self.rounds = {n: [self._widened(seen, blank) for seen in by_round[n]] for n, blank in blanks.items()}
         self.gain = self._gain()
+
+    def shots(self, least_scale: float = 0.0) -> int:
+        """Return those that it has had at this scale or above."""
+        return int(sum(shots for scale, shots in self._shots if scale >= least_scale))
 
     def _widened(self, seen: Seen, blank: Floats) -> Seen:
         of_twirls = self.scatter * (blank - seen.means) ** 2 / seen.twirls
@@ -143,7 +147,7 @@ class Twin:
 
     def _gain(self) -> Gain:
         chi_squares = []
-        for own in (own for own in self.rounds if len(own) > 2):
+        for own in (own for own in self.rounds.values() if len(own) > 2):
             scales, means, variances, _ = map(np.array, zip(*own))
             exposures = np.where(scales > 0, 1 + GAINS[:, None] * (scales - 1), 0)
             chi_squares.append(_fitted(exposures, means.T, variances.T)[1])
@@ -152,15 +156,13 @@ class Twin:
     @property
     def contrast(self) -> float | None:
         """That of the readout, on a typical wire."""
-        return float(self.rounds[-1][0].means.mean()) if self.rounds else None
+        return float(self.rounds[max(self.rounds)][0].means.mean()) if self.rounds else None
 
-    def kept(self, as_it_was: bool = True) -> list[tuple[float, float, float]]:
-        """Return each scale, as it really was or as planned, with the share of the signal kept, and its variance."""
-        rows = []
-        for blank, *others in self.rounds:
+    def kept(self) -> Iterator[tuple[int, float, float, float]]:
+        """Yield each round and planned scale, with the share of the signal that was kept, and its variance."""
+        for number, (blank, *others) in self.rounds.items():
             contrast = max(blank.means.sum(), math.sqrt(blank.variances.sum()))
             for scale, means, variances, _ in others:
                 share = means.sum() / contrast
                 variance = (variances.sum() + share**2 * blank.variances.sum()) / contrast**2
-                rows.append((float(self.gain.scale(scale) if as_it_was else scale), float(share), float(variance)))
-        return rows
+                yield number, scale, float(share), float(variance)

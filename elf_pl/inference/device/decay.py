@@ -40,9 +40,9 @@ def expected_rate(layout: Layout) -> float:
     return (layout.gate_error or TYPICAL_GATE_ERROR) * (layout.gates_met + ONE_QUBIT_GATES)
 
 
-def twin_share(layout: Layout) -> float:
-    """Return the error of one of the twin's wires, over the rate."""
-    gates = layout.twin_gates or 2 * layout.gates / layout.wires
+def twin_share(layout: Layout, twin_gates: float | None = None) -> float:
+    """Return the error of one of the twin's wires, over the rate. Another prep's twin has its own ``twin_gates``."""
+    gates = twin_gates or layout.twin_gates or 2 * layout.gates / layout.wires
     return (gates + ONE_QUBIT_GATES) / (layout.gates_met + ONE_QUBIT_GATES)
 
 

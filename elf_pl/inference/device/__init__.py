@@ -1,0 +1,1 @@
+"""What calibrations show of a device: its readout, its initial error, its rate and its gain. Values share these."""

@@ -1,0 +1,41 @@
+"""What the calibrations have shown of the qubits and couplers that hold one circuit."""
+
+from collections import defaultdict
+from functools import cached_property
+
+from elf_pl._trials import ReadoutTrial, TwinTrial
+from elf_pl.inference.device.readout import Readouts
+from elf_pl.inference.device.twin import Twin
+from elf_pl.inference.experiment import Origin
+from elf_pl.inference.folding.outcomes import Outcomes
+from elf_pl.inference.sources import Origins
+
+
+class Patch:
+    """The counts of the readout's calibration and of twins, which may have run for any prep on the same qubits."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits, self.of_the_readout, self.of_the_twin = bits, Origins(), Origins()
+        self._readouts: dict[int, list[Outcomes]] = defaultdict(list)
+        self._twins: dict[tuple[int, TwinTrial], list[Outcomes]] = defaultdict(list)
+        self.twin_gates: dict[int, float] = {}  # on a typical wire of each round's twin, if that is another prep's
+
+    def tell(self, round_number: int, trial: ReadoutTrial | TwinTrial, outcomes: Outcomes, origin: Origin) -> None:
+        if isinstance(trial, ReadoutTrial):
+            self._readouts[round_number].append(outcomes)
+            self.of_the_readout.add(origin.name, outcomes.shots)
+            vars(self).pop("readouts", None)
+            return
+        self._twins[round_number, trial].append(outcomes)
+        self.of_the_twin.add(origin.name, outcomes.shots)
+        if origin.twin_gates:
+            self.twin_gates[round_number] = origin.twin_gates
+        vars(self).pop("twin", None)
+
+    @cached_property
+    def readouts(self) -> Readouts:
+        return Readouts(self._readouts, self.bits)
+
+    @cached_property
+    def twin(self) -> Twin:
+        return Twin(self._twins)
