@@ -8,6 +8,7 @@ from scipy import interpolate
 
 from elf_pl import _checks
 from elf_pl._checks import Floats
+from elf_pl.analysis.joint import Estimate
 from elf_pl.forecast.report import Forecast
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.run.result import Result, Term
@@ -16,9 +17,22 @@ from elf_pl.likelihood import bias as biases
 from elf_pl.likelihood.optimize import optimize_angles
 from elf_pl.likelihood.priors import Gaussian, as_prior
 
-__all__ = ["bias", "convergence", "extrapolation", "factor", "paper_figure", "posterior", "series", "summary"]
+__all__ = [
+    "bias",
+    "convergence",
+    "extrapolation",
+    "factor",
+    "heatmap",
+    "paper_figure",
+    "posterior",
+    "series",
+    "summary",
+]
 
 MOST_BARS = 14
+MOST_TICKS, LEGEND_ROWS = 12, 14
+MARKERS = "os^vD<>P"
+SERIES = "elf-pl series"  # marks the lines by which the series on some axes are counted
 DEEPEST_DRAWN = 7  # scale of a twin
 _PI_TICKS = np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"]
 
@@ -201,30 +215,99 @@ def extrapolation(result: Result, exact: float | None = None, ax: Any = None) ->
     return ax
 
 
-def series(xs: Any, results: Sequence[Result] | Mapping[Any, Result], exact: Any = None, ax: Any = None) -> Any:
+def _estimates(results: Any, what: str) -> list[Estimate]:
+    listed = list(results.values() if isinstance(results, Mapping) else results)
+    if stray := [own for own in listed if not isinstance(own, Estimate)]:
+        raise TypeError(f"{what} and then the results, each a Result; got {stray[0]!r:.60}")
+    return listed
+
+
+def _legend_of_series(ax: Any) -> None:
+    """Name each kind of line once. Several series get a legend beside the axes, which make room for it."""
+    handles = {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
+    if len(ax.containers) == 1:
+        ax.legend(handles.values(), handles, frameon=False)
+        return
+    columns = -(-len(handles) // LEGEND_ROWS)
+    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": columns}
+    ax.legend(handles.values(), handles, frameon=False, fontsize="small", **place)
+    if ax.figure.get_layout_engine() is None:
+        ax.figure.set_layout_engine("constrained")
+
+
+def series(
+    xs: Any,
+    results: Sequence[Estimate] | Mapping[Any, Estimate],
+    exact: Any = None,
+    ax: Any = None,
+    *,
+    label: str | None = None,
+) -> Any:
     """Draw values against a parameter with their intervals, beside the raw ones and any ``exact`` ones.
 
-    A value that did not converge is hollow.
+    A value that did not converge is hollow. Each further series on the same ``ax`` has its own colour and marker. One
+    with a ``label`` has that in the legend, and no raw values, so that many stay legible.
     """
-    listed = list(results.values() if isinstance(results, Mapping) else results)
-    if stray := [own for own in listed if not isinstance(own, Result)]:
-        raise TypeError(f"series takes the xs and then the results, each a Result; got {stray[0]!r:.60}")
-    xs = np.array(list(xs))
+    listed, xs = _estimates(results, "series takes the xs"), np.array(list(xs))
     if len(xs) != len(listed) or (exact is not None and len(exact) != len(listed)):
         raise ValueError(f"there must be one x, and one exact value if any, for each of the {len(listed)} results")
     ax = ax or _figure()[1]
+    number = sum(line.get_gid() == SERIES for line in ax.lines)
+    colour, marker = f"C{number}", MARKERS[number % len(MARKERS)]
+    values = np.array([own.value for own in listed])
+    ax.plot(xs, values, color=colour, linewidth=0.8, linestyle=":" if label and exact is None else "", gid=SERIES)
     if exact is not None:
-        ax.plot(xs, exact, color="k", linewidth=0.8, label="exact")
-    if has_raw := [index for index, own in enumerate(listed) if own.raw is not None]:
-        ax.plot(xs[has_raw], [listed[index].raw for index in has_raw], "x", color="0.4", label="raw")
-    for converged, fill in ((True, "C0"), (False, "white")):
+        ax.plot(xs, exact, color=colour if label else "k", linewidth=0.8, label=None if label else "exact")
+    raw = {index: own.raw for index, own in enumerate(listed) if isinstance(own, Result) and own.raw is not None}
+    if raw and not label:
+        ax.plot(xs[list(raw)], list(raw.values()), "x", color=colour if number else "0.4", label="raw")
+    has_its_label = False
+    for converged, fill in ((True, colour), (False, "white")):
         if chosen := [index for index, own in enumerate(listed) if bool(own.converged) is converged]:
-            values = np.array([listed[index].value for index in chosen])
-            reach = np.abs(np.array([listed[index].interval for index in chosen]).T - values)
-            label = f"mitigated, {100 * listed[chosen[0]].confidence:g}% interval" if converged else "not converged"
-            ax.errorbar(xs[chosen], values, reach, fmt="o", color="C0", mfc=fill, markersize=5, capsize=2, label=label)
+            reach = np.abs(np.array([listed[index].interval for index in chosen]).T - values[chosen])
+            name = f"mitigated, {100 * listed[chosen[0]].confidence:g}% interval" if converged else "not converged"
+            name, has_its_label = label if label and not has_its_label else name, True
+            style = {"fmt": marker, "color": colour, "mfc": fill, "markersize": 5, "capsize": 2, "label": name}
+            ax.errorbar(xs[chosen], values[chosen], reach, **style)
     ax.set(ylabel="value")
-    ax.legend(frameon=False)
+    if np.issubdtype(xs.dtype, np.integer):
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    _legend_of_series(ax)
+    return ax
+
+
+def heatmap(xs: Any, ys: Any, results: Any, ax: Any = None, *, label: str = "value") -> Any:
+    """Draw a table of values in colours: ``results[i][j]`` at ``xs[i]`` and ``ys[j]``, as for times and sites.
+
+    That is the order in which :func:`elf_pl.estimate_batch` returns lists of operators. A dot marks a value whose
+    interval holds 0, and a cross one that did not converge. ``label`` names the colour bar.
+    """
+    xs, ys, what = list(xs), list(ys), "heatmap takes the xs, the ys"
+    rows = list(results.values() if isinstance(results, Mapping) else results)
+    if len(rows) == len(xs) * len(ys) and all(isinstance(own, Estimate) for own in rows):
+        rows = [rows[start : start + len(ys)] for start in range(0, len(rows), len(ys))]
+    if (
+        not xs
+        or not ys
+        or len(rows) != len(xs)
+        or any(isinstance(row, Estimate) or len(row) != len(ys) for row in rows)
+    ):
+        raise ValueError(f"there must be a list of {len(ys)} results, one for each y, for each of the {len(xs)} xs")
+    table = [_estimates(row, what) for row in rows]
+    values, ax = np.array([[own.value for own in row] for row in table]), ax or _figure(size=(6.5, 4.2))[1]
+    reach = np.abs(values).max() or 1.0
+    image = ax.pcolormesh(range(len(xs)), range(len(ys)), values.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    ax.figure.colorbar(image, ax=ax, label=label)
+    cells = {(i, j): own for i, row in enumerate(table) for j, own in enumerate(row)}
+    unclear = [cell for cell, own in cells.items() if own.converged and own.interval[0] <= 0 <= own.interval[1]]
+    short = [cell for cell, own in cells.items() if not own.converged]
+    for marked, marker, name in ((unclear, ".", "the interval holds 0"), (short, "x", "not converged")):
+        if marked:
+            ax.plot(*zip(*marked), marker, color="0.2", markersize=4, label=name)
+            ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize="small")
+    for axis, names in ((ax.xaxis, xs), (ax.yaxis, ys)):
+        places = range(0, len(names), -(-len(names) // MOST_TICKS))
+        axis.set_ticks(places, [f"{names[i]:.3g}" if isinstance(names[i], float) else str(names[i]) for i in places])
     return ax
 
 

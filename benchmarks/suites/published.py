@@ -1,4 +1,4 @@
-"""``elf.extrapolate`` on the means that Kim et al., Nature 618, 500, measured on a real processor."""
+"""``elf.extrapolate`` on real processors' means: those of Kim et al., Nature 618, 500, and of ml-qem."""
 
 import csv
 import warnings
@@ -10,12 +10,14 @@ import numpy as np
 from scipy import optimize
 
 import elf_pl as elf
-from benchmarks.figures import percent
-from benchmarks.runs import QUICK, ROOT
+from benchmarks.figures import Figure, percent
+from benchmarks.runs import QUICK, ROOT, few
 from benchmarks.tables import Row
 from benchmarks.testbeds.scoring import Z95
 
 MEANS = ROOT.parent / "shared/data/kim-2023/means.csv"
+FOLDS = ROOT.parent / "shared/data/ml-qem/means.csv"
+FOLD_SCALES, LARGE = (1, 3), 0.3  # errors are counted for the exact values above that size
 SCALES = (1, 1.2, 1.6)
 SHRUNK = 0.7  # a single qubit's exact value is 1. Its means are scaled by this, so that no bound does the covering
 
@@ -89,4 +91,59 @@ def kim() -> Iterator[Row]:
             )
 
 
-SECTIONS = [kim]
+def _steps_of_real_folds() -> list[Any]:
+    """Return the rows of each number of steps, as (mean, std, mean, std, exact). Row 0 is a Clifford circuit."""
+    if QUICK:
+        return [np.array([[0.8, 0.02, 0.4, 0.02, 1.0], [-0.4, 0.02, -0.2, 0.02, -0.5]])]
+    table = np.loadtxt(FOLDS, delimiter=",", skiprows=1)
+    return [table[table[:, 0] == steps, 4:] for steps in np.unique(table[:, 0])]
+
+
+def _read(found: list[elf.Extrapolated]) -> Any:
+    return np.array([(own.value, *own.interval) for own in found])
+
+
+def _each_alone(rows: Any) -> Any:
+    return _read([elf.extrapolate(FOLD_SCALES, row[[0, 2]], row[[1, 3]]) for row in rows])
+
+
+def _together(rows: Any, is_known: bool) -> Any:
+    known = {0: rows[0, -1]} if is_known else None
+    return _read(elf.extrapolate(FOLD_SCALES, rows[:, [0, 2]], rows[:, [1, 3]], known=known))
+
+
+def _linear(rows: Any, weights: tuple[float, float]) -> Any:
+    values, reach = rows[:, [0, 2]] @ weights, Z95 * np.sqrt(rows[:, [1, 3]] ** 2 @ np.square(weights))
+    return np.array([values, values - reach, values + reach]).T
+
+
+FOLD_METHODS = (  # each with its bars for the coverage, the error and the half-width
+    ("`elf.extrapolate`, each row alone", _each_alone, (">= 90", "<= 0.08", "")),
+    ("all rows of a step at once", partial(_together, is_known=False), (">= 90", "<= 0.08", "")),
+    ("the same with row 0 known", partial(_together, is_known=True), (">= 90", "<= 0.05", "<= 0.17")),
+    ("a straight line", partial(_linear, weights=(1.5, -0.5)), ("", "", "")),
+    ("the raw mean", partial(_linear, weights=(1, 0)), ("", "", "")),
+)
+
+
+def real_folds() -> Iterator[Row]:
+    """After an odd number of steps row 0 has the value 0, and so shows nothing."""
+    for steps, is_even in few((("even", True), ("odd", False))):
+        tables = [rows for rows in _steps_of_real_folds() if bool(rows[0, -1]) == is_even]
+        exact = np.concatenate([rows[1:, -1] for rows in tables])
+        large = np.abs(exact) > LARGE
+        for name, method, bars in FOLD_METHODS if is_even else (*FOLD_METHODS[:2], *FOLD_METHODS[3:]):
+            values, lows, highs = np.concatenate([method(rows)[1:] for rows in tables]).T
+            yield (
+                "honesty",
+                {
+                    "rows": f"{len(exact)} at {steps} steps",
+                    "method": name,
+                    "coverage": percent((lows <= exact) & (exact <= highs)).aiming(bars[0]),
+                    "median error": Figure(float(np.median(np.abs(values - exact)[large]))).aiming(bars[1]),
+                    "median half-width": Figure(float(np.median((highs - lows)[large])) / 2).aiming(bars[2]),
+                },
+            )
+
+
+SECTIONS = [kim, real_folds]

@@ -82,7 +82,7 @@ def covariance(results: Any) -> Floats:
 
     >>> import pennylane as qml
     >>> from elf_pl import estimate_many
-    >>> a, b = estimate_many(qml.RY(1.0, 0), ["Z0", "-2 Z0"], 0.01, seed=0)
+    >>> a, b = estimate_many(qml.RY(1.0, 0), ["Z0", "-Z0"], 0.01, seed=0)
     >>> round(float(covariance([a, b])[0, 1]) / (a.std * b.std), 2)
     -1.0
     """

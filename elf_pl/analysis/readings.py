@@ -6,25 +6,21 @@ often fade faster and faster, which no sum of decays does. Each reading is weigh
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from elf_pl._checks import Floats
-from elf_pl.inference.device.decay import RATES
+from elf_pl.analysis.known_rows import ANY_RATE, FINEST, Amplification
 from elf_pl.inference.folding.extrapolation import Extrapolation, RoundSignal
-from elf_pl.inference.folding.fit import CLEAR, MOST_RATE
+from elf_pl.inference.folding.fit import CLEAR
 
-LEAST_RATE = 1e-3  # at the lowest scale. Every rate from this to MOST_RATE is as likely, in its logarithm
 MOST_GROWTH = 20  # about the most that the value is expected to be, over the largest mean
-FINEST = 1e-7  # share of the largest mean, to which any is taken to be known
 UNEVENNESS = {0.0: 0.94, 0.1: 0.03, 0.5: 0.03}  # relative stds of the noise that a further scale adds, with weights
 OFFSET_RATES = (0.05, 0.25, 0.5, 0.75)  # each, with the first and the last mean, implies where the means end
 NO_OFFSET = 0.7  # the prior weight of means that end at 0, if they can be those of a Pauli word
-
-_RATE_PRIOR = ((RATES >= LEAST_RATE) & (RATES <= MOST_RATE)).astype(float)
 
 
 class ScaledMeans(NamedTuple):
@@ -76,7 +72,7 @@ def _offsets(seen: ScaledMeans, mixed_value: float | None) -> dict[float, float]
 class _Model:
     """Folding's model for means that end at an ``offset``. It is worked out in a ``unit``, so that any size will do."""
 
-    def __init__(self, seen: ScaledMeans, offset: float) -> None:
+    def __init__(self, seen: ScaledMeans, offset: float, known_size: float) -> None:
         self.offset, self.unit = offset, float(np.hypot(seen.means - offset, seen.stds).max()) or 1.0
         self.norm, self.size = 1.0, float(MOST_GROWTH)
         if seen.stand_clear_of(offset):  # the observable's size is then guessed from one decay through the ends
@@ -84,26 +80,57 @@ class _Model:
             log_growth = min(math.log(max(first / last, 1.0)) / (seen.scales[-1] - 1), math.log(MOST_GROWTH))
             self.norm = max(first / self.unit * math.exp(log_growth), 1.0)
             self.size = 2 * self.norm
+        if known_size > self.norm * self.unit:  # faint means are then of a small value, and not of a small observable
+            self.norm, self.size = known_size / self.unit, 2 * known_size / self.unit
 
-    def fit(self, seen: ScaledMeans) -> Extrapolation:
+    def fit(self, seen: ScaledMeans, rates: Floats = ANY_RATE, gain: float = 1.0) -> Extrapolation:
         signals, stds = (seen.means - self.offset) / self.unit, np.maximum(seen.stds / self.unit, FINEST)
-        rows = zip(seen.scales, signals, stds**2)
-        return Extrapolation([RoundSignal(0, *row) for row in rows], _RATE_PRIOR, self.norm, self.size)
+        rows = zip(1 + gain * (seen.scales - 1), signals, stds**2)
+        return Extrapolation([RoundSignal(0, *row) for row in rows], rates, self.norm, self.size, [1.0])
+
+    def evidence(self, seen: ScaledMeans, known: Amplification) -> float:
+        if known.rates is None:
+            return self.fit(seen).log_evidence
+        each = [self.fit(seen, known.rates, gain).log_evidence for gain, _ in known.gains]
+        return float(special.logsumexp(each, b=1 / len(each)))
+
+    def readings(self, seen: ScaledMeans, known: Amplification, unevenness: float) -> Iterator[MeansReading]:
+        """Yield one for each gain. Where the rate is unknown, means say nothing of the gain, and one fit serves all."""
+        for_any_gain = self.fit(seen) if known.rates is None else None
+        for gain, gain_std in known.gains:
+            fit = for_any_gain or self.fit(seen, ANY_RATE if known.rates is None else known.rates, gain)
+            value, variance, rate = _at_another_gain(fit, gain) if for_any_gain else (fit.value, fit.variance, fit.rate)
+            by_the_gain = math.hypot(gain_std / gain, unevenness) * rate * math.sqrt(value**2 + variance)
+            std = self.unit * math.sqrt(variance + by_the_gain**2 + FINEST**2)
+            log_weight = fit.log_evidence - math.log(len(known.gains))
+            yield MeansReading(log_weight, self.offset + self.unit * value, std, fit.misfit)
 
 
-def readings_of(seen: ScaledMeans, mixed_value: float | None, gain_std: float) -> Iterator[MeansReading]:
+def _at_another_gain(fit: Extrapolation, gain: float) -> tuple[float, float, float]:
+    """Return the value, its variance and the rate. The signal at the scale 1 stays, and the rate goes as 1 / gain."""
+    value, first = fit.value, float(fit.mean[1])
+    is_a_decay = value * first > first**2 > CLEAR**2 * fit.covariance[1, 1]
+    moved = first * (value / first) ** (1 / gain) if is_a_decay else first + (value - first) / gain
+    growth = moved / value if is_a_decay else 1.0
+    slopes = np.array([growth / gain, (moved / first if is_a_decay else 1.0) * (1 - 1 / gain)])
+    return moved, max(float(slopes @ fit.covariance @ slopes), 0.0), fit.rate / gain
+
+
+def readings_of(
+    seen: ScaledMeans, mixed_value: float | None, known_at: Callable[[float], Amplification]
+) -> Iterator[MeansReading]:
+    """``known_at`` takes where the means end."""
     second = np.unique(seen.scales)[1]
     further_fall = np.where(seen.scales > second, seen.means - seen.at(second), 0.0)
     for offset, weight in _offsets(seen, mixed_value).items():
-        model, ends = _Model(seen, offset), seen.ends()
+        known, ends = known_at(offset), seen.ends()
+        model = _Model(seen, offset, known.size)
         # The offset was chosen to fit the ends, so only the means between them speak for it.
-        of_the_ends = model.fit(ends).log_evidence + (len(seen.means) - len(ends.means)) * math.log(model.unit)
+        of_the_ends = model.evidence(ends, known) + (len(seen.means) - len(ends.means)) * math.log(model.unit)
         for unevenness, own_weight in UNEVENNESS.items() if further_fall.any() else [(0.0, 1.0)]:
-            fit = model.fit(seen._replace(stds=np.hypot(seen.stds, unevenness * further_fall)))
-            by_the_gain = math.hypot(gain_std, unevenness) * fit.rate * math.sqrt(fit.value**2 + fit.variance)
-            log_weight = math.log(weight * own_weight) + fit.log_evidence - of_the_ends
-            std = model.unit * math.sqrt(fit.variance + by_the_gain**2 + FINEST**2)
-            yield MeansReading(log_weight, offset + model.unit * fit.value, std, fit.misfit)
+            blurred = seen._replace(stds=np.hypot(seen.stds, unevenness * further_fall))
+            for own in model.readings(blurred, known, unevenness):
+                yield own._replace(log_weight=own.log_weight + math.log(weight * own_weight) - of_the_ends)
 
 
 class Readings:

@@ -139,7 +139,7 @@ def _check_partition(partition: Partition) -> None:
         raise ValueError("an outcome does not match its bits")
     if partition.folded and len(partition.layer_gates) != len(partition.units):
         raise ValueError("the units do not match their gates")
-    if len(partition.circuits) not in (0, len(partition.parts)):
+    if len(partition.part_digests) not in (0, len(partition.parts)):
         raise ValueError("the digests of the circuits do not match the parts")
     terms = {term for part in partition.parts for term in part.terms}
     if len(partition.names) != len(partition.coefficients) or not terms <= set(range(len(partition.names))):

@@ -38,7 +38,7 @@ def _stored(result: Any) -> dict[str, Any]:
         raise TypeError(f"only a Result can be saved, or a list or a dict of them; got {result!r:.60}")
     posterior = result.posterior and {name: getattr(result.posterior, name) for name in CELLS}
     sources = result._sources and [[*source, sensitivity] for source, sensitivity in result._sources]
-    return result.to_dict() | {"posterior": posterior, "sources": sources}
+    return result.to_dict() | {"posterior": posterior} | ({} if sources is None else {"sources": sources})
 
 
 def _row(label: Hashable, results: Any) -> dict[str, Any]:

@@ -174,7 +174,12 @@ class Batch:
         if self.journal.path is None and self.journal.contents is None:
             return uuid.uuid4().hex[:NAME_LENGTH]
         first, partition = self.rounds[0], self._partitions[0]
-        described = first.time, [own.seed for own in first.circuits], list(partition.names), list(partition.circuits)
+        described = (
+            first.time,
+            [own.seed for own in first.circuits],
+            list(partition.names),
+            list(partition.part_digests),
+        )
         return hashlib.sha256(repr(described).encode()).hexdigest()[:NAME_LENGTH]
 
     def _receivers(self, round_number: int, index: int) -> Iterator[tuple[int, int, Execution]]:

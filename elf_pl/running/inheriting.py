@@ -11,7 +11,7 @@ from elf_pl.inference.sums.partition import Partition
 def bequeath(rounds: Sequence[Round], partitions: Mapping[int, Partition], joined: Sequence[int]) -> None:
     """Add the heirs to the circuits of the rounds before they ``joined``. A task that is not listed joins now."""
     digests = {
-        Address(task, part): digest for task, own in partitions.items() for part, digest in enumerate(own.circuits)
+        Address(task, part): digest for task, own in partitions.items() for part, digest in enumerate(own.part_digests)
     }
     for number, round_ in enumerate(rounds):
         heirs: dict[str | None, list[Address]] = defaultdict(list)

@@ -107,7 +107,7 @@ def solve(
     """
     if not problems:
         return Stand([], True, 0, 0, options.price.unit)
-    with naming_itself(journal), watching(options) as watcher:
+    with naming_itself(journal), watching(options, len(problems)) as watcher:
         batch, bill = start(problems, options, journal, precisions, ceiling)
         if pace.sends:
             _refuse_past_the_default(batch, bill)

@@ -194,7 +194,8 @@ def test_a_version_5_series_opens_whole_and_gives_its_program_the_same(tmp_path)
     assert sum(result.shots for result in elf.analyze_many(stored)) == shots
     (tmp_path / "run").write_bytes(stored.read_bytes())
     values, device = version_5_program(tmp_path / "run", backend)
-    assert [result.value for result in device.last_results] == [answer[0] for answer in records[-1]["answers"]]
+    mean, other = (answer[0] for answer in records[-1]["answers"])  # the first is of a variance
+    assert [result.value for result in device.last_results] == values[-2:] == [1 - mean**2, other]
     assert not backend.batches and values[0] == pytest.approx(np.cos(0.5) ** 2, abs=0.2)
 
 

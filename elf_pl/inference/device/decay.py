@@ -51,14 +51,18 @@ def around(rate: float, log_std: float) -> Floats:
     return special.softmax(-(((LOG_RATES - np.log(rate)) / log_std) ** 2) / 2)
 
 
-def of_the_value(layout: Layout, weights: Floats) -> Floats:
+def lightest_of(layout: Layout) -> float:
+    """Return the logarithm of the rate of a path that stays on the term's own wires, over that of random paths."""
+    own_gates = layout.own_gates or 2 * layout.gates / layout.wires
+    return min(float(np.log((own_gates + ONE_QUBIT_GATES) / (layout.gates_met + ONE_QUBIT_GATES))), 0.0)
+
+
+def of_the_value(weights: Floats, lightest: float = 0.0) -> Floats:
     """Turn weights of the rate of random paths into those of the paths that make up a value.
 
-    Those may be as light as a path that stays on the term's own wires, since one that spreads seldom comes back.
+    Those may be as light as the ``lightest``, since a path that spreads seldom comes back.
     They may also be heavier than the twin suggests, on a device whose qubits dephase or relax.
     """
-    own_gates = layout.own_gates or 2 * layout.gates / layout.wires
-    lightest = min(np.log((own_gates + ONE_QUBIT_GATES) / (layout.gates_met + ONE_QUBIT_GATES)), 0.0)
     shifts = LOG_RATES[:, None] - LOG_RATES
     chances = [
         weight * (special.ndtr((shifts - mean - lightest) / std) - special.ndtr((shifts - mean - HEAVIEST) / std))
@@ -68,7 +72,7 @@ def of_the_value(layout: Layout, weights: Floats) -> Floats:
     return found / found.sum()
 
 
-def _log_likelihood(seen: Sequence[Kept]) -> Floats:
+def log_likelihood_of(seen: Sequence[Kept]) -> Floats:
     total = np.zeros(len(RATES))
     for exposure, share, variance in seen:
         expected = mean_decay(exposure, RATES, SLOPPINESS)
@@ -87,7 +91,7 @@ class Decay:
     def __init__(self, layout: Layout, seen: Sequence[Kept], can_look_deeper: bool = False) -> None:
         doubts, expected = DOUBT[layout.gate_error is not None], expected_rate(layout)
         prior = sum(weight * around(expected, std) for weight, std in doubts) + np.full(len(RATES), 1e-300)
-        self.log_likelihood = _log_likelihood(seen)
+        self.log_likelihood = log_likelihood_of(seen)
         joint = np.log(prior) + self.log_likelihood
         _, shares, variances = np.reshape(seen, (-1, 3)).T
         no_gates = [stats.norm.logpdf(shares, 1 - loss, np.sqrt(variances)).sum() for loss in LEFT_OF_REMOVED]

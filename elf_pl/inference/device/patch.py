@@ -5,7 +5,7 @@ from functools import cached_property
 
 from elf_pl._trials import ReadoutTrial, TwinTrial
 from elf_pl.inference.device.readout import Readouts
-from elf_pl.inference.device.twin import Twin
+from elf_pl.inference.device.twin import CountedTwin
 from elf_pl.inference.experiment import Origin
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.sources import Origins
@@ -37,5 +37,5 @@ class Patch:
         return Readouts(self._readouts, self.bits)
 
     @cached_property
-    def twin(self) -> Twin:
-        return Twin(self._twins)
+    def twin(self) -> CountedTwin:
+        return CountedTwin(self._twins)

@@ -21,11 +21,12 @@ from elf_pl._trials import TwinTrial
 from elf_pl.inference.folding.outcomes import Outcomes
 
 GAINS = np.linspace(0, 3, 241)  # real folds have shown up to 2.2
-GAIN_STD, ANY_GAIN = 0.2, 0.1  # the prior is normal about 1, but for this share, which is even over all gains
+GAIN_STD, ANY_GAIN = 0.2, 0.1  # the prior is normal about 1, but for this share, which is even up to 2
+RARE_GAIN = 0.01  # its density beyond, over that: a twin that shows such a gain overrules it
 CANCELLED = 0.25  # with a gain below this, folds are taken as removed by a compiler
 UNEVENNESS = {1e-3: 0.9, 0.05: 0.07, 0.15: 0.03}  # stds of the gain among wires, with their prior weights
 
-_PRIOR = (1 - ANY_GAIN) * stats.norm.pdf(GAINS, 1, GAIN_STD) + ANY_GAIN / np.ptp(GAINS)
+_PRIOR = (1 - ANY_GAIN) * stats.norm.pdf(GAINS, 1, GAIN_STD) + ANY_GAIN / 2 * np.where(GAINS <= 2, 1, RARE_GAIN)
 _BLURS = [special.softmax(-(((GAINS[:, None] - GAINS) / std) ** 2) / 2, axis=1) for std in UNEVENNESS]
 _NEWTON_STEPS, _MOST_ERROR = 4, 12.0
 
@@ -95,11 +96,11 @@ def _fitted(exposures: Floats, means: Floats, variances: Floats) -> tuple[Floats
     return errors[:, :, 0], np.sum((means - curve) ** 2 / variances, axis=2)
 
 
-def gain_from(log_likelihoods: Floats) -> Gain:
+def gain_from(log_likelihoods: Floats, prior: Floats = _PRIOR) -> Gain:
     """Return the posterior, from a row over ``GAINS`` for each wire. With no rows it is the prior."""
     likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True))
     logs = np.array([np.log(blur @ likelihoods.T + 1e-300).sum(axis=1) for blur in _BLURS])
-    joint = special.softmax(logs + np.log(np.outer(list(UNEVENNESS.values()), _PRIOR)))
+    joint = special.softmax(logs + np.log(np.outer(list(UNEVENNESS.values()), prior)))
     weights = joint.sum(axis=0)
     mean = float(weights @ GAINS)
     variance = float(weights @ (GAINS - mean) ** 2 + (GAINS[1] - GAINS[0]) ** 2 / 12)
@@ -111,10 +112,35 @@ UNMEASURED = gain_from(np.zeros((0, len(GAINS))))
 
 
 class Twin:
-    """The counts of a twin's circuits, by their round and trial.
+    """The signals of circuits whose value is known, in ``rounds`` that each have the scale 0 first and then others."""
+
+    def __init__(self, rounds: Mapping[int, Sequence[Seen]], prior: Floats = _PRIOR) -> None:
+        self.rounds, chi_squares = rounds, []
+        for own in (own for own in rounds.values() if len(own) > 2):
+            scales, means, variances, _ = map(np.array, zip(*own))
+            exposures = np.where(scales > 0, 1 + GAINS[:, None] * (scales - 1), 0)
+            chi_squares.append(_fitted(exposures, means.T, variances.T)[1])
+        self.gain = gain_from(-np.sum(chi_squares, axis=0).T / 2, prior) if chi_squares else UNMEASURED
+
+    @property
+    def contrast(self) -> float | None:
+        """That of the readout, on a typical wire."""
+        return float(self.rounds[max(self.rounds)][0].means.mean()) if self.rounds else None
+
+    def kept(self) -> Iterator[tuple[int, float, float, float]]:
+        """Yield each round and planned scale, with the share of the signal that was kept, and its variance."""
+        for number, (blank, *others) in self.rounds.items():
+            contrast = max(blank.means.sum(), math.sqrt(blank.variances.sum()))
+            for scale, means, variances, _ in others:
+                share = means.sum() / contrast
+                variance = (variances.sum() + share**2 * blank.variances.sum()) / contrast**2
+                yield number, scale, float(share), float(variance)
+
+
+class CountedTwin(Twin):
+    """A run's own twin, from the counts of its circuits by their round and trial.
 
     Attributes:
-        rounds: those that have the scale 0 and another, by their numbers.
         crowding: the variance of the wires' sum over that of independent wires. One error may strike two.
         scatter: the variance of a wire's signal among twirls, over the square of what it has lost.
     """
@@ -134,8 +160,7 @@ class Twin:
         self.crowding = max(sum(draw.together for draw, _ in run) / (sum(draw.apart for draw, _ in run) + 1), 1.0)
         exposure = sum(draw.exposure @ (blank - draw.means) ** 2 for draw, blank in run)
         self.scatter = max(sum(draw.excess for draw, _ in run), 0.0) / (exposure + 1)
-        self.rounds = {n: [self._widened(seen, blank) for seen in by_round[n]] for n, blank in blanks.items()}
-        self.gain = self._gain()
+        super().__init__({n: [self._widened(seen, blank) for seen in by_round[n]] for n, blank in blanks.items()})
 
     def shots(self, least_scale: float = 0.0) -> int:
         """Return those that it has had at this scale or above."""
@@ -144,25 +169,3 @@ class Twin:
     def _widened(self, seen: Seen, blank: Floats) -> Seen:
         of_twirls = self.scatter * (blank - seen.means) ** 2 / seen.twirls
         return seen._replace(variances=self.crowding * (seen.variances + of_twirls))
-
-    def _gain(self) -> Gain:
-        chi_squares = []
-        for own in (own for own in self.rounds.values() if len(own) > 2):
-            scales, means, variances, _ = map(np.array, zip(*own))
-            exposures = np.where(scales > 0, 1 + GAINS[:, None] * (scales - 1), 0)
-            chi_squares.append(_fitted(exposures, means.T, variances.T)[1])
-        return gain_from(-np.sum(chi_squares, axis=0).T / 2) if chi_squares else UNMEASURED
-
-    @property
-    def contrast(self) -> float | None:
-        """That of the readout, on a typical wire."""
-        return float(self.rounds[max(self.rounds)][0].means.mean()) if self.rounds else None
-
-    def kept(self) -> Iterator[tuple[int, float, float, float]]:
-        """Yield each round and planned scale, with the share of the signal that was kept, and its variance."""
-        for number, (blank, *others) in self.rounds.items():
-            contrast = max(blank.means.sum(), math.sqrt(blank.variances.sum()))
-            for scale, means, variances, _ in others:
-                share = means.sum() / contrast
-                variance = (variances.sum() + share**2 * blank.variances.sum()) / contrast**2
-                yield number, scale, float(share), float(variance)

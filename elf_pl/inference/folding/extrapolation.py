@@ -3,6 +3,9 @@
 A signal is a sum over Pauli paths of c exp(-s w), where s is the scale and w the error that the path meets. With
 independent c that is a Gaussian process in s with the kernel E[exp(-(s + s') w)]. w is taken as gamma distributed. Its
 mean, its spread and the size of the c are averaged over, each by how well it explains the signals.
+
+Phase flips may spare a value's main paths, while others are as heavy as random ones and have died by the scale 3.
+So a kernel of light paths may have a second part, at the rate of random paths.
 """
 
 from collections.abc import Sequence
@@ -12,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl.inference.device.decay import RATES, mean_decay
+from elf_pl.inference.device.decay import RATES, SLOPPINESS, mean_decay
 
 SPREADS = {0.07: 0.35, 0.17: 0.35, 0.35: 0.22, 0.65: 0.08}  # relative stds of w, with their prior weights
 # The root of the summed c^2 lies between these shares of the coefficients' norm and of their sum: terms that are
@@ -21,6 +24,8 @@ APART, ALIKE = 0.3, 0.5
 AMPLITUDE_RATIO = 2.5  # the most between two amplitudes that are weighed
 FAINT = {0.2: 0.12, 0.035: 0.05}  # shares of the least of those, with their weights: a symmetry may leave few paths
 COMMON = 1.0  # a further part of the signal, so many amplitudes large, decays as the mean of all paths does
+# Paths of under this share of the rate of random ones have even odds of heavy paths beside them, of so many amplitudes.
+LIGHT, HEAVY = 0.45, 0.3
 DRIFT = 0.25  # the relative std of the noise in one round, over that in the round that is taken as the anchor
 NEGLIGIBLE = 1e-4  # prior weight, over the largest
 JITTER = 1e-13  # share of a signal's prior variance that keeps the matrices invertible
@@ -83,6 +88,7 @@ class Extrapolation:
         anchor: the round whose noise the others drift from. By default, the one with the best signals.
         norm, size: the root of the summed squares of the terms' coefficients, and the sum of their sizes.
         unevenness: the relative std of w among the terms. It adds to each of the ``SPREADS``.
+        heavy_rate: the most that random paths are expected to meet, if that is known.
 
     Attributes:
         moves: how far one std of each signal moves the value.
@@ -99,6 +105,7 @@ class Extrapolation:
         scales: Sequence[float] = (),
         anchor: int | None = None,
         unevenness: float = 0.0,
+        heavy_rate: float = 0.0,
     ) -> None:
         kept = np.flatnonzero(prior > NEGLIGIBLE * prior.max())
         amplitudes, amplitude_prior = _amplitudes(norm, size)
@@ -109,8 +116,14 @@ class Extrapolation:
         anchor = best_round(signals) if anchor is None else anchor
         all_rounds, all_scales = np.append([NEW_ROUND] * wanted, rounds), np.append([0, *scales], seen_scales)
         kernel = _kernel(all_rounds, all_scales, anchor, rates, spreads)
+        shape_prior = np.kron(prior[kept], list(SPREADS.values()))
+        if (is_light := rates < LIGHT * heavy_rate).any():
+            heavy = _kernel(all_rounds, all_scales, anchor, np.array([heavy_rate]), np.array([SLOPPINESS]))
+            kernel = np.concatenate([kernel, kernel[is_light] + HEAVY**2 * heavy])
+            shape_prior = np.append(np.where(is_light, 1 / 2, 1) * shape_prior, shape_prior[is_light] / 2)
+            rates = np.append(rates, rates[is_light])
         kernel = (amplitudes[:, None, None, None] ** 2 * kernel).reshape(-1, *kernel.shape[1:])
-        log_prior = np.log(np.kron(amplitude_prior, np.kron(prior[kept], list(SPREADS.values()))))
+        log_prior = np.log(np.kron(amplitude_prior, shape_prior))
 
         among_seen, across = kernel[:, wanted:, wanted:], kernel[:, wanted:, :wanted]
         among_seen = among_seen * (1 + JITTER * np.eye(len(seen))) + np.diag(variances)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from elf_pl._checks import Floats
-from elf_pl.inference.device.decay import around, of_the_value, twin_share
+from elf_pl.inference.device.decay import HEAVIEST, around, lightest_of, of_the_value, twin_share
 from elf_pl.inference.device.initial_error import Rate
 from elf_pl.inference.device.twin import GAINS
 from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation
@@ -97,8 +97,15 @@ class Fit:
         self.derived: dict[Hashable, Any] = {}  # what takes long to work out from it: its plans, and its floors
 
     def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
-        signals, prior = self.signals, of_the_value(self.signals.layout, rates)
-        return Extrapolation(self.seen, prior, signals.norm, signals.size, scales, anchor, signals.unevenness)
+        signals, prior = self.signals, of_the_value(rates, lightest_of(self.signals.layout))
+        return Extrapolation(
+            self.seen, prior, signals.norm, signals.size, scales, anchor, signals.unevenness, self.heavy_rate
+        )
+
+    @property
+    def heavy_rate(self) -> float:
+        """Dephasing spares the twin's controls, so random paths may be heavier than it shows."""
+        return self.rate_of_random_paths * math.exp(HEAVIEST / 2)
 
     def real_scale(self, planned: Any) -> Any:
         return np.ones_like(planned) if self.cancelled else self.gain.scale(planned)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from elf_pl.inference.device.decay import of_the_value
+from elf_pl.inference.device.decay import lightest_of, of_the_value
 from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, best_round
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.run.signals import Signal, Signals, pooled
@@ -26,8 +26,10 @@ def band_of(fit: Fit) -> Signals:
     best, signals = best_round(fit.seen), fit.signals
     # The band is that of the best round.
     seen = [own._replace(round=NEW_ROUND) if own.round == best else own for own in fit.seen]
-    prior, scales = of_the_value(signals.layout, fit.decay.weights), real_scales[1:].tolist()
-    found = Extrapolation(seen, prior, signals.norm, signals.size, scales, NEW_ROUND, signals.unevenness)
+    prior, scales = of_the_value(fit.decay.weights, lightest_of(signals.layout)), real_scales[1:].tolist()
+    found = Extrapolation(
+        seen, prior, signals.norm, signals.size, scales, NEW_ROUND, signals.unevenness, fit.heavy_rate
+    )
     stds = np.sqrt(np.diag(found.covariance).clip(0))
     return tuple(map(Signal, BAND_SCALES.tolist(), (fit.signals.centre + found.mean).tolist(), stds.tolist()))
 

@@ -82,7 +82,7 @@ class Partition:
         folded: the same terms once more, as sets that share folded circuits.
         layer_gates: with those, about how many two-qubit gates each unit's layer has. None where ELF is not on offer.
         outcome: for an entry of a distribution, what it counts in the plain shots of its one group.
-        circuits: a digest of each part's circuits. Parts with the same one can read each other's counts.
+        part_digests: of each part's circuits. Parts with the same one can read each other's counts.
     """
 
     offset: float
@@ -95,7 +95,7 @@ class Partition:
     folded: Sequence[Layout] = ()
     layer_gates: Sequence[float | None] = ()
     outcome: Outcome | None = None
-    circuits: Sequence[str] = ()
+    part_digests: Sequence[str] = ()
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -8,7 +8,7 @@ from datetime import timedelta
 from typing import Any
 
 from elf_pl.files.journal_rounds import Round
-from elf_pl.inference.run.result import Step, counted
+from elf_pl.inference.run.result import Step, amount, counted
 from elf_pl.running.rounds.loop import Loop, Watcher
 from elf_pl.running.rounds.progress_screens import Screen, open_screen, ticking
 from elf_pl.running.setup.options import Options
@@ -31,6 +31,18 @@ def latest_step(loop: Loop) -> Step | None:
     """Return the last step of the observable whose interval is the widest."""
     steps = [task.run.course.history[-1] for task in loop.tasks if task.run.course.history]
     return max(steps, key=lambda step: step.interval[1] - step.interval[0], default=None)
+
+
+def _in_words(loop: Loop, widest: Step) -> str:
+    """Return a lone value's estimate, or else how far the whole study has come."""
+    half_width, tasks = (widest.interval[1] - widest.interval[0]) / 2, loop.tasks
+    if len(tasks) == 1:
+        return f"{widest.value:.6f} +- {half_width:.1e}"
+    steps = [(task.run.subject.interval().half_width, task.settings.goal.precision) for task in tasks]
+    precise = sum(own <= precision for own, precision in steps if precision)
+    reached = f"{precise:,} of {len(tasks):,} values precise" if steps[0][1] else counted(len(tasks), "value")
+    spent = amount(loop.journal.price(), loop.options.price.unit)
+    return f"{reached}, the widest +- {half_width:.1e}, {spent} so far"
 
 
 def _share_back(round_: Round) -> float:
@@ -60,8 +72,9 @@ class Callback(Watcher):
 class Status(Watcher):
     """Keeps what is known at the end of each round. Another thread may :meth:`show` it at any time."""
 
-    def __init__(self, screen: Screen, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, screen: Screen, clock: Callable[[], float] = time.monotonic, values: int = 1) -> None:
         self.screen, self.clock = screen, clock
+        self.preparing = "preparing the circuits" + (f" of {values:,} values" if values > 1 else "")
         self.loop: Loop | None = None
         self.started = self.round_started = clock()
         self.ended = 0  # rounds
@@ -80,14 +93,14 @@ class Status(Watcher):
         self.round_started = now
         if self.ended == len(self.loop.rounds) and (step := latest_step(self.loop)):
             self.share = max(share_done(self.loop), self.share)
-            self.estimate = f"{step.value:.6f} +- {(step.interval[1] - step.interval[0]) / 2:.1e}"
+            self.estimate = _in_words(self.loop, step)
             self.screen.log(f"round {self.ended}: {self.estimate}, after {_clock_time(now - self.started)}")
 
     def _activity(self) -> tuple[str, float]:
         """Return what is going on, and the share of this round that is done."""
         number = self.ended + 1
         if self.loop is None:
-            return "preparing the circuits", 0.0
+            return self.preparing, 0.0
         if number > len(self.loop.rounds):
             return f"round {number}: planning", 0.0
         round_ = self.loop.rounds[number - 1]
@@ -113,13 +126,15 @@ class Status(Watcher):
 
 
 @contextmanager
-def watching(options: Options) -> Iterator[Watcher]:
+def watching(options: Options, values: int) -> Iterator[Watcher]:
     """Yield the watcher that the option ``progress`` asks for."""
     if callable(options.progress):
         yield Callback(options.progress)
     elif options.progress:
         with open_screen() as screen:
-            status = Status(screen)
+            status = Status(screen, values=values)
+            if values > 1:
+                screen.log(status.preparing)
             with ticking(status.show):
                 yield status
     else:

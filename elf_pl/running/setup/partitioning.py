@@ -87,7 +87,7 @@ def _digest_of(problem: Problem, part: Part) -> str:
 
 
 def _with_digests(problem: Problem, partition: Partition) -> Partition:
-    return dataclasses.replace(partition, circuits=[_digest_of(problem, part) for part in partition.parts])
+    return dataclasses.replace(partition, part_digests=[_digest_of(problem, part) for part in partition.parts])
 
 
 def _apart_if_measured(problem: Problem, known: Collection[str]) -> list[Hashable] | None:
@@ -103,7 +103,7 @@ def partitions_for(
 
     Words that the ``earlier`` problems of a journal have measured keep their circuits.
     """
-    known = {digest: part for partition in earlier for digest, part in zip(partition.circuits, partition.parts)}
+    known = {digest: part for partition in earlier for digest, part in zip(partition.part_digests, partition.parts)}
     layouts: list[list[Layout]] = [[] for _ in problems]
     if options.settings.model.may_fold:
         measured = [worth_measuring(own.coefficients, each.goal.precision) for own, each in zip(problems, settings)]
