@@ -75,3 +75,30 @@ def test_a_series_marks_what_did_not_converge():
         elf.plots.series([5, 6], results)
     with pytest.raises(TypeError, match="the xs and then the results"):
         elf.plots.series(results, [5, 6, 7])
+
+
+def made_up(value, converged=True):
+    return elf.Result(value, (value - 0.05, value + 0.05), 0.95, 1, 1, 1, converged, elf.Noise(), raw=value / 2)
+
+
+def test_eight_series_differ_and_their_legend_stays_in_the_figure():
+    ax = None
+    for site in range(8):
+        ax = elf.plots.series([1, 2, 3], [made_up(site / 8)] * 3, ax=ax, label=f"Z{site}")
+    assert len({bars.lines[0].get_color() for bars in ax.containers}) == 8
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [f"Z{site}" for site in range(8)]
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert legend.x0 >= ax.bbox.x1 and legend.x1 <= ax.figure.bbox.x1 and legend.y0 >= 0
+
+
+def test_a_heatmap_has_a_column_for_each_x():
+    table = [[made_up(0.5), made_up(0.01)], [made_up(-0.2, converged=False), made_up(0.3)], [made_up(0.1)] * 2]
+    for results in (table, [own for row in table for own in row]):
+        ax = elf.plots.heatmap([0.1, 0.2, 0.3], "ab", results)
+        assert ax.collections[0].get_array().tolist() == [[0.5, -0.2, 0.1], [0.01, 0.3, 0.1]]
+        assert drawn(ax, "the interval holds 0").tolist() == [[0, 1]] and drawn(ax, "not converged").tolist() == [
+            [1, 0]
+        ]
+    with pytest.raises(ValueError, match="one for each y"):
+        elf.plots.heatmap("ab", [0.1, 0.2, 0.3], table)

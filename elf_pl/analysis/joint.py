@@ -132,20 +132,23 @@ class _Region:
         share = min((0.0, 1.0, inside), key=depth)
         return -depth(share), start + share * (end - start)
 
-    def extreme(self, sign: int, start: Floats) -> float:
-        """Return the highest value, or for a ``sign`` of -1 the lowest, by the steps of Frank and Wolfe.
-
-        They begin with a step along each way of the longest axis too, since the slope may be 0 at the ``start``.
-        """
-        longest = np.linalg.eigh(self.covariances)[1][:, -1] if len(start) > 1 else np.ones(1)
-        first = [sign * self.slopes(start), longest, -longest]
-        best, point = max((self._best_between(start, self._edge(own), sign) for own in first), key=lambda own: own[0])
-        for _ in range(MOST_CLIMBS):
+    def _climbed(self, point: Floats, sign: int) -> float:
+        """Return the top that steps toward the edge lead to, as Frank and Wolfe take them."""
+        first = best = sign * self.at(point)
+        for _ in range(MOST_CLIMBS if math.isfinite(first) else 0):
             before = best
             best, point = self._best_between(point, self._edge(sign * self.slopes(point)), sign)
-            if not best - before > LEAST_RISE * (best - sign * self.at(start)):
+            if not best - before > LEAST_RISE * (best - first):
                 break
-        return sign * best
+        return best if math.isfinite(first) else -math.inf
+
+    def extreme(self, sign: int, start: Floats) -> float:
+        """Return the highest value, or for a ``sign`` of -1 the lowest.
+
+        The slope may be 0 at the ``start``, so it climbs from a point on the edge too.
+        """
+        anywhere = np.random.default_rng(0).normal(size=len(start)) / np.where(self.stds, self.stds, 1)
+        return sign * max(self._climbed(point, sign) for point in (start, self._edge(anywhere)))
 
 
 def derive(function: Callable[..., Any], results: Any, confidence: float | None = None) -> Derived:

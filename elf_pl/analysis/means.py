@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from elf_pl import _checks
-from elf_pl.analysis.known_rows import Amplification, KnownRow, amplification, shows_the_noise
+from elf_pl.analysis.known_rows import INJECTED, Amplification, KnownRow, amplification, shows_the_noise
 from elf_pl.analysis.readings import Readings, ScaledMeans, readings_of
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.folding.fit import ALARM, CLEAR
@@ -129,7 +129,8 @@ def extrapolate(
         confidence: the probability that the interval holds the true value.
         gain_std: by what share the added noise may differ from what the scales say, if you know that it is right on
             average; on a simulator 0.03 will do. By default it is as real processors have shown it: between 0.7 and
-            2 times what the scales say, and more often above 1 than below.
+            2 times what the scales say, and more often above 1 than below. Means with no error are
+            taken as a simulator's, whose scales are right on average.
         mixed_value: where noise takes the means: the coefficient of the identity, or 1/2 for the chance of one bit.
             It is 0 for a Pauli word. Left out, it is taken as unknown, which widens the interval, unless some rows
             fall toward 0 and others rise toward it.
@@ -148,6 +149,8 @@ def extrapolate(
     rows, confidence = _checked(scales, means, stds), checked_confidence(confidence)
     if gain_std is not None and _checks.real("gain_std", gain_std) < 0:
         raise ValueError(f"gain_std must not be negative, got {gain_std}")
+    if gain_std is None and not np.any(stds):  # exact means come from a simulator
+        gain_std = INJECTED[1]
     offset = None if mixed_value is None else _checks.real("mixed_value", mixed_value)
     offset = 0.0 if offset is None and _fade_to_zero_from_both_sides(rows) else offset
     twins = _known_rows({} if known is None else known, rows)

@@ -135,6 +135,8 @@ def _check_partition(partition: Partition) -> None:
         supports = [product.support for own in layout.products for product in own]
         if len(layout.products) != len(layout.terms) or max(supports, default=0) >> layout.bits:
             raise ValueError("a folded group does not match its terms")
+        if (own := layout.carried) and {len(own.misreadings), len(own.readout_shots)} != {2 * layout.bits}:
+            raise ValueError("a folded group does not match its readout")
     if partition.outcome and partition.outcome.pattern >> partition.outcome.bits:
         raise ValueError("an outcome does not match its bits")
     if partition.folded and len(partition.layer_gates) != len(partition.units):

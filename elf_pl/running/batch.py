@@ -5,7 +5,7 @@ import hashlib
 import math
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_circuits import Address
 from elf_pl.files.journal_rounds import Round
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.experiment import AnyDesign, Execution, Origin
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.run.result import Result, amount
@@ -23,6 +24,7 @@ from elf_pl.running.inheriting import bequeath
 from elf_pl.running.provenance import RoundsByTask
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.partitioning import partitions_for
+from elf_pl.running.setup.patch_keys import patch_key
 from elf_pl.running.setup.resuming import checksum_of
 from elf_pl.running.setup.workload import Sent, Workload
 
@@ -249,6 +251,15 @@ class Batch:
             sent = _sent_for(task.number, task.partition, self.journal)
             task.take(Workload(task.workload.problem, task.partition, options, sent), len(self.tasks))
         self.recount()
+
+    def carried(self) -> dict[Hashable, Carried]:
+        """Return what is best known of each patch that was folded on."""
+        found = [
+            (patch_key(task.workload.calibration_keys(part)), own)
+            for task in self.tasks
+            for part, own in task.run.subject.carried().items()
+        ]
+        return dict(sorted(found, key=lambda pair: -pair[1].gain_variance))
 
     def results(self) -> list[Result]:
         workloads = {task.number: task.workload for task in self.tasks if task.has_circuits}

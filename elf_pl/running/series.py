@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from elf_pl import _checks
 from elf_pl._caller import warn_the_caller
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.text import PathLike
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.run.result import Result, amount, counted, limit_in_words
 from elf_pl.inference.run.settings import unless_lifted
 from elf_pl.running.rounds.pace import Pace
@@ -66,6 +67,7 @@ class Series:
         self._seeds = np.random.default_rng(None if seed is None else _checks.whole("seed", seed))
         self._steps, self._review, self._lock = StepWatch(), review, threading.Lock()
         self._stand_in: Solver | None = None
+        self._carried: Mapping[Hashable, Carried] = {}  # by the patch
         if options.get("progress") is True and self.journal.batches:
             Screen().say(f"resuming from {journal}, which holds {counted(self.journal.batches, 'batch', 'batches')}")
 
@@ -95,6 +97,7 @@ class Series:
         options = _checked(self.options | {"seed": int(self._seeds.integers(2**63))})
         settings = options.settings.changed(quick=options.backend.fused)
         of_the_series: dict[str, Any] = {"stated": self._stated, "default_limit": self.default_limit}
+        of_the_series["carried"] = self._carried
         return dataclasses.replace(options, settings=settings, defaulted=[*options.defaulted, "seed"], **of_the_series)
 
     @property
@@ -128,7 +131,7 @@ class Series:
             if not claim.places and self._steps.sees_a_tiny_step(preps, precision):
                 warn_the_caller(f"{self.name}: {FINDING}. {self._gradient_advice}")
             stand = self._solve(problems, options, precisions, claim, pace)
-            self.last_results = tuple(stand.results)
+            self.last_results, self._carried = tuple(stand.results), {**self._carried, **stand.carried}
         if stand.finished:
             self._refuse_to_guess(stand.results)
             for warning in dict.fromkeys(warning for result in stand.results for warning in result.warnings):

@@ -1,13 +1,14 @@
 """One batch of checked problems, from its warnings to its results. Every call that spends comes through here."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from elf_pl._caller import warn_the_caller
 from elf_pl.backends.job_book import OverLimit
 from elf_pl.circuits.problem import Problem, with_equal_preps_as_one
 from elf_pl.files.journal import Journal, naming_itself
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch, prepare
@@ -32,6 +33,7 @@ class Stand(NamedTuple):
     rounds_back: int
     jobs_out: int
     unit: str
+    carried: Mapping[Hashable, Carried] = {}  # what a series takes to its next call, by the patch
 
 
 class Interrupted(KeyboardInterrupt):
@@ -126,7 +128,8 @@ def _stand(batch: Batch, bill: Bill, notes: Sequence[Sequence[str]], finished: b
     results = final_results(batch, [[*own, *overruns] for own in notes]) if finished else _cut_short(batch)
     back = sum(bool(round_.counts) and not round_.waiting for round_ in batch.rounds)
     jobs_out = sum(len(round_.jobs.keys() - round_.bills.keys()) for round_ in batch.rounds[-1:] if round_.waiting)
-    return Stand(results, finished, back, jobs_out, bill.options.price.unit)
+    carried = batch.carried() if bill.in_a_series and finished else {}
+    return Stand(results, finished, back, jobs_out, bill.options.price.unit, carried)
 
 
 def _run(loop: Loop, watcher: Watcher) -> bool:

@@ -36,7 +36,7 @@ def test_the_units_the_offset_and_the_order_do_not_matter():
 
 def test_each_option_takes_effect():
     means = decaying(np.random.default_rng(2), 0.4)[1]
-    usual, surer = elf.extrapolate(SCALES, means, 2e-3), elf.extrapolate(SCALES, means, 2e-3, 0.99)
+    usual, surer = (elf.extrapolate(SCALES, means, 2e-3, own, gain_std=0.2) for own in (0.95, 0.99))
     # The posterior mixes several readings, so its quantiles are only near those of a normal one.
     assert np.ptp(surer.interval) / np.ptp(usual.interval) == pytest.approx(2.576 / 1.96, rel=0.05)
     assert elf.extrapolate(SCALES, means, 2e-3, gain_std=0.02).std < usual.std / 2 and not usual.warnings
@@ -110,3 +110,50 @@ def test_the_means_of_a_real_processor(public_data):
         rows = np.array([row[2:] for row in list(csv.reader(file))[1:]], float)
     found = [elf.extrapolate([1, 1.2, 1.6], row[1:4], row[4:]) for row in rows]
     assert np.mean([own.interval[0] <= row[0] <= own.interval[1] for own, row in zip(found, rows)]) >= 0.9
+
+
+def test_many_series_give_what_each_gives_alone():
+    rows = [decaying(np.random.default_rng(seed), 0.3)[1] for seed in range(3)]
+    assert elf.extrapolate(SCALES, rows, 2e-3) == [elf.extrapolate(SCALES, row, 2e-3) for row in rows]
+
+
+@pytest.mark.parametrize("gain", [0.7, 1.0, 1.6, 2.3])
+def test_a_known_row_shows_the_gain(gain):
+    values = np.array([-1, 0.6, -0.3])
+    rows = np.outer(values, np.exp(-0.3 * np.array([1, 1 + 2 * gain])))
+    known, *found = elf.extrapolate([1, 3], rows, 1e-3, known={0: -1})
+    assert known.interval == (-1, -1) and [own.value for own in found] == pytest.approx(values[1:], rel=0.08)
+    assert all(own.interval[0] < value < own.interval[1] for own, value in zip(found, values[1:]))
+    if abs(gain - 1.5) > 0.3:  # which is what folds are taken to have otherwise
+        assert abs(found[0].value - 0.6) < abs(elf.extrapolate([1, 3], rows, 1e-3)[1].value - 0.6) / 2
+
+
+def test_a_known_row_with_no_signal_is_named():
+    rows = [[0.003, -0.01], [0.5, 0.3]]
+    found = elf.extrapolate([1, 3], rows, 0.01, mixed_value=0, known={0: 0.0})[1]
+    assert found.value == elf.extrapolate([1, 3], rows[1], 0.01, mixed_value=0).value and "known" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("means", "known", "message"),
+    [
+        ([0.5, 0.3], {0: 1}, "a row of means for each"),
+        ([[0.5, 0.3]] * 2, {2: 1}, "2 rows"),
+        ([[0.5, 0.3]] * 2, {0: np.nan}, "known value"),
+        ([[0.5, 0.3]] * 2, [1.0], "must map"),
+    ],
+)
+def test_bad_known_rows_are_refused(means, known, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        elf.extrapolate([1, 3], means, 0.01, known=known)
+
+
+@pytest.mark.slow
+def test_real_folds_with_their_clifford_row_known(public_data):
+    table = np.loadtxt(public_data / "ml-qem/means.csv", delimiter=",", skiprows=1)
+    covered, errors = [], []
+    for rows in (table[table[:, 0] == steps, 4:] for steps in (2, 4, 6, 8, 10)):
+        found = elf.extrapolate([1, 3], rows[:, [0, 2]], rows[:, [1, 3]], known={0: rows[0, -1]})
+        covered += [own.interval[0] <= exact <= own.interval[1] for own, exact in zip(found[1:], rows[1:, -1])]
+        errors += [abs(own.value - exact) for own, exact in zip(found[1:], rows[1:, -1]) if abs(exact) > 0.3]
+    assert np.mean(covered) >= 0.9 and np.median(errors) <= 0.05

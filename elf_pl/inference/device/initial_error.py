@@ -13,6 +13,8 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial
+from elf_pl.inference.device.carried import Carried
+from elf_pl.inference.device.readout import SURPRISE
 from elf_pl.inference.experiment import PLAIN, Origin
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.sources import Origins
@@ -59,7 +61,8 @@ def _coincidences(circuits: list[Outcomes]) -> tuple[Floats, Floats]:
 class InitialError:
     """The copies of all of a sum's folded groups, which are on one device."""
 
-    def __init__(self) -> None:
+    def __init__(self, carried: Carried | None = None) -> None:
+        self._carried = carried
         self._circuits: dict[object, dict[Trial, list[Outcomes]]] = defaultdict(lambda: defaultdict(list))
         self._rate: Rate | None = None
         self.origins = Origins()
@@ -92,12 +95,20 @@ class InitialError:
                     shots = np.append(shots, np.full(len(one[0]), sum(c.shots for c in circuits[trials[1]])))
         return rates, variances, shots
 
+    @staticmethod
+    def _agrees_with(carried: Carried, found: float, information: float) -> bool:
+        chi_squared = (found - carried.initial_error) ** 2 * information / (1 + information * carried.initial_variance)
+        return bool(chi_squared < SURPRISE**2)
+
     def _find_rate(self) -> Rate:
         # Weights by the variances would favour the qubits with few errors.
         rates, variances, weights = self._each_qubit()
         information = weights.sum() ** 2 / (weights**2 @ variances) if len(rates) else 0.0
         found = weights @ rates / weights.sum() if len(rates) else 0.0
-        variance = 1 / (information + PRIOR_STD**-2)
-        mean = variance * (information * found + PRIOR_MEAN / PRIOR_STD**2)
+        expected, doubt = PRIOR_MEAN, PRIOR_STD**2
+        if (carried := self._carried) and self._agrees_with(carried, found, information):
+            expected, doubt = carried.initial_error, carried.initial_variance
+        variance = 1 / (information + 1 / doubt)
+        mean = variance * (information * found + expected / doubt)
         excess = weights @ ((rates - found) ** 2 - 2 * variances) / weights.sum() if len(rates) else 0.0
         return Rate(float(mean), float(variance), float(max(excess, (UNEVENNESS * mean) ** 2)), len(rates))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from functools import cached_property
 
 from elf_pl._trials import ReadoutTrial, TwinTrial
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.device.readout import Readouts
 from elf_pl.inference.device.twin import CountedTwin
 from elf_pl.inference.experiment import Origin
@@ -14,7 +15,8 @@ from elf_pl.inference.sources import Origins
 class Patch:
     """The counts of the readout's calibration and of twins, which may have run for any prep on the same qubits."""
 
-    def __init__(self, bits: int) -> None:
+    def __init__(self, bits: int, carried: Carried | None) -> None:
+        self.carried = carried
         self.bits, self.of_the_readout, self.of_the_twin = bits, Origins(), Origins()
         self._readouts: dict[int, list[Outcomes]] = defaultdict(list)
         self._twins: dict[tuple[int, TwinTrial], list[Outcomes]] = defaultdict(list)
@@ -34,8 +36,8 @@ class Patch:
 
     @cached_property
     def readouts(self) -> Readouts:
-        return Readouts(self._readouts, self.bits)
+        return Readouts(self._readouts, self.bits, self.carried)
 
     @cached_property
     def twin(self) -> CountedTwin:
-        return CountedTwin(self._twins)
+        return CountedTwin(self._twins, self.carried)

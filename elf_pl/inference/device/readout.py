@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 
 PRIOR_SHOTS, PRIOR_MISREADINGS = 25.0, 0.5  # what is expected of each state of a bit before any calibration
 FAINTEST = 0.02  # contrast that is divided by; a bit with less shows nothing
 CROSSTALK = 0.005  # the prior std, for each further bit, of how far a product is from what its bits alone say
 SURPRISE = 3.0  # stds past which it is taken to be further off than that prior allows
-CHANGED = 0.01  # chance of two calibrations that differ as much, below which the readout has changed
+DISAGREEING = 0.01  # chance of two calibrations that differ as much, below which the readout has changed
 
 
 class Readout:
@@ -22,23 +23,26 @@ class Readout:
     What is left of a product's calibration after that is its crosstalk. Random flips make it a plain factor.
     """
 
-    def __init__(self, circuits: Sequence[Outcomes], bits: int) -> None:
-        self.circuits, self.shots = circuits, sum(circuit.shots for circuit in circuits)
+    def __init__(self, circuits: Sequence[Outcomes], bits: int, carried: Carried | None = None) -> None:
+        self.circuits, self.shots, self.carried = circuits, sum(circuit.shots for circuit in circuits), carried
         shots, wrong = np.full((2, bits), PRIOR_SHOTS), np.full((2, bits), PRIOR_MISREADINGS)
+        if carried:  # few fresh shots could not tell that it has changed, so it never outweighs them
+            shots = np.minimum(np.reshape(carried.readout_shots, (2, bits)), self.shots / 2 or np.inf)
+            wrong = shots * np.reshape(carried.misreadings, (2, bits))
         for circuit in circuits:  # a flipped bit is in the state 1
             shots[circuit.flips, np.arange(bits)] += circuit.shots
             wrong[circuit.flips, np.arange(bits)] += circuit.counts @ circuit.rows
         self.errors = errors = wrong / shots
-        self._shots = shots
+        self.worth = shots  # of each bit in each state, with those that the prior stands for
         self.contrast = np.maximum(1 - errors.sum(axis=0), FAINTEST)
         self.offset = errors[1] - errors[0]
         self.log_variance = np.sum(errors * (1 - errors) / shots, axis=0) / self.contrast**2  # of the contrast
 
     def agrees_with(self, other: "Readout") -> bool:
         """Tell whether two calibrations may be of the same errors."""
-        pooled = np.average([self.errors, other.errors], axis=0, weights=[self._shots, other._shots])
-        variances = pooled * (1 - pooled) * (1 / self._shots + 1 / other._shots)
-        return bool(special.chdtrc(pooled.size, np.sum((self.errors - other.errors) ** 2 / variances)) > CHANGED)
+        pooled = np.average([self.errors, other.errors], axis=0, weights=[self.worth, other.worth])
+        variances = pooled * (1 - pooled) * (1 / self.worth + 1 / other.worth)
+        return bool(special.chdtrc(pooled.size, np.sum((self.errors - other.errors) ** 2 / variances)) > DISAGREEING)
 
     def readings(self, flips: Any) -> Floats:
         """Return what a 0 and a 1 count for on each bit, so that their mean is the z before any error of reading."""
@@ -64,15 +68,15 @@ class Readout:
 class Readouts:
     """The readout in each round. Rounds in a row share their calibrations for as long as those agree."""
 
-    def __init__(self, by_round: Mapping[int, Sequence[Outcomes]], bits: int) -> None:
+    def __init__(self, by_round: Mapping[int, Sequence[Outcomes]], bits: int, carried: Carried | None = None) -> None:
         self._from_round: dict[int, Readout] = {}
-        self.latest, first = Readout([], bits), 0
+        self.latest, first = Readout([], bits, carried), 0
         for number, circuits in sorted(by_round.items()):
             own = Readout(circuits, bits)
-            if self.latest.shots and not own.agrees_with(self.latest):
+            if (self.latest.shots or self.latest.carried) and not own.agrees_with(self.latest):
                 self.latest, first = own, number
             else:
-                self.latest = Readout([*self.latest.circuits, *circuits], bits)
+                self.latest = Readout([*self.latest.circuits, *circuits], bits, self.latest.carried)
             self._from_round[first] = self.latest
 
     def in_round(self, number: int) -> Readout:

@@ -18,6 +18,7 @@ from scipy import special, stats
 
 from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial
+from elf_pl.inference.device.carried import CHANGED, Carried
 from elf_pl.inference.folding.outcomes import Outcomes
 
 GAINS = np.linspace(0, 3, 241)  # real folds have shown up to 2.2
@@ -111,6 +112,16 @@ def gain_from(log_likelihoods: Floats, prior: Floats = _PRIOR) -> Gain:
 UNMEASURED = gain_from(np.zeros((0, len(GAINS))))
 
 
+def _before_counts(prior: Floats) -> Gain:
+    return UNMEASURED if prior is _PRIOR else gain_from(np.zeros((0, len(GAINS))), prior)
+
+
+def _prior_after(carried: Carried | None) -> Floats:
+    if carried is None:
+        return _PRIOR
+    return (1 - CHANGED) * stats.norm.pdf(GAINS, carried.gain, math.sqrt(carried.gain_variance)) + CHANGED * _PRIOR
+
+
 class Twin:
     """The signals of circuits whose value is known, in ``rounds`` that each have the scale 0 first and then others."""
 
@@ -120,7 +131,7 @@ class Twin:
             scales, means, variances, _ = map(np.array, zip(*own))
             exposures = np.where(scales > 0, 1 + GAINS[:, None] * (scales - 1), 0)
             chi_squares.append(_fitted(exposures, means.T, variances.T)[1])
-        self.gain = gain_from(-np.sum(chi_squares, axis=0).T / 2, prior) if chi_squares else UNMEASURED
+        self.gain = gain_from(-np.sum(chi_squares, axis=0).T / 2, prior) if chi_squares else _before_counts(prior)
 
     @property
     def contrast(self) -> float | None:
@@ -145,7 +156,9 @@ class CountedTwin(Twin):
         scatter: the variance of a wire's signal among twirls, over the square of what it has lost.
     """
 
-    def __init__(self, counts: Mapping[tuple[int, TwinTrial], Sequence[Outcomes]]) -> None:
+    def __init__(
+        self, counts: Mapping[tuple[int, TwinTrial], Sequence[Outcomes]], carried: Carried | None = None
+    ) -> None:
         draws = {key: draw for key, circuits in counts.items() if (draw := _Draw(circuits)).complete}
         self._shots = [(trial.scale, circuit.shots) for (_, trial), circuits in counts.items() for circuit in circuits]
         by_round: dict[int, list[Seen]] = defaultdict(list)
@@ -160,7 +173,8 @@ class CountedTwin(Twin):
         self.crowding = max(sum(draw.together for draw, _ in run) / (sum(draw.apart for draw, _ in run) + 1), 1.0)
         exposure = sum(draw.exposure @ (blank - draw.means) ** 2 for draw, blank in run)
         self.scatter = max(sum(draw.excess for draw, _ in run), 0.0) / (exposure + 1)
-        super().__init__({n: [self._widened(seen, blank) for seen in by_round[n]] for n, blank in blanks.items()})
+        rounds = {n: [self._widened(seen, blank) for seen in by_round[n]] for n, blank in blanks.items()}
+        super().__init__(rounds, _prior_after(carried))
 
     def shots(self, least_scale: float = 0.0) -> int:
         """Return those that it has had at this scale or above."""

@@ -34,7 +34,7 @@ def _typical(layout: Layout) -> Layout:
 
 @lru_cache(maxsize=256)
 def _fit(layout: Layout, weights: tuple[float, ...], start: Rate, severity: float, twirled: bool, folds: int) -> Fit:
-    signals = Signals(layout, np.array(weights), {}, Patch(layout.bits), twirled, folds)
+    signals = Signals(layout, np.array(weights), {}, Patch(layout.bits, layout.carried), twirled, folds)
     return Fit(signals, start, folds, expected_rate(layout) * severity)
 
 

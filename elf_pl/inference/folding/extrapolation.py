@@ -87,7 +87,7 @@ class Extrapolation:
         prior: over ``RATES``, of the mean of w.
         anchor: the round whose noise the others drift from. By default, the one with the best signals.
         norm, size: the root of the summed squares of the terms' coefficients, and the sum of their sizes.
-        unevenness: the relative std of w among the terms. It adds to each of the ``SPREADS``.
+        doubt_of_rates: what is still unknown of the terms' rates, as a relative std. It adds to the ``SPREADS``.
         heavy_rate: the most that random paths are expected to meet, if that is known.
 
     Attributes:
@@ -104,14 +104,14 @@ class Extrapolation:
         size: float,
         scales: Sequence[float] = (),
         anchor: int | None = None,
-        unevenness: float = 0.0,
+        doubt_of_rates: float = 0.0,
         heavy_rate: float = 0.0,
     ) -> None:
         kept = np.flatnonzero(prior > NEGLIGIBLE * prior.max())
         amplitudes, amplitude_prior = _amplitudes(norm, size)
         rounds, seen_scales, seen, variances = np.array(signals, float).reshape(-1, 4).T
         rates = np.repeat(RATES[kept], len(SPREADS))
-        spreads = np.tile(np.hypot(list(SPREADS), unevenness), len(kept))
+        spreads = np.tile(np.hypot(list(SPREADS), doubt_of_rates), len(kept))
         wanted = len(scales) + 1
         anchor = best_round(signals) if anchor is None else anchor
         all_rounds, all_scales = np.append([NEW_ROUND] * wanted, rounds), np.append([0, *scales], seen_scales)

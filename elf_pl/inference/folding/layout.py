@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from elf_pl._checks import Amount, Count, Whole
 from elf_pl._trials import CopyTrial, Trial, TwinTrial, watched_wires
+from elf_pl.inference.device.carried import Carried
 
 
 class Product(NamedTuple):
@@ -56,6 +57,7 @@ class Layout:
         layers: of two-qubit gates in the prep.
         own_gates: those on a typical term's own wires. No path meets far fewer.
         twin_gates: those on a typical wire that the twin reads.
+        carried: what a front end's earlier calls have shown of the same qubits.
     """
 
     terms: Sequence[Whole]
@@ -71,6 +73,7 @@ class Layout:
     layers: Whole = 0
     own_gates: Amount = 0.0
     twin_gates: Amount = 0.0
+    carried: Carried | None = None
 
     @property
     def bits_a_term(self) -> float:

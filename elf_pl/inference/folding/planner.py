@@ -12,7 +12,6 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl._trials import KickTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial, kick_classes
 from elf_pl.inference.device import initial_error
-from elf_pl.inference.device.readout import PRIOR_SHOTS
 from elf_pl.inference.experiment import DIRECT, Request
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit, start_variance
 from elf_pl.inference.folding.twin_plan import deep_twin_shots, needs_a_deep_twin, twin_plan
@@ -144,7 +143,7 @@ class FoldPlanner:
         extrapolation = fit.extrapolation_after(noise, typical)
         of_the_twin = self.twin.of_a_shot / counted[..., twin] + self.twin.of_a_twirl / twirls[..., twin]
         gain = fit.variances[GAIN] / (1 + fit.gain.variance / of_the_twin)
-        calibrated = signals.readout.shots + 2 * PRIOR_SHOTS
+        calibrated = 2 * signals.readout.worth.mean()
         readout = fit.variances[READOUT] * calibrated / (calibrated + shots[..., self.columns.readout])
         rate, slope = fit.start, fit.slope
         if signals.layout.pairs:

@@ -15,7 +15,9 @@ BAND_SCALES = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7])
 def signals_of(fit: Fit) -> Signals:
     """Return the mean at each planned scale, with the readout corrected."""
     centre = fit.signals.centre
-    return pooled(Signal(float(own.scale), centre + own.mean, math.sqrt(own.variance)) for own in fit.signals.values)
+    return pooled(
+        Signal(float(own.scale), centre + own.mean, math.sqrt(own.variance)) for own in fit.signals.as_measured.values
+    )
 
 
 def band_of(fit: Fit) -> Signals:
@@ -28,10 +30,13 @@ def band_of(fit: Fit) -> Signals:
     seen = [own._replace(round=NEW_ROUND) if own.round == best else own for own in fit.seen]
     prior, scales = of_the_value(fit.decay.weights, lightest_of(signals.layout)), real_scales[1:].tolist()
     found = Extrapolation(
-        seen, prior, signals.norm, signals.size, scales, NEW_ROUND, signals.unevenness, fit.heavy_rate
+        seen, prior, signals.norm, signals.size, scales, NEW_ROUND, signals.doubt_of_rates, fit.heavy_rate
     )
     stds = np.sqrt(np.diag(found.covariance).clip(0))
-    return tuple(map(Signal, BAND_SCALES.tolist(), (fit.signals.centre + found.mean).tolist(), stds.tolist()))
+    means, rates = signals.centre + found.mean, signals.term_rates
+    if rates:
+        means = means - [rates.lifted_by(signals.products.coefficients, scale) for scale in real_scales]
+    return tuple(map(Signal, BAND_SCALES.tolist(), means.tolist(), stds.tolist()))
 
 
 def twin_of(fit: Fit) -> Signals:

@@ -1,5 +1,6 @@
 """From the counts of a group's circuits to the few numbers that the model takes, for one weighted sum of its terms."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,14 +12,14 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import KickTrial, Trial, ValueTrial, kick_classes
-from elf_pl.inference.device.decay import Decay, Kept, twin_share
+from elf_pl.inference.device.decay import Decay, Kept, lightest_of, of_the_value, twin_share
 from elf_pl.inference.device.patch import Patch
 from elf_pl.inference.device.readout import Readout
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
 from elf_pl.inference.folding.extrapolation import RoundSignal, weakest_link
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.outcomes import Outcomes, Products
-from elf_pl.inference.folding.unevenness import TermMeans, unevenness
+from elf_pl.inference.folding.term_rates import TermMeans, TermRates, term_rates
 
 UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
 SEPARATE_ROUNDS = 3  # those that say the most; the others are pooled, which keeps the model small
@@ -59,6 +60,7 @@ class Signals:
 
     Attributes:
         centre: the sum in the fully mixed state.
+        term_rates: by which its terms' signals are lifted, so that they fade alike. ``as_measured`` has no lifts.
         deepest_twin: the highest scale that a twin may have.
         norm, size: the root of the summed squares of the weights, and the sum of their sizes.
     """
@@ -77,6 +79,8 @@ class Signals:
         products = [product for product in products if product.support]
         total = sum(abs(product.coefficient) for product in products) or 1.0
         on_zeros = [product.on_zeros(abs(product.coefficient) / total) for product in products]
+        self.term_rates: TermRates | None = None
+        self.as_measured = self
         self._mixed_means = np.array([product._replace(coefficient=1.0).mixed_value for product in products])
         self.products = Products(products, layout.bits)
         self._crosstalk_of = cache(partial(Readout.crosstalk, on_zeros=Products(on_zeros, layout.bits)))
@@ -86,12 +90,17 @@ class Signals:
     def _circuits_of(self, kind: type[Trial]) -> list[Outcomes]:
         return [circuit for (_, trial), own in self.counts.items() if isinstance(trial, kind) for circuit in own]
 
-    def _sample(self, circuits: Sequence[Outcomes], readout: Readout) -> Sample:
-        products, weights = self.products, self.products.coefficients / self._crosstalk_of(readout)[0]
+    def lifts(self, planned_scale: float) -> Floats | float:
+        return self.term_rates.lifts(float(self.twin.gain.scale(planned_scale))) if self.term_rates else 1.0
+
+    def _sample(self, circuits: Sequence[Outcomes], readout: Readout, scale: float) -> Sample:
+        products, lifts = self.products, self.lifts(scale)
+        weights = lifts * products.coefficients / self._crosstalk_of(readout)[0]
         found = [products.means(circuit, readout.readings(circuit.flips), weights) for circuit in circuits]
         shots = np.array([circuit.shots for circuit in circuits])
         shares = shots / shots.sum()
         of_products, means, variances, slopes = map(np.array, zip(*found))
+        means = means - (lifts - 1) * products.coefficients @ self._mixed_means
         known = np.maximum(shots - 1, 0)  # degrees of freedom
         of_a_shot = (known @ variances + UNSEEN * self.norm**2 * self.readout_penalty) / (known.sum() + 1)
         return Sample(means, shots, float(of_a_shot), shares @ slopes, shares @ of_products)
@@ -108,7 +117,10 @@ class Signals:
     @cached_property
     def samples(self) -> dict[tuple[int, Trial], Sample]:
         """Of the trials that start with the prep."""
-        return {key: self._sample(own, self._readouts.in_round(key[0])) for key, own in sorted(self.counts.items())}
+        return {
+            key: self._sample(own, self._readouts.in_round(key[0]), key[1].scale)
+            for key, own in sorted(self.counts.items())
+        }
 
     @property
     def can_look_deeper(self) -> bool:
@@ -174,20 +186,26 @@ class Signals:
         means = np.average([sample.products for sample in samples], axis=0, weights=shots) - self._mixed_means
         squared_shares = sum(sample.shots @ sample.shots for sample in samples) / shots.sum() ** 2
         of_twirls = float(self.twirl_scatter(np.array([scale]))[0]) / self.norm**2 * squared_shares
-        return TermMeans(means, self.readout_penalty / shots.sum() + of_twirls)
+        return TermMeans(float(self.twin.gain.scale(scale)), means, self.readout_penalty / shots.sum() + of_twirls)
 
-    @cached_property
-    def unevenness(self) -> float:
-        """The relative std of the error among the terms."""
+    def fading_alike(self) -> "Signals":
+        """Return the signals of the same sum, with each term's own rate taken out as far as its means show that."""
         by_scale: dict[float, list[Sample]] = defaultdict(list)
         for (_, trial), sample in self.samples.items():
             if isinstance(trial, ValueTrial):
                 by_scale[trial.scale].append(sample)
-        if 1 not in by_scale or len(self._mixed_means) < 2:
-            return 0.0
-        means = {scale: self._term_means(scale, samples) for scale, samples in by_scale.items()}
-        unfolded = means.pop(1)
-        return unevenness(self.products.coefficients, unfolded, list(means.values()))
+        if len(by_scale) < 2 or len(self._mixed_means) < 2 or self.decay.taken_as_removed:
+            return self
+        seen = [self._term_means(scale, samples) for scale, samples in by_scale.items()]
+        prior, lifted = of_the_value(self.decay.weights, lightest_of(self.layout)), copy.copy(self)
+        lifted.term_rates = term_rates(self.products.coefficients, seen, prior)
+        for derived in ("samples", "_signals", "values", "plain"):
+            vars(lifted).pop(derived, None)
+        return lifted
+
+    @property
+    def doubt_of_rates(self) -> float:
+        return self.term_rates.doubt if self.term_rates else 0.0
 
     def _over_rounds(self, wanted: Trial) -> RoundSignal | None:
         own = [[signal] for (_, trial), signal in self._signals.items() if trial == wanted]

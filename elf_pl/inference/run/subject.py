@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
@@ -77,6 +78,10 @@ class Subject(ABC):
     @abstractmethod
     def sources(self) -> Sources:
         """Return those of the value's error, before any widening."""
+
+    def carried(self) -> dict[int, Carried]:
+        """Return what its folded parts have shown of their qubits, by their indices."""
+        return {}
 
     def share_calibrations(self, shares: Mapping[int, float]) -> None:  # noqa: B027
         """Hear what share of the price of its calibrations each folded part should plan with."""

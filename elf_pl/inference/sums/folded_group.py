@@ -12,6 +12,7 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.device.decay import LOG_RATES, expected_rate
 from elf_pl.inference.device.initial_error import InitialError, Rate
 from elf_pl.inference.device.patch import Patch
@@ -21,6 +22,7 @@ from elf_pl.inference.experiment import AnyDesign, Execution, Origin, Request
 from elf_pl.inference.folding import shown
 from elf_pl.inference.folding.before_counts import fit_before_counts
 from elf_pl.inference.folding.fit import Fit
+from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.naming import Names, named_sources
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor_of
@@ -45,10 +47,10 @@ ROUNDS = 2  # that a run takes, with its first
 class _Build:
     """The counts of one build of a group's circuits: other gates have other noise, and so another extrapolation."""
 
-    def __init__(self, bits: int) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.counts: dict[tuple[int, Trial], list[Outcomes]] = defaultdict(list)
         self.origins: dict[tuple[int, ValueTrial], Origin] = {}
-        self.patch, self.shots, self.has_counts = Patch(bits), 0, False
+        self.patch, self.shots, self.has_counts = Patch(layout.bits, layout.carried), 0, False
         self.signals: dict[bytes, Signals] = {}  # by the weights
         self.fits: dict[tuple[Signals, Rate], Fit] = {}
 
@@ -73,7 +75,7 @@ class FoldedGroup(PartEstimate):
         self.queries = self.deepest = self._build = self._round = 0
         self.has_folds, self._study, self._origins = False, "", Origins()
         self.device = Device()  # as other parts have shown it. Its plans go by that, until it has counts of its own
-        self._builds: dict[int, _Build] = defaultdict(partial(_Build, self.layout.bits))
+        self._builds: dict[int, _Build] = defaultdict(partial(_Build, self.layout))
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Trial)
@@ -107,7 +109,8 @@ class FoldedGroup(PartEstimate):
         if not self.shots:
             return fit_before_counts(self.layout, weights, self.start.rate, self.device.severity, self.model)
         if (key := weights.tobytes()) not in build.signals:
-            build.signals[key] = Signals(self.layout, weights, dict(build.counts), build.patch, twirled, most_folds)
+            signals = Signals(self.layout, weights, dict(build.counts), build.patch, twirled, most_folds)
+            build.signals[key] = signals.fading_alike()
         if (whole := (build.signals[key], self.start.rate)) not in build.fits:
             build.fits[whole] = Fit(*whole, most_folds)
         return build.fits[whole]
@@ -176,6 +179,15 @@ class FoldedGroup(PartEstimate):
 
     def sources(self, open_weights: Floats) -> Sources:
         return self._sources(open_weights, True)
+
+    def carried(self, open_weights: Floats) -> Carried | None:
+        """Return what its counts show of its present qubits, unless they speak against the model."""
+        fit = self._fit_of(self._builds[self._build], open_weights)
+        if not fit.seen or fit.cancelled or fit.misfit or fit.lost:
+            return None
+        readout, start = fit.signals.readout, self.start.rate
+        figures = (tuple(own.ravel().tolist()) for own in (readout.errors, readout.worth))
+        return Carried(fit.gain.mean, fit.gain.variance, start.mean, start.variance, *figures).after_a_drift()
 
     def severity_shown(self, open_weights: Floats) -> Floats:
         """Return the log likelihood of each of the device's severities, by its twin."""

@@ -62,7 +62,8 @@ class SumParts:
         # Direct samples cannot tell a value from its SPAM fidelity, so they are of no use while noise is learned.
         sampled = partition.parts_of(SampledPart) if settings.model.noise else []
         self.groups = [SampledGroup(part, partition, settings, offers[part.index]) for part in sampled]
-        folded, start = partition.parts_of(FoldedPart) if settings.model.may_fold else [], InitialError()
+        folded = partition.parts_of(FoldedPart) if settings.model.may_fold else []
+        start = InitialError(next(filter(None, (part.layout.carried for part in folded)), None))
         self.folded = [FoldedGroup(part, partition, settings, offers[part.index], start) for part in folded]
         every: list[PartEstimate] = [*self.units, *self.groups, *self.folded]
         self._by_index = {part.index: part for part in every}

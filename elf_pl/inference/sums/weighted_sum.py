@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.elf.single_unit import SingleUnit, single_unit
@@ -162,6 +163,10 @@ class WeightedSum(Subject):
         found += of_its_own(MODEL, reading.errors.shared_by_units())
         skipped = ((reading.half_width + self.parts.slack) ** 2 - reading.half_width**2) / quantile**2
         return found.with_std(reading.half_width / quantile) + of_its_own("skipped terms", skipped)
+
+    def carried(self) -> dict[int, Carried]:
+        found = {group.index: group.carried(self.parts.weights) for group in self.parts.folded if group.shots}
+        return {index: own for index, own in found.items() if own}
 
     def share_calibrations(self, shares: Mapping[int, float]) -> None:
         for group in self.parts.folded:

@@ -18,6 +18,7 @@ from elf_pl.circuits.synthesis.reflections import cubes_of
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.running.setup.expected_noise import gate_error_of
 from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.patch_keys import calibration_keys, patch_key
 
 EASY_WIRES = 10  # that any simulator of noise can follow
 FEWER_GROUPS = 2  # words are turned by two-qubit gates only if that leaves this many times fewer groups
@@ -87,6 +88,7 @@ def _layout(
         layers=len(layered(program)) - 1,
         own_gates=fmean(max(on_wire[wire] for wire in wires) for wires in read) if read else 0.0,
         twin_gates=fmean(on_wire[wire] for wire in watched(program)),
+        carried=options.carried.get(patch_key(calibration_keys(blueprint, program, options))),
     )
 
 

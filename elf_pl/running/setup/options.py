@@ -1,7 +1,7 @@
 """The one place where a caller's options are checked, and completed from what the backend says of itself."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.price import BY_THE_QUERY, Budget, Price, price_of_a_query, without_jobs
@@ -55,6 +56,7 @@ class Options:
     given: Mapping[str, Any] = field(default_factory=dict)
     stated: Mapping[str, Any] = field(default_factory=dict)
     default_limit: DefaultLimit | None = None
+    carried: Mapping[Hashable, Carried] = field(default_factory=dict)  # from a front end's earlier calls, by the patch
 
     def holding(self, held: Mapping[str, Any]) -> "Options":
         """Return the options with those that a journal has ``held``, wherever the call left them out."""

@@ -8,10 +8,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic
 
-from elf_pl._trials import CopyTrial, ReadoutTrial, Trial, TwinTrial
+from elf_pl._trials import Trial
 from elf_pl.backends.base import qubit_names
 from elf_pl.circuits.blueprint import Blueprint, Circuit
-from elf_pl.circuits.folds import FoldedCircuit, copy_pairs, folded_circuit, layered, watched
+from elf_pl.circuits.folds import FoldedCircuit, folded_circuit, layered
 from elf_pl.circuits.gates import Gates
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
@@ -26,6 +26,7 @@ from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Kind, Part, SampledPart
 from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.patch_keys import calibration_keys
 
 SURELY_SIMULATED = 10  # wires for which any simulator has the memory
 
@@ -196,19 +197,7 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
 
     @cached_property
     def calibration_keys(self) -> dict[type[Trial], Hashable]:
-        """For each kind of calibration, a key that is equal for all preps that can share it.
-
-        A backend with no coupling puts wires on qubits by itself, and does so alike for the same wires. One that sees
-        no separate gates may have noise that does not grow with their number.
-        """
-        program, layout = self.program, self.part.layout
-        wires = program.wires if self.options.chip else (program.wires, self.blueprint.labels)
-        couplers = frozenset(frozenset(gate.wires) for gate in program.forward if len(gate.wires) == 2)
-        return {
-            ReadoutTrial: (wires, program.measured),
-            TwinTrial: (wires, couplers, watched(program), self.options.backend.fused and layout.twin_gates),
-            CopyTrial: (wires, copy_pairs(program)),
-        }
+        return calibration_keys(self.blueprint, self.program, self.options)
 
     def most_layers(self, depth: int) -> float:
         """Each pass of a layer has a one-qubit gate and a two-qubit gate. The readout's flips come after all."""

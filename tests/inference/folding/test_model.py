@@ -9,12 +9,12 @@ from elf_pl.backends.base import tally
 from elf_pl.inference.device.decay import RATES, Decay, Kept, around, mean_decay
 from elf_pl.inference.device.initial_error import InitialError, copy_trials
 from elf_pl.inference.device.readout import Readout
-from elf_pl.inference.device.twin import UNMEASURED, Twin
+from elf_pl.inference.device.twin import UNMEASURED, CountedTwin
 from elf_pl.inference.folding.extrapolation import SPREADS, Extrapolation, RoundSignal
 from elf_pl.inference.folding.layout import Layout, Product
 from elf_pl.inference.folding.outcomes import Outcomes, Products
 from elf_pl.inference.folding.signals import Sample
-from elf_pl.inference.folding.unevenness import TermMeans, unevenness
+from elf_pl.inference.folding.term_rates import TermMeans, term_rates
 
 LAYOUT = Layout([0], [[Product(1, 1)]], [(0, 1)], bits=1, wires=6, pairs=3, gates=60, gates_met=40)
 
@@ -86,7 +86,7 @@ def twin_with(gains, rate, shots, rng, scales=(0, 1, 3), drifts=(1.0,)):
             flipped = (rng.random((shots, len(gains))) < (1 - kept) / 2 for _ in range(2))
             masks = 0b0101, 0b1010
             counts[number, trial] = [misread(bits, mask, 0.01, 0.06, rng) for bits, mask in zip(flipped, masks)]
-    return Twin(counts)
+    return CountedTwin(counts)
 
 
 @pytest.mark.parametrize(("gain", "rate", "scale"), [(0.7, 0.05, 5), (1.0, 0.4, 3), (1.3, 1.6, 1.5)])
@@ -159,21 +159,27 @@ def test_the_typical_variance_after_a_round_is_what_such_rounds_leave():
     assert typical / 2 < before.typical_variance_after(noise) < 2 * typical < before.variance_after(noise)
 
 
-def term_means(values, rates, shots, rng):
-    """Return the means of terms that each fade at their own rate, at the scales 1, 3 and 5."""
-    exact = [values * np.exp(-scale * rates) for scale in (1, 3, 5)]
-    return [TermMeans(own + rng.normal(0, shots**-0.5, len(own)), 1 / shots) for own in exact]
+def rates_found(values, rates, shots, rng):
+    """Terms that each fade at their own rate, seen at the scales 1, 3 and 5."""
+    noise = rng.normal(0, shots**-0.5, (3, len(values)))
+    seen = [TermMeans(s, values * np.exp(-s * rates) + own, 1 / shots) for s, own in zip((1, 3, 5), noise)]
+    return term_rates(np.ones(len(values)), seen, around(rates.mean(), 0.5))
 
 
 @pytest.mark.parametrize("spread", [0, 0.2, 0.4])
-def test_the_unevenness_is_the_relative_std_of_the_terms_rates(spread):
+def test_each_term_keeps_its_own_rate(spread):
     rng, rates = np.random.default_rng(0), 0.2 * (1 + spread * np.tile([-1, 1], 6))
-    unfolded, *folded = term_means(np.repeat([0.9, -0.6], 6), rates, 10**5, rng)
-    assert unevenness(np.ones(12), unfolded, folded) == pytest.approx(spread, abs=0.05)
-    assert unevenness(np.array([1] + [1e-6] * 11), unfolded, folded) < 0.01  # that sum is one term
+    found = rates_found(np.repeat([0.9, -0.6], 6), rates, 10**5, rng)
+    assert found.mean + found.excess == pytest.approx(rates, rel=0.1)
 
 
-def test_shot_noise_and_terms_of_no_value_do_not_pass_for_unevenness():
-    rng, values = np.random.default_rng(0), np.append(np.full(10, 0.8), np.zeros(300))
-    draws = [term_means(values, np.full(310, 0.3), 1000, rng) for _ in range(40)]
-    assert np.mean([unevenness(np.ones(310), unfolded, folded) for unfolded, *folded in draws]) < 0.06
+def test_what_is_unknown_of_the_rates_falls_with_the_shots():
+    rng, rates = np.random.default_rng(0), 0.2 * (1 + 0.4 * np.tile([-1, 1], 6))
+    doubts = [rates_found(np.full(12, 0.5), rates, shots, rng).doubt for shots in (30, 1000, 10**5)]
+    assert doubts == sorted(doubts, reverse=True) and doubts[-1] < doubts[0] / 2
+
+
+@pytest.mark.parametrize("values", [np.append(np.full(10, 0.8), np.zeros(300)), np.full(310, 0.1)])
+def test_shot_noise_and_small_terms_do_not_pass_for_other_rates(values):
+    found = rates_found(values, np.full(310, 0.3), 1000, np.random.default_rng(0))
+    assert found.mean == pytest.approx(0.3, rel=0.2) and np.std(found.excess) < 0.03
