@@ -33,8 +33,8 @@ CONTENTS = {
     "Use": [
         f"docs/{page}"
         for page in (
-            *("api", "results", "front-ends", "device", "command", "hardware", "backends", "folding", "circuits"),
-            *("amplitudes", "formats", "journal"),
+            *("api", "results", "studies", "front-ends", "device", "command", "hardware", "backends", "folding"),
+            *("circuits", "amplitudes", "formats", "journal"),
         )
     ],
     "Look up": [

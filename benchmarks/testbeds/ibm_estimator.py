@@ -99,6 +99,12 @@ def estimated(pub: Pub, simulator: AerSimulator, level: int, precision: float) -
     return Estimate(float(data.evs), float(data.stds), bill_of(pub, simulator, level, precision))
 
 
+def all_estimated(pub: Any, simulator: AerSimulator, level: int, precision: float) -> tuple[Any, Bill]:
+    """Return the values of a pub that has a list of observables."""
+    data = _estimator(simulator, level).run([pub], precision=precision).result()[0].data
+    return data.evs, bill_of(pub, simulator, level, precision)
+
+
 def learned_noise(pubs: list[Pub], chip: AerSimulator, seed: int, **sizes: int) -> tuple[list[Any], Bill]:
     """Return each layer of the pubs with its learned noise, and the bill of learning it.
 

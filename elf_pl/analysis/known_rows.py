@@ -20,7 +20,7 @@ FINEST = 1e-7  # share of the largest mean, to which any is taken to be known
 # The gain as (mean, std): of noise that was learned and then injected, as by Kim et al., Nature 618, 500; and of gates
 # that were folded with no twirl between their passes, as in the runs of qiskit-community/ml-qem.
 INJECTED, FOLDED = (1.0, 0.2), (1.5, 0.35)
-CHANCE_OF_FOLDS = {True: 0.8, False: 0.4}  # by whether all scales are odd numbers, as those of whole folds are
+TELLING = 0.8  # the chance of folds if all scales are odd numbers, and otherwise that of injected noise
 UNLIKE_A_KNOWN_ROW = 0.5  # in ml-qem, the std of a row's gain about the known row's, for each unit that this is off 1
 GAIN_STEPS = 5  # equally likely ranges of the gain, each of which gives one reading
 
@@ -53,7 +53,7 @@ def gain_prior(scales: Floats, gain_std: float | None) -> Floats:
     """Return weights of ``GAINS``. With no ``gain_std`` they are those that real data call for."""
     if gain_std is not None:
         return stats.norm.pdf(GAINS, 1, max(gain_std, GAINS[1])) + 1e-300
-    of_folds = CHANCE_OF_FOLDS[bool(np.allclose(scales % 2, 1))]
+    of_folds = TELLING if np.allclose(scales % 2, 1) else 1 - TELLING
     return of_folds * stats.norm.pdf(GAINS, *FOLDED) + (1 - of_folds) * stats.norm.pdf(GAINS, *INJECTED)
 
 

@@ -257,8 +257,18 @@ def test_a_version_9_journal_opens_whole_and_keeps_its_options_and_its_last_qubi
     assert {qubit.x for circuit, _ in lab.jobs[0] for qubit in circuit.all_qubits()} == {1, 2}
 
 
+def test_a_version_10_journal_opens_whole_with_its_borrowed_and_inherited_counts():
+    """Two preps shared their calibrations. A sum of the second's word then joined, and bought nothing."""
+    stored = STORED.with_name("version10.journal")
+    counts = [record["counts"] for record in map(json.loads, stored.read_text().splitlines()) if "counts" in record]
+    first, second, heir = results = elf.analyze_many(stored, confidence=0.95)
+    assert sum(result.shots for result in results) == sum(sum(own.values()) for own in counts) and not heir.shots
+    assert heir.value == pytest.approx(-second.value) and all(own.errors["readout"] < 0.03 for own in (first, second))
+    assert close(first, np.cos(0.5), 0.2) and close(second, np.cos(1.0), 0.2)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, *range(3, 10))])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, *range(3, 11))])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

@@ -177,3 +177,11 @@ def test_version_2_opens_whole(tmp_path):
     elf.save(loaded := elf.load(stored), tmp_path / "again.json")
     assert loaded.provenance.journal == "paid.journal"
     assert json.loads((tmp_path / "again.json").read_text())["results"] == json.loads(stored.read_text())["results"]
+
+
+def test_version_3_opens_whole_with_its_lists_and_its_sources(tmp_path):
+    stored = STORED.with_name("version3.results.json")
+    elf.save(loaded := elf.load(stored), tmp_path / "again.json")
+    ((word, opposite),) = loaded
+    assert elf.covariance(loaded)[0, 1] == pytest.approx(-word.std * opposite.std)
+    assert json.loads((tmp_path / "again.json").read_text())["results"] == json.loads(stored.read_text())["results"]

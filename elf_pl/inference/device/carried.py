@@ -12,7 +12,7 @@ from elf_pl._checks import Amount, Floats, Positive
 
 GAIN_DRIFT = 0.02  # the std of its change from call to call
 ERROR_DRIFT = 0.25  # the same for the readout's errors and the initial error, over their size
-CHANGED = 0.05  # the chance that a gain is nothing like the last
+CHANGED = 0.01  # the chance that a gain is nothing like the last
 
 
 class Carried(NamedTuple):

@@ -155,7 +155,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain data, ready for JSON. The posterior is given by its mean and std."""
         fields = vars(self) | {"provenance": self.provenance and self.provenance.to_dict()}
-        del fields["_sources"]
+        fields.pop("_sources", None)
         fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
         fields["history"] = [step._asdict() for step in self.history]
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
