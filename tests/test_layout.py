@@ -22,7 +22,7 @@ def imported_by(folder):
 
 
 def test_the_page_names_every_folder():
-    assert {*FOLDERS, "cli"} == {path.parent.name for path in ROOT.glob("elf_pl/*/__init__.py")}
+    assert {*FOLDERS, "cli", "plots"} == {path.parent.name for path in ROOT.glob("elf_pl/*/__init__.py")}
 
 
 @pytest.mark.parametrize("folder", FOLDERS)

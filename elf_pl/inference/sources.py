@@ -79,9 +79,10 @@ def covariance_of(values: Sequence[Sources]) -> Floats:
         for source, sensitivity in value:
             holders[source][index] = sensitivity
     covariance = np.zeros((len(values), len(values)))
-    for own in holders.values():
+    for own in (own for own in holders.values() if len(own) > 1):
         rows = np.array(list(own.values()))
         covariance[np.ix_(list(own), list(own))] += rows @ rows.T
+    np.fill_diagonal(covariance, [value.variance for value in values])
     return covariance
 
 

@@ -1,12 +1,9 @@
 """A batch: the runs that share rounds. Solving, forecasting and analysing all start from :func:`prepare`."""
 
 import dataclasses
-import hashlib
 import math
-import uuid
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 from elf_pl.circuits.problem import Problem
@@ -14,21 +11,20 @@ from elf_pl.files.journal import Journal
 from elf_pl.files.journal_circuits import Address
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.device.carried import Carried
-from elf_pl.inference.experiment import AnyDesign, Execution, Origin
+from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.run.result import Result, amount
 from elf_pl.inference.run.run import start_run
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.partition import FoldedPart, Partition
-from elf_pl.running.inheriting import bequeath
+from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.provenance import RoundsByTask
+from elf_pl.running.receivers import Receivers, bequeath
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.partitioning import partitions_for
 from elf_pl.running.setup.patch_keys import patch_key
 from elf_pl.running.setup.resuming import checksum_of
 from elf_pl.running.setup.workload import Sent, Workload
 
-NAME_LENGTH = 16  # of a study, in hexadecimal digits
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
 TOLERATED_LOSS = 0.01  # share of the shots by which those that came back may differ from those asked, with no warning
 PRESUMED = (
@@ -134,8 +130,7 @@ class Batch:
     def __init__(self, tasks: Sequence[Task], journal: Journal, backend: str = "") -> None:
         self.tasks, self.journal, self.rounds, self.backend = tasks, journal, journal.rounds, backend
         self.by_number = {task.number: task for task in tasks}
-        self._partitions = dict(enumerate(journal.contents.partitions)) if journal.contents else {}
-        self._partitions |= {task.number: task.partition for task in tasks}
+        self._receivers = Receivers(journal, {task.number: task.partition for task in tasks})
         self.accounts: dict[int, Account] = defaultdict(Account, self.by_number)
         stored = journal.contents.reports if journal.contents else {}
         self.reports = {
@@ -170,40 +165,12 @@ class Batch:
         for number in round_.tasks:
             self.reports.pop(number, None)
 
-    @cached_property
-    def _study(self) -> str:
-        """A name for its counts. A journal's are the same in every call, and in an analysis."""
-        if self.journal.path is None and self.journal.contents is None:
-            return uuid.uuid4().hex[:NAME_LENGTH]
-        first, partition = self.rounds[0], self._partitions[0]
-        described = (
-            first.time,
-            [own.seed for own in first.circuits],
-            list(partition.names),
-            list(partition.part_digests),
-        )
-        return hashlib.sha256(repr(described).encode()).hexdigest()[:NAME_LENGTH]
-
-    def _receivers(self, round_number: int, index: int) -> Iterator[tuple[int, int, Execution]]:
-        """Yield the task and the part of each who gets a circuit's counts, and how it was run for them."""
-        round_ = self.rounds[round_number]
-        circuit, (task, part) = round_.circuits[index], round_.circuits[index].payer
-        borrowers = () if index in round_.rebuilt else circuit.borrowers  # it may have moved to other qubits
-        name = f"{self._study} {round_number}.{task}.{part}"
-        origin = Origin(self._study, name, len(circuit.served) + len(borrowers), bool(borrowers))
-        execution = round_.execution_of(index)._replace(origin=origin)
-        yield from ((*address, execution) for address in circuit.served)
-        if borrowers and isinstance(lender := self._partitions[task].parts[part], FoldedPart):
-            origin = origin._replace(twin_gates=lender.layout.twin_gates)
-            execution = execution._replace(bits=execution.bits or lender.outcome_bits(circuit.design), origin=origin)
-            yield from ((task, part, execution._replace(build=build)) for task, part, build in borrowers)
-
     def tell(self, round_: Round) -> None:
         """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
         round_number = next(number for number, own in enumerate(self.rounds) if own is round_)
         for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
             circuit, patterns = round_.circuits[index], round_.counts[index]
-            for number, part, execution in self._receivers(round_number, index):
+            for number, part, execution in self._receivers.of(round_number, index):
                 if number in self.by_number:
                     self.by_number[number].tell(part, circuit.design, patterns, execution)
             payer = self.accounts[circuit.payer.task]

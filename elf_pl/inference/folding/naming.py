@@ -13,21 +13,27 @@ from elf_pl.inference.device.patch import Patch
 from elf_pl.inference.device.twin import UNMEASURED
 from elf_pl.inference.experiment import Origin
 from elf_pl.inference.folding.fit import Cause, Fit
-from elf_pl.inference.sources import MODEL, NEGLIGIBLE, SHOTS, Origins, Source, Sources, direction_of_shots
+from elf_pl.inference.sources import MODEL, NEGLIGIBLE, SHOTS, Origins, Source, Sources, direction_of_shots, of_its_own
 
 
 class Names(NamedTuple):
-    """Where a fit's counts came from. ``rounds`` has the origin of the value's circuits in each, and ``own`` of all."""
+    """Where a fit's counts came from. ``rounds`` has the origin of the value's circuits in each, and ``own`` of all.
+
+    Groups of one sum share neither shots nor terms, so among those the sources need no names ``in_full``.
+    """
 
     study: str
     own: Origins
     rounds: dict[tuple[int, ValueTrial], Origin]
     patch: Patch
     copies: Origins
+    in_full: bool
 
 
 def _of_each_term(fit: Fit, names: Names, kind: str, cause: str, std: float) -> Sources:
     """An error of no known sign belongs to the terms, so a sum shares it with each of its own."""
+    if not names.in_full:
+        return of_its_own(kind, std**2)
     signals = fit.signals
     terms = (
         (weight, zlib.crc32(repr(list(map(tuple, own))).encode()))
@@ -70,20 +76,18 @@ def _of_the_signals(fit: Fit, names: Names) -> Sources:
 
 def _of_the_shots(fit: Fit, names: Names) -> Sources:
     variance = fit.found.variance - min(fit.floor_of_the_extrapolation(), fit.found.variance)
-    moves = Sources(_moves_of_the_shots(fit, names))
-    return (
-        moves.with_std(math.sqrt(variance)) if moves.variance else _of_each_term(fit, names, SHOTS, "", variance**0.5)
-    )
+    moves = Sources(_moves_of_the_shots(fit, names) if names.in_full else ())
+    std = math.sqrt(variance)
+    return moves.with_std(std) if moves.variance else _of_each_term(fit, names, SHOTS, "shots", std)
 
 
-def named_sources(fit: Fit, names: Names, with_shots: bool = True) -> Sources:
-    """Return the sources of a fit's value. Groups of one sum never share shots, so those may be left out."""
+def named_sources(fit: Fit, names: Names) -> Sources:
     named: list[tuple[Source, Floats]] = []
     for (kind, cause), sensitivity in fit.sources:
         match cause:
             case Cause.SIGNALS:
                 named += _of_the_signals(fit, names)
-                named += _of_the_shots(fit, names) if with_shots and fit.seen else []
+                named += _of_the_shots(fit, names) if fit.seen else []
             case Cause.TWIN:
                 of_the_prior = math.sqrt(min(fit.gain.variance / UNMEASURED.variance, 1.0))
                 named += [(Source(kind, names.study), sensitivity * of_the_prior)]

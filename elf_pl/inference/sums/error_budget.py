@@ -204,14 +204,12 @@ class ErrorBudget:
     def _shared_by_folded_groups(self, variances: Floats) -> float:
         """Return what their common sources add, once the groups have come down to these variances."""
         lasting = np.minimum(self._lasting_variances, variances)
+        removable = np.maximum(self.folded_variances - self._lasting_variances, 1e-300)
+        # The shares that are left of each group's stds:
         of_the_model = np.sqrt(lasting / (self._lasting_variances + 1e-300))
-        of_the_rest = np.sqrt(
-            (variances - lasting) / np.maximum(self.folded_variances - self._lasting_variances, 1e-300)
-        )
-        of_the_rest = np.minimum(of_the_rest, 1.0)
-        return float(
-            of_the_model @ self._of_the_model @ of_the_model + of_the_rest @ self._of_calibrations @ of_the_rest
-        )
+        of_the_rest = np.sqrt(np.minimum((variances - lasting) / removable, 1.0))
+        shared = of_the_model @ self._of_the_model @ of_the_model
+        return float(shared + of_the_rest @ self._of_calibrations @ of_the_rest)
 
     @property
     def likeness_of_floors(self) -> float:

@@ -142,7 +142,8 @@ class FoldedGroup(PartEstimate):
     def error(self, open_weights: Floats, among_others: bool = False) -> FoldedError:
         """Only ``among_others`` does it matter what its error comes from."""
         fit = self.fit(open_weights)
-        return FoldedError(fit.value, fit.variance, self._sources(open_weights, False) if among_others else Sources())
+        sources = self.sources(open_weights, in_full=False) if among_others else Sources()
+        return FoldedError(fit.value, fit.variance, sources)
 
     def floor_share(self, open_weights: Floats) -> float:
         fit = self.fit(open_weights)
@@ -170,15 +171,10 @@ class FoldedGroup(PartEstimate):
         costs = self.queries, self.shots, self.deepest
         return Term(label, method, scale, value, (low, high), *costs, noise, signals, fitted)
 
-    def _sources(self, open_weights: Floats, with_shots: bool) -> Sources:
-        build = self._best(open_weights)
-        names = Names(
-            self._study or self.start.origins.first, self._origins, build.origins, build.patch, self.start.origins
-        )
-        return named_sources(self._fit_of(build, open_weights), names, with_shots)
-
-    def sources(self, open_weights: Floats) -> Sources:
-        return self._sources(open_weights, True)
+    def sources(self, open_weights: Floats, in_full: bool = True) -> Sources:
+        build, study = self._best(open_weights), self._study or self.start.origins.first
+        names = Names(study, self._origins, build.origins, build.patch, self.start.origins, in_full)
+        return named_sources(self._fit_of(build, open_weights), names)
 
     def carried(self, open_weights: Floats) -> Carried | None:
         """Return what its counts show of its present qubits, unless they speak against the model."""

@@ -28,11 +28,14 @@ def _need(task: Task, part: int) -> float:
     coefficients, excess = task.partition.coefficients, _excess(task)
     if task.run.course.shots and task.settings.goal.precision and excess <= 1:
         return 0.0
-    return (
-        excess**2
-        * sum(coefficients[term] ** 2 for term in task.partition.parts[part].terms)
-        / math.hypot(*coefficients) ** 2
-    )
+    weights = [coefficients[term] for term in task.partition.parts[part].terms]
+    return (excess * math.hypot(*weights) / math.hypot(*coefficients)) ** 2
+
+
+def _may_follow(task: Task) -> bool:
+    """A sum of several groups may need other shots than its leader's, which only a later round would bring."""
+    groups = len(task.workload.folded_parts)
+    return task.workload.only_folds and (groups == 1 or (groups > 1 and task.settings.limits.max_rounds is None))
 
 
 def _as_a_follower(task: Task, leader: Task, requests: Sequence[Request]) -> list[Request]:
@@ -44,8 +47,7 @@ def asked_by(tasks: Sequence[Task], ask: Callable[[Task], list[Request]]) -> lis
     """Return each task's next round. Planning one takes far longer than being told its counts."""
     cohorts: dict[Hashable, list[Task]] = defaultdict(list)
     for task in tasks:
-        circuits = frozenset(task.workload.folded_parts) if task.workload.only_folds else None
-        cohorts[circuits or task].append(task)
+        cohorts[frozenset(task.workload.folded_parts) if _may_follow(task) else task].append(task)
     asked: dict[Task, list[Request]] = {}
     for cohort in cohorts.values():
         leaders: list[Task] = []
