@@ -59,7 +59,7 @@ def _gradient(seed: int) -> tuple[float, float, float, float]:
     together = qml.grad(studies.qaoa_cost(device, nodes))(angles)
     one_by_one, seeds, bills = qml.device("elf.qubit", **options), iter(range(100 * seed, 100 * seed + 100)), []
 
-    def execute(tapes: Any, _: Any = None) -> tuple[float, ...]:
+    def execute(tapes: Any, **_: Any) -> tuple[float, ...]:
         found = [elf.estimate(tape, tape.observables[0], seed=next(seeds), **options) for tape in tapes]
         fees = BY_THE_JOB.round * (max(own.rounds for own in found) - sum(own.rounds for own in found))
         bills.append(sum(own.price for own in found) + fees)

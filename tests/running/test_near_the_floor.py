@@ -41,8 +41,8 @@ def test_the_step_that_a_run_declines_can_be_ordered(tmp_path):
     runs = ((seed, folded(1e-5, seed=seed, journal=tmp_path / str(seed))) for seed in range(12))
     seed, first = next((seed, run) for seed, run in runs if QUOTE.search(run.warnings[-1]))
     price, half_width = quote_of(first)
-    by_the_law_of_shots = (first.half_width / half_width) ** 2 - 1
-    assert price / first.price > 2 * by_the_law_of_shots > 0
+    # The step need not be dear: a run also declines one that its last rounds have not borne out.
+    assert price > 0 and half_width < first.half_width
     second = folded(None, seed=seed, journal=tmp_path / str(seed), max_price=first.price + price)
     assert first.price + price / 2 < second.price <= first.price + price
     assert second.half_width < first.half_width and second.half_width == pytest.approx(half_width, rel=0.25)

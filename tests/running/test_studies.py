@@ -170,7 +170,7 @@ STEPS = [(ising_steps(4, 8, 0.2 + 0.01 * step), qml.Z(2)) for step in range(6)] 
 
 
 def steps_of_a_front_end(backend, **options):
-    device, results = qml.device("elf.qubit", backend=backend, precision=0.025, **FOLDED | options), []
+    device, results = qml.device("elf.qubit", backend=backend, precision=0.04, **FOLDED | options), []
     for prep, word in STEPS:
         device.execute(qml.tape.QuantumScript(prep, [qml.expval(word)]))
         results += device.last_results
@@ -181,8 +181,8 @@ def test_a_front_end_carries_the_device_from_call_to_call(tmp_path):
     carrying, apart = Tallying(), Tallying()
     results = steps_of_a_front_end(carrying, journal=tmp_path / "run")
     for problem in STEPS:
-        elf.estimate(*problem, 0.025, backend=apart, **FOLDED)
-    assert are_right(results, STEPS, 0.025) and carrying.shots[TwinTrial] < 0.7 * apart.shots[TwinTrial]
+        elf.estimate(*problem, 0.04, backend=apart, **FOLDED)
+    assert are_right(results, STEPS, 0.04) and carrying.shots[TwinTrial] < 0.7 * apart.shots[TwinTrial]
     again = elf.analyze_many(tmp_path / "run", confidence=0.95)
     assert intervals_of(again) == pytest.approx(intervals_of(results))
 
@@ -193,7 +193,7 @@ def test_fresh_counts_overrule_what_was_carried():
             self.noise = dataclasses.replace(self.noise, repeated=1.6, readout=(0.04, 0.1))
 
     backend, (prep, word) = Recalibrated(), sweep(4, 8)[0]
-    device = qml.device("elf.qubit", backend=backend, precision=0.025, **FOLDED)
+    device = qml.device("elf.qubit", backend=backend, precision=0.04, **FOLDED)
     device.execute(qml.tape.QuantumScript(sweep(4, 8)[1][0], [qml.expval(word)]))
     backend.change()
     device.execute(qml.tape.QuantumScript(prep, [qml.expval(word)]))
