@@ -166,7 +166,7 @@ def test_a_readout_that_changes_between_rounds_costs_little_and_shifts_nothing()
     assert sum(own.price for own in changing) < 1.5 * sum(own.price for own in steady)
 
 
-STEPS = [(ising_steps(4, 8, 0.2 + 0.01 * step), qml.Z(2)) for step in range(6)]  # as of an optimiser
+STEPS = [(ising_steps(4, 8, 0.35 + 0.01 * step), qml.Z(2)) for step in range(6)]  # as of an optimiser
 
 
 def steps_of_a_front_end(backend, **options):

@@ -70,16 +70,16 @@ class Readouts:
 
     def __init__(self, by_round: Mapping[int, Sequence[Outcomes]], bits: int, carried: Carried | None = None) -> None:
         self._from_round: dict[int, Readout] = {}
-        self.latest, first = Readout([], bits, carried), 0
+        self.latest, first = Readout([], bits), 0
+        before = Readout([], bits, carried) if carried else None  # plans do not count on it until it is borne out
         for number, circuits in sorted(by_round.items()):
-            own = Readout(circuits, bits)
-            if (self.latest.shots or self.latest.carried) and not own.agrees_with(self.latest):
-                self.latest, first = own, number
+            self.latest = Readout(circuits, bits)
+            if before and self.latest.agrees_with(before):
+                self.latest = Readout([*before.circuits, *circuits], bits, before.carried)
             else:
-                self.latest = Readout([*self.latest.circuits, *circuits], bits, self.latest.carried)
-            self._from_round[first] = self.latest
+                first = number
+            before = self._from_round[first] = self.latest
 
     def in_round(self, number: int) -> Readout:
-        return self._from_round.get(
-            max((first for first in self._from_round if first <= number), default=0), self.latest
-        )
+        begun = [first for first in self._from_round if first <= number] or list(self._from_round)[:1]
+        return self._from_round[begun[-1]] if begun else self.latest
