@@ -1,6 +1,7 @@
 """The rate: how much noise the observable meets in one pass of the prep."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,18 +58,24 @@ def lightest_of(layout: Layout) -> float:
     return min(float(np.log((own_gates + ONE_QUBIT_GATES) / (layout.gates_met + ONE_QUBIT_GATES))), 0.0)
 
 
+@lru_cache(maxsize=64)
+def _from_random_paths(lightest: float) -> Floats:
+    """Return the chance of each rate of a value, in a column for each rate of random paths."""
+    shifts = LOG_RATES[:, None] - LOG_RATES
+    chances = [
+        weight * (special.ndtr((shifts - mean - lightest) / std) - special.ndtr((shifts - mean - HEAVIEST) / std))
+        for weight, mean, std in LIGHTNESS
+    ]
+    return np.sum(chances, axis=0)
+
+
 def of_the_value(weights: Floats, lightest: float = 0.0) -> Floats:
     """Turn weights of the rate of random paths into those of the paths that make up a value.
 
     Those may be as light as the ``lightest``, since a path that spreads seldom comes back.
     They may also be heavier than the twin suggests, on a device whose qubits dephase or relax.
     """
-    shifts = LOG_RATES[:, None] - LOG_RATES
-    chances = [
-        weight * (special.ndtr((shifts - mean - lightest) / std) - special.ndtr((shifts - mean - HEAVIEST) / std))
-        for weight, mean, std in LIGHTNESS
-    ]
-    found = np.sum(chances, axis=0) @ weights
+    found = _from_random_paths(lightest) @ weights
     return found / found.sum()
 
 

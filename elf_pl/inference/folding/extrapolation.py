@@ -89,6 +89,7 @@ class Extrapolation:
         norm, size: the root of the summed squares of the terms' coefficients, and the sum of their sizes.
         doubt_of_rates: what is still unknown of the terms' rates, as a relative std. It adds to the ``SPREADS``.
         heavy_rate: the most that random paths are expected to meet, if that is known.
+        cancelling: the size and the rate of terms that are known to cancel. They are a part of every kernel.
 
     Attributes:
         moves: how far one std of each signal moves the value.
@@ -106,6 +107,7 @@ class Extrapolation:
         anchor: int | None = None,
         doubt_of_rates: float = 0.0,
         heavy_rate: float = 0.0,
+        cancelling: tuple[float, float] | None = None,
     ) -> None:
         kept = np.flatnonzero(prior > NEGLIGIBLE * prior.max())
         amplitudes, amplitude_prior = _amplitudes(norm, size)
@@ -116,13 +118,19 @@ class Extrapolation:
         anchor = best_round(signals) if anchor is None else anchor
         all_rounds, all_scales = np.append([NEW_ROUND] * wanted, rounds), np.append([0, *scales], seen_scales)
         kernel = _kernel(all_rounds, all_scales, anchor, rates, spreads)
+
+        def of_one_rate(rate: float) -> Floats:
+            return _kernel(all_rounds, all_scales, anchor, np.array([rate]), np.array([SLOPPINESS]))
+
         shape_prior = np.kron(prior[kept], list(SPREADS.values()))
         if (is_light := rates < LIGHT * heavy_rate).any():
-            heavy = _kernel(all_rounds, all_scales, anchor, np.array([heavy_rate]), np.array([SLOPPINESS]))
-            kernel = np.concatenate([kernel, kernel[is_light] + HEAVY**2 * heavy])
+            kernel = np.concatenate([kernel, kernel[is_light] + HEAVY**2 * of_one_rate(heavy_rate)])
             shape_prior = np.append(np.where(is_light, 1 / 2, 1) * shape_prior, shape_prior[is_light] / 2)
             rates = np.append(rates, rates[is_light])
-        kernel = (amplitudes[:, None, None, None] ** 2 * kernel).reshape(-1, *kernel.shape[1:])
+        kernel = amplitudes[:, None, None, None] ** 2 * kernel
+        if cancelling:
+            kernel += cancelling[0] ** 2 * of_one_rate(cancelling[1])
+        kernel = kernel.reshape(-1, *kernel.shape[2:])
         log_prior = np.log(np.kron(amplitude_prior, shape_prior))
 
         among_seen, across = kernel[:, wanted:, wanted:], kernel[:, wanted:, :wanted]
@@ -134,7 +142,8 @@ class Extrapolation:
         means = seen @ gains
         covariances = kernel[:, :wanted, :wanted] - across.transpose(0, 2, 1) @ gains
 
-        self._processes, self._log_joint = (weights, means, covariances), log_joint
+        likeliest = np.argsort(-weights, kind="stable")[:MOST_PROCESSES]
+        self._processes, self._log_joint = [own[likeliest] for own in (weights, means, covariances)], log_joint
         self.mean = weights @ means
         apart = means - self.mean
         self.covariance = np.tensordot(weights, covariances, 1) + apart.T * weights @ apart
@@ -170,8 +179,7 @@ class Extrapolation:
 
     def typical_variance_after(self, noise: Floats) -> Floats:
         """Return the same for the whole posterior, as the geometric mean over outcomes that the round may have."""
-        likeliest = np.argsort(-self._processes[0], kind="stable")[:MOST_PROCESSES]
-        weights, means, covariances = (own[likeliest] for own in self._processes)
+        weights, means, covariances = self._processes
         across, scales = covariances[:, 1:, 0], noise.shape[-1]
         noise = noise + JITTER * self.amplitude**2
         roots = np.linalg.cholesky(covariances[:, 1:, 1:] + noise[..., None, :, None] * np.eye(scales))

@@ -99,7 +99,9 @@ class Fit:
     def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
         signals, prior = self.signals, of_the_value(rates, lightest_of(self.signals.layout))
         doubt = 0.0 if scales else signals.doubt_of_rates  # a further round shows the terms' rates too
-        return Extrapolation(self.seen, prior, signals.norm, signals.size, scales, anchor, doubt, self.heavy_rate)
+        return Extrapolation(
+            self.seen, prior, signals.norm, signals.size, scales, anchor, doubt, self.heavy_rate, signals.cancelling
+        )
 
     @property
     def heavy_rate(self) -> float:

@@ -30,7 +30,15 @@ def band_of(fit: Fit) -> Signals:
     seen = [own._replace(round=NEW_ROUND) if own.round == best else own for own in fit.seen]
     prior, scales = of_the_value(fit.decay.weights, lightest_of(signals.layout)), real_scales[1:].tolist()
     found = Extrapolation(
-        seen, prior, signals.norm, signals.size, scales, NEW_ROUND, signals.doubt_of_rates, fit.heavy_rate
+        seen,
+        prior,
+        signals.norm,
+        signals.size,
+        scales,
+        NEW_ROUND,
+        signals.doubt_of_rates,
+        fit.heavy_rate,
+        signals.cancelling,
     )
     stds = np.sqrt(np.diag(found.covariance).clip(0))
     means, rates = signals.centre + found.mean, signals.term_rates

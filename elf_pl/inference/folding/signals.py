@@ -204,6 +204,12 @@ class Signals:
         return lifted
 
     @property
+    def cancelling(self) -> tuple[float, float] | None:
+        """The size of its terms that cancel each other, and their rate."""
+        size = self.term_rates.cancelling(self.products.coefficients) if self.term_rates else 0.0
+        return (size, self.term_rates.mean) if self.term_rates and size else None
+
+    @property
     def doubt_of_rates(self) -> float:
         return self.term_rates.doubt if self.term_rates else 0.0
 

@@ -49,6 +49,11 @@ class TermRates(NamedTuple):
         """Return the factors on the terms' signals that make them fade alike."""
         return np.exp(np.minimum(self.excess * scale, MOST_LIFT))
 
+    def cancelling(self, coefficients: Floats) -> float:
+        """Return the size of the terms that cancel each other. The sum is small then, but their curvatures are not."""
+        parts = coefficients * self.sizes
+        return math.sqrt(max(parts @ parts - parts.sum() ** 2, 0.0))
+
     def lifted_by(self, coefficients: Floats, scale: float) -> float:
         """Return how much those factors are expected to add to the sum's signal."""
         return float(coefficients @ (self.sizes * np.exp(-(self.mean + self.excess) * scale) * (self.lifts(scale) - 1)))

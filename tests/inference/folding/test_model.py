@@ -183,3 +183,11 @@ def test_what_is_unknown_of_the_rates_falls_with_the_shots():
 def test_shot_noise_and_small_terms_do_not_pass_for_other_rates(values):
     found = rates_found(values, np.full(310, 0.3), 1000, np.random.default_rng(0))
     assert found.mean == pytest.approx(0.3, rel=0.2) and np.std(found.excess) < 0.03
+
+
+def test_terms_that_cancel_keep_the_doubt_of_their_curvatures():
+    """Two terms of size 1 fade alike on average, and one's paths have a spread of 0.3. Their difference is 0."""
+    signals = [RoundSignal(0, s, float(mean_decay(s, 0.55, 0.3) - np.exp(-0.51 * s)), 1e-3**2) for s in (1, 3)]
+    found = Extrapolation(signals, around(0.5, 0.25), 0.1, 0.1, cancelling=(np.sqrt(2), 0.5))
+    unaware = Extrapolation(signals, around(0.5, 0.25), 0.1, 0.1)
+    assert abs(found.value) < 2 * np.sqrt(found.variance) and abs(unaware.value) > 2 * np.sqrt(unaware.variance)
