@@ -40,6 +40,7 @@ def test_a_batch_is_forecast_whole():
     assert 8 * elf.plan(0.02, prep=SWEEP[3][0], observable="Z1", backend=backend).price > 3 * bill
     alone = [elf.plan_batch([problem], 0.02, backend=backend).sampling_price for problem in SWEEP]
     assert forecast.sampling_price == pytest.approx(sum(alone) - 7 * 2, rel=0.01)  # one job's fee, not 8
+    assert forecast.sampling_price < sum(alone) - 13.9
 
 
 def test_the_values_that_are_out_of_reach_are_named():

@@ -159,11 +159,11 @@ def test_the_typical_variance_after_a_round_is_what_such_rounds_leave():
     assert typical / 2 < before.typical_variance_after(noise) < 2 * typical < before.variance_after(noise)
 
 
-def rates_found(values, rates, shots, rng):
+def rates_found(values, rates, shots, rng, coefficients=1.0):
     """Terms that each fade at their own rate, seen at the scales 1, 3 and 5."""
     noise = rng.normal(0, shots**-0.5, (3, len(values)))
     seen = [TermMeans(s, values * np.exp(-s * rates) + own, 1 / shots) for s, own in zip((1, 3, 5), noise)]
-    return term_rates(np.ones(len(values)), seen, around(rates.mean(), 0.5))
+    return term_rates(coefficients * np.ones(len(values)), seen, around(rates.mean(), 0.5))
 
 
 @pytest.mark.parametrize("spread", [0, 0.2, 0.4])
@@ -171,6 +171,8 @@ def test_each_term_keeps_its_own_rate(spread):
     rng, rates = np.random.default_rng(0), 0.2 * (1 + spread * np.tile([-1, 1], 6))
     found = rates_found(np.repeat([0.9, -0.6], 6), rates, 10**5, rng)
     assert found.mean + found.excess == pytest.approx(rates, rel=0.1)
+    one_term = rates_found(np.repeat([0.9, -0.6], 6), rates, 10**5, rng, np.array([1] + [1e-6] * 11))
+    assert one_term.doubt < 0.01
 
 
 def test_what_is_unknown_of_the_rates_falls_with_the_shots():
@@ -181,8 +183,10 @@ def test_what_is_unknown_of_the_rates_falls_with_the_shots():
 
 @pytest.mark.parametrize("values", [np.append(np.full(10, 0.8), np.zeros(300)), np.full(310, 0.1)])
 def test_shot_noise_and_small_terms_do_not_pass_for_other_rates(values):
-    found = rates_found(values, np.full(310, 0.3), 1000, np.random.default_rng(0))
-    assert found.mean == pytest.approx(0.3, rel=0.2) and np.std(found.excess) < 0.03
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        found = rates_found(values, np.full(310, 0.3), 1000, rng)
+        assert found.mean == pytest.approx(0.3, rel=0.2) and np.std(found.excess) < 0.03
 
 
 def test_terms_that_cancel_keep_the_doubt_of_their_curvatures():
