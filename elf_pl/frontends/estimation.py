@@ -6,6 +6,7 @@ from typing import Any, Never
 from elf_pl import _checks
 from elf_pl._defaults import AUTO, CONFIDENCE, ENGINEERED, PRECISION
 from elf_pl.circuits.inputs.foreign import is_from
+from elf_pl.circuits.inputs.observables import is_a_list_of_operators
 from elf_pl.files.text import PathLike
 from elf_pl.frontends.calls import Call, batch_call, single_call
 from elf_pl.inference.elf.model.noise import Noise
@@ -116,7 +117,7 @@ def estimate_many(
     [0.54, 0.84]
     """
     refuse_unknown("estimate_many", options, {*RUN_OPTIONS, "parameters"})
-    if is_from(observables, "qiskit") and type(observables).__name__ == "PauliList":
+    if is_from(observables, "qiskit") and is_a_list_of_operators(observables):
         observables = list(observables)
     # An operator of any SDK may be iterable, over its terms or its wires.
     single = isinstance(observables, str | Mapping) or hasattr(observables, "wires") or hasattr(observables, "coeffs")
