@@ -61,6 +61,7 @@ class Backend(ABC):
         max_depth: the deepest circuit it takes, in gates.
         max_two_qubit_gates: the most in one circuit.
         max_twirls: the most twirls of one circuit in a round, for a simulator whose time goes by the circuit.
+        max_fold_twirls: a higher such limit for folding, which takes the further ones only where it has many shots.
         coupling: if given, circuits arrive placed and routed on these qubits.
         qubits: the device's own name for each qubit of the coupling, such as a ``cirq.GridQubit``.
     """
@@ -83,6 +84,7 @@ class Backend(ABC):
     max_depth: int | None = None
     max_two_qubit_gates: int | None = None
     max_twirls: int | None = None
+    max_fold_twirls: int | None = None
     coupling: Coupling | None = None
     qubits: Any = None
 

@@ -278,6 +278,11 @@ class Fit:
     def variance(self) -> float:
         return sum(self.variances.values())
 
+    @property
+    def calibrated_share(self) -> float:
+        """That of its variance which the twin, the readout's calibration and the copies can lower."""
+        return sum(self.variances[kind] for kind in (GAIN, READOUT, INITIAL_STATE)) / (self.variance or 1.0)
+
     @cached_property
     def lasting_variance(self) -> float:
         """What no signal can lower, however well it is known."""

@@ -28,6 +28,7 @@ NUDGE = 1.05  # for the derivatives
 LEAST_SHOTS = 8  # of a circuit
 MOST_GATES = 200_000  # two-qubit gates in all twirls of one scale in a round: more take long to build
 LEAST_TWIRLS = 16  # that this limit leaves
+SHOTS_A_SLOW_TWIRL = 500  # with more, relaxation scatters a chip's twirls by more than half of their shot noise
 SHOTS_A_MASK, MOST_MASKS = 5000, 8  # a pattern of readout flips serves this many shots, where terms have several bits
 RATE_SHARE = 0.35  # the twin measures the rate, unless an error in that moves the value by less than this of its std
 TWIN_GROWTH = 4  # in shots from round to round, until it has
@@ -108,7 +109,10 @@ class FoldPlanner:
         """``balance`` is the number of shots whose noise equals the scatter of a twirl."""
         cheapest = np.sqrt(balance * self.tariff.circuit / shot_price)
         per_twirl = np.maximum(np.maximum(cheapest, TUNING.twirl_share * balance), TUNING.twirl_shots)
-        return np.minimum(shots / per_twirl, most_twirls(self.fit, self.model, scales))
+        twirls = np.minimum(shots / per_twirl, most_twirls(self.fit, self.model, scales))
+        if self.model.quick_twirls is None:
+            return twirls
+        return np.minimum(twirls, np.maximum(shots / SHOTS_A_SLOW_TWIRL, self.model.quick_twirls))
 
     def circuits(self, shots: Floats) -> Floats:
         """Return the circuits that the shots of each kind are spread over: draws, twirls, and readout flips."""
@@ -116,7 +120,7 @@ class FoldPlanner:
         circuits, values, flipped = np.zeros_like(shots) + least, self.columns.values, self.columns.flipped
         if np.diff(signals.products.starts).max(initial=0) > 1 and model.symmetrized:
             shots_a_mask = max(SHOTS_A_MASK, 10 * self.tariff.circuit / self.tariff.shot)
-            most = min(MOST_MASKS, max(model.max_fold_twirls, 2))
+            most = min(MOST_MASKS, max(model.quick_twirls or MOST_MASKS, 2))
             circuits[..., flipped] = np.maximum(np.minimum(shots[..., flipped] / shots_a_mask, most), least[flipped])
         if model.twirled:
             balance = self.of_a_shot / np.maximum(self.scatter, 1e-300)
@@ -187,11 +191,14 @@ class FoldPlanner:
         matters = (
             of_the_rate + fit.by_the_compiler @ fit.by_the_compiler > RATE_SHARE**2 * variances
         ) | fit.may_be_lost
-        enough = 0.0 if fit.may_be_lost or decay.measured else self.twin.of_a_shot / (2 * KNOWN_RATE) ** 2
         if needs_a_deep_twin(fit):
             return np.where(matters, deep_twin_shots(fit), 0)
-        shots = max(enough, TWIN_GROWTH * fit.signals.twin.shots(), self.least_shots[self.columns.twin])
-        return np.where(matters, math.ceil(shots), 0)
+        shots = max(TWIN_GROWTH * fit.signals.twin.shots(), self.least_shots[self.columns.twin])
+        if not fit.may_be_lost and not decay.measured:
+            to_know_it = self.twin.of_a_shot / (2 * KNOWN_RATE) ** 2
+            to_bound_it = self.twin.of_the_rate * fit.signal_size**2 / (RATE_SHARE**2 * variances)  # if it is low
+            shots = np.maximum(shots, np.minimum(to_know_it, TWIN_GROWTH * to_bound_it))
+        return np.where(matters, np.ceil(shots), 0)
 
     def _typical_variances(self, shots: Floats, prices: Floats) -> Floats:
         """Return the bounds of many plans, each lowered as a few like bounds typically are."""

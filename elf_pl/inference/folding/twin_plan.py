@@ -10,6 +10,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial, watched_wires
+from elf_pl.inference.device.decay import twin_share
 from elf_pl.inference.folding.extrapolation import NEGLIGIBLE
 from elf_pl.inference.folding.fit import MOST_RATE, Fit
 from elf_pl.inference.folding.signals import DEEP_SHOTS, LEAST_DEEP_SCALE
@@ -22,13 +23,15 @@ DEEP_SHARE = 0.1  # of a deep twin's shots that have gates
 class TwinPlan(NamedTuple):
     """The ``shares`` of the shots at each of the ``scales``.
 
-    So many shots and twirls leave the gain with the variance ``of_a_shot / shots + of_a_twirl / twirls``.
+    So many shots and twirls leave the gain with the variance ``of_a_shot / shots + of_a_twirl / twirls``, and the rate
+    with ``of_the_rate / shots``.
     """
 
     scales: Floats
     shares: Floats
     of_a_shot: float
     of_a_twirl: float
+    of_the_rate: float
     shot_price: float
 
     @property
@@ -45,11 +48,14 @@ def _plan_for(scale: float, fit: Fit, tariff: Tariff) -> TwinPlan:
     contrast = min(max(twin.contrast or TYPICAL_CONTRAST, 1 - TYPICAL_CONTRAST), 0.995)
     signals = contrast * np.exp(-rate * np.where(scales > 0, fit.gain.scale(scales), 0))
     slopes = np.array([scale - 1, scale, 1]) / (scale - 1) / rate  # of g, by each y
-    weights = (slopes / signals) ** 2 * twin.crowding / watched_wires(fit.signals.layout.wires)
+    of_a_logarithm = twin.crowding / watched_wires(fit.signals.layout.wires) / signals**2
+    weights = slopes**2 * of_a_logarithm
     variances, prices = weights * (1 - signals**2), tariff.shot_price(np.maximum(scales - 1, 0) / 2)
     shares = np.sqrt(variances / prices) / np.sqrt(variances / prices).sum()
     of_a_twirl = twin.scatter * np.sum(weights * (contrast - signals) ** 2 / shares)
-    return TwinPlan(scales, shares, float(np.sum(variances / shares)), float(of_a_twirl), float(shares @ prices))
+    of_the_ends = (of_a_logarithm * (1 - signals**2) / shares)[[0, -1]].sum()
+    of_the_rate = of_the_ends / (fit.gain.scale(scale) * twin_share(fit.signals.layout)) ** 2
+    return TwinPlan(scales, shares, *map(float, (np.sum(variances / shares), of_a_twirl, of_the_rate, shares @ prices)))
 
 
 def needs_a_deep_twin(fit: Fit) -> bool:
@@ -66,7 +72,7 @@ def _deep_plan(fit: Fit, tariff: Tariff) -> TwinPlan:
     """A twin that is folded until even a nearly clean device loses much of its signal. It says nothing of the gain."""
     scale = min(2 * math.ceil(max(MOST_RATE / fit.twin_rate, LEAST_DEEP_SCALE) / 2) + 1, fit.signals.deepest_twin)
     scales, shares = np.array([0.0, scale]), np.array([1 - DEEP_SHARE, DEEP_SHARE])
-    return TwinPlan(scales, shares, 1e30, 0.0, float(shares @ tariff.shot_price(np.maximum(scales - 1, 0) / 2)))
+    return TwinPlan(scales, shares, 1e30, 0.0, 1e30, float(shares @ tariff.shot_price(np.maximum(scales - 1, 0) / 2)))
 
 
 def twin_plan(fit: Fit, tariff: Tariff) -> TwinPlan:

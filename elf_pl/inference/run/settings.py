@@ -59,6 +59,7 @@ class Model:
     symmetrized: bool = False  # the readout is flipped in half of the shots
     max_twirls: int = MOST_TWIRLS
     max_fold_twirls: int = MOST_FOLD_TWIRLS
+    quick_twirls: int | None = None  # past which a simulator's twirls must each have many shots, for their time
     quick: bool = False  # for a front end on a simulator, whose time goes by the round: it takes fewer, longer strides
 
     @property

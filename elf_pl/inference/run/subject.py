@@ -83,6 +83,10 @@ class Subject(ABC):
         """Return what its folded parts have shown of their qubits, by their indices."""
         return {}
 
+    def calibrated_share(self, part: int) -> float:
+        """Return the share of a folded part's variance that further calibrations would remove."""
+        return 1.0
+
     def share_calibrations(self, shares: Mapping[int, float]) -> None:  # noqa: B027
         """Hear what share of the price of its calibrations each folded part should plan with."""
 

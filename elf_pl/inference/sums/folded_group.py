@@ -123,10 +123,11 @@ class FoldedGroup(PartEstimate):
         """Return the best of the fits, one for each build."""
         return self._fit_of(self._best(open_weights), open_weights)
 
-    def planner(self, open_weights: Floats, max_twirls: int | None = None) -> FoldPlanner:
-        """Return its further rounds. ``max_twirls`` replaces the backend's limit."""
-        fit = self._fit_of(self._builds[self._build], open_weights)
-        model = dataclasses.replace(self.model, max_fold_twirls=max_twirls or self.model.max_fold_twirls)
+    def planner(self, open_weights: Floats, as_on_hardware: bool = False) -> FoldPlanner:
+        """Return its further rounds, within a simulator's limits on twirls unless it plans ``as_on_hardware``."""
+        fit, model = self._fit_of(self._builds[self._build], open_weights), self.model
+        if as_on_hardware:
+            model = dataclasses.replace(model, max_fold_twirls=MOST_FOLD_TWIRLS, quick_twirls=None)
         if (key := (model, self.tariff, self.calibration_share)) not in fit.derived:
             fit.derived[key] = FoldPlanner(fit, *key)
         planner: FoldPlanner = fit.derived[key]
@@ -193,7 +194,7 @@ class FoldedGroup(PartEstimate):
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         """A simulator's limit on twirls is left out, as it is from ELF's curve."""
         self.device = device
-        planner = self.planner(open_weights, MOST_FOLD_TWIRLS)
+        planner = self.planner(open_weights, as_on_hardware=True)
         plans, floor = planner.plans, floor_of(planner.fit, planner.model)
         variances = np.maximum(np.append(planner.fit.variance, plans.variances), floor)
         queries = np.maximum.accumulate(np.append(0, plans.queries / self.layout.sharers))

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.allocation import Aim
 from elf_pl.inference.pricing.curves import Projection
@@ -16,6 +18,7 @@ from elf_pl.inference.tuning import TUNING
 PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
 NEARLY = 1.5  # a price within this factor of what is expected of the whole rest is taken to be that rest
+PRICE_OF_THE_RATE = 5.0  # the price of a precision grows about as exp(5 w)
 LEAST_ROUND = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
 
 
@@ -33,6 +36,19 @@ def folded_round(parts: SumParts, turn: Turn, standing: Standing, expected: Proj
     return [] if turn.budget.limited and too_small and not may_finish else requests
 
 
+def _with_luck(parts: SumParts, turn: Turn, expected: float) -> float:
+    """Return what the rest costs if the rate is a std lower than it seems. A later round can buy what that lacks.
+
+    Where that would save little, a round may cost somewhat more than is expected, and so spare the next.
+    """
+    if turn.rounds_left is not None:
+        return NEARLY * expected
+    fits = [group.fit(parts.weights) for group in parts.folded]
+    doubt = np.average([fit.rate * fit.found.log_rate_std for fit in fits], weights=[fit.variance for fit in fits])
+    share = math.exp(-PRICE_OF_THE_RATE * doubt)
+    return expected * (NEARLY if NEARLY * share > 1 else share)
+
+
 def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
     """Return what a round of folding may cost, for how little is known so far."""
     groups, precision = parts.folded, parts.settings.goal.precision
@@ -41,8 +57,8 @@ def _most_price(parts: SumParts, turn: Turn, expected: float) -> float:
         return math.inf
     if any(group.shots for group in groups):
         most = growth_for(turn, precision, expected) * turn.bill + TUNING.finish * fees
-        if precision is not None:  # where twirls are few, a plan would pay any price for a few percent
-            most = min(most, max(NEARLY * expected, turn.bill / 2) + TUNING.finish * fees)
+        if precision is not None:
+            most = min(most, max(_with_luck(parts, turn, expected), turn.bill / 2) + TUNING.finish * fees)
     else:
         a_shot_of_each = sum(group.tariff.shot for group in groups)
         least, largest = (shots * a_shot_of_each for shots in PILOT_SHOTS)
@@ -57,8 +73,6 @@ def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Requ
     if (precision := parts.settings.goal.precision) is not None:
         limit = reading.limit() + parts.slack
         stops_short = expected.half_width > precision and not turn.budget.limited
-        target = max(
-            expected.half_width if stops_short else TUNING.allocated_aim * precision, TUNING.near_floor * limit
-        )
+        target = max(expected.half_width if stops_short else precision, TUNING.near_floor * limit)
     aim = Aim(target, limit, math.inf, turn.rounds_left == 1, math.inf)
     return allocated_round(parts, reading, aim, turn)

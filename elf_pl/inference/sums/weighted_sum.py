@@ -168,6 +168,10 @@ class WeightedSum(Subject):
         found = {group.index: group.carried(self.parts.weights) for group in self.parts.folded if group.shots}
         return {index: own for index, own in found.items() if own}
 
+    def calibrated_share(self, part: int) -> float:
+        group = next(group for group in self.parts.folded if group.index == part)
+        return group.fit(self.parts.weights).calibrated_share if group.shots else 1.0
+
     def share_calibrations(self, shares: Mapping[int, float]) -> None:
         for group in self.parts.folded:
             group.calibration_share = shares.get(group.index, 1.0)

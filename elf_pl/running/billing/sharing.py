@@ -24,12 +24,13 @@ def _excess(task: Task) -> float:
 
 
 def _need(task: Task, part: int) -> float:
-    """Return a number that goes as the shots that one of its groups still needs."""
+    """Return a number that goes as the shots that calibrations would save one of its groups."""
     coefficients, excess = task.partition.coefficients, _excess(task)
     if task.run.course.shots and task.settings.goal.precision and excess <= 1:
         return 0.0
     weights = [coefficients[term] for term in task.partition.parts[part].terms]
-    return (excess * math.hypot(*weights) / math.hypot(*coefficients)) ** 2
+    shots = (excess * math.hypot(*weights) / math.hypot(*coefficients)) ** 2
+    return shots * task.run.subject.calibrated_share(part)
 
 
 def _may_follow(task: Task) -> bool:

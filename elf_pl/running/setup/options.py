@@ -186,7 +186,8 @@ def checked_options(
         audited=not (device.noiseless and settings.model.noise == Noise()),
         twirled=_twirled(twirl, device),
         max_twirls=device.max_twirls or settings.model.max_twirls,
-        max_fold_twirls=device.max_twirls or settings.model.max_fold_twirls,
+        max_fold_twirls=device.max_fold_twirls or device.max_twirls or settings.model.max_fold_twirls,
+        quick_twirls=device.max_twirls,
         symmetrized=_chosen("symmetrize_readout", symmetrize_readout, default=not device.noiseless),
     )
     if executor is not None and isinstance(device, QueuedBackend) and device.remote:

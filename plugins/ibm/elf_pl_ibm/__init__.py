@@ -30,6 +30,7 @@ from elf_pl_ibm.offline import OfflineJob, OfflineModel
 __all__ = ["IBMBackend", "connect"]
 
 OFFLINE_TWIRLS = 4  # each is a noisy simulation of its own, and relaxation makes them differ little
+OFFLINE_FOLD_TWIRLS = 64  # but by more than the shot noise of a deep circuit's many shots
 RUNTIME_SAMPLERS = SamplerV2, server_side.Sampler
 NO_ANSWER = -1  # the status that the client gives a 503, a lost connection, and a 5xx that outlasted its own retries
 PASSING_CODES = (NO_ANSWER, 429, 500, 502, 503, 504, 520, 521, 522, 524)
@@ -89,7 +90,8 @@ class IBMBackend(elf.QueuedBackend):
         self._offline = None if real else OfflineModel(self._target)
         self.coupling, self.equal_shots = self._target.coupling, self._offline is None
         self.coherent = None if self._offline else True  # a fake backend relaxes, but its gates are not miscalibrated
-        self.max_twirls = OFFLINE_TWIRLS if self._offline else None
+        if self._offline:
+            self.max_twirls, self.max_fold_twirls = OFFLINE_TWIRLS, OFFLINE_FOLD_TWIRLS
         self.noiseless = bool(self._offline and self._offline.noiseless)
         self.local, self.repeats_submissions = not real, real
         self.price = limits.tariff(backend, _set(options.execution.rep_delay) if options else None)
