@@ -15,7 +15,7 @@ import numpy as np
 import pennylane as qml
 
 import elf_pl as elf
-from benchmarks.testbeds.deep_family import PREPS, deep_case
+from benchmarks.testbeds.deep_family import PREPS, deep_case, small_value
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoiselessShots, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
@@ -82,6 +82,11 @@ def _at_the_floor(cone_error: float, first_seed: int, number: int, **labels: Any
     return Case([(drawn.prep, drawn.observable)], drawn.noise, BELOW_ANY_FLOOR)
 
 
+def _near_zero(first_seed: int, number: int) -> Case:
+    drawn = small_value(first_seed + number, "dephasing")
+    return Case([(drawn.prep, drawn.observable)], drawn.noise, BELOW_ANY_FLOOR)
+
+
 def _under_coherent_noise(number: int) -> Case:
     prep = [qml.RY(0.6 + 0.5 * number, 0), qml.RY(0.2, 1), qml.CNOT([0, 1])]
     return Case([(prep, qml.Z(1))], GateNoise("coherent", 0.02, seed=number), 5e-3)
@@ -107,6 +112,7 @@ def _cells() -> dict[str, Cell]:
     for noise in ("depolarising", "dephasing"):
         chains = {"prep": "hardware-efficient", "observable": "word", "noise": noise}
         cells[f"exact: folded, deep chains, {noise}"] = exact("folded", 0.9, **chains)
+    cells["exact: elf, near 0"] = Cell(partial(_near_zero, next(seeds)), "elf", BY_THE_JOB, EXACT_CASES, 1, exact=True)
     return cells
 
 

@@ -1,5 +1,6 @@
 """Coverage, cost and error under gate-level noise that does not come from the estimator's own model."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,13 +14,15 @@ from benchmarks.figures import Figure, cells_of, mean, percent, ratio, rms, root
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds import real_circuits
+from benchmarks.testbeds.deep_family import small_value
 from benchmarks.testbeds.family import Case, ansatz, case, errors_in_a_layer, expectation, random_word
 from benchmarks.testbeds.mitigation import WEIGHTS, Mitigation
 from benchmarks.testbeds.scoring import Outcome, by_trait, coverage, honesty, on_simulator, worst_coverage
 from benchmarks.testbeds.simulator import KINDS, GateNoise
+from benchmarks.testbeds.tariffs import BY_THE_JOB
 from elf_pl.circuits.problem import Problem
 
-FAMILY_RUNS = 300
+FAMILY_RUNS, SMALL_RUNS = 300, 60
 MOST_REAL_WIRES = 6
 GRADES = ((0.05, 1e-3, ">= 90"), (0.16, 3e-3, ">= 80"))  # layer error, precision, and the share that is to converge
 
@@ -55,6 +58,19 @@ def family() -> Iterator[Row]:
                     "converged": percent([run.converged for run in kept]).aiming(target),
                 },
             )
+
+
+def _small_value(noise: str, precision: float, seed: int) -> Outcome:
+    drawn = small_value(seed, noise)
+    options = {"precision": precision, "method": "elf", "price": BY_THE_JOB}
+    return on_simulator(drawn.prep, drawn.observable, drawn.value, drawn.noise, **options)
+
+
+def near_zero() -> Iterator[Row]:
+    for noise, precision in few(itertools.product(("dephasing", "depolarising"), (3e-3, 1e-3))):
+        runs = parallel(partial(_small_value, noise, precision), range(30_000, 30_000 + SMALL_RUNS))
+        row = {"noise": noise, "precision": precision, "runs": len(runs), "coverage": coverage(runs, ">= 88")}
+        yield "honesty", row | {"converged": percent([run.converged for run in runs])}
 
 
 def _between(least: float, most: float) -> str:
@@ -144,4 +160,4 @@ def other_estimates() -> Iterator[Row]:
         yield "honesty", {"cases": name} | honesty(runs) | {"the worst cell": worst}
 
 
-SECTIONS = [family, against_mitigation, other_estimates]
+SECTIONS = [family, near_zero, against_mitigation, other_estimates]

@@ -21,6 +21,7 @@ CONE_ERRORS = (0.05, 1.5)
 CNOT_ERRORS = (1.5e-3, 8e-3)  # aimed at by the depth of the prep
 MOST_CNOTS = 150
 INITIAL_ERROR, NEIGHBOUR_SHARE = 0.005, 0.2
+SMALL_VALUES, SMALL_CONE_ERROR = (0.02, 0.2), 0.04
 HIDDEN_TURN = 2e-3  # keeps a circuit and its inverse from cancelling
 
 Builder = Callable[[int, int, np.random.Generator], list[Any]]
@@ -170,3 +171,13 @@ def deep_case(seed: int, cone_error: float | None = None, **fixed: Any) -> DeepC
         neighbours=neighbours,
     )
     return DeepCase(prep, observable, min(max(expectation(prep, observable), -1), 1), noise, cone_error, labels)
+
+
+def small_value(seed: int, noise: str) -> DeepCase:
+    """Draw a word near 0 on 4 wires, for ELF. Each layer is then nearly a half turn, so uneven noise adds up."""
+    for attempt in itertools.count(100 * seed):
+        drawn = deep_case(attempt, SMALL_CONE_ERROR, wires=4, observable="sum", noise=noise, rates="steady")
+        word = drawn.observable.terms()[1][0]
+        if SMALL_VALUES[0] < abs(value := expectation(drawn.prep, word)) < SMALL_VALUES[1]:
+            break
+    return drawn._replace(observable=word, value=value)

@@ -37,6 +37,7 @@ DEPTHS, MOST_ERROR, MOST_LAYERS = 14, 1.6, 60  # of one device's circuits
 ITERATIONS, DECAY_ITERATIONS, FIRST_SIZE = 40, 8, 0.05
 DEVICES, CHECKS = 1000, 300
 MARGIN, LEAST_SIZE = 2.0, 0.01  # the second is for a term that this family hardly shows, and another device may
+WIDER_MARGINS = {"squeeze_z": 3.5}  # phase flips on a circuit of real gates squeeze far more than this family shows
 # No number of shots tells these from theta, so they set the floor. A margin on them would put precisions out of reach.
 WITHOUT_MARGIN = {"af": ("shift",), "ab": ("shift", "mixing", "leak_wave", "offset")}
 
@@ -115,7 +116,7 @@ def write() -> Iterator[Row]:
     table: dict[str, dict[str, float]] = {"af": {}, "ab": {}}
     for scheme, sizes in table.items():
         for name, size in fitted(scheme).items():
-            margin = 1 if name in WITHOUT_MARGIN[scheme] else MARGIN
+            margin = 1 if name in WITHOUT_MARGIN[scheme] else WIDER_MARGINS.get(name, MARGIN)
             sizes[name] = float(f"{max(margin * size, LEAST_SIZE):.2g}")
             yield "sizes", {"scheme": scheme, "term": name, "fitted": size, "written": sizes[name]}
     if not QUICK:

@@ -7,6 +7,9 @@ root of each design's deviance and J = F sqrt(information), z is normal with the
 
 Where the counts are too few to show the terms, J vanishes and this is the exact binomial likelihood. Devices differ
 widely in the size of the terms, so the likelihood is averaged over ``SEVERITIES``.
+
+One effect of the second order is kept. Near the value 0 a layer is nearly a half turn, so its squeeze e adds up, and
+draws theta toward pi/2 by (e r)^2 tan(theta) / 8. That is taken as linear in e, about what the counts have shown of e.
 """
 
 import json
@@ -54,6 +57,7 @@ FAINT = 0.005  # a combination of terms whose J^T J is below this is left out
 SETTLED, MOST_PASSES = 0.3, 3  # F is worked out again while the layer error's logarithm moves by more than this
 LEAK_AT_EDGE = 1e-3  # mass in a cell beside dropped ones, at which the posterior has outgrown its cells
 CELLS_AT_ONCE = 48
+FEW_PARTICLES = 64  # over which the squeeze is averaged
 
 _TABLE = json.loads(SIZES_FILE.read_text())
 _SIZES = np.array(
@@ -64,6 +68,8 @@ _AF = slice(0, len(sensitivities.AF_TERMS))
 _AB = slice(_AF.stop, len(_SIZES))
 _MIXED = slice(_AB.stop, _AB.stop + 3)
 _READOUT = _MIXED.stop
+_SQUEEZE, _SHIFT = map(sensitivities.AF_TERMS.index, ("squeeze_z", "shift"))
+_OF_A_LAYER = 2 * _SIZES[_SQUEEZE]  # the squeeze of both sides of V, for each std of its term
 
 
 class LearnedTerms(NamedTuple):
@@ -76,8 +82,8 @@ class LearnedTerms(NamedTuple):
 class GateNoisePosterior(Posterior):
     """Learns the decay, and allows for the rest of what gate noise does.
 
-    The terms' sizes follow ``layer_error`` and ``spam``, the posterior means so far. So each update weighs all the
-    counts again.
+    The terms' sizes follow ``layer_error``, ``spam`` and ``squeeze``, the posterior means so far. So each update weighs
+    all the counts again.
     """
 
     noise_points = 144
@@ -86,6 +92,7 @@ class GateNoisePosterior(Posterior):
         super().__init__(None, prior, mixed_value)
         self._told: list[Record] = []
         self._unflipped: dict[Design, float] = {}
+        self.squeeze, self.squeeze_std = 0.0, float(_OF_A_LAYER)
         self._follow_means()
 
     def _follow_means(self) -> None:
@@ -93,6 +100,10 @@ class GateNoisePosterior(Posterior):
         self.layer_error, self.spam = float(weights @ self.rates.layer), float(weights @ np.exp(-self.rates.spam))
         if self.counts:
             self.layer_error = min(self.layer_error, MOST_OVER_APPARENT * self._apparent_layer_error())
+            particles = self.particles(FEW_PARTICLES, np.random.default_rng(0))
+            means, root = (_OF_A_LAYER * own[_SQUEEZE] for own in self.learned_terms(particles))
+            self.squeeze = float(means @ particles.weight)
+            self.squeeze_std = math.sqrt(root @ root + (means - self.squeeze) ** 2 @ particles.weight)
 
     def _apparent_layer_error(self) -> float:
         """Return the layer error that the decay alone would show at the median of theta."""
@@ -171,8 +182,19 @@ class GateNoisePosterior(Posterior):
                 unmixed = np.array([(1 - self.spam) * decay, *(leak - decay for leak in leaks)])
                 table[:, column, _MIXED] = MIXED_VALUE_DOUBT * self.mixed_value * unmixed
         table[:, :, : _AB.stop] *= self.spam * _SIZES
+        self._add_the_resonance(table, theta)
         table[:, :, _READOUT] = READOUT_OFFSET * np.asarray(unflipped)
         return table
+
+    def _add_the_resonance(self, table: Floats, theta: Floats) -> None:
+        """The squeeze's term also shifts theta, and the shift's own term grows by what that line leaves out."""
+        sine, cosine = np.sin(theta), np.cos(theta)
+        tangent = sine * cosine / (cosine**2 + (self.layer_error / 2) ** 2 + 1e-300)
+        over_the_shift = (tangent / 8 / _SIZES[_SHIFT])[:, None]
+        slope = math.copysign(math.hypot(self.squeeze, self.squeeze_std), self.squeeze)
+        table[:, :, _SQUEEZE] -= slope * _OF_A_LAYER * over_the_shift * table[:, :, _SHIFT]
+        left_out = self.squeeze * math.hypot(self.squeeze_std, self.squeeze / 2)  # higher orders may add half as much
+        table[:, :, _SHIFT] *= np.hypot(1, left_out * over_the_shift)
 
     def _counted_terms(self, designs: Sequence[Design], theta: Floats) -> Floats:
         return self.terms(designs, theta, [self._unflipped.get(design, 0.0) for design in designs])

@@ -8,8 +8,10 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
+from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.family import case, expectation
-from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.simulator import KINDS, GateNoise, NoiselessShots, NoisySimulator
+from benchmarks.testbeds.tariffs import BY_THE_JOB
 from elf_pl.circuits.problem import Problem
 from elf_pl.inference.elf.model import sensitivities
 from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
@@ -165,3 +167,13 @@ def test_real_ibm_jobs_cover_or_warn(public_data):
     results = elf.analyze_many(path)
     assert len(results) == len(list(csv.DictReader(path.open()))) == 9
     assert all(result.warnings and not result.converged and abs(result.value - 0.625) < 0.04 for result in results)
+
+
+@pytest.mark.slow
+def test_a_squeezed_plane_does_not_draw_small_values_to_zero_unseen():
+    """Phase flips leave these words 0.003 too near 0. A model of the first order gives them floors under 0.001."""
+    drawn = deep_case(9010, 0.04, wires=4, observable="sum", noise="dephasing", rates="steady")
+    options = {"backend": NoiselessShots(drawn.noise), "method": "elf", "price": BY_THE_JOB, "seed": 0}
+    for word in (qml.X(0) @ qml.X(1), qml.X(1) @ qml.X(2), qml.X(2) @ qml.X(3)):
+        result = elf.estimate(drawn.prep, word, 1e-6, **options)
+        assert abs(result.value - expectation(drawn.prep, word)) < 1.5 * result.half_width < 0.008
