@@ -57,7 +57,7 @@ def _gradient(seed: int) -> tuple[float, float, float, float]:
     angles, device = qml.numpy.array(QAOA_ANGLES), qml.device("elf.qubit", seed=seed, **options)
     exact = qml.grad(studies.qaoa_cost(qml.device("default.qubit"), nodes))(angles)
     together = qml.grad(studies.qaoa_cost(device, nodes))(angles)
-    one_by_one, seeds, bills = qml.device("elf.qubit", **options), iter(range(100 * seed, 100 * seed + 100)), []
+    one_by_one, seeds, bills = qml.device("default.qubit"), iter(range(100 * seed, 100 * seed + 100)), []
 
     def execute(tapes: Any, **_: Any) -> tuple[float, ...]:
         found = [elf.estimate(tape, tape.observables[0], seed=next(seeds), **options) for tape in tapes]

@@ -42,7 +42,7 @@ def qaoa_cost(device: Any, nodes: int = 8) -> Any:
     """Return the QNode of one round of QAOA on a ring: the mean of ZZ over its edges, by the two angles."""
     edges = list(nx.cycle_graph(nodes).edges)
 
-    @qml.qnode(device)
+    @qml.qnode(device, diff_method="parameter-shift")
     def cost(angles: Any) -> Any:
         for wire in range(nodes):
             qml.H(wire)

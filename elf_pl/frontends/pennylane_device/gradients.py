@@ -22,9 +22,11 @@ from elf_pl.frontends.pennylane_device.shiftable_gates import (
 )
 from elf_pl.frontends.pennylane_device.steps import with_step
 from elf_pl.frontends.pennylane_device.tracing import frozen_operator, nesting, traced_in, without_idle_tensors
+from elf_pl.frontends.pennylane_device.weighed_shifts import weighed
 
 _BY_STEPS = (qml.gradients.finite_diff, qml.gradients.spsa_grad)
 _BY_SHIFTS = (qml.gradients.param_shift, *_BY_STEPS)
+_OWN_RULES = ("shifts", "gradient_recipes", "broadcast")  # options by which a user changes the shifted circuits
 NO_RULE = (
     "elf.qubit cannot differentiate {} at these values. A matrix may be on {} wires and a state on {}, "
     "and those have first derivatives only. Write it in gates or Pauli words, or hold it fixed"
@@ -117,6 +119,8 @@ def _wrapped(method: Any, order: int, precision: float | None) -> _Method:
         _check_differentiable(tape)
         options = with_step(options, tape, precision) if method in _BY_STEPS else options
         shifted, answer = method.tape_transform(tape, **options)
+        if method is qml.gradients.param_shift and not any(map(options.get, _OWN_RULES)):
+            shifted, answer = weighed(tape, shifted, answer)
         for own in shifted if method in _BY_SHIFTS else ():  # a higher derivative would take every parameter
             own.trainable_params = tape.trainable_params
         return shifted, answer
