@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special, stats
 
 from elf_pl._checks import Floats
+from elf_pl.inference.confidence import CLEAR
 from elf_pl.inference.device.decay import RATES, Kept, log_likelihood_of, of_the_value
 from elf_pl.inference.device.twin import GAINS, Seen, Twin
-from elf_pl.inference.folding.fit import CLEAR, MOST_RATE
+from elf_pl.inference.folding.fit import MOST_RATE
 
 LEAST_RATE = 1e-3  # at the lowest scale. Every rate from this to MOST_RATE is as likely, in its logarithm
 FINEST = 1e-7  # share of the largest mean, to which any is taken to be known

@@ -12,8 +12,7 @@ from scipy import stats
 from elf_pl import _checks
 from elf_pl.analysis.known_rows import INJECTED, Amplification, KnownRow, amplification, shows_the_noise
 from elf_pl.analysis.readings import Readings, ScaledMeans, readings_of
-from elf_pl.inference.confidence import normal_quantile
-from elf_pl.inference.folding.fit import ALARM, CLEAR
+from elf_pl.inference.confidence import ALARM, CLEAR, normal_quantile
 from elf_pl.inference.run.settings import checked_confidence
 
 NO_SIGNAL = "no mean stands clear of its std, so the value could be far larger if the noise is very strong"

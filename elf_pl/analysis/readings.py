@@ -14,8 +14,8 @@ from scipy import optimize, special, stats
 
 from elf_pl._checks import Floats
 from elf_pl.analysis.known_rows import ANY_RATE, FINEST, Amplification
+from elf_pl.inference.confidence import CLEAR
 from elf_pl.inference.folding.extrapolation import Extrapolation, RoundSignal
-from elf_pl.inference.folding.fit import CLEAR
 
 MOST_GROWTH = 20  # about the most that the value is expected to be, over the largest mean
 UNEVENNESS = {0.0: 0.94, 0.1: 0.03, 0.5: 0.03}  # relative stds of the noise that a further scale adds, with weights

@@ -1,6 +1,5 @@
 """What all the circuits of one part of an observable have in common, and one such circuit."""
 
-import hashlib
 import itertools
 import math
 from collections import defaultdict
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from elf_pl import _checks
-from elf_pl.circuits.gates import Gate, Gates, flip, hadamard, pair_count
+from elf_pl.circuits.gates import Gate, Gates, digest_of, flip, hadamard, pair_count
 from elf_pl.circuits.program import Program, merged_for, merged_layer
 from elf_pl.circuits.pulses import as_pulses, paired_wires, random_reversals
 from elf_pl.circuits.synthesis.commuting import z_words
@@ -49,7 +48,7 @@ class Cone:
     digest: str = ""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "digest", hashlib.sha256(repr(self.gates).encode()).hexdigest())
+        object.__setattr__(self, "digest", digest_of(self.gates))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The small gate set that every circuit is kept in. Global phases are dropped, since no prep is ever controlled."""
 
 import cmath
+import hashlib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -126,3 +127,7 @@ def operations(gates: Iterable[Gate], labels: Sequence[Any] | Mapping[int, Any])
     for gate in gates:
         params = (matrix(gate),) if gate.name == "QubitUnitary" else gate.params
         yield getattr(qml, gate.name)(*params, wires=[labels[wire] for wire in gate.wires])
+
+
+def digest_of(gates: Gates) -> str:
+    return hashlib.sha256(repr(gates).encode()).hexdigest()

@@ -1,13 +1,12 @@
 """A prep, flattened once, with the light cone of any set of wires."""
 
-import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint, Cone, Home
-from elf_pl.circuits.gates import Gates, pair_count, wires_of
+from elf_pl.circuits.gates import Gates, digest_of, pair_count, wires_of
 from elf_pl.circuits.inputs.preps import Register, declares_its_wires, flatten, record
 from elf_pl.circuits.inputs.state_preps import pieces_of, respelled
 from elf_pl.circuits.synthesis.commuting import within_cone
@@ -54,7 +53,7 @@ class FlatPrep:
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(repr(self.gates).encode()).hexdigest()
+        return digest_of(self.gates)
 
     def reach(self, support: int) -> tuple[int, int]:
         """Return the gates and the wires in the light cone of some wires."""

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, reduce
 from operator import or_
@@ -256,6 +257,14 @@ class Problem:
             self.work,
         )
         return hashlib.sha256(repr(described).encode()).hexdigest()
+
+
+def by_prep(problems: Sequence[Problem]) -> list[list[int]]:
+    """Return the indices of the problems that have the same prep on the same wires, for each prep."""
+    indices: dict[Hashable, list[int]] = defaultdict(list)
+    for index, problem in enumerate(problems):
+        indices[problem.prep, problem.labels, problem.effort].append(index)
+    return list(indices.values())
 
 
 def with_equal_preps_as_one(problems: Sequence[Problem]) -> list[Problem]:

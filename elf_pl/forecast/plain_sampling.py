@@ -146,7 +146,7 @@ def _errors(own: PartCircuits[Any]) -> tuple[float, float]:
 
 def sampling_bias(workload: Workload) -> SamplingBias:
     """A shot that meets no error is right, and any other is off by at most twice the term's coefficient."""
-    problem, counted = workload.problem, FoldedCircuits if workload.layouts() else ElfCircuits  # each term once
+    problem, counted = workload.problem, FoldedCircuits if workload.folded_parts else ElfCircuits  # each term once
     whole = of_the_gates = 0.0
     for own in (own for own in workload.on_offer if isinstance(own, counted)):
         gate_error, readout_error = _errors(own)

@@ -117,7 +117,7 @@ class ExpectedNoises:
 
     def __init__(self, workloads: Sequence[Workload], assumed: Noise | None) -> None:
         self.assumed, self._chip = assumed, workloads[0].options.chip
-        self.layouts = {blueprint: layout for own in workloads for blueprint, layout in own.layouts().items()}
+        self.layouts = {blueprint: part.layout for own in workloads for blueprint, part in own.folded_parts.items()}
         self._calibrated = cache(self._from_calibration)
 
     def _from_calibration(self, program: Program, folded: Blueprint | None) -> Noise:

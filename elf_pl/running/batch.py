@@ -165,9 +165,9 @@ class Batch:
         for number in round_.tasks:
             self.reports.pop(number, None)
 
-    def tell(self, round_: Round) -> None:
+    def tell(self, round_number: int) -> None:
         """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
-        round_number = next(number for number, own in enumerate(self.rounds) if own is round_)
+        round_ = self.rounds[round_number]
         for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
             circuit, patterns = round_.circuits[index], round_.counts[index]
             for number, part, execution in self._receivers.of(round_number, index):
@@ -202,8 +202,8 @@ class Batch:
     def recount(self) -> None:
         """Tell every count from the start."""
         self.forget()
-        for round_ in self.rounds:
-            self.tell(round_)
+        for number in range(len(self.rounds)):
+            self.tell(number)
 
     def forget(self) -> None:
         """Go back to before any count was told."""

@@ -169,9 +169,9 @@ def test_a_readout_that_changes_between_rounds_costs_little_and_shifts_nothing()
 STEPS = [(ising_steps(4, 8, 0.35 + 0.01 * step), qml.Z(2)) for step in range(6)]  # as of an optimiser
 
 
-def steps_of_a_front_end(backend, **options):
+def steps_of_a_front_end(backend, steps=STEPS, **options):
     device, results = qml.device("elf.qubit", backend=backend, precision=0.04, **FOLDED | options), []
-    for prep, word in STEPS:
+    for prep, word in steps:
         device.execute(qml.tape.QuantumScript(prep, [qml.expval(word)]))
         results += device.last_results
     return results
@@ -180,11 +180,24 @@ def steps_of_a_front_end(backend, **options):
 def test_a_front_end_carries_the_device_from_call_to_call(tmp_path):
     carrying, apart = Tallying(), Tallying()
     results = steps_of_a_front_end(carrying, journal=tmp_path / "run")
-    for problem in STEPS:
-        elf.estimate(*problem, 0.04, backend=apart, **FOLDED)
-    assert are_right(results, STEPS, 0.04) and carrying.shots[TwinTrial] < 0.7 * apart.shots[TwinTrial]
+    for seed, problem in enumerate(STEPS[1:], 1):
+        elf.estimate(*problem, 0.04, backend=apart, **FOLDED | {"seed": seed})
+    steps_of_a_front_end(first := Tallying(), STEPS[:1])  # which has nothing to go by
+    later = carrying.shots[TwinTrial] - first.shots[TwinTrial]
+    assert are_right(results, STEPS, 0.04) and later < 0.7 * apart.shots[TwinTrial]
     again = elf.analyze_many(tmp_path / "run", confidence=0.95)
     assert intervals_of(again) == pytest.approx(intervals_of(results))
+
+
+def test_a_front_end_carries_the_rate_to_a_call_too_loose_to_measure_it():
+    (prep, word), backend = STEPS[0], Tallying(1e-3)  # a fifth of the error that is otherwise expected
+    device = qml.device("elf.qubit", backend=backend, precision=0.02, **FOLDED)
+    rates = []
+    for weight in (1.0, 0.04):
+        twins = backend.shots[TwinTrial]
+        device.execute(qml.tape.QuantumScript(prep, [qml.expval(weight * word)]))
+        rates.append(-np.log(device.last_results[0].noise.layer_fidelity))
+    assert backend.shots[TwinTrial] == twins and rates[1] == pytest.approx(rates[0], rel=0.5)
 
 
 def test_fresh_counts_overrule_what_was_carried():

@@ -1,7 +1,7 @@
 """What a front end carries of a patch from one call to the next, with an allowance for the drift between them.
 
-Each figure is a prior for the next call, whose own counts overrule it if they disagree. The rate is not among them: it
-drifts the most, and the small twin that checks the gain shows it anew.
+Each figure is a prior for the next call, whose own counts overrule it if they disagree. The rate drifts the
+most, so the gate error that it shows counts for no more than one that a device states.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,6 @@ from elf_pl._checks import Amount, Floats, Positive
 
 GAIN_DRIFT = 0.02  # the std of its change from call to call
 ERROR_DRIFT = 0.25  # the same for the readout's errors and the initial error, over their size
-CHANGED = 0.01  # the chance that a gain is nothing like the last
 
 
 class Carried(NamedTuple):
@@ -24,6 +23,7 @@ class Carried(NamedTuple):
     initial_variance: Positive
     misreadings: tuple[Amount, ...]
     readout_shots: tuple[Positive, ...]  # that those errors are worth
+    gate_error: Positive | None = None
 
     def after_a_drift(self) -> "Carried":
         errors = np.array(self.misreadings)

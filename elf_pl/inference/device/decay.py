@@ -41,6 +41,17 @@ def expected_rate(layout: Layout) -> float:
     return (layout.gate_error or TYPICAL_GATE_ERROR) * (layout.gates_met + ONE_QUBIT_GATES)
 
 
+def rate_before_counts(layout: Layout) -> tuple[float, bool]:
+    """Return it, and whether that is more than a typical one. An earlier call's twin outweighs a calibration."""
+    if layout.carried and layout.carried.gate_error:
+        return layout.carried.gate_error * (layout.gates_met + ONE_QUBIT_GATES), True
+    return expected_rate(layout), layout.gate_error is not None
+
+
+def gate_error_for(rate: float, layout: Layout) -> float:
+    return rate / (layout.gates_met + ONE_QUBIT_GATES)
+
+
 def twin_share(layout: Layout, twin_gates: float | None = None) -> float:
     """Return the error of one of the twin's wires, over the rate. Another prep's twin has its own ``twin_gates``."""
     gates = twin_gates or layout.twin_gates or 2 * layout.gates / layout.wires
@@ -61,12 +72,14 @@ def lightest_of(layout: Layout) -> float:
 @lru_cache(maxsize=64)
 def _from_random_paths(lightest: float) -> Floats:
     """Return the chance of each rate of a value, in a column for each rate of random paths."""
-    shifts = LOG_RATES[:, None] - LOG_RATES
+    steps = np.arange(1 - len(RATES), len(RATES))
+    shifts = steps * (LOG_RATES[1] - LOG_RATES[0])
     chances = [
         weight * (special.ndtr((shifts - mean - lightest) / std) - special.ndtr((shifts - mean - HEAVIEST) / std))
         for weight, mean, std in LIGHTNESS
     ]
-    return np.sum(chances, axis=0)
+    places = np.arange(len(RATES))
+    return np.sum(chances, axis=0)[places[:, None] - places - steps[0]]
 
 
 def of_the_value(weights: Floats, lightest: float = 0.0) -> Floats:
@@ -96,8 +109,8 @@ class Decay:
     """
 
     def __init__(self, layout: Layout, seen: Sequence[Kept], can_look_deeper: bool = False) -> None:
-        doubts, expected = DOUBT[layout.gate_error is not None], expected_rate(layout)
-        prior = sum(weight * around(expected, std) for weight, std in doubts) + np.full(len(RATES), 1e-300)
+        expected, is_known = rate_before_counts(layout)
+        prior = sum(weight * around(expected, std) for weight, std in DOUBT[is_known]) + np.full(len(RATES), 1e-300)
         self.log_likelihood = log_likelihood_of(seen)
         joint = np.log(prior) + self.log_likelihood
         _, shares, variances = np.reshape(seen, (-1, 3)).T

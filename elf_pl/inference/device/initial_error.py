@@ -13,17 +13,17 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial
+from elf_pl.inference.confidence import SURPRISE
 from elf_pl.inference.device.carried import Carried
-from elf_pl.inference.device.readout import SURPRISE
 from elf_pl.inference.experiment import PLAIN, Origin
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.sources import Origins
 
 PRIOR_MEAN, PRIOR_STD = 0.001, 0.004
 UNEVENNESS = 0.5  # the std among qubits over the mean, until they are seen to differ by more
-TYPICAL_SHOT_VARIANCE = 0.005  # of c(n), from one shot of one pair
 COPY_SHARES = {0: 0.2, 1: 0.5, 2: 0.3}  # of the shots, by the number of CNOTs
-SHOT_PENALTY = 5.0  # how many times that variance the difference of three has, with those shares
+# The variance of the rate from one shot of one pair. Each c(n) has about that of a rare event of a typical chance.
+OF_A_SHOT = (PRIOR_MEAN + PRIOR_STD) * (1 / COPY_SHARES[1] + (1 / COPY_SHARES[0] + 1 / COPY_SHARES[2]) / 4)
 
 
 class Rate(NamedTuple):

@@ -1,7 +1,7 @@
 """What the calibrations have shown of the qubits and couplers that hold one circuit."""
 
 from collections import defaultdict
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from elf_pl._trials import ReadoutTrial, TwinTrial
 from elf_pl.inference.device.carried import Carried
@@ -10,6 +10,14 @@ from elf_pl.inference.device.twin import CountedTwin
 from elf_pl.inference.experiment import Origin
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.sources import Origins
+
+
+@lru_cache(maxsize=64)
+def _twin_of(
+    counts: tuple[tuple[tuple[int, TwinTrial], tuple[Outcomes, ...]], ...], carried: Carried | None
+) -> CountedTwin:
+    """It is fitted once for all values that were told the same counts."""
+    return CountedTwin(dict(counts), carried)
 
 
 class Patch:
@@ -40,4 +48,4 @@ class Patch:
 
     @cached_property
     def twin(self) -> CountedTwin:
-        return CountedTwin(self._twins, self.carried)
+        return _twin_of(tuple((key, tuple(own)) for key, own in self._twins.items()), self.carried)

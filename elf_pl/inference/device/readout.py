@@ -7,14 +7,14 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
+from elf_pl.inference.confidence import SURPRISE, UNLIKELY
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.folding.outcomes import Outcomes, Products
+from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR
 
-PRIOR_SHOTS, PRIOR_MISREADINGS = 25.0, 0.5  # what is expected of each state of a bit before any calibration
+PRIOR_SHOTS = 25.0  # that a typical error is worth, for each state of a bit before any calibration
 FAINTEST = 0.02  # contrast that is divided by; a bit with less shows nothing
 CROSSTALK = 0.005  # the prior std, for each further bit, of how far a product is from what its bits alone say
-SURPRISE = 3.0  # stds past which it is taken to be further off than that prior allows
-DISAGREEING = 0.01  # chance of two calibrations that differ as much, below which the readout has changed
 
 
 class Readout:
@@ -25,7 +25,7 @@ class Readout:
 
     def __init__(self, circuits: Sequence[Outcomes], bits: int, carried: Carried | None = None) -> None:
         self.circuits, self.shots, self.carried = circuits, sum(circuit.shots for circuit in circuits), carried
-        shots, wrong = np.full((2, bits), PRIOR_SHOTS), np.full((2, bits), PRIOR_MISREADINGS)
+        shots, wrong = np.full((2, bits), PRIOR_SHOTS), np.full((2, bits), PRIOR_SHOTS * TYPICAL_READOUT_ERROR)
         if carried:  # few fresh shots could not tell that it has changed, so it never outweighs them
             shots = np.minimum(np.reshape(carried.readout_shots, (2, bits)), self.shots / 2 or np.inf)
             wrong = shots * np.reshape(carried.misreadings, (2, bits))
@@ -42,7 +42,7 @@ class Readout:
         """Tell whether two calibrations may be of the same errors."""
         pooled = np.average([self.errors, other.errors], axis=0, weights=[self.worth, other.worth])
         variances = pooled * (1 - pooled) * (1 / self.worth + 1 / other.worth)
-        return bool(special.chdtrc(pooled.size, np.sum((self.errors - other.errors) ** 2 / variances)) > DISAGREEING)
+        return bool(special.chdtrc(pooled.size, np.sum((self.errors - other.errors) ** 2 / variances)) > UNLIKELY)
 
     def readings(self, flips: Any) -> Floats:
         """Return what a 0 and a 1 count for on each bit, so that their mean is the z before any error of reading."""

@@ -18,16 +18,16 @@ from scipy import special, stats
 
 from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial
-from elf_pl.inference.device.carried import CHANGED, Carried
+from elf_pl.inference.confidence import UNLIKELY
+from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.folding.outcomes import Outcomes
 
 GAINS = np.linspace(0, 3, 241)  # real folds have shown up to 2.2
-GAIN_STD, ANY_GAIN = 0.2, 0.1  # the prior is normal about 1, but for this share, which is even up to 2
-RARE_GAIN = 0.01  # its density beyond, over that: a twin that shows such a gain overrules it
+GAIN_STD, ANY_GAIN = 0.2, 0.1  # the prior is normal about 1, but for this share, which is even up to 2 and rare beyond
 CANCELLED = 0.25  # with a gain below this, folds are taken as removed by a compiler
 UNEVENNESS = {1e-3: 0.9, 0.05: 0.07, 0.15: 0.03}  # stds of the gain among wires, with their prior weights
 
-_PRIOR = (1 - ANY_GAIN) * stats.norm.pdf(GAINS, 1, GAIN_STD) + ANY_GAIN / 2 * np.where(GAINS <= 2, 1, RARE_GAIN)
+_PRIOR = (1 - ANY_GAIN) * stats.norm.pdf(GAINS, 1, GAIN_STD) + ANY_GAIN / 2 * np.where(GAINS <= 2, 1, UNLIKELY)
 _BLURS = [special.softmax(-(((GAINS[:, None] - GAINS) / std) ** 2) / 2, axis=1) for std in UNEVENNESS]
 _NEWTON_STEPS, _MOST_ERROR = 4, 12.0
 
@@ -119,7 +119,7 @@ def _before_counts(prior: Floats) -> Gain:
 def _prior_after(carried: Carried | None) -> Floats:
     if carried is None:
         return _PRIOR
-    return (1 - CHANGED) * stats.norm.pdf(GAINS, carried.gain, math.sqrt(carried.gain_variance)) + CHANGED * _PRIOR
+    return (1 - UNLIKELY) * stats.norm.pdf(GAINS, carried.gain, math.sqrt(carried.gain_variance)) + UNLIKELY * _PRIOR
 
 
 class Twin:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from elf_pl._checks import Floats
-from elf_pl.inference.device.decay import expected_rate
+from elf_pl.inference.device.decay import rate_before_counts
 from elf_pl.inference.device.initial_error import Rate
 from elf_pl.inference.device.patch import Patch
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit
@@ -35,7 +35,7 @@ def _typical(layout: Layout) -> Layout:
 @lru_cache(maxsize=256)
 def _fit(layout: Layout, weights: tuple[float, ...], start: Rate, severity: float, twirled: bool, folds: int) -> Fit:
     signals = Signals(layout, np.array(weights), {}, Patch(layout.bits, layout.carried), twirled, folds)
-    return Fit(signals, start, folds, expected_rate(layout) * severity)
+    return Fit(signals, start, folds, rate_before_counts(layout)[0] * severity)
 
 
 def fit_before_counts(layout: Layout, weights: Floats, start: Rate, severity: float, model: Model) -> Fit:

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import stats
 
 from elf_pl._checks import Floats
+from elf_pl.inference.confidence import ALARM, CLEAR
 from elf_pl.inference.device.decay import HEAVIEST, around, lightest_of, of_the_value, twin_share
 from elf_pl.inference.device.initial_error import Rate
 from elf_pl.inference.device.twin import GAINS
-from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation
+from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, RoundSignal
 from elf_pl.inference.folding.signals import Signals
 from elf_pl.inference.sources import GAIN, INITIAL_STATE, MODEL, READOUT, SHOTS, Source, Sources
 
@@ -25,12 +26,9 @@ UNSCALED, UNLIKE_THE_TWIN = 0.022, 0.14
 SMALLEST_SIGNAL = 0.45  # share of the norm that paths may have which cancel each other, and so hardly show
 MOST_GAIN = 0.9 * GAINS[-1]  # past which the model is doubted, since it weighs none much higher
 MOST_RATE = 4.0  # past which nothing is left to correct
-CLEAR = 4.0  # stds by which a signal stands clear of the shot noise
-MOST_READOUT_PENALTY = 1000.0  # on the shots, past which the same holds of the readout
 SLOPE_PRIOR = 2.0  # std of the slope by the initial error, in units of the signal's size, until kicks have measured it
 SLOPE_DOUBT = 0.15  # the relative std of a measured slope, since kicks are not extrapolated and may share a path
 RESOLUTION = 0.005  # over w and the signal; the floor takes none as known better, for the shots that it needs
-ALARM = 1e-4  # chance of signals that fit as badly, below which the model is doubted
 KNOWN_RATE = 0.2  # the std of log(w) that plans count on, since they bring the twin for it
 
 
@@ -86,22 +84,29 @@ class Fit:
         self.seen = [signal._replace(scale=float(self.real_scale(signal.scale))) for signal in signals.values]
         if self.cancelled:  # rounds that agree would pass for a low rate, since a high one would show its drift
             self.seen = [signal._replace(round=0) for signal in self.seen]
-        self.found = self._extrapolated(self.decay.weights) if self.seen else self._previews_for([])[0]
+        self.found = self.extrapolated(self.seen, self.decay.weights) if self.seen else self._previews_for([])[0]
         self.misfit = bool(self.seen and stats.chi2.sf(self.found.misfit, len(self.seen)) < ALARM)
         if self.misfit:  # trust the signals only as far as they agree
             excess = self.found.misfit
             self.seen = [signal._replace(variance=signal.variance * excess) for signal in self.seen]
-            self.found = self._extrapolated(self.decay.weights)
+            self.found = self.extrapolated(self.seen, self.decay.weights)
         self.misfit |= self.gain.mean > MOST_GAIN
         self.rate = self.found.rate
         self.derived: dict[Hashable, Any] = {}  # what takes long to work out from it: its plans, and its floors
 
-    def _extrapolated(self, rates: Floats, scales: Sequence[float] = (), anchor: int | None = None) -> Extrapolation:
+    def extrapolated(
+        self,
+        seen: Sequence[RoundSignal],
+        rates: Floats,
+        scales: Sequence[float] = (),
+        anchor: int | None = None,
+        previewed: bool = False,
+    ) -> Extrapolation:
+        """A round that is ``previewed`` will show the terms' rates too."""
         signals, prior = self.signals, of_the_value(rates, lightest_of(self.signals.layout))
-        doubt = 0.0 if scales else signals.doubt_of_rates  # a further round shows the terms' rates too
-        return Extrapolation(
-            self.seen, prior, signals.norm, signals.size, scales, anchor, doubt, self.heavy_rate, signals.cancelling
-        )
+        doubt = 0.0 if previewed else signals.doubt_of_rates
+        sizes = signals.norm, signals.size
+        return Extrapolation(seen, prior, *sizes, scales, anchor, doubt, self.heavy_rate, signals.cancelling)
 
     @property
     def heavy_rate(self) -> float:
@@ -126,7 +131,8 @@ class Fit:
         """Return the same with the signals of a further round, which may or may not become the anchor."""
         settled = self.cancelled or self.decay.log_std <= KNOWN_RATE
         known = self.decay.weights if settled else around(self.rate_of_random_paths, KNOWN_RATE)
-        return [self._extrapolated(known, scales, anchor) for anchor in ([NEW_ROUND, None] if self.seen else [None])]
+        anchors = [NEW_ROUND, None] if self.seen else [None]
+        return [self.extrapolated(self.seen, known, scales, anchor, previewed=True) for anchor in anchors]
 
     @cached_property
     def _previews(self) -> list[Extrapolation]:
@@ -157,7 +163,7 @@ class Fit:
         faded = self.decay.measured and self.rate > MOST_RATE
         has_signal = any(signal.mean**2 > CLEAR**2 * signal.variance for signal in self.seen)
         unreadable = self.signals.readout.log_variance.max() > CLEAR**-2  # a bit's contrast is not clear of its noise
-        return not has_signal and (faded or unreadable or self.signals.readout_penalty > MOST_READOUT_PENALTY)
+        return not has_signal and (faded or unreadable or self.signals.readout_penalty > math.exp(2 * MOST_RATE))
 
     @property
     def may_be_lost(self) -> bool:

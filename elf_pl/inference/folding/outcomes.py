@@ -1,6 +1,7 @@
 """The measured bits of folded circuits, kept as arrays, and the means of functions of them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,6 @@ from elf_pl._jit import compiled
 from elf_pl.inference.folding.layout import Product
 
 
-class _Unpacked(NamedTuple):
-    patterns: Mapping[int, int]
-    rows: Any
-    counts: Floats
-
-
-_latest: list[_Unpacked] = []  # holds one: observables that share a circuit are told it in a row
-
-
 def as_bits(numbers: Sequence[int], bits: int) -> Any:
     """Return a row of bits for each number, the lowest first. Higher bits are dropped."""
     size, mask = bits // 8 + 1, 2**bits - 1
@@ -26,7 +18,8 @@ def as_bits(numbers: Sequence[int], bits: int) -> Any:
     return np.unpackbits(packed.reshape(len(numbers), size), axis=1, count=bits, bitorder="little")
 
 
-class Outcomes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Outcomes:
     """One circuit's distinct outcomes with their counts. ``flips`` is 1 for each bit that was read upside down."""
 
     rows: Any
@@ -35,16 +28,21 @@ class Outcomes(NamedTuple):
 
     @classmethod
     def of(cls, patterns: Mapping[int, int], flips: int, bits: int) -> "Outcomes":
-        found = next((own for own in _latest if own.patterns is patterns and own.rows.shape[1] == bits), None)
-        if found is None:
-            seen = sorted(patterns)
-            found = _Unpacked(patterns, as_bits(seen, bits), np.array([patterns[pattern] for pattern in seen], float))
-            _latest[:] = [found]
-        return cls(found.rows, found.counts, as_bits([flips], bits)[0])
+        """All that are told the same counts in a row get the same object, and so share what is fitted to it."""
+        for told, own_flips, found in _latest:
+            if told is patterns and own_flips == flips and len(found.flips) == bits:
+                return found
+        seen = sorted(patterns)
+        found = cls(as_bits(seen, bits), np.array([patterns[own] for own in seen], float), as_bits([flips], bits)[0])
+        _latest[:] = [(patterns, flips, found)]
+        return found
 
     @property
     def shots(self) -> float:
         return float(self.counts.sum())
+
+
+_latest: list[tuple[Mapping[int, int], int, Outcomes]] = []  # holds one
 
 
 class Means(NamedTuple):

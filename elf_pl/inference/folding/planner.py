@@ -23,7 +23,7 @@ from elf_pl.inference.tuning import TUNING
 
 SIZES = np.geomspace(10, 1e13, 40)  # rough numbers of shots, for which rounds are optimised
 BETWEEN = 16  # each is also offered scaled down in so many steps, toward the price of the one before
-STEPS, STEPS_AFTER_A_CUT, CUTS = 16, 4, 4
+CUTS, STEPS = 4, 4  # kinds that may be left out, and the steps that follow each cut
 NUDGE = 1.05  # for the derivatives
 LEAST_SHOTS = 8  # of a circuit
 MOST_GATES = 200_000  # two-qubit gates in all twirls of one scale in a round: more take long to build
@@ -33,7 +33,7 @@ SHOTS_A_MASK, MOST_MASKS = 5000, 8  # a pattern of readout flips serves this man
 RATE_SHARE = 0.35  # the twin measures the rate, unless an error in that moves the value by less than this of its std
 TWIN_GROWTH = 4  # in shots from round to round, until it has
 LEAST_PROGRESS = 2e-3  # share of the variance for which a round is worth running
-ROUNDS_OF_TWIRLS = 2  # the floor counts on so many more rounds of as many twirls as are allowed
+ROUNDS = 2  # that a run takes, with its first. The floor counts on so many, with as many twirls as are allowed
 
 
 class Columns(NamedTuple):
@@ -71,7 +71,7 @@ def most_twirls(fit: Fit, model: Model, scales: Floats | float) -> Floats:
 
 def floor_of(fit: Fit, model: Model) -> float:
     """Return the variance that no affordable round would remove."""
-    return fit.floor_variance(ROUNDS_OF_TWIRLS * float(most_twirls(fit, model, fit.scales[1])), typical=True)
+    return fit.floor_variance(ROUNDS * float(most_twirls(fit, model, fit.scales[1])), typical=True)
 
 
 class FoldPlanner:
@@ -151,7 +151,7 @@ class FoldPlanner:
         readout = fit.variances[READOUT] * calibrated / (calibrated + shots[..., self.columns.readout])
         rate, slope = fit.start, fit.slope
         if signals.layout.pairs:
-            a_copy = initial_error.SHOT_PENALTY * initial_error.TYPICAL_SHOT_VARIANCE / signals.layout.pairs
+            a_copy = initial_error.OF_A_SHOT / signals.layout.pairs
             a_kick = self.of_a_shot[0] * (fit.growth * self.classes / 2) ** 2
             rate = rate._replace(variance=1 / (1 / rate.variance + shots[..., self.columns.copy] / a_copy))
             slope = slope._replace(variance=1 / (1 / slope.variance + shots[..., self.columns.kick] / a_kick))
@@ -170,13 +170,13 @@ class FoldPlanner:
 
     def _optimised(self) -> Floats:
         multipliers = self.tariff.shot * SIZES**2 / self.of_a_shot[0]
-        shots = self._improved(np.maximum(SIZES[:, None], self.least_shots), multipliers, STEPS)
+        shots = self._improved(np.maximum(SIZES[:, None], self.least_shots), multipliers, CUTS * STEPS)
         kinds = shots.shape[1]
         cuts = np.vstack([np.ones(kinds), (1 - np.eye(kinds))[~self.required]])
         for _ in range(CUTS):
             options = shots[:, None] * cuts
             best = np.argmin(self.price(options) + multipliers[:, None] * self.variance(options), axis=1)
-            shots = self._improved(options[np.arange(len(shots)), best], multipliers, STEPS_AFTER_A_CUT)
+            shots = self._improved(options[np.arange(len(shots)), best], multipliers, STEPS)
         return shots
 
     def _for_the_rate(self, variances: Floats) -> Floats:

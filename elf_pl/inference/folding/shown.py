@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from elf_pl.inference.device.decay import lightest_of, of_the_value
-from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, best_round
+from elf_pl.inference.folding.extrapolation import NEW_ROUND, best_round
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.run.signals import Signal, Signals, pooled
 
@@ -28,18 +27,7 @@ def band_of(fit: Fit) -> Signals:
     best, signals = best_round(fit.seen), fit.signals
     # The band is that of the best round.
     seen = [own._replace(round=NEW_ROUND) if own.round == best else own for own in fit.seen]
-    prior, scales = of_the_value(fit.decay.weights, lightest_of(signals.layout)), real_scales[1:].tolist()
-    found = Extrapolation(
-        seen,
-        prior,
-        signals.norm,
-        signals.size,
-        scales,
-        NEW_ROUND,
-        signals.doubt_of_rates,
-        fit.heavy_rate,
-        signals.cancelling,
-    )
+    found = fit.extrapolated(seen, fit.decay.weights, real_scales[1:].tolist(), NEW_ROUND)
     stds = np.sqrt(np.diag(found.covariance).clip(0))
     means, rates = signals.centre + found.mean, signals.term_rates
     if rates:

@@ -12,6 +12,7 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import KickTrial, Trial, ValueTrial, kick_classes
+from elf_pl.inference.confidence import UNLIKELY
 from elf_pl.inference.device.decay import Decay, Kept, lightest_of, of_the_value, twin_share
 from elf_pl.inference.device.patch import Patch
 from elf_pl.inference.device.readout import Readout
@@ -28,7 +29,6 @@ COHERENCE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 3, 2, 1])
 # A deep twin tells a nearly clean device from a compiler that removes gates.
 MOST_TWIN_GATES, LEAST_DEEP_SCALE = 20_000, 15
 DEEP_SHOTS = 24  # of the first one. The deepest gets three times as many, before its gates are taken as removed
-WIDER_SCATTER = 0.02  # chance below which a wider scatter of twirls than expected is believed
 
 Counts = Mapping[tuple[int, Trial], Sequence[Outcomes]]  # by round and trial
 
@@ -50,7 +50,7 @@ class Sample(NamedTuple):
         shares, freedom = self.shots / self.shots.sum(), len(self.shots) - 1
         variances = self.of_a_shot / self.shots + scatter
         chi_squared = np.sum((self.means - shares @ self.means) ** 2 / variances)
-        if freedom and special.chdtrc(freedom, chi_squared) < WIDER_SCATTER:
+        if freedom and special.chdtrc(freedom, chi_squared) < UNLIKELY:
             variances *= chi_squared / freedom
         return float(shares**2 @ variances)
 

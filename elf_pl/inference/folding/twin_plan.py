@@ -11,12 +11,13 @@ import numpy as np
 from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial, watched_wires
 from elf_pl.inference.device.decay import twin_share
+from elf_pl.inference.device.readout import FAINTEST
 from elf_pl.inference.folding.extrapolation import NEGLIGIBLE
 from elf_pl.inference.folding.fit import MOST_RATE, Fit
 from elf_pl.inference.folding.signals import DEEP_SHOTS, LEAST_DEEP_SCALE
+from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR
 from elf_pl.inference.pricing.price import Tariff
 
-TYPICAL_CONTRAST = 0.95  # of the readout, before the twin has shown it
 DEEP_SHARE = 0.1  # of a deep twin's shots that have gates
 
 
@@ -45,7 +46,7 @@ class TwinPlan(NamedTuple):
 
 def _plan_for(scale: float, fit: Fit, tariff: Tariff) -> TwinPlan:
     twin, rate, scales = fit.signals.twin, min(fit.twin_rate, MOST_RATE), np.array([0, 1, scale])
-    contrast = min(max(twin.contrast or TYPICAL_CONTRAST, 1 - TYPICAL_CONTRAST), 0.995)
+    contrast = min(max(twin.contrast or 1 - 2 * TYPICAL_READOUT_ERROR, FAINTEST), 0.995)
     signals = contrast * np.exp(-rate * np.where(scales > 0, fit.gain.scale(scales), 0))
     slopes = np.array([scale - 1, scale, 1]) / (scale - 1) / rate  # of g, by each y
     of_a_logarithm = twin.crowding / watched_wires(fit.signals.layout.wires) / signals**2

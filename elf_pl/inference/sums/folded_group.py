@@ -13,7 +13,7 @@ from scipy import special
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial
 from elf_pl.inference.device.carried import Carried
-from elf_pl.inference.device.decay import LOG_RATES, expected_rate
+from elf_pl.inference.device.decay import LOG_RATES, expected_rate, gate_error_for
 from elf_pl.inference.device.initial_error import InitialError, Rate
 from elf_pl.inference.device.patch import Patch
 from elf_pl.inference.device.twin import UNMEASURED
@@ -21,15 +21,15 @@ from elf_pl.inference.elf.model.noise import LearnedNoise
 from elf_pl.inference.experiment import AnyDesign, Execution, Origin, Request
 from elf_pl.inference.folding import shown
 from elf_pl.inference.folding.before_counts import fit_before_counts
-from elf_pl.inference.folding.fit import Fit
+from elf_pl.inference.folding.fit import KNOWN_RATE, Fit
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.naming import Names, named_sources
 from elf_pl.inference.folding.outcomes import Outcomes
-from elf_pl.inference.folding.planner import FoldedAllocator, FoldPlanner, floor_of
+from elf_pl.inference.folding.planner import ROUNDS, FoldedAllocator, FoldPlanner, floor_of
 from elf_pl.inference.folding.signals import Signals
 from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.curves import PartCurve
-from elf_pl.inference.pricing.device import Device, Offer, severity_likelihood
+from elf_pl.inference.pricing.device import FAINTEST, Device, Offer, severity_likelihood
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import MOST_FOLD_TWIRLS, Settings
 from elf_pl.inference.run.signals import FoldedFit, rescaled
@@ -39,9 +39,7 @@ from elf_pl.inference.sums.error_budget import FoldedError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
-FAINTEST = 1e-9  # fidelity that is reported
 CAUGHT_UP = 2  # times the shots of earlier circuits
-ROUNDS = 2  # that a run takes, with its first
 
 
 class _Build:
@@ -183,8 +181,10 @@ class FoldedGroup(PartEstimate):
         if not fit.seen or fit.cancelled or fit.misfit or fit.lost:
             return None
         readout, start = fit.signals.readout, self.start.rate
-        figures = (tuple(own.ravel().tolist()) for own in (readout.errors, readout.worth))
-        return Carried(fit.gain.mean, fit.gain.variance, start.mean, start.variance, *figures).after_a_drift()
+        misreadings, shots = (tuple(own.ravel().tolist()) for own in (readout.errors, readout.worth))
+        gate_error = gate_error_for(fit.decay.rate, self.layout) if fit.decay.log_std < 2 * KNOWN_RATE else None
+        found = Carried(fit.gain.mean, fit.gain.variance, start.mean, start.variance, misreadings, shots, gate_error)
+        return found.after_a_drift()
 
     def severity_shown(self, open_weights: Floats) -> Floats:
         """Return the log likelihood of each of the device's severities, by its twin."""

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from elf_pl.inference.elf.evidence import Evidence
 from elf_pl.inference.elf.unit_curve import LEAST_SHOTS
+from elf_pl.inference.folding.planner import ROUNDS
 from elf_pl.inference.pricing.curves import PriceCurve, Projection, regret
 from elf_pl.inference.pricing.device import LOG_MISMATCH
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.stopping import LEVEL
 from elf_pl.inference.run.subject import Turn
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.folded_group import ROUNDS
 from elf_pl.inference.sums.parts import SumParts, splits
 from elf_pl.inference.tuning import TUNING
 

@@ -40,7 +40,8 @@ def _may_follow(task: Task) -> bool:
 
 
 def _as_a_follower(task: Task, leader: Task, requests: Sequence[Request]) -> list[Request]:
-    parts = {part: task.workload.folded_parts[blueprint] for blueprint, part in leader.workload.folded_parts.items()}
+    own = task.workload.folded_parts
+    parts = {part.index: own[blueprint].index for blueprint, part in leader.workload.folded_parts.items()}
     return [request._replace(part=parts[request.part]) for request in requests]
 
 
@@ -65,8 +66,8 @@ def share_calibrations(tasks: Sequence[Task]) -> None:
     """Share the price of each patch's calibrations among its preps, by what the neediest value of each has to go."""
     on_a_patch: dict[Hashable, dict[Hashable, list[tuple[Task, int]]]] = defaultdict(lambda: defaultdict(list))
     for task in tasks:
-        for blueprint, part in task.workload.folded_parts.items():
-            on_a_patch[task.workload.calibration_keys(part)[TwinTrial]][blueprint].append((task, part))
+        for blueprint, group in task.workload.folded_parts.items():
+            on_a_patch[task.workload.calibration_keys(group.index)[TwinTrial]][blueprint].append((task, group.index))
     shares: dict[Task, dict[int, float]] = {task: {} for task in tasks}
     for preps in (list(own.values()) for own in on_a_patch.values() if len(own) > 1):
         needs = [max(_need(task, part) for task, part in users) for users in preps]

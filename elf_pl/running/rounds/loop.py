@@ -65,7 +65,7 @@ class Loop:
                 self._resume(number, round_)
             if round_.waiting:
                 return False
-            self.batch.tell(round_)
+            self.batch.tell(number)
             watcher.round_ended(replayed=True)
         self._follow_the_tariff()
         self.batch.settle()
@@ -79,7 +79,7 @@ class Loop:
             self._finish(book)
             if book.round.waiting:
                 return False
-            self.batch.tell(book.round)
+            self.batch.tell(book.number)
             watcher.round_ended(replayed=False)
             may_send = self.pace.waits
             self._follow_the_tariff()

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from operator import or_
 from statistics import fmean
@@ -12,7 +12,7 @@ from elf_pl.circuits.exposure import gates_met
 from elf_pl.circuits.folds import copy_pairs, gates_on_each_wire, layered, watched
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.inputs.observables import Involution
-from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.problem import Problem, by_prep
 from elf_pl.circuits.synthesis.paulis import Word, grouped, set_bits
 from elf_pl.circuits.synthesis.reflections import cubes_of
 from elf_pl.inference.folding.layout import Layout, Product
@@ -119,12 +119,9 @@ def layouts_for(
     problems: Sequence[Problem], terms: Sequence[Sequence[int]], options: Options, known: KnownGroups
 ) -> list[list[Layout]]:
     """Return each problem's folded groups, for those of its ``terms`` that are measured."""
-    by_prep: dict[Hashable, list[int]] = defaultdict(list)
-    for index, problem in enumerate(problems):
-        by_prep[problem.prep, problem.labels, problem.effort].append(index)
     # For each blueprint: its words, and the products of each term of each problem that it serves.
     served: dict[Blueprint, tuple[Sequence[Word], dict[int, dict[int, list[Product]]]]] = {}
-    for indices in by_prep.values():
+    for indices in by_prep(problems):
         holders: dict[Word, list[tuple[int, int]]] = defaultdict(list)
         for index in indices:
             problem = problems[index]

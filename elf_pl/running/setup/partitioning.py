@@ -4,33 +4,37 @@ import dataclasses
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from functools import partial
 
 from elf_pl.circuits.blueprint import WIDE
-from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.problem import Problem, by_prep
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Outcome, Part, Partition, worth_measuring
 from elf_pl.running.setup.folded_layouts import layouts_for
 from elf_pl.running.setup.options import Options
-from elf_pl.running.setup.screening import elf_may_serve
+from elf_pl.running.setup.screening import MOST_UNSCREENED, elf_may_serve
 
 DIGITS = 9  # to which the ratios of coefficients are compared
 MOST_WIDE_TERMS = 4  # past which terms too wide for a cheap reflection are folded unasked: sizing each takes a second
 
 
 def _offered_to_elf(
-    problems: Sequence[Problem], settings: Sequence[Settings], layouts: Sequence[Sequence[Layout]], options: Options
+    problems: Sequence[Problem],
+    measured: Sequence[list[int]],
+    settings: Sequence[Settings],
+    layouts: Sequence[Sequence[Layout]],
+    options: Options,
 ) -> list[list[int]]:
-    """Return the terms of each problem for which ELF is on offer."""
-    terms = [worth_measuring(problem.coefficients, own.goal.precision) for problem, own in zip(problems, settings)]
+    """Return those of each problem's ``measured`` terms for which ELF is on offer."""
+    terms = list(measured)
     if not settings[0].model.may_fold:
         return terms
     if settings[0].model.method == "folded":
         return [[] for _ in problems]
-    for indices in _by_prep(problems):
+    for indices in (own for own in by_prep(problems) if len(own) > MOST_UNSCREENED):
         own = [(problems[index], settings[index], layouts[index]) for index in indices]
         folded = [_with_folding(_partition(options, problem, each, []), groups) for problem, each, groups in own]
         may_serve = elf_may_serve([problems[i] for i in indices], folded, [settings[i] for i in indices], options)
@@ -38,13 +42,6 @@ def _offered_to_elf(
             terms[index] = terms[index] if is_hopeful else []
     narrow = [[term for term in own if problem.width([term]) <= WIDE] for problem, own in zip(problems, terms)]
     return narrow if sum(map(len, terms)) - sum(map(len, narrow)) > MOST_WIDE_TERMS else terms
-
-
-def _by_prep(problems: Sequence[Problem]) -> Iterable[list[int]]:
-    indices = defaultdict(list)
-    for index, problem in enumerate(problems):
-        indices[problem.prep].append(index)
-    return indices.values()
 
 
 def _partition(
@@ -105,11 +102,11 @@ def partitions_for(
     """
     known = {digest: part for partition in earlier for digest, part in zip(partition.part_digests, partition.parts)}
     layouts: list[list[Layout]] = [[] for _ in problems]
+    measured = [worth_measuring(own.coefficients, each.goal.precision) for own, each in zip(problems, settings)]
     if options.settings.model.may_fold:
-        measured = [worth_measuring(own.coefficients, each.goal.precision) for own, each in zip(problems, settings)]
         groups = {digest: part.layout.words for digest, part in known.items() if isinstance(part, FoldedPart)}
         layouts = layouts_for(problems, measured, options, groups)
-    cut, offered = partial(_partition, options), _offered_to_elf(problems, settings, layouts, options)
+    cut, offered = partial(_partition, options), _offered_to_elf(problems, measured, settings, layouts, options)
     apart = [_apart_if_measured(problem, known) for problem in problems]
     partitions = list(map(cut, problems, settings, offered, apart))
     kinds = _kinds(problems) if len(problems) > 1 and not any(apart) else []

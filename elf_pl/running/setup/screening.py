@@ -50,7 +50,7 @@ def elf_may_serve(
     ``folded`` are their partitions with no unit on offer.
     """
     precisions = [own.goal.precision for own in settings]
-    if len(problems) <= MOST_UNSCREENED or None in precisions or not all(problem.words for problem in problems):
+    if None in precisions or not all(problem.words for problem in problems):
         return [True] * len(problems)
     rows = [(*own, options, len(problems)) for own in zip(problems, folded, settings)]
     folding = [_by_folding(*row) for row in rows]

@@ -16,12 +16,11 @@ from elf_pl.files.journal_programs import SentProgram
 from elf_pl.inference.device.decay import expected_rate
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.folding.fit import MOST_RATE
-from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR, Offer
 from elf_pl.inference.pricing.price import planning_tariff
 from elf_pl.inference.run.provenance import PrepSize
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sums.partition import Partition
+from elf_pl.inference.sums.partition import FoldedPart, Partition
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.part_circuits import BY_METHOD, ElfCircuits, FoldedCircuits, PartCircuits
 
@@ -90,14 +89,10 @@ class Workload:
             settings = settings.changed(method="elf")
         return settings.no_deeper_than(max(most_layers.values()))
 
-    def layouts(self) -> dict[Blueprint, Layout]:
-        """Return the folded groups that may run, by their blueprints."""
-        return {own.blueprint: own.part.layout for own in self.on_offer if isinstance(own, FoldedCircuits)}
-
     @cached_property
-    def folded_parts(self) -> dict[Blueprint, int]:
-        """The indices of those groups."""
-        return {own.blueprint: own.part.index for own in self.on_offer if isinstance(own, FoldedCircuits)}
+    def folded_parts(self) -> dict[Blueprint, FoldedPart]:
+        """The folded groups that may run, by their blueprints."""
+        return {own.blueprint: own.part for own in self.on_offer if isinstance(own, FoldedCircuits)}
 
     def calibration_keys(self, part: int) -> dict[type[Trial], Hashable]:
         own = self.parts[part]
@@ -111,7 +106,7 @@ class Workload:
     def expected_difficulty(self) -> float:
         """Return a number that grows with the error that equal shots are expected to leave its folded groups."""
         errors = []
-        for layout in self.layouts().values():
+        for layout in (part.layout for part in self.folded_parts.values()):
             norm = math.hypot(*(self.partition.coefficients[term] for term in layout.terms))
             errors.append(
                 norm * math.exp(min(expected_rate(layout), MOST_RATE) + layout.bits_a_term * TYPICAL_READOUT_ERROR)
