@@ -68,7 +68,7 @@ _AF = slice(0, len(sensitivities.AF_TERMS))
 _AB = slice(_AF.stop, len(_SIZES))
 _MIXED = slice(_AB.stop, _AB.stop + 3)
 _READOUT = _MIXED.stop
-_SQUEEZE, _SHIFT = map(sensitivities.AF_TERMS.index, ("squeeze_z", "shift"))
+_SQUEEZE, _SHIFT, _NEAR_ENDS = map(sensitivities.AF_TERMS.index, ("squeeze_z", "shift", "shift_near_ends"))
 _OF_A_LAYER = 2 * _SIZES[_SQUEEZE]  # the squeeze of both sides of V, for each std of its term
 
 
@@ -190,11 +190,12 @@ class GateNoisePosterior(Posterior):
         """The squeeze's term also shifts theta, and the shift's own term grows by what that line leaves out."""
         sine, cosine = np.sin(theta), np.cos(theta)
         tangent = sine * cosine / (cosine**2 + (self.layer_error / 2) ** 2 + 1e-300)
-        over_the_shift = (tangent / 8 / _SIZES[_SHIFT])[:, None]
+        shift = table[:, :, _SHIFT] * (tangent / _SIZES[_SHIFT])[:, None]
         slope = math.copysign(math.hypot(self.squeeze, self.squeeze_std), self.squeeze)
-        table[:, :, _SQUEEZE] -= slope * _OF_A_LAYER * over_the_shift * table[:, :, _SHIFT]
-        left_out = self.squeeze * math.hypot(self.squeeze_std, self.squeeze / 2)  # higher orders may add half as much
-        table[:, :, _SHIFT] *= np.hypot(1, left_out * over_the_shift)
+        table[:, :, _SQUEEZE] -= slope * _OF_A_LAYER / 8 * shift
+        left_out = self.squeeze * math.hypot(2 * self.squeeze_std, self.squeeze / 2) / 8  # with the higher orders
+        of_other_terms = _SIZES[_NEAR_ENDS]  # they add up here as they do there
+        table[:, :, _SHIFT] *= np.hypot(1, math.hypot(left_out, of_other_terms) * tangent / _SIZES[_SHIFT])[:, None]
 
     def _counted_terms(self, designs: Sequence[Design], theta: Floats) -> Floats:
         return self.terms(designs, theta, [self._unflipped.get(design, 0.0) for design in designs])
