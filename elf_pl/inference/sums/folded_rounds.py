@@ -73,6 +73,9 @@ def _all_the_way(parts: SumParts, turn: Turn, expected: Projection) -> list[Requ
     if (precision := parts.settings.goal.precision) is not None:
         limit = reading.limit() + parts.slack
         stops_short = expected.half_width > precision and not turn.budget.limited
-        target = max(expected.half_width if stops_short else precision, TUNING.near_floor * limit)
+        # Among many preps some need a further round in any case. So only a round's fee calls for a margin.
+        shares_rounds = parts.tariffs[0].round and any(group.calibration_share < 1 for group in parts.folded)
+        wanted = precision / TUNING.allocated_aim if shares_rounds and turn.rounds_left is None else precision
+        target = max(expected.half_width if stops_short else wanted, TUNING.near_floor * limit)
     aim = Aim(target, limit, math.inf, turn.rounds_left == 1, math.inf)
     return allocated_round(parts, reading, aim, turn)

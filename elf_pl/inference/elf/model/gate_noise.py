@@ -57,7 +57,7 @@ FAINT = 0.005  # a combination of terms whose J^T J is below this is left out
 SETTLED, MOST_PASSES = 0.3, 3  # F is worked out again while the layer error's logarithm moves by more than this
 LEAK_AT_EDGE = 1e-3  # mass in a cell beside dropped ones, at which the posterior has outgrown its cells
 CELLS_AT_ONCE = 48
-FEW_PARTICLES = 64  # over which the squeeze is averaged
+FEW_PARTICLES, SQUEEZES = 64, np.linspace(-1, 1, 201)  # over which the squeeze is averaged
 
 _TABLE = json.loads(SIZES_FILE.read_text())
 _SIZES = np.array(
@@ -73,10 +73,11 @@ _OF_A_LAYER = 2 * _SIZES[_SQUEEZE]  # the squeeze of both sides of V, for each s
 
 
 class LearnedTerms(NamedTuple):
-    """The posterior of eta: its mean at each particle (a column), and a root of its covariance."""
+    """The posterior of eta: its mean at each particle (a column), a root of its covariance, and its prior's std."""
 
     mean: Floats
     root: Floats
+    severity: float
 
 
 class GateNoisePosterior(Posterior):
@@ -92,7 +93,7 @@ class GateNoisePosterior(Posterior):
         super().__init__(None, prior, mixed_value)
         self._told: list[Record] = []
         self._unflipped: dict[Design, float] = {}
-        self.squeeze, self.squeeze_std = 0.0, float(_OF_A_LAYER)
+        self.squeeze, self._squeeze_size, self._severity = 0.0, float(_OF_A_LAYER), 1.0
         self._follow_means()
 
     def _follow_means(self) -> None:
@@ -100,10 +101,18 @@ class GateNoisePosterior(Posterior):
         self.layer_error, self.spam = float(weights @ self.rates.layer), float(weights @ np.exp(-self.rates.spam))
         if self.counts:
             self.layer_error = min(self.layer_error, MOST_OVER_APPARENT * self._apparent_layer_error())
-            particles = self.particles(FEW_PARTICLES, np.random.default_rng(0))
-            means, root = (_OF_A_LAYER * own[_SQUEEZE] for own in self.learned_terms(particles))
-            self.squeeze = float(means @ particles.weight)
-            self.squeeze_std = math.sqrt(root @ root + (means - self.squeeze) ** 2 @ particles.weight)
+            self._follow_the_squeeze()
+
+    def _follow_the_squeeze(self) -> None:
+        """It lies within +-1, since no axis of the plane grows."""
+        particles = self.particles(FEW_PARTICLES, np.random.default_rng(0))
+        learned = self.learned_terms(particles)
+        means, root = _OF_A_LAYER * learned.mean[_SQUEEZE], _OF_A_LAYER * learned.root[_SQUEEZE]
+        mean = means @ particles.weight
+        variance = root @ root + (means - mean) ** 2 @ particles.weight
+        weights = special.softmax(-((SQUEEZES - mean) ** 2) / variance / 2)
+        self.squeeze, self._severity = float(weights @ SQUEEZES), learned.severity
+        self._squeeze_size = math.sqrt(weights @ SQUEEZES**2)
 
     def _apparent_layer_error(self) -> float:
         """Return the layer error that the decay alone would show at the median of theta."""
@@ -191,9 +200,9 @@ class GateNoisePosterior(Posterior):
         sine, cosine = np.sin(theta), np.cos(theta)
         tangent = sine * cosine / (cosine**2 + (self.layer_error / 2) ** 2 + 1e-300)
         shift = table[:, :, _SHIFT] * (tangent / _SIZES[_SHIFT])[:, None]
-        slope = math.copysign(math.hypot(self.squeeze, self.squeeze_std), self.squeeze)
+        slope = math.copysign(self._squeeze_size, self.squeeze)
         table[:, :, _SQUEEZE] -= slope * _OF_A_LAYER / 8 * shift
-        left_out = self.squeeze * math.hypot(2 * self.squeeze_std, self.squeeze / 2) / 8  # with the higher orders
+        left_out = self.squeeze**2 / 8 / 2 / self._severity  # the higher orders may add half as much
         of_other_terms = _SIZES[_NEAR_ENDS]  # they add up here as they do there
         table[:, :, _SHIFT] *= np.hypot(1, math.hypot(left_out, of_other_terms) * tangent / _SIZES[_SHIFT])[:, None]
 
@@ -234,15 +243,16 @@ class GateNoisePosterior(Posterior):
         """Return the posterior of eta, with F taken at the median of theta and at the severity that the counts show."""
         if not self.counts:
             severity = math.sqrt(SEVERITY_ODDS @ SEVERITIES**2)
-            return LearnedTerms(np.zeros((_READOUT + 1, 1)), severity * np.eye(_READOUT + 1))
+            return LearnedTerms(np.zeros((_READOUT + 1, 1)), severity * np.eye(_READOUT + 1), severity)
         designs, (zeros, ones) = list(self.counts), np.array(list(self.counts.values())).T
         j = self._counted_terms(designs, self.median)[0] * np.sqrt(information(zeros, ones))[:, None]
         z = _residuals(self.signals(designs, particles), zeros, ones, self._share_of_terms(designs, zeros, ones))
         log_odds = _log_likelihoods(z.T[None], j[None])[0] + np.log(SEVERITY_ODDS)
         odds = particles.weight @ special.softmax(log_odds, axis=1)
         strengths, axes = np.linalg.eigh(j.T @ j)
-        root = axes / np.sqrt(strengths.clip(0) + 1 / (odds @ SEVERITIES**2))
-        return LearnedTerms(root @ (j @ root).T @ z, root)
+        severity = math.sqrt(odds @ SEVERITIES**2)
+        root = axes / np.sqrt(strengths.clip(0) + 1 / severity**2)
+        return LearnedTerms(root @ (j @ root).T @ z, root, severity)
 
     def corrections(self, designs: Sequence[Design], particles: Particles) -> Floats:
         return self._counted_terms(designs, self.median)[0] @ self.learned_terms(particles).mean
