@@ -29,7 +29,9 @@ from elf_pl.running.setup.workload import Workload
 
 # Of a backend whose errors are systematic: see twirl_scatter.py. A fold undoes a part of its own miscalibration.
 LAYER_COHERENCE, FOLD_COHERENCE = 0.03, 0.01
-SEEN_AT_THE_ENDS = 0.4  # share of a layer's error that shows as decay where the value is +-1
+# The share of a layer's error that shows as decay where the value is +-1. It is 0.2 under phase flips and 0.8 under
+# other noise, and rises to 0.9 by the value 0.97.
+SEEN_AT_THE_ENDS = 0.7
 MOST_ERROR = 2.0  # of a layer, for that law
 DISTINCT_OUTCOMES = 2000  # made-up shots of a group that stand for all of them
 
@@ -47,7 +49,7 @@ def simulated(circuit: Circuit, noise: Noise) -> dict[int, int]:
 def simulated_under_gate_noise(circuit: Circuit, noise: Noise) -> dict[int, int]:
     """Near +-1, many of a layer's errors leave the state among those of the same outcome, and show as no decay."""
     if circuit.blueprint.marks is not None and not isinstance(circuit, FoldedCircuit):
-        seen = SEEN_AT_THE_ENDS + (1 - SEEN_AT_THE_ENDS) * math.sin(Emulator().theta(circuit.blueprint))
+        seen = SEEN_AT_THE_ENDS + (1 - SEEN_AT_THE_ENDS) * math.sqrt(math.sin(Emulator().theta(circuit.blueprint)))
         noise = Noise(noise.layer_fidelity**seen, noise.spam_fidelity)
     return simulated(circuit, noise)
 
