@@ -135,10 +135,11 @@ class ElfQubit(FrontEnd, qml.devices.Device):
         found = self._series.solve(problems, options, precisions)
         self._track(batches=1, rounds=max((result.rounds for result in found), default=0))
         results = iter(found)
-        own = [[list(itertools.islice(results, len(each.problems))) for each in tape] for tape in by_tape]
+        own = [
+            [each.reported(list(itertools.islice(results, len(each.problems)))) for each in tape] for tape in by_tape
+        ]
         if not self._series.is_rehearsing:
-            pairs = zip(itertools.chain(*by_tape), itertools.chain(*own))
-            self.last_results = tuple(result for each, its in pairs for result in each.reported(its))
+            self.last_results = tuple(result for tape in own for its in tape for result in its)
         return tuple(map(self._answer, by_tape, own))
 
     def _answer(self, measurements: Sequence[Measurement], own: Sequence[Sequence[Result]]) -> Any:

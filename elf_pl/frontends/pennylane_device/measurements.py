@@ -25,7 +25,7 @@ LEAST_ERROR = 1e-12  # an entry that is known exactly is weighted as if it had t
 class Measurement(NamedTuple):
     """The values that a measurement needs, each to a share of the precision, and how they make its answer.
 
-    ``reported`` turns their results into those that the device's ``last_results`` has.
+    ``reported`` turns their results into those that the device's ``last_results`` has, and that ``answer`` takes.
     """
 
     problems: list[Problem]
@@ -65,6 +65,10 @@ def _as_a_result(derived: Derived, moments: Sequence[Result]) -> Result:
     )
 
 
+def _value(results: Sequence[Result]) -> float:
+    return results[0].value
+
+
 def _variance(problem: Problem, options: Options) -> Measurement:
     """With the constant taken out, the variance is <O^2> - <O>^2, and |<O>| is at most the sum of the coefficients."""
     size, offset = sum(map(abs, problem.coefficients)), problem.offset
@@ -73,13 +77,10 @@ def _variance(problem: Problem, options: Options) -> Measurement:
         variance = derive(lambda mean, square=size**2: max(square - (mean - offset) ** 2, 0.0), results)
         return [_as_a_result(variance, results)]
 
-    def answer(results: Sequence[Result]) -> float:
-        return reported(results)[0].value
-
     if isinstance(problem.form, Involution) or len(problem.words) <= 1:  # O^2 is a constant
-        return Measurement([problem], [1 / (2 * size or 1)], answer, reported)
+        return Measurement([problem], [1 / (2 * size or 1)], _value, reported)
     moments = [problem, options.problem(problem.prep, squared(problem.form, problem.labels))]
-    return Measurement(moments, [1 / factor for factor in error_factors(size)], answer, reported)
+    return Measurement(moments, [1 / factor for factor in error_factors(size)], _value, reported)
 
 
 def _distribution(results: Sequence[Result]) -> Floats:
@@ -114,7 +115,7 @@ def measurements_of(tape: Any, device_wires: Any, options: Options) -> list[Meas
     prep, found = FlatPrep(tape), []
     for measurement in tape.measurements:
         if isinstance(measurement, qml.measurements.ExpectationMP):
-            found.append(Measurement([options.problem(prep, measurement.obs)], [1.0], lambda results: results[0].value))
+            found.append(Measurement([options.problem(prep, measurement.obs)], [1.0], _value))
         elif isinstance(measurement, qml.measurements.VarianceMP):
             found.append(_variance(options.problem(prep, measurement.obs), options))
         else:
