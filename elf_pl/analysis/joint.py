@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -16,6 +16,7 @@ from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.settings import checked_confidence
 from elf_pl.inference.sources import MODEL, Source, Sources, covariance_of, linear_combination
 
+CUT = 1.001  # the std of its sources over that of an interval, past which that was cut
 NUDGE = 1e-3  # stds, for the slopes of a function
 MOST_CLIMBS, LEAST_RISE = 30, 1e-6  # steps toward an end of an interval, and the share of the way that ends them
 UNKNOWN_OVERLAP = (
@@ -59,6 +60,24 @@ def flattened(results: Any) -> Iterator[Estimate]:
         raise TypeError(f"expected results of elf-pl, or lists of them; got {results!r:.60}")
 
 
+class _Uncut(NamedTuple):
+    """A result's ``centre`` and ``std`` before the end of its range cut its interval, and the ``bounds`` that did."""
+
+    centre: float
+    std: float
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+
+def _uncut(result: Estimate) -> _Uncut:
+    """Many cut intervals all lean one way, and their widths say too little of a sum's error."""
+    (low, high), value = result.interval, result.value
+    std = math.sqrt(result._sources.variance) if result._sources and isinstance(result, Result) else 0.0
+    if std <= CUT * result.std:
+        return _Uncut((low + high) / 2, result.std)
+    bounds = (-math.inf, high) if high - value < value - low else (low, math.inf)
+    return _Uncut(value, max(high - value, value - low) / normal_quantile(result.confidence), bounds)
+
+
 def _sources_of(results: list[Estimate]) -> list[Sources]:
     unknown = {id(own): own.provenance for own in results if own._sources is None and isinstance(own, Result)}
     calls = [(record.seed, record.backend) for record in unknown.values() if record]
@@ -90,17 +109,18 @@ def covariance(results: Any) -> Floats:
 
 
 class _Region:
-    """A ``function`` on the ellipsoid of values that the results allow, by their distance from its ``centre``."""
+    """A ``function`` on the ellipsoid of values that the results allow, and within their bounds."""
 
-    def __init__(self, function: Callable[..., Any], centre: Floats, covariances: Floats, radius: float) -> None:
-        self.function, self.centre, self.covariances, self.radius = function, centre, covariances, radius
+    def __init__(self, function: Callable[..., Any], each: list[_Uncut], covariances: Floats, radius: float) -> None:
+        self.function, self.covariances, self.radius = function, covariances, radius
+        self.centre, self.bounds = np.array([own.centre for own in each]), np.array([own.bounds for own in each]).T
         self.stds = np.sqrt(np.diag(covariances))
 
     def at(self, point: Floats) -> float:
         """Return NaN where the function has no real value, as a root has none below 0."""
         try:
             with np.errstate(all="ignore"):
-                value = self.function(*point.tolist())
+                value = self.function(*np.clip(point, *self.bounds).tolist())
         except (ArithmeticError, ValueError):
             return math.nan
         return math.nan if isinstance(value, complex) else float(value)
@@ -173,13 +193,14 @@ def derive(function: Callable[..., Any], results: Any, confidence: float | None 
     if not (listed := list(flattened(results))):
         raise ValueError("there are no results to derive anything from")
     confidence = listed[0].confidence if confidence is None else checked_confidence(confidence)
-    values, sources = np.array([own.value for own in listed]), _sources_of(listed)
+    values, uncut = np.array([own.value for own in listed]), list(map(_uncut, listed))
+    sources = [own.with_std(each.std) for own, each in zip(_sources_of(listed), uncut)]
     value = function(*values.tolist())
     if np.ndim(value) or not isinstance(np.asarray(value).item(), Real) or not math.isfinite(value):
         raise ValueError(f"the function must give one finite real number at the results' values, got {value!r:.60}")
-    centre, quantile = np.mean([own.interval for own in listed], axis=1), normal_quantile(confidence)
-    region = _Region(function, centre, covariance_of(sources), quantile)
-    start = centre if math.isfinite(region.at(centre)) else values
+    quantile = normal_quantile(confidence)
+    region = _Region(function, uncut, covariance_of(sources), quantile)
+    start = region.centre if math.isfinite(region.at(region.centre)) else values
     low, high = min(region.extreme(-1, start), float(value)), max(region.extreme(1, start), float(value))
     converged, own_sources = all(own.converged for own in listed), linear_combination(region.slopes(start), sources)
     return Derived(float(value), (low, high), (high - low) / 2 / quantile, confidence, converged, own_sources)

@@ -12,7 +12,7 @@ import elf_pl as elf
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from benchmarks.testbeds.studies import ising_steps
-from elf_pl.inference.sources import direction_of_shots
+from elf_pl.inference.sources import direction_of_shots, of_its_own
 from tests.helpers import covers, pair
 
 Z95 = 1.959964
@@ -145,3 +145,16 @@ def test_a_variance_has_an_interval_of_its_own(observable):
     (result,) = device.last_results
     assert result.value == value and result.half_width <= 0.02 and result.queries == tracker.totals["queries"]
     assert covers(result, qml.device("default.qubit").execute(tape))
+
+
+def cut_at_one(value, std):
+    interval = value - Z95 * std, min(value + Z95 * std, 1.0)
+    return dataclasses.replace(made_up(value, std), interval=interval, _sources=of_its_own("shots", std**2))
+
+
+def test_intervals_that_end_at_1_do_not_draw_their_mean_inward():
+    mean = elf.derive(lambda *values: sum(values) / 16, [cut_at_one(0.99, 0.01) for _ in range(16)])
+    assert mean.interval == pytest.approx((0.99 - Z95 * 0.0025, 0.99 + Z95 * 0.0025))
+    for value in (0.99, 1.0):
+        alone = cut_at_one(value, 0.01)
+        assert elf.derive(lambda value: value, [alone]).interval == pytest.approx(alone.interval)
