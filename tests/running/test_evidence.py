@@ -31,11 +31,13 @@ class Kept(NoisySimulator):
 @pytest.mark.parametrize("method", ["elf", "folded"])
 def test_the_raw_value_keeps_the_readouts_error(method):
     """A symmetric flip of one bit scales the mean by 1 - 2 p."""
-    result = elf.estimate(pair(0.6), "2 Z1 + 1.0", 0.02, backend=with_errors(1e-4, FLIP), method=method, seed=0)
-    assert result.value == pytest.approx(2 * math.cos(0.6) + 1, abs=0.05)
-    std = result.signals[0].std
-    assert result.raw == pytest.approx(2 * (1 - 2 * FLIP) * math.cos(0.6) + 1, abs=4 * std) and std < 0.2
-    assert f"{result.raw:.3f}"[:4] in str(result).split("raw")[1].splitlines()[0]
+    options = {"backend": with_errors(1e-4, FLIP), "method": method}
+    results = [elf.estimate(pair(0.6), "2 Z1 + 1.0", 0.02, seed=seed, **options) for seed in range(8)]
+    assert [own.value for own in results] == pytest.approx([2 * math.cos(0.6) + 1] * 8, abs=0.05)
+    weights = np.array([own.signals[0].std ** -2 for own in results])  # ELF takes few plain shots in one run
+    raw, std = np.average([own.raw for own in results], weights=weights), weights.sum() ** -0.5
+    assert raw == pytest.approx(2 * (1 - 2 * FLIP) * math.cos(0.6) + 1, abs=4 * std) and std < 0.06
+    assert f"{results[0].raw:.3f}"[:4] in str(results[0]).split("raw")[1].splitlines()[0]
 
 
 def test_raw_and_signals_are_the_means_of_the_counts_that_came_back():
