@@ -70,3 +70,13 @@ def test_a_gate_that_reaches_no_term_buys_nothing():
 
     assert qml.grad(cost)(qml.numpy.array(0.4)) == 0
     assert sum(result.shots for result in device.last_results) == 0
+
+
+def test_a_users_own_shifts_give_the_gradient():
+    @qml.qnode(on_our_device(), gradient_kwargs={"shifts": [(1.0,), (1.2,)]})
+    def cost(angles):
+        qml.RX(angles[0], 0)
+        qml.RX(angles[1], 1)
+        return qml.expval(qml.Z(0) + qml.Z(1))
+
+    assert qml.grad(cost)(qml.numpy.array([0.4, 0.9])) == pytest.approx(-np.sin([0.4, 0.9]), abs=0.06)

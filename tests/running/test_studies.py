@@ -182,7 +182,8 @@ def test_a_front_end_carries_the_device_from_call_to_call(tmp_path):
     results = steps_of_a_front_end(carrying, journal=tmp_path / "run")
     for seed, problem in enumerate(STEPS[1:], 1):
         elf.estimate(*problem, 0.04, backend=apart, **FOLDED | {"seed": seed})
-    steps_of_a_front_end(first := Tallying(), STEPS[:1])  # which has nothing to go by
+    # The first call has nothing to go by, and is left out. With it the ratio is 0.6 +- 0.13, and some seeds pass 0.7.
+    steps_of_a_front_end(first := Tallying(), STEPS[:1])
     later = carrying.shots[TwinTrial] - first.shots[TwinTrial]
     assert are_right(results, STEPS, 0.04) and later < 0.7 * apart.shots[TwinTrial]
     again = elf.analyze_many(tmp_path / "run", confidence=0.95)
