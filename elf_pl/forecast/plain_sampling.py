@@ -14,6 +14,7 @@ from elf_pl._checks import Floats
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.inputs.observables import Involution, PauliSum
+from elf_pl.circuits.problem import by_prep
 from elf_pl.circuits.synthesis.paulis import Word
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.pricing.device import TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR
@@ -71,14 +72,13 @@ def _uses_of_words(values: Sequence[Sampled], indices: Sequence[int]) -> Iterato
 
 
 def _uses(values: Sequence[Sampled]) -> Iterator[_Use]:
-    by_prep: dict[Hashable, list[int]] = defaultdict(list)
-    for index, problem in enumerate(value.workload.problem for value in values):
+    problems = [value.workload.problem for value in values]
+    for index, problem in enumerate(problems):
         if isinstance(problem.form, Involution):  # the entries of a distribution have one circuit
             yield _Use(index, problem.for_folding([]), {0: problem.coefficients[0]}, partial(problem.unit, [0]))
-        elif problem.words:
-            by_prep[problem.prep, problem.labels].append(index)
-    for indices in by_prep.values():
-        yield from _uses_of_words(values, indices)
+    for indices in by_prep(problems):
+        if of_words := [i for i in indices if problems[i].words and not isinstance(problems[i].form, Involution)]:
+            yield from _uses_of_words(values, of_words)
 
 
 def _gates_of_a_shot(blueprint: Blueprint) -> int:

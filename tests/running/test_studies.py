@@ -215,6 +215,20 @@ def test_fresh_counts_overrule_what_was_carried():
     assert abs(result.value - expectation(prep, word)) < 2 * result.half_width < 0.12 and result.gain[0] > 1.35
 
 
+@pytest.mark.filterwarnings("ignore:.*out of reach")
+def test_the_floors_of_like_words_add_up_with_their_signs():
+    prep = [*pair(0.9), *(qml.map_wires(gate, {0: 2, 1: 3}) for gate in pair(0.9))]
+    options = {"method": "elf", "price": BY_THE_JOB, "max_price": 5000, "seed": 0}
+    noise = GateNoise("depolarising", 0.03)
+    apart = elf.estimate_many(prep, ["Z1", "-1 Z3"], 1e-6, backend=NoisySimulator(noise), **options)
+    covariance = elf.covariance(apart)
+    assert -0.5 < covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]) < -0.1
+    added, taken = (
+        elf.estimate(prep, own, 1e-6, backend=NoisySimulator(noise), **options) for own in ("Z1 + Z3", "Z1 - Z3")
+    )
+    assert added.floor > 1.2 * taken.floor
+
+
 def test_progress_shows_the_study(capsys):
     elf.estimate_batch([(pair(), ["Z0", "Z1", "X0"])], 0.02, progress=True, seed=0)
     lines = capsys.readouterr().err.splitlines()

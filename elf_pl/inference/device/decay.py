@@ -36,16 +36,15 @@ class Kept(NamedTuple):
     variance: float
 
 
-def expected_rate(layout: Layout) -> float:
-    """Return the rate for the stated gate error, or else for a typical one."""
-    return (layout.gate_error or TYPICAL_GATE_ERROR) * (layout.gates_met + ONE_QUBIT_GATES)
+def expected_rate(layout: Layout, gate_error: float | None = None) -> float:
+    """Return the rate for this gate error, or else for the stated one, or else for a typical one."""
+    return (gate_error or layout.gate_error or TYPICAL_GATE_ERROR) * (layout.gates_met + ONE_QUBIT_GATES)
 
 
 def rate_before_counts(layout: Layout) -> tuple[float, bool]:
     """Return it, and whether that is more than a typical one. An earlier call's twin outweighs a calibration."""
-    if layout.carried and layout.carried.gate_error:
-        return layout.carried.gate_error * (layout.gates_met + ONE_QUBIT_GATES), True
-    return expected_rate(layout), layout.gate_error is not None
+    gate_error = (layout.carried and layout.carried.gate_error) or layout.gate_error
+    return expected_rate(layout, gate_error), gate_error is not None
 
 
 def gate_error_for(rate: float, layout: Layout) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl.inference.elf.model import fit_check
+from elf_pl.inference.elf.model.floor_source import floor_in_common
 from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
 from elf_pl.inference.elf.model.intervals import Interval, read
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise, summarise
@@ -21,7 +22,7 @@ from elf_pl.inference.pricing.cost_model import CostModel, cost_model
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Goal, Model
 from elf_pl.inference.run.signals import Signals, of_counts
-from elf_pl.inference.sources import MODEL, READOUT, SHOTS, Origins, Sources
+from elf_pl.inference.sources import MODEL, READOUT, SHOTS, Origins, Source, Sources
 from elf_pl.inference.tuning import TUNING
 from elf_pl.likelihood.priors import Prior
 
@@ -56,6 +57,7 @@ class UnitState:
         self.model, self.goal, self.space, self.tariff, self.mixed_value = model, goal, model.space, tariff, mixed_value
         self.queries = self.shots = self.deepest = self._build = 0
         self.spent = 0.0  # the price of its shots
+        self._study = ""
         self._earlier_designs: set[Design] = set()  # and the evidence: from before the noise was last learned anew
         self._earlier_evidence = 0.0
         self._start(prior)
@@ -90,6 +92,7 @@ class UnitState:
             self.queries += (zeros + ones) * design.cost
             self.shots += zeros + ones
             self._origins.add(execution.origin.name, (zeros + ones) * design.cost**2)
+            self._study = execution.origin.study
             self.spent += (zeros + ones) * self.tariff.shot_price(design.layers)
             self.deepest = max(self.deepest, design.layers)
             self.refresh()
@@ -214,11 +217,15 @@ class UnitState:
         above_the_floor = 1 - min(self.floor_share, 1.0)
         of_the_readout = min(of_the_readout, above_the_floor)
         of_the_shots = self._origins.spread(SHOTS, math.sqrt(above_the_floor - of_the_readout), direction)
-        return (
-            of_the_shots
-            + self._origins.spread(READOUT, math.sqrt(of_the_readout), direction)
-            + self._origins.spread(MODEL, math.sqrt(1 - above_the_floor), direction)
-        )
+        found = of_the_shots + self._origins.spread(READOUT, math.sqrt(of_the_readout), direction)
+        return found + self._of_the_floor(direction).times(math.sqrt(1 - above_the_floor))
+
+    def _of_the_floor(self, direction: Callable[[str], Any]) -> Sources:
+        if not self.floor_share:
+            return Sources()
+        common = floor_in_common(self.posterior.marginal.mean, self.posterior.marginal.std)
+        of_the_device = Sources([(Source(MODEL, f"{self._study or self._origins.first} floor"), common)])
+        return of_the_device + self._origins.spread(MODEL, math.sqrt(1 - common @ common), direction)
 
     def widened(self, confidence: float) -> Interval:
         """Return an interval wide enough for counts that contradict the model."""

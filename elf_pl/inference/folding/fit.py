@@ -10,12 +10,13 @@ import numpy as np
 from scipy import stats
 
 from elf_pl._checks import Floats
-from elf_pl.inference.confidence import ALARM, CLEAR
+from elf_pl.inference.confidence import ALARM
 from elf_pl.inference.device.decay import HEAVIEST, around, lightest_of, of_the_value, twin_share
 from elf_pl.inference.device.initial_error import Rate
 from elf_pl.inference.device.twin import GAINS
 from elf_pl.inference.folding.extrapolation import NEW_ROUND, Extrapolation, RoundSignal
 from elf_pl.inference.folding.signals import Signals
+from elf_pl.inference.run.standing import Doubt
 from elf_pl.inference.sources import GAIN, INITIAL_STATE, MODEL, READOUT, SHOTS, Source, Sources
 
 SCALES = {0.4: (1, 3, 5, 7), 0.8: (1, 2, 3, 5), math.inf: (1, 1.5, 2, 3)}  # on offer, by the highest rate for them
@@ -72,27 +73,28 @@ class Fit:
 
     Attributes:
         seen: the signals, at the scales that the twin's ``gain`` says they really had.
-        cancelled: the twin shows that folds add no noise. Only the rate then corrects the value.
         rate: the mean error that the value's paths meet.
+        doubts: what the counts show against the model, for the user to hear. ``breakdowns.py`` has the fits that
+            take this one's place where there is nothing to extrapolate.
     """
 
     def __init__(self, signals: Signals, start: Rate, most_folds: int, expected_rate: float | None = None) -> None:
         self.signals, self.decay, self.gain, self.most_folds = signals, signals.decay, signals.twin.gain, most_folds
         self.start = start if signals.layout.pairs else Rate(0.0, 0.0, 0.0, 0)  # the calibration then undoes it all
         self.rate_of_random_paths = expected_rate or self.decay.rate
-        self.cancelled = self.gain.cancelling > 1 / 2 or self.decay.taken_as_removed
-        self.seen = [signal._replace(scale=float(self.real_scale(signal.scale))) for signal in signals.values]
-        if self.cancelled:  # rounds that agree would pass for a low rate, since a high one would show its drift
-            self.seen = [signal._replace(round=0) for signal in self.seen]
+        self.seen = [self.as_it_ran(signal) for signal in signals.values]
         self.found = self.extrapolated(self.seen, self.decay.weights) if self.seen else self._previews_for([])[0]
-        self.misfit = bool(self.seen and stats.chi2.sf(self.found.misfit, len(self.seen)) < ALARM)
-        if self.misfit:  # trust the signals only as far as they agree
-            excess = self.found.misfit
+        self.doubts = {Doubt.MISFIT} if self.gain.mean > MOST_GAIN else set()
+        if self.seen and stats.chi2.sf(excess := self.found.misfit, len(self.seen)) < ALARM:
+            # Trust the signals only as far as they agree.
             self.seen = [signal._replace(variance=signal.variance * excess) for signal in self.seen]
             self.found = self.extrapolated(self.seen, self.decay.weights)
-        self.misfit |= self.gain.mean > MOST_GAIN
+            self.doubts.add(Doubt.MISFIT)
         self.rate = self.found.rate
         self.derived: dict[Hashable, Any] = {}  # what takes long to work out from it: its plans, and its floors
+
+    def as_it_ran(self, signal: RoundSignal) -> RoundSignal:
+        return signal._replace(scale=float(self.real_scale(signal.scale)))
 
     def extrapolated(
         self,
@@ -114,7 +116,7 @@ class Fit:
         return self.rate_of_random_paths * math.exp(HEAVIEST / 2)
 
     def real_scale(self, planned: Any) -> Any:
-        return np.ones_like(planned) if self.cancelled else self.gain.scale(planned)
+        return self.gain.scale(planned)
 
     def scales_for(self, rate: float) -> Floats:
         """Return the scales that are worth comparing for a signal that decays at this rate."""
@@ -129,10 +131,14 @@ class Fit:
 
     def _previews_for(self, scales: Sequence[float]) -> list[Extrapolation]:
         """Return the same with the signals of a further round, which may or may not become the anchor."""
-        settled = self.cancelled or self.decay.log_std <= KNOWN_RATE
-        known = self.decay.weights if settled else around(self.rate_of_random_paths, KNOWN_RATE)
         anchors = [NEW_ROUND, None] if self.seen else [None]
-        return [self.extrapolated(self.seen, known, scales, anchor, previewed=True) for anchor in anchors]
+        return [self.extrapolated(self.seen, self.rates_ahead, scales, anchor, previewed=True) for anchor in anchors]
+
+    @property
+    def rates_ahead(self) -> Floats:
+        """The weights of the rates that plans count on, since a further round brings its twin."""
+        is_known = self.decay.log_std <= KNOWN_RATE
+        return self.decay.weights if is_known else around(self.rate_of_random_paths, KNOWN_RATE)
 
     @cached_property
     def _previews(self) -> list[Extrapolation]:
@@ -158,25 +164,6 @@ class Fit:
         return self.rate_of_random_paths * twin_share(self.signals.layout)
 
     @cached_property
-    def lost(self) -> bool:
-        """Whether no signal stands clear of the shot noise, and the calibrations show why."""
-        faded = self.decay.measured and self.rate > MOST_RATE
-        has_signal = any(signal.mean**2 > CLEAR**2 * signal.variance for signal in self.seen)
-        unreadable = self.signals.readout.log_variance.max() > CLEAR**-2  # a bit's contrast is not clear of its noise
-        return not has_signal and (faded or unreadable or self.signals.readout_penalty > math.exp(2 * MOST_RATE))
-
-    @property
-    def may_be_lost(self) -> bool:
-        """Whether the twin has shown much noise, and not yet how much."""
-        much = self.decay.measured and self.twin_rate > 1
-        return much and self.decay.log_std > 2 * KNOWN_RATE and not self.lost
-
-    @property
-    def in_doubt(self) -> bool:
-        """Whether the twin has yet to settle if the signal is lost, or if its own gates were removed."""
-        return self.may_be_lost or (self.decay.removed > 1 / 2 and not self.cancelled)
-
-    @cached_property
     def growth(self) -> float:
         """The value over the signal with no folds."""
         return math.exp(min(self.rate, MOST_RATE))
@@ -196,13 +183,13 @@ class Fit:
 
     @cached_property
     def by_the_gain(self) -> Floats:
-        """How far each of the ``paths`` moves the value for a unit of the gain. Folds that add no noise move nothing.
+        """How far each of the ``paths`` moves the value for a unit of the gain.
 
         The signals show the rate of the paths that add up. Those that cancel may be as heavy as random ones.
         """
         rate = min(self.rate, MOST_RATE)
         rates = np.array([rate, max(rate, min(self.rate_of_random_paths, 1.0))])
-        return np.zeros(2) if self.cancelled else self.paths * rates / self.gain.mean
+        return self.paths * rates / self.gain.mean
 
     @cached_property
     def by_the_folds(self) -> Floats:
@@ -215,7 +202,7 @@ class Fit:
         """What the chance adds that no fold was run, though that is not yet likely. No signal would then fade."""
         of_the_folds = self.gain.cancelling * self.rate_of_random_paths**2
         of_all_gates = self.decay.removed * self.decay.prior_square
-        return np.zeros(2) if self.cancelled else self.paths * math.sqrt(of_the_folds + of_all_gates)
+        return self.paths * math.sqrt(of_the_folds + of_all_gates)
 
     def _by_the_readout(self) -> tuple[Floats, float]:
         """Return the sensitivity to each bit's contrast, and the variance that is left beside that."""
@@ -243,15 +230,11 @@ class Fit:
 
     @cached_property
     def value(self) -> float:
-        if self.lost:
-            return self.signals.centre
         return self.signals.centre + self.found.value + 2 * self.start.mean * self.slope.mean
 
     @cached_property
     def sources(self) -> Sources:
         """Every part of the value's error. Its variance, its floor and the plans are read from these."""
-        if self.lost:
-            return Sources([(Source(MODEL, Cause.TERMS), self.signals.size)])
         twin, folds, compiler = (
             self.by_the_gain * math.sqrt(self.gain.variance),
             self.by_the_folds,
@@ -292,7 +275,7 @@ class Fit:
     @cached_property
     def lasting_variance(self) -> float:
         """What no signal can lower, however well it is known."""
-        return self.variance if self.lost else float(self.by_the_folds @ self.by_the_folds)
+        return float(self.by_the_folds @ self.by_the_folds)
 
     def floor_of_the_extrapolation(self, twirls: float = math.inf, typical: bool = False) -> float:
         if (key := ("floor", twirls, typical)) not in self.derived:

@@ -13,8 +13,9 @@ from elf_pl._checks import Floats
 from elf_pl._trials import KickTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial, kick_classes
 from elf_pl.inference.device import initial_error
 from elf_pl.inference.experiment import DIRECT, Request
+from elf_pl.inference.folding.breakdowns import BREAKDOWNS
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit, start_variance
-from elf_pl.inference.folding.twin_plan import deep_twin_shots, needs_a_deep_twin, twin_plan
+from elf_pl.inference.folding.twin_plan import deep_twin_shots, may_be_lost, needs_a_deep_twin, twin_plan
 from elf_pl.inference.pricing.allocation import MOST_SHOTS, Allocator, Increment
 from elf_pl.inference.pricing.price import Budget, Tariff
 from elf_pl.inference.run.settings import Model
@@ -185,16 +186,16 @@ class FoldPlanner:
         They count on folds that are run, too.
         """
         fit, decay = self.fit, self.fit.decay
-        if fit.lost or fit.cancelled:
+        if fit.doubts & BREAKDOWNS:
             return np.zeros(len(variances))
         of_the_rate = (decay.std * fit.signal_size) ** 2 if decay.log_std > 1.5 * KNOWN_RATE else 0.0
-        matters = (
-            of_the_rate + fit.by_the_compiler @ fit.by_the_compiler > RATE_SHARE**2 * variances
-        ) | fit.may_be_lost
+        matters = (of_the_rate + fit.by_the_compiler @ fit.by_the_compiler > RATE_SHARE**2 * variances) | may_be_lost(
+            fit
+        )
         if needs_a_deep_twin(fit):
             return np.where(matters, deep_twin_shots(fit), 0)
         shots = max(TWIN_GROWTH * fit.signals.twin.shots(), self.least_shots[self.columns.twin])
-        if not fit.may_be_lost and not decay.measured:
+        if not may_be_lost(fit) and not decay.measured:
             to_know_it = self.twin.of_a_shot / (2 * KNOWN_RATE) ** 2
             to_bound_it = self.twin.of_the_rate * fit.signal_size**2 / (RATE_SHARE**2 * variances)  # if it is low
             shots = np.maximum(shots, np.minimum(to_know_it, TWIN_GROWTH * to_bound_it))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from elf_pl.inference.folding.breakdowns import BREAKDOWNS
 from elf_pl.inference.folding.extrapolation import NEW_ROUND, best_round
 from elf_pl.inference.folding.fit import Fit
 from elf_pl.inference.run.signals import Signal, Signals, pooled
@@ -21,7 +22,7 @@ def signals_of(fit: Fit) -> Signals:
 
 def band_of(fit: Fit) -> Signals:
     """Return the fitted signal against the planned scale. Only what lies above 1 is stretched by the gain."""
-    if not fit.seen or fit.cancelled or fit.lost:
+    if not fit.seen or fit.doubts & BREAKDOWNS:
         return ()
     real_scales = np.where(BAND_SCALES > 1, fit.real_scale(BAND_SCALES), BAND_SCALES)
     best, signals = best_round(fit.seen), fit.signals

@@ -13,10 +13,11 @@ from elf_pl._trials import TwinTrial, watched_wires
 from elf_pl.inference.device.decay import twin_share
 from elf_pl.inference.device.readout import FAINTEST
 from elf_pl.inference.folding.extrapolation import NEGLIGIBLE
-from elf_pl.inference.folding.fit import MOST_RATE, Fit
+from elf_pl.inference.folding.fit import KNOWN_RATE, MOST_RATE, Fit
 from elf_pl.inference.folding.signals import DEEP_SHOTS, LEAST_DEEP_SCALE
 from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR
 from elf_pl.inference.pricing.price import Tariff
+from elf_pl.inference.run.standing import Doubt
 
 DEEP_SHARE = 0.1  # of a deep twin's shots that have gates
 
@@ -57,6 +58,17 @@ def _plan_for(scale: float, fit: Fit, tariff: Tariff) -> TwinPlan:
     of_the_ends = (of_a_logarithm * (1 - signals**2) / shares)[[0, -1]].sum()
     of_the_rate = of_the_ends / (fit.gain.scale(scale) * twin_share(fit.signals.layout)) ** 2
     return TwinPlan(scales, shares, *map(float, (np.sum(variances / shares), of_a_twirl, of_the_rate, shares @ prices)))
+
+
+def may_be_lost(fit: Fit) -> bool:
+    """Tell whether the twin has shown much noise, and not yet how much."""
+    much = fit.decay.measured and fit.twin_rate > 1
+    return much and fit.decay.log_std > 2 * KNOWN_RATE and Doubt.LOST not in fit.doubts
+
+
+def needs_another_twin(fit: Fit) -> bool:
+    """Tell whether the twin has yet to settle if the signal is lost, or if its own gates were removed."""
+    return may_be_lost(fit) or (fit.decay.removed > 1 / 2 and Doubt.CANCELLED not in fit.doubts)
 
 
 def needs_a_deep_twin(fit: Fit) -> bool:

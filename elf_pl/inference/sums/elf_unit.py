@@ -5,8 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from elf_pl._checks import Floats
 from elf_pl.inference.elf import unit_rounds
+from elf_pl.inference.elf.model.floor_source import floor_in_common
 from elf_pl.inference.elf.model.intervals import mass_beyond
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.unit_curve import TYPICAL_SINE_SQUARED, curve_after_counts, curve_from_nothing, noise_for
@@ -18,7 +21,7 @@ from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
-from elf_pl.inference.sources import Sources
+from elf_pl.inference.sources import MODEL, Source, Sources
 from elf_pl.inference.sums.error_budget import MARGIN, UnitError, unit_error
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, Partition
@@ -56,6 +59,12 @@ class ElfUnit(PartEstimate):
 
     def floor_share(self, open_weights: Floats) -> float:
         return self.state.floor_share
+
+    def common_floor(self, open_weights: Floats) -> Sources:
+        common = floor_in_common(math.asin(math.sqrt(TYPICAL_SINE_SQUARED)), 0.0)
+        if self.shots and self.state.is_borne_out:
+            common = np.sign(self.scale) * floor_in_common(self.error.theta, self.error.theta_std)
+        return Sources([(Source(MODEL, "layers"), common)])
 
     def far_mass(self, distance: float) -> float:
         """Return its probability of moving the sum by more than ``distance``."""

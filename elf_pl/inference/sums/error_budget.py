@@ -9,6 +9,7 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.elf.model.floor_source import floor_in_common
 from elf_pl.inference.elf.unit_state import UnitState
 from elf_pl.inference.pricing.cost_model import edge_cost
 from elf_pl.inference.sources import MODEL, Sources, covariance_of
@@ -21,7 +22,6 @@ BROAD = 0.25  # past this std of theta, cos(theta) is too curved to split its va
 # Terms of the same value share that error. It fades below a std of FINE, where the depths are many and random.
 LIKE_BIAS, FINE = 0.1, 0.01
 MARGIN = 1.06  # on each std: terms get no more shots once they look precise, which flatters their variances
-SHARED_SYSTEMATICS = 0.3  # the correlation taken between the errors that gate noise leaves in different terms
 SHRINKAGE_WEIGHT = 0.3  # a bias b adds about this times b times the half-width to the variance that it stands for
 DISTANCES = np.concatenate([[0], np.geomspace(0.02, 24, 120)])  # falls in log(std) that a term may be asked for
 # A group's shots come in steps, in log(std): a far total is held back by half, and a near one is overshot.
@@ -148,6 +148,9 @@ class ErrorBudget:
         # What the folded groups add by sharing sources: the model's, and the calibrations, which more shots narrow.
         self._of_the_model = _off_the_diagonal(covariance_of(lasting))
         self._of_calibrations = _off_the_diagonal(covariance_of([own.sources for own in folded])) - self._of_the_model
+        floors = (self.scales * self.units.systematic_std)[:, None]
+        floors = floors * floor_in_common(self.units.theta, self.units.theta_std)
+        self._of_like_floors = float(np.sum(floors.sum(axis=0) ** 2) - np.sum(floors**2))
         self._order = np.argsort(self.units.theta)
         ordered, reach = self.units.theta[self._order], 3 * np.minimum(self.units.theta_std[self._order], 0.1)
         self._alike = np.searchsorted(ordered, [ordered - reach, ordered + reach])
@@ -196,7 +199,7 @@ class ErrorBudget:
         stds = MARGIN * self.scales * np.sqrt(variances)
         variance = stds @ stds + self._shared_bias(stds, left) + np.sum(self.group_variances(shots))
         variance += cross_terms(self.scales * units.spam_std * np.sqrt(left))
-        variance += self.shared_by_units()
+        variance = max(variance + self._of_like_floors, 0.0)
         variance += folded.sum() + self._shared_by_folded_groups(folded)
         bias = abs(float(self.scales @ (units.shrinkage_bias * left_near_ends)))
         return half_width(float(variance), bias, self.confidence)
@@ -210,15 +213,6 @@ class ErrorBudget:
         of_the_rest = np.sqrt(np.minimum((variances - lasting) / removable, 1.0))
         shared = of_the_model @ self._of_the_model @ of_the_model
         return float(shared + of_the_rest @ self._of_calibrations @ of_the_rest)
-
-    @property
-    def likeness_of_floors(self) -> float:
-        """The mean correlation of the model's errors among the folded groups."""
-        return float(self._of_the_model.sum() / (cross_terms(np.sqrt(self._lasting_variances)) or 1.0))
-
-    def shared_by_units(self) -> float:
-        """Return the variance that gate noise adds, by erring alike in all units."""
-        return SHARED_SYSTEMATICS * cross_terms(np.abs(self.scales) * self.units.systematic_std)
 
     def unit_costs(self, distances: Floats) -> Floats:
         """Return the queries that take each unit over its distance."""

@@ -21,20 +21,21 @@ from elf_pl.inference.elf.model.noise import LearnedNoise
 from elf_pl.inference.experiment import AnyDesign, Execution, Origin, Request
 from elf_pl.inference.folding import shown
 from elf_pl.inference.folding.before_counts import fit_before_counts
+from elf_pl.inference.folding.breakdowns import fit_of
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.naming import Names, named_sources
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.folding.planner import ROUNDS, FoldedAllocator, FoldPlanner, floor_of
 from elf_pl.inference.folding.signals import Signals
+from elf_pl.inference.folding.twin_plan import needs_another_twin
 from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.curves import PartCurve
 from elf_pl.inference.pricing.device import FAINTEST, Device, Offer, severity_likelihood
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import MOST_FOLD_TWIRLS, Settings
 from elf_pl.inference.run.signals import FoldedFit, rescaled
-from elf_pl.inference.run.standing import Doubt
-from elf_pl.inference.sources import Origins, Sources
+from elf_pl.inference.sources import MODEL, Origins, Source, Sources
 from elf_pl.inference.sums.error_budget import FoldedError, half_width
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import FoldedPart, Partition
@@ -110,7 +111,7 @@ class FoldedGroup(PartEstimate):
             signals = Signals(self.layout, weights, dict(build.counts), build.patch, twirled, most_folds)
             build.signals[key] = signals.fading_alike()
         if (whole := (build.signals[key], self.start.rate)) not in build.fits:
-            build.fits[whole] = Fit(*whole, most_folds)
+            build.fits[whole] = fit_of(*whole, most_folds)
         return build.fits[whole]
 
     def _best(self, open_weights: Floats) -> _Build:
@@ -148,6 +149,10 @@ class FoldedGroup(PartEstimate):
         fit = self.fit(open_weights)
         return floor_of(fit, self.model) / fit.variance
 
+    def common_floor(self, open_weights: Floats) -> Sources:
+        fit = self.fit(open_weights)
+        return Sources([(Source(MODEL, "folds"), fit.paths[0] / fit.signal_size)])
+
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""
         fit = self.fit(open_weights)
@@ -178,7 +183,7 @@ class FoldedGroup(PartEstimate):
     def carried(self, open_weights: Floats) -> Carried | None:
         """Return what its counts show of its present qubits, unless they speak against the model."""
         fit = self._fit_of(self._builds[self._build], open_weights)
-        if not fit.seen or fit.cancelled or fit.misfit or fit.lost:
+        if not fit.seen or fit.doubts:
             return None
         readout, start = fit.signals.readout, self.start.rate
         misreadings, shots = (tuple(own.ravel().tolist()) for own in (readout.errors, readout.worth))
@@ -221,11 +226,6 @@ def findings_of(groups: Sequence[FoldedGroup], open_weights: Floats) -> dict[str
         return {}
     rates, sizes = zip(*((group.fit(open_weights).rate, group.size(open_weights)) for group in groups))
     fits = [group.fit(open_weights) for group in groups if group.shots]
-    found = {
-        Doubt.CANCELLED: any(fit.cancelled for fit in fits),
-        Doubt.MISFIT: any(fit.misfit for fit in fits),
-        Doubt.LOST: any(fit.lost for fit in fits),
-    }
-    doubts = {doubt for doubt, holds in found.items() if holds}
+    doubts = {doubt for fit in fits for doubt in fit.doubts}
     error = float(np.average(rates, weights=sizes))
-    return {"folded_error": error, "doubts": doubts, "in_doubt": any(fit.in_doubt for fit in fits)}
+    return {"folded_error": error, "doubts": doubts, "in_doubt": any(map(needs_another_twin, fits))}

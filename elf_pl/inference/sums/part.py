@@ -66,3 +66,7 @@ class PartEstimate(ABC):
     def floor_share(self, open_weights: Floats) -> float:
         """Return the share of its variance that no number of shots would remove."""
         return 0.0
+
+    def common_floor(self, open_weights: Floats) -> Sources:
+        """Return what a floor of variance 1 shares with those of other parts. Plans take unknown values as alike."""
+        return Sources()

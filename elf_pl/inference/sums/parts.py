@@ -15,14 +15,13 @@ from elf_pl.inference.pricing.curves import PriceCurve, added_up
 from elf_pl.inference.pricing.device import Device, Offer
 from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
+from elf_pl.inference.sources import Sources
 from elf_pl.inference.sums.elf_unit import ElfUnit
-from elf_pl.inference.sums.error_budget import ErrorBudget, cross_terms
+from elf_pl.inference.sums.error_budget import ErrorBudget
 from elf_pl.inference.sums.folded_group import FoldedGroup
 from elf_pl.inference.sums.part import PartEstimate
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Partition, SampledPart
 from elf_pl.inference.sums.sampled_group import SampledGroup
-
-LIKENESS = 0.5  # the correlation that plans take among the floors of parts, until their values show its sign
 
 
 class Reading(NamedTuple):
@@ -173,9 +172,8 @@ class SumParts:
         open_weights = self.open_weights(active)
         parts = [*active, *self.groups, *(group for group in self.folded if group.is_read(open_weights))]
         curves = [part.curve(open_weights, self.device) for part in parts]
-        is_known = not active and all(part.is_seen(open_weights) for part in parts)
-        likeness = self.read([]).errors.likeness_of_floors if is_known else LIKENESS
-        shared = likeness * cross_terms(np.sqrt([curve.floor for curve in curves]))
+        floors = [part.common_floor(open_weights).times(math.sqrt(own.floor)) for part, own in zip(parts, curves)]
+        shared = Sources(pair for floor in floors for pair in floor).variance - sum(own.variance for own in floors)
         round_price = self.tariffs[0].round if parts else 0.0
         curve = added_up(curves, shared, self.settings.goal, self.settings.limits, round_price)
         return curve._replace(half_widths=curve.half_widths + self.slack, floor=curve.floor + self.slack)

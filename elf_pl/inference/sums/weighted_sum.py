@@ -22,7 +22,7 @@ from elf_pl.inference.run.result import Term
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Subject, Turn
-from elf_pl.inference.sources import MODEL, Sources, of_its_own
+from elf_pl.inference.sources import Sources, of_its_own
 from elf_pl.inference.sums import sampling_policy
 from elf_pl.inference.sums.elf_rounds import FAR_MASS, elf_round, far_distance
 from elf_pl.inference.sums.folded_group import findings_of, gain_of
@@ -160,7 +160,6 @@ class WeightedSum(Subject):
             return self._exact.sources()
         reading, quantile = self.parts.total, normal_quantile(self.settings.goal.confidence)
         found = Sources(pair for part in reading.parts for pair in part.sources(reading.open_weights))
-        found += of_its_own(MODEL, reading.errors.shared_by_units())
         skipped = ((reading.half_width + self.parts.slack) ** 2 - reading.half_width**2) / quantile**2
         return found.with_std(reading.half_width / quantile) + of_its_own("skipped terms", skipped)
 
@@ -169,7 +168,7 @@ class WeightedSum(Subject):
         return {index: own for index, own in found.items() if own}
 
     def calibrated_share(self, part: int) -> float:
-        group = next(group for group in self.parts.folded if group.index == part)
+        group = self.parts.folded[part - self.parts.folded[0].index]
         return group.fit(self.parts.weights).calibrated_share if group.shots else 1.0
 
     def share_calibrations(self, shares: Mapping[int, float]) -> None:
