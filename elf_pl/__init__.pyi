@@ -44,6 +44,7 @@ from .inference.elf.model.noise import LearnedNoise as LearnedNoise
 from .inference.elf.model.noise import Noise as Noise
 from .inference.experiment import Experiment as Experiment
 from .inference.pricing.price import Price as Price
+from .inference.run.patch_estimates import PatchEstimate as PatchEstimate
 from .inference.run.provenance import Provenance as Provenance
 from .inference.run.result import Result as Result
 from .inference.run.result import Step as Step

@@ -117,13 +117,13 @@ def _trotter_steps(steps: int) -> list[Any]:
     return [*(qml.RX(0.5, wire) for wire in range(SERIES_WIRES)), *(qml.IsingZZ(-0.4, bond) for bond in bonds)] * steps
 
 
-def _the_series() -> list[tuple[Any, Any]]:
+def the_series() -> list[tuple[Any, Any]]:
     mean_z = qml.sum(*(qml.Z(wire) / SERIES_WIRES for wire in range(SERIES_WIRES)))
     return [(_trotter_steps(steps), mean_z) for steps in range(1, at_most(SERIES_STEPS) + 1)]
 
 
 def _series_run(seed: int) -> Call:
-    problems = _the_series()
+    problems = the_series()
     truths = [expectation(*problem) for problem in problems]
     return _call(problems, truths, SERIES_PRECISION, backend=backend_named(SERIES_BACKEND), seed=seed)
 
@@ -135,7 +135,7 @@ def series() -> Iterator[Row]:
         "series",
         {
             "runs": len(calls),
-            "forecast": elf.plan_batch(_the_series(), SERIES_PRECISION, backend=SERIES_BACKEND).price,
+            "forecast": elf.plan_batch(the_series(), SERIES_PRECISION, backend=SERIES_BACKEND).price,
             "median price": median(prices).aiming("<= 100"),
             "mean price": mean(prices),
             "highest price": max(prices),
@@ -150,7 +150,7 @@ def series() -> Iterator[Row]:
 def picture() -> Iterator[Row]:
     """Draw the first run of the series, for the README."""
     warnings.simplefilter("ignore")
-    problems = _the_series()
+    problems = the_series()
     results = elf.estimate_batch(problems, SERIES_PRECISION, backend=SERIES_BACKEND, seed=FIRST_SEED)
     axes = elf.plots.series(range(1, len(problems) + 1), results, [expectation(*problem) for problem in problems])
     axes.set(xlabel="Trotter steps", ylabel=f"magnetisation of {SERIES_WIRES} spins")

@@ -79,6 +79,9 @@ class GateNoise:
     def wrong_start(self, wire: int) -> float:
         return self.initial and self.initial * np.random.default_rng([self.seed, 3, wire]).random()
 
+    def misreadings(self, wire: int) -> tuple[float, float]:
+        return self.readout
+
     def kraus(self, pair: tuple[int, ...], scale: float = 1.0) -> list[Any]:
         error, shares = self.error * scale, np.append(0, np.full(15, 1 / 15))
         if self.kind == "relaxing":
@@ -177,8 +180,8 @@ class NoisySimulator(elf.Backend):
         measured = [wires.index(wire) for wire in circuit.measured]
         table = np.moveaxis(state.reshape((4,) * width), measured, range(len(measured)))
         table = table[(..., *[0] * (width - len(measured)))]
-        up, down = self.noise.readout
         for wire in circuit.measured:
+            up, down = self.noise.misreadings(wire)
             sign = -1 if wire in flipped else 1
             read = np.array([[1 - up, down], [up, 1 - down]]) @ np.array([[1, 0, 0, sign], [1, 0, 0, -sign]]) / 2
             table = np.tensordot(table, read, (0, 1))

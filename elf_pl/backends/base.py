@@ -63,6 +63,11 @@ class Backend(ABC):
         max_twirls: the most twirls of one circuit in a round, for a simulator whose time goes by the circuit.
         max_fold_twirls: a higher such limit for folding, which takes the further ones only where it has many shots.
         coupling: if given, circuits arrive placed and routed on these qubits.
+        side_by_side: a shot costs the same on any number of qubits, so a circuit may be a *sheet*: its ``islands`` lie
+            on patches of the coupling that do not touch, and are measured together. A price for gates then counts
+            those of the longest island.
+        ends_together: it starts short islands late. If it cannot, a sheet holds only copies of one circuit.
+        max_sheet_wires: the widest sheet, if that is more than ``max_wires``.
         qubits: the device's own name for each qubit of the coupling, such as a ``cirq.GridQubit``.
     """
 
@@ -87,6 +92,9 @@ class Backend(ABC):
     max_fold_twirls: int | None = None
     coupling: Coupling | None = None
     qubits: Any = None
+    side_by_side: bool = False
+    ends_together: bool = True
+    max_sheet_wires: int | None = None
 
     @property
     def name(self) -> str:

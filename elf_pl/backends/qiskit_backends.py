@@ -8,6 +8,7 @@ from elf_pl import _checks
 from elf_pl.backends.aer_noise import MOST_EXACT_WIRES, AerChannels, channels_of
 from elf_pl.backends.base import SIMULATOR_OVERHEAD, Backend, Counts
 from elf_pl.backends.fusion import FusedSimulator
+from elf_pl.backends.islands import island_by_island
 from elf_pl.backends.memory import check_memory
 from elf_pl.backends.mixed_states import counts_from
 from elf_pl.backends.noise_models import digest_of, refuse_noise_that_never_fires
@@ -149,17 +150,23 @@ class QiskitTarget:
 
         qubits, width = self._qubits(circuit)
         whole = QuantumCircuit(width, len(circuit.measured))
-        blocks = self.pulses.blocks(circuit) if self.pulses else circuit.blocks("CZ" if self.gate == "cz" else "CNOT")
-        has_barriers = isinstance(circuit, FoldedCircuit) or (self.may_compile and circuit.needs_barriers)
-        fenced = [*ENTANGLERS] if has_barriers and self.pulses else []
-        fenced += [*TURNS, "x"] if has_barriers and self.may_compile else []
-        for gates, repeats in blocks:
-            instructions = gates if self.pulses else self._plain(relabelled(gates, qubits), circuit.twirled)
-            append_instructions(whole, instructions, repeats, fenced)
-            if has_barriers:
-                whole.barrier(list(qubits.values()))
+        each = {island: list(self._in_blocks(island)) for island in circuit.islands}
+        starts = self.pulses.late_starts(each) if self.pulses and len(each) > 1 else {}
+        for island, blocks in each.items():
+            has_barriers = isinstance(island, FoldedCircuit) or (self.may_compile and island.needs_barriers)
+            fenced = [*ENTANGLERS] if has_barriers and self.pulses else []
+            fenced += [*TURNS, "x"] if has_barriers and self.may_compile else []
+            append_instructions(whole, starts.get(island, ()), 1, ())
+            for gates, repeats in blocks:
+                instructions = gates if self.pulses else self._plain(relabelled(gates, qubits), island.twirled)
+                append_instructions(whole, instructions, repeats, fenced)
+                if has_barriers:
+                    whole.barrier([qubits[wire] for wire in island.wires])
         whole.measure([qubits[wire] for wire in circuit.measured], range(len(circuit.measured)))
         return whole if self.backend is None or self.pulses else self._translation.run(whole)
+
+    def _in_blocks(self, circuit: Circuit) -> Iterator[tuple[Gates, int]]:
+        return self.pulses.blocks(circuit) if self.pulses else circuit.blocks("CZ" if self.gate == "cz" else "CNOT")
 
     def _plain(self, gates: Gates, are_pulses: bool) -> Gates:
         return tuple(instruction for gate in gates for instruction in self._spelled(gate, are_pulses))
@@ -247,14 +254,15 @@ class QiskitBackend(Backend):
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
         """Each circuit draws from its own seed, and is handed on as soon as it is done."""
-        self._channels = channels = None if self.noiseless else channels_of(self.backend, self._channels)
-        for index, circuit in enumerate(circuits):
-            narrow = channels is not None and len(circuit.wires) <= MOST_EXACT_WIRES
-            if channels and narrow and (chances := channels.chances(*self.target.blocks(circuit))) is not None:
-                yield index, counts_from(chances, circuit.shots, circuit.seed)
-                continue
-            job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
-            yield index, QiskitTarget.counts(job.result().get_counts(0))
+        self._channels = None if self.noiseless else channels_of(self.backend, self._channels)
+        return ((index, island_by_island(circuit, self._counts)) for index, circuit in enumerate(circuits))
+
+    def _counts(self, circuit: Circuit) -> Counts:
+        channels = self._channels if len(circuit.wires) <= MOST_EXACT_WIRES else None
+        if channels and (chances := channels.chances(*self.target.blocks(circuit))) is not None:
+            return counts_from(chances, circuit.shots, circuit.seed)
+        job = self.backend.run([self.target.native(circuit)], shots=circuit.shots, seed_simulator=circuit.seed)
+        return QiskitTarget.counts(job.result().get_counts(0))
 
 
 class QiskitSampler(Backend):
@@ -285,7 +293,9 @@ class QiskitSampler(Backend):
             check_memory(wires)
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[tuple[int, Counts]]:
-        for index, circuit in enumerate(circuits):  # a seeded sampler gives all circuits of a call the same seed
-            with seeded(self.sampler, circuit.seed):
-                (result,) = self.sampler.run([self.target.native(circuit)], shots=circuit.shots).result()
-            yield index, QiskitTarget.counts(result.data.c.get_counts())
+        return ((index, island_by_island(circuit, self._counts)) for index, circuit in enumerate(circuits))
+
+    def _counts(self, circuit: Circuit) -> Counts:
+        with seeded(self.sampler, circuit.seed):  # a seeded sampler gives all circuits of a call the same seed
+            (result,) = self.sampler.run([self.target.native(circuit)], shots=circuit.shots).result()
+        return QiskitTarget.counts(result.data.c.get_counts())

@@ -1,7 +1,8 @@
 """Circuits as the instructions of a chip like IBM's: RZ, SX, X, one two-qubit gate for each pair, and timed waits."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -133,6 +134,21 @@ class PulseWriter:
         for number, (gates, repeats) in enumerate(circuit.in_pulses(native)):
             steps = timed(gates, self._duration, holding, work, from_zero=number == 0)
             yield tuple(instruction for step in steps for instruction in self._instructions(step)), repeats
+
+    def _length(self, instructions: Gates) -> int:
+        reached: dict[int, int] = defaultdict(int)
+        for name, wires, params in instructions:
+            ticks = params[0] if name == "delay" else 0 if name == "rz" else self._ticks[wires]
+            reached.update(dict.fromkeys(wires, max(reached[wire] for wire in wires) + ticks))
+        return max(reached.values(), default=0)
+
+    def late_starts(self, each: Mapping[Circuit, Sequence[tuple[Gates, int]]]) -> dict[Circuit, Gates]:
+        """Take each island's blocks, and return the waits at rest after which all end together."""
+        lengths = {own: sum(self._length(gates) * repeats for gates, repeats in blocks) for own, blocks in each.items()}
+        waits = {own: max(lengths.values()) - length for own, length in lengths.items()}
+        return {
+            own: tuple(Gate("delay", (wire,), (wait,)) for wire in own.wires) for own, wait in waits.items() if wait
+        }
 
     def _in_layers(self, circuit: FoldedCircuit) -> Iterator[Gate]:
         """Schedule each pass of a layer on its own, so that a fold repeats its waits. Waits in a row become one."""

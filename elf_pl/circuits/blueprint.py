@@ -207,6 +207,11 @@ class Circuit:
         return self.placed or self.blueprint.program
 
     @property
+    def islands(self) -> tuple["Circuit", ...]:
+        """The circuits that it holds side by side. They share no qubit. Unless it is a sheet, that is itself alone."""
+        return (self,)
+
+    @property
     def wires(self) -> tuple[int, ...]:
         """The wires in use: physical qubits if the backend has a coupling, and otherwise indices of the user's."""
         return self.program.wires
@@ -295,10 +300,21 @@ class Circuit:
         def operation(gate: Gate) -> Any:
             return cirq_gate(gate.name, gate.params).on(*(qubits[wire] for wire in gate.wires))
 
-        moments: list[Any] = []
-        for gates, repeats in self.blocks(entangler):
-            moments += [cirq.Moment.from_ops(*map(operation, moment)) for moment in in_moments(gates)] * repeats
+        @cache
+        def moment(*of_each_island: Gates) -> Any:
+            return cirq.Moment.from_ops(*map(operation, itertools.chain(*of_each_island)))
+
+        each = [
+            [own for gates, repeats in island.blocks(entangler) for own in [*map(tuple, in_moments(gates))] * repeats]
+            for island in self.islands
+        ]
+        moments = itertools.starmap(moment, ending_together(each))
         return cirq.Circuit.from_moments(*moments, cirq.measure(*(qubits[wire] for wire in self.measured), key=key))
+
+
+def ending_together(each: Sequence[Sequence[Gates]]) -> list[tuple[Gates, ...]]:
+    """Return, for one step after another, the gates that each island has in it. All have their last in the same one."""
+    return list(itertools.zip_longest(*map(reversed, each), fillvalue=()))[::-1]
 
 
 @lru_cache(maxsize=4096)

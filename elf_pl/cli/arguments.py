@@ -46,6 +46,7 @@ run_options = _options(
     click.option("--max-layers", type=float, metavar="N", help="Most layers in a circuit."),
     click.option("--max-rounds", type=float, metavar="N", help="Most batches, that is waits in a queue."),
     click.option("--max-queries", type=float, metavar="N", help="Most uses of the circuit or its inverse."),
+    click.option("--max-patches", type=float, metavar="N", help="Most circuits side by side; 1 runs each alone."),
     click.option("--price", metavar="TARIFF", help="As in job=2,circuit=0.3,shot=2.6e-4,gate=1e-7,unit=s."),
     click.option("--max-price", type=float, help="Most that the run may be billed, or inf.  [default: 60 s or 25 USD]"),
     click.option(

@@ -41,6 +41,17 @@ def _row(finding: "Finding") -> str:
     return f"{finding.name:<25}{finding.method:<7}{numbers}  {covered}"
 
 
+def _patch_rows(finding: "Finding") -> list[str]:
+    """Return each patch's own estimate, if the circuit ran side by side."""
+    rows = [f"{finding.name}, patch by patch; the exact value is {finding.exact:.4f}"]
+    for patch in finding.result.patches:
+        found = "  left out as broken"
+        if patch.value is not None and patch.interval is not None:
+            found = f"{patch.value:>9.4f}{(patch.interval[1] - patch.interval[0]) / 2:>8.4f}"
+        rows.append(f"  {' '.join(map(str, patch.qubits)):<47}{found}")
+    return [*rows, ""] if finding.result.patches else []
+
+
 def _automatic_journals(outcome: "CheckOutcome") -> list[str]:
     records = (finding.result.provenance for finding in outcome.findings)
     return list(dict.fromkeys(record.journal for record in records if record and record.journal))
@@ -54,6 +65,7 @@ def _as_text(outcome: "CheckOutcome", unit: str) -> str:
     warnings = [f"warning, {own.name}: {text}" for own in findings for text in own.result.warnings]
     warnings += [f"warning: too little of the limit was left to run the method {own}" for own in outcome.skipped]
     lines = [
+        *(row for own in findings for row in _patch_rows(own)),
         f"{'circuit':<25}{'method':<7}{'exact':>8}{'raw':>9}{'value':>9}{'+-':>8}  covered",
         *map(_row, findings),
         "",

@@ -167,9 +167,11 @@ class Journal:
         number = len(self.rounds)
         self.rounds.append(round_)
         prices = [getattr(round_, name) for name in PRICES]
-        place_and_time: dict[str, Any] = {"time": round_.time} | ({"qubits": round_.qubits} if round_.qubits else {})
+        places = {name: own for name in ("qubits", "patches", "alone") if (own := getattr(round_, name))}
         rows = list(map(row_of, round_.circuits))
-        self.append({"round": number, "circuits": rows, "prices": prices, "unit": round_.unit} | place_and_time)
+        self.append(
+            {"round": number, "circuits": rows, "prices": prices, "unit": round_.unit, "time": round_.time} | places
+        )
         self.sync()
 
     def write_note(self, number: int, record: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from elf_pl._checks import Amount, Whole
+from elf_pl._checks import Amount, Count, Whole
 from elf_pl._counts import checked_shots
 from elf_pl._trials import CALIBRATIONS, InPlace, Trial, TwinTrial
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
@@ -30,7 +30,10 @@ class Borrower(NamedTuple):
 
 
 class PlannedCircuit(NamedTuple):
-    """The ``payer`` is charged for it, and the ``shared`` have the very same circuit. The ``borrowers`` do not."""
+    """The ``payer`` is charged for it, and the ``shared`` have the very same circuit. The ``borrowers`` do not.
+
+    A sheet is so many ``islands`` in a row. Each has an even share of the price of its shots.
+    """
 
     payer: Address
     design: AnyDesign
@@ -41,6 +44,7 @@ class PlannedCircuit(NamedTuple):
     shot_price: float | None = None  # None counts the queries
     job: int = 0  # which of the round's jobs it is planned to be in, where those have a price
     borrowers: tuple[Borrower, ...] = ()
+    islands: int = 1
 
     @property
     def served(self) -> tuple[Address, ...]:
@@ -75,14 +79,14 @@ class CircuitRow(NamedTuple):
     flips: Whole = 0
     job: Whole = 0
     borrowers: tuple[Borrower, ...] = ()
+    patch: Whole = 0
+    islands: Count = 1
 
 
 def row_of(circuit: PlannedCircuit) -> CircuitRow:
-    (task, part), design, shots, seed, (flipped, build, flips, *_), shared, shot_price, job, borrowers = circuit
-    row = CircuitRow(
-        part, design.layers, (), shots, seed, flipped, task, shared, build, shot_price, flips=flips, job=job
-    )
-    row = row._replace(borrowers=borrowers)
+    (task, part), design, shots, seed, execution, shared, shot_price, job, borrowers, islands = circuit
+    row = CircuitRow(part, design.layers, (), shots, seed, execution.flipped, task, shared, execution.build, shot_price)
+    row = row._replace(flips=execution.flips, job=job, borrowers=borrowers, patch=execution.patch, islands=islands)
     if isinstance(design, Design):
         return row._replace(tail=design.tail)
     columns: Any = {"repeats" if name in REPEATS else "variant": int(value) for name, value in vars(design).items()}
@@ -113,5 +117,9 @@ def circuit_of(row: CircuitRow, scheme: str, partitions: Sequence[Partition]) ->
     for task, part, *_ in (payer, *row.shared, *row.borrowers):
         if isinstance(partitions[task].parts[part], FoldedPart) != isinstance(design, Trial):
             raise ValueError("a circuit does not match the header")
-    shots, execution = checked_shots("shots", row.shots, 1), Execution(row.flipped, row.build, row.flips)
-    return PlannedCircuit(payer, design, shots, row.seed, execution, row.shared, row.shot_price, row.job, row.borrowers)
+    shots, execution = (
+        checked_shots("shots", row.shots, 1),
+        Execution(row.flipped, row.build, row.flips, patch=row.patch),
+    )
+    further = row.shared, row.shot_price, row.job, row.borrowers, row.islands
+    return PlannedCircuit(payer, design, shots, row.seed, execution, *further)

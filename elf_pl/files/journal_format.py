@@ -18,11 +18,15 @@ from elf_pl.files.journal_programs import SentProgram, check_program
 from elf_pl.files.journal_reports import Report
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import BYTE_ORDER_MARK, FileError, PathLike, opened, refusing_damage
+from elf_pl.inference.experiment import PatchRecord
 from elf_pl.inference.sums.partition import ElfPart, Partition
 
-FORMAT, VERSION = "elf-pl journal", 10
+FORMAT, VERSION = "elf-pl journal", 11
 PRICES = ("round_price", "circuit_price", "job_price")
-_OF_A_PLAN, _INDICES = {"unit", "time", "qubits"}, ("indices", "withdrawn", "rebuilt")  # keys of lines
+_OF_A_PLAN, _INDICES = (
+    {"unit", "time", "qubits", "patches", "alone"},
+    ("indices", "withdrawn", "rebuilt"),
+)  # keys of lines
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 Programs = dict[Address, dict[int, SentProgram]]
@@ -45,6 +49,8 @@ class Line(TypedDict, total=False):
     unit: str
     time: str | None
     qubits: dict[int, list[Whole | str]]
+    patches: dict[int, dict[int, PatchRecord]]
+    alone: list[Whole]
     circuit: Whole
     bits: Count
     indices: list[Whole]
@@ -126,7 +132,8 @@ def _typed(line: dict[str, Any]) -> dict[str, Any]:
     for fields in line.get("partitions", ()):
         fields["mixed_value"] = fields.pop("floor", 0.0)
     if "program" in line:
-        line["program"] = line["program"], line["program"]["choices"], line["program"]["names"]
+        fields = line["program"]
+        line["program"] = fields, fields["choices"], fields["names"], fields.get("patches", ())
     return line | msgspec.convert(line, Line, strict=False, str_keys=True)
 
 
@@ -172,6 +179,7 @@ def _add_round(contents: Contents, line: dict[str, Any]) -> None:
     circuits = [circuit_of(row, contents.problem.get("scheme", ""), contents.partitions) for row in line["circuits"]]
     fields = dict(zip(PRICES, line.get("prices", ()))) | {key: line[key] for key in line.keys() & _OF_A_PLAN}
     contents.rounds.append(Round(circuits, **fields))
+    contents.rounds[-1].check_sheets()
     for task in contents.rounds[-1].tasks:
         contents.reports.pop(task, None)
 

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from elf_pl.files.journal_circuits import PlannedCircuit
-from elf_pl.inference.experiment import Execution
+from elf_pl.inference.experiment import Execution, PatchRecord
 
 
 class JobBill(NamedTuple):
@@ -28,6 +29,8 @@ class Round:
     Attributes:
         time: when it was planned, in UTC.
         qubits: those of each task's circuits, on a chip.
+        patches: those of its sheets, by their build and their number.
+        alone: the tasks that start anew with it, on the best qubits alone.
         intents: the indices in each job that may have been sent, by its tag.
         jobs: the indices in each job that the service has, by its id.
         bills: of the jobs that have ended, by their ids, or else their tags.
@@ -45,6 +48,8 @@ class Round:
     unit: str = ""
     time: str | None = None
     qubits: dict[int, list[int | str]] = field(default_factory=dict)
+    patches: dict[int, dict[int, PatchRecord]] = field(default_factory=dict)
+    alone: list[int] = field(default_factory=list)
     counts: dict[int, dict[int, int]] = field(default_factory=dict)
     intents: dict[str, list[int]] = field(default_factory=dict)
     jobs: dict[str, list[int]] = field(default_factory=dict)
@@ -84,6 +89,27 @@ class Round:
         """Those that get some of its counts."""
         return {task for circuit in self.circuits for task, _ in circuit.told}
 
+    @cached_property
+    def sheets(self) -> list[range]:
+        """For each circuit, the indices of all on its sheet. One that runs alone has its own."""
+        found: list[range] = []
+        while (start := len(found)) < len(self.circuits):
+            islands = min(self.circuits[start].islands, len(self.circuits))
+            found += [range(start, start + islands)] * islands
+        return found
+
+    def sheets_of(self, indices: Iterable[int]) -> list[range]:
+        return list(dict.fromkeys(self.sheets[index] for index in indices))
+
+    def check_sheets(self) -> None:
+        for sheet in set(self.sheets):
+            islands = self.circuits[sheet.start : sheet.stop]
+            if len(islands) < len(sheet) or len({(own.islands, own.shots) for own in islands}) > 1:
+                raise ValueError("the islands of a sheet do not match")
+        for own in (circuit.execution for circuit in self.circuits):
+            if own.patch and own.patch not in self.patches.get(own.build, ()):
+                raise ValueError("a circuit does not match the patches of its round")
+
     def execution_of(self, index: int) -> Execution:
         """Return how a circuit was really run."""
         planned = self.circuits[index].execution
@@ -105,7 +131,7 @@ class Round:
 
     def price_of(self, circuit: PlannedCircuit, shots: int) -> float:
         shot_price = circuit.design.cost if circuit.shot_price is None else circuit.shot_price
-        return self.circuit_price + shots * shot_price
+        return self.circuit_price / circuit.islands + shots * shot_price
 
     def shots_sent(self, index: int) -> int:
         """Return the shots that a circuit is billed for, whether or not they all came back."""

@@ -22,7 +22,7 @@ from elf_pl.inference.run.settings import checked_confidence
 from elf_pl.inference.sources import Source, Sources
 from elf_pl.likelihood.priors import Histogram
 
-FORMAT, VERSION = "elf-pl results", 3
+FORMAT, VERSION = "elf-pl results", 4
 CELLS = ("left", "width", "mass")  # of a posterior
 SIZES = ("written", "sent")  # of a provenance
 

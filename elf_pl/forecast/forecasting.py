@@ -186,6 +186,7 @@ class Forecaster:
             sampling_queries=sampling.shots,
             sampling_price=sampling.price,
             sampling_circuits=sampling.circuits,
+            patches=task.workload.patches,
             sampling_bias=bias,
             sampling_gate_bias=gate_bias,
             warnings=_notes(task),

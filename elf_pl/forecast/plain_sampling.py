@@ -103,7 +103,10 @@ def cheapest_shots(strains: Any, shot_prices: Floats) -> Floats:
 
 
 def sampling_bills(values: Sequence[Sampled]) -> list[SamplingBill]:
-    """Return each value's share of the bill of one round. Words of one prep that commute share their shots."""
+    """Return each value's share of the bill of one round. Words of one prep that commute share their shots.
+
+    Sampling gets as many patches as the values that it is set beside.
+    """
     if not (uses := list(_uses(values))):
         return [SamplingBill(0, 0, 0.0)] * len(values)
     price = values[0].workload.options.linear_price
@@ -113,7 +116,8 @@ def sampling_bills(values: Sequence[Sampled]) -> list[SamplingBill]:
     strains, shot_prices = sparse.dok_array((len(values), len(users))), np.zeros(len(users))
     for column, own in enumerate(users.values()):
         gates = _gates_of_a_shot(own[0].blueprint()) if price.gate else 0
-        shot_prices[column] = max(price.of(shots=1, queries=1, gates=gates), 1e-100)
+        patches = max(values[use.value].workload.patches for use in own)
+        shot_prices[column] = max(price.of(shots=1, queries=1, gates=gates) / patches, 1e-100)
         for index, _, weights, blueprint in own:
             _, std, variance_of = values[index]
             variance = variance_of(blueprint(), weights) if variance_of else math.hypot(*weights.values()) ** 2
@@ -138,6 +142,7 @@ def _errors(own: PartCircuits[Any]) -> tuple[float, float]:
     """Return the error of the gates that a term of this part meets, and the most of reading one bit."""
     program, chip = own.program, own.options.chip
     gates = max(own.part.layout.gates_met if isinstance(own, FoldedCircuits) else pair_count(program.forward), 1)
+    gates *= own.seating.error if own.seating else 1
     if chip is None or (gate_error := gate_error_of(program, chip)) is None:
         return gates * TYPICAL_GATE_ERROR, LOPSIDED * TYPICAL_READOUT_ERROR
     readout = [chip.calibration.readout_errors[qubit] for qubit in program.measured]

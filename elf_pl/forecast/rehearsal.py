@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from elf_pl._trials import ValueTrial
-from elf_pl.backends.dispatch import Deliver
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.grouping import job_groups
 from elf_pl.backends.job_book import JobBook
@@ -21,9 +20,10 @@ from elf_pl.inference.elf.model.twirl_scatter import random_walk
 from elf_pl.inference.experiment import Design
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.pricing.device import FAINTEST
+from elf_pl.inference.pricing.patch_worth import NEIGHBOURS
 from elf_pl.running.billing.bill import Bill
-from elf_pl.running.rounds.loop import Loop
-from elf_pl.running.setup.expected_noise import expected_fold_noise, expected_noise
+from elf_pl.running.rounds.loop import DeliverIslands, Loop
+from elf_pl.running.setup.expected_noise import expected_fold_noise, expected_noise, gate_error_of
 from elf_pl.running.setup.part_circuits import FoldedCircuits, PartCircuits
 from elf_pl.running.setup.workload import Workload
 
@@ -120,7 +120,7 @@ class ExpectedNoises:
     def __init__(self, workloads: Sequence[Workload], assumed: Noise | None) -> None:
         self.assumed, self._chip = assumed, workloads[0].options.chip
         self.layouts = {blueprint: part.layout for own in workloads for blueprint, part in own.folded_parts.items()}
-        self._calibrated = cache(self._from_calibration)
+        self._calibrated, self._gate_error = cache(self._from_calibration), cache(gate_error_of)
 
     def _from_calibration(self, program: Program, folded: Blueprint | None) -> Noise:
         chip = self._chip
@@ -129,6 +129,17 @@ class ExpectedNoises:
     def of(self, circuit: Circuit) -> Noise:
         folded = circuit.blueprint if isinstance(circuit, FoldedCircuit) else None
         return self.assumed or self._calibrated(circuit.program, folded)
+
+    def on_a_sheet(self, island: Circuit) -> Noise:
+        """The noise of a fold goes by the part's layout, which has the error of the best qubits."""
+        noise, factor = self.of(island), 1.0 if self.assumed else NEIGHBOURS
+        if (
+            not self.assumed
+            and isinstance(island, FoldedCircuit)
+            and (best := self.layouts[island.blueprint].gate_error)
+        ):
+            factor *= (self._gate_error(island.program, self._chip) or best) / best
+        return Noise(max(noise.layer_fidelity**factor, FAINTEST), noise.spam_fidelity)
 
     def _of_a_part(self, own: PartCircuits[Any]) -> Noise:
         return self.assumed or self._calibrated(own.program, own.blueprint if isinstance(own, FoldedCircuits) else None)
@@ -156,14 +167,15 @@ class Rehearsal(Loop):
         super().__init__(*bill.anew(seed))
         self.counter, self.noises, self.jobs = counter, noises, 0
 
-    def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
+    def _counts(self, circuit: Circuit, has_neighbours: bool) -> dict[int, int]:
+        noise = self.noises.on_a_sheet(circuit) if has_neighbours else self.noises.of(circuit)
+        if isinstance(circuit, TwinCircuit):  # it needs no simulation, whatever the value's source of counts
+            counts = made_up_trial(circuit, self.noises.layouts[circuit.blueprint], noise, theta=0.0)
+        else:
+            counts = self.counter(circuit, noise)
+        return scattered(counts, circuit, noise) if circuit.twirled and self.options.backend.coherent else counts
+
+    def send(self, circuits: Sequence[Circuit], deliver: DeliverIslands, book: JobBook) -> None:
         self.jobs += len(job_groups(self.options.backend, circuits))
         for index, circuit in enumerate(circuits):
-            noise = self.noises.of(circuit)
-            if isinstance(circuit, TwinCircuit):  # it needs no simulation, whatever the value's source of counts
-                counts = made_up_trial(circuit, self.noises.layouts[circuit.blueprint], noise, theta=0.0)
-            else:
-                counts = self.counter(circuit, noise)
-            if circuit.twirled and self.options.backend.coherent:
-                counts = scattered(counts, circuit, noise)
-            deliver(index, counts)
+            deliver(index, [self._counts(island, len(circuit.islands) > 1) for island in circuit.islands])

@@ -25,6 +25,7 @@ class Forecast:
         layers, depth, two_qubit_gates: of the largest circuit in any rehearsal. The last two need a prep.
         cone_wires, cone_gates: the wires and two-qubit gates of the largest light cone, as the device gets it.
         layer_error: that of the noisiest layer, or of a fold where folding is expected.
+        patches: the most on one sheet. 1 if each circuit runs alone. Plain sampling is given as many.
         price, unit, jobs, circuits: the bill, and what the backend would be handed.
         price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
             other fields are then those of the dear end.
@@ -65,6 +66,7 @@ class Forecast:
     unit: str = ""
     warnings: tuple[str, ...] = ()
     values: tuple["Forecast", ...] = field(default=(), repr=False)
+    patches: int = 1
 
     @property
     def sampling_is_cheaper(self) -> bool:
@@ -96,6 +98,8 @@ class Forecast:
             rows.append(("light cone", f"{wires}, {pairs}"))
         if self.layer_error:
             rows.append((f"{step} error", f"{self.layer_error:.2g}"))
+        if self.patches > 1:
+            rows.append(("patches", f"{self.patches}, side by side"))
         handed = f"{counted(self.jobs, 'job')} and {counted(self.circuits, 'circuit')}"
         rows.append(("price", f"{amount(self.price, self.unit)}, for {handed}"))
         if self.price_range:
@@ -114,6 +118,8 @@ class Forecast:
             ("plain sampling", f"{price} for a shot noise of +- {target:.2g}{compared}"),
             ("", f"1 round, {counted(self.sampling_circuits, 'circuit')}, {counted(self.sampling_queries, 'shot')}"),
         ]
+        if self.patches > 1:
+            rows.append(("", f"it fills the chip too: {self.patches} patches share those shots"))
         if self.sampling_bias:
             bias = f"noise biases it by up to {self.sampling_bias:.2g}"
             if self.sampling_gate_bias is not None:
@@ -135,7 +141,16 @@ class Forecast:
 
 
 SUMMED = ("queries", "shots", "circuits", "price", "sampling_queries", "sampling_price", "sampling_circuits")
-WORST = ("half_width", "floor", "layers", "layer_error", "sampling_bias", "rounds", "jobs")
+WORST = (
+    "half_width",
+    "floor",
+    "layers",
+    "layer_error",
+    "sampling_bias",
+    "rounds",
+    "jobs",
+    "patches",
+)
 WORST_IF_KNOWN = ("precision", "depth", "two_qubit_gates", "cone_wires", "cone_gates", "sampling_gate_bias")
 
 

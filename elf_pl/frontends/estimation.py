@@ -42,6 +42,7 @@ def estimate(
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
     method: str = AUTO,
+    max_patches: float | None = None,
     **unknown: Never,
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
@@ -83,6 +84,8 @@ def estimate(
         method: ``"elf"`` measures with layers. ``"folded"`` measures with folds, which need no reflection and so work
             at any width. ``"auto"`` takes, for each part, whichever reaches the precision at the lower price, or else
             has the lower floor. It folds only where gate noise is learned.
+        max_patches: the most circuits that run side by side in one shot, on a backend that bills it alike on any number
+            of qubits. By default, as many as pay. 1 runs each circuit alone.
 
     Raises:
         ValueError, TypeError: for bad input or a bill past the default limit, before any circuit runs.

@@ -116,6 +116,7 @@ def plan(
     qiskit_order: bool | None = None,
     shorten: bool | None = None,
     method: str = AUTO,
+    max_patches: float | None = None,
     **unknown: Never,
 ) -> Forecast:
     """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.

@@ -9,6 +9,7 @@ import numpy as np
 
 from elf_pl.circuits.inputs.observables import MarkedStates
 from elf_pl.circuits.inputs.parameters import shares_of
+from elf_pl.inference.run.patch_estimates import PatchEstimate
 from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.wording import floor_of
 
@@ -79,6 +80,11 @@ def post_processed(result: Result, function: Callable[[float], Any]) -> Result:
         values = [float(function(a)) for a in np.linspace(low, high, IMAGE_POINTS).tolist()]
         return min(values), max(values)
 
+    def of_a_patch(own: PatchEstimate) -> PatchEstimate:
+        if own.value is None or own.interval is None:
+            return own
+        return dataclasses.replace(own, value=float(function(own.value)), interval=image(*own.interval))
+
     low, high = image(*result.interval)
     rises = function(result.interval[1]) >= function(result.interval[0])
     floor = result.floor and result.floor * (high - low) / (2 * result.half_width)
@@ -87,6 +93,7 @@ def post_processed(result: Result, function: Callable[[float], Any]) -> Result:
         value=float(function(result.value)),
         interval=(low, high),
         floor=floor,
+        patches=tuple(map(of_a_patch, result.patches)),
         _sources=result._sources and result._sources.times(1 if rises else -1),
         raw=None if result.raw is None else float(function(result.raw)),
         warnings=tuple(text.replace(floor_of(result.floor), floor_of(floor)) for text in result.warnings),

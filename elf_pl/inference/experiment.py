@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from elf_pl import _checks
-from elf_pl._checks import Floats
+from elf_pl._checks import Floats, Positive, Whole
 from elf_pl._trials import Trial
 from elf_pl.likelihood import kernel
 from elf_pl.likelihood.bias import degree
@@ -48,6 +48,16 @@ class Request(NamedTuple):
     circuits: int = 1
 
 
+Qubits = tuple[Whole | str, ...]  # of a patch, by number or by name
+
+
+class PatchRecord(NamedTuple):
+    """Where a circuit of a sheet ran, and the ``error`` that was expected there, over that of the best qubits alone."""
+
+    qubits: Qubits = ()
+    error: Positive = 1.0
+
+
 class Origin(NamedTuple):
     """Whose circuits some counts are. Values that are told counts of the same ``name`` share their errors.
 
@@ -57,6 +67,7 @@ class Origin(NamedTuple):
         receivers: the parts that get these counts.
         is_lent: they are a calibration that serves several preps.
         twin_gates: for another prep's twin, the gates on one of its wires.
+        patch: for a circuit of a sheet. The same part has so many ``copies`` on that sheet.
     """
 
     study: str = ""
@@ -64,6 +75,8 @@ class Origin(NamedTuple):
     receivers: int = 1
     is_lent: bool = False
     twin_gates: float = 0.0
+    patch: PatchRecord = PatchRecord()
+    copies: int = 1
 
 
 class Execution(NamedTuple):
@@ -74,6 +87,7 @@ class Execution(NamedTuple):
         build: changes when its gates do.
         flips: for a trial, the mask of the bits that were.
         bits: how many a twin or a copy read. That can change when a run moves to other qubits.
+        patch: the number of its patch among those of the build, from 1. A circuit that ran alone has 0.
     """
 
     flipped: bool = False
@@ -81,6 +95,7 @@ class Execution(NamedTuple):
     flips: int = 0
     bits: int | None = None
     origin: Origin = Origin()
+    patch: int = 0
 
 
 DIRECT = Design("af", 0)  # plain sampling of the prep

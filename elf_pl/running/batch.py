@@ -14,15 +14,17 @@ from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.run.result import Result, amount
-from elf_pl.inference.run.run import start_run
+from elf_pl.inference.run.run import Run, start_run
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import Partition
 from elf_pl.running.provenance import RoundsByTask
 from elf_pl.running.receivers import Receivers, bequeath
 from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.part_circuits import PartCircuits
 from elf_pl.running.setup.partitioning import partitions_for
 from elf_pl.running.setup.patch_keys import patch_key
 from elf_pl.running.setup.resuming import checksum_of
+from elf_pl.running.setup.seating import Seating
 from elf_pl.running.setup.workload import Sent, Workload
 
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
@@ -56,20 +58,42 @@ class Task(Account):
     """One problem of a batch. It joins the statistics, its ``run``, to the circuits, its ``workload``.
 
     Counts that are only analysed have no circuits. A circuit whose counts several tasks get is charged to one of them.
-    Rounds name a task by its ``number`` in the journal.
+    Rounds name a task by its ``number`` in the journal. The parts that have ``seatings`` begin side by side.
     """
+
+    run: Run
 
     def __init__(
         self, number: int, partition: Partition, settings: Settings, workload: Workload | None, sharers: int
     ) -> None:
         self.number, self.partition = number, partition
+        self.seatings: Mapping[int, Seating] = {}
+        self._rounds_on_sheets = 0
         self.settings = workload.within_depth_limit(settings) if workload else settings
         self.take(workload, sharers)
 
     def take(self, workload: Workload | None, sharers: int) -> None:
         """Start anew with these circuits."""
-        self._workload, self.offers = workload, workload.offers(sharers) if workload else []
+        self._workload, self._sharers = workload, sharers
+        self.seat(self.seatings)
+
+    def seat(self, seatings: Mapping[int, Seating]) -> None:
+        """Start anew on these patches."""
+        self.seatings = seatings
+        self._place(seatings)
         self.restart()
+
+    def _place(self, seatings: Mapping[int, Seating]) -> None:
+        self.is_seated, self.offers = bool(seatings), []
+        if self._workload:
+            self._workload.seat(seatings)
+            self.offers = self._workload.offers(self._sharers)
+
+    def go_alone(self) -> None:
+        """Leave the sheets for the best qubits. Counts so far have the higher floor in them, so the run starts anew."""
+        self._rounds_on_sheets += self.run.course.rounds
+        self._place({})
+        self.run = start_run(self.settings, self.partition, self.offers)
 
     @property
     def has_circuits(self) -> bool:
@@ -83,7 +107,9 @@ class Task(Account):
     def restart(self, seed: int | None = None) -> None:
         """Forget all counts."""
         self.settings = self.settings if seed is None else self.settings.changed(seed=seed)
-        self.run = start_run(self.settings, self.partition, self.offers)
+        if self.seatings and not self.is_seated:
+            self._place(self.seatings)
+        self.run, self._rounds_on_sheets = start_run(self.settings, self.partition, self.offers), 0
         self.clear()
 
     def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
@@ -114,6 +140,7 @@ class Task(Account):
             result = self.run.result(self._price_in_words, self.workload.options.price.unit)
         else:
             result = self.run.result()
+        costs["rounds"] = result.rounds + self._rounds_on_sheets
         warnings = (*result.warnings, *self._warnings_of_the_bill())
         return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings, provenance=provenance)
 
@@ -138,6 +165,9 @@ class Batch:
             for number, report in stored.items()
             if number in self.by_number and report.options == checksum_of(self.by_number[number].settings)
         }
+
+    def part(self, address: Address) -> PartCircuits[Any]:
+        return self.by_number[address.task].workload.parts[address.part]
 
     @property
     def first_round(self) -> int:
@@ -168,16 +198,18 @@ class Batch:
     def tell(self, round_number: int) -> None:
         """Tell a round's counts in the order of its circuits, however they arrived. Rebuilt circuits come last."""
         round_ = self.rounds[round_number]
+        for number in self.by_number.keys() & round_.alone if round_.counts else ():
+            self.by_number[number].go_alone()
         for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
             circuit, patterns = round_.circuits[index], round_.counts[index]
             for number, part, execution in self._receivers.of(round_number, index):
                 if number in self.by_number:
                     self.by_number[number].tell(part, circuit.design, patterns, execution)
-            payer = self.accounts[circuit.payer.task]
+            payer, place = self.accounts[circuit.payer.task], round_.sheets[index].index(index)
             payer.queries += math.ceil(round_.shots_sent(index) * circuit.design.cost)
-            payer.shots += sum(patterns.values())
-            payer.shots_asked += circuit.shots
-            payer.circuits += 1
+            payer.shots += _share(sum(patterns.values()), place, circuit.islands)
+            payer.shots_asked += _share(circuit.shots, place, circuit.islands)
+            payer.circuits += _share(1, place, circuit.islands)
         self._charge(round_)
         for own in self.tasks:
             own.run.close_round()
@@ -232,6 +264,11 @@ class Batch:
         workloads = {task.number: task.workload for task in self.tasks if task.has_circuits}
         record = RoundsByTask(self.journal, self.backend, workloads)
         return [task.result(record) for task in self.tasks]
+
+
+def _share(count: int, place: int, islands: int) -> int:
+    """Return one island's part of a count of its sheet's. The parts are whole, and add up."""
+    return count * (place + 1) // islands - count * place // islands
 
 
 def _sent_for(number: int, partition: Partition, journal: Journal) -> Sent:

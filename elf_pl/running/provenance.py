@@ -9,6 +9,7 @@ from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_circuits import Address, PlannedCircuit
 from elf_pl.files.journal_rounds import Round
+from elf_pl.inference.experiment import Qubits
 from elf_pl.inference.run.provenance import Provenance, SentCircuits
 from elf_pl.inference.run.settings import Settings
 from elf_pl.running.setup.workload import Workload
@@ -23,7 +24,7 @@ def now() -> str:
 def _built(workloads: Mapping[int, Workload], served: Served) -> list[Circuit]:
     """Leave out circuits that an earlier call built otherwise, if the journal has no record of how."""
     own = [(workloads[task].parts[part], planned) for (task, part), planned in served if task in workloads]
-    return [circuits.circuit(planned) for circuits, planned in own if circuits.can_rebuild(planned.execution.build)]
+    return [circuits.circuit(planned) for circuits, planned in own if circuits.can_rebuild(planned.execution)]
 
 
 class RoundsByTask:
@@ -35,6 +36,7 @@ class RoundsByTask:
         self._served: dict[int, Served] = defaultdict(list)
         self._jobs: dict[int, dict[str, None]] = defaultdict(dict)
         self._rounds: dict[int, list[Round]] = defaultdict(list)
+        self._patches: dict[int, dict[Qubits, None]] = defaultdict(dict)
         for round_ in journal.rounds:
             self._take(round_)
 
@@ -45,6 +47,8 @@ class RoundsByTask:
             served = {address.task: address for address in planned.served}
             for task in {task for task, _ in planned.told}:
                 self._served[task].append((served.get(task, planned.payer), planned))
+                if (own := planned.execution).patch:
+                    self._patches[task][round_.patches[own.build][own.patch].qubits] = None
         for job, indices in round_.jobs.items():
             for task, _ in (address for index in indices for address in round_.circuits[index].told):
                 self._jobs[task][job] = None
@@ -65,5 +69,6 @@ class RoundsByTask:
             started=rounds[0].time if rounds else None,
             seed=settings.seed,
             journal=self._file,
+            patches=tuple(self._patches[task]),
             _circuits=SentCircuits(build),
         )

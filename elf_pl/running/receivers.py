@@ -42,6 +42,9 @@ class Receivers:
         borrowers = () if index in round_.rebuilt else circuit.borrowers  # it may have moved to other qubits
         name = f"{self._study} {round_number}.{task}.{part}"
         origin = Origin(self._study, name, len(circuit.served) + len(borrowers), bool(borrowers))
+        if patch := circuit.execution.patch:
+            copies = sum(round_.circuits[other].payer == circuit.payer for other in round_.sheets[index])
+            origin = origin._replace(patch=round_.patches[circuit.execution.build][patch], copies=copies)
         execution = round_.execution_of(index)._replace(origin=origin)
         yield from ((*address, execution) for address in circuit.served)
         if borrowers and isinstance(lender := self._partitions[task].parts[part], FoldedPart):

@@ -13,6 +13,7 @@ from elf_pl.inference.run.result import Result
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch, prepare
 from elf_pl.running.billing.bill import Bill
+from elf_pl.running.filling.seats import fill_the_chip
 from elf_pl.running.reporting import as_reported, final_results, with_sizes
 from elf_pl.running.rounds.loop import Loop, Watcher
 from elf_pl.running.rounds.pace import Pace
@@ -76,6 +77,7 @@ def start(
         options = dataclasses.replace(options, overhead=None)
         batch = prepare(each, journal, problems, options)
         bill = Bill(batch, options, ceiling)
+    fill_the_chip(batch, bill)
     return batch, bill
 
 

@@ -42,7 +42,7 @@ class Layouts:
         for a, b, weight in self.graph.edges(data="weight"):
             self._weights[a, b] = self._weights[b, a] = weight
         self._readout_costs[list(self.graph)] = [calibration.readout_cost(qubit) for qubit in self.graph]
-        self._matchable = _for_matching(self.graph)
+        self._matchable = for_matching(self.graph)
 
     def offers(self, router: Router, measured: Sequence[int], reflected: bool) -> list[QubitLayout]:
         """Return layouts for a router's gates. If the circuit is to be ``reflected``, each is on connected qubits."""
@@ -75,21 +75,10 @@ class Layouts:
     def _images(
         self, nodes: Sequence[int], edges: Sequence[tuple[int, int]], most: int = MOST_IMAGES
     ) -> list[list[int]]:
-        """Return ways to put the nodes of a connected graph on qubits, so that each edge is on a pair."""
+        """Return the images of a graph, if it is connected."""
         shape = nx.empty_graph(nodes)
         shape.add_edges_from(edges)
-        if not nx.is_connected(shape):
-            return []
-        matches = rustworkx.vf2_mapping(
-            self._matchable,
-            _for_matching(shape),
-            subgraph=True,
-            induced=False,
-            id_order=False,
-            call_limit=MOST_MATCHING_STEPS,
-        )
-        qubits = self._matchable.nodes()
-        return [[qubits[at] for at in sorted(m.keys(), key=m.__getitem__)] for m in itertools.islice(matches, most)]
+        return images_of(shape, self._matchable, most) if nx.is_connected(shape) else []
 
     def _loads(self, router: Router, routing: Routing) -> dict[tuple[int, int], float]:
         """Return about how many CNOTs a layer has on each pair. The reflection's follow a tree through the qubits."""
@@ -134,7 +123,16 @@ def _searches(router: Router) -> int:
     return min(1 + SEARCH_WORK // max(len(router.runs) * len(router.wires), 1), MOST_SEARCHES)
 
 
-def _for_matching(graph: nx.Graph) -> rustworkx.PyGraph:
+def images_of(shape: nx.Graph, chip: rustworkx.PyGraph, most: int = MOST_IMAGES) -> list[list[int]]:
+    """Return ways to put the nodes of a shape on qubits, so that each edge is on a pair."""
+    matches = rustworkx.vf2_mapping(
+        chip, for_matching(shape), subgraph=True, induced=False, id_order=False, call_limit=MOST_MATCHING_STEPS
+    )
+    qubits = chip.nodes()
+    return [[qubits[at] for at in sorted(m.keys(), key=m.__getitem__)] for m in itertools.islice(matches, most)]
+
+
+def for_matching(graph: nx.Graph) -> rustworkx.PyGraph:
     converted: rustworkx.PyGraph = rustworkx.PyGraph()
     index = dict(zip(graph, converted.add_nodes_from(list(graph))))
     converted.add_edges_from_no_data([(index[a], index[b]) for a, b in graph.edges])

@@ -61,6 +61,7 @@ def _as_a_result(derived: Derived, moments: Sequence[Result]) -> Result:
         posterior=None,
         raw=None,
         signals=(),
+        patches=(),
         **costs,
     )
 

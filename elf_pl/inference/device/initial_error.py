@@ -7,6 +7,7 @@ of the gate's error, so it is corrected for with its sign.
 """
 
 from collections import defaultdict
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial
 from elf_pl.inference.confidence import SURPRISE
 from elf_pl.inference.device.carried import Carried
-from elf_pl.inference.experiment import PLAIN, Origin
-from elf_pl.inference.folding.outcomes import Outcomes
+from elf_pl.inference.experiment import PLAIN, Origin, Qubits
+from elf_pl.inference.folding.outcomes import Outcomes, leaving_out
 from elf_pl.inference.sources import Origins
 
 PRIOR_MEAN, PRIOR_STD = 0.001, 0.004
@@ -46,16 +47,21 @@ def copy_trials() -> dict[CopyTrial, float]:
     return {CopyTrial(): COPY_SHARES[0]} | both_ways
 
 
+@lru_cache(maxsize=2**14)  # many values read the same circuit
+def _in_one_circuit(circuit: Outcomes) -> tuple[Floats, Floats]:
+    first, second, n = circuit.rows[:, 0::2], circuit.rows[:, 1::2], circuit.shots
+    a, b, both = (circuit.counts @ bits / n for bits in (first, second, first & second))
+    contrast = np.maximum((1 - 2 * a) * (1 - 2 * b), 0.1)
+    return (both - a * b) * n / max(n - 1, 1) / contrast, (both + 1 / n) / contrast**2
+
+
 def _coincidences(circuits: list[Outcomes]) -> tuple[Floats, Floats]:
-    """Return each pair's chance of a common error, beyond that of two separate ones, and the variance of that."""
-    shots, excess, variance = sum(circuit.shots for circuit in circuits), 0.0, 0.0
-    for circuit in circuits:
-        first, second, n = circuit.rows[:, 0::2], circuit.rows[:, 1::2], circuit.shots
-        a, b, both = (circuit.counts @ bits / n for bits in (first, second, first & second))
-        contrast = np.maximum((1 - 2 * a) * (1 - 2 * b), 0.1)
-        excess += n / shots * (both - a * b) * n / max(n - 1, 1) / contrast
-        variance += n / shots**2 * (both + 1 / n) / contrast**2
-    return np.asarray(excess), np.asarray(variance)
+    """Return each pair's chance of a common error, beyond that of two separate ones, and the variance of that.
+
+    The same pair of several patches counts as one.
+    """
+    shots, (excess, of_a_shot) = np.array([own.shots for own in circuits]), zip(*map(_in_one_circuit, circuits))
+    return shots @ excess / shots.sum(), shots @ of_a_shot / shots.sum() ** 2
 
 
 class InitialError:
@@ -67,6 +73,11 @@ class InitialError:
         self._rate: Rate | None = None
         self.origins = Origins()
         self._first_told: dict[str, object] = {}
+        self._stuck: set[Qubits] = set()
+
+    def leave_out(self, stuck: set[Qubits]) -> None:
+        if not stuck <= self._stuck:
+            self._stuck, self._rate = self._stuck | stuck, None
 
     def tell(self, pairs: object, trial: Trial, outcomes: Outcomes, origin: Origin = PLAIN.origin) -> None:
         """Take one circuit. ``pairs`` is equal for circuits on the same qubits. Groups that share one count it once."""
@@ -85,7 +96,7 @@ class InitialError:
     def _each_qubit(self) -> tuple[Floats, Floats, Floats]:
         """Return each tested qubit's rate, the variance of that, and the shots that it rests on."""
         rates, variances, shots = np.zeros(0), np.zeros(0), np.zeros(0)
-        for circuits in self._circuits.values():
+        for circuits in (leaving_out(own, self._stuck) for own in self._circuits.values()):
             for way in (False, True):
                 trials = CopyTrial(), CopyTrial(1, way), CopyTrial(2, way)
                 if all(trial in circuits for trial in trials):

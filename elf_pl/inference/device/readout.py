@@ -23,9 +23,15 @@ class Readout:
     What is left of a product's calibration after that is its crosstalk. Random flips make it a plain factor.
     """
 
-    def __init__(self, circuits: Sequence[Outcomes], bits: int, carried: Carried | None = None) -> None:
+    def __init__(
+        self,
+        circuits: Sequence[Outcomes],
+        bits: int,
+        carried: Carried | None = None,
+        typical: Any = TYPICAL_READOUT_ERROR,
+    ) -> None:
         self.circuits, self.shots, self.carried = circuits, sum(circuit.shots for circuit in circuits), carried
-        shots, wrong = np.full((2, bits), PRIOR_SHOTS), np.full((2, bits), PRIOR_SHOTS * TYPICAL_READOUT_ERROR)
+        shots, wrong = np.full((2, bits), PRIOR_SHOTS), np.full((2, bits), PRIOR_SHOTS * typical)
         if carried:  # few fresh shots could not tell that it has changed, so it never outweighs them
             shots = np.minimum(np.reshape(carried.readout_shots, (2, bits)), self.shots / 2 or np.inf)
             wrong = shots * np.reshape(carried.misreadings, (2, bits))
@@ -44,9 +50,9 @@ class Readout:
         variances = pooled * (1 - pooled) * (1 / self.worth + 1 / other.worth)
         return bool(special.chdtrc(pooled.size, np.sum((self.errors - other.errors) ** 2 / variances)) > UNLIKELY)
 
-    def readings(self, flips: Any) -> Floats:
+    def readings(self, circuit: Outcomes) -> Floats:
         """Return what a 0 and a 1 count for on each bit, so that their mean is the z before any error of reading."""
-        offset = np.where(flips, -self.offset, self.offset)
+        offset = np.where(circuit.flips, -self.offset, self.offset)
         return (np.array([1.0, -1.0]) - offset[:, None]) / self.contrast[:, None]
 
     def crosstalk(self, on_zeros: Products) -> tuple[Floats, Floats]:
@@ -55,7 +61,7 @@ class Readout:
         prior = (CROSSTALK * np.maximum(np.diff(on_zeros.starts) - 1, 0)) ** 2
         if not self.circuits or not prior.any():
             return ones, prior
-        found = sum(c.shots * on_zeros.means(c, self.readings(c.flips), ones).products for c in self.circuits)
+        found = sum(c.shots * on_zeros.means(c, self.readings(c), ones).products for c in self.circuits)
         # Errors of single bits are corrected by their own counts, so only those that coincide by chance add noise.
         singles = on_zeros.gains**2 * (1 / self.contrast[on_zeros.bits] ** 2 - 1)
         noise = (np.expm1(on_zeros.each(np.log1p(singles))) - on_zeros.each(singles) + 1 / self.shots) / self.shots
@@ -68,14 +74,20 @@ class Readout:
 class Readouts:
     """The readout in each round. Rounds in a row share their calibrations for as long as those agree."""
 
-    def __init__(self, by_round: Mapping[int, Sequence[Outcomes]], bits: int, carried: Carried | None = None) -> None:
+    def __init__(
+        self,
+        by_round: Mapping[int, Sequence[Outcomes]],
+        bits: int,
+        carried: Carried | None = None,
+        typical: Any = TYPICAL_READOUT_ERROR,
+    ) -> None:
         self._from_round: dict[int, Readout] = {}
-        self.latest, first = Readout([], bits), 0
+        self.latest, first = Readout([], bits, None, typical), 0
         before = Readout([], bits, carried) if carried else None  # plans do not count on it until it is borne out
         for number, circuits in sorted(by_round.items()):
-            self.latest = Readout(circuits, bits)
+            self.latest = Readout(circuits, bits, None, typical)
             if before and self.latest.agrees_with(before):
-                self.latest = Readout([*before.circuits, *circuits], bits, before.carried)
+                self.latest = Readout([*before.circuits, *circuits], bits, before.carried, typical)
             else:
                 first = number
             before = self._from_round[first] = self.latest

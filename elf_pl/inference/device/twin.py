@@ -20,7 +20,7 @@ from elf_pl._checks import Floats
 from elf_pl._trials import TwinTrial
 from elf_pl.inference.confidence import UNLIKELY
 from elf_pl.inference.device.carried import Carried
-from elf_pl.inference.folding.outcomes import Outcomes
+from elf_pl.inference.folding.outcomes import Outcomes, by_patch
 
 GAINS = np.linspace(0, 3, 241)  # real folds have shown up to 2.2
 GAIN_STD, ANY_GAIN = 0.2, 0.1  # the prior is normal about 1, but for this share, which is even up to 2 and rare beyond
@@ -78,6 +78,26 @@ class _Draw:
         self.exposure = np.sum(totals * freedom / (freedom + 1), axis=0)
         self.apart = float(np.sum(shots * (1 - means**2)))
         self.together = sum(c.counts @ (_signs(c).sum(axis=1) - m.sum()) ** 2 for c, m in zip(circuits, means))
+
+
+class _PooledDraw(_Draw):
+    """The same on several patches, as their geometric mean: unlike the plain one, that falls as one exponential.
+
+    It is taken to second order in their scatter, which still works where a signal is lost in its noise.
+    """
+
+    def __init__(self, each: Sequence[_Draw]) -> None:
+        means, variances = np.array([own.means for own in each]), np.mean([own.variances for own in each], axis=0)
+        mean, scatter = means.mean(axis=0), means.var(axis=0) - variances * (1 - 1 / len(each))
+        self.means = mean * np.exp(-np.clip(scatter / (mean**2 + variances), -1, 1) / 2)
+        self.complete, self.variances = all(own.complete for own in each), variances / len(each)
+        for name in ("twirls", "excess", "exposure", "apart", "together"):
+            setattr(self, name, sum(getattr(own, name) for own in each))
+
+
+def _draw_of(circuits: Sequence[Outcomes]) -> _Draw:
+    each = list(map(_Draw, by_patch(circuits).values()))
+    return _PooledDraw(each) if len(each) > 1 else each[0]
 
 
 def _fitted(exposures: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
@@ -159,7 +179,7 @@ class CountedTwin(Twin):
     def __init__(
         self, counts: Mapping[tuple[int, TwinTrial], Sequence[Outcomes]], carried: Carried | None = None
     ) -> None:
-        draws = {key: draw for key, circuits in counts.items() if (draw := _Draw(circuits)).complete}
+        draws = {key: draw for key, circuits in counts.items() if (draw := _draw_of(circuits)).complete}
         self._shots = [(trial.scale, circuit.shots) for (_, trial), circuits in counts.items() for circuit in circuits]
         by_round: dict[int, list[Seen]] = defaultdict(list)
         for number, scale in sorted({(number, trial.scale) for number, trial in draws}):

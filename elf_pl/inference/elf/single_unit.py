@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.evidence import LEAST_DESIGNS, Evidence
 from elf_pl.inference.elf.model.intervals import Interval, mass_beyond, theta_half_width
@@ -181,6 +182,9 @@ class SingleUnit(Subject):
     def sources(self) -> Sources:
         std = self.interval().half_width / normal_quantile(self.goal.confidence)
         return self.state.sources(self._direction).times(math.copysign(std, self.scale))
+
+    def copies(self) -> dict[int, Copies]:
+        return {0: found.times(self.scale)} if (found := self.state.copies) else {}
 
     def details(self) -> dict[str, Any]:
         state, (value, low, high) = self.state, self._own()

@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.elf.model import fit_check
+from elf_pl.inference.elf.model.copied_counts import CopiedCounts, Counted, RoundCounts, patches_in
 from elf_pl.inference.elf.model.floor_source import floor_in_common
 from elf_pl.inference.elf.model.gate_noise import GateNoisePosterior
 from elf_pl.inference.elf.model.intervals import Interval, read
@@ -40,14 +42,6 @@ def floor_by_law(layer_error: float, sine_squared: float) -> float:
     return (FLOOR * layer_error**2) ** 2 * max(sine_squared, LEAST_SINE_SQUARED)
 
 
-class _Counted(NamedTuple):
-    """One circuit's counts."""
-
-    zeros: int
-    ones: int
-    flipped: bool
-
-
 class UnitState:
     """One P, whose circuits are billed by ``tariff``. ``mixed_value`` is its value in the fully mixed state."""
 
@@ -63,11 +57,14 @@ class UnitState:
         self._start(prior)
 
     def _start(self, prior: Prior | None) -> None:
+        self._prior, self._origins, self._copied = prior, Origins(), CopiedCounts()
+        self._fresh: dict[Design, list[Counted]] = defaultdict(list)
+        self._forget_the_counts()
+
+    def _forget_the_counts(self) -> None:
         kind = GateNoisePosterior if self.model.gate_noise else partial(Posterior, self.model.noise)
-        self._posterior: Posterior = kind(prior, self.mixed_value)
+        self._posterior: Posterior = kind(self._prior, self.mixed_value)
         self._scatter, self._time = TwirlScatter(), 0
-        self._origins = Origins()
-        self._fresh: dict[Design, list[_Counted]] = defaultdict(list)
         self.refresh()
 
     def _relearn_noise(self) -> None:
@@ -88,7 +85,7 @@ class UnitState:
             if execution.build != self._build:
                 self._relearn_noise()
                 self._build = execution.build
-            self._fresh[design].append(_Counted(zeros, ones, execution.flipped))
+            self._fresh[design].append(Counted(zeros, ones, execution.flipped, execution.origin.patch))
             self.queries += (zeros + ones) * design.cost
             self.shots += zeros + ones
             self._origins.add(execution.origin.name, (zeros + ones) * design.cost**2)
@@ -101,20 +98,48 @@ class UnitState:
     def posterior(self) -> Posterior:
         """The posterior after all counts so far. They are taken in together, so their order cannot matter."""
         if self._fresh:
-            fresh, self._fresh = sorted(self._fresh.items()), defaultdict(list)
-            if self.model.twirled:
-                for design, circuits in fresh:
-                    self._learn_scatter(design, circuits)
-            self._posterior.update([self._record(design, circuits) for design, circuits in fresh])
-            self._time += 1
+            fresh, self._fresh = self._fresh, defaultdict(list)
+            if self._time and patches_in(fresh).keys() != self._copied.patches.keys():
+                self._relearn_noise()
+            self._copied.add(fresh)
+            self._take_in([fresh])
+            while self._drops_a_patch():
+                self._forget_the_counts()
+                self._take_in(self._copied.rounds)
         return self._posterior
 
-    def _learn_scatter(self, design: Design, circuits: list[_Counted]) -> None:
-        for flipped in {circuit.flipped for circuit in circuits}:  # lopsided readout would look like scatter
-            alike = [(circuit.zeros, circuit.ones) for circuit in circuits if circuit.flipped == flipped]
-            self._scatter.tell(design.layers, alike)
+    def _take_in(self, rounds: Sequence[RoundCounts]) -> None:
+        records = []
+        for counts in (sorted(self._copied.kept_of(own).items()) for own in rounds):
+            for design, circuits in counts if self.model.twirled else ():
+                self._learn_scatter(design, circuits)
+            records += [self._record(design, circuits) for design, circuits in counts]
+            self._time += 1
+        if self.model.gate_noise:
+            self._posterior.patch_errors = self._copied.errors
+        self._posterior.update(records)
 
-    def _record(self, design: Design, circuits: list[_Counted]) -> Record:
+    def _drops_a_patch(self) -> bool:
+        if not self._copied.patches or not isinstance(self._posterior, GateNoisePosterior):
+            return False
+        designs = list(self._posterior.unweighted_counts())
+        scatter = self.twirl_scatter(np.array([design.layers for design in designs]))
+        return self._copied.drops_a_patch(self._posterior, dict(zip(designs, scatter.tolist())))
+
+    @property
+    def copies(self) -> Copies | None:
+        """What its patches show, if it runs side by side."""
+        return None if not self.posterior.records else self._copied.found
+
+    def _learn_scatter(self, design: Design, circuits: Sequence[Counted]) -> None:
+        """Lopsided readout would look like scatter, and so would the noise of different patches."""
+        alike = defaultdict(list)
+        for zeros, ones, flipped, patch in circuits:
+            alike[flipped, patch.qubits].append((zeros, ones))
+        for _, twirls in sorted(alike.items(), key=lambda pair: pair[0][0]):
+            self._scatter.tell(design.layers, twirls)
+
+    def _record(self, design: Design, circuits: Sequence[Counted]) -> Record:
         zeros = sum(circuit.zeros for circuit in circuits)
         ones = sum(circuit.ones for circuit in circuits)
         shots = [circuit.zeros + circuit.ones for circuit in circuits]

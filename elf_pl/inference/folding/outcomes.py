@@ -1,13 +1,16 @@
 """The measured bits of folded circuits, kept as arrays, and the means of functions of them."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from elf_pl._checks import Floats
 from elf_pl._jit import compiled
+from elf_pl.inference.experiment import Qubits
 from elf_pl.inference.folding.layout import Product
 
 
@@ -25,24 +28,38 @@ class Outcomes:
     rows: Any
     counts: Floats
     flips: Any
+    patch: Qubits = ()
 
     @classmethod
-    def of(cls, patterns: Mapping[int, int], flips: int, bits: int) -> "Outcomes":
+    def of(cls, patterns: Mapping[int, int], flips: int, bits: int, patch: Qubits = ()) -> "Outcomes":
         """All that are told the same counts in a row get the same object, and so share what is fitted to it."""
         for told, own_flips, found in _latest:
             if told is patterns and own_flips == flips and len(found.flips) == bits:
                 return found
         seen = sorted(patterns)
-        found = cls(as_bits(seen, bits), np.array([patterns[own] for own in seen], float), as_bits([flips], bits)[0])
+        counts = np.array([patterns[own] for own in seen], float)
+        found = cls(as_bits(seen, bits), counts, as_bits([flips], bits)[0], patch)
         _latest[:] = [(patterns, flips, found)]
         return found
 
-    @property
+    @cached_property
     def shots(self) -> float:
         return float(self.counts.sum())
 
 
 _latest: list[tuple[Mapping[int, int], int, Outcomes]] = []  # holds one
+
+
+def by_patch(circuits: Iterable[Outcomes]) -> dict[Qubits, list[Outcomes]]:
+    found = defaultdict(list)
+    for circuit in circuits:
+        found[circuit.patch].append(circuit)
+    return found
+
+
+def leaving_out(counts: Mapping[Any, Sequence[Outcomes]], dropped: Collection[Qubits]) -> dict[Any, list[Outcomes]]:
+    """Return the circuits that are not on some patches."""
+    return {key: kept for key, own in counts.items() if (kept := [c for c in own if c.patch not in dropped])}
 
 
 class Means(NamedTuple):

@@ -17,9 +17,10 @@ from elf_pl.inference.device.decay import Decay, Kept, lightest_of, of_the_value
 from elf_pl.inference.device.patch import Patch
 from elf_pl.inference.device.readout import Readout
 from elf_pl.inference.elf.model.twirl_scatter import TwirlScatter
+from elf_pl.inference.experiment import Qubits
 from elf_pl.inference.folding.extrapolation import RoundSignal, weakest_link
 from elf_pl.inference.folding.layout import Layout
-from elf_pl.inference.folding.outcomes import Outcomes, Products
+from elf_pl.inference.folding.outcomes import Outcomes, Products, by_patch
 from elf_pl.inference.folding.term_rates import TermMeans, TermRates, term_rates
 
 UNSEEN = 2.0  # weight of a rare outcome that no shot has shown yet
@@ -33,21 +34,38 @@ DEEP_SHOTS = 24  # of the first one. The deepest gets three times as many, befor
 Counts = Mapping[tuple[int, Trial], Sequence[Outcomes]]  # by round and trial
 
 
+class PatchSample(NamedTuple):
+    """One patch's share of a :class:`Sample`."""
+
+    mean: float
+    shots: float
+    twirls: float
+    of_a_shot: float
+
+
 class Sample(NamedTuple):
-    """The twirls of one trial in one round: each one's mean and shots, the variance of a shot, and mean slopes."""
+    """The twirls of one trial in one round: each one's mean and shots, the variance of a shot, and mean slopes.
+
+    What sets ``patches`` apart is taken out of the means, since it is no scatter of twirls.
+    """
 
     means: Floats
     shots: Floats
     of_a_shot: float
     slopes: Floats
     products: Floats
+    patches: Mapping[Qubits, PatchSample]
+
+    @property
+    def freedom(self) -> int:
+        return len(self.shots) - len(self.patches)
 
     def variance_of_mean(self, scatter: float) -> float:
         """Return the variance that follows from the ``scatter`` of one twirl, unless the twirls plainly show more.
 
         Relaxation in the last gates shifts each twirl by an amount that does not fade with the signal.
         """
-        shares, freedom = self.shots / self.shots.sum(), len(self.shots) - 1
+        shares, freedom = self.shots / self.shots.sum(), self.freedom
         variances = self.of_a_shot / self.shots + scatter
         chi_squared = np.sum((self.means - shares @ self.means) ** 2 / variances)
         if freedom and special.chdtrc(freedom, chi_squared) < UNLIKELY:
@@ -70,7 +88,9 @@ class Signals:
     ) -> None:
         self.deepest_twin = 2 * min(most_folds, MOST_TWIN_GATES // max(2 * layout.gates, 1)) + 1
         self.layout, self.weights, self.counts, self.twirled = layout, weights, counts, twirled
-        self.twin, self._twin_gates, self._readouts = patch.twin, dict(patch.twin_gates), patch.readouts
+        on_sheets = by_patch(circuit for circuit in self._circuits_of(Trial) if circuit.patch)
+        self._readouts = patch.readouts({qubits: sum(c.shots for c in own) for qubits, own in on_sheets.items()})
+        self.twin, self._twin_gates = patch.twin, dict(patch.twin_gates)
         self.norm, self.size = math.hypot(*weights), float(np.abs(weights).sum())
         pairs = [(weight, product) for weight, own in zip(weights, layout.products) for product in own if weight]
         products = [product._replace(coefficient=weight * product.coefficient) for weight, product in pairs]
@@ -96,14 +116,20 @@ class Signals:
     def _sample(self, circuits: Sequence[Outcomes], readout: Readout, scale: float) -> Sample:
         products, lifts = self.products, self.lifts(scale)
         weights = lifts * products.coefficients / self._crosstalk_of(readout)[0]
-        found = [products.means(circuit, readout.readings(circuit.flips), weights) for circuit in circuits]
+        found = [products.means(circuit, readout.readings(circuit), weights) for circuit in circuits]
         shots = np.array([circuit.shots for circuit in circuits])
         shares = shots / shots.sum()
         of_products, means, variances, slopes = map(np.array, zip(*found))
         means = means - (lifts - 1) * products.coefficients @ self._mixed_means
         known = np.maximum(shots - 1, 0)  # degrees of freedom
         of_a_shot = (known @ variances + UNSEEN * self.norm**2 * self.readout_penalty) / (known.sum() + 1)
-        return Sample(means, shots, float(of_a_shot), shares @ slopes, shares @ of_products)
+        numbers: dict[Qubits, int] = {}
+        place = np.array([numbers.setdefault(circuit.patch, len(numbers)) for circuit in circuits])
+        of_each = np.bincount(place, shots)
+        own_means, own_variances = (np.bincount(place, shots * own) / of_each for own in (means, variances))
+        patches = dict(zip(numbers, map(PatchSample, own_means, of_each, np.bincount(place), own_variances)))
+        means = means + (shares @ means - own_means)[place] if len(patches) > 1 else means
+        return Sample(means, shots, float(of_a_shot), shares @ slopes, shares @ of_products, patches)
 
     @cached_property
     def readout_penalty(self) -> float:
@@ -139,10 +165,11 @@ class Signals:
     @cached_property
     def _scatter(self) -> TwirlScatter:
         scatter = TwirlScatter(COHERENCES, COHERENCE_PRIOR)
-        for (_, trial), (means, shots, of_a_shot, _, _) in self.samples.items():
+        for (_, trial), sample in self.samples.items():
+            means, shots, of_a_shot, *_ = sample
             chi_squared = shots @ (means - np.average(means, weights=shots)) ** 2 / of_a_shot
             scatter.add(
-                (trial.scale - 1) / 2, len(means) - 1, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot
+                (trial.scale - 1) / 2, sample.freedom, float(chi_squared), shots.mean() * self.norm**2 / of_a_shot
             )
         return scatter
 

@@ -200,7 +200,8 @@ def allocate_shots(
     candidates = sorted(filter(None, map(candidate, np.flatnonzero(variances).tolist())))
     while candidates and len(increments) < MOST_INCREMENTS * len(parts):
         _, index, increment = heapq.heappop(candidates)
-        if increments and spent >= TUNING.balance * fixed and gains_little(index, increment):
+        leaves_a_round = budget.price >= (1 + TUNING.balance) * round_price
+        if increments and spent >= TUNING.balance * fixed and leaves_a_round and gains_little(index, increment):
             break
         queries = increment.shots * increment.design.cost
         if budget.covers(Budget(queries, increment.whole_price)) and spent + increment.price <= most_spent():

@@ -44,12 +44,14 @@ class Offer(NamedTuple):
         most_layers: the layers or folds that fit into its deepest circuit.
         expected_noise: returns that of a unit's circuits. It builds their gates, so it is called only when needed.
         calibrated: that comes from the device's own calibration.
+        patch_error: the mean error of the patches that it may use, over that of the best qubits alone.
     """
 
     tariff: Tariff = Tariff()
     most_layers: int | None = None
     expected_noise: Callable[[], Noise] = typical_noise
     calibrated: bool = False
+    patch_error: float = 1.0
 
 
 class Device(NamedTuple):

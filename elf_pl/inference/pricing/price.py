@@ -24,13 +24,17 @@ class Tariff(NamedTuple):
     def shot_price(self, layers: Any) -> Any:
         return self.shot + self.layer * layers
 
-    def of(self, shots: float, queries: float, circuits: int) -> float:
+    def of(self, shots: float, queries: float, circuits: float) -> float:
         """Return the price of some circuits, whose shots make so many queries in all."""
         return shots * self.shot + (queries - shots) * self.layer / 2 + circuits * self.circuit
 
     def shared(self, sharers: int) -> "Tariff":
         """Return one observable's part of the tariff, for circuits that serve so many."""
         return Tariff(self.round, self.circuit / sharers, self.shot / sharers, self.layer / sharers)
+
+    def on_sheets(self, patches: int, parts: int) -> "Tariff":
+        """Return the tariff of one copy, where a sheet has so many patches and holds so many parts."""
+        return Tariff(self.round, self.circuit / parts, self.shot / patches, self.layer / patches)
 
     @property
     def counts_queries(self) -> bool:

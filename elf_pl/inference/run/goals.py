@@ -36,7 +36,8 @@ def goal_for(standing: Standing, half_width: float, turn: Turn, affordable: floa
         at_stake = max(turn.bill, sum(FIRST_QUERIES * state.tariff.shot + state.tariff.circuit for state in states))
         hurried = turn.rounds_left is not None or turn.budget.limited
         most_price = at_stake * max(TUNING.round_growth, 3 * math.expm1(2 * stride) if hurried else 0)
-        bill = math.inf if hurried else at_stake
+        can_go_deeper_later = turn.rounds_left is None and all(state.is_still_deepening for state in states)
+        bill = math.inf if hurried and not can_go_deeper_later else at_stake
     if not turn.number and turn.rounds_left != 1:  # a round with no counts to go by makes poor use of a budget
         most_price = min(most_price, FIRST_SHARE * turn.budget.price)
     return Aim(target, limit, stride, turn.rounds_left == 1, most_price, bill)

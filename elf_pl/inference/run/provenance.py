@@ -32,6 +32,7 @@ class Provenance:
     Attributes:
         backend: its name.
         qubits: the physical qubits of all circuits, by number or by name. Empty if the backend has no coupling.
+        patches: the qubits of each patch, where circuits ran side by side.
         written: the prep's wires and two-qubit gates, once its operations are decomposed.
         sent: the same for the largest prep that was run, after shortening, the change of basis and routing.
         twirls: the circuits that were each twirled anew.
@@ -55,6 +56,7 @@ class Provenance:
     seed: int | None = None
     version: str | None = None
     journal: str | None = None
+    patches: tuple[tuple[int | str, ...], ...] = ()
     _circuits: SentCircuits = field(default_factory=SentCircuits, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -65,7 +67,10 @@ class Provenance:
         }
 
     def circuits(self) -> list[Any]:
-        """Return the :class:`Circuit` objects whose counts the value has, in the order of their sending."""
+        """Return the :class:`Circuit` objects whose counts the value has, in the order of their sending.
+
+        Of a sheet it gives the value's own islands.
+        """
         if self._circuits.build is None:
             raise ValueError(
                 "a saved or analysed result has no circuits. Make its call again with its journal, which buys nothing"

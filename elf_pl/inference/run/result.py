@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.run.display import Preformatted, as_printed, html_table
+from elf_pl.inference.run.patch_estimates import PatchEstimate
 from elf_pl.inference.run.provenance import Provenance
 from elf_pl.inference.run.signals import FoldedFit, Signal, Signals, added_up, rescaled
 from elf_pl.inference.sources import Sources
@@ -79,7 +80,7 @@ class Result:
         value: the estimate, in the observable's units. Near an end of their range it is off the interval's centre.
         interval: holds the true value with probability ``confidence``, if the noise model holds.
         queries: uses of the prep or its inverse, in all the shots that were sent.
-        shots: circuit runs that came back.
+        shots: circuit runs that came back. A shot of a sheet counts once, and the values on it share that.
         rounds: batches sent to the backend.
         converged: the precision was reached, or the budget spent if none was asked, and the counts fit the model.
         noise: as declared, or a :class:`LearnedNoise`. For a sum, the terms' average by queries.
@@ -102,6 +103,7 @@ class Result:
             corrected. A sum has those that all of its terms share, and each of its ``terms`` has its own.
         errors: the standard error by its source, such as ``"shots"``, ``"readout"`` or ``"model"``. Their squares add
             up to that of ``std``.
+        patches: a :class:`PatchEstimate` for each patch, if its circuits ran side by side.
         provenance: what ran, where and when. None for counts that no run of ours took.
         half_width: half the length of the interval.
         std: the standard error that the interval stands for, the model's own error included.
@@ -131,6 +133,7 @@ class Result:
     raw: float | None = None
     signals: Signals = field(default=(), repr=False)
     errors: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    patches: tuple[PatchEstimate, ...] = field(default=(), repr=False, compare=False)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
     _sources: Sources | None = field(default=None, repr=False, compare=False)
     # These follow from the others. They are fields so that pandas makes columns of them.
@@ -157,6 +160,7 @@ class Result:
         fields = vars(self) | {"provenance": self.provenance and self.provenance.to_dict()}
         fields.pop("_sources", None)
         fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
+        fields["patches"] = [asdict(patch) for patch in self.patches]
         fields["history"] = [step._asdict() for step in self.history]
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
         return fields
@@ -209,6 +213,8 @@ class Result:
             rows.append(("method", self.method))
         rows.append(("largest circuit", f"{counted(self.layers, 'fold' if folded else 'layer')}{gates}"))
         rows += [("prep", text) for text in shortening_of(self.provenance)]
+        if self.patches:
+            rows.append(("patches", f"{len(self.patches)}, which ran side by side with others"))
         if self.noise != Noise():
             rows.append(("noise", describe(self.noise, "fold" if folded else "layer")))
         if self.gain:

@@ -13,11 +13,12 @@ from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.pricing.device import Offer
 from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run import limits, stopping
+from elf_pl.inference.run.patch_estimates import patch_estimates
 from elf_pl.inference.run.plain_shots import ONE_P, PlainShots
 from elf_pl.inference.run.result import Result, Step, amount, signals_of
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.standing import Standing
-from elf_pl.inference.run.stopping import Course, Futility, Limit
+from elf_pl.inference.run.stopping import AT_THE_FLOOR, Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject, Turn
 from elf_pl.inference.run.verdict import Verdict, judge
 from elf_pl.inference.run.wording import Quote, warnings_for
@@ -62,7 +63,7 @@ class Run:
         self.course.shots += shots
         self.course.queries += math.ceil(shots * design.cost)
         share = min(self._sharers[part] / execution.origin.receivers, 1.0) if execution.origin.is_lent else 1.0
-        self.course.bill += share * self.tariffs[part].of(shots, shots * design.cost, circuits=1)
+        self.course.bill += share * self.tariffs[part].of(shots, shots * design.cost, 1 / execution.origin.copies)
 
     def share_calibrations(self, shares: Mapping[int, float]) -> None:
         """Take each folded part's share of the price of calibrations, where those serve other preps too."""
@@ -90,6 +91,10 @@ class Run:
     def done(self) -> bool:
         """Whether it wants no more shots, however large its budget."""
         return self._asked == [] and self._limit is not Limit.BUDGET
+
+    @property
+    def ended_at_its_floor(self) -> bool:
+        return self.done and self._limit in AT_THE_FLOOR
 
     def rounds_to_go(self) -> float:
         """Return about how many more rounds the precision will take."""
@@ -199,6 +204,9 @@ class Run:
         """Return the estimate so far. A price is quoted in queries, unless there are other words and a ``unit``."""
         subject, course = self.subject, self.course
         verdict = judge(subject, course, self._limit, self._futility)
+        copies, ends = list(subject.copies().values()), self._plain_shots.partition.ends
+        patches = patch_estimates(copies, verdict.interval, self.goal.confidence, ends)
+        verdict = verdict.after_copies(copies, ends) if copies else verdict
         value, low, high = verdict.interval
         details, quote = subject.details(), None
         if step := self._next_step:
@@ -221,6 +229,7 @@ class Run:
             raw=plain.mean if plain else None,
             signals=signals_of(details["terms"], self._plain_shots.partition.offset, plain),
             errors={kind: math.sqrt(variance) for kind, variance in sources.by_kind().items() if variance > 0},
+            patches=patches,
             _sources=sources,
             **details,
         )

@@ -36,6 +36,9 @@ class Limit(enum.Enum):
     END_OF_COUNTS = enum.auto()
 
 
+AT_THE_FLOOR = (Limit.FLOOR, Limit.DIMINISHING_RETURNS)
+
+
 class Futility(enum.Enum):
     """Why more shots would be useless."""
 

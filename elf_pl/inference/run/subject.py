@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.unit_state import UnitState
@@ -78,6 +79,14 @@ class Subject(ABC):
     @abstractmethod
     def sources(self) -> Sources:
         """Return those of the value's error, before any widening."""
+
+    def curve_by(self, method: str) -> PriceCurve:
+        """Return the price of going on by ``"elf"`` alone, or by ``"folded"`` if that is on offer."""
+        return self.curve()
+
+    def copies(self) -> dict[int, Copies]:
+        """Return what the patches show of each part that the value is read from, if that ran side by side."""
+        return {}
 
     def carried(self) -> dict[int, Carried]:
         """Return what its folded parts have shown of their qubits, by their indices."""

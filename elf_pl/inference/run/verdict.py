@@ -1,12 +1,15 @@
 """How far a run's interval can be trusted, and whether it gave what was asked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.unit_state import UnitState
+from elf_pl.inference.experiment import Qubits
+from elf_pl.inference.run.patch_estimates import disagreement, widened
 from elf_pl.inference.run.standing import Standing
-from elf_pl.inference.run.stopping import Course, Futility, Limit
+from elf_pl.inference.run.stopping import AT_THE_FLOOR, Course, Futility, Limit
 from elf_pl.inference.run.subject import Subject
 
 
@@ -21,6 +24,8 @@ class Verdict:
         misfits: the units whose counts contradict the model.
         unexplained_depth: the least at which their counts contradict any noise that fades, if they do.
         untested: the counts could not have contradicted it.
+        disagreement: the variance among its patches that the model does not allow for.
+        dropped: the patches whose counts were left out as broken.
         limit, futility: what ended the run, if not its precision.
     """
 
@@ -34,10 +39,24 @@ class Verdict:
     untested: bool
     limit: Limit | None
     futility: Futility | None
+    disagreement: float = 0.0
+    dropped: Sequence[Qubits] = ()
 
     @property
     def converged(self) -> bool:
-        return self.reached and not (self.misfits or self.no_signal or self.untested or self.standing.doubts)
+        in_doubt = self.misfits or self.no_signal or self.untested or self.standing.doubts or self.disagreement
+        return self.reached and not in_doubt
+
+    def after_copies(self, parts: Sequence[Copies], ends: tuple[float, float]) -> "Verdict":
+        """Return the verdict with what the patches show. ``ends`` are those of the observable's range."""
+        variance, confidence = disagreement(parts), self.standing.settings.goal.confidence
+        return replace(
+            self,
+            interval=widened(self.interval, variance, confidence, ends) if variance else self.interval,
+            floor=self.floor / max(own.floor for own in parts) if self.limit not in AT_THE_FLOOR else self.floor,
+            disagreement=variance,
+            dropped=list(dict.fromkeys(qubits for own in parts for qubits in own.shots if qubits in own.dropped)),
+        )
 
 
 def judge(subject: Subject, course: Course, limit: Limit | None, futility: Futility | None) -> Verdict:

@@ -9,7 +9,7 @@ from elf_pl.inference.elf.model import fit_check
 from elf_pl.inference.run.result import limit_in_words
 from elf_pl.inference.run.settings import Limits
 from elf_pl.inference.run.standing import Doubt, Standing
-from elf_pl.inference.run.stopping import Futility, Limit
+from elf_pl.inference.run.stopping import AT_THE_FLOOR, Futility, Limit
 from elf_pl.inference.run.verdict import Verdict
 
 FUTILITIES = {
@@ -39,7 +39,11 @@ DOUBTS = {
         "The interval was widened, and may still miss"
     ),
 }
-AT_THE_FLOOR = (Limit.FLOOR, Limit.DIMINISHING_RETURNS)
+DROPPED = "the patch on the qubits {} seems broken, so its counts were left out"
+DISAGREEING = (
+    "the patches give values that differ by about {:.2g} more than their noise explains. The interval was widened by "
+    "that, and may still miss. result.patches has the estimate of each"
+)
 LEFT_OUT = "some counts were left out: their circuits are too deep to resolve without shallower ones"
 FOLDS_UNUSED = 'the counts of folded circuits were left out: they need noise="learn" and a method other than "elf"'
 
@@ -72,6 +76,9 @@ def warnings_for(verdict: Verdict, folds_unused: bool, quote: Quote | None, unit
         remedy = "Add further depths" if verdict.limit is Limit.END_OF_COUNTS else "A limit left no room for more"
         warnings.append(f"{UNTESTED}. {remedy}" if verdict.limit or verdict.reached else UNTESTED)
     warnings += [text for doubt, text in DOUBTS.items() if doubt in standing.doubts]
+    warnings += [DROPPED.format(", ".join(map(str, qubits))) for qubits in verdict.dropped]
+    if verdict.disagreement:
+        warnings.append(DISAGREEING.format(math.sqrt(verdict.disagreement)))
     floor_has_a_cause = bool(standing.doubts & {Doubt.CANCELLED, Doubt.LOST}) and verdict.limit in AT_THE_FLOOR
     already_explained = (verdict.no_signal and verdict.futility) or floor_has_a_cause
     if not verdict.reached and not already_explained:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.floor_source import floor_in_common
 from elf_pl.inference.elf.model.intervals import mass_beyond
@@ -65,6 +66,10 @@ class ElfUnit(PartEstimate):
         if self.shots and self.state.is_borne_out:
             common = np.sign(self.scale) * floor_in_common(self.error.theta, self.error.theta_std)
         return Sources([(Source(MODEL, "layers"), common)])
+
+    def copies(self, open_weights: Floats) -> Copies | None:
+        found = self.state.copies if self.shots else None
+        return found and found.times(self.scale)
 
     def far_mass(self, distance: float) -> float:
         """Return its probability of moving the sum by more than ``distance``."""

@@ -11,23 +11,23 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import CopyTrial, ReadoutTrial, Trial, TwinTrial, ValueTrial
+from elf_pl._trials import CopyTrial, Trial, ValueTrial
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.device.decay import LOG_RATES, expected_rate, gate_error_for
-from elf_pl.inference.device.initial_error import InitialError, Rate
-from elf_pl.inference.device.patch import Patch
+from elf_pl.inference.device.initial_error import InitialError
+from elf_pl.inference.device.pooled_readout import PooledReadout
+from elf_pl.inference.device.readout import Readout
 from elf_pl.inference.device.twin import UNMEASURED
 from elf_pl.inference.elf.model.noise import LearnedNoise
-from elf_pl.inference.experiment import AnyDesign, Execution, Origin, Request
+from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.folding import shown
 from elf_pl.inference.folding.before_counts import fit_before_counts
-from elf_pl.inference.folding.breakdowns import fit_of
+from elf_pl.inference.folding.builds import Build
 from elf_pl.inference.folding.fit import KNOWN_RATE, Fit
-from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.folding.naming import Names, named_sources
 from elf_pl.inference.folding.outcomes import Outcomes
 from elf_pl.inference.folding.planner import ROUNDS, FoldedAllocator, FoldPlanner, floor_of
-from elf_pl.inference.folding.signals import Signals
 from elf_pl.inference.folding.twin_plan import needs_another_twin
 from elf_pl.inference.pricing.allocation import Allocator, Increment
 from elf_pl.inference.pricing.curves import PartCurve
@@ -43,26 +43,6 @@ from elf_pl.inference.sums.partition import FoldedPart, Partition
 CAUGHT_UP = 2  # times the shots of earlier circuits
 
 
-class _Build:
-    """The counts of one build of a group's circuits: other gates have other noise, and so another extrapolation."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.counts: dict[tuple[int, Trial], list[Outcomes]] = defaultdict(list)
-        self.origins: dict[tuple[int, ValueTrial], Origin] = {}
-        self.patch, self.shots, self.has_counts = Patch(layout.bits, layout.carried), 0, False
-        self.signals: dict[bytes, Signals] = {}  # by the weights
-        self.fits: dict[tuple[Signals, Rate], Fit] = {}
-
-    def tell(self, round_number: int, trial: Trial, outcomes: Outcomes, origin: Origin) -> None:
-        if isinstance(trial, ReadoutTrial | TwinTrial):
-            self.patch.tell(round_number, trial, outcomes, origin)
-        else:
-            self.counts[round_number, trial].append(outcomes)
-        if isinstance(trial, ValueTrial):
-            self.origins[round_number, trial] = origin
-        self.has_counts, self.signals, self.fits = True, {}, {}
-
-
 class FoldedGroup(PartEstimate):
     """Its plans count its ``calibration_share`` of the price of the circuits that other preps gain from too."""
 
@@ -74,14 +54,15 @@ class FoldedGroup(PartEstimate):
         self.queries = self.deepest = self._build = self._round = 0
         self.has_folds, self._study, self._origins = False, "", Origins()
         self.device = Device()  # as other parts have shown it. Its plans go by that, until it has counts of its own
-        self._builds: dict[int, _Build] = defaultdict(partial(_Build, self.layout))
+        self._builds: dict[int, Build] = defaultdict(partial(Build, self.layout, self.model))
 
     def tell(self, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
         assert isinstance(design, Trial)
         if not (shots := sum(patterns.values())):
             return
-        outcomes = Outcomes.of(patterns, execution.flips, execution.bits or self.layout.outcome_bits(design))
         origin, self._build = execution.origin, execution.build
+        bits = execution.bits or self.layout.outcome_bits(design)
+        outcomes = Outcomes.of(patterns, execution.flips, bits, origin.patch.qubits)
         if not isinstance(design, CopyTrial):
             self._builds[self._build].tell(self._round, design, outcomes, origin)
         elif (execution.bits or 0) % 2 == 0:  # or else the prep was shortened anew, and has no pair left
@@ -102,19 +83,15 @@ class FoldedGroup(PartEstimate):
 
     def close_round(self) -> None:
         self._round += 1
+        self.start.leave_out(self._builds[self._build].stuck)
 
-    def _fit_of(self, build: _Build, open_weights: Floats) -> Fit:
-        weights, twirled, most_folds = open_weights[self.terms], self.model.twirled, self.model.space.most_layers
+    def _fit_of(self, build: Build, open_weights: Floats) -> Fit:
+        weights, severity = open_weights[self.terms], self.device.severity * self.offer.patch_error
         if not self.shots:
-            return fit_before_counts(self.layout, weights, self.start.rate, self.device.severity, self.model)
-        if (key := weights.tobytes()) not in build.signals:
-            signals = Signals(self.layout, weights, dict(build.counts), build.patch, twirled, most_folds)
-            build.signals[key] = signals.fading_alike()
-        if (whole := (build.signals[key], self.start.rate)) not in build.fits:
-            build.fits[whole] = fit_of(*whole, most_folds)
-        return build.fits[whole]
+            return fit_before_counts(self.layout, weights, self.start.rate, severity, self.model)
+        return build.fit(weights, self.start.rate)
 
-    def _best(self, open_weights: Floats) -> _Build:
+    def _best(self, open_weights: Floats) -> Build:
         builds = [own for _, own in sorted(self._builds.items()) if own.has_counts] or [self._builds[self._build]]
         return min(builds, key=lambda build: self._fit_of(build, open_weights).variance)
 
@@ -153,6 +130,9 @@ class FoldedGroup(PartEstimate):
         fit = self.fit(open_weights)
         return Sources([(Source(MODEL, "folds"), fit.paths[0] / fit.signal_size)])
 
+    def copies(self, open_weights: Floats) -> Copies | None:
+        return self._best(open_weights).copies(open_weights[self.terms], self.start.rate) if self.shots else None
+
     def noise(self, open_weights: Floats) -> LearnedNoise:
         """Return what a fold keeps of the signal, and what the prep and the readout do."""
         fit = self.fit(open_weights)
@@ -186,15 +166,19 @@ class FoldedGroup(PartEstimate):
         if not fit.seen or fit.doubts:
             return None
         readout, start = fit.signals.readout, self.start.rate
+        if isinstance(readout, PooledReadout):  # it is of no one patch
+            readout = Readout([], self.layout.bits)
         misreadings, shots = (tuple(own.ravel().tolist()) for own in (readout.errors, readout.worth))
-        gate_error = gate_error_for(fit.decay.rate, self.layout) if fit.decay.log_std < 2 * KNOWN_RATE else None
+        rate = fit.decay.rate / self._builds[self._build].patch_error
+        gate_error = gate_error_for(rate, self.layout) if fit.decay.log_std < 2 * KNOWN_RATE else None
         found = Carried(fit.gain.mean, fit.gain.variance, start.mean, start.variance, misreadings, shots, gate_error)
         return found.after_a_drift()
 
     def severity_shown(self, open_weights: Floats) -> Floats:
         """Return the log likelihood of each of the device's severities, by its twin."""
-        likelihoods = special.softmax(self.fit(open_weights).decay.log_likelihood)
-        return severity_likelihood(LOG_RATES - math.log(expected_rate(self.layout)), likelihoods)
+        fit = self.fit(open_weights)
+        likelihoods = special.softmax(fit.decay.log_likelihood)
+        return severity_likelihood(LOG_RATES - math.log(expected_rate(fit.signals.layout)), likelihoods)
 
     def curve(self, open_weights: Floats, device: Device) -> PartCurve:
         """A simulator's limit on twirls is left out, as it is from ELF's curve."""

@@ -7,6 +7,7 @@ import numpy as np
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.allocation import Aim
 from elf_pl.inference.pricing.curves import Projection
+from elf_pl.inference.pricing.patch_worth import PRICE_OF_THE_RATE
 from elf_pl.inference.run.goals import growth_for
 from elf_pl.inference.run.standing import Standing
 from elf_pl.inference.run.subject import Turn
@@ -18,7 +19,6 @@ from elf_pl.inference.tuning import TUNING
 PILOT_SHARE = 0.04  # of the price that is expected
 PILOT_SHOTS = 1500, 30_000  # but as much as the first number of shots costs, and no more than the second
 NEARLY = 1.5  # a price within this factor of what is expected of the whole rest is taken to be that rest
-PRICE_OF_THE_RATE = 5.0  # the price of a precision grows about as exp(5 w)
 LEAST_ROUND = 0.08  # of the queries so far: a rest of the budget that buys less is not worth a round
 
 

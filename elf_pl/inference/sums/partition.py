@@ -135,6 +135,12 @@ class Partition:
         return sorted(set(range(len(self.coefficients))).difference(*self.units))
 
     @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the most that the observable can be."""
+        size = float(np.abs(self.coefficients).sum())
+        return self.offset - size, self.offset + size
+
+    @property
     def slack(self) -> float:
         """The most that the skipped terms can add to the total."""
         return float(np.abs([self.coefficients[term] for term in self.skipped]).sum())

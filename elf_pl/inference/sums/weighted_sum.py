@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.copies import Copies
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.elf.model.intervals import Interval
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
@@ -162,6 +163,13 @@ class WeightedSum(Subject):
         found = Sources(pair for part in reading.parts for pair in part.sources(reading.open_weights))
         skipped = ((reading.half_width + self.parts.slack) ** 2 - reading.half_width**2) / quantile**2
         return found.with_std(reading.half_width / quantile) + of_its_own("skipped terms", skipped)
+
+    def curve_by(self, method: str) -> PriceCurve:
+        return self.parts.curve(self.policy.offered if method == "elf" else []) if self.policy else self.curve()
+
+    def copies(self) -> dict[int, Copies]:
+        reading = self.parts.total
+        return {part.index: own for part in reading.parts if (own := part.copies(reading.open_weights))}
 
     def carried(self) -> dict[int, Carried]:
         found = {group.index: group.carried(self.parts.weights) for group in self.parts.folded if group.shots}

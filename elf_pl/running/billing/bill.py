@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from elf_pl._trials import CopyTrial
-from elf_pl.backends.grouping import job_groups, short_jobs
 from elf_pl.backends.job_book import OverLimit
+from elf_pl.circuits.sheets import with_shots
 from elf_pl.files.journal import Journal
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.pricing.curves import Projection
@@ -140,7 +140,8 @@ class Bill:
         round_, most_layers = book.round, self.options.settings.model.space.most_layers
         unsent, allowed = round_.unsent, []
         if self.rounds_used <= (self.limits.max_rounds or math.inf):
-            allowed = [index for index in unsent if round_.circuits[index].design.layers <= most_layers]
+            too_deep = {round_.sheets[index] for index in unsent if round_.circuits[index].design.layers > most_layers}
+            allowed = [index for index in unsent if round_.sheets[index] not in too_deep]
         committed = set(range(len(round_.circuits))).difference(unsent, round_.withdrawn)
         queries = sum(round_.circuits[index].queries for index in committed)
         left = self.plannable(self.left_under_the_ceiling().less(queries, round_.price()))
@@ -160,57 +161,64 @@ class Bill:
 def fitted(book: RoundBook, budget: Budget) -> RoundBook:
     """Return the book of a new round that is cut down to the budget, with its circuits shared among jobs."""
     kept = _within_budget(book, range(len(book.circuits)), budget)
-    planned = [book.round.circuits[index] for index in kept]
-    circuits = [book.circuits[index] for index in kept]
-    if book.round.job_price:
-        for job, indices in enumerate(job_groups(book.options.backend, circuits)):
-            for index in indices:
-                planned[index] = planned[index]._replace(job=job)
-    return book.with_plan(planned, circuits)
+    jobs = {index: job for job, own in enumerate(book.jobs_of(kept) if book.round.job_price else ()) for index in own}
+    planned = [book.round.circuits[index]._replace(job=jobs.get(index, 0)) for index in kept]
+    return book.with_plan(planned, [book.circuits[index] for index in kept])
 
 
 def with_full_jobs(book: RoundBook) -> RoundBook:
     """Return the book of a new round in which every job has the least shots that the backend takes."""
-    backend, planned, circuits = book.options.backend, list(book.round.circuits), list(book.circuits)
-    while short := short_jobs(backend, circuits):
-        for job in short:
-            for index in job:
-                shots = max(planned[index].shots, math.ceil(backend.min_job_shots / len(job)))
-                planned[index] = planned[index]._replace(shots=shots)
-                circuits[index] = dataclasses.replace(circuits[index], shots=shots)
-    return book.with_plan(planned, circuits)
+    while short := book.jobs_of(range(len(book.circuits)), only_short=True):
+        planned, circuits = list(book.round.circuits), list(book.circuits)
+        for sheets in map(book.round.sheets_of, short):
+            for sheet in sheets:
+                shots = max(planned[sheet.start].shots, math.ceil(book.options.backend.min_job_shots / len(sheets)))
+                circuit = with_shots(circuits[sheet.start], shots)
+                for index in sheet:
+                    planned[index], circuits[index] = planned[index]._replace(shots=shots), circuit
+        book = book.with_plan(planned, circuits)
+    return book
 
 
 def _within_budget(book: RoundBook, indices: Sequence[int], budget: Budget) -> list[int]:
     """Return the circuits to keep: those that the budget allows, and that still fill their jobs."""
     kept = _affordable(book, indices, budget)
-    while short := short_jobs(book.options.backend, [book.circuits[index] for index in kept]):
+    while short := book.jobs_of(kept, only_short=True):
         dropped = set(itertools.chain(*short))
-        kept = [index for place, index in enumerate(kept) if place not in dropped]
+        kept = [index for index in kept if index not in dropped]
     return kept
 
 
 def _affordable(book: RoundBook, indices: Sequence[int], budget: Budget) -> list[int]:
-    """Return the circuits to keep. The later ones of each design are dropped first, and then deep designs."""
+    """Return the circuits to keep, in whole sheets. The later ones of each design go first, and then deep designs."""
     round_, circuits, price_of = book.round, book.round.circuits, book.price_to_send
+
+    def cost_of(sheet: range) -> Budget:
+        islands = circuits[sheet.start : sheet.stop]
+        return Budget(
+            sum(own.queries for own in islands), math.fsum(round_.price_of(own, own.shots) for own in islands)
+        )
+
+    def islands_of(sheets: Sequence[range]) -> list[int]:
+        return sorted(itertools.chain(*sheets))
+
     queries = sum(circuits[index].queries for index in indices)
     if not indices or (queries <= budget.queries and (budget.price == math.inf or price_of(indices) <= budget.price)):
         return list(indices)
     ranks: Counter[tuple[object, ...]] = Counter()
-    order = []
-    for index in indices:
-        payer, design = circuits[index].payer, circuits[index].design
+    order, sheets = [], round_.sheets_of(indices)
+    for sheet in sheets:
+        payer, design = circuits[sheet.start].payer, circuits[sheet.start].design
         ranks[payer, design] += 1
-        order.append((ranks[payer, design], design.cnots if isinstance(design, CopyTrial) else design.layers, index))
-    first = indices[0]
-    least_fees = price_of([first]) - round_.price_of(circuits[first], circuits[first].shots)
+        order.append(
+            (ranks[payer, design], design.cnots if isinstance(design, CopyTrial) else design.layers, sheet.start)
+        )
+    least_fees = price_of(sheets[0]) - cost_of(sheets[0]).price
     left, kept = budget.less(0, least_fees), []
-    for _, _, index in sorted(order):
-        circuit = circuits[index]
-        after = left.less(circuit.queries, round_.price_of(circuit, circuit.shots))
-        if min(after) >= 0:
+    for sheet in (round_.sheets[start] for _, _, start in sorted(order)):
+        if min(after := left.less(*cost_of(sheet))) >= 0:
             left = after
-            kept.append(index)
+            kept.append(sheet)
     # So far one job's fee was counted. Drop the last until those of the others fit too.
-    fitting = bisect.bisect_right(range(1, len(kept) + 1), budget.price, key=lambda n: price_of(sorted(kept[:n])))
-    return sorted(kept[:fitting])
+    fitting = bisect.bisect_right(range(1, len(kept) + 1), budget.price, key=lambda n: price_of(islands_of(kept[:n])))
+    return islands_of(kept[:fitting])

@@ -2,10 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from elf_pl.backends.grouping import job_groups
+from elf_pl.backends.grouping import job_groups, short_jobs
 from elf_pl.backends.job_book import JobBook, OverLimit, SentJob
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
@@ -33,7 +33,7 @@ class Allowance(NamedTuple):
 
 
 class RoundBook(JobBook):
-    """``circuits`` are all of the round's, in its order."""
+    """``circuits`` has, for each of the round's, what the backend gets: the circuit itself, or else its sheet."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class RoundBook(JobBook):
         self.options, self.journal = options, journal
         # Whoever named no journal expects Ctrl-C to stop the bill.
         self.outlives_the_process = journal.path is not None and not journal.is_automatic
-        self._places = {circuit: index for index, circuit in enumerate(circuits)}
+        self._places = dict(zip(circuits, round_.sheets))
         unanswered = [SentJob(self._circuits(indices), tag) for tag, indices in round_.intents.items()]
         uncollected = [
             SentJob(self._circuits(indices), id=job_id, missed=job_id in round_.missing)
@@ -62,11 +62,17 @@ class RoundBook(JobBook):
         round_ = dataclasses.replace(self.round, circuits=list(planned))
         return RoundBook(self.number, round_, circuits, self.options, self.journal, self.room)
 
-    def _circuits(self, indices: Sequence[int]) -> list[Circuit]:
-        return [self.circuits[index] for index in indices]
+    def _circuits(self, indices: Iterable[int]) -> list[Circuit]:
+        return [self.circuits[sheet.start] for sheet in self.round.sheets_of(indices)]
 
-    def _indices(self, circuits: Sequence[Circuit]) -> list[int]:
-        return [self._places[circuit] for circuit in circuits]
+    def _indices(self, circuits: Iterable[Circuit]) -> list[int]:
+        return [index for circuit in circuits for index in self._places[circuit]]
+
+    def jobs_of(self, indices: Iterable[int], only_short: bool = False) -> list[list[int]]:
+        """Return the indices in each job that these make, or in each that has fewer shots than the backend takes."""
+        circuits = self._circuits(indices)
+        jobs = (short_jobs if only_short else job_groups)(self.options.backend, circuits)
+        return [self._indices(circuits[place] for place in job) for job in jobs]
 
     def note(self, **record: Any) -> None:
         self.round.note(record)
@@ -75,7 +81,7 @@ class RoundBook(JobBook):
     def price_to_send(self, indices: Sequence[int]) -> float:
         """Return what sending these circuits adds to the round's price."""
         round_ = self.round
-        jobs = len(job_groups(self.options.backend, self._circuits(indices))) if round_.job_price else 0
+        jobs = len(self.jobs_of(indices)) if round_.job_price else 0
         shots = math.fsum(round_.price_of(round_.circuits[index], round_.circuits[index].shots) for index in indices)
         return shots + jobs * round_.job_price + (round_.round_price if indices and not round_.price() else 0)
 

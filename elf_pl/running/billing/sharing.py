@@ -49,7 +49,8 @@ def asked_by(tasks: Sequence[Task], ask: Callable[[Task], list[Request]]) -> lis
     """Return each task's next round. Planning one takes far longer than being told its counts."""
     cohorts: dict[Hashable, list[Task]] = defaultdict(list)
     for task in tasks:
-        cohorts[frozenset(task.workload.folded_parts) if _may_follow(task) else task].append(task)
+        circuits = frozenset(task.workload.folded_parts), task.is_seated
+        cohorts[circuits if _may_follow(task) else task].append(task)
     asked: dict[Task, list[Request]] = {}
     for cohort in cohorts.values():
         leaders: list[Task] = []
@@ -67,7 +68,7 @@ def share_calibrations(tasks: Sequence[Task]) -> None:
     on_a_patch: dict[Hashable, dict[Hashable, list[tuple[Task, int]]]] = defaultdict(lambda: defaultdict(list))
     for task in tasks:
         for blueprint, group in task.workload.folded_parts.items():
-            on_a_patch[task.workload.calibration_keys(group.index)[TwinTrial]][blueprint].append((task, group.index))
+            on_a_patch[task.workload.lending_keys(group.index)[TwinTrial]][blueprint].append((task, group.index))
     shares: dict[Task, dict[int, float]] = {task: {} for task in tasks}
     for preps in (list(own.values()) for own in on_a_patch.values() if len(own) > 1):
         needs = [max(_need(task, part) for task, part in users) for users in preps]

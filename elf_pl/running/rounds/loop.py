@@ -2,40 +2,36 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from elf_pl._trials import CopyTrial, TwinTrial
 from elf_pl.backends.base import JobError, qubit_names
-from elf_pl.backends.dispatch import Deliver, cancel, dispatch, recover
+from elf_pl.backends.dispatch import cancel, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
 from elf_pl.circuits.blueprint import Circuit
+from elf_pl.circuits.sheets import by_island, sheet_of
 from elf_pl.files.journal_circuits import Address, PlannedCircuit
 from elf_pl.files.journal_format import Programs
 from elf_pl.files.journal_programs import SentProgram
 from elf_pl.files.journal_rounds import Round
-from elf_pl.inference.experiment import Request
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch
 from elf_pl.running.billing.bill import Bill, fitted, with_full_jobs
 from elf_pl.running.billing.round_book import RoundBook
+from elf_pl.running.filling.leaving import held_up_by_their_patches
 from elf_pl.running.provenance import now
-from elf_pl.running.rounds.orders import Order, orders_for
+from elf_pl.running.rounds.drawing import planned_circuits
 from elf_pl.running.rounds.pace import Pace
-from elf_pl.running.rounds.splitting import (
-    FIRST_CIRCUITS,
-    MOST_CIRCUITS,
-    Bits,
-    circuits_for,
-    equalised,
-    scaled_down,
-    split,
-)
-from elf_pl.running.setup.part_circuits import PartCircuits
+
+DeliverIslands = Callable[[int, Sequence[dict[int, int]]], None]  # takes a circuit's place, and each island's counts
 
 
 def _is_the_latest(programs: Programs, address: Address, build: int, record: SentProgram) -> bool:
-    own = programs.get(address, {})
+    """A part has one latest program of its own, and one for sheets."""
+    own = {
+        build: sent for build, sent in programs.get(address, {}).items() if bool(sent.patches) == bool(record.patches)
+    }
     return next(reversed(own), None) == build and own[build].choices == record.choices
 
 
@@ -95,37 +91,39 @@ class Loop:
         """On a chip, all that get a circuit's counts are recorded, so that they stay on the same qubits together."""
         if self.journal.path is None:
             return
-        for served in dict.fromkeys(planned.served if self.options.chip else (planned.payer,) for planned in circuits):
-            own, programs = self._part(served[0]), self.journal.programs
+        users = ((own.served if self.options.chip else (own.payer,), bool(own.execution.patch)) for own in circuits)
+        for served, is_an_island in dict.fromkeys(users):
+            own, programs = self.batch.part(served[0]), self.journal.programs
             if not own.is_recorded:
                 continue
-            record = own.record()
-            if behind := [address for address in served if not _is_the_latest(programs, address, own.build, record)]:
-                self.journal.write_program(behind, own.build, record)
+            record = own.record(build := own.next_build if is_an_island else own.build)
+            if behind := [address for address in served if not _is_the_latest(programs, address, build, record)]:
+                self.journal.write_program(behind, build, record)
 
     def _dated(self, book: RoundBook) -> Round:
         """Return a new round with the record of when it is sent, and to which qubits."""
-        qubits: dict[int, set[int]] = defaultdict(set)
-        for planned, circuit in zip(book.round.circuits, book.circuits) if self.options.chip else ():
+        round_, qubits = book.round, defaultdict[int, set[int]](set)
+        for index, planned in enumerate(round_.circuits) if self.options.chip else ():
+            island = book.circuits[index].islands[round_.sheets[index].index(index)]
             for task, _ in planned.told:
-                qubits[task].update(circuit.wires)
+                qubits[task].update(island.wires)
         names = qubit_names(self.options.backend)
-        book.round.qubits = {task: [names.get(qubit, qubit) for qubit in sorted(own)] for task, own in qubits.items()}
-        book.round.time = now()
-        return book.round
-
-    def _orders(self, asked: Sequence[Sequence[Request]]) -> list[Order]:
-        by_part: dict[Address, list[Request]] = defaultdict(list)
-        for task, requests in zip(self.tasks, asked):
-            for request in requests:
-                by_part[Address(task.number, request.part)].append(request)
-        return orders_for(by_part, self._part)
+        round_.qubits = {task: [names.get(qubit, qubit) for qubit in sorted(own)] for task, own in qubits.items()}
+        for own in map(self.batch.part, dict.fromkeys(own.payer for own in round_.circuits if own.execution.patch)):
+            round_.patches.setdefault(own.next_build, {}).update(own.patch_records())
+        round_.time = now()
+        return round_
 
     def _plan(self) -> RoundBook:
         """Return the book of the next round. It has no circuits if the run is over."""
         budget, price = self.bill.plannable(self.bill.left()), self.options.price
         asked = self.bill.ask(budget)
-        round_ = Round(self._circuits_for(self._orders(asked)), price.round, price.circuit, price.job, price.unit)
+        if leaving := held_up_by_their_patches(self.batch, self.bill):
+            for task in leaving:
+                task.go_alone()
+            asked = self.bill.ask(budget)
+        circuits, alone = planned_circuits(asked, self.batch, self.options), [task.number for task in leaving]
+        round_ = Round(circuits, price.round, price.circuit, price.job, price.unit, alone=alone)
         book = with_full_jobs(self._book(len(self.rounds), round_))
         if budget.limited or price.job:
             book = fitted(book, budget)
@@ -135,66 +133,50 @@ class Loop:
                     task.run.end(Limit.BUDGET)
         return book
 
-    def _part(self, address: Address) -> PartCircuits[Any]:
-        return self.batch.by_number[address.task].workload.parts[address.part]
-
-    def _within_memory(self, requests: Sequence[Request]) -> Sequence[Request]:
-        """Leave to later rounds the shots that would make too many circuits. A run of one round is refused."""
-        backend, most_rounds = self.options.backend, self.options.settings.limits.max_rounds
-        needed, sent = circuits_for(requests, backend), sum(len(round_.circuits) for round_ in self.rounds)
-        most = MOST_CIRCUITS if most_rounds else min(max(FIRST_CIRCUITS, sent), MOST_CIRCUITS)
-        if needed > most and most_rounds == 1:
-            raise ValueError(
-                f"with max_shots={backend.max_shots}, this round needs {needed:,.0f} circuits, past the limit of "
-                f"{MOST_CIRCUITS:,}. Allow more rounds, or ask for a looser precision"
-            )
-        return scaled_down(requests, most / needed) if needed > most else requests
-
-    def _circuits_for(self, orders: Sequence[Order]) -> list[PlannedCircuit]:
-        backend, settings = self.options.backend, self.options.settings
-        requests = self._within_memory([order.request for order in orders])
-        shot_prices = [self._part(order.payer).shot_price(order.request.design) for order in orders]
-        if requests and backend.equal_shots:
-            requests = equalised(requests, shot_prices, self.options.planning_price, backend)
-        rng = settings.rng(len(self.rounds), 0, 0)
-        circuits = []
-        for (payer, _, shared, borrowers), request, shot_price in zip(orders, requests, shot_prices):
-            own = self._part(payer)
-            bits = Bits(own.outcome_bits(request.design), own.alike_when_flipped(request.design))
-            for shots, seed, flips in split(request, backend, settings.model.symmetrized, bits, rng):
-                execution = flips._replace(build=own.build)
-                planned = PlannedCircuit(payer, request.design, shots, seed, execution, shared, shot_price)
-                circuits.append(planned._replace(borrowers=borrowers))
-        return circuits
+    def _can_build(self, planned: PlannedCircuit) -> bool:
+        if planned.payer.task not in self.batch.by_number:
+            return False
+        return not planned.execution.patch or self.batch.part(planned.payer).can_rebuild(planned.execution)
 
     def _book(self, number: int, round_: Round) -> RoundBook:
         """Circuits of problems that this call lacks cannot be built. They have no job under way, and are not sent."""
-        circuits: list[Any] = [
-            self._circuit(round_, index) if planned.payer.task in self.batch.by_number else object()
-            for index, planned in enumerate(round_.circuits)
-        ]
+        circuits: list[Any] = []
+        for sheet in dict.fromkeys(round_.sheets):
+            can_build = all(self._can_build(round_.circuits[index]) for index in sheet)
+            circuits += [sheet_of([self._circuit(round_, i) for i in sheet]) if can_build else object()] * len(sheet)
         return RoundBook(number, round_, circuits, self.options, self.journal, self.bill.room())
 
     def _circuit(self, round_: Round, index: int) -> Circuit:
         planned = round_.circuits[index]
         if index in round_.rebuilt:
             planned = planned._replace(execution=round_.execution_of(index))
-        return self._part(planned.payer).circuit(planned)
+        return self.batch.part(planned.payer).circuit(planned)
 
     def _rebuild_the_unsent(self, number: int, round_: Round) -> None:
-        """Circuits that an earlier call planned and did not send are made of their parts' present programs."""
-        own = [index for index in round_.unsent if round_.circuits[index].payer.task in self.batch.by_number]
+        """Lone circuits that an earlier call planned and did not send are made of their parts' present programs."""
+        own = [
+            i for i in round_.unsent if not round_.circuits[i].execution.patch and self._can_build(round_.circuits[i])
+        ]
         self._record_programs([round_.circuits[index] for index in own])
         by_build: dict[int, list[int]] = defaultdict(list)
         for index in own:
-            if (build := self._part(round_.circuits[index].payer).build) != round_.execution_of(index).build:
+            if (build := self.batch.part(round_.circuits[index].payer).build) != round_.execution_of(index).build:
                 by_build[build].append(index)
         for build, indices in by_build.items():
             round_.note(record := {"rebuilt": indices, "build": build})
             self.journal.write_note(number, record)
 
-    def send(self, circuits: Sequence[Circuit], deliver: Deliver, book: JobBook) -> None:
-        dispatch(self.options.backend, circuits, deliver, self.options.executor, book)
+    def _may_send(self, planned: PlannedCircuit) -> bool:
+        """A sheet is not built anew: if one of its patches is no longer in use, a later round takes its place."""
+        if not self._can_build(planned) or planned.islands > self.options.max_patches:
+            return False
+        return not planned.execution.patch or self.batch.part(planned.payer).has_its_seat(planned.execution)
+
+    def send(self, circuits: Sequence[Circuit], deliver: DeliverIslands, book: JobBook) -> None:
+        def by_islands(place: int, bits: dict[int, int]) -> None:
+            deliver(place, by_island(circuits[place], bits))
+
+        dispatch(self.options.backend, circuits, by_islands, self.options.executor, book)
 
     def _resume(self, number: int, round_: Round) -> None:
         """Finish a round that an earlier call began. Its jobs may have ended since, and the limits may be lower."""
@@ -202,8 +184,11 @@ class Loop:
         self._rebuild_the_unsent(number, round_)
         book, is_cancelled = self._book(number, round_), self.pace is Pace.CANCEL
         recover(self.options.backend, book)
-        if others := [i for i in round_.unsent if round_.circuits[i].payer.task not in self.batch.by_number]:
-            book.note(withdrawn=others)
+        unfit = {
+            own for own in round_.sheets_of(round_.unsent) if not all(self._may_send(round_.circuits[i]) for i in own)
+        }
+        if unfit:
+            book.note(withdrawn=[index for index in round_.unsent if round_.sheets[index] in unfit])
         self.bill.withdraw(book)
         if is_cancelled:
             cancel(self.options.backend, book)
@@ -224,17 +209,22 @@ class Loop:
             if not book.waits:
                 return
 
-    def _run(self, book: RoundBook) -> None:
-        round_, waiting = book.round, book.round.waiting
+    def _keep(self, book: RoundBook, index: int, circuit: Circuit, bits: dict[int, int]) -> None:
+        round_, planned = book.round, book.round.circuits[index]
+        width = self.batch.part(planned.payer).part.outcome_bits(planned.design)
+        if isinstance(planned.design, TwinTrial | CopyTrial) and circuit.bits != width:
+            width = round_.bits[index] = circuit.bits
+        round_.counts[index] = circuit.patterns(bits)
+        self.journal.write_counts(book.number, round_, index, width)
 
-        def deliver(place: int, bits: dict[int, int]) -> None:
-            index = waiting[place]
-            planned, circuit = round_.circuits[index], book.circuits[index]
-            width = self._part(planned.payer).part.outcome_bits(planned.design)
-            if isinstance(planned.design, TwinTrial | CopyTrial) and circuit.bits != width:
-                width = round_.bits[index] = circuit.bits
-            round_.counts[index] = circuit.patterns(bits)
-            self.journal.write_counts(book.number, round_, index, width)
+    def _run(self, book: RoundBook) -> None:
+        sheets = book.round.sheets_of(book.round.waiting)
+        circuits = [book.circuits[sheet.start] for sheet in sheets]
+
+        def deliver(place: int, each: Sequence[dict[int, int]]) -> None:
+            for index, island, own in zip(sheets[place], circuits[place].islands, each):
+                if index not in book.round.counts:  # an earlier call may have ended in the middle of a sheet
+                    self._keep(book, index, island, own)
 
         local = self.options.backend.local  # nothing there can be lost or billed twice, so no job is recorded
-        self.send([book.circuits[index] for index in waiting], deliver, JobBook() if local else book)
+        self.send(circuits, deliver, JobBook() if local else book)

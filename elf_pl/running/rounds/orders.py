@@ -65,7 +65,7 @@ def _lend(preps: Sequence[_Prep], kind: type[Trial]) -> None:
     on_a_patch: dict[Hashable, list[_Prep]] = defaultdict(list)
     for prep in preps:
         if all(order.request.design.cost < LEAST_DEEP_SCALE for order in prep.of_the_kind(kind)):
-            on_a_patch[prep.circuits.calibration_keys[kind]].append(prep)
+            on_a_patch[prep.circuits.lending_keys[kind]].append(prep)
     for own in on_a_patch.values():
         lender = max(own, key=lambda prep: prep.information(kind))
         borrowers = tuple(asker for prep in own if prep is not lender for asker in prep.askers)
@@ -78,10 +78,11 @@ def orders_for(asked: Askers, part_at: Callable[[Address], PartCircuits[Any]]) -
     has_one_task = len({address.task for address in asked}) == 1
     rivals: dict[Hashable, Askers] = defaultdict(dict)
     for address, requests in asked.items():
-        rivals[address if has_one_task else part_at(address).blueprint.key][address] = requests
+        own = part_at(address)
+        rivals[address if has_one_task else (own.blueprint.key, own.place)][address] = requests
     by_circuits = [list(_dearest(askers)) for askers in rivals.values()]
     preps = [
-        _Prep(circuits, [Borrower(*address, part_at(address).build) for address in askers], orders)
+        _Prep(circuits, [Borrower(*address, part_at(address).next_build) for address in askers], orders)
         for askers, orders in zip(rivals.values(), by_circuits)
         if isinstance(circuits := part_at(next(iter(askers))), FoldedCircuits)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from elf_pl._trials import CopyTrial, ReadoutTrial, TwinTrial
 from elf_pl.backends.base import Backend
-from elf_pl.inference.experiment import Design, Execution, Request
+from elf_pl.inference.experiment import AnyDesign, Design, Execution, Request
 from elf_pl.inference.pricing.price import Price
 
 QUANTA = 40  # numbers of shots for each circuit that are compared
@@ -51,30 +51,29 @@ def equalised(
     return [request._replace(shots=quantum * count, circuits=count) for request, count in zip(requests, counts)]
 
 
-def split(
-    request: Request, backend: Backend, symmetrize: bool, bits: Bits, rng: np.random.Generator
-) -> list[tuple[int, int, Execution]]:
-    """Spread a request over its circuits, and over more if the backend limits their shots. Every other is flipped.
-
-    Return the shots, the seed and the flips of each. A trial's ``bits`` are flipped at random, and in the next circuit
-    the other way.
-    """
+def shares_of_shots(request: Request, backend: Backend, symmetrize: bool, has_an_even_word: bool) -> list[int]:
+    """Spread a request over its circuits, and over more if the backend limits their shots."""
     _, design, shots, circuits = request
     pieces = max(circuits, math.ceil(shots / (backend.max_shots or math.inf)))
     if symmetrize and pieces > circuits:
-        pieces = min(pieces + -pieces % (4 if bits.even else 2), shots)
-    first = int(rng.integers(2))  # an odd circuit is flipped by chance
-    seeds = rng.integers(2**31 - 1, size=pieces).tolist()
+        pieces = min(pieces + -pieces % (4 if has_an_even_word else 2), shots)
     shares = [shots // pieces + (1 if index < shots % pieces else 0) for index in range(pieces)]
     if design.cost % 1 and not backend.equal_shots:  # so that each circuit makes a whole number of queries
         shares = [max(share - share % 2, 2) for share in shares]
-    shares = [max(share, backend.min_shots) for share in shares]
-    executions = [Execution()] * pieces
+    return [max(share, backend.min_shots) for share in shares]
+
+
+def seeds_and_flips(
+    design: AnyDesign, circuits: int, symmetrize: bool, bits: Bits, rng: np.random.Generator
+) -> tuple[list[int], list[Execution]]:
+    """Every other circuit is flipped. A trial's ``bits`` are flipped at random, and in the next the other way."""
+    first = int(rng.integers(2))  # an odd circuit is flipped by chance
+    seeds = rng.integers(2**31 - 1, size=circuits).tolist()
     if isinstance(design, Design):
-        executions = [Execution(flipped=symmetrize and index % 2 == first) for index in range(pieces)]
-    elif isinstance(design, ReadoutTrial | TwinTrial) or (symmetrize and not isinstance(design, CopyTrial)):
-        executions = [Execution(flips=mask) for mask in _opposite_masks(pieces, bits, rng)]
-    return list(zip(shares, seeds, executions))
+        return seeds, [Execution(flipped=symmetrize and index % 2 == first) for index in range(circuits)]
+    if isinstance(design, ReadoutTrial | TwinTrial) or (symmetrize and not isinstance(design, CopyTrial)):
+        return seeds, [Execution(flips=mask) for mask in _opposite_masks(circuits, bits, rng)]
+    return seeds, [Execution()] * circuits
 
 
 def _random_mask(bits: int, rng: np.random.Generator) -> int:

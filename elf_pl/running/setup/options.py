@@ -1,6 +1,7 @@
 """The one place where a caller's options are checked, and completed from what the backend says of itself."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -57,6 +58,7 @@ class Options:
     stated: Mapping[str, Any] = field(default_factory=dict)
     default_limit: DefaultLimit | None = None
     carried: Mapping[Hashable, Carried] = field(default_factory=dict)  # from a front end's earlier calls, by the patch
+    max_patches: float = 1  # on one sheet
 
     def holding(self, held: Mapping[str, Any]) -> "Options":
         """Return the options with those that a journal has ``held``, wherever the call left them out."""
@@ -165,6 +167,7 @@ def checked_options(
     symmetrize_readout: bool | None = None,
     twirl: bool | None = None,
     shorten: bool | None = None,
+    max_patches: float | None = None,
     executor: Any = None,
     progress: bool | Callable[[Step], Any] = False,
     method: Any = AUTO,
@@ -215,6 +218,7 @@ def checked_options(
         given=given | {"work_wires": work_wires},
         stated=stated_in(given),
         default_limit=limit,
+        max_patches=_most_patches(max_patches, device),
     )
 
 
@@ -228,6 +232,16 @@ def _with_method(settings: Settings, backend: Backend, work_wires: Sequence[Any]
     elif backend.fused or backend.noiseless:  # it has no gate noise that folds would scale
         return settings.changed(method="elf")
     return settings
+
+
+def _most_patches(max_patches: float | None, backend: Backend) -> float:
+    takes_sheets = backend.side_by_side and backend.coupling is not None
+    if max_patches is None or max_patches == math.inf:
+        return math.inf if takes_sheets else 1
+    most = _checks.whole("max_patches", max_patches, 1)
+    if most > 1 and not takes_sheets:
+        raise ValueError(f"max_patches has no effect on the backend {backend.name!r}, which runs each circuit alone")
+    return most
 
 
 def _chosen(name: str, value: bool | None, default: bool) -> bool:

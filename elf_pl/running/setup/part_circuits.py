@@ -17,27 +17,37 @@ from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
 from elf_pl.circuits.synthesis.scheduling import in_moments
+from elf_pl.circuits.synthesis.tiling import Tiling
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.files.journal_programs import SentProgram
 from elf_pl.inference.elf.model.noise import Noise
-from elf_pl.inference.experiment import AnyDesign, Design
-from elf_pl.inference.pricing.device import typical_noise
+from elf_pl.inference.experiment import AnyDesign, Design, Execution, PatchRecord
+from elf_pl.inference.pricing.device import FAINTEST, typical_noise
 from elf_pl.inference.pricing.price import Price, Tariff, planning_tariff
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Kind, Part, SampledPart
 from elf_pl.running.setup.expected_noise import expected_noise
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.patch_keys import calibration_keys
+from elf_pl.running.setup.seating import Seating
 
 SURELY_SIMULATED = 10  # wires for which any simulator has the memory
 
 
 class PartCircuits(ABC, Generic[Kind]):
-    """No gates are built until they are asked for. ``sent`` has the programs that a journal holds, by their builds."""
+    """No gates are built until they are asked for. ``sent`` has the programs that a journal holds, by their builds.
+
+    Its next circuits run side by side if it has a ``seating``, and else alone.
+    """
 
     def __init__(self, part: Kind, problem: Problem, options: Options, sent: Mapping[int, SentProgram]) -> None:
         self.part, self.problem, self.options, self.twirled = part, problem, options, options.settings.model.twirled
         names = qubit_names(options.backend) if sent else {}
-        self._sent = {build: own._replace(program=own.on(names)) for build, own in sent.items()}
+        self._sent = {build: own.on(names) for build, own in sent.items() if not own.patches}
+        tiled = {build: own.on(names) for build, own in sent.items() if own.patches}
+        self._tilings = {build: Tiling(own.program, own.patches) for build, own in tiled.items()}
+        self._last_tiled = next(reversed(tiled.items()), None)
+        self.seating: Seating | None = None
+        self._seated_build = 0
         self._noise: Noise | None = None
 
     @cached_property
@@ -74,20 +84,76 @@ class PartCircuits(ABC, Generic[Kind]):
         return next(itertools.chain(same, unused))
 
     @property
+    def last_tiling(self) -> Tiling | None:
+        """That of its last sheets in a journal, unless its options have changed since."""
+        if self._last_tiled is None or self._last_tiled[1].choices != self._choices:
+            return None
+        return self._tilings[self._last_tiled[0]]
+
+    def seat(self, seating: Seating | None) -> None:
+        self.seating = seating
+        if seating:
+            same = (build for build, own in self._tilings.items() if own.is_the_same_as(seating.tiling))
+            unused = (
+                n for n in itertools.count(seating.tiling.build) if n not in self._tilings and n not in self._sent
+            )
+            self._seated_build = next(itertools.chain(same, unused))
+            self._tilings[self._seated_build] = seating.tiling
+
+    @property
+    def next_build(self) -> int:
+        return self._seated_build if self.seating else self.build
+
+    @property
+    def seats(self) -> tuple[int, ...]:
+        """The numbers of its next circuits' patches. A circuit that runs alone has 0."""
+        return self.seating.seats if self.seating else (0,)
+
+    @property
+    def place(self) -> Hashable:
+        """Equal for parts whose next circuits run on the same patches."""
+        return self.seating and (self.seating.tiling.patches, self.seating.seats)
+
+    def patch_records(self) -> dict[int, PatchRecord]:
+        assert self.seating is not None
+        names, patches = qubit_names(self.options.backend), self.seating.tiling.patches
+        return {
+            number: PatchRecord(
+                tuple(names.get(qubit, qubit) for qubit in sorted(patches[number - 1])), round(error, 3)
+            )
+            for number, error in self.seating.errors.items()
+        }
+
+    @property
     def is_recorded(self) -> bool:
         """Whether a journal keeps its program: a job may be read by it later, or a run stay on its qubits."""
         backend = self.options.backend
         return not backend.fused and (self.options.chip is not None or not backend.local)
 
-    def record(self) -> SentProgram:
-        names = qubit_names(self.options.backend)
-        return SentProgram(self.program, self._choices, {wire: names[wire] for wire in self.program.wires if names})
+    def record(self, build: int) -> SentProgram:
+        """Return that of its program, or of one of its tilings."""
+        tiling, names = self._tilings.get(build), qubit_names(self.options.backend)
+        record = SentProgram(
+            tiling.program if tiling else self.program, self._choices, {}, tiling.patches if tiling else ()
+        )
+        return record._replace(names={qubit: names[qubit] for qubit in sorted(record.qubits) if names})
 
-    def _program_of(self, build: int) -> Program | None:
-        return self._sent[build].program if build in self._sent and build != self.build else self.placed
+    def _program_of(self, execution: Execution) -> Program | None:
+        if execution.patch:
+            return self._tilings[execution.build].on(execution.patch)
+        is_an_earlier_one = execution.build in self._sent and execution.build != self.build
+        return self._sent[execution.build].program if is_an_earlier_one else self.placed
 
-    def can_rebuild(self, build: int) -> bool:
-        return build in self._sent or build == self.build
+    def can_rebuild(self, execution: Execution) -> bool:
+        if execution.patch:
+            return execution.build in self._tilings and execution.patch <= len(self._tilings[execution.build].patches)
+        return execution.build in self._sent or execution.build == self.build
+
+    def has_its_seat(self, execution: Execution) -> bool:
+        """Tell whether an island that an earlier call planned is one that it would plan now."""
+        return (
+            self.seating is not None and execution.build == self.next_build and execution.patch in self.seating.errors
+        )
 
     def width(self) -> int:
         """Return the wires that it needs. Its gates are built for this only if its light cone might not fit."""
@@ -155,10 +221,14 @@ class PartCircuits(ABC, Generic[Kind]):
             self._noise = typical_noise() if fused else expected_noise(self.program, self.options.chip)
         return self._noise
 
+    def noise_on_its_patches(self) -> Noise:
+        noise, error = self.expected_noise(), self.seating.error if self.seating else 1.0
+        return Noise(max(noise.layer_fidelity**error, FAINTEST), noise.spam_fidelity)
+
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         """Return the circuit as it was sent, or is to be."""
         assert isinstance(planned.design, Design)
-        program = self._program_of(planned.execution.build)
+        program = self._program_of(planned.execution)
         (_, layers, tail), flipped = planned.design, planned.execution.flipped
         given = self.blueprint, layers, tail, planned.shots, planned.seed, flipped, self.twirled, program
         return Circuit(*given, needs_barriers=not self.options.backend.local)
@@ -199,6 +269,14 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
     def calibration_keys(self) -> dict[type[Trial], Hashable]:
         return calibration_keys(self.blueprint, self.program, self.options)
 
+    @property
+    def lending_keys(self) -> dict[type[Trial], Hashable]:
+        """Those of its next circuits."""
+        if not self.seating:
+            return self.calibration_keys
+        keys = calibration_keys(self.blueprint, self.seating.tiling.program, self.options)
+        return {kind: (key, self.place) for kind, key in keys.items()}
+
     def most_layers(self, depth: int) -> float:
         """Each pass of a layer has a one-qubit gate and a two-qubit gate. The readout's flips come after all."""
         a_pass = (1 + self._pulses_a_gate) * len(layered(self.program))
@@ -228,7 +306,7 @@ class FoldedCircuits(PartCircuits[FoldedPart]):
     def circuit(self, planned: PlannedCircuit) -> Circuit:
         assert isinstance(planned.design, Trial)
         twirled, flips = self.twirled, planned.execution.flips
-        program = self._program_of(planned.execution.build)
+        program = self._program_of(planned.execution)
         return folded_circuit(self.blueprint, planned.design, planned.shots, planned.seed, twirled, program, flips)
 
 

@@ -111,7 +111,8 @@ def _refuse_jobs_of_others(path: PathLike, contents: Contents, places: Sequence[
     """A job's counts can be read only with its circuits, and those are built from the problems."""
     for round_ in contents.rounds[-1:]:
         under_way = set(round_.waiting).difference(round_.unsent)
-        if not {round_.circuits[index].payer.task for index in under_way} <= set(places):
+        islands = itertools.chain(*round_.sheets_of(under_way))
+        if not {round_.circuits[index].payer.task for index in islands} <= set(places):
             raise FileError(path, None, JOBS_OF_OTHERS)
 
 

@@ -17,12 +17,13 @@ from elf_pl.inference.device.decay import expected_rate
 from elf_pl.inference.experiment import AnyDesign, Design
 from elf_pl.inference.folding.fit import MOST_RATE
 from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR, Offer
-from elf_pl.inference.pricing.price import planning_tariff
+from elf_pl.inference.pricing.price import Price, planning_tariff
 from elf_pl.inference.run.provenance import PrepSize
 from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.part_circuits import BY_METHOD, ElfCircuits, FoldedCircuits, PartCircuits
+from elf_pl.running.setup.seating import Seating
 
 SIZED = 4  # parts whose gates are counted in the search for the largest circuit, if none is shortened
 MOST_SIZED_WIRES = 7  # a denser matrix takes minutes to turn into gates, so its size is not reported
@@ -99,6 +100,21 @@ class Workload:
         assert isinstance(own, FoldedCircuits)
         return own.calibration_keys
 
+    def lending_keys(self, part: int) -> dict[type[Trial], Hashable]:
+        own = self.parts[part]
+        assert isinstance(own, FoldedCircuits)
+        return own.lending_keys
+
+    def seat(self, seatings: Mapping[int, Seating]) -> None:
+        """Take those of the parts that run side by side, by their indices."""
+        for index, own in enumerate(self.parts):
+            own.seat(seatings.get(index))
+
+    @property
+    def patches(self) -> int:
+        """The most on one of its sheets."""
+        return max((own.seating.patches for own in self.on_offer if own.seating), default=1)
+
     @property
     def only_folds(self) -> bool:
         return all(isinstance(own, FoldedCircuits) for own in self.on_offer)
@@ -115,14 +131,20 @@ class Workload:
 
     def offers(self, sharers: int) -> list[Offer]:
         """Return what the backend offers each part, where so many observables share each round's price."""
-        whole, chip = self.options.planning_price, self.options.chip
+        whole = self.options.planning_price
         price = dataclasses.replace(whole, round=whole.round / sharers)
-        calibrated = chip is not None and chip.calibration.states_errors
-        offered = {
-            own: Offer(own.tariff(price), self._most_layers.get(own), own.expected_noise, calibrated)
-            for own in self.on_offer
-        }
+        offered = {own: self._offer(own, price) for own in self.on_offer}
         return [offered.get(own) or Offer(planning_tariff(price)) for own in self.parts]
+
+    def _offer(self, own: Circuits, price: Price) -> Offer:
+        chip, most_layers, tariff = self.options.chip, self._most_layers.get(own), own.tariff(price)
+        calibrated = chip is not None and chip.calibration.states_errors
+        if not (seating := own.seating):
+            return Offer(tariff, most_layers, own.expected_noise, calibrated)
+        tariff = tariff.on_sheets(seating.patches, seating.parts)
+        if most_layers is not None and (gates := self.options.backend.max_two_qubit_gates):
+            most_layers = int(min(most_layers, own.layers_within(gates // seating.patches)))
+        return Offer(tariff, most_layers, own.noise_on_its_patches, calibrated, seating.error)
 
     def note(self, part: int, design: AnyDesign) -> None:
         """Remember a circuit that was run, for :meth:`size`."""

@@ -105,10 +105,11 @@ class GateSet(NamedTuple):
         return sum(name != "rz" for name, *_ in self._write(0, 0, 0)[0])
 
     def gates(self, circuit: elf.Circuit) -> Iterator[Gate]:
-        """Yield the circuit's gates by their Braket names.
+        """Yield the circuit's gates by their Braket names."""
+        return (gate for island in circuit.islands for gate in self._of_an_island(island))
 
-        PRX and CZ take the circuit's own pulses, of which most gates need one. Any other gets two for each gate.
-        """
+    def _of_an_island(self, circuit: elf.Circuit) -> Iterator[Gate]:
+        """PRX and CZ take the circuit's own pulses, of which most gates need one. Any other gets two for each gate."""
         recipe, waiting = RECIPES[self.entangler], dict.fromkeys(circuit.wires, _NOTHING)
         if circuit.twirled and (self.pulse, self.entangler) == ("prx", "cz"):
             yield from _in_prx_and_cz(circuit)

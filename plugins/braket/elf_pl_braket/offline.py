@@ -25,6 +25,7 @@ from elf_pl.plugin import (
     check_memory,
     counts_from,
     digest_of,
+    island_by_island,
     refuse_noise_that_never_fires,
     transfer_matrix,
 )
@@ -119,7 +120,10 @@ class EmulatedBraket(BraketTasks):
         return circuits
 
     def collect(self, job: Any, circuits: Sequence[elf.Circuit]) -> list[Mapping[str, int]]:
-        return [counts_from(self.chances(circuit), circuit.shots, circuit.seed) for circuit in circuits]
+        return [island_by_island(circuit, self._counts_of) for circuit in circuits]
+
+    def _counts_of(self, island: elf.Circuit) -> Mapping[str, int]:
+        return counts_from(self.chances(island), island.shots, island.seed)
 
     def cancel(self, job: Any) -> None:
         """There is nothing to cancel."""

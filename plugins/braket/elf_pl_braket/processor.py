@@ -24,6 +24,7 @@ class BraketTasks(elf.QueuedBackend):
     """Puts a round into program sets, each of which is one task with one number of shots."""
 
     equal_shots, max_job_circuits = True, 1
+    ends_together = False  # a verbatim box has no waits
     gate_set: GateSet | None = None  # a simulator has none, and takes plain gates
     _max_task_shots: int | None = None
 
@@ -43,6 +44,7 @@ class BraketTasks(elf.QueuedBackend):
         cost = properties.service.deviceCost
         if cost is not None and cost.unit == "shot":
             self.price = elf.Price(job=TASK_FEE, shot=cost.price, unit="USD")
+            self.side_by_side = self.coupling is not None and not is_ionq
 
     def _limit_gates(self, native_gates: int, qubits: int) -> None:
         """Keep a circuit on so many qubits within so many of the device's own gates."""

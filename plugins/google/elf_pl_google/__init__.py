@@ -16,7 +16,7 @@ from cirq_google import engine
 from cirq_google.engine import engine_validator
 
 import elf_pl as elf
-from elf_pl.plugin import counts_from, time_of
+from elf_pl.plugin import counts_from, island_by_island, time_of
 from elf_pl_google.calibration import coupling_of, seconds_of, states_errors
 from elf_pl_google.simulator import MOST_QUBITS, RepeatingSimulator
 
@@ -41,7 +41,7 @@ class _Placed(elf.Backend):
 
     coherent = True  # the virtual machine models it too: each CZ has small errors in its angles
     price = elf.Price(job=0.5, shot=2.5e-4, gate=5e-8, unit="s")  # our own estimate: Google publishes no tariff
-    max_shots = MOST_SHOTS
+    max_shots, side_by_side = MOST_SHOTS, True
 
     def _survey(self, processor_id: str, device: Any, calibration: Any, qubits: Sequence[cirq.Qid] | None) -> None:
         self._name = f"google:{processor_id}"
@@ -213,11 +213,14 @@ class VirtualMachine(_Placed):
             )
         self.processor_id = processor_id
         self._survey(processor_id, *_virtual(processor_id)[:2], qubits)
+        self.max_sheet_wires = len(self.qubits)
 
     def run(self, circuits: Sequence[elf.Circuit]) -> Iterator[Mapping[str, int]]:
-        for circuit in circuits:
-            chances = _virtual(self.processor_id)[2].probabilities(self.native(circuit))
-            yield counts_from(chances, circuit.shots, circuit.seed)
+        return (island_by_island(circuit, self._counts) for circuit in circuits)
+
+    def _counts(self, island: elf.Circuit) -> Mapping[str, int]:
+        chances = _virtual(self.processor_id)[2].probabilities(self.native(island))
+        return counts_from(chances, island.shots, island.seed)
 
 
 def connect(target: str = "willow_pink") -> elf.Backend:

@@ -73,7 +73,7 @@ class IBMBackend(elf.QueuedBackend):
     Its ``price`` is in seconds of processor time, from the processor's own delay between shots and lengths of gates.
     """
 
-    max_shots, price = limits.MOST_EXECUTIONS, limits.TYPICAL
+    max_shots, price, side_by_side = limits.MOST_EXECUTIONS, limits.TYPICAL, True
 
     def __init__(
         self, backend: Any, qubits: Sequence[int] | None = None, *, dynamical_decoupling: bool | None = None
@@ -216,7 +216,7 @@ def adapt(owner: Any) -> Any:
     if not is_local(owner):  # a remote backend that only borrows a fake one's calibration
         return owner
     as_it_is = QiskitSampler(owner) if is_a_sampler else QiskitBackend(owner)  # with the user's noise and options
-    as_it_is.price = limits.tariff(processor)
+    as_it_is.price, as_it_is.side_by_side = limits.tariff(processor), True
     return as_it_is
 
 

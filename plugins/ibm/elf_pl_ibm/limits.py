@@ -51,6 +51,10 @@ def _busiest_share(program: Any) -> float:
 
 def instructions(circuit: elf.Circuit) -> float:
     """Return a bound on the instructions of a circuit's busiest qubit."""
+    return max(map(_of_an_island, circuit.islands))
+
+
+def _of_an_island(circuit: elf.Circuit) -> float:
     passes = circuit.queries / circuit.shots
     pairs = circuit.two_qubit_gates * (_busiest_share(circuit.program) or 1.0) + circuit.layers
     return INSTRUCTIONS_A_PAIR * pairs + INSTRUCTIONS_A_PASS * passes + INSTRUCTIONS_A_CIRCUIT

@@ -14,7 +14,7 @@ from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
 import elf_pl as elf
-from elf_pl.plugin import AerChannels, QiskitTarget, counts_from
+from elf_pl.plugin import AerChannels, QiskitTarget, counts_from, island_by_island
 
 
 def _target_on(whole: Any, qubits: Sequence[int]) -> Any:
@@ -73,7 +73,7 @@ class OfflineModel:
         return self._noise[qubits]
 
     def counts(self, circuit: elf.Circuit) -> Mapping[str, int]:
-        """Run a circuit, drawing from its own seed."""
+        """Run one island, drawing from its own seed."""
         shots, seed = circuit.shots, circuit.seed
         if self._own:
             job = self.backend.run(self.writer.native(circuit), shots=shots, seed_simulator=seed)
@@ -91,7 +91,7 @@ class OfflineJob(NamedTuple):
     circuits: Sequence[elf.Circuit]
 
     def counts(self) -> list[Mapping[str, int]]:
-        return list(map(self.model.counts, self.circuits))
+        return [island_by_island(circuit, self.model.counts) for circuit in self.circuits]
 
     def cancel(self) -> None:
         """Nothing runs until it is asked for."""

@@ -54,7 +54,7 @@ def test_lopsided_readout_is_corrected(flips):
     state = np.repeat(rng.random((200_000, 1)) < 0.3, 3, axis=1)  # 000 or 111
     products = Products([Product(1, 0b011), Product(1, 0b100), Product(1, ones=0b111)], 3)
     seen = misread(state, flips, up, down, rng)
-    found = products.means(seen, readout.readings(seen.flips), products.coefficients).products
+    found = products.means(seen, readout.readings(seen), products.coefficients).products
     assert found == pytest.approx([1, 0.4, 0.3], abs=0.015)
 
 

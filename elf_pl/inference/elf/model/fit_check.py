@@ -68,7 +68,7 @@ def log_factors(posterior: Posterior) -> Floats:
     corrected = corrections.any()
     for (design, zeros, ones, time, *_), correction in zip(records, corrections):
         bias = design.bias((theta + speeds * (time - middle)).ravel()).reshape(len(speeds), -1)
-        fidelity, depth = posterior.rates.fidelity(design.layers)[particles.point], design.layers / max(deepest, 1)
+        fidelity, depth = posterior.fidelity(design.layers)[particles.point], design.layers / max(deepest, 1)
         signals = posterior.signal([design], bias, fidelity)
         if corrected:
             signals = np.clip(signals + correction, -MOST_CORRECTED, MOST_CORRECTED)

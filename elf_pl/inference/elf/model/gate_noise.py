@@ -117,7 +117,7 @@ class GateNoisePosterior(Posterior):
     def _apparent_layer_error(self) -> float:
         """Return the layer error that the decay alone would show at the median of theta."""
         designs, (zeros, ones) = list(self.counts), np.array(list(self.counts.values())).T
-        fidelity = self.rates.fidelity(np.array([design.layers for design in designs]))
+        fidelity = self.fidelity(np.array([design.layers for design in designs]))
         z = _residuals(self.signal(designs, biases(designs, self.median), fidelity), zeros, ones)
         log_prior = self.rates.log_area + self.noise_prior(self.rates.layer, self.rates.spam)
         return float(special.softmax(log_prior - (z**2).sum(axis=0) / 2) @ self.rates.layer)
@@ -227,7 +227,7 @@ class GateNoisePosterior(Posterior):
         at_nodes = self._counted_terms(designs, nodes * NODE_PHASE / fastest)
         at_nodes *= np.sqrt(information(zeros, ones))[:, None]
         at_nodes = at_nodes @ _visible_combinations(at_nodes)
-        bias, fidelity = biases(designs, theta), self.rates.fidelity(np.array([design.layers for design in designs]))
+        bias, fidelity = biases(designs, theta), self.fidelity(np.array([design.layers for design in designs]))
         table, linear = np.empty((len(theta), len(self.rates.layer))), self._share_of_terms(designs, zeros, ones)
         for start in range(0, len(theta), CELLS_AT_ONCE):
             cells = slice(start, min(start + CELLS_AT_ONCE, len(theta)))

@@ -97,6 +97,7 @@ class Posterior:
     def __init__(self, noise: Noise | None, prior: Prior | None = None, mixed_value: float = 0.0) -> None:
         self.learning, self.prior, self.mixed_value = noise is None, prior, mixed_value
         self.rates = first_rates(self.noise_points) if noise is None else known_rates(noise)
+        self.patch_errors = np.ones(1)  # the layer error of each patch that the counts are from, over their mean
         self.records: list[Record] = []
         self.noise_prior: NoisePrior = default_prior
         self.counts: Counts = {}
@@ -106,6 +107,12 @@ class Posterior:
     def unweighted_counts(self) -> Counts:
         """Return each design's counts as they were told."""
         return totals(self.records)
+
+    def fidelity(self, layers: Any) -> Floats:
+        """Return f at each noise point: the mean over the patches. An array of ``layers`` adds a leading axis."""
+        if len(self.patch_errors) == 1:
+            return self.rates.fidelity(layers)
+        return np.asarray(self.rates.fidelity(np.multiply.outer(self.patch_errors, layers)).mean(axis=0))
 
     def signal(self, designs: Sequence[Design], bias: Floats, fidelity: Floats) -> Floats:
         """Return the expected outcome, as +-1, under noise. The first axis is that of the ``designs``."""
@@ -117,7 +124,7 @@ class Posterior:
 
     def signals(self, designs: Sequence[Design], particles: Particles) -> Floats:
         """Return the signal of each design (a row) at each particle, under the decay alone."""
-        fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))
+        fidelities = self.fidelity(np.array([design.layers for design in designs]))
         if not self.learning:  # each cell has one particle at most
             return self.signal(designs, biases(designs, self.theta[particles.cell]), fidelities)
         cells, place = np.unique(particles.cell, return_inverse=True)
@@ -202,7 +209,7 @@ class Posterior:
         if not self.learning:
             return log_likelihood_at(theta, as_arrays(counts, self.rates, self.mixed_value))[:, None]
         designs, table = list(counts), biases(list(counts), theta)
-        fidelities = self.rates.fidelity(np.array([design.layers for design in designs]))
+        fidelities = self.fidelity(np.array([design.layers for design in designs]))
         total = np.zeros((len(theta), len(self.rates.layer)))
         rows = max(BLOCK // len(self.rates.layer), 1)
         for design, bias, fidelity in zip(designs, table, fidelities):

@@ -27,10 +27,12 @@ class TwirlScatter:
 
     def tell(self, layers: int, twirls: Sequence[tuple[int, int]]) -> None:
         """Take the (zeros, ones) of twirls of one design that were alike in all else."""
+        if len(twirls) < 2:
+            return
         zeros, ones = np.array(twirls, float).T
         shots = zeros + ones
         mean = (zeros.sum() - ones.sum()) / shots.sum()
-        if len(twirls) > 1 and abs(mean) < 1:
+        if abs(mean) < 1:
             chi_squared = shots @ ((zeros - ones) / shots - mean) ** 2 / (1 - mean**2)
             self.add(layers, len(twirls) - 1, chi_squared, shots.mean() / (1 - mean**2))
 

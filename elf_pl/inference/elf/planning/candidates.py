@@ -81,5 +81,5 @@ def _engineered_candidates(
         return designs
     weights = posterior.noise_weights()
     for layers in {middle, min(2 * middle, deepest)}:
-        designs.append(engineered(posterior, scheme, layers, float(posterior.rates.fidelity(layers) @ weights), rng))
+        designs.append(engineered(posterior, scheme, layers, float(posterior.fidelity(layers) @ weights), rng))
     return designs

@@ -49,7 +49,7 @@ def ladder(
         layers = min(space.layers_for(reach / std * rng.uniform(*JITTER)), deepest)
         if layers == deepest:  # neighbouring depths, lest the only one sit at a dead spot
             layers = max(space.least_layers, layers - int(rng.integers(0, 2 + layers // 3)))
-        fidelity = expected.fidelity(layers) if expected else float(posterior.rates.fidelity(layers) @ weights)
+        fidelity = expected.fidelity(layers) if expected else float(posterior.fidelity(layers) @ weights)
         contrast = max(1 - math.sqrt(max(1 - fidelity**2, 0)), LEAST_CONTRAST)
         each = (space.degree(layers) * std) ** 2 * contrast
         shots = max(1, round(min(shape.gain, (std / target) ** 2 - 1) / each))

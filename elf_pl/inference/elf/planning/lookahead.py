@@ -88,7 +88,7 @@ class LookaheadPlanner:
         self._look_ahead(math.inf)
 
     def _fidelity(self, layers: int) -> float:
-        return float(self.posterior.rates.fidelity(layers) @ self.posterior.noise_weights())
+        return float(self.posterior.fidelity(layers) @ self.posterior.noise_weights())
 
     def _add(self, design: Design, shots: float) -> int:
         shots = int(min(shots, min(self.budget, UNLIMITED) // design.cost))

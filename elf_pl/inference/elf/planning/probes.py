@@ -40,7 +40,7 @@ def _evidence(faulty: Floats, foreseen: Floats) -> Floats:
 
 def _signals(posterior: Posterior, designs: list[Design]) -> Floats:
     theta = posterior.marginal.quantile(NODES)
-    fidelity = posterior.rates.fidelity(np.array([design.layers for design in designs])) @ posterior.noise_weights()
+    fidelity = posterior.fidelity(np.array([design.layers for design in designs])) @ posterior.noise_weights()
     return np.clip(np.array([design.bias(theta).mean() for design in designs]) * fidelity, -1, 1)
 
 
