@@ -34,7 +34,7 @@ CONTENTS = {
         f"docs/{page}"
         for page in (
             *("api", "results", "studies", "front-ends", "device", "command", "hardware", "backends", "folding"),
-            *("circuits", "amplitudes", "formats", "journal"),
+            *("patches", "circuits", "amplitudes", "formats", "journal"),
         )
     ],
     "Look up": [

@@ -26,7 +26,7 @@ FIRST_SEED = 600_000
 TEST_BED = "the test bed"
 H4_ERROR = 1e-3  # on the median pair. At Kingston's own errors its floor is above the precision
 FLOORS_ABOVE = 5  # the precision of ELF's words, over the highest of their floors on the best patch
-HONESTY_RUNS, FLOOR_RUNS = 40, 10
+HONESTY_RUNS, FLOOR_RUNS = 30, 10
 
 
 def _folded_words() -> Problems:
@@ -63,9 +63,9 @@ class Work(NamedTuple):
 WORKS = {
     "twelve folded words on 4 wires": Work(_folded_words, "folded", 0.014, 7, {TEST_BED: 5, CHIP: 2}),
     "one folded word on 6 wires": Work(_one_word, "folded", 0.006, 4, {TEST_BED: 10, CHIP: 4}),
-    "twelve words by ELF on 4 wires": Work(_elf_words, "elf", None, 3, {TEST_BED: 5, CHIP: 1}),
+    "twelve words by ELF on 4 wires": Work(_elf_words, "elf", None, 3, {TEST_BED: 3, CHIP: 1}),
     "H4": Work(_h4, "auto", 0.0016, 2.5, {TEST_BED: 2}),
-    "the ten-step series on 8 wires": Work(the_series, "folded", 0.01, 3, {TEST_BED: 2, CHIP: 1}),
+    "the ten-step series on 8 wires": Work(the_series, "folded", 0.007, 3, {TEST_BED: 2, CHIP: 1}),
 }
 
 

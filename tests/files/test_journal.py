@@ -267,8 +267,17 @@ def test_a_version_10_journal_opens_whole_with_its_borrowed_and_inherited_counts
     assert close(first, np.cos(0.5), 0.2) and close(second, np.cos(1.0), 0.2)
 
 
+def test_a_version_11_journal_opens_whole_with_its_sheets():
+    """One word had copies on three patches."""
+    stored = STORED.with_name("version11.journal")
+    counts = [record["counts"] for record in map(json.loads, stored.read_text().splitlines()) if "counts" in record]
+    result = elf.analyze(stored, confidence=0.95)
+    assert 3 * result.shots == sum(sum(own.values()) for own in counts) and 3 * result.circuits == len(counts)
+    assert len(result.patches) == 3 and close(result, np.cos(1.0), 0.02)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, *range(3, 11))])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, *range(3, 12))])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

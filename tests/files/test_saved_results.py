@@ -50,11 +50,20 @@ def test_one_a_list_and_a_dict_come_back_whole(tmp_path):
     assert elf.load(path) == [] and list(tmp_path.iterdir()) == [path]
 
 
+def rows_of(path):
+    """Return the results in a file, without the empty ``patches`` that those of earlier versions gain."""
+
+    def without_patches(fields):
+        return {name: value for name, value in fields.items() if (name, value) != ("patches", [])}
+
+    return json.loads(path.read_text(), object_hook=without_patches)["results"]
+
+
 def test_version_1_opens_whole(tmp_path):
     loaded, rows = elf.load(STORED), json.loads(STORED.read_text())["results"]
     assert list(loaded) == ["word", ("folded", 3)]
     elf.save(loaded, tmp_path / "again.json")
-    for row, again in zip(rows, json.loads((tmp_path / "again.json").read_text())["results"], strict=True):
+    for row, again in zip(rows, rows_of(tmp_path / "again.json"), strict=True):
         assert again["provenance"].pop("journal") is None
         assert {name: again[name] for name in row} == row
     assert elf.plots.summary(loaded["folded", 3]).axes[0].get_xlabel() == "scale of the noise"
@@ -176,7 +185,7 @@ def test_version_2_opens_whole(tmp_path):
     stored = STORED.with_name("version2.results.json")
     elf.save(loaded := elf.load(stored), tmp_path / "again.json")
     assert loaded.provenance.journal == "paid.journal"
-    assert json.loads((tmp_path / "again.json").read_text())["results"] == json.loads(stored.read_text())["results"]
+    assert rows_of(tmp_path / "again.json") == json.loads(stored.read_text())["results"]
 
 
 def test_version_3_opens_whole_with_its_lists_and_its_sources(tmp_path):
@@ -184,4 +193,11 @@ def test_version_3_opens_whole_with_its_lists_and_its_sources(tmp_path):
     elf.save(loaded := elf.load(stored), tmp_path / "again.json")
     ((word, opposite),) = loaded
     assert elf.covariance(loaded)[0, 1] == pytest.approx(-word.std * opposite.std)
-    assert json.loads((tmp_path / "again.json").read_text())["results"] == json.loads(stored.read_text())["results"]
+    assert rows_of(tmp_path / "again.json") == json.loads(stored.read_text())["results"]
+
+
+def test_version_4_opens_whole_with_its_patches(tmp_path):
+    stored = STORED.with_name("version4.results.json")
+    elf.save(loaded := elf.load(stored), tmp_path / "again.json")
+    assert [patch.qubits for patch in loaded.patches] == list(loaded.provenance.patches) and len(loaded.patches) == 3
+    assert rows_of(tmp_path / "again.json") == rows_of(stored)

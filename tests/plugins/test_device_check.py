@@ -11,6 +11,7 @@ import cirq
 import pytest
 
 import elf_pl as elf
+from benchmarks.testbeds.crowded_chip import CrowdedChip
 from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
 from elf_pl.cli import main
 from elf_pl.frontends import device_check
@@ -158,3 +159,14 @@ def test_the_limit_that_is_advised_on_ionq_is_accepted(ionq, check):
     advised = re.search(r"--max-price (\d+)", check("ionq:qpu.forte-1")[1].err)[1]
     code, printed = check("ionq:qpu.forte-1", "--max-price", advised, answer="n\n")
     assert code == 130 and "Go on?" in printed.err and not ionq.jobs
+
+
+@pytest.mark.slow
+def test_each_patch_has_a_row_of_its_own(capsys, monkeypatch):
+    monkeypatch.setattr(device_check, "get_backend", lambda name: CrowdedChip(0))
+    assert main(["check-device", "crowded", "--yes", "--seed", "0"]) == 0
+    _, _, rows = capsys.readouterr().out.partition(
+        "4 spins, 3 Ising steps, patch by patch; the exact value is 0.8717\n"
+    )
+    found = [row.split()[-2:] for row in rows.partition("\n\n")[0].splitlines()]
+    assert len(found) > 8 and all(abs(float(value) - 0.8717) < 2 * float(half_width) for value, half_width in found)

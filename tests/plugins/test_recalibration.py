@@ -2,7 +2,7 @@
 
 import json
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise, product
 
 import cirq
 import numpy as np
@@ -35,7 +35,7 @@ class Lab:
 
 
 class LabBackend(elf.QueuedBackend):
-    price = elf.Price(job=1)
+    price, side_by_side = elf.Price(job=1), True
 
     def __init__(self, lab):
         self.lab, self.coupling = lab, elf.Coupling(dict(lab.errors), dict.fromkeys(range(7), 0.01))
@@ -99,6 +99,16 @@ class Service:
         errors = self.server.errors
         ranked = sorted(errors, key=errors.get)
         errors |= dict(zip(ranked, np.linspace(0.006, 0.003, len(ranked))))
+
+    def favour_two_pairs_apart(self):
+        errors = self.server.errors
+        coupled = set(map(frozenset, errors))
+        apart = (
+            two
+            for two in combinations(errors, 2)
+            if all(len({a, b}) == 2 and {a, b} not in coupled for a, b in product(*two))
+        )
+        errors |= dict.fromkeys(next(apart), 2e-3)
 
     def break_a_pair_of(self, names):
         used = [qubits for qubits in self.server.errors if set(map(str, qubits)) <= set(map(str, names))]
@@ -185,3 +195,19 @@ def test_ionqs_rates_change_while_a_job_waits(ionq, tmp_path):
     ionq.queue, ionq.minimum = 0, 15.0
     (result,) = elf.submit([(PREP, SUM)], 0.02, **options).result()
     assert is_right(result) and result.price == pytest.approx(ionq.meter())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_sheets_are_read_as_they_were_sent_after_one_patch_has_failed(service, method):
+    problem, options = (PREP[:2] + PREP[3:4], qml.Z(0) + 0.5 * qml.Z(1)), METHODS[method] | {"noise": elf.Noise()}
+    options |= {"max_queries": math.inf, "max_patches": 2, "price": elf.Price(job=1, shot=0.01), "max_rounds": 1}
+    service.favour_two_pairs_apart()
+    service.hold(True)
+    service.visit(problem, **options)
+    (record,) = (line for line in map(json.loads, service.journal.read_text().splitlines()) if "circuits" in line)
+    service.break_a_pair_of(next(iter(record["patches"].values()))["1"][0])
+    service.hold(False)
+    (result,) = service.visit(problem, **options).result()
+    assert (
+        len(result.provenance.patches) == 2 and abs(result.value - expectation(*problem)) < 2 * result.half_width < 0.2
+    )

@@ -10,7 +10,7 @@ import pytest
 import elf_pl as elf
 from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.simulator import NoisySimulator
-from elf_pl.running.rounds import loop
+from elf_pl.running.rounds import drawing
 from tests.helpers import Recording, close, ising_steps, pair
 
 PREP = qml.RY(1.0, 0)
@@ -156,7 +156,7 @@ class FewShots(Recording):
 
 
 def test_a_round_of_very_many_circuits_is_spread_over_rounds(monkeypatch):
-    monkeypatch.setattr(loop, "FIRST_CIRCUITS", 20)
+    monkeypatch.setattr(drawing, "FIRST_CIRCUITS", 20)
     result = elf.estimate(PREP, "Z0", 0.005, backend=(backend := FewShots()), max_layers=0, seed=0)
     sent = [len(batch) for batch in backend.batches]
     assert close(result, 0.5403, 0.005) and sum(sent) > 500

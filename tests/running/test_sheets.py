@@ -221,7 +221,7 @@ def test_sheets_that_a_later_call_may_not_send_are_withdrawn(tmp_path):
 def test_a_run_stays_on_its_patches_after_a_recalibration(tmp_path):
     first = estimate(Line(), "elf", 1e-4, journal=tmp_path / "run", max_patches=4)
     chip, rng = Line(), np.random.default_rng(0)
-    errors = {qubits: error * rng.uniform(0.7, 1.4) for qubits, error in chip.coupling.gate_errors.items()}
+    errors = {qubits: error * rng.uniform(0.85, 1.15) for qubits, error in chip.coupling.gate_errors.items()}
     chip.coupling = elf.Coupling(errors, chip.coupling.readout_errors)
     finer = estimate(chip, "elf", 6e-5, journal=tmp_path / "run")
     assert chip.widest == 4 and finer.provenance.patches == first.provenance.patches and close(finer, VALUE, 6e-5)

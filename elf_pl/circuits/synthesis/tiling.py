@@ -22,6 +22,7 @@ from elf_pl.circuits.synthesis.placement import MUCH_WORSE
 
 WORST_READOUT = 0.2  # error of a qubit, past which no patch has it. A twin reads those that the value does not
 FOLDED_READOUT_WEIGHT = 3.0  # of the mean readout error against the error of a fold, in folding's price
+ROOM_TAKEN = 0.01  # share of a patch's error that each coupler on its qubits counts for, as it idles a neighbour
 
 Patches = tuple[tuple[int, ...], ...]
 
@@ -119,10 +120,11 @@ def _costs(program: Program, shape: nx.Graph, images: Sequence[Sequence[int]], c
 def _patches_for(program: Program, shape: nx.Graph, calibration: Calibration) -> Patches:
     """Take the best image that is free, again and again. A large chip has too many to list, so it is searched anew."""
     couplers = nx.Graph([*calibration.graph.edges, *calibration.broken])
-    free, found = _readable(calibration), {}
+    free, found, degrees = _readable(calibration), {}, dict(couplers.degree)
     while images := images_of(shape, for_matching(calibration.graph.subgraph(sorted(free)))):
         costs = _costs(program, shape, images, calibration)
-        for index in np.argsort(costs, kind="stable").tolist():
+        crowding = 1 + ROOM_TAKEN * np.array([sum(degrees[qubit] for qubit in image) for image in images])
+        for index in np.argsort(costs * crowding, kind="stable").tolist():
             if free.issuperset(image := images[index]):
                 found[tuple(image)] = costs[index]
                 free -= {*image, *nx.node_boundary(couplers, image)}

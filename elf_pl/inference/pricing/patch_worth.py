@@ -6,7 +6,7 @@ shots that a precision takes and the floor.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,13 +41,18 @@ def floor_over_the_best(error: float, method: str) -> float:
     return float(error ** FLOOR_POWER[method])
 
 
-def worth_of(errors: Sequence[float], misreadings: Sequence[float], method: str, rate: float) -> Worth:
-    """Take each patch's relative error and its further errors of reading a term, the best patch first.
+def price_on(error: Any, misreading: Any, method: str, rate: float) -> Any:
+    """Return the price of equal information with this relative error, and these further errors of reading a term.
 
     ``rate`` is the error that a folded term meets on the best qubits.
     """
+    gates = error**2 if method == "elf" else np.exp(PRICE_OF_THE_RATE * rate * (error - 1))
+    return gates * np.exp(PRICE_OF_THE_READOUT * misreading)
+
+
+def worth_of(errors: Sequence[float], misreadings: Sequence[float], method: str, rate: float) -> Worth:
+    """Take the figures of each patch, the best first. One patch stands for the best qubits alone."""
     patches = np.arange(1, len(errors) + 1)
     error = np.where(patches > 1, np.cumsum(errors) / patches, 1.0)
-    readout = np.where(patches > 1, np.cumsum(np.exp(PRICE_OF_THE_READOUT * np.array(misreadings))) / patches, 1.0)
-    gates = error**2 if method == "elf" else np.exp(PRICE_OF_THE_RATE * rate * (error - 1))
-    return Worth(gates * readout / patches, error ** FLOOR_POWER[method])
+    misreading = np.where(patches > 1, np.cumsum(misreadings) / patches, 0.0)
+    return Worth(price_on(error, misreading, method, rate) / patches, error ** FLOOR_POWER[method])

@@ -133,7 +133,7 @@ class Result:
     raw: float | None = None
     signals: Signals = field(default=(), repr=False)
     errors: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
-    patches: tuple[PatchEstimate, ...] = field(default=(), repr=False, compare=False)
+    patches: tuple[PatchEstimate, ...] = field(default=(), repr=False, compare=False, kw_only=True)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
     _sources: Sources | None = field(default=None, repr=False, compare=False)
     # These follow from the others. They are fields so that pandas makes columns of them.

@@ -8,7 +8,7 @@ from typing import Any
 from elf_pl.circuits.synthesis.tiling import StatedErrors, Tiling, stated_errors
 from elf_pl.inference.device.decay import expected_rate
 from elf_pl.inference.folding.fit import MOST_RATE
-from elf_pl.inference.pricing.patch_worth import NEIGHBOURS, Worth, worth_of
+from elf_pl.inference.pricing.patch_worth import NEIGHBOURS, Worth, price_on, worth_of
 from elf_pl.running.filling.outlooks import Outlook
 from elf_pl.running.setup.part_circuits import FoldedCircuits, PartCircuits
 
@@ -46,13 +46,18 @@ class Tenant:
     def error(self, patch: int) -> float:
         return NEIGHBOURS * self.stated[patch].gates if self.circuits.options.settings.model.gate_noise else 1.0
 
+    @property
+    def _rate(self) -> float:
+        own = self.circuits
+        return min(expected_rate(own.part.layout), MOST_RATE) if isinstance(own, FoldedCircuits) else 0.0
+
+    def _misreading(self, patch: int) -> float:
+        own = self.circuits
+        bits: float = own.part.layout.bits_a_term if isinstance(own, FoldedCircuits) else len(own.program.measured)
+        return bits * self.stated[patch].readout
+
     def worth(self, patches: Sequence[int]) -> Worth:
-        own, rate = self.circuits, 0.0
-        bits: float = len(own.program.measured)
-        if isinstance(own, FoldedCircuits):
-            bits, rate = own.part.layout.bits_a_term, min(expected_rate(own.part.layout), MOST_RATE)
-        misreadings = [bits * self.stated[patch].readout for patch in patches]
-        return worth_of([self.error(patch) for patch in patches], misreadings, self.method, rate)
+        return worth_of(list(map(self.error, patches)), list(map(self._misreading, patches)), self.method, self._rate)
 
     @property
     def most_patches(self) -> int:
@@ -75,6 +80,7 @@ class Tenant:
 
     def best_patches(self) -> list[int]:
         """Return as many as the most demanding of its values should have."""
-        patches = list(self.stated)[: self.most_patches]
+        prices = {own: price_on(self.error(own), self._misreading(own), self.method, self._rate) for own in self.stated}
+        patches = sorted(prices, key=prices.__getitem__)[: self.most_patches]
         worth = self.worth(patches) if patches else None
         return patches[: min(outlook.patches(worth) for outlook, _ in self.users)] if worth else []

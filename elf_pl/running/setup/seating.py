@@ -19,7 +19,7 @@ class Seating(NamedTuple):
 
     @property
     def seats(self) -> tuple[int, ...]:
-        return tuple(self.errors)
+        return tuple(sorted(self.errors))
 
     @property
     def error(self) -> float:

@@ -140,7 +140,7 @@ def test_a_trial_counts_for_its_passes_and_a_calibration_for_one():
 def test_the_variance_of_a_signal_holds_where_twirls_scatter_more_than_expected(true_scatter):
     rng, shots = np.random.default_rng(0), np.full(300, 4000)
     repeats = rng.normal(0, np.sqrt(1 / shots + true_scatter), (1000, len(shots)))
-    claimed = [Sample(means, shots, 1.0, None, None).variance_of_mean(1e-4) for means in repeats]
+    claimed = [Sample(means, shots, 1.0, None, None, {(): None}).variance_of_mean(1e-4) for means in repeats]
     assert np.mean(claimed) == pytest.approx(repeats.mean(axis=1).var(), rel=0.15)
 
 
