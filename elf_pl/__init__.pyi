@@ -40,6 +40,7 @@ from .frontends.probabilities import estimate_probability as estimate_probabilit
 from .frontends.qiskit_estimator import QiskitEstimator as QiskitEstimator
 from .frontends.submitting import Job as Job
 from .frontends.submitting import submit as submit
+from .inference.device.zz_angles import MeasuredAngle as MeasuredAngle
 from .inference.elf.model.noise import LearnedNoise as LearnedNoise
 from .inference.elf.model.noise import Noise as Noise
 from .inference.experiment import Experiment as Experiment

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 MOST_KICKS = 8  # classes of wires; a path that holds two wires of one class is missed by the slope
 MOST_WATCHED = 12  # wires that a twin reads
 QUARTERS = 4  # a fold of one quarter of the layers adds half a pass
+PATTERNS = 5  # of a stretch: the first changes all angles alike, and the others each by a random sign
+MOST_STRETCH = 0.03  # relative for the first pattern, and in radians for the others
 
 
 class Trial:
@@ -90,6 +92,42 @@ class KickTrial(Trial):
 
     role, starts_with_the_prep = "kick", True
     wire_class: int = 0
+
+
+@dataclass(frozen=True)
+class StretchTrial(Trial):
+    """The prep, with the angles of its ZZ gates changed a little: it shows how much a wrong one matters."""
+
+    role, starts_with_the_prep = "stretch", True
+    number: int = 0
+
+    @property
+    def pattern(self) -> int:
+        return self.number // 2
+
+    @property
+    def sign(self) -> int:
+        return 1 - 2 * (self.number % 2)
+
+
+@dataclass(frozen=True)
+class AngleTrial(Trial):
+    """So many ZZ gates on each pair of one of its round's layers: it shows their real angles. It serves all parts."""
+
+    role = "angles"
+    cnots: int = 1
+    layer: int = 0
+
+
+class Turning(NamedTuple):
+    """The most that the ZZ gates of a prep turn one wire by in all, and the most of them on one."""
+
+    angle: float = 0.0
+    gates: int = 0
+
+    def stretch(self, pattern: int) -> float:
+        """Return a step that is small enough for the value to follow it about linearly."""
+        return min(1 / (self.gates if pattern else self.angle), MOST_STRETCH)
 
 
 CALIBRATIONS = (ReadoutTrial, TwinTrial, CopyTrial)  # they show the device, and serve any prep on the same qubits

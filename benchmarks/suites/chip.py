@@ -92,7 +92,7 @@ def _run(problems: Problems, precision: float | None, backend: elf.Backend, **op
         return counts
 
     backend.run, start = timed, time.process_time()
-    results = elf.estimate_batch(problems, precision, backend=backend, **options)
+    results = elf.estimate_batch(problems, precision, backend=backend, fractional=False, **options)
     return Run(
         price=sum(own.price for own in results),
         rounds=max(own.rounds for own in results),
@@ -118,9 +118,8 @@ def _backend(device: str, seed: int, error: float | None = None) -> elf.Backend:
 
 @cache
 def _floor(device: str) -> float:
-    """Return the highest floor of ELF's words on the best patch, by the forecast of a run that goes near it."""
-    warnings.simplefilter("ignore")
-    return elf.plan_batch(_elf_words(), 0.002, backend=_backend(device, 0), method="elf", max_patches=1).floor
+    """Return the highest floor of ELF's words on the best patch, as a run that goes near it finds."""
+    return max(_run(_elf_words(), 0.002, _backend(device, 0), method="elf", max_patches=1, seed=0).floors)
 
 
 def _work(name: str, device: str, precision: float, max_patches: int | None, seed: int) -> Run:

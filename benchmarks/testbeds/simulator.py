@@ -253,8 +253,9 @@ class NoisySimulator(elf.Backend):
     def _one_qubit(self, gate: Gate) -> Any:
         return self._one_qubit_fading() * _transfer_of(gate)
 
-    def _cnot(self, pair: tuple[int, ...], added: bool) -> Any:
+    def _entangler(self, gate: Gate, added: bool) -> Any:
         """Return the matrix of a CNOT and its noise, in each twirl."""
+        pair = gate.wires
         scale = self.scale * (self.noise.repeated if added else 1.0)
         if (pair, scale) not in self._channels:
             channel = transfer(*self.noise.kraus(pair, scale))
@@ -275,7 +276,7 @@ class NoisySimulator(elf.Backend):
                     waiting[gate.wires[0]] = self._one_qubit(gate) @ waiting.get(gate.wires[0], NOTHING)
                     continue
                 before = side_by_side(*(waiting.pop(wire, NOTHING) for wire in gate.wires))
-                steps.append((self._cnot(gate.wires, added)[:twirls] @ before, [*map(wires.index, gate.wires)], True))
+                steps.append((self._entangler(gate, added)[:twirls] @ before, [*map(wires.index, gate.wires)], True))
                 dephase(beside(gate, wires), self.noise.neighbours)
             for moment in in_moments([gate for gate in gates if len(gate.wires) == 2]) if self.noise.idle else ():
                 dephase(set(wires) - wires_of(moment), self.noise.idle)

@@ -68,6 +68,7 @@ class Backend(ABC):
             those of the longest island.
         ends_together: it starts short islands late. If it cannot, a sheet holds only copies of one circuit.
         max_sheet_wires: the widest sheet, if that is more than ``max_wires``.
+        zz_gate: it runs a ZZ rotation by any angle up to pi/2 as one gate, so its circuits may hold ``IsingZZ``.
         qubits: the device's own name for each qubit of the coupling, such as a ``cirq.GridQubit``.
     """
 
@@ -95,6 +96,7 @@ class Backend(ABC):
     side_by_side: bool = False
     ends_together: bool = True
     max_sheet_wires: int | None = None
+    zz_gate: bool = False
 
     @property
     def name(self) -> str:

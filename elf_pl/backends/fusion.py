@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from elf_pl._jit import compiled
-from elf_pl._trials import KickTrial, ValueTrial
+from elf_pl._trials import KickTrial
 from elf_pl.backends.base import Backend, Counts, by_bitstring
 from elf_pl.backends.memory import check_memory
 from elf_pl.circuits.blueprint import Blueprint, Circuit, Cone
@@ -139,7 +139,7 @@ class FusedSimulator(Backend):
     def exact_trial(self, circuit: FoldedCircuit) -> Any:
         """Return the chances of a trial's outcomes, before any readout flip, if its gates and folds have no noise."""
         blueprint, kicked = circuit.blueprint, isinstance(circuit.trial, KickTrial)
-        if isinstance(circuit.trial, ValueTrial):
+        if circuit.trial.starts_with_the_prep and not kicked:  # a forecast takes a stretch to change nothing
             return chances_of(self.target(blueprint), [blueprint.cone.wires.index(w) for w in blueprint.measured])
         wires = circuit.wires if kicked else circuit.measured
         state = np.eye(1, 2 ** len(wires), dtype=complex)[0]

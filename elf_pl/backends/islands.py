@@ -23,7 +23,7 @@ def _in_random_order(counts: Counts, run: int, rng: np.random.Generator) -> tupl
 def island_by_island(circuit: Circuit, counts_of: Callable[[Circuit], Counts]) -> Counts:
     """Return the counts of a circuit that may be a sheet, from a function that simulates one island."""
     if len(circuit.islands) == 1:
-        return counts_of(circuit)
+        return counts_of(circuit.islands[0])
     rng, run = np.random.default_rng([circuit.seed, 4]), math.ceil(circuit.shots / MOST_RUNS)
     each = [_in_random_order(counts_of(island), run, rng) for island in circuit.islands]
     cuts = np.unique(np.concatenate([ends for _, ends in each]))

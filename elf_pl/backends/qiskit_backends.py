@@ -14,6 +14,7 @@ from elf_pl.backends.mixed_states import counts_from
 from elf_pl.backends.noise_models import digest_of, refuse_noise_that_never_fires
 from elf_pl.backends.qiskit_pulses import (
     ENTANGLERS,
+    RZZ,
     PulseWriter,
     append_instructions,
     best_entanglers,
@@ -49,7 +50,8 @@ class QiskitTarget:
     """Writes circuits for a ``BackendV2``, or in plain gates if there is none.
 
     ``qubits`` restricts the choice. If ``decoupled``, long waits are filled with pulses. A backend that ``may_compile``
-    what it is sent gets a barrier after each pulse. ``noise`` replaces its own noise model.
+    what it is sent gets a barrier after each pulse. ``noise`` replaces its own noise model. ``zz`` has the
+    ``InstructionProperties`` of each pair whose RZZ gate may be used.
     """
 
     def __init__(
@@ -59,8 +61,9 @@ class QiskitTarget:
         decoupled: bool = False,
         may_compile: bool = False,
         noise: Any = None,
+        zz: Mapping[tuple[int, int], Any] | None = None,
     ) -> None:
-        self.backend, self.may_compile = backend, may_compile
+        self.backend, self.may_compile, self.zz = backend, may_compile, zz or {}
         self.coupling: Coupling | None = None
         self.pulses: PulseWriter | None = None
         self.noise: Any = noise or getattr(getattr(backend, "options", None), "noise_model", None)
@@ -116,9 +119,9 @@ class QiskitTarget:
         if missing := set(qubits or ()) - set(present):
             raise ValueError(f"{backend.name} has no qubit {min(missing)}")
         entanglers = best_entanglers(backend, names)
-        self.coupling = coupling_of(backend, entanglers, qubits or present, decoupled)
+        self.coupling = coupling_of(backend, entanglers, qubits or present, decoupled, self.zz)
         if has_pulses(backend, self.noise):
-            self.pulses = PulseWriter(backend.target, entanglers, decoupled)
+            self.pulses = PulseWriter(backend.target, entanglers, decoupled, self.zz)
 
     @cached_property
     def _translation(self) -> Any:
@@ -154,7 +157,7 @@ class QiskitTarget:
         starts = self.pulses.late_starts(each) if self.pulses and len(each) > 1 else {}
         for island, blocks in each.items():
             has_barriers = isinstance(island, FoldedCircuit) or (self.may_compile and island.needs_barriers)
-            fenced = [*ENTANGLERS] if has_barriers and self.pulses else []
+            fenced = [*ENTANGLERS, RZZ] if has_barriers and self.pulses else []
             fenced += [*TURNS, "x"] if has_barriers and self.may_compile else []
             append_instructions(whole, starts.get(island, ()), 1, ())
             for gates, repeats in blocks:

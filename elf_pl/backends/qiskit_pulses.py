@@ -8,13 +8,13 @@ from typing import Any
 
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.circuits.folds import CopyCircuit, FoldedCircuit
-from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, Gate, Gates, hadamard, rotation
+from elf_pl.circuits.gates import NEGLIGIBLE, QUARTER_TURN, ZZ, Gate, Gates, hadamard, rotation
 from elf_pl.circuits.layers import carried_over
 from elf_pl.circuits.synthesis.calibration import Coupling, Pair, completed, is_known
 from elf_pl.circuits.synthesis.lowering import merged
 from elf_pl.circuits.synthesis.scheduling import REST, WAIT, has_room_to_decouple, timed, with_joined_waits
 
-ENTANGLERS = ("cz", "ecr", "cx")
+ENTANGLERS, RZZ = ("cz", "ecr", "cx"), "rzz"
 # Over random twirls, a gate between two two-qubit gates has about this many pulses, in a slot with room for a few more.
 TYPICAL_PULSES, TYPICAL_SLOT = 1.0, 1.3
 
@@ -33,10 +33,13 @@ def _property(target: Any, name: str, place: tuple[int, ...], field: str) -> flo
     return getattr(target[name].get(place) if name in target else None, field, None)
 
 
-def _pauli_error(target: Any, name: str, place: tuple[int, ...]) -> float | None:
+def _as_pauli_error(infidelity: float | None, qubits: int) -> float | None:
     """Qiskit states the average infidelity, which is d / (d + 1) of the chance of a Pauli error."""
-    infidelity = _property(target, name, place, "error")
-    return infidelity and infidelity * (1 + 2.0 ** -len(place))
+    return infidelity and infidelity * (1 + 2.0**-qubits)
+
+
+def _pauli_error(target: Any, name: str, place: tuple[int, ...]) -> float | None:
+    return _as_pauli_error(_property(target, name, place, "error"), len(place))
 
 
 def best_entanglers(backend: Any, names: Sequence[str]) -> dict[Pair, Gate]:
@@ -58,8 +61,10 @@ def best_entanglers(backend: Any, names: Sequence[str]) -> dict[Pair, Gate]:
     return best
 
 
-def coupling_of(backend: Any, entanglers: dict[Pair, Gate], qubits: Sequence[int], decoupled: bool) -> Coupling:
-    """Return all that a backend's calibration says of some of its qubits."""
+def coupling_of(
+    backend: Any, entanglers: dict[Pair, Gate], qubits: Sequence[int], decoupled: bool, zz: Mapping[Pair, Any]
+) -> Coupling:
+    """Return all that a backend's calibration says of some of its qubits. ``zz`` has that of its RZZ gates."""
     target, pairs = backend.target, [pair for pair in backend.coupling_map.get_edges() if pair in entanglers]
     properties = target.qubit_properties or [None] * target.num_qubits
     pulse_errors = {qubit: _pauli_error(target, "sx", (qubit,)) for qubit in qubits}
@@ -73,6 +78,7 @@ def coupling_of(backend: Any, entanglers: dict[Pair, Gate], qubits: Sequence[int
         t1={qubit: getattr(properties[qubit], "t1", None) for qubit in qubits},
         t2={qubit: getattr(properties[qubit], "t2", None) for qubit in qubits},
         decoupled=decoupled,
+        zz_errors={pair: _as_pauli_error(getattr(own, "error", None), 2) for pair, own in zz.items()},
     )
 
 
@@ -110,8 +116,8 @@ class PulseWriter:
     has the same waits, and if it is ``decoupled`` the same pulses in them.
     """
 
-    def __init__(self, target: Any, entanglers: dict[Pair, Gate], decoupled: bool) -> None:
-        self.entanglers, self.decoupled = entanglers, decoupled
+    def __init__(self, target: Any, entanglers: dict[Pair, Gate], decoupled: bool, zz: Mapping[Pair, Any]) -> None:
+        self.entanglers, self.decoupled, self._zz = entanglers, decoupled, zz
         tick = target.dt if "delay" in target else None
         self.alignment = math.lcm(target.granularity, target.pulse_alignment)
 
@@ -121,6 +127,10 @@ class PulseWriter:
 
         pulses = [Gate("sx", (qubit,)) for qubit in range(target.num_qubits)]
         self._ticks = ticks(pulses) | ticks(list(entanglers.values()))
+        times = {pair: getattr(own, "duration", None) for pair, own in zz.items()}
+        self._zz_ticks: dict[tuple[int, ...], int] = {
+            pair: round(time / tick) if tick else 0 for pair, time in completed(times, times).items()
+        }
         self.knows_times = any(self._ticks.values())
 
     def blocks(self, circuit: Circuit) -> Iterator[tuple[Gates, int]]:
@@ -137,8 +147,9 @@ class PulseWriter:
 
     def _length(self, instructions: Gates) -> int:
         reached: dict[int, int] = defaultdict(int)
-        for name, wires, params in instructions:
-            ticks = params[0] if name == "delay" else 0 if name == "rz" else self._ticks[wires]
+        for gate in instructions:
+            name, wires, params = gate
+            ticks = params[0] if name == "delay" else 0 if name == "rz" else self._duration(gate)
             reached.update(dict.fromkeys(wires, max(reached[wire] for wire in wires) + ticks))
         return max(reached.values(), default=0)
 
@@ -164,11 +175,14 @@ class PulseWriter:
                 continue
             a, b = gate.wires
             empty = rotation("Z", a, 0.0), rotation("Z", b, 0.0)
-            yield from (*empty, *_as_native(gate, self.entanglers[a, b]), *empty)
+            if gate.name == ZZ:  # it is symmetric, and a chip may list one order alone
+                yield from (*empty, Gate(RZZ, (a, b) if (a, b) in self._zz else (b, a), gate.params), *empty)
+            else:
+                yield from (*empty, *_as_native(gate, self.entanglers[a, b]), *empty)
 
     def _duration(self, gate: Gate) -> int:
         """A Z rotation has the slot of a pulse, since a twirl can turn it into one."""
-        return self._ticks[gate.wires]
+        return (self._zz_ticks if gate.name == RZZ else self._ticks)[gate.wires]
 
     def _instructions(self, step: Gate) -> Gates:
         if len(step.wires) == 2:
@@ -201,7 +215,7 @@ def append_instructions(whole: Any, instructions: Gates, repeats: int, fenced: C
 
     kinds = {"rz": library.RZGate, "sx": library.SXGate, "x": library.XGate, "delay": Delay}
     kinds |= {"u": library.UGate, "rx": library.RXGate, "ry": library.RYGate}
-    kinds |= {"cz": library.CZGate, "ecr": library.ECRGate, "cx": library.CXGate}
+    kinds |= {"cz": library.CZGate, "ecr": library.ECRGate, "cx": library.CXGate, RZZ: library.RZZGate}
     fences = {width: Barrier(width) for width in (1, 2)}
     made = {
         gate: CircuitInstruction(kinds[gate.name](*gate.params), [whole.qubits[wire] for wire in gate.wires])

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from elf_pl import _checks
-from elf_pl.circuits.gates import Gate, Gates, digest_of, flip, hadamard, pair_count
+from elf_pl._trials import Turning
+from elf_pl.circuits.gates import ZZ, Gate, Gates, digest_of, flip, hadamard, pair_count
 from elf_pl.circuits.program import Program, merged_for, merged_layer
 from elf_pl.circuits.pulses import as_pulses, paired_wires, random_reversals
 from elf_pl.circuits.synthesis.commuting import z_words
@@ -21,6 +22,7 @@ from elf_pl.circuits.synthesis.reflections import Marks, about_zero, phase_cnots
 from elf_pl.circuits.synthesis.routes import Route
 from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.circuits.synthesis.shortening import Effort, routes_for
+from elf_pl.circuits.synthesis.zz_gates import PairAngle, corrected, turning_of, with_zz_gates
 
 WIDE = 16  # wires, past which a reflection with no work wire has thousands of CNOTs
 
@@ -130,6 +132,18 @@ class Blueprint:
         route = min(self.fitting_routes(self.most_wires), key=self._size_of)
         return self.program_for(route, self._work_for(route))
 
+    @cached_property
+    def zz_program(self) -> Program:
+        """The same, where each of them also has a ZZ gate."""
+        routes = self.fitting_routes(self.most_wires)
+        route = min(routes, key=lambda own: self._size_of(own._replace(gates=with_zz_gates(own.gates))))
+        return self.program_for(route, self._work_for(route)).with_zz_gates()
+
+    @cached_property
+    def turning(self) -> Turning:
+        """That of its ZZ gates, by whichever route has the most."""
+        return max(turning_of(with_zz_gates(route.gates)) for route in self.routes)
+
     def program_for(self, route: Route, work: tuple[int, ...]) -> Program:
         hadamards = tuple(map(hadamard, self.controls))
         marks = self.marks_after(route)
@@ -201,6 +215,7 @@ class Circuit:
     twirled: bool = False
     placed: Program | None = None
     needs_barriers: bool = field(default=False, kw_only=True)
+    sent_angles: Mapping[PairAngle, float] = field(default_factory=dict, kw_only=True, repr=False)  # of its ZZ gates
 
     @property
     def program(self) -> Program:
@@ -272,6 +287,10 @@ class Circuit:
     def merged_blocks(self, entangler: str = "CNOT") -> Iterator[Block]:
         """Yield the blocks with each run of one-qubit gates as one ``Rot``, for a backend that writes its pulses."""
         _checks.one_of("entangler", entangler, ("CNOT", "CZ"))
+        return ((corrected(gates, self.sent_angles), repeats) for gates, repeats in self._as_meant(entangler))
+
+    def _as_meant(self, entangler: str) -> Iterator[Block]:
+        """Yield the merged blocks, with the angles that their ZZ gates should come to."""
         program, rng = self.program, np.random.default_rng([self.seed, 1])
         head = (*program.opening, *program.forward)
         yield merged_for(twirled(head, rng) if self.twirled else head, entangler), 1
@@ -286,7 +305,8 @@ class Circuit:
     def gates(self, entangler: str = "CNOT") -> list[Gate]:
         """Return the circuit as ``Rot`` gates and one ``entangler``, ``"CNOT"`` or ``"CZ"``.
 
-        ``Rot`` has PennyLane's params (phi, theta, omega): RZ(phi), then RY(theta), then RZ(omega).
+        ``Rot`` has PennyLane's params (phi, theta, omega): RZ(phi), then RY(theta), then RZ(omega). A backend that sets
+        ``zz_gate`` may also get ``IsingZZ``, with params (angle,) and 0 < angle <= pi/2.
         """
         return [gate for gates, repeats in self.blocks(entangler) for gate in gates * repeats]
 
@@ -321,6 +341,8 @@ def ending_together(each: Sequence[Sequence[Gates]]) -> list[tuple[Gates, ...]]:
 def cirq_gate(name: str, params: tuple[float, ...]) -> Any:
     import cirq
 
+    if name == ZZ:
+        return cirq.ZZPowGate(exponent=params[0] / math.pi, global_shift=-0.5)
     if name != "Rot":
         return cirq.CNOT if name == "CNOT" else cirq.CZ
     phi, theta, omega = (angle / math.pi for angle in params)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from elf_pl._jit import compiled
-from elf_pl.circuits.gates import FIXED, Gates, matrix, wires_of
+from elf_pl.circuits.gates import FIXED, ZZ, Gates, matrix, wires_of
 from elf_pl.circuits.synthesis.lowering import merged
 
 PATHS = 256  # over all words together
@@ -19,8 +19,11 @@ _LETTERS = np.array([FIXED["PauliX"], FIXED["PauliZ"], FIXED["PauliY"]])
 
 
 @compiled
-def _walk(paths: Any, places: Any, chances: Any) -> float:
-    """Return the mean number of two-qubit gates met. A one-qubit gate has the same place twice."""
+def _walk(paths: Any, places: Any, chances: Any, kicks: Any) -> float:
+    """Return the mean number of two-qubit gates met. A one-qubit gate has the same place twice.
+
+    ``kicks`` has the chance that a ZZ gate changes a path that does not commute with it, and is negative for a CNOT.
+    """
     np.random.seed(0)
     met = 0
     for letters in paths:
@@ -28,8 +31,12 @@ def _walk(paths: Any, places: Any, chances: Any) -> float:
             a, b = places[step]
             if a != b and (letters[a] or letters[b]):
                 met += 1
-                letters[b] ^= letters[a] & _X
-                letters[a] ^= letters[b] & _Z
+                if kicks[step] < 0:
+                    letters[b] ^= letters[a] & _X
+                    letters[a] ^= letters[b] & _Z
+                elif (letters[a] ^ letters[b]) & _X and np.random.random() < kicks[step]:
+                    letters[a] ^= _Z
+                    letters[b] ^= _Z
             elif letters[a]:
                 draw, below = np.random.random(), chances[step, letters[a] - 1]
                 letters[a] = 1 if draw < below[0] else 2 if draw < below[1] else 3
@@ -37,7 +44,7 @@ def _walk(paths: Any, places: Any, chances: Any) -> float:
 
 
 def gates_met(gates: Gates, words: Sequence[Collection[int]]) -> float:
-    """Return the mean number of CNOTs that the paths of some Z words meet. A word is given by its wires."""
+    """Return the mean number of two-qubit gates that the paths of some Z words meet. A word is given by its wires."""
     gates = merged(gates)
     if not gates or not words:
         return 0.0
@@ -48,4 +55,5 @@ def gates_met(gates: Gates, words: Sequence[Collection[int]]) -> float:
     turns = np.array([matrix(gate) if len(gate.wires) == 1 else np.eye(2) for gate in gates])
     overlaps = np.einsum("gba,ibc,gcd,jda->gij", turns.conj(), _LETTERS, turns, _LETTERS, optimize=True).real / 2
     places = np.array([(place[gate.wires[0]], place[gate.wires[-1]]) for gate in gates])
-    return float(_walk(paths, places, np.ascontiguousarray(np.cumsum(overlaps**2, axis=2))))
+    kicks = np.array([np.sin(gate.params[0]) ** 2 if gate.name == ZZ else -1.0 for gate in gates])
+    return float(_walk(paths, places, np.ascontiguousarray(np.cumsum(overlaps**2, axis=2)), kicks))

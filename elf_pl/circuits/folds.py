@@ -1,22 +1,34 @@
 """Folding's circuits: the prep and its twin, each folded in place, and those that calibrate them."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from elf_pl import _checks, _trials
+from elf_pl import _trials
 from elf_pl._trials import Trial, kick_classes, watched_wires
 from elf_pl.circuits.blueprint import Block, Blueprint, Circuit
-from elf_pl.circuits.gates import Gate, Gates, cnot, flip, pair_count, wires_of
-from elf_pl.circuits.layers import Layer, Pass, carried_over, fold_counts, folded, idle, layers_of, twin_of
+from elf_pl.circuits.gates import ZZ, Gate, Gates, cnot, flip, pair_count, wires_of
+from elf_pl.circuits.layers import (
+    Layer,
+    Pass,
+    carried_over,
+    fold_counts,
+    folded,
+    idle,
+    layers_of,
+    turning_wires,
+    twin_of,
+)
 from elf_pl.circuits.program import Program, merged_for
 from elf_pl.circuits.pulses import as_pulses, paired_wires, takes_two_pulses
 from elf_pl.circuits.synthesis.lowering import merged, twirled, with_cz
+from elf_pl.circuits.synthesis.zz_gates import with_positive_angles
 
 MOST_COPY_PAIRS = 16
 
@@ -45,6 +57,22 @@ def watched(program: Program) -> tuple[int, ...]:
     gates = gates_on_each_wire(program)
     busiest_first = sorted(program.wires, key=lambda wire: -gates[wire])
     return tuple(sorted(busiest_first[: watched_wires(len(program.wires))]))
+
+
+def gates_that_the_twin_shows(program: Program) -> float:
+    """Return how many gates' errors a typical wire of the twin shows.
+
+    Those are its own. A wire that ZZ gates turn also shows a flip of a neighbour, if an odd number of them follow.
+    """
+    gates, turning = gates_on_each_wire(program), turning_wires(layered(program))
+    chances: dict[tuple[int, ...], list[float]] = defaultdict(list)
+    for gate in (gate for gate in program.forward if gate.name == ZZ):
+        chances[gate.wires if gate.wires[0] in turning else gate.wires[::-1]].append(math.sin(gate.params[0]) ** 2 / 2)
+    read = watched(program)
+    further = sum(
+        gates[other] * fmean(own) for (wire, other), own in chances.items() if wire in turning and wire in read
+    )
+    return fmean(gates[wire] for wire in read) + further / len(read)
 
 
 @lru_cache(maxsize=256)
@@ -109,6 +137,7 @@ class FoldedCircuit(Circuit):
         """Yield each pass with its twirls. A twirled CNOT has a gate on both sides, whatever is drawn."""
         rng = np.random.default_rng([self.seed, 1])
         for gates, _ in passes:
+            gates = tuple(with_positive_angles(gates))
             if self.twirled:
                 wires = sorted(wires_of(gates)) if pair_count(gates) else self.wires
                 gates = (*map(idle, wires), *twirled(gates, rng))
@@ -134,9 +163,8 @@ class FoldedCircuit(Circuit):
                 in_two = wires_of(gate for gate in gates if takes_two_pulses(gate, paired))
             yield as_pulses(gates, reversals, paired, always_two=in_two if added else ()), repeats
 
-    def merged_blocks(self, entangler: str = "CNOT") -> Iterator[Block]:
+    def _as_meant(self, entangler: str) -> Iterator[Block]:
         """Yield each pass on its own, and then the flips of the readout."""
-        _checks.one_of("entangler", entangler, ("CNOT", "CZ"))
         start = tuple(map(flip, self.started_in_one))
         for gates in self._blocks(entangler):
             yield merged((*start, *gates)) if start else gates, 1

@@ -14,7 +14,8 @@ import pennylane as qml
 class Gate(NamedTuple):
     """A gate by its PennyLane name, on integer wires.
 
-    ``QubitUnitary`` holds its matrix row by row. ``Turn`` is an RZ by ``params[0]`` times a tunable angle.
+    ``QubitUnitary`` holds its matrix row by row. ``Turn`` is an RZ by ``params[0]`` times a tunable angle, and
+    ``TurnZZ`` such a ZZ gate.
     """
 
     name: str
@@ -33,6 +34,8 @@ FIXED = {
     "CZ": np.diag([1, 1, 1, -1 + 0j]),
 }
 ROTATIONS = ("RX", "RY", "RZ", "Rot")
+ZZ = "IsingZZ"  # exp(-i angle ZZ / 2), which only a program for a backend with that gate has
+ZZ_DIGITS = 10  # to which its angles are rounded, so that equal ones are calibrated once
 QUARTER_TURN = math.pi / 2
 NEGLIGIBLE = 1e-13  # an angle or a matrix entry that is taken for rounding error
 
@@ -75,6 +78,8 @@ def matrix(gate: Gate) -> Any:
         return FIXED[gate.name]
     if gate.name == "QubitUnitary":
         return np.array(gate.params).reshape(2 ** len(gate.wires), -1)
+    if gate.name == ZZ:
+        return np.diag(np.exp(0.5j * gate.params[0] * np.array([-1, 1, 1, -1])))
     return _rotation_matrix(gate.name, gate.params)
 
 
@@ -105,7 +110,23 @@ def _inverse(gate: Gate) -> Gate:
 
 def bound(gates: Iterable[Gate], angle: Any) -> Gates:
     """Return the gates with the tunable angle filled in."""
-    return tuple(rotation("Z", g.wires[0], g.params[0] * angle) if g.name == "Turn" else g for g in gates)
+    done: list[Gate] = []
+    for gate in gates:
+        if gate.name == "TurnZZ":
+            done += _in_range(gate.wires, gate.params[0] * angle)
+        else:
+            done.append(rotation("Z", gate.wires[0], gate.params[0] * angle) if gate.name == "Turn" else gate)
+    return tuple(done)
+
+
+def _in_range(wires: tuple[int, ...], angle: float) -> list[Gate]:
+    """A ZZ gate by half a turn is a Z on both wires. One by no angle is still sent, so that all layers err alike."""
+    half_turns = round(angle / math.pi)
+    rest = max(min(round(angle - half_turns * math.pi, ZZ_DIGITS), QUARTER_TURN), -QUARTER_TURN)
+    return [
+        Gate(ZZ, wires, (rest or 10.0**-ZZ_DIGITS,)),
+        *(Gate("PauliZ", (wire,)) for wire in wires if half_turns % 2),
+    ]
 
 
 def wires_of(gates: Iterable[Gate]) -> set[int]:

@@ -2,18 +2,20 @@
 
 A layer is some CNOTs on different wires, with the one-qubit gates before them. A CNOT is its own inverse, so a fold
 runs the layer's CNOTs twice more. Its one-qubit gates are then ones that turn by nothing. They take their time and
-have their errors all the same.
+have their errors all the same. A ZZ gate may stand for a CNOT, and its fold runs backwards first.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from elf_pl._trials import QUARTERS
-from elf_pl.circuits.gates import Gate, Gates, hadamard, wires_of
+from elf_pl.circuits.gates import ZZ, Gate, Gates, hadamard, inverse, rotation, wires_of
 from elf_pl.circuits.synthesis.lowering import merged
 
 
@@ -49,20 +51,49 @@ def layers_of(gates: Gates) -> list[Layer]:
     return [Layer(tuple(turns[number][::-1]), tuple(pairs[number][::-1])) for number in range(len(pairs), -1, -1)]
 
 
+def turning_wires(layers: Sequence[Layer]) -> set[int]:
+    """Return wires of which no two share a ZZ gate. A twin holds them in |+> for those gates, and all others in |0>."""
+    graph = nx.Graph([gate.wires for layer in layers for gate in layer.pairs if gate.name == ZZ])
+    chosen: set[int] = set()
+    for wire in nx.dfs_preorder_nodes(graph):
+        chosen |= {wire} if chosen.isdisjoint(graph[wire]) else set()
+    return chosen
+
+
 def twin_of(layers: Sequence[Layer]) -> list[Layer]:
-    """Return a Clifford circuit with the same CNOTs, which ends as it starts, with every wire in |0>.
+    """Return a circuit with the same two-qubit gates, which ends as it starts, with every wire in |0>.
 
     Each CNOT finds its control in |0> and its target in |+>, and so does nothing. An error stays on the wire that it
     struck, so each wire shows the errors of its own gates.
+
+    A ZZ gate finds one wire in |0>, and so only turns the other, which is turned back later. With both in |0> the twin
+    would not see them dephase. Each gate takes the sign that undoes the earlier ones of its pair. An error of the angle
+    then does not add up, and neither does what a flipped wire does to its neighbour.
     """
-    in_plus: set[int] = set()
-    twin = []
+    turning, in_plus, twin = turning_wires(layers), set[int](), []
+    phases: dict[int, float] = defaultdict(float)  # that ZZ gates have left on a wire in |+>
+    totals: dict[frozenset[int], float] = defaultdict(float)  # the angles of each pair so far
+
+    def turn(wire: int, changes_its_state: bool) -> Gate:
+        if changes_its_state and wire in phases:
+            return merged([rotation("Z", wire, -phases.pop(wire)), hadamard(wire)])[0]
+        return hadamard(wire) if changes_its_state else idle(wire)
+
+    def signed(gate: Gate) -> Gate:
+        if gate.name != ZZ:
+            return gate
+        angle = math.copysign(gate.params[0], -totals[frozenset(gate.wires)])
+        totals[frozenset(gate.wires)] += angle
+        for wire in turning.intersection(gate.wires):
+            phases[wire] += angle
+        return gate._replace(params=(angle,))
+
     for turns, pairs in layers:
-        targets = {gate.wires[1] for gate in pairs}
+        targets = set().union(*(turning.intersection(own.wires) if own.name == ZZ else own.wires[1:] for own in pairs))
         turned = (in_plus & wires_of(pairs) if pairs else in_plus) ^ targets
         in_plus = in_plus ^ turned
-        wires = sorted(turned | wires_of(turns))
-        twin.append(Layer(tuple(hadamard(wire) if wire in turned else idle(wire) for wire in wires), pairs))
+        own_turns = tuple(turn(wire, wire in turned) for wire in sorted(turned | wires_of(turns)))
+        twin.append(Layer(own_turns, tuple(map(signed, pairs))))
     return twin
 
 
@@ -77,7 +108,8 @@ def fold_counts(layers: int, scale: float, draw: int) -> list[int]:
 def folded(layers: Sequence[Layer], counts: Sequence[int]) -> Iterator[Pass]:
     for (turns, pairs), count in zip(layers, counts):
         yield Pass((*turns, *pairs))
-        yield from [Pass((*(idle(gate.wires[0]) for gate in turns), *pairs), added=True)] * (2 * count)
+        idling = [idle(gate.wires[0]) for gate in turns]
+        yield from [Pass((*idling, *own), added=True) for own in (inverse(pairs)[::-1], pairs)] * count
 
 
 def carried_over(passes: Iterable[Iterable[Gate]]) -> Iterator[Gates]:

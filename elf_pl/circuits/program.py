@@ -2,13 +2,14 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from elf_pl.circuits.gates import Gate, Gates, bound, inverse, pair_count, relabelled, wires_of
+from elf_pl.circuits.gates import QUARTER_TURN, ZZ, Gate, Gates, bound, inverse, pair_count, relabelled, wires_of
 from elf_pl.circuits.synthesis.lowering import merged, with_cz
+from elf_pl.circuits.synthesis.zz_gates import PairAngle, pair_angle, with_positive_angles, with_zz_gates
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class Program:
     """One-qubit gates and CNOTs for any depth: ``opening``, ``forward``, layers, ``closing``, then measurement.
 
     A layer is ``about_observable``, ``forward`` backwards, ``about_zero``, and ``forward``. The observable's change
-    of basis is part of ``forward``, so P is diagonal.
+    of basis is part of ``forward``, so P is diagonal. It may have ZZ gates too.
     """
 
     opening: Gates
@@ -44,6 +45,21 @@ class Program:
     def holding(self) -> frozenset[int]:
         """The wires that hold a state from one layer to the next. The others are work wires, and are then in |0>."""
         return frozenset(wires_of((*self.opening, *self.forward)).union(self.measured))
+
+    @cached_property
+    def pair_angles(self) -> list[PairAngle]:
+        """Those of its ZZ gates, in the order of their first use. A reflection's are those at Chebyshev's angles."""
+        gates = (*self.forward, *bound((*self.about_observable, *self.about_zero), QUARTER_TURN))
+        return list(dict.fromkeys(pair_angle(gate) for gate in gates if gate.name == ZZ))
+
+    def with_zz_gates(self, has_the_gate: Callable[[int, int], bool] = lambda a, b: True) -> "Program":
+        """Return the same with ZZ gates, on the pairs that have one."""
+        return replace(
+            self,
+            forward=with_zz_gates(self.forward, has_the_gate),
+            about_observable=with_zz_gates(self.about_observable, has_the_gate, is_a_reflection=True),
+            about_zero=with_zz_gates(self.about_zero, has_the_gate, is_a_reflection=True),
+        )
 
     @cached_property
     def build(self) -> int:
@@ -94,7 +110,8 @@ class Size(NamedTuple):
 
 
 def merged_for(gates: Iterable[Gate], entangler: str) -> Gates:
-    """Return the gates as ``Rot`` and one ``entangler``."""
+    """Return the gates as ``Rot`` and one ``entangler``, beside any ZZ gates."""
+    gates = with_positive_angles(gates)
     return merged(with_cz(gates) if entangler == "CZ" else gates)
 
 

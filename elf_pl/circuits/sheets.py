@@ -28,6 +28,11 @@ class Sheet(Circuit):
         return self.circuits
 
     @property
+    def rows(self) -> tuple[Circuit, ...]:
+        """The circuits that a round has for it, each with counts of its own."""
+        return self.circuits
+
+    @property
     def program(self) -> Program:
         raise AttributeError("a sheet has no program, but each of its islands has one")
 
@@ -74,13 +79,19 @@ def sheet_of(islands: Sequence[Circuit]) -> Circuit:
     return Sheet(*given, needs_barriers=any(island.needs_barriers for island in islands))
 
 
+def rows_of(circuit: Circuit) -> tuple[Circuit, ...]:
+    return circuit.rows if isinstance(circuit, Sheet) else (circuit,)
+
+
 def with_shots(circuit: Circuit, shots: int) -> Circuit:
-    return sheet_of([replace(island, shots=shots) for island in circuit.islands])
+    if not isinstance(circuit, Sheet):
+        return replace(circuit, shots=shots)
+    return replace(circuit, shots=shots, circuits=tuple(with_shots(island, shots) for island in circuit.islands))
 
 
-def by_island(circuit: Circuit, counts: Mapping[int, int]) -> list[dict[int, int]]:
-    """Return the counts of each island's own bits."""
-    if len(circuit.islands) == 1:
+def by_row(circuit: Circuit, counts: Mapping[int, int]) -> list[dict[int, int]]:
+    """Return the counts of each row's own bits."""
+    if len(rows_of(circuit)) == 1:
         return [dict(counts)]
     each, shift = [], circuit.bits
     for island in circuit.islands:

@@ -56,6 +56,7 @@ run_options = _options(
     click.option(
         "--shorten/--no-shorten", default=None, help="Rewrite the circuit in fewer gates.  [default: where gates run]"
     ),
+    click.option("--fractional/--no-fractional", default=None, help="Send ZZ gates.  [default: where they pay]"),
     click.option("--qiskit-order", is_flag=True, help="In a dense string such as ZZII, wire 0 is the last letter."),
     click.option("--dataset", metavar="NAME", help="The operator to read from a HamLib file."),
     json_option,

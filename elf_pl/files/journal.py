@@ -167,7 +167,7 @@ class Journal:
         number = len(self.rounds)
         self.rounds.append(round_)
         prices = [getattr(round_, name) for name in PRICES]
-        places = {name: own for name in ("qubits", "patches", "alone") if (own := getattr(round_, name))}
+        places = {name: own for name in ("qubits", "patches", "alone", "angles") if (own := getattr(round_, name))}
         rows = list(map(row_of, round_.circuits))
         self.append(
             {"round": number, "circuits": rows, "prices": prices, "unit": round_.unit, "time": round_.time} | places

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from elf_pl._checks import Amount, Count, Whole
 from elf_pl._counts import checked_shots
-from elf_pl._trials import CALIBRATIONS, InPlace, Trial, TwinTrial
+from elf_pl._trials import CALIBRATIONS, PATTERNS, AngleTrial, InPlace, StretchTrial, Trial, TwinTrial
 from elf_pl.inference.experiment import PLAIN, AnyDesign, Design, Execution
 from elf_pl.inference.sums.partition import FoldedPart, Partition
 
@@ -106,6 +106,8 @@ def _design_of(row: CircuitRow, scheme: str) -> AnyDesign:
     trial = kind(*(row.repeats if field.name in REPEATS else row.variant for field in dataclasses.fields(kind)))
     if isinstance(trial, InPlace) and not _is_a_draw(trial):
         raise ValueError("a circuit's draw does not match its scale")
+    if isinstance(trial, StretchTrial) and trial.pattern >= PATTERNS:
+        raise ValueError("a circuit has an unknown stretch")
     return trial
 
 
@@ -115,7 +117,8 @@ def circuit_of(row: CircuitRow, scheme: str, partitions: Sequence[Partition]) ->
     if row.borrowers and not isinstance(design, CALIBRATIONS):
         raise ValueError("only a calibration can be lent")
     for task, part, *_ in (payer, *row.shared, *row.borrowers):
-        if isinstance(partitions[task].parts[part], FoldedPart) != isinstance(design, Trial):
+        is_folded = isinstance(partitions[task].parts[part], FoldedPart)
+        if is_folded != isinstance(design, Trial) and not isinstance(design, AngleTrial):
             raise ValueError("a circuit does not match the header")
     shots, execution = (
         checked_shots("shots", row.shots, 1),

@@ -11,20 +11,21 @@ import msgspec
 
 from elf_pl._checks import Amount, Count, Positive, Whole
 from elf_pl._counts import MOST_SHOTS, checked_counts
-from elf_pl._trials import CopyTrial, TwinTrial
+from elf_pl._trials import AngleTrial, CopyTrial, TwinTrial
 from elf_pl.files import earlier_journals as earlier
 from elf_pl.files.journal_circuits import Address, CircuitRow, circuit_of
 from elf_pl.files.journal_programs import SentProgram, check_program
 from elf_pl.files.journal_reports import Report
 from elf_pl.files.journal_rounds import Round
 from elf_pl.files.text import BYTE_ORDER_MARK, FileError, PathLike, opened, refusing_damage
+from elf_pl.inference.device.zz_angles import SentBond
 from elf_pl.inference.experiment import PatchRecord
 from elf_pl.inference.sums.partition import ElfPart, Partition
 
 FORMAT, VERSION = "elf-pl journal", 11
 PRICES = ("round_price", "circuit_price", "job_price")
 _OF_A_PLAN, _INDICES = (
-    {"unit", "time", "qubits", "patches", "alone"},
+    {"unit", "time", "qubits", "patches", "alone", "angles"},
     ("indices", "withdrawn", "rebuilt"),
 )  # keys of lines
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
@@ -51,6 +52,7 @@ class Line(TypedDict, total=False):
     qubits: dict[int, list[Whole | str]]
     patches: dict[int, dict[int, PatchRecord]]
     alone: list[Whole]
+    angles: list[list[SentBond]]
     circuit: Whole
     bits: Count
     indices: list[Whole]
@@ -150,6 +152,10 @@ def _check_partition(partition: Partition) -> None:
         raise ValueError("the units do not match their gates")
     if len(partition.part_digests) not in (0, len(partition.parts)):
         raise ValueError("the digests of the circuits do not match the parts")
+    if len(partition.turnings) not in (0, len(partition.parts)) or any(
+        min(own) < 0 or bool(own.angle) != bool(own.gates) for own in partition.turnings
+    ):
+        raise ValueError("the ZZ gates do not match the parts")
     terms = {term for part in partition.parts for term in part.terms}
     if len(partition.names) != len(partition.coefficients) or not terms <= set(range(len(partition.names))):
         raise ValueError("the parts do not match the terms")
@@ -179,7 +185,7 @@ def _add_round(contents: Contents, line: dict[str, Any]) -> None:
     circuits = [circuit_of(row, contents.problem.get("scheme", ""), contents.partitions) for row in line["circuits"]]
     fields = dict(zip(PRICES, line.get("prices", ()))) | {key: line[key] for key in line.keys() & _OF_A_PLAN}
     contents.rounds.append(Round(circuits, **fields))
-    contents.rounds[-1].check_sheets()
+    contents.rounds[-1].check()
     for task in contents.rounds[-1].tasks:
         contents.reports.pop(task, None)
 
@@ -188,6 +194,8 @@ def _add_counts(contents: Contents, line: dict[str, Any], version: int) -> None:
     round_, index = contents.rounds[-1], line["circuit"]
     (task, part), design, shots, *_ = round_.circuits[index]
     bits = contents.partitions[task].parts[part].outcome_bits(design)
+    if isinstance(design, AngleTrial):
+        bits = len(round_.angles[design.layer])
     if "bits" in line and isinstance(design, TwinTrial | CopyTrial):
         bits = round_.bits[index] = line["bits"]
     counts = checked_counts(line["counts"], bits, shots if version >= earlier.CHECKED_SHOTS else MOST_SHOTS)

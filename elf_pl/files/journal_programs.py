@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from elf_pl import _checks
-from elf_pl.circuits.gates import FIXED, ROTATIONS
+from elf_pl.circuits.gates import FIXED, ROTATIONS, ZZ
 from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.tiling import Patches
 
-ANGLES = dict.fromkeys(FIXED, 0) | dict.fromkeys((*ROTATIONS, "Turn"), 1) | {"Rot": 3}  # of each kind of gate
+ANGLES = (
+    dict.fromkeys(FIXED, 0) | dict.fromkeys((*ROTATIONS, "Turn", "TurnZZ", ZZ), 1) | {"Rot": 3}
+)  # of each kind of gate
 
 
 class SentProgram(NamedTuple):
@@ -45,7 +47,7 @@ def fields_of(sent: SentProgram) -> dict[str, Any]:
 def check_program(sent: SentProgram) -> None:
     own = sent.program
     for name, wires, angles in (*own.opening, *own.forward, *own.about_observable, *own.about_zero, *own.closing):
-        if (len(set(wires)), len(angles)) != (2 if name in ("CNOT", "CZ") else 1, ANGLES[name]):
+        if (len(set(wires)), len(angles)) != (2 if name in ("CNOT", "CZ", "TurnZZ", ZZ) else 1, ANGLES[name]):
             raise ValueError(f"a {name} has the wrong number of wires or angles")
         _checks.finite("a gate's angles", angles)
     if min(sent.qubits) < 0 or (sent.names and sent.names.keys() != sent.qubits):

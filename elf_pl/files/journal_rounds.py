@@ -1,5 +1,6 @@
 """A round as the journal holds it: its plan, its jobs, its counts, and its price."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,7 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from elf_pl._trials import AngleTrial
 from elf_pl.files.journal_circuits import PlannedCircuit
+from elf_pl.inference.device.zz_angles import BondCounts, SentBond
 from elf_pl.inference.experiment import Execution, PatchRecord
 
 
@@ -31,6 +34,7 @@ class Round:
         qubits: those of each task's circuits, on a chip.
         patches: those of its sheets, by their build and their number.
         alone: the tasks that start anew with it, on the best qubits alone.
+        angles: each ZZ gate of its circuits with the angle that is sent for it, in layers of disjoint pairs.
         intents: the indices in each job that may have been sent, by its tag.
         jobs: the indices in each job that the service has, by its id.
         bills: of the jobs that have ended, by their ids, or else their tags.
@@ -50,6 +54,7 @@ class Round:
     qubits: dict[int, list[int | str]] = field(default_factory=dict)
     patches: dict[int, dict[int, PatchRecord]] = field(default_factory=dict)
     alone: list[int] = field(default_factory=list)
+    angles: list[list[SentBond]] = field(default_factory=list)
     counts: dict[int, dict[int, int]] = field(default_factory=dict)
     intents: dict[str, list[int]] = field(default_factory=dict)
     jobs: dict[str, list[int]] = field(default_factory=dict)
@@ -101,7 +106,34 @@ class Round:
     def sheets_of(self, indices: Iterable[int]) -> list[range]:
         return list(dict.fromkeys(self.sheets[index] for index in indices))
 
-    def check_sheets(self) -> None:
+    @property
+    def only_calibrates(self) -> bool:
+        return all(isinstance(circuit.design, AngleTrial) for circuit in self.circuits)
+
+    def angle_counts(self) -> dict[SentBond, list[BondCounts]]:
+        """Return what its calibrations show of each ZZ gate."""
+        found: dict[SentBond, list[BondCounts]] = {own: [] for layer in self.angles for own in layer}
+        for index, patterns in sorted(self.counts.items()):
+            if isinstance(trial := self.circuits[index].design, AngleTrial):
+                for place, own in enumerate(self.angles[trial.layer]):
+                    ones = sum(count for pattern, count in patterns.items() if pattern >> place & 1)
+                    flipped = self.circuits[index].execution.flipped
+                    found[own].append(BondCounts(trial.cnots, sum(patterns.values()) - ones, ones, flipped))
+        return found
+
+    @cached_property
+    def sent_angles(self) -> dict[tuple[int, ...], dict[tuple[int, int, float], float]]:
+        """The angle that is sent for each pair and angle, by the wires of its bond."""
+        found: dict[tuple[int, ...], dict[tuple[int, int, float], float]] = defaultdict(dict)
+        for bond, sent in itertools.chain(*self.angles):
+            found[bond.wires][bond.first, bond.second, bond.angle] = sent
+        return found
+
+    def check(self) -> None:
+        """Raise a ValueError if its circuits do not fit its sheets, its patches or its angles."""
+        for design in (circuit.design for circuit in self.circuits):
+            if isinstance(design, AngleTrial) and not (design.layer < len(self.angles) and self.angles[design.layer]):
+                raise ValueError("a circuit does not match the angles of its round")
         for sheet in set(self.sheets):
             islands = self.circuits[sheet.start : sheet.stop]
             if len(islands) < len(sheet) or len({(own.islands, own.shots) for own in islands}) > 1:

@@ -176,6 +176,8 @@ class Forecaster:
     ) -> Forecast:
         for name in ("price", "queries") if cheapest else ():
             fields[f"{name}_range"] = tuple(sorted((getattr(cheapest, name), fields[name])))
+        if cheapest and cheapest.half_width > max(fields["half_width"], task.settings.goal.precision or 0):
+            fields["half_width_at_most"] = cheapest.half_width
         fields |= task.workload.size(fields["method"]) | task.workload.cone_size()
         bias, gate_bias = self._sampling_biases(task)
         return Forecast(
@@ -187,6 +189,7 @@ class Forecaster:
             sampling_price=sampling.price,
             sampling_circuits=sampling.circuits,
             patches=task.workload.patches,
+            fractional=any(own.bonds() for own in task.workload.parts_run),
             sampling_bias=bias,
             sampling_gate_bias=gate_bias,
             warnings=_notes(task),

@@ -6,10 +6,14 @@ from collections import Counter
 import numpy as np
 
 from elf_pl._trials import KickTrial, TwinTrial, kick_classes
+from elf_pl.circuits.angle_circuits import AngleCircuit, outcomes_with
 from elf_pl.circuits.folds import FoldedCircuit
+from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.inference.device.decay import twin_share
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.folding.layout import Layout
+from elf_pl.inference.pricing.device import TYPICAL_GATE_ERROR, TYPICAL_READOUT_ERROR
+from elf_pl.running.zz.calibrating import FADING
 
 MOST_TABLED_BITS = 16
 MOST_ROWS = 20_000  # distinct outcomes that stand for all shots of a circuit with more bits
@@ -62,3 +66,15 @@ def made_up_trial(circuit: FoldedCircuit, layout: Layout, noise: Noise, theta: f
         for mask, count in _flips(circuit.bits, (1 - contrast) / 2, own, rng).items():
             counts[outcome ^ mask] += count
     return dict(counts)
+
+
+def made_up_angles(circuit: AngleCircuit, chip: Chip | None) -> dict[int, int]:
+    """Return the counts of ZZ gates that turn by just the angles that they are sent."""
+    rng, gates, ones = np.random.default_rng(circuit.seed), circuit.trial.cnots, []
+    for island in circuit.islands:
+        (pair_angle,), is_stated = island.program.pair_angles, chip and chip.calibration.states_errors
+        error = chip.graph.edges[pair_angle[:2]]["weight"] if chip and is_stated else TYPICAL_GATE_ERROR
+        phase = gates * (island.sent_angles[pair_angle] - pair_angle[2] - math.pi / 2)
+        signal = (1 - 2 * TYPICAL_READOUT_ERROR) * math.exp(-FADING * error * gates) * math.cos(phase)
+        ones.append(int(rng.binomial(circuit.shots, (1 - signal) / 2)))
+    return outcomes_with(ones[::-1], circuit.shots)

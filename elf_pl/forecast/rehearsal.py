@@ -11,10 +11,12 @@ from elf_pl._trials import ValueTrial
 from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.grouping import job_groups
 from elf_pl.backends.job_book import JobBook
+from elf_pl.circuits.angle_circuits import AngleCircuit
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit, TwinCircuit
 from elf_pl.circuits.program import Program
-from elf_pl.forecast.made_up_trials import made_up_trial
+from elf_pl.circuits.sheets import rows_of
+from elf_pl.forecast.made_up_trials import made_up_angles, made_up_trial
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.elf.model.twirl_scatter import random_walk
 from elf_pl.inference.experiment import Design
@@ -168,6 +170,8 @@ class Rehearsal(Loop):
         self.counter, self.noises, self.jobs = counter, noises, 0
 
     def _counts(self, circuit: Circuit, has_neighbours: bool) -> dict[int, int]:
+        if isinstance(circuit, AngleCircuit):
+            return made_up_angles(circuit, self.options.chip)
         noise = self.noises.on_a_sheet(circuit) if has_neighbours else self.noises.of(circuit)
         if isinstance(circuit, TwinCircuit):  # it needs no simulation, whatever the value's source of counts
             counts = made_up_trial(circuit, self.noises.layouts[circuit.blueprint], noise, theta=0.0)
@@ -178,4 +182,4 @@ class Rehearsal(Loop):
     def send(self, circuits: Sequence[Circuit], deliver: DeliverIslands, book: JobBook) -> None:
         self.jobs += len(job_groups(self.options.backend, circuits))
         for index, circuit in enumerate(circuits):
-            deliver(index, [self._counts(island, len(circuit.islands) > 1) for island in circuit.islands])
+            deliver(index, [self._counts(row, len(circuit.islands) > 1) for row in rows_of(circuit)])

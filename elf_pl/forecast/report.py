@@ -26,9 +26,12 @@ class Forecast:
         cone_wires, cone_gates: the wires and two-qubit gates of the largest light cone, as the device gets it.
         layer_error: that of the noisiest layer, or of a fold where folding is expected.
         patches: the most on one sheet. 1 if each circuit runs alone. Plain sampling is given as many.
+        fractional: the run sends ZZ gates, and measures their angles.
         price, unit, jobs, circuits: the bill, and what the backend would be handed.
         price_range, queries_range: for a prep too wide to simulate, with all terms at +-1 and with all near 0. The
             other fields are then those of the dear end.
+        half_width_at_most: for such a prep, the ``half_width`` with all terms at +-1, if that is wider. Folding's floor
+            grows with the size of the value.
         sampling_queries: the shots that give plain sampling the ``precision``, if its bias could be divided out.
         sampling_price, sampling_circuits: the same for its bill, which is one round. Commuting words of one prep
             share their shots, also those of different values.
@@ -67,6 +70,8 @@ class Forecast:
     warnings: tuple[str, ...] = ()
     values: tuple["Forecast", ...] = field(default=(), repr=False)
     patches: int = 1
+    fractional: bool = False
+    half_width_at_most: float | None = None
 
     @property
     def sampling_is_cheaper(self) -> bool:
@@ -90,6 +95,8 @@ class Forecast:
     def _own_rows(self) -> list[tuple[str, str]]:
         step = "fold" if self.method == "folded" else "layer"
         rows = [("precision", self._verdict())]
+        if self.half_width_at_most:
+            rows.append(("", f"or up to +- {self.half_width_at_most:.2g}, if the terms are near +-1 and not near 0"))
         if self.floor:
             rows.append(("floor", f"+- {self.floor:.2g}"))
         rows.append(("method", self.method))
@@ -98,6 +105,8 @@ class Forecast:
             rows.append(("light cone", f"{wires}, {pairs}"))
         if self.layer_error:
             rows.append((f"{step} error", f"{self.layer_error:.2g}"))
+        if self.fractional:
+            rows.append(("ZZ gates", "sent whole, with their angles measured in each round"))
         if self.patches > 1:
             rows.append(("patches", f"{self.patches}, side by side"))
         handed = f"{counted(self.jobs, 'job')} and {counted(self.circuits, 'circuit')}"
@@ -141,16 +150,7 @@ class Forecast:
 
 
 SUMMED = ("queries", "shots", "circuits", "price", "sampling_queries", "sampling_price", "sampling_circuits")
-WORST = (
-    "half_width",
-    "floor",
-    "layers",
-    "layer_error",
-    "sampling_bias",
-    "rounds",
-    "jobs",
-    "patches",
-)
+WORST = ("half_width", "floor", "layers", "layer_error", "sampling_bias", "rounds", "jobs")
 WORST_IF_KNOWN = ("precision", "depth", "two_qubit_gates", "cone_wires", "cone_gates", "sampling_gate_bias")
 
 
@@ -170,6 +170,9 @@ def together(values: Sequence[Forecast]) -> Forecast:
         unit=next((own.unit for own in values), ""),
         warnings=tuple(dict.fromkeys(warning for own in values for warning in own.warnings)),
         values=tuple(values),
+        patches=max((own.patches for own in values), default=1),
+        fractional=any(own.fractional for own in values),
+        half_width_at_most=max(filter(None, (own.half_width_at_most for own in values)), default=None),
         **fields,
     )
 

@@ -43,6 +43,7 @@ def estimate(
     shorten: bool | None = None,
     method: str = AUTO,
     max_patches: float | None = None,
+    fractional: bool | None = None,
     **unknown: Never,
 ) -> Result:
     """Estimate the expectation value of an observable in the state that a circuit prepares.
@@ -86,6 +87,8 @@ def estimate(
             has the lower floor. It folds only where gate noise is learned.
         max_patches: the most circuits that run side by side in one shot, on a backend that bills it alike on any number
             of qubits. By default, as many as pay. 1 runs each circuit alone.
+        fractional: send a ZZ rotation as one gate, on a backend that has such a gate, and measure its angle. By
+            default, where that is expected to give a lower bill or a narrower interval.
 
     Raises:
         ValueError, TypeError: for bad input or a bill past the default limit, before any circuit runs.

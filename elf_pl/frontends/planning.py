@@ -117,6 +117,7 @@ def plan(
     shorten: bool | None = None,
     method: str = AUTO,
     max_patches: float | None = None,
+    fractional: bool | None = None,
     **unknown: Never,
 ) -> Forecast:
     """Forecast the cost of :func:`estimate`, beside that of plain sampling, by rehearsing it.

@@ -6,11 +6,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
+from elf_pl._trials import AngleTrial
 from elf_pl.circuits.problem import Problem
 from elf_pl.files.journal import Journal
 from elf_pl.files.journal_circuits import Address
 from elf_pl.files.journal_rounds import Round
+from elf_pl.inference.angle_source import OF_THE_PRECISION, Slopes, slopes_of
 from elf_pl.inference.device.carried import Carried
+from elf_pl.inference.device.zz_angles import Bond, MeasuredAngle, ZZAngles
 from elf_pl.inference.experiment import AnyDesign, Execution
 from elf_pl.inference.pricing.curves import Projection
 from elf_pl.inference.run.result import Result, amount
@@ -26,6 +29,7 @@ from elf_pl.running.setup.patch_keys import patch_key
 from elf_pl.running.setup.resuming import checksum_of
 from elf_pl.running.setup.seating import Seating
 from elf_pl.running.setup.workload import Sent, Workload
+from elf_pl.running.zz.exposure import AnglesMet, with_the_angles
 
 FREE_SHOT = 1e-100  # stands for the price of a shot that is free
 TOLERATED_LOSS = 0.01  # share of the shots by which those that came back may differ from those asked, with no warning
@@ -62,13 +66,15 @@ class Task(Account):
     """
 
     run: Run
+    angles_met: AnglesMet
 
     def __init__(
         self, number: int, partition: Partition, settings: Settings, workload: Workload | None, sharers: int
     ) -> None:
         self.number, self.partition = number, partition
         self.seatings: Mapping[int, Seating] = {}
-        self._rounds_on_sheets = 0
+        self.aim = OF_THE_PRECISION  # the share of its precision that ZZ gates leave for all other sources
+        self.other_rounds = 0  # that it waited for, and its run has no counts of
         self.settings = workload.within_depth_limit(settings) if workload else settings
         self.take(workload, sharers)
 
@@ -91,9 +97,20 @@ class Task(Account):
 
     def go_alone(self) -> None:
         """Leave the sheets for the best qubits. Counts so far have the higher floor in them, so the run starts anew."""
-        self._rounds_on_sheets += self.run.course.rounds
+        self.other_rounds += self.run.course.rounds
         self._place({})
-        self.run = start_run(self.settings, self.partition, self.offers)
+        self._start_a_run()
+
+    def _start_a_run(self) -> None:
+        """One that may send ZZ gates leaves some of its precision for their angles."""
+        settings, precision = self.settings, self.settings.goal.precision
+        if precision and self.partition.turnings and settings.model.audited:
+            settings = settings.changed(precision=self.aim * precision)
+        self.run, self.angles_met = start_run(settings, self.partition, self.offers), AnglesMet()
+
+    def slopes(self) -> Slopes:
+        """Return those of its value by the angles of ZZ gates."""
+        return slopes_of(self.run.subject.exposures(), self.partition.turnings)
 
     @property
     def has_circuits(self) -> bool:
@@ -105,11 +122,13 @@ class Task(Account):
         return self._workload
 
     def restart(self, seed: int | None = None) -> None:
-        """Forget all counts."""
-        self.settings = self.settings if seed is None else self.settings.changed(seed=seed)
+        """Forget all counts. With a ``seed``, it is another run."""
+        if seed is not None:
+            self.settings, self.aim = self.settings.changed(seed=seed), OF_THE_PRECISION
         if self.seatings and not self.is_seated:
             self._place(self.seatings)
-        self.run, self._rounds_on_sheets = start_run(self.settings, self.partition, self.offers), 0
+        self.other_rounds = 0
+        self._start_a_run()
         self.clear()
 
     def tell(self, part: int, design: AnyDesign, patterns: Mapping[int, int], execution: Execution) -> None:
@@ -140,7 +159,7 @@ class Task(Account):
             result = self.run.result(self._price_in_words, self.workload.options.price.unit)
         else:
             result = self.run.result()
-        costs["rounds"] = result.rounds + self._rounds_on_sheets
+        costs["rounds"] = result.rounds + self.other_rounds
         warnings = (*result.warnings, *self._warnings_of_the_bill())
         return dataclasses.replace(result, **costs, unit=self.unit, warnings=warnings, provenance=provenance)
 
@@ -158,6 +177,7 @@ class Batch:
         self.tasks, self.journal, self.rounds, self.backend = tasks, journal, journal.rounds, backend
         self.by_number = {task.number: task for task in tasks}
         self._receivers = Receivers(journal, {task.number: task.partition for task in tasks})
+        self.angles = ZZAngles()
         self.accounts: dict[int, Account] = defaultdict(Account, self.by_number)
         stored = journal.contents.reports if journal.contents else {}
         self.reports = {
@@ -200,19 +220,33 @@ class Batch:
         round_ = self.rounds[round_number]
         for number in self.by_number.keys() & round_.alone if round_.counts else ():
             self.by_number[number].go_alone()
+        queries: dict[int, float] = defaultdict(float)
         for index in sorted(round_.counts, key=lambda index: (index in round_.rebuilt, index)):
             circuit, patterns = round_.circuits[index], round_.counts[index]
-            for number, part, execution in self._receivers.of(round_number, index):
+            receivers = () if isinstance(circuit.design, AngleTrial) else self._receivers.of(round_number, index)
+            for number, part, execution in receivers:
                 if number in self.by_number:
                     self.by_number[number].tell(part, circuit.design, patterns, execution)
+                    queries[number] += circuit.shots * circuit.design.cost
             payer, place = self.accounts[circuit.payer.task], round_.sheets[index].index(index)
             payer.queries += math.ceil(round_.shots_sent(index) * circuit.design.cost)
             payer.shots += _share(sum(patterns.values()), place, circuit.islands)
             payer.shots_asked += _share(circuit.shots, place, circuit.islands)
             payer.circuits += _share(1, place, circuit.islands)
         self._charge(round_)
+        if round_.angles and round_.counts:
+            self._tell_the_angles(round_, queries)
         for own in self.tasks:
             own.run.close_round()
+
+    def _tell_the_angles(self, round_: Round, queries: Mapping[int, float]) -> None:
+        """``queries`` are those that each task had of the round. All waited for one that only calibrated."""
+        deviations = self.angles.tell(round_.angle_counts(), self.tasks[0].settings.model.twirled)
+        only_calibrates = round_.only_calibrates
+        for task in (task for task in self.tasks if task.partition.turnings):
+            task.other_rounds += only_calibrates
+            if task.number in queries:
+                task.angles_met.add(deviations, queries[task.number])
 
     def _charge(self, round_: Round) -> None:
         """Share each job's price among the observables, as the tariff prices their circuits in it."""
@@ -239,6 +273,7 @@ class Batch:
 
     def forget(self) -> None:
         """Go back to before any count was told."""
+        self.angles = ZZAngles()
         for account in self.accounts.values():
             account.clear()
         for task in self.tasks:
@@ -263,7 +298,16 @@ class Batch:
     def results(self) -> list[Result]:
         workloads = {task.number: task.workload for task in self.tasks if task.has_circuits}
         record = RoundsByTask(self.journal, self.backend, workloads)
-        return [task.result(record) for task in self.tasks]
+        findings = self.angles.findings()
+        return [self._with_its_angles(task, task.result(record), findings) for task in self.tasks]
+
+    def _with_its_angles(self, task: Task, result: Result, findings: Mapping[Bond, MeasuredAngle]) -> Result:
+        if not task.angles_met:
+            return result
+        used = {qubit for round_ in self.rounds for qubit in round_.qubits.get(task.number, ())}
+        own = (found for bond, found in findings.items() if bond.wires or used.issuperset(found.qubits))
+        known = task.slopes(), task.angles_met.mean, self._receivers.study
+        return with_the_angles(result, *known, task.settings.goal.precision, task.partition.ends, own)
 
 
 def _share(count: int, place: int, islands: int) -> int:

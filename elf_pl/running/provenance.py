@@ -4,27 +4,35 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import partial
+from typing import Any
 
+from elf_pl._trials import AngleTrial
 from elf_pl.circuits.blueprint import Circuit
 from elf_pl.files.journal import Journal
-from elf_pl.files.journal_circuits import Address, PlannedCircuit
+from elf_pl.files.journal_circuits import Address
 from elf_pl.files.journal_rounds import Round
 from elf_pl.inference.experiment import Qubits
 from elf_pl.inference.run.provenance import Provenance, SentCircuits
 from elf_pl.inference.run.settings import Settings
+from elf_pl.running.rounds.building import circuit_at
+from elf_pl.running.setup.part_circuits import PartCircuits
 from elf_pl.running.setup.workload import Workload
 
-Served = list[tuple[Address, PlannedCircuit]]  # circuits whose counts one task got, each with a part that can build it
+Served = list[tuple[Address, Round, int]]  # circuits whose counts one task got, each with a part that can build it
 
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
+def _can_build(round_: Round, index: int, own: PartCircuits[Any]) -> bool:
+    return isinstance(round_.circuits[index].design, AngleTrial) or own.can_rebuild(round_.execution_of(index))
+
+
 def _built(workloads: Mapping[int, Workload], served: Served) -> list[Circuit]:
     """Leave out circuits that an earlier call built otherwise, if the journal has no record of how."""
-    own = [(workloads[task].parts[part], planned) for (task, part), planned in served if task in workloads]
-    return [circuits.circuit(planned) for circuits, planned in own if circuits.can_rebuild(planned.execution)]
+    own = [(round_, index, workloads[task].parts[part]) for (task, part), round_, index in served if task in workloads]
+    return [circuit_at(round_, index, part) for round_, index, part in own if _can_build(round_, index, part)]
 
 
 class RoundsByTask:
@@ -43,10 +51,9 @@ class RoundsByTask:
     def _take(self, round_: Round) -> None:
         for index in sorted(round_.counts):
             planned = round_.circuits[index]
-            planned = planned._replace(execution=round_.execution_of(index))
             served = {address.task: address for address in planned.served}
             for task in {task for task, _ in planned.told}:
-                self._served[task].append((served.get(task, planned.payer), planned))
+                self._served[task].append((served.get(task, planned.payer), round_, index))
                 if (own := planned.execution).patch:
                     self._patches[task][round_.patches[own.build][own.patch].qubits] = None
         for job, indices in round_.jobs.items():

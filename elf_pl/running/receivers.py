@@ -27,7 +27,7 @@ class Receivers:
         self._partitions = dict(enumerate(journal.contents.partitions if journal.contents else ())) | dict(partitions)
 
     @cached_property
-    def _study(self) -> str:
+    def study(self) -> str:
         """A name for all of its counts. A journal's is the same in every call, and in an analysis."""
         if self._journal.path is None and self._journal.contents is None:
             return uuid.uuid4().hex[:NAME_LENGTH]
@@ -40,8 +40,8 @@ class Receivers:
         round_ = self._journal.rounds[round_number]
         circuit, (task, part) = round_.circuits[index], round_.circuits[index].payer
         borrowers = () if index in round_.rebuilt else circuit.borrowers  # it may have moved to other qubits
-        name = f"{self._study} {round_number}.{task}.{part}"
-        origin = Origin(self._study, name, len(circuit.served) + len(borrowers), bool(borrowers))
+        name = f"{self.study} {round_number}.{task}.{part}"
+        origin = Origin(self.study, name, len(circuit.served) + len(borrowers), bool(borrowers))
         if patch := circuit.execution.patch:
             copies = sum(round_.circuits[other].payer == circuit.payer for other in round_.sheets[index])
             origin = origin._replace(patch=round_.patches[circuit.execution.build][patch], copies=copies)

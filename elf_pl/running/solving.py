@@ -10,6 +10,7 @@ from elf_pl.circuits.problem import Problem, with_equal_preps_as_one
 from elf_pl.files.journal import Journal, naming_itself
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.run.result import Result
+from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch, prepare
 from elf_pl.running.billing.bill import Bill
@@ -20,6 +21,7 @@ from elf_pl.running.rounds.pace import Pace
 from elf_pl.running.rounds.progress import watching
 from elf_pl.running.setup.options import Options, Precisions
 from elf_pl.running.setup.resuming import Asked, resumed, write_opening
+from elf_pl.running.zz.choice import may_gain, pays, settled_choice
 
 # Refuses a batch or warns of it, and returns the notes that each result keeps. It stands on forecasts, which stand on
 # this package, so a front end hands it over.
@@ -57,6 +59,17 @@ class PastTheDefaultLimit(PriceLimitReached, ValueError):
     """A call that is expected to cost more than the default limit. Nothing was sent."""
 
 
+def _prepared(
+    each: Sequence[Settings], journal: Journal, problems: Sequence[Problem], options: Options, ceiling: float | None
+) -> tuple[Batch, Bill]:
+    batch = prepare(each, journal, problems, options)
+    bill = Bill(batch, options, ceiling)
+    if options.overhead and bill.may_run_short():  # the user's limit counts queries, so those are what to save
+        return _prepared(each, journal, problems, dataclasses.replace(options, overhead=None), ceiling)
+    fill_the_chip(batch, bill)
+    return batch, bill
+
+
 def start(
     problems: Sequence[Problem],
     options: Options,
@@ -71,14 +84,15 @@ def start(
     if is_a_forecast and options.default_limit and ceiling is None:
         options = dataclasses.replace(options, settings=options.settings.changed(max_price=None))
     each = [options.settings.changed(precision=precision) for precision in precisions]
-    batch = prepare(each, journal, problems, options)
-    bill = Bill(batch, options, ceiling)
-    if options.overhead and bill.may_run_short():  # the user's limit counts queries, so those are what to save
-        options = dataclasses.replace(options, overhead=None)
-        batch = prepare(each, journal, problems, options)
-        bill = Bill(batch, options, ceiling)
-    fill_the_chip(batch, bill)
-    return batch, bill
+
+    def prepared(sends_zz: bool) -> tuple[Batch, Bill]:
+        return _prepared(each, journal, problems, dataclasses.replace(options, sends_zz=sends_zz), ceiling)
+
+    if (choice := settled_choice(options, journal)) is not None:
+        return prepared(choice)
+    without = prepared(False)
+    with_zz = prepared(True) if may_gain(without[1]) else None
+    return with_zz if with_zz and pays(with_zz[1], without[1]) else without
 
 
 def _refuse_past_the_default(batch: Batch, bill: Bill) -> None:

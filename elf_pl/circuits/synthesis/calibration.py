@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from elf_pl.circuits.gates import Gate
+from elf_pl.circuits.gates import ZZ, Gate
 from elf_pl.circuits.synthesis.scheduling import DECOUPLING_PULSES, WAIT, has_room_to_decouple, timed
 
 BROKEN = 0.5  # a gate with this error or more is never used, and a readout is of no use
 READOUT_WEIGHT = 0.05  # of a readout error against a gate's: it is paid once, and a gate in every layer
 COUNTED = 1e-9  # the error of a gate on a device that states none, so that its gates are counted
 WAITING_QUBITS = 3  # that sit idle through a typical gate of a reflection
+WORST_ZZ = 2.0  # the error of a pair's ZZ gate over that of its other gate, past which two of those serve instead
 
 Key = TypeVar("Key")
 Pair = tuple[int, int]
@@ -34,6 +35,8 @@ class Coupling:
         gate_times, one_qubit_times: how long those gates take.
         t1, t2: each qubit's times of relaxation and of decoherence.
         decoupled: the backend fills long waits with pulses that undo each other.
+        zz_errors: for a backend that sets ``zz_gate``, of each pair that has that gate. By default all do, and it
+            errs as their other gate does.
     """
 
     gate_errors: Mapping[Pair, float | None]
@@ -44,6 +47,7 @@ class Coupling:
     t1: Mapping[int, float | None] = field(default_factory=dict)
     t2: Mapping[int, float | None] = field(default_factory=dict)
     decoupled: bool = False
+    zz_errors: Mapping[Pair, float | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, table in vars(self).items():
@@ -65,6 +69,10 @@ def completed(table: Mapping[Key, Any], places: Iterable[Key], broken: float = m
     known = {place: float(figure) for place, figure in table.items() if is_known(figure)}
     worst = max((figure for figure in known.values() if figure < broken), default=0.0)
     return {place: known.get(place, worst) for place in places}
+
+
+def _sorted(pair: Sequence[int]) -> Pair:
+    return min(pair), max(pair)
 
 
 def _by_pair(table: Mapping[Pair, Any]) -> dict[Pair, float]:
@@ -126,8 +134,22 @@ class Calibration:
                 step = times[a, b] + max(self.one_qubit_times[a], self.one_qubit_times[b])
                 waiting = WAITING_QUBITS * step * (typical_rate + self.idle_rates[a] + self.idle_rates[b]) / 3
                 self.graph.add_edge(a, b, error=errors[a, b] + COUNTED, time=times[a, b], weight=error + waiting)
+        self.zz_errors = self._usable_zz_errors(coupling, errors)
         among_the_qubits = [pair for pair in pairs if self.readout_errors.keys() >= set(pair)]
         self.broken = [pair for pair in among_the_qubits if not self.graph.has_edge(*pair)]
+
+    def _usable_zz_errors(self, coupling: Coupling, errors: Mapping[Pair, float]) -> dict[Pair, float]:
+        """One whose stated error is far below the other gate's is taken to be no better than half of that."""
+        stated = completed(_by_pair(coupling.zz_errors), map(_sorted, coupling.zz_errors), BROKEN) or errors
+        working = (pair for pair in stated if self.graph.has_edge(*pair) and stated[pair] < BROKEN)
+        return {
+            pair: max(stated[pair], errors[pair] / 2) + COUNTED
+            for pair in working
+            if stated[pair] <= WORST_ZZ * errors[pair]
+        }
+
+    def has_a_zz_gate(self, *pair: int) -> bool:
+        return _sorted(pair) in self.zz_errors
 
     def readout_cost(self, qubit: int) -> float:
         """Return what it costs to measure a qubit, as a layer's error. A broken readout costs more than any layer."""
@@ -154,6 +176,8 @@ class Calibration:
         for name, wires, params in timed(steps, self._duration, holding, from_zero=from_zero):
             if name == WAIT:
                 total += self._wait_error(wires[0], params[0])
+            elif name == ZZ and self.has_a_zz_gate(*wires):
+                total += self.zz_errors[_sorted(wires)]
             elif len(wires) == 2:
                 total += self.graph.edges[wires]["error"]
             elif name == "Rot":

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from elf_pl.circuits.gates import Gate, Gates, cnot, equal_up_to_phase, hadamard, matrix, relabelled, unitary
+from elf_pl.circuits.gates import ZZ, Gate, Gates, cnot, equal_up_to_phase, hadamard, matrix, relabelled, unitary
 from elf_pl.circuits.state_vectors import product
 from elf_pl.circuits.synthesis import two_qubit
 
@@ -83,10 +83,13 @@ def with_cz(gates: Iterable[Gate]) -> Iterator[Gate]:
 
 
 def twirled(gates: Sequence[Gate], rng: np.random.Generator) -> Iterator[Gate]:
-    """Put random Paulis before each CNOT, and after it those that undo them. Coherent error then averages out."""
-    choices = iter(rng.integers(16, size=sum(gate.name == "CNOT" for gate in gates)).tolist())
+    """Put random Paulis before each two-qubit gate, and after it those that undo them. Coherent error averages out.
+
+    A ZZ gate takes only the eight that commute with it, so an error of its angle stays.
+    """
+    choices = iter(rng.integers(16, size=sum(len(gate.wires) == 2 for gate in gates)).tolist())
     for gate in gates:
-        if gate.name == "CNOT":
+        if len(gate.wires) == 2:
             yield from _twirl(gate, next(choices))
         else:
             yield gate
@@ -95,6 +98,9 @@ def twirled(gates: Sequence[Gate], rng: np.random.Generator) -> Iterator[Gate]:
 @lru_cache(maxsize=2**14)
 def _twirl(gate: Gate, bits: int) -> Gates:
     x1, z1, x2, z2 = (bits >> place & 1 for place in range(4))
+    if gate.name == ZZ:
+        paulis = _paulis(gate.wires, (x1, z1), (x1, z2))
+        return (*paulis, gate, *paulis)
     return (*_paulis(gate.wires, (x1, z1), (x2, z2)), gate, *_paulis(gate.wires, (x1, z1 ^ z2), (x1 ^ x2, z2)))
 
 

@@ -6,7 +6,7 @@ the prep is routed once, its inverse retraces the same swaps, and each reflectio
 
 import dataclasses
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -24,6 +24,7 @@ from elf_pl.circuits.synthesis.reflections import Marks, about_zero, turn, turn_
 from elf_pl.circuits.synthesis.routes import Route
 from elf_pl.circuits.synthesis.routing import Router, routed_in_place
 from elf_pl.circuits.synthesis.shortening import Effort
+from elf_pl.circuits.synthesis.zz_gates import with_zz_gates
 
 MOST_CUBES = 8  # marked states that need more separate phases than this are left to the router
 HOPELESS = 2.5  # a route with this many times the CNOTs of the shortest is not laid out
@@ -45,7 +46,7 @@ class Chip:
     def __init__(self, coupling: Coupling, most_qubits: int | None = None) -> None:
         self.calibration, self.most_qubits = Calibration(coupling), most_qubits or math.inf
         self.graph, self._layouts = self.calibration.graph, Layouts(self.calibration, self.most_qubits)
-        self._placed: WeakKeyDictionary[Blueprint, Program] = WeakKeyDictionary()
+        self._placed: WeakKeyDictionary[Blueprint, dict[bool, Program]] = WeakKeyDictionary()
         self._phase = cache(partial(phase_on_chip, self.graph))
 
     @property
@@ -61,25 +62,30 @@ class Chip:
                 f"and it has {self.room}{broken}"
             )
 
-    def placed(self, blueprint: Blueprint) -> Program:
-        """Return the blueprint's program on the qubits, and in the layout, with the least error that was found."""
-        if blueprint not in self._placed:
-            self._placed[blueprint] = self._best(blueprint)
-        return self._placed[blueprint]
+    def placed(self, blueprint: Blueprint, zz: bool = False) -> Program:
+        """Return the blueprint's program on the qubits, and in the layout, with the least error that was found.
 
-    def _best(self, blueprint: Blueprint) -> Program:
+        With ``zz`` it has ZZ gates, on the pairs that have a good one.
+        """
+        if zz not in (known := self._placed.setdefault(blueprint, {})):
+            programs = self._finalists(blueprint, zz)
+            programs = (own.with_zz_gates(self.calibration.has_a_zz_gate) for own in programs) if zz else programs
+            known[zz] = min(programs, key=self.error)
+        return known[zz]
+
+    def _finalists(self, blueprint: Blueprint, zz: bool) -> Iterable[Program]:
         self.check(blueprint.least_wires)
         if blueprint.home is not None and (programs := list(self._at_home(blueprint, blueprint.home))):
-            return min(programs, key=self.error)
+            return programs
         if len(self.graph) >= LEAST_ALL_TO_ALL and nx.density(self.graph) == 1:
-            return min(self._all_to_all(blueprint), key=self.error)
-        candidates = sorted(self._candidates(blueprint), key=lambda candidate: candidate.layout.guess)
+            return self._all_to_all(blueprint)
+        candidates = sorted(self._candidates(blueprint, zz), key=lambda candidate: candidate.layout.guess)
         distinct: dict[tuple[int, ...], _Candidate] = {}
         for candidate in candidates:
             routing = candidate.layout.routing
             distinct.setdefault((*sorted(routing.before.values()), len(routing.steps)), candidate)
         finalists = list(distinct.values())[: min(FINALIST_WIRES // blueprint.least_wires + 1, MOST_FINALISTS)]
-        return min((self._program(blueprint, candidate) for candidate in finalists), key=self.error)
+        return (self._program(blueprint, candidate) for candidate in finalists)
 
     def can_run(self, gates: Gates) -> bool:
         """Tell whether gates whose wires are qubits need no routing, and meet nothing that is broken."""
@@ -91,6 +97,7 @@ class Chip:
         """Tell whether a run should stay on its qubits. On others it would have to learn the noise anew."""
         gates = (*program.opening, *program.layer(1.0, 1.0), *program.closing)
         works = self.can_run(gates) and self._layouts.largest_part.issuperset(program.measured)
+        works &= all(self.calibration.has_a_zz_gate(a, b) for a, b, _ in program.pair_angles)
         return works and len(program.wires) <= self.most_qubits and self.error(program) <= MUCH_WORSE * self.error(best)
 
     def _at_home(self, blueprint: Blueprint, home: Home) -> Iterator[Program]:
@@ -132,14 +139,15 @@ class Chip:
         """Return the summed error of a layer's gates, and of the waits among them."""
         return self.calibration.error(program.layer(1.0, 1.0), program.holding)
 
-    def _candidates(self, blueprint: Blueprint) -> Iterator[_Candidate]:
+    def _candidates(self, blueprint: Blueprint, zz: bool) -> Iterator[_Candidate]:
         routes = blueprint.fitting_routes(min(self.room, self.most_qubits))
-        fewest = min(pair_count(route.gates) for route in routes)
-        for route in routes:
-            if pair_count(route.gates) <= HOPELESS * fewest:
+        sizes = [pair_count(with_zz_gates(route.gates) if zz else route.gates) for route in routes]
+        for route, size in zip(routes, sizes):
+            if size <= HOPELESS * min(sizes):
                 router = Router(route.gates, [*route.wires, *blueprint.controls], self.graph)
                 offers = self._layouts.offers(router, blueprint.controls or route.measured, bool(blueprint.marks))
-                yield from (_Candidate(layout, route, router) for layout in offers)
+                share = size / pair_count(route.gates) if size else 1.0  # a guess counts CNOTs
+                yield from (_Candidate(own._replace(guess=share * own.guess), route, router) for own in offers)
 
     def _program(self, blueprint: Blueprint, candidate: _Candidate, confined: Collection[int] = ()) -> Program:
         """Reflections may borrow any idle qubit, unless they are ``confined`` to some."""

@@ -71,6 +71,8 @@ def _errors(program: Program, place: Mapping[int, int], calibration: Calibration
     graph, pairs = calibration.graph, {(place[a], place[b]): load for (a, b), load in _loads(program).items()}
     if not all(place[wire] in graph for wire in program.wires) or not all(graph.has_edge(*pair) for pair in pairs):
         return None
+    if not all(calibration.has_a_zz_gate(place[a], place[b]) for a, b, _ in program.pair_angles):
+        return None
     gates = sum(load * graph.edges[pair]["weight"] for pair, load in pairs.items())
     gates += sum(calibration.one_qubit_errors[place[wire]] + COUNTED for wire in program.wires)
     return gates, [calibration.readout_errors[place[wire]] for wire in program.measured]

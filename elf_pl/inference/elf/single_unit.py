@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from elf_pl.inference.angle_source import Exposure
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.copies import Copies
 from elf_pl.inference.elf import unit_rounds
@@ -182,6 +183,9 @@ class SingleUnit(Subject):
     def sources(self) -> Sources:
         std = self.interval().half_width / normal_quantile(self.goal.confidence)
         return self.state.sources(self._direction).times(math.copysign(std, self.scale))
+
+    def exposures(self) -> list[Exposure]:
+        return [Exposure(0, np.array([self.scale]))]
 
     def copies(self) -> dict[int, Copies]:
         return {0: found.times(self.scale)} if (found := self.state.copies) else {}

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from elf_pl._checks import Floats
-from elf_pl._trials import KickTrial, Trial, ValueTrial, kick_classes
+from elf_pl._trials import PATTERNS, KickTrial, StretchTrial, Trial, ValueTrial, kick_classes
 from elf_pl.inference.confidence import UNLIKELY
 from elf_pl.inference.device.decay import Decay, Kept, lightest_of, of_the_value, twin_share
 from elf_pl.inference.device.patch import Patch
@@ -188,6 +188,22 @@ class Signals:
             variance = sample.variance_of_mean(scatter) if scatter else sample.of_a_shot / sample.shots.sum()
             signals[number, trial] = RoundSignal(number, trial.scale, float(mean), float(variance))
         return signals
+
+    def stretches(self) -> Floats | None:
+        """Return, for each pattern, the mean and the variance of what one step adds to the signal, if any has run."""
+        information, weighted = np.zeros(PATTERNS), np.zeros(PATTERNS)
+        for (number, trial), up in self._signals.items():
+            if (
+                isinstance(trial, StretchTrial)
+                and trial.sign > 0
+                and (down := self._signals.get((number, StretchTrial(trial.number + 1))))
+            ):
+                information[trial.pattern] += (own := 4 / (up.variance + down.variance))
+                weighted[trial.pattern] += own * (up.mean - down.mean) / 2
+        if not information.any():
+            return None
+        information = np.maximum(information, 1e-100)
+        return np.column_stack([weighted / information, 1 / information])
 
     def _of_the_value(self) -> Iterator[RoundSignal]:
         """A scale counts only with all of its draws, which together fold every layer alike."""

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from elf_pl.inference.confidence import normal_quantile
+from elf_pl.inference.device.zz_angles import MeasuredAngle
 from elf_pl.inference.elf.model.noise import LearnedNoise, Noise
 from elf_pl.inference.run.display import Preformatted, as_printed, html_table
 from elf_pl.inference.run.patch_estimates import PatchEstimate
@@ -104,6 +105,7 @@ class Result:
         errors: the standard error by its source, such as ``"shots"``, ``"readout"`` or ``"model"``. Their squares add
             up to that of ``std``.
         patches: a :class:`PatchEstimate` for each patch, if its circuits ran side by side.
+        angles: a :class:`MeasuredAngle` for each pair and angle, if ZZ gates were sent.
         provenance: what ran, where and when. None for counts that no run of ours took.
         half_width: half the length of the interval.
         std: the standard error that the interval stands for, the model's own error included.
@@ -134,6 +136,7 @@ class Result:
     signals: Signals = field(default=(), repr=False)
     errors: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
     patches: tuple[PatchEstimate, ...] = field(default=(), repr=False, compare=False, kw_only=True)
+    angles: tuple[MeasuredAngle, ...] = field(default=(), repr=False, compare=False, kw_only=True)
     provenance: Provenance | None = field(default=None, repr=False, compare=False)
     _sources: Sources | None = field(default=None, repr=False, compare=False)
     # These follow from the others. They are fields so that pandas makes columns of them.
@@ -160,7 +163,7 @@ class Result:
         fields = vars(self) | {"provenance": self.provenance and self.provenance.to_dict()}
         fields.pop("_sources", None)
         fields["noise"], fields["terms"] = asdict(self.noise), [asdict(term) for term in self.terms]
-        fields["patches"] = [asdict(patch) for patch in self.patches]
+        fields["patches"], fields["angles"] = list(map(asdict, self.patches)), list(map(asdict, self.angles))
         fields["history"] = [step._asdict() for step in self.history]
         fields["posterior"] = self.posterior and {"mean": self.posterior.mean, "std": self.posterior.std}
         return fields
@@ -213,6 +216,9 @@ class Result:
             rows.append(("method", self.method))
         rows.append(("largest circuit", f"{counted(self.layers, 'fold' if folded else 'layer')}{gates}"))
         rows += [("prep", text) for text in shortening_of(self.provenance)]
+        if self.angles:
+            error, drift = (max(abs(getattr(own, name)) for own in self.angles) for name in ("error", "drift"))
+            rows.append(("ZZ gates", f"off by up to {error:.2g} rad, and by up to {drift:.2g} once corrected"))
         if self.patches:
             rows.append(("patches", f"{len(self.patches)}, which ran side by side with others"))
         if self.noise != Noise():

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from elf_pl.inference.angle_source import Exposure
 from elf_pl.inference.copies import Copies
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.elf.model.intervals import Interval
@@ -87,6 +88,10 @@ class Subject(ABC):
     def copies(self) -> dict[int, Copies]:
         """Return what the patches show of each part that the value is read from, if that ran side by side."""
         return {}
+
+    def exposures(self) -> list[Exposure]:
+        """Return how each part that the value is read from depends on the angles of ZZ gates."""
+        return []
 
     def carried(self) -> dict[int, Carried]:
         """Return what its folded parts have shown of their qubits, by their indices."""

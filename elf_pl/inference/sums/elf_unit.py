@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.angle_source import Exposure
 from elf_pl.inference.copies import Copies
 from elf_pl.inference.elf import unit_rounds
 from elf_pl.inference.elf.model.floor_source import floor_in_common
@@ -66,6 +67,9 @@ class ElfUnit(PartEstimate):
         if self.shots and self.state.is_borne_out:
             common = np.sign(self.scale) * floor_in_common(self.error.theta, self.error.theta_std)
         return Sources([(Source(MODEL, "layers"), common)])
+
+    def exposure(self, open_weights: Floats) -> Exposure:
+        return Exposure(self.index, np.array([self.scale]))
 
     def copies(self, open_weights: Floats) -> Copies | None:
         found = self.state.copies if self.shots else None

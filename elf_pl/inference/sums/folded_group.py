@@ -12,6 +12,7 @@ from scipy import special
 
 from elf_pl._checks import Floats
 from elf_pl._trials import CopyTrial, Trial, ValueTrial
+from elf_pl.inference.angle_source import Exposure
 from elf_pl.inference.copies import Copies
 from elf_pl.inference.device.carried import Carried
 from elf_pl.inference.device.decay import LOG_RATES, expected_rate, gate_error_for
@@ -129,6 +130,13 @@ class FoldedGroup(PartEstimate):
     def common_floor(self, open_weights: Floats) -> Sources:
         fit = self.fit(open_weights)
         return Sources([(Source(MODEL, "folds"), fit.paths[0] / fit.signal_size)])
+
+    def exposure(self, open_weights: Floats) -> Exposure:
+        """Stretches are not folded, so they are taken to fade as the value does."""
+        if not self.shots or (found := (fit := self.fit(open_weights)).signals.stretches()) is None:
+            return super().exposure(open_weights)
+        growth = max(fit.growth, math.exp(min(fit.rate_of_random_paths, 1.0)))
+        return Exposure(self.index, open_weights[self.terms], found * [growth, growth**2])
 
     def copies(self, open_weights: Floats) -> Copies | None:
         return self._best(open_weights).copies(open_weights[self.terms], self.start.rate) if self.shots else None

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from elf_pl._checks import Floats
+from elf_pl.inference.angle_source import Exposure
 from elf_pl.inference.copies import Copies
 from elf_pl.inference.experiment import AnyDesign, Execution, Request
 from elf_pl.inference.pricing.allocation import Allocator, Increment
@@ -71,6 +72,10 @@ class PartEstimate(ABC):
     def common_floor(self, open_weights: Floats) -> Sources:
         """Return what a floor of variance 1 shares with those of other parts. Plans take unknown values as alike."""
         return Sources()
+
+    def exposure(self, open_weights: Floats) -> Exposure:
+        """Return how it depends on the angles of ZZ gates."""
+        return Exposure(self.index, open_weights[self.terms])
 
     def copies(self, open_weights: Floats) -> Copies | None:
         """Return what its patches show, if it ran side by side."""

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from elf_pl._checks import Count, Whole
-from elf_pl._trials import Trial
+from elf_pl._trials import Trial, Turning
 from elf_pl.inference.experiment import AnyDesign
 from elf_pl.inference.folding.layout import Layout
 from elf_pl.inference.run.settings import Model
@@ -83,6 +83,7 @@ class Partition:
         layer_gates: with those, about how many two-qubit gates each unit's layer has. None where ELF is not on offer.
         outcome: for an entry of a distribution, what it counts in the plain shots of its one group.
         part_digests: of each part's circuits. Parts with the same one can read each other's counts.
+        turnings: of each part, if some may send ZZ gates.
     """
 
     offset: float
@@ -96,6 +97,7 @@ class Partition:
     layer_gates: Sequence[float | None] = ()
     outcome: Outcome | None = None
     part_digests: Sequence[str] = ()
+    turnings: Sequence[Turning] = ()
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from elf_pl.inference.angle_source import Exposure
 from elf_pl.inference.confidence import normal_quantile
 from elf_pl.inference.copies import Copies
 from elf_pl.inference.device.carried import Carried
@@ -170,6 +171,9 @@ class WeightedSum(Subject):
     def copies(self) -> dict[int, Copies]:
         reading = self.parts.total
         return {part.index: own for part in reading.parts if (own := part.copies(reading.open_weights))}
+
+    def exposures(self) -> list[Exposure]:
+        return [part.exposure(self.parts.total.open_weights) for part in self.parts.total.parts]
 
     def carried(self) -> dict[int, Carried]:
         found = {group.index: group.carried(self.parts.weights) for group in self.parts.folded if group.shots}

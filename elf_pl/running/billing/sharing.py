@@ -49,7 +49,7 @@ def asked_by(tasks: Sequence[Task], ask: Callable[[Task], list[Request]]) -> lis
     """Return each task's next round. Planning one takes far longer than being told its counts."""
     cohorts: dict[Hashable, list[Task]] = defaultdict(list)
     for task in tasks:
-        circuits = frozenset(task.workload.folded_parts), task.is_seated
+        circuits = frozenset(task.workload.folded_parts), task.is_seated, bool(task.partition.turnings)
         cohorts[circuits if _may_follow(task) else task].append(task)
     asked: dict[Task, list[Request]] = {}
     for cohort in cohorts.values():

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
-from elf_pl._trials import CopyTrial, KickTrial, Trial, TwinTrial, kick_classes
+from elf_pl._trials import CopyTrial, KickTrial, StretchTrial, Trial, TwinTrial, kick_classes
 from elf_pl.files.journal_circuits import Address
 from elf_pl.inference.experiment import Design, Request
 from elf_pl.inference.folding.planner import LEAST_SHOTS
@@ -87,6 +87,8 @@ class Packer:
         """Tell whether a part can run the trial that another has ``asked`` for."""
         trial, (task, part) = asked.request.design, order.payer
         own, theirs = (self._part_at(address).part.layout for address in (order.payer, asked.payer))
+        if isinstance(trial, StretchTrial):
+            return self._part_at(order.payer).sends_zz
         if isinstance(trial, CopyTrial):
             return bool(own.pairs)
         if isinstance(trial, KickTrial):

@@ -36,7 +36,7 @@ def _tenants(outlooks: Sequence[Outlook]) -> list[Tenant]:
     by_circuits: dict[Hashable, Tenant] = defaultdict(Tenant)
     for outlook in outlooks:
         for own in outlook.parts:
-            by_circuits[own.blueprint.key, type(own)].users.append((outlook, own))
+            by_circuits[own.blueprint.key, type(own), own.sends_zz].users.append((outlook, own))
     tenants = [own for own in by_circuits.values() if own.may_gain]
     for tenant in tenants:
         tenant.take(tenant.circuits.last_tiling)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from elf_pl.files.journal_circuits import Address, PlannedCircuit
-from elf_pl.inference.experiment import Design, Request
+from elf_pl.files.journal_rounds import Round
+from elf_pl.inference.experiment import Design, Execution, Request
 from elf_pl.running.batch import Batch
 from elf_pl.running.filling.packing import Packer, SheetOrder
 from elf_pl.running.rounds.orders import Order, orders_for
@@ -23,6 +24,7 @@ from elf_pl.running.rounds.splitting import (
 )
 from elf_pl.running.setup.options import Options
 from elf_pl.running.setup.part_circuits import PartCircuits
+from elf_pl.running.zz.angle_work import AngleWork
 
 
 def _within_memory(requests: Sequence[Request], batch: Batch, options: Options) -> Sequence[Request]:
@@ -65,20 +67,37 @@ def _sheets(
         yield from (island._replace(shot_price=shot_price / len(each), islands=len(each)) for island in islands)
 
 
-def planned_circuits(asked: Sequence[Sequence[Request]], batch: Batch, options: Options) -> list[PlannedCircuit]:
-    """``asked`` has the requests of each task."""
+def _calibrations(
+    payer: Address, request: Request, shot_price: float, options: Options, rng: np.random.Generator
+) -> list[PlannedCircuit]:
+    shares = shares_of_shots(request, options.backend, symmetrize=True, has_an_even_word=False)
+    seeds = rng.integers(2**31 - 1, size=len(shares)).tolist()
+    return [
+        PlannedCircuit(payer, request.design, shots, seed, Execution(flipped=bool(index % 2)), shot_price=shot_price)
+        for index, (shots, seed) in enumerate(zip(shares, seeds))
+    ]
+
+
+def planned_round(asked: Sequence[Sequence[Request]], batch: Batch, options: Options, work: AngleWork) -> Round:
+    """``asked`` has the requests of each task. Half of the circuits that measure angles come before all others."""
     by_part: dict[Address, list[Request]] = defaultdict(list)
-    for task, requests in zip(batch.tasks, asked):
-        for request in requests:
+    for task, own in zip(batch.tasks, asked):
+        for request in work.with_stretches(task, own):
             by_part[Address(task.number, request.part)].append(request)
-    sheets = Packer(batch, options).packed(orders_for(by_part, batch.part))
-    requests = _within_memory([sheet.request for sheet in sheets], batch, options)
+    angles, calibration, comes_first = work.plan(list(by_part))
+    sheets = [] if comes_first else Packer(batch, options).packed(orders_for(by_part, batch.part))
+    requests = [*_within_memory([sheet.request for sheet in sheets], batch, options), *calibration.requests]
     prices = [max(batch.part(own.payer).shot_price(own.request.design) for own in sheet.orders) for sheet in sheets]
+    prices += calibration.shot_prices
     if requests and options.backend.equal_shots:
         requests = equalised(requests, prices, options.planning_price, options.backend)
-    rng = options.settings.rng(len(batch.rounds), 0, 0)
-    return [
-        circuit
-        for sheet, request, shot_price in zip(sheets, requests, prices)
-        for circuit in _sheets(sheet._replace(request=request), shot_price, batch, options, rng)
-    ]
+    rng, circuits = options.settings.rng(len(batch.rounds), 0, 0), list[PlannedCircuit]()
+    for sheet, request, shot_price in zip(sheets, requests, prices):
+        circuits += _sheets(sheet._replace(request=request), shot_price, batch, options, rng)
+    before: list[PlannedCircuit] = []
+    for request, shot_price in list(zip(requests, prices))[len(sheets) :]:
+        payer = next(address for address in by_part if batch.part(address).sends_zz)
+        each = _calibrations(payer, request, shot_price, options, rng)
+        before, circuits = before + each[: len(each) // 2], circuits + each[len(each) // 2 :]
+    price = options.price
+    return Round([*before, *circuits], price.round, price.circuit, price.job, price.unit, angles=angles)

@@ -5,25 +5,30 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from elf_pl._trials import CopyTrial, TwinTrial
+from elf_pl._trials import AngleTrial, CopyTrial, TwinTrial
 from elf_pl.backends.base import JobError, qubit_names
 from elf_pl.backends.dispatch import cancel, dispatch, recover
 from elf_pl.backends.job_book import JobBook, OverLimit
 from elf_pl.circuits.blueprint import Circuit
-from elf_pl.circuits.sheets import by_island, sheet_of
+from elf_pl.circuits.sheets import by_row, rows_of, sheet_of
 from elf_pl.files.journal_circuits import Address, PlannedCircuit
 from elf_pl.files.journal_format import Programs
 from elf_pl.files.journal_programs import SentProgram
 from elf_pl.files.journal_rounds import Round
+from elf_pl.inference.experiment import Request
+from elf_pl.inference.pricing.price import Budget
 from elf_pl.inference.run.stopping import Limit
 from elf_pl.running.batch import Batch
 from elf_pl.running.billing.bill import Bill, fitted, with_full_jobs
 from elf_pl.running.billing.round_book import RoundBook
 from elf_pl.running.filling.leaving import held_up_by_their_patches
 from elf_pl.running.provenance import now
-from elf_pl.running.rounds.drawing import planned_circuits
+from elf_pl.running.rounds.building import circuit_at
+from elf_pl.running.rounds.drawing import planned_round
 from elf_pl.running.rounds.pace import Pace
+from elf_pl.running.zz.angle_work import AngleWork
 
+SPARE = 0.97  # share of a budget that a round aims for when it is planned a second time
 DeliverIslands = Callable[[int, Sequence[dict[int, int]]], None]  # takes a circuit's place, and each island's counts
 
 
@@ -104,8 +109,8 @@ class Loop:
         """Return a new round with the record of when it is sent, and to which qubits."""
         round_, qubits = book.round, defaultdict[int, set[int]](set)
         for index, planned in enumerate(round_.circuits) if self.options.chip else ():
-            island = book.circuits[index].islands[round_.sheets[index].index(index)]
-            for task, _ in planned.told:
+            island = rows_of(book.circuits[index])[round_.sheets[index].index(index)]
+            for task, _ in () if isinstance(planned.design, AngleTrial) else planned.told:
                 qubits[task].update(island.wires)
         names = qubit_names(self.options.backend)
         round_.qubits = {task: [names.get(qubit, qubit) for qubit in sorted(own)] for task, own in qubits.items()}
@@ -116,22 +121,38 @@ class Loop:
 
     def _plan(self) -> RoundBook:
         """Return the book of the next round. It has no circuits if the run is over."""
-        budget, price = self.bill.plannable(self.bill.left()), self.options.price
+        budget, work = self.bill.plannable(self.bill.left()), AngleWork(self.batch, self.bill)
         asked = self.bill.ask(budget)
+        if work.lowers_the_aims():
+            asked = self.bill.ask(budget)
         if leaving := held_up_by_their_patches(self.batch, self.bill):
             for task in leaving:
                 task.go_alone()
             asked = self.bill.ask(budget)
-        circuits, alone = planned_circuits(asked, self.batch, self.options), [task.number for task in leaving]
-        round_ = Round(circuits, price.round, price.circuit, price.job, price.unit, alone=alone)
-        book = with_full_jobs(self._book(len(self.rounds), round_))
-        if budget.limited or price.job:
+        book = self._book_for(asked, work)
+        if (left := self._left_for_the_plans(book, budget)) != budget:
+            book = self._book_for(self.bill.ask(left), work)
+        book.round.alone, only_calibrates = [task.number for task in leaving], book.round.only_calibrates
+        if budget.limited or self.options.price.job:
             book = fitted(book, budget)
+        if book.round.only_calibrates and not only_calibrates:  # the limits have left it nothing to serve
+            book = book.with_plan([], [])
         if not book.circuits:
             for task, wanted in zip(self.tasks, asked):
                 if wanted:
                     task.run.end(Limit.BUDGET)
         return book
+
+    def _book_for(self, asked: Sequence[Sequence[Request]], work: AngleWork) -> RoundBook:
+        return with_full_jobs(self._book(len(self.rounds), planned_round(asked, self.batch, self.options, work)))
+
+    def _left_for_the_plans(self, book: RoundBook, budget: Budget) -> Budget:
+        """Sheets and ZZ gates add to what the runs have planned. To cut that off afterwards would spoil their plans."""
+        round_ = book.round
+        if not budget.limited or not (round_.angles or any(own.execution.patch for own in round_.circuits)):
+            return budget
+        cost = Budget(sum(own.queries for own in round_.circuits), book.price_to_send(range(len(round_.circuits))))
+        return Budget(*(SPARE * own**2 / taken if taken > own else own for own, taken in zip(budget, cost)))
 
     def _can_build(self, planned: PlannedCircuit) -> bool:
         if planned.payer.task not in self.batch.by_number:
@@ -147,10 +168,7 @@ class Loop:
         return RoundBook(number, round_, circuits, self.options, self.journal, self.bill.room())
 
     def _circuit(self, round_: Round, index: int) -> Circuit:
-        planned = round_.circuits[index]
-        if index in round_.rebuilt:
-            planned = planned._replace(execution=round_.execution_of(index))
-        return self.batch.part(planned.payer).circuit(planned)
+        return circuit_at(round_, index, self.batch.part(round_.circuits[index].payer))
 
     def _rebuild_the_unsent(self, number: int, round_: Round) -> None:
         """Lone circuits that an earlier call planned and did not send are made of their parts' present programs."""
@@ -166,15 +184,22 @@ class Loop:
             round_.note(record := {"rebuilt": indices, "build": build})
             self.journal.write_note(number, record)
 
-    def _may_send(self, planned: PlannedCircuit) -> bool:
+    def _may_send(self, round_: Round, planned: PlannedCircuit) -> bool:
         """A sheet is not built anew: if one of its patches is no longer in use, a later round takes its place."""
         if not self._can_build(planned) or planned.islands > self.options.max_patches:
             return False
-        return not planned.execution.patch or self.batch.part(planned.payer).has_its_seat(planned.execution)
+        own = self.batch.part(planned.payer)
+        if (
+            own.turning.gates and not self.options.backend.noiseless
+        ):  # its round must measure the very gates that it has
+            measured = {bond for layer in round_.angles for bond, _ in layer}
+            if not (own.sends_zz and measured.issuperset(own.bonds())) and (round_.angles or own.bonds()):
+                return False
+        return not planned.execution.patch or own.has_its_seat(planned.execution)
 
     def send(self, circuits: Sequence[Circuit], deliver: DeliverIslands, book: JobBook) -> None:
         def by_islands(place: int, bits: dict[int, int]) -> None:
-            deliver(place, by_island(circuits[place], bits))
+            deliver(place, by_row(circuits[place], bits))
 
         dispatch(self.options.backend, circuits, by_islands, self.options.executor, book)
 
@@ -185,7 +210,9 @@ class Loop:
         book, is_cancelled = self._book(number, round_), self.pace is Pace.CANCEL
         recover(self.options.backend, book)
         unfit = {
-            own for own in round_.sheets_of(round_.unsent) if not all(self._may_send(round_.circuits[i]) for i in own)
+            own
+            for own in round_.sheets_of(round_.unsent)
+            if not all(self._may_send(round_, round_.circuits[i]) for i in own)
         }
         if unfit:
             book.note(withdrawn=[index for index in round_.unsent if round_.sheets[index] in unfit])
@@ -212,6 +239,8 @@ class Loop:
     def _keep(self, book: RoundBook, index: int, circuit: Circuit, bits: dict[int, int]) -> None:
         round_, planned = book.round, book.round.circuits[index]
         width = self.batch.part(planned.payer).part.outcome_bits(planned.design)
+        if isinstance(planned.design, AngleTrial):
+            width = circuit.bits
         if isinstance(planned.design, TwinTrial | CopyTrial) and circuit.bits != width:
             width = round_.bits[index] = circuit.bits
         round_.counts[index] = circuit.patterns(bits)
@@ -222,7 +251,7 @@ class Loop:
         circuits = [book.circuits[sheet.start] for sheet in sheets]
 
         def deliver(place: int, each: Sequence[dict[int, int]]) -> None:
-            for index, island, own in zip(sheets[place], circuits[place].islands, each):
+            for index, island, own in zip(sheets[place], rows_of(circuits[place]), each):
                 if index not in book.round.counts:  # an earlier call may have ended in the middle of a sheet
                     self._keep(book, index, island, own)
 

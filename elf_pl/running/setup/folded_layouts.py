@@ -9,7 +9,7 @@ from statistics import fmean
 
 from elf_pl.circuits.blueprint import WIDE, Blueprint
 from elf_pl.circuits.exposure import gates_met
-from elf_pl.circuits.folds import copy_pairs, gates_on_each_wire, layered, watched
+from elf_pl.circuits.folds import copy_pairs, gates_on_each_wire, gates_that_the_twin_shows, layered
 from elf_pl.circuits.gates import pair_count
 from elf_pl.circuits.inputs.observables import Involution
 from elf_pl.circuits.problem import Problem, by_prep
@@ -69,7 +69,7 @@ def _word_groups(problem: Problem, words: Sequence[Word], options: Options) -> l
 def _layout(
     blueprint: Blueprint, products: dict[int, list[Product]], words: Sequence[Word], sharers: int, options: Options
 ) -> Layout:
-    program = options.chip.placed(blueprint) if options.chip else blueprint.program
+    program = options.placed(blueprint, options.sends_zz) or blueprint.program
     lowest_first = program.measured[::-1]
     supports = [product.support for own in products.values() for product in own if product.support]
     read = [[lowest_first[bit] for bit in set_bits(support)] for support in supports]
@@ -87,7 +87,7 @@ def _layout(
         sharers=sharers,
         layers=len(layered(program)) - 1,
         own_gates=fmean(max(on_wire[wire] for wire in wires) for wires in read) if read else 0.0,
-        twin_gates=fmean(on_wire[wire] for wire in watched(program)),
+        twin_gates=gates_that_the_twin_shows(program),
         carried=options.carried.get(patch_key(calibration_keys(blueprint, program, options))),
     )
 

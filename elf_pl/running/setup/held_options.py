@@ -10,7 +10,7 @@ from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.pricing.price import Price
 
 LIMITS = ("max_layers", "max_rounds", "max_queries", "max_price", "max_total_price", "max_patches")
-HELD = ("precision", "confidence", *LIMITS, "angles", "method", "noise", "price", "shorten")
+HELD = ("precision", "confidence", *LIMITS, "angles", "method", "noise", "price", "shorten", "fractional")
 
 
 def is_stated(name: str, given: Mapping[str, Any]) -> bool:

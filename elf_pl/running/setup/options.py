@@ -14,9 +14,11 @@ from elf_pl.backends.emulator import Emulator
 from elf_pl.backends.grouping import circuits_a_job
 from elf_pl.backends.queued import QueuedBackend
 from elf_pl.backends.registry import get_backend
+from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.inputs.preps import wire_list
 from elf_pl.circuits.light_cones import FlatPrep
 from elf_pl.circuits.problem import Problem
+from elf_pl.circuits.program import Program
 from elf_pl.circuits.synthesis.placement import Chip
 from elf_pl.circuits.synthesis.shortening import Effort
 from elf_pl.inference.device.carried import Carried
@@ -59,6 +61,8 @@ class Options:
     default_limit: DefaultLimit | None = None
     carried: Mapping[Hashable, Carried] = field(default_factory=dict)  # from a front end's earlier calls, by the patch
     max_patches: float = 1  # on one sheet
+    fractional: bool | None = False  # None leaves it to the batch whether ZZ gates are sent
+    sends_zz: bool = False  # what the batch has chosen, for its new problems
 
     def holding(self, held: Mapping[str, Any]) -> "Options":
         """Return the options with those that a journal has ``held``, wherever the call left them out."""
@@ -128,6 +132,11 @@ class Options:
         own = self.backend.price
         return own is not None and (self.price == own or bool(own.unit and self.price.unit == own.unit))
 
+    def placed(self, blueprint: Blueprint, zz: bool) -> Program | None:
+        """Return a blueprint's gates as this backend gets them, unless those are its plain ``program``."""
+        zz = zz and bool(blueprint.turning.gates)
+        return self.chip.placed(blueprint, zz) if self.chip else blueprint.zz_program if zz else None
+
     def check_order(self, problems: Sequence[Problem]) -> None:
         if self.qiskit_order and problems and not any(problem.takes_an_order for problem in problems):
             raise ValueError("qiskit_order applies to dense strings such as ZZII, and there are none")
@@ -168,6 +177,7 @@ def checked_options(
     twirl: bool | None = None,
     shorten: bool | None = None,
     max_patches: float | None = None,
+    fractional: bool | None = None,
     executor: Any = None,
     progress: bool | Callable[[Step], Any] = False,
     method: Any = AUTO,
@@ -218,6 +228,7 @@ def checked_options(
         given=given | {"work_wires": work_wires},
         stated=stated_in(given),
         default_limit=limit,
+        fractional=_fractional(fractional, device, settings),
         max_patches=_most_patches(max_patches, device),
     )
 
@@ -242,6 +253,16 @@ def _most_patches(max_patches: float | None, backend: Backend) -> float:
     if most > 1 and not takes_sheets:
         raise ValueError(f"max_patches has no effect on the backend {backend.name!r}, which runs each circuit alone")
     return most
+
+
+def _fractional(fractional: bool | None, backend: Backend, settings: Settings) -> bool | None:
+    if fractional is None:
+        return None if backend.zz_gate and not backend.fused else False
+    if _checks.flag("fractional", fractional) and (not backend.zz_gate or backend.fused):
+        raise ValueError(f"fractional has no effect on the backend {backend.name!r}, which has no ZZ gate")
+    if fractional and not backend.noiseless and settings.limits.max_rounds == 1:
+        raise ValueError("fractional=True takes a first round to measure the angles, so max_rounds must be above 1")
+    return fractional
 
 
 def _chosen(name: str, value: bool | None, default: bool) -> bool:

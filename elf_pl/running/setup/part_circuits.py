@@ -8,11 +8,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic
 
-from elf_pl._trials import Trial
+from elf_pl._trials import Trial, Turning
 from elf_pl.backends.base import qubit_names
 from elf_pl.circuits.blueprint import Blueprint, Circuit
 from elf_pl.circuits.folds import FoldedCircuit, folded_circuit, layered
-from elf_pl.circuits.gates import Gates
+from elf_pl.circuits.gates import ZZ, Gates
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Program, Size
 from elf_pl.circuits.synthesis.paulis import Word
@@ -20,6 +20,7 @@ from elf_pl.circuits.synthesis.scheduling import in_moments
 from elf_pl.circuits.synthesis.tiling import Tiling
 from elf_pl.files.journal_circuits import PlannedCircuit
 from elf_pl.files.journal_programs import SentProgram
+from elf_pl.inference.device.zz_angles import Bond
 from elf_pl.inference.elf.model.noise import Noise
 from elf_pl.inference.experiment import AnyDesign, Design, Execution, PatchRecord
 from elf_pl.inference.pricing.device import FAINTEST, typical_noise
@@ -39,7 +40,15 @@ class PartCircuits(ABC, Generic[Kind]):
     Its next circuits run side by side if it has a ``seating``, and else alone.
     """
 
-    def __init__(self, part: Kind, problem: Problem, options: Options, sent: Mapping[int, SentProgram]) -> None:
+    def __init__(
+        self,
+        part: Kind,
+        problem: Problem,
+        options: Options,
+        sent: Mapping[int, SentProgram],
+        turning: Turning,
+    ) -> None:
+        self.turning, self.sends_zz = turning, bool(turning.gates) and options.fractional is not False
         self.part, self.problem, self.options, self.twirled = part, problem, options, options.settings.model.twirled
         names = qubit_names(options.backend) if sent else {}
         self._sent = {build: own.on(names) for build, own in sent.items() if not own.patches}
@@ -59,14 +68,14 @@ class PartCircuits(ABC, Generic[Kind]):
         """A checksum of the options that shape its program."""
         home, coupling = self.blueprint.home, self.options.backend.coupling
         choices = self.blueprint.effort.name, home and home.places, coupling and coupling.decoupled
-        return zlib.crc32(repr(choices).encode())
+        return zlib.crc32((repr(choices) + ZZ * self.sends_zz).encode())
 
     @cached_property
     def placed(self) -> Program | None:
         """Its gates on the backend's chip, if that has one. It stays on its qubits while those work."""
-        if not (chip := self.options.chip):
-            return None
-        best, last = chip.placed(self.blueprint), next(reversed(self._sent.values()), None)
+        best, last = self.options.placed(self.blueprint, self.sends_zz), next(reversed(self._sent.values()), None)
+        if not (chip := self.options.chip) or best is None:
+            return best
         stays = last is not None and last.choices == self._choices and chip.still_serves(last.program, best)
         return last.program if last and stays else best
 
@@ -111,8 +120,18 @@ class PartCircuits(ABC, Generic[Kind]):
 
     @property
     def place(self) -> Hashable:
-        """Equal for parts whose next circuits run on the same patches."""
-        return self.seating and (self.seating.tiling.patches, self.seating.seats)
+        """Equal for parts whose next circuits run on the same patches, with the same kinds of gate."""
+        return self.seating and (self.seating.tiling.patches, self.seating.seats), self.sends_zz
+
+    def bonds(self) -> list[Bond]:
+        """Return the ZZ gates of its next circuits."""
+        if not self.sends_zz:
+            return []
+        programs = map(self.seating.tiling.on, self.seats) if self.seating else [self.program]
+        return [Bond(*own, self.wires_of_a_bond(program)) for program in programs for own in program.pair_angles]
+
+    def wires_of_a_bond(self, program: Program) -> tuple[int, ...]:
+        return () if self.options.chip else program.wires
 
     def patch_records(self) -> dict[int, PatchRecord]:
         assert self.seating is not None

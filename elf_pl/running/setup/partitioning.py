@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from functools import partial
 
+from elf_pl._trials import Turning
 from elf_pl.circuits.blueprint import WIDE
 from elf_pl.circuits.problem import Problem, by_prep
 from elf_pl.inference.elf.model.noise import Noise
@@ -15,8 +16,10 @@ from elf_pl.inference.run.settings import Settings
 from elf_pl.inference.sums.partition import ElfPart, FoldedPart, Outcome, Part, Partition, worth_measuring
 from elf_pl.running.setup.folded_layouts import layouts_for
 from elf_pl.running.setup.options import Options
+from elf_pl.running.setup.part_circuits import BY_METHOD
 from elf_pl.running.setup.screening import MOST_UNSCREENED, elf_may_serve
 
+WITH_ZZ = "-zz"  # ends the digest of a part that may send ZZ gates
 DIGITS = 9  # to which the ratios of coefficients are compared
 MOST_WIDE_TERMS = 4  # past which terms too wide for a cheap reflection are folded unasked: sizing each takes a second
 
@@ -83,8 +86,24 @@ def _digest_of(problem: Problem, part: Part) -> str:
     return problem.digest_of("elf", words, ratios)
 
 
+def _with_turnings(options: Options, problem: Problem, partition: Partition) -> Partition:
+    if not options.sends_zz:
+        return partition
+    offered = {
+        part.index: BY_METHOD[type(part)](part, problem, options, {}, Turning())
+        for part in partition.on_offer(options.settings.model)
+    }
+    turnings = [
+        offered[part.index].blueprint.turning if part.index in offered else Turning() for part in partition.parts
+    ]
+    return dataclasses.replace(partition, turnings=turnings) if any(own.gates for own in turnings) else partition
+
+
 def _with_digests(problem: Problem, partition: Partition) -> Partition:
-    return dataclasses.replace(partition, part_digests=[_digest_of(problem, part) for part in partition.parts])
+    """Counts from ZZ gates serve only a part that allows for their angles."""
+    turned = {index for index, own in enumerate(partition.turnings) if own.gates}
+    digests = [_digest_of(problem, part) + WITH_ZZ * (part.index in turned) for part in partition.parts]
+    return dataclasses.replace(partition, part_digests=digests)
 
 
 def _apart_if_measured(problem: Problem, known: Collection[str]) -> list[Hashable] | None:
@@ -100,7 +119,7 @@ def partitions_for(
 
     Words that the ``earlier`` problems of a journal have measured keep their circuits.
     """
-    known = {digest: part for partition in earlier for digest, part in zip(partition.part_digests, partition.parts)}
+    known = {digest.removesuffix(WITH_ZZ): part for own in earlier for digest, part in zip(own.part_digests, own.parts)}
     layouts: list[list[Layout]] = [[] for _ in problems]
     measured = [worth_measuring(own.coefficients, each.goal.precision) for own, each in zip(problems, settings)]
     if options.settings.model.may_fold:
@@ -113,7 +132,8 @@ def partitions_for(
     if any(len(set(own)) > 1 for own in kinds):
         aligned = list(map(cut, problems, settings, offered, kinds))
         partitions = min(aligned, partitions, key=lambda candidate: _cost(problems, candidate))
-    return list(map(_with_digests, problems, map(_with_folding, partitions, layouts)))
+    partitions = list(map(partial(_with_turnings, options), problems, map(_with_folding, partitions, layouts)))
+    return list(map(_with_digests, problems, partitions))
 
 
 def _kinds(problems: Sequence[Problem]) -> list[list[Hashable]]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from elf_pl._trials import Trial, ValueTrial
+from elf_pl._trials import Trial, Turning, ValueTrial
 from elf_pl.circuits.blueprint import Blueprint
 from elf_pl.circuits.problem import Problem
 from elf_pl.circuits.program import Size
@@ -37,8 +37,10 @@ class Workload:
 
     def __init__(self, problem: Problem, partition: Partition, options: Options, sent: Sent | None = None) -> None:
         self.problem, self.partition, self.options, sent = problem, partition, options, sent or {}
+        turnings = partition.turnings or [Turning()] * len(partition.parts)
         self.parts: list[Circuits] = [
-            BY_METHOD[type(part)](part, problem, options, sent.get(part.index, {})) for part in partition.parts
+            BY_METHOD[type(part)](part, problem, options, sent.get(part.index, {}), turning)
+            for part, turning in zip(partition.parts, turnings)
         ]
         self.on_offer = [self.parts[part.index] for part in partition.on_offer(options.settings.model)]
         self.width = max((own.width() for own in self.on_offer), default=0)

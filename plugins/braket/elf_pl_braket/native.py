@@ -11,7 +11,7 @@ import braket.circuits
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.plugin import FENCE, Gate, apart_by_layer, matrix, quarter_turns, rotation, turned_round, unitary
+from elf_pl.plugin import FENCE, ZZ, Gate, apart_by_layer, matrix, quarter_turns, rotation, turned_round, unitary
 
 DIGITS = 10  # of an angle; more would only fill the task
 QUARTER_TURN = math.pi / 2
@@ -52,6 +52,14 @@ RECIPES = {
     ),
 }
 
+BASES = {"zz": _NOTHING, "xx": _HADAMARD}  # of the entanglers that take any angle: each turns a ZZ gate into its own
+
+
+def _of_a_zz_gate(entangler: str, angle: float) -> Recipe:
+    basis = (BASES[entangler],) * 2
+    return Recipe((NativeStep(basis, entangler, (angle,)),), basis, RECIPES[entangler].diagonal)
+
+
 # Each of these writes RZ(last) RY(tilt) RZ(first) as pulses, and gives the angle of an RZ that is left over.
 Pulses = Callable[[float, float, float], tuple[list[tuple[Any, ...]], float]]
 
@@ -89,6 +97,10 @@ class GateSet(NamedTuple):
     @property
     def _write(self) -> Pulses:
         return _by_quarter_prx if self.pulse == "prx" and self.twirled else PULSES[self.pulse]
+
+    @property
+    def takes_any_angle(self) -> bool:
+        return self.entangler in BASES
 
     @property
     def entanglers_a_cz(self) -> int:
@@ -130,12 +142,13 @@ class GateSet(NamedTuple):
             if gate.name == "Rot":
                 waiting[gate.wires[0]] = matrix(gate) @ waiting[gate.wires[0]]
                 continue
-            for step in recipe.steps:
+            own = _of_a_zz_gate(self.entangler, *gate.params) if gate.name == ZZ else recipe
+            for step in own.steps:
                 for qubit, before in zip(gate.wires, step.before):
                     waiting[qubit] = before @ waiting[qubit]
                     yield from pulses(qubit, recipe.diagonal)
                 yield Gate(step.name, tuple(sorted(gate.wires)), step.angles)  # symmetric; a chip may list one order
-            for qubit, after in zip(gate.wires, recipe.after):
+            for qubit, after in zip(gate.wires, own.after):
                 waiting[qubit] = after @ waiting[qubit]
         for qubit in circuit.measured:
             yield from pulses(qubit, left_over_may_wait=True)  # a measurement does not see it

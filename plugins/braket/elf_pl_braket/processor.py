@@ -28,6 +28,10 @@ class BraketTasks(elf.QueuedBackend):
     gate_set: GateSet | None = None  # a simulator has none, and takes plain gates
     _max_task_shots: int | None = None
 
+    @property
+    def zz_gate(self) -> bool:  # type: ignore[override]
+        return self.gate_set is not None and self.gate_set.takes_any_angle
+
     def _take_limits(self, properties: Any, reserved: bool = False) -> None:
         """Read a device's limits and tariff. The least number of shots is that of a whole task."""
         is_ionq = ".ionq." in properties.braketSchemaHeader.name

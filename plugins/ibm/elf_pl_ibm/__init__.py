@@ -25,6 +25,7 @@ from elf_pl.plugin import (
     is_local,
 )
 from elf_pl_ibm import limits
+from elf_pl_ibm.fractional import zz_gates_of
 from elf_pl_ibm.offline import OfflineJob, OfflineModel
 
 __all__ = ["IBMBackend", "connect"]
@@ -39,6 +40,7 @@ ENDED = (exceptions.RuntimeJobFailureError, exceptions.RuntimeInvalidStateError,
 LONGEST_JOB = 10_800  # seconds, which is the highest cap that the service takes
 MARGIN = 0.1, 1.0  # a job that reaches its cap gives nothing, and a cap is in whole seconds
 USAGE_WAITS = (0.5, 1, 2, 4, 8)  # seconds between looks at a usage that is not yet counted
+BROKEN = 0.5  # IBM states an error of 1 for a gate that does not work
 MOST_COPIES = 20  # of one job, that are looked for
 SESSION = "a session is billed for as long as it is open, while the price and max_price count only its jobs"
 
@@ -70,6 +72,8 @@ class IBMBackend(elf.QueuedBackend):
 
     ``backend`` may also be either of IBM's samplers of a real processor. Its options and its session or batch are kept.
 
+    A real processor's RZZ gate is used if ``backend`` came from ``service.backend(name, use_fractional_gates=True)``.
+
     Its ``price`` is in seconds of processor time, from the processor's own delay between shots and lengths of gates.
     """
 
@@ -86,9 +90,11 @@ class IBMBackend(elf.QueuedBackend):
             raise TypeError(f"dynamical_decoupling must be True, False or None, got {dynamical_decoupling!r}")
         by_default = real and not (options and options.dynamical_decoupling.enable)
         decoupled = by_default if dynamical_decoupling is None else dynamical_decoupling
-        self.backend, self._target = backend, QiskitTarget(backend, qubits, decoupled)
+        self.backend, self._target = backend, QiskitTarget(backend, qubits, decoupled, zz=zz_gates_of(backend, real))
         self._offline = None if real else OfflineModel(self._target)
         self.coupling, self.equal_shots = self._target.coupling, self._offline is None
+        stated = self.coupling.zz_errors.values() if self.coupling and self._target.pulses else ()
+        self.zz_gate = any(error is None or error < BROKEN for error in stated)
         self.coherent = None if self._offline else True  # a fake backend relaxes, but its gates are not miscalibrated
         if self._offline:
             self.max_twirls, self.max_fold_twirls = OFFLINE_TWIRLS, OFFLINE_FOLD_TWIRLS
@@ -229,7 +235,8 @@ def connect(target: str = "fake_manila") -> IBMBackend:
     """Return a fake backend by its name, or a real one through the account that ``QiskitRuntimeService`` has saved."""
     if not target.startswith("fake_"):
         try:
-            return IBMBackend(QiskitRuntimeService().backend(target))
+            # None asks for the fractional gates too, and unlike True it serves a processor that has none.
+            return IBMBackend(QiskitRuntimeService().backend(target, use_fractional_gates=None))
         except QiskitBackendNotFoundError:
             raise ValueError(f"the account has no processor {target!r}; it has {', '.join(processors())}") from None
     fakes = {

@@ -8,20 +8,24 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from qiskit.circuit import Delay
+from qiskit.circuit import Delay, Parameter
+from qiskit.circuit.library import RZZGate
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
 import elf_pl as elf
 from elf_pl.plugin import AerChannels, QiskitTarget, counts_from, island_by_island
+from elf_pl_ibm.fractional import RZZ
 
 
-def _target_on(whole: Any, qubits: Sequence[int]) -> Any:
+def _target_on(whole: Any, qubits: Sequence[int], zz: Mapping[tuple[int, int], Any]) -> Any:
     part = type(whole)(num_qubits=whole.num_qubits, qubit_properties=whole.qubit_properties, dt=whole.dt)
     for name, places in whole.items():
         if kept := {place: found for place, found in places.items() if place and set(place) <= set(qubits)}:
             part.add_instruction(whole.operation_from_name(name), kept, name=name)
+    if RZZ not in part and (kept := {pair: own for pair, own in zz.items() if set(pair) <= set(qubits)}):
+        part.add_instruction(RZZGate(Parameter("angle")), kept)
     return part
 
 
@@ -35,9 +39,9 @@ def _decay_times(target: Any, qubit: int) -> tuple[float, float]:
 class LocalNoise:
     """The noise on some of a chip's qubits. Aer would load all of the chip's for every job."""
 
-    def __init__(self, target: Any, qubits: tuple[int, ...]) -> None:
-        self.target, self.model = target, NoiseModel(list(target.operation_names))
-        for name, on, error in basic_device_gate_errors(target=_target_on(target, qubits)):
+    def __init__(self, target: Any, qubits: tuple[int, ...], zz: Mapping[tuple[int, int], Any]) -> None:
+        self.target, self.model = target, NoiseModel([*target.operation_names, RZZ])
+        for name, on, error in basic_device_gate_errors(target=_target_on(target, qubits, zz)):
             self.model.add_quantum_error(error, name, on, warnings=False)
         for (qubit,), error in basic_device_readout_errors(target=target):
             if qubit in qubits:
@@ -69,7 +73,7 @@ class OfflineModel:
 
     def noise_on(self, qubits: tuple[int, ...]) -> LocalNoise:
         if qubits not in self._noise:
-            self._noise[qubits] = LocalNoise(self.backend.target, qubits)
+            self._noise[qubits] = LocalNoise(self.backend.target, qubits, self.writer.zz)
         return self._noise[qubits]
 
     def counts(self, circuit: elf.Circuit) -> Mapping[str, int]:

@@ -50,7 +50,7 @@ class IonQBackend(elf.QueuedBackend):
     """
 
     max_shots = 10_000  # a cautious choice; raise it if your contract allows
-    equal_shots = True
+    equal_shots = zz_gate = True
     max_two_qubit_gates = (MOST_GATES - GATES_TO_MEASURE) // GATES_AN_ENTANGLER
 
     def __init__(self, target: str, service: cirq_ionq.Service | None = None) -> None:

@@ -9,7 +9,7 @@ import cirq_ionq
 import numpy as np
 
 import elf_pl as elf
-from elf_pl.plugin import FENCE, apart_by_layer, turned_round
+from elf_pl.plugin import FENCE, ZZ, apart_by_layer, turned_round
 
 ENTANGLING = 0.25  # turns of a fully entangling gate
 _HADAMARD = cirq.unitary(cirq.H)
@@ -54,9 +54,10 @@ def native_gates(circuit: elf.Circuit, entangler: str) -> Iterator[dict[str, Any
         for ion in targets:
             waiting[ion] = to_xx @ waiting[ion]
             yield from pulses(ion)
-            waiting[ion] = _CZ_CORRECTION @ to_xx
+            waiting[ion] = to_xx if gate.name == ZZ else _CZ_CORRECTION @ to_xx
         phases = {"phases": [_turns(-frames[ion]) for ion in targets]} if entangler == "ms" else {}
-        yield {"gate": entangler, "targets": targets, "angle": ENTANGLING} | phases
+        angle = _turns(gate.params[0]) if gate.name == ZZ else ENTANGLING
+        yield {"gate": entangler, "targets": targets, "angle": angle} | phases
     for wire in circuit.measured:
         yield from pulses(ions[wire])
 
