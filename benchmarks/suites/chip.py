@@ -64,7 +64,7 @@ WORKS = {
     "twelve folded words on 4 wires": Work(_folded_words, "folded", 0.014, 7, {TEST_BED: 5, CHIP: 2}),
     "one folded word on 6 wires": Work(_one_word, "folded", 0.006, 4, {TEST_BED: 10, CHIP: 4}),
     "twelve words by ELF on 4 wires": Work(_elf_words, "elf", None, 3, {TEST_BED: 3, CHIP: 1}),
-    "H4": Work(_h4, "auto", 0.0016, 2.5, {TEST_BED: 2}),
+    "H4": Work(_h4, "auto", 0.0016, 2.5, {TEST_BED: 1}),
     "the ten-step series on 8 wires": Work(the_series, "folded", 0.007, 3, {TEST_BED: 2, CHIP: 1}),
 }
 

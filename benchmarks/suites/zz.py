@@ -26,7 +26,7 @@ FIRST_SEED = 700_000
 WIRES, PREPS, CONE_ERRORS = 5, ("Ising", "Floquet", "QAOA"), (0.5, 1.0, 2.0)
 OFF, DRIFT = 0.03, 0.006
 BUDGET, GAIN_RUNS, HONESTY_RUNS = 300, 6, 48
-IONQ, IONQ_PRECISION, IONQ_CONE_ERROR = RateCard().price(by_circuit=False), 0.04, 0.5
+IONQ, IONQ_PRECISIONS = RateCard().price(by_circuit=False), {0.5: 0.03, 1.0: 0.06}  # by the cone error
 FLOQUET = ROOT.parent / "shared/data/qedma/floquet_51_qubits_16_cycles.qasm"
 QESEM = 0.0056 * 1.96, 476  # its half-width at 95%, and its seconds
 
@@ -71,26 +71,28 @@ def _gain_run(kind: str, cone_error: float, options: dict[str, Any], fractional:
     return elf.estimate(prep, observable, backend=device, method="folded", fractional=fractional, seed=seed, **options)
 
 
-def _over_cnots(kind: str, cone_error: float, options: dict[str, Any], field: str) -> tuple[Figure, Figure]:
-    """Return a field without ZZ gates, and its ratio with them."""
+def _over_cnots(kind: str, cone_error: float, options: dict[str, Any], field: str) -> tuple[Figure, list[bool]]:
+    """Return a field with ZZ gates over that without, and whether each interval with them covers."""
     seeds = few(range(FIRST_SEED, FIRST_SEED + GAIN_RUNS))
     runs = parallel(
         partial(_gain_run, kind, cone_error, options), *zip(*((own, seed) for seed in seeds for own in (None, False)))
     )
     ours, plain = ([getattr(run, field) for run in runs[start::2]] for start in (0, 1))
-    return median(plain), geometric_mean(np.divide(ours, plain).tolist())
+    truths = [expectation(*_case(kind, cone_error, seed)[:2]) for seed in seeds]
+    return geometric_mean(np.divide(ours, plain).tolist()), [miss(*own) <= 1 for own in zip(runs[::2], truths)]
 
 
 def gains() -> Iterator[Row]:
     for kind in few(PREPS):
         row: dict[str, Any] = {"prep": kind}
+        on_a_budget, covered = {"precision": None, "max_price": BUDGET, "price": BY_THE_JOB}, []
         for cone_error in few(CONE_ERRORS):
-            options = {"precision": None, "max_price": BUDGET, "price": BY_THE_JOB}
-            row[f"cone error {cone_error:g}"] = _over_cnots(kind, cone_error, options, "half_width")[1].aiming(
-                "<= 0.55"
-            )
-        bill = _over_cnots(kind, IONQ_CONE_ERROR, {"precision": IONQ_PRECISION, "price": IONQ}, "price")[1]
-        yield "ratios", row | {"the bill at IonQ": bill.aiming("<= 0.5")}
+            half_width, own = _over_cnots(kind, cone_error, on_a_budget, "half_width")
+            row[f"half-width at {cone_error:g}"], covered = half_width.aiming("<= 0.55"), covered + own
+        for cone_error, precision in few(IONQ_PRECISIONS.items()):
+            bill, own = _over_cnots(kind, cone_error, {"precision": precision, "price": IONQ}, "price")
+            row[f"bill at {cone_error:g}"], covered = bill.aiming("<= 0.5"), covered + own
+        yield "ratios", row | {"coverage": percent(covered).aiming(">= 88")}
 
 
 def _honest_run(method: str, way: str, drift: float, calibrates: bool, seed: int) -> tuple[float, float]:

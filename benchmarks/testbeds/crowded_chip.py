@@ -105,6 +105,7 @@ class CrowdedChip(elf.Backend):
         return by_bitstring(self._islands[scale].counts(island, np.random.default_rng(island.seed)))
 
     def run(self, circuits: Sequence[elf.Circuit]) -> Iterator[Mapping[str, int]]:
+        self._islands.clear()  # they keep every compiled circuit
         if self.fault != "none" and not self.faulty:
             self._break_a_patch(circuits[0])
         for sheet in circuits:

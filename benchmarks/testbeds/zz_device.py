@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import elf_pl as elf
-from benchmarks.testbeds.simulator import CNOT, GateNoise, NoisySimulator, transfer
+from benchmarks.testbeds.simulator import GateNoise, NoisySimulator, transfer
 from elf_pl.backends.base import by_bitstring
 from elf_pl.circuits.gates import Gate, matrix
 from elf_pl.circuits.layers import Pass
@@ -17,7 +17,7 @@ WAYS = ("all one way", "each its own way")
 
 
 class ZZDevice(NoisySimulator):
-    """Its ZZ gate errs as its CNOT does, and turns too far by up to the share ``off``, in one of the ``WAYS``.
+    """Its ZZ gate errs as its CZ does, and turns too far by up to the share ``off``, in one of the ``WAYS``.
 
     Between rounds that share moves in the same way, by a normal step whose std is ``drift``.
     """
@@ -37,7 +37,7 @@ class ZZDevice(NoisySimulator):
 
     def _entangler(self, gate: Gate, added: bool) -> Any:
         if gate not in self._channels:
-            ideal = CNOT
+            ideal = transfer(matrix(gate))
             if gate.name == "IsingZZ":
                 assert 0 < gate.params[0] <= math.pi / 2
                 ideal = transfer(matrix(gate._replace(params=(gate.params[0] * (1 + self.share_off(gate.wires)),))))
@@ -46,7 +46,7 @@ class ZZDevice(NoisySimulator):
 
     def _state_and_flips(self, circuit: elf.Circuit) -> tuple[Any, Sequence[int]]:
         state, rng = self._start(circuit.wires), np.random.default_rng(0)
-        blocks = list(circuit.merged_blocks())
+        blocks = list(circuit.merged_blocks("CZ"))
         if all(repeats == 1 for _, repeats in blocks):
             blocks = [(tuple(gate for gates, _ in blocks for gate in gates), 1)]
         for gates, repeats in blocks:

@@ -51,10 +51,10 @@ def test_one_a_list_and_a_dict_come_back_whole(tmp_path):
 
 
 def rows_of(path):
-    """Return the results in a file, without the empty ``patches`` that those of earlier versions gain."""
+    """Return the results in a file, without the empty ``patches`` and ``angles`` that earlier versions gain."""
 
     def without_patches(fields):
-        return {name: value for name, value in fields.items() if (name, value) != ("patches", [])}
+        return {name: value for name, value in fields.items() if name not in ("patches", "angles") or value}
 
     return json.loads(path.read_text(), object_hook=without_patches)["results"]
 

@@ -28,7 +28,7 @@ INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/0:0::"
 NAME = "ibm_stand_in"
 RAN_TOO_LONG = 1305
 # Control-system instructions for each of a circuit's, by which the service checks a job.
-INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "measure": 10, "barrier": 0}
+INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "rzz": 5, "ecr": 5, "measure": 10, "barrier": 0}
 INITIALISATION = 50
 SHOT_SECONDS, GATE_SECONDS = 1e-5, 6e-8
 
@@ -76,7 +76,7 @@ class Handler(JsonHandler):
             delays = {"default_rep_delay": server.rep_delay * 1e6} if parts[2] == "configuration" else {}
             if parts[2] == "properties":
                 return 200, server.calibration()
-            return 200, _stored(files[parts[2]]) | delays if parts[2] in files else status
+            return 200, server.configuration() | delays if parts[2] in files else status
         if parts[0] == "sessions":
             return 200, {"id": "a-session", "backend_name": NAME}
         if parts[0] != "jobs":
@@ -152,12 +152,23 @@ class Server(LoopbackServer):
     def __init__(self):
         self.jobs, self.queue, self.failures, self.copies, self.empty = [], 0, {}, 1, False
         self.rep_delay, self.overhead, self.reports_usage = 2.5e-4, 2.0, True
-        self.part_size, self.cancels_at_once = 300, True
+        self.part_size, self.cancels_at_once, self.is_fractional = 300, True, False
         self.errors, self.is_even = dict.fromkeys(pairwise(range(5))), False
         super().__init__(Handler)
 
+    def configuration(self):
+        stored = _stored(FakeManilaV2.conf_filename)
+        if self.is_fractional:
+            cx = next(gate for gate in stored["gates"] if gate["name"] == "cx")
+            stored["gates"].append(cx | {"name": "rzz", "parameters": ["theta"]})
+            stored["basis_gates"].append("rzz")
+            stored["supported_instructions"].append("rzz")
+        return stored
+
     def calibration(self):
         stored = _stored(FakeManilaV2.props_filename)
+        if self.is_fractional:
+            stored["gates"] += [gate | {"gate": "rzz"} for gate in stored["gates"] if gate["gate"] == "cx"]
         if self.is_even:
             stored["qubits"] = [stored["qubits"][0]] * len(stored["qubits"])
         for gate in stored["gates"]:

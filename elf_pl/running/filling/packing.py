@@ -50,10 +50,10 @@ class Packer:
             self._dropped[address.task] = {part: len(own.dropped) for part, own in copies.items()}
         return max(len(self._part_at(address).seats) - self._dropped[address.task].get(address.part, 0), 1)
 
-    def _of_one_copy(self, order: Order) -> Order:
+    def _of_one_copy(self, order: Order, is_its_largest: bool) -> Order:
         """Share the shots and the twirls among the copies. Each keeps whole sets of readout flips.
 
-        For ELF that is two of each flip, if it has so many: only twirls that are otherwise alike show their scatter.
+        ELF's largest order keeps two of each flip, since only twirls that are otherwise alike show their scatter.
         """
         _, design, shots, circuits = order.request
         copies, has_an_even_word = (
@@ -61,7 +61,7 @@ class Packer:
             self._part_at(order.payer).alike_when_flipped(design),
         )
         flips = math.gcd(circuits, 4 if has_an_even_word else 2)
-        if isinstance(design, Design) and circuits >= 4:
+        if isinstance(design, Design) and is_its_largest and circuits >= 4:
             flips = 4
         circuits = flips * math.ceil(circuits / copies / flips)
         shots = max(math.ceil(shots / copies), circuits * (LEAST_SHOTS if isinstance(design, Trial) else 1))
@@ -140,14 +140,14 @@ class Packer:
 
     def packed(self, orders: Sequence[Order]) -> list[SheetOrder]:
         """An order of a part that has no seating stays as it is."""
-        found = []
+        found, largest = [], {own.payer: own for own in sorted(orders, key=lambda own: own.request.shots)}
         families: dict[tuple[Hashable, bool], dict[Hashable, Bench]] = defaultdict(lambda: defaultdict(list))
         for order in orders:
             if (own := self._part_at(order.payer)).seating is None:
                 found.append(SheetOrder(order.request, [order]))
             else:
                 family = families[own.seating.tiling.patches, isinstance(own, FoldedCircuits)]
-                family[own.seats].append(self._of_one_copy(order))
+                family[own.seats].append(self._of_one_copy(order, order is largest[order.payer]))
         for (_, is_folded), family in families.items():
             for benches in self._side_by_side(list(family.values())):
                 found += self._folded(benches) if is_folded else self._layered(benches)

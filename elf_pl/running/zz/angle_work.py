@@ -15,7 +15,6 @@ from elf_pl.inference.device.zz_angles import SentBond
 from elf_pl.inference.experiment import Request
 from elf_pl.inference.folding.planner import LEAST_SHOTS
 from elf_pl.inference.pricing.curves import Projection
-from elf_pl.inference.run.limits import total
 from elf_pl.running.batch import Batch, Task
 from elf_pl.running.billing.bill import Bill
 from elf_pl.running.setup.part_circuits import FoldedCircuits
@@ -115,7 +114,6 @@ class AngleWork:
             )
             for task, own in by_task.items()
         )
-        price = self.batch.journal.price() + self.options.billed(total(list(self._ends.values())))
         is_new = not all(known.is_known(bond) for layer in layers for bond in layer)
         angles = [[SentBond(bond, known.to_send(bond)) for bond in layer] for layer in layers]
-        return angles, calibrator.plan(variance, price, is_new), is_new and self.rounds_left > 1
+        return angles, calibrator.plan(variance, is_new), is_new and self.rounds_left > 1

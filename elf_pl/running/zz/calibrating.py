@@ -13,12 +13,12 @@ from elf_pl.inference.pricing.device import TYPICAL_GATE_ERROR
 from elf_pl.running.setup.options import Options
 
 RUNGS = 7, 31  # gates of the shallow circuits, each of which tells the next one's peaks apart
-MOST_GATES = 151
+MOST_GATES, MOST_SHOTS = 151, 10**6  # of the deepest
 FADING = 0.7  # share of a gate's error that the turning qubit meets
 RUNG_SHOTS, CONTRAST_SHOTS = 240, 64  # an odd number of gates shows the angle, and the next even one the contrast
 SHOTS_A_TWIRL, LEAST_TWIRLS, MOST_TWIRLS = 100, 4, 32
 MEASURED_TWICE = 3.0  # a round's mean square over the variance of one calibration: that of the last, and twice its own
-MOST_SHARE = 0.06  # of a run's price, that one round's deepest calibrations may cost
+MOST_SHARE = 0.08  # of a limit, that one round's deepest calibrations may cost
 
 
 def in_layers(bonds: Iterable[Bond]) -> list[list[Bond]]:
@@ -67,12 +67,17 @@ class Calibrator:
         most = min(MOST_GATES, 1 / (2 * FADING * self.error), *limits, max(enough, RUNGS[-1]))
         return max(int(most - 1) // 2 * 2 + 1, 1)
 
-    def plan(self, variance: float, expected_price: float, is_the_first: bool) -> "AnglePlan":
-        """Aim for a variance of each angle, as far as a run of this price can afford that."""
+    def plan(self, variance: float, is_the_first: bool) -> "AnglePlan":
+        """Aim for a variance of each angle, as far as the limits allow."""
         deepest, model = self._deepest(variance), self.options.settings.model
         a_shot_of_each = sum(self.shot_price(AngleTrial(deepest, layer)) for layer in range(len(self.layers)))
         wanted = 1 / (variance * self._information(deepest))
-        shots = math.ceil(max(min(wanted, MOST_SHARE * expected_price / max(a_shot_of_each, 1e-300)), RUNG_SHOTS))
+        limits = self.options.settings.limits
+        allowed = min(
+            (limits.max_price or math.inf) / max(a_shot_of_each, 1e-300),
+            (limits.max_queries or math.inf) / len(self.layers),
+        )
+        shots = math.ceil(max(min(wanted, MOST_SHARE * allowed, MOST_SHOTS), RUNG_SHOTS))
         twirls = max(min(shots // SHOTS_A_TWIRL // 2 * 2, MOST_TWIRLS, model.max_fold_twirls // 2 * 2), LEAST_TWIRLS)
         rungs = [(gates, RUNG_SHOTS, LEAST_TWIRLS) for gates in RUNGS[not is_the_first :] if gates < deepest / 2]
         requests = []

@@ -58,7 +58,7 @@ def _with_calibrations(bill: Bill, ends: list[Projection]) -> tuple[float, list[
         return math.inf, [math.inf] * len(ends)
     calibrator, slopes = Calibrator(layers, options), {task: slopes_before_counts(task, _parts(task)) for task in tasks}
     variance = min(calibrator.variance_for(slopes[task], allowed_std(task, end)) for task, end in tasks.items())
-    plan = calibrator.plan(variance, price, is_the_first=True)
+    plan = calibrator.plan(variance, is_the_first=True)
     further = ROUNDS * plan.price(options) + options.linear_price.round
     budget = bill.left().price
     squeeze = math.sqrt(price / max(budget - further, 1e-300)) if price + further > budget else 1.0

@@ -231,12 +231,18 @@ def processors() -> list[str]:
     return sorted(backend.name for backend in QiskitRuntimeService().backends(operational=True))
 
 
+def _with_its_fractional_gates(service: Any, name: str) -> Any:
+    try:
+        return service.backend(name, use_fractional_gates=True)
+    except exceptions.IBMInputValueError:  # it has none
+        return service.backend(name)
+
+
 def connect(target: str = "fake_manila") -> IBMBackend:
     """Return a fake backend by its name, or a real one through the account that ``QiskitRuntimeService`` has saved."""
     if not target.startswith("fake_"):
         try:
-            # None asks for the fractional gates too, and unlike True it serves a processor that has none.
-            return IBMBackend(QiskitRuntimeService().backend(target, use_fractional_gates=None))
+            return IBMBackend(_with_its_fractional_gates(QiskitRuntimeService(), target))
         except QiskitBackendNotFoundError:
             raise ValueError(f"the account has no processor {target!r}; it has {', '.join(processors())}") from None
     fakes = {
