@@ -9,6 +9,7 @@ import pytest
 import elf_pl as elf
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise
+from benchmarks.testbeds.studies import ising_steps
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 from benchmarks.testbeds.zz_device import WAYS, ZZDevice
 from elf_pl.files.text import FileError
@@ -68,13 +69,15 @@ def test_drift_is_in_the_interval(way):
 
 
 def test_the_gate_is_sent_only_where_it_pays():
-    deep, shallow, off = device(0.03), device(1e-4), device(0.03)
+    deep, shallow, off = device(0.02), device(1e-4), device(0.02)
     for own in (deep, shallow, off):
         own.coupling = elf.Coupling(dict.fromkeys([(0, 1), (1, 2)], own.noise.error), dict.fromkeys(range(3), 0.02))
-    with_zz, plain = estimate(deep, 0.05, fractional=None), estimate(off, 0.05, fractional=False)
-    estimate(shallow, 0.1, fractional=None)
+    prep, options = ising_steps(3, 6), {"method": "folded", "price": BY_THE_JOB, "seed": 0, "shorten": False}
+    with_zz = elf.estimate(prep, "Z1", 0.05, backend=deep, **options)
+    plain = elf.estimate(prep, "Z1", 0.05, backend=off, fractional=False, **options)
+    elf.estimate(prep, "Z1", 0.1, backend=shallow, **options)
     assert [sends_zz(own) for own in (deep, shallow, off)] == [True, False, False]
-    assert close(with_zz, VALUE, 0.05) and with_zz.price < plain.price
+    assert close(with_zz, expectation(prep, qml.Z(1)), 0.05) and with_zz.price < plain.price
     assert with_zz.provenance.sent.two_qubit_gates < 0.6 * plain.provenance.sent.two_qubit_gates
 
 

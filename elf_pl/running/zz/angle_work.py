@@ -22,7 +22,7 @@ from elf_pl.running.zz.calibrating import AnglePlan, Calibrator, in_layers
 
 STRETCH_SHARE = 0.12  # of a folded part's shots and twirls
 MARGIN = 1.2  # on the variance from the angles, which a further round may raise
-LEAST_AIM = 0.5  # share of the precision, below which the shots that make up for drifting angles cost too much
+AIMS = 0.9, 0.8, 0.7, 0.6, 0.5  # shares of the precision. Below, shots that make up for drifting angles cost too much
 
 
 def slopes_before_counts(task: Task, parts: Iterable[int]) -> Slopes:
@@ -65,15 +65,26 @@ class AngleWork:
         return task.slopes().variance_from(task.angles_met.mean) > allowed_std(task, self._ends[task]) ** 2 / 2
 
     def _lower_aim(self, task: Task) -> float | None:
-        """Return a finer share of its precision for a run that has ended, if its angles take more than it left them."""
+        """Return a finer share of its precision for a run that has ended, if its angles take more than it left them.
+
+        The further counts are expected to meet angles that are as far off as those of the last round.
+        """
         precision, standing = task.settings.goal.precision, task.run.subject.standing()
         if not (precision and task.angles_met and standing.narrow_enough) or task.number in self.batch.reports:
             return None
-        taken = task.slopes().variance_from(task.angles_met.mean) * normal_quantile(task.settings.goal.confidence) ** 2
-        if standing.half_width**2 + taken <= precision**2:
+        scale = (normal_quantile(task.settings.goal.confidence) / precision) ** 2
+        so_far, further = (
+            scale * task.slopes().variance_from(own) for own in (task.angles_met.mean, task.angles_met.last)
+        )
+        reached = standing.half_width / precision
+        if reached**2 + so_far <= 1:
             return None
-        aim = math.sqrt(max(1 - MARGIN * taken / precision**2, 0.0))
-        return aim if max(LEAST_AIM, standing.floor / precision) < aim < task.aim else None
+        for aim in AIMS:
+            old_share = (aim / reached) ** 2
+            is_enough = aim**2 + MARGIN * (old_share * so_far + (1 - old_share) * further) <= 1
+            if is_enough and standing.floor / precision < aim < min(reached, task.aim):
+                return aim
+        return None
 
     def lowers_the_aims(self) -> bool:
         """Tell whether some runs should go further than they meant to, and make them."""

@@ -34,6 +34,10 @@ class AnglesMet:
         self._queries.append(queries)
 
     @property
+    def last(self) -> Deviations:
+        return self._deviations[-1]
+
+    @property
     def mean(self) -> Deviations:
         return Deviations(*np.average(self._deviations, axis=0, weights=self._queries).tolist())
 
