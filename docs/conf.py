@@ -34,7 +34,7 @@ CONTENTS = {
         f"docs/{page}"
         for page in (
             *("api", "results", "studies", "front-ends", "device", "command", "hardware", "backends", "folding"),
-            *("patches", "circuits", "amplitudes", "formats", "journal"),
+            *("patches", "zz-gates", "circuits", "amplitudes", "formats", "journal"),
         )
     ],
     "Look up": [

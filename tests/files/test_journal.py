@@ -276,8 +276,16 @@ def test_a_version_11_journal_opens_whole_with_its_sheets():
     assert len(result.patches) == 3 and close(result, np.cos(1.0), 0.02)
 
 
+def test_a_version_11_journal_opens_whole_with_its_angles():
+    """The device turned each ZZ gate by 3% too much."""
+    result = elf.analyze(STORED.with_name("version11-zz.journal"), confidence=0.95)
+    (found,) = result.angles
+    assert abs(found.error - 0.03 * found.angle) < 3 * found.std and close(result, 0.2736, 0.1)
+    assert (result.rounds, result.circuits, result.shots) == (2, 26, 2076)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("stored", [STORED.with_name(f"version{number}.journal") for number in (1, *range(3, 12))])
+@pytest.mark.parametrize("stored", [STORED.with_name(f"version{own}.journal") for own in (1, *range(3, 12), "11-zz")])
 @settings(max_examples=200)
 @given(st.integers(0, 4000), st.integers(0, 3), st.text('019-.,:"[]{}\n', max_size=2))
 def test_fuzz(tmp_path_factory, stored, place, cut, insert):

@@ -201,3 +201,10 @@ def test_version_4_opens_whole_with_its_patches(tmp_path):
     elf.save(loaded := elf.load(stored), tmp_path / "again.json")
     assert [patch.qubits for patch in loaded.patches] == list(loaded.provenance.patches) and len(loaded.patches) == 3
     assert rows_of(tmp_path / "again.json") == rows_of(stored)
+
+
+def test_version_4_opens_whole_with_its_angles(tmp_path):
+    stored = STORED.with_name("version4-zz.results.json")
+    elf.save(loaded := elf.load(stored), tmp_path / "again.json")
+    assert [own.qubits for own in loaded.angles] == [(0, 1)] and loaded.errors["angles"] > 0
+    assert rows_of(tmp_path / "again.json") == rows_of(stored)
