@@ -250,3 +250,9 @@ def test_saved_results_keep_their_patches(tmp_path):
     elf.save(result := estimate(Line()), tmp_path / "result.json")
     loaded = elf.load(tmp_path / "result.json")
     assert (loaded.patches, loaded.provenance.patches) == (result.patches, result.provenance.patches)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_qubit_with_no_coupler_may_be_a_patch_of_one_wire():
+    forecast = elf.plan(0.003, prep=[qml.RY(1.0, 0)], observable="Z0", backend=CrowdedChip(0), method="folded")
+    assert forecast.patches > 1

@@ -122,6 +122,7 @@ def _costs(program: Program, shape: nx.Graph, images: Sequence[Sequence[int]], c
 def _patches_for(program: Program, shape: nx.Graph, calibration: Calibration) -> Patches:
     """Take the best image that is free, again and again. A large chip has too many to list, so it is searched anew."""
     couplers = nx.Graph([*calibration.graph.edges, *calibration.broken])
+    couplers.add_nodes_from(calibration.graph)  # a qubit with no coupler still holds a circuit of one wire
     free, found, degrees = _readable(calibration), {}, dict(couplers.degree)
     while images := images_of(shape, for_matching(calibration.graph.subgraph(sorted(free)))):
         costs = _costs(program, shape, images, calibration)
