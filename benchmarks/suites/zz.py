@@ -65,7 +65,7 @@ def _coupled(device: ZZDevice) -> ZZDevice:
     return device
 
 
-def _gain_run(kind: str, cone_error: float, options: dict[str, Any], fractional: bool | None, seed: int) -> elf.Result:
+def gain_run(kind: str, cone_error: float, options: dict[str, Any], fractional: bool | None, seed: int) -> elf.Result:
     prep, observable, noise = _case(kind, cone_error, seed)
     device = _coupled(ZZDevice(noise, OFF, WAYS[seed % 2]))
     return elf.estimate(prep, observable, backend=device, method="folded", fractional=fractional, seed=seed, **options)
@@ -75,7 +75,7 @@ def _over_cnots(kind: str, cone_error: float, options: dict[str, Any], field: st
     """Return a field with ZZ gates over that without, and whether each interval with them covers."""
     seeds = few(range(FIRST_SEED, FIRST_SEED + GAIN_RUNS))
     runs = parallel(
-        partial(_gain_run, kind, cone_error, options), *zip(*((own, seed) for seed in seeds for own in (None, False)))
+        partial(gain_run, kind, cone_error, options), *zip(*((own, seed) for seed in seeds for own in (None, False)))
     )
     ours, plain = ([getattr(run, field) for run in runs[start::2]] for start in (0, 1))
     truths = [expectation(*_case(kind, cone_error, seed)[:2]) for seed in seeds]

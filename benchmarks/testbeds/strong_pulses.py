@@ -8,6 +8,7 @@ import numpy as np
 
 import elf_pl as elf
 from benchmarks.testbeds.simulator import Block, GateNoise, NoisySimulator
+from elf_pl.circuits.gates import cnot
 
 X, Y, Z = 1, 2, 3  # rows of a transfer matrix
 
@@ -60,8 +61,8 @@ class StrongPulses(NoisySimulator):
             for gates, repeats in blocks
             for _, wires, angles in gates * repeats
         ]
-        kept, cnot = self._one_qubit_fading()[Z, 0], self._cnot((0, 1), added=False)[0]
-        matrices, places = _steps(np.array(rows, float).reshape(-1, 5), len(place), 1 + self.excess, kept, cnot)
+        kept, entangler = self._one_qubit_fading()[Z, 0], self._entangler(cnot(0, 1), added=False)[0]
+        matrices, places = _steps(np.array(rows, float).reshape(-1, 5), len(place), 1 + self.excess, kept, entangler)
         state = self._start(circuit.wires)
         self._apply(state, Block(matrices, places, np.zeros(len(places), int)), 1, False, np.random.default_rng(0))
         return state, ()

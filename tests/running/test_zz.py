@@ -7,6 +7,7 @@ import pennylane as qml
 import pytest
 
 import elf_pl as elf
+from benchmarks.suites.zz import IONQ, gain_run
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.simulator import GateNoise
 from benchmarks.testbeds.studies import ising_steps
@@ -140,3 +141,9 @@ def test_the_forecast_counts_the_gates_that_are_sent():
     with_zz, plain = (elf.plan(0.02, fractional=own, shorten=False, **options) for own in (True, False))
     assert with_zz.fractional and not plain.fractional and with_zz.cone_gates < 0.6 * plain.cone_gates
     assert 0.5 < with_zz.price / estimate(device(5e-3)).price < 2 and math.isfinite(with_zz.floor)
+
+
+def test_a_first_twin_that_shows_little_loss_does_not_keep_the_gain_from_being_measured():
+    """Here it leaves a slight doubt whether its gates ran. Shots on the value alone would stop at +-0.047."""
+    result = gain_run("QAOA", 0.5, {"precision": 0.03, "price": IONQ}, fractional=True, seed=800_000)
+    assert result.converged and result.errors["gain"] < 0.015

@@ -18,6 +18,7 @@ from elf_pl.inference.folding.signals import DEEP_SHOTS, LEAST_DEEP_SCALE
 from elf_pl.inference.pricing.device import TYPICAL_READOUT_ERROR
 from elf_pl.inference.pricing.price import Tariff
 from elf_pl.inference.run.standing import Doubt
+from elf_pl.inference.sources import GAIN
 
 DEEP_SHARE = 0.1  # of a deep twin's shots that have gates
 
@@ -72,8 +73,14 @@ def needs_another_twin(fit: Fit) -> bool:
 
 
 def needs_a_deep_twin(fit: Fit) -> bool:
-    """Tell whether the twin has lost so little that its gates may have been removed, and a deeper one could tell."""
-    return fit.decay.removed > NEGLIGIBLE and fit.signals.can_look_deeper
+    """Tell whether the twin has lost so little that its gates may have been removed, and a deeper one could tell.
+
+    A deep twin says nothing of the gain. So it waits while the gain is the larger error, or that would never fall.
+    """
+    if fit.decay.removed <= NEGLIGIBLE or not fit.signals.can_look_deeper:
+        return False
+    of_removed_gates = fit.decay.removed * fit.decay.prior_square * fit.signal_size**2
+    return fit.decay.removed > 1 / 2 or of_removed_gates >= fit.variances[GAIN]
 
 
 def deep_twin_shots(fit: Fit) -> int:
