@@ -22,6 +22,7 @@ from elf_pl.circuits.synthesis.lowering import merged
 from elf_pl.circuits.synthesis.scheduling import in_moments
 
 PAULIS = [np.eye(2), FIXED["PauliX"], FIXED["PauliY"], FIXED["PauliZ"]]
+MOST_KEPT_BYTES = 2**28  # of final states, for further circuits of the same gates
 PAULI_KINDS = ("depolarising", "dephasing", "uneven")
 KINDS = (*PAULI_KINDS, "relaxing", "coherent")
 ONE_QUBIT_SHARE = 0.1  # a one-qubit gate is followed by depolarising noise of this share of a CNOT's error
@@ -209,6 +210,12 @@ class NoisySimulator(elf.Backend):
                 pair_first = np.moveaxis(state.reshape((4,) * width), places, (0, 1))  # a view of the state
                 pair_first[...] = (matrices[choice] @ pair_first.reshape(16, -1)).reshape(pair_first.shape)
 
+    def _kept(self, key: Any, state: Any) -> Any:
+        if len(self._states) * state.nbytes > MOST_KEPT_BYTES:
+            self._states.clear()
+        self._states[key] = state
+        return state
+
     def _final_state(self, circuit: elf.Circuit) -> Any:
         program = circuit.program
         twirl = circuit.twirled and self.coherent  # a twirl leaves a Pauli channel as it is
@@ -218,8 +225,7 @@ class NoisySimulator(elf.Backend):
         rng, state = np.random.default_rng([circuit.seed, 2]), self._start(circuit.wires)
         for name, repeats in [("head", 1), *(((x, y), n) for x, y, n in circuit.angle_runs()), ("closing", 1)]:
             self._apply(state, self._block(program, name), repeats, twirl, rng)
-        self._states[key] = state
-        return state
+        return self._kept(key, state)
 
     def _folded_state(self, circuit: FoldedCircuit) -> Any:
         twirl = circuit.twirled and self.coherent
@@ -236,8 +242,7 @@ class NoisySimulator(elf.Backend):
         if twirl:
             self._blocks[key] = block
         self._apply(state, block, 1, twirl, rng)
-        self._states[key] = state
-        return state
+        return self._kept(key, state)
 
     def _block(self, program: Any, name: Any) -> Block:
         if (program, name) not in self._blocks:

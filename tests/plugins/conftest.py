@@ -30,11 +30,23 @@ def ibm(monkeypatch):
 
 
 @pytest.fixture
-def google():
+def google(monkeypatch):
+    """A stream whose server has gone tries again without a pause, and would take a core from all later tests."""
+    from cirq_google.engine.stream_manager import StreamManager
+
     from tests.plugins import google_server
 
+    streams, submit = set(), StreamManager.submit
+
+    def noting_the_stream(stream, *arguments):
+        streams.add(stream)
+        return submit(stream, *arguments)
+
+    monkeypatch.setattr(StreamManager, "submit", noting_the_stream)
     server = google_server.Server()
     yield server
+    for stream in streams:
+        stream.stop()
     server.stop()
 
 

@@ -58,8 +58,11 @@ def test_a_probe_that_finds_elf_at_its_floor_does_not_end_the_run():
 
 @pytest.mark.slow
 def test_folding_is_tried_before_a_run_settles_for_the_floor_of_elf():
-    """Before any counts, folding's floor looks too high for this precision."""
+    """Before any counts, folding's floor looks too high for this precision. ELF's is on either side of it."""
     problems, noise, _ = of_the_grid("auto", "sum", 400_101, 2)
+    methods = set()
     for seed in range(TUNING_SEEDS, TUNING_SEEDS + 3):
         [result] = elf.estimate_batch(problems, 4e-3, backend=calibrated(noise, 6), price=BY_THE_CIRCUIT, seed=seed)
-        assert result.method == "folded" and result.half_width < 6e-3
+        assert (result.method == "folded" or result.floor < 4e-3) and result.half_width < 6e-3
+        methods.add(result.method)
+    assert "folded" in methods
