@@ -16,7 +16,7 @@ logging.getLogger("qiskit").setLevel(logging.WARNING)  # a library of the theme 
 project, release = "elf-pl", elf_pl.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"  # the sources are read from the repository's root, so that its links hold in both places
-include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "tutorials/*"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "tutorials/*", "plugins/*/README.md"]
 html_theme, html_title, html_show_copyright = "furo", "elf-pl", False
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # a price in dollars is no formula
@@ -37,8 +37,10 @@ CONTENTS = {
             *("patches", "zz-gates", "circuits", "amplitudes", "formats", "journal"),
         )
     ],
+    "Vendors": [f"plugins/{vendor}/README" for vendor in ("braket", "google", "ibm", "ionq")],
     "Look up": [
-        *(f"docs/{page}" for page in ("glossary", "reference", "benchmarks", "methods", "theory", "contributing")),
+        *(f"docs/{page}" for page in ("glossary", "reference", "benchmarks", "methods", "theory")),
+        *("docs/stored-files", "docs/contributing"),
         "CHANGELOG",
     ],
 }

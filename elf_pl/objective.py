@@ -51,7 +51,6 @@ def variance_reduction(angles: Any, prior: Any, scheme: str = "af", fidelity: fl
         fidelity: f, the factor by which noise shrinks the bias.
         device: a PennyLane device on which to evaluate the bias through the templates, in place of the kernel.
 
-    >>> import elf_pl as elf
     >>> round(elf.variance_reduction(elf.chebyshev_angles(1), elf.Gaussian(0.5, 1e-6)), 4)  # q ** 2
     9.0
     """

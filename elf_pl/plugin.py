@@ -1,4 +1,4 @@
-"""What a plugin needs beyond ``elf.Backend`` and ``elf.QueuedBackend``. ``docs/backends.md`` says what each is for."""
+"""What a plugin needs beyond ``elf.Backend`` and ``elf.QueuedBackend``."""
 
 from elf_pl.backends.aer_noise import AerChannels
 from elf_pl.backends.base import SIMULATOR_OVERHEAD

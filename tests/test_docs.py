@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import os
 import re
 import runpy
@@ -12,14 +13,19 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import pennylane as qml
 import pytest
+from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import elf_pl as elf
+from elf_pl import plugin
+from elf_pl.backends import registry
 from elf_pl.cli import cli, main
 from tests.helpers import H2_ENERGY, ROOT, covers
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES += sorted(ROOT.glob("plugins/*/README.md"))
 SLOW_PAGES = "command.md", "first-hardware-run.md", "front-ends.md", "journal.md"
 
 
@@ -65,9 +71,26 @@ def test_the_manual_names_every_export_and_option():
 @pytest.mark.parametrize(
     "path", [p for p in sorted(ROOT.glob("elf_pl/**/*.py")) if ">>>" in p.read_text()], ids=lambda p: p.stem
 )
-def test_docstrings(path):
-    outcome = doctest.testmod(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
+def test_docstrings(path, tmp_path, monkeypatch):
+    """They get the imports that the reference states, and none of their module's names."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    outcome = doctest.testmod(module, globs={"np": np, "qml": qml, "elf": elf, "plugin": plugin})
+    pyplot.close("all")
     assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("namespace", [elf, elf.plots, elf.theory, elf.appendix, plugin], ids=lambda own: own.__name__)
+def test_each_public_name_has_its_arguments_and_an_example(namespace):
+    made_by_us, not_for_users = (elf.Circuit, elf.Job, elf.Interrupted), {"id", "unknown"}
+    for thing in filter(callable, (getattr(namespace, name) for name in namespace.__all__)):
+        assert ">>>" in thing.__doc__, thing
+        if thing in made_by_us or (inspect.isclass(thing) and thing.__init__ is RuntimeError.__init__):
+            continue
+        text = thing.__doc__ + (elf.estimate.__doc__ if "options are those of" in thing.__doc__ else "")
+        arguments = {name for name in inspect.signature(thing).parameters if not name.startswith("_")}
+        assert arguments - not_for_users - set(re.findall(r"\w+", text)) == set(), thing
 
 
 def test_the_demo(capsys):

@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 
 PLUGINS = "plugins/*/elf_pl_*/*.py"
 PAGE = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
-FOLDERS = re.findall(r"^\| `(\w+)/` \|", PAGE.partition("## Architecture")[2].partition("\n## ")[0], re.M)
+FOLDERS = re.findall(r"^\d+\. `(\w+)/` ", PAGE.partition("## Architecture")[2].partition("\n## ")[0], re.M)
 
 
 def imported_by(folder):

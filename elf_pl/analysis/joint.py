@@ -30,8 +30,15 @@ class Derived:
     """A function of some results. It can stand for a result in :func:`covariance`, :func:`derive` and the plots.
 
     Attributes:
+        value: the function of their values.
+        confidence: that of the ``interval``.
         std: the standard error that the interval stands for.
         converged: all of the results did.
+
+    >>> result = elf.estimate(qml.RY(1.0, 0), "Z0", 1e-4, seed=0)
+    >>> square = elf.derive(lambda z: z**2, [result])
+    >>> round(square.value, 2), square.converged
+    (0.29, True)
     """
 
     value: float
@@ -99,10 +106,8 @@ def covariance(results: Any) -> Floats:
     Args:
         results: fresh, analysed, loaded or derived ones, in a list or a dict. Nested lists are read row by row.
 
-    >>> import pennylane as qml
-    >>> from elf_pl import estimate_many
-    >>> a, b = estimate_many(qml.RY(1.0, 0), ["Z0", "-Z0"], 0.01, seed=0)
-    >>> round(float(covariance([a, b])[0, 1]) / (a.std * b.std), 2)
+    >>> a, b = elf.estimate_many(qml.RY(1.0, 0), ["Z0", "-Z0"], 0.01, seed=0)
+    >>> round(float(elf.covariance([a, b])[0, 1]) / (a.std * b.std), 2)
     -1.0
     """
     return covariance_of(_sources_of(list(flattened(results))))
@@ -182,10 +187,8 @@ def derive(function: Callable[..., Any], results: Any, confidence: float | None 
         results: as for :func:`covariance`.
         confidence: of the interval. By default, that of the first result.
 
-    >>> import pennylane as qml
-    >>> from elf_pl import estimate_many
-    >>> results = estimate_many([qml.RY(1.0, 0), qml.CNOT([0, 1])], ["Z0", "Z1", "Z0 Z1"], 1e-3, seed=0)
-    >>> round(derive(lambda a, b, ab: ab - a * b, results).value, 2)  # sin(1) squared
+    >>> results = elf.estimate_many([qml.RY(1.0, 0), qml.CNOT([0, 1])], ["Z0", "Z1", "Z0 Z1"], 1e-3, seed=0)
+    >>> round(elf.derive(lambda a, b, ab: ab - a * b, results).value, 2)  # sin(1) squared
     0.71
     """
     if not callable(function):

@@ -47,7 +47,15 @@ def analyze_many(
     confidence: float | None = None,
     good_share: float | None = None,
 ) -> list[Result]:
-    """As :func:`analyze`, with a result for each value in a journal, or for each experiment of a table."""
+    """As :func:`analyze`, with a result for each value in a journal, or for each experiment of a table.
+
+    Args:
+        noise, confidence, good_share: as for :func:`analyze`.
+
+    >>> _ = elf.estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], journal="two.journal", seed=0)
+    >>> [round(result.value, 2) for result in elf.analyze_many("two.journal")]
+    [0.54, 0.84]
+    """
     if not is_journal(journal):
         settings = checked_settings(noise="learn", seed=0).changed(precision=None)
         share = None if good_share is None else _checks.fraction("good_share", good_share)
@@ -76,6 +84,10 @@ def analyze(
         confidence: in place of the run's.
         good_share: for a table, the share of all bitstrings that are good, which is what noise pulls the counts
             toward: 1/2 for one objective qubit, and 1/8 for 111 on three. Left out, it is treated as unknown.
+
+    >>> result = elf.estimate(qml.RY(1.0, 0), "Z0", journal="one.journal", seed=0)
+    >>> elf.analyze("one.journal", confidence=0.99).half_width > result.half_width
+    True
     """
     results = analyze_many(journal, noise=noise, confidence=confidence, good_share=good_share)
     if len(results) > 1:

@@ -30,7 +30,15 @@ NO_TWIN = "no row of known value has a signal that stands clear of its std, so t
 
 @dataclass(frozen=True)
 class Extrapolated:
-    """The ``value`` at no noise. Its ``interval`` and its ``std`` hold the error of the model too."""
+    """The ``value`` at no noise. Its ``interval`` and its ``std`` hold the error of the model too.
+
+    Attributes:
+        warnings: why it should be doubted.
+
+    >>> found = elf.extrapolate([1, 2, 3], [0.64, 0.512, 0.41], 0.002, mixed_value=0, gain_std=0.03)
+    >>> found.interval[0] < 0.8 < found.interval[1]
+    True
+    """
 
     value: float
     interval: tuple[float, float]
@@ -138,11 +146,11 @@ def extrapolate(
 
     The interval is not cut to any range, since the observable's is not known.
 
-    >>> found = extrapolate([1, 2, 3], [0.64, 0.512, 0.41], 0.002, mixed_value=0, gain_std=0.03)
+    >>> found = elf.extrapolate([1, 2, 3], [0.64, 0.512, 0.41], 0.002, mixed_value=0, gain_std=0.03)
     >>> round(found.value, 2), round(found.std, 2)
     (0.8, 0.01)
     >>> rows = [[0.8, 0.41], [0.4, 0.205]]  # folds that add 1.5 times what they should
-    >>> round(extrapolate([1, 3], rows, 0.002, mixed_value=0, known={0: 1.0})[1].value, 1)
+    >>> round(elf.extrapolate([1, 3], rows, 0.002, mixed_value=0, known={0: 1.0})[1].value, 1)
     0.5
     """
     rows, confidence = _checked(scales, means, stds), checked_confidence(confidence)

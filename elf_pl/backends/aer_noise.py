@@ -56,7 +56,16 @@ def _relaxed(relaxation: Any, qubit: int, ticks: float) -> Any:
 
 
 class AerChannels:
-    """The channels of a ``NoiseModel``, and of the ``relaxations``: its passes that relax a qubit while it waits."""
+    """The channels of a ``NoiseModel``, and of the ``relaxations``: its passes that relax a qubit while it waits.
+
+    Args:
+        model: that ``NoiseModel``.
+
+    >>> from qiskit_aer.noise import NoiseModel
+    >>> channels = plugin.AerChannels(NoiseModel(), [])
+    >>> channels.chances([((plugin.Gate("sx", (0,)),), 1)], measured=[0]).round(6)
+    array([0.5, 0.5])
+    """
 
     most_wires = MOST_EXACT_WIRES
 

@@ -17,19 +17,46 @@ SIMULATOR_OVERHEAD = Price(round=2000, circuit=100, query=1)
 
 
 class BackendError(RuntimeError):
-    """A lasting failure. The run stops at once."""
+    """A lasting failure. The run stops at once.
+
+    >>> class Retired(elf.Backend):
+    ...     def run(self, circuits):
+    ...         raise elf.BackendError("this processor is retired")
+    >>> try:
+    ...     elf.estimate(qml.RY(1.0, 0), "Z0", backend=Retired())
+    ... except elf.BackendError as error:
+    ...     print("retired" in str(error))
+    True
+    """
 
 
 class TransientError(BackendError):
-    """A passing failure. The circuits that have no counts yet are sent again, a few times."""
+    """A passing failure. The circuits that have no counts yet are sent again, a few times.
+
+    >>> class Busy(elf.QueuedBackend):
+    ...     def translate(self, error):
+    ...         return elf.TransientError("the service is busy") if "503" in str(error) else error
+    """
 
 
 class JobError(BackendError):
-    """A job that has ended without results, so that its circuits must be submitted anew."""
+    """A job that has ended without results, so that its circuits must be submitted anew.
+
+    >>> def collect(self, job, circuits):  # in a QueuedBackend
+    ...     if job.status == "failed":
+    ...         raise elf.JobError(f"the job {job.id} failed")
+    ...     return job.counts
+    """
 
 
 class JobNotFoundError(TransientError):
-    """The service does not know a job that it accepted. That may pass, and the job is paid for, so it is kept."""
+    """The service does not know a job that it accepted. That may pass, and the job is paid for, so it is kept.
+
+    >>> def find_job(self, job_id):  # in a QueuedBackend
+    ...     if job_id not in self.service.jobs:
+    ...         raise elf.JobNotFoundError(f"the service has no job {job_id}")
+    ...     return self.service.jobs[job_id]
+    """
 
     job: Any = None
 
@@ -70,6 +97,14 @@ class Backend(ABC):
         max_sheet_wires: the widest sheet, if that is more than ``max_wires``.
         zz_gate: it runs a ZZ rotation by any angle up to pi/2 as one gate, so its circuits may hold ``IsingZZ``.
         qubits: the device's own name for each qubit of the coupling, such as a ``cirq.GridQubit``.
+
+    >>> class Fair(elf.Backend):  # a device whose every bit is a coin
+    ...     def run(self, circuits):
+    ...         for circuit in circuits:
+    ...             rng = np.random.default_rng(circuit.seed)
+    ...             yield elf.tally(rng.integers(2, size=(circuit.shots, len(circuit.measured))))
+    >>> elf.estimate(qml.RY(1.0, 0), "Z0", backend=Fair(), max_queries=10_000, seed=0).converged
+    False
     """
 
     noiseless: bool = False
@@ -138,7 +173,14 @@ def counts_of(circuit: Circuit, returned: Any) -> dict[str, int]:
 
 
 def tally(samples: Any) -> dict[str, int]:
-    """Count the rows of a (shots, wires) array of bits."""
+    """Count the rows of a (shots, wires) array of bits.
+
+    Args:
+        samples: has a column for each measured wire, in order.
+
+    >>> elf.tally(np.array([[0, 1], [1, 1], [0, 1]]))
+    {'01': 2, '11': 1}
+    """
     bits = np.ascontiguousarray(np.asarray(samples, np.uint8) + ord("0"))
     keys, counts = np.unique(bits.view(f"S{bits.shape[1]}"), return_counts=True)
     return {key.decode(): int(count) for key, count in zip(keys, counts)}

@@ -23,6 +23,9 @@ class Emulator(PennyLaneSimulator):
     """Finds theta with one exact simulation of the prep, then draws outcomes from (1 + f Lambda) / 2.
 
     It runs no ELF circuit, so it tests the statistics and never the gates. ``noise`` sets f.
+
+    >>> round(elf.estimate(qml.RY(1.0, 0), "Z0", backend=elf.Emulator(elf.Noise(0.98)), seed=0).value, 2)
+    0.54
     """
 
     max_shots = 10**15

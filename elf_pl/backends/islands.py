@@ -21,7 +21,15 @@ def _in_random_order(counts: Counts, run: int, rng: np.random.Generator) -> tupl
 
 
 def island_by_island(circuit: Circuit, counts_of: Callable[[Circuit], Counts]) -> Counts:
-    """Return the counts of a circuit that may be a sheet, from a function that simulates one island."""
+    """Return the counts of a circuit that may be a sheet, from a function that simulates one island.
+
+    Args:
+        counts_of: that function.
+
+    >>> circuits = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, seed=0).provenance.circuits()
+    >>> list(plugin.island_by_island(circuits[0], lambda island: {"0": island.shots}))
+    ['0']
+    """
     if len(circuit.islands) == 1:
         return counts_of(circuit.islands[0])
     rng, run = np.random.default_rng([circuit.seed, 4]), math.ceil(circuit.shots / MOST_RUNS)

@@ -19,7 +19,11 @@ def new_tag() -> str:
 
 
 def time_of(tag: str) -> int:
-    """Return when a tag was made, in seconds since 1970. A search for its job need go no further back."""
+    """Return when a tag was made, in seconds since 1970. A search for its job need go no further back.
+
+    >>> def find_tagged(self, tag):  # in a QueuedBackend
+    ...     return [job for job in self.service.jobs(since=plugin.time_of(tag)) if tag in job.tags]
+    """
     return int(tag.removeprefix(TAG_OPENING)[:8], 16)
 
 

@@ -44,7 +44,10 @@ def _process_limits() -> Iterator[int]:
 
 
 def check_memory(wires: int, mixed: bool = False) -> None:
-    """Raise a ValueError if a pure or a ``mixed`` state of so many wires cannot be simulated here."""
+    """Raise a ValueError if a pure or a ``mixed`` state of so many wires cannot be simulated here.
+
+    >>> plugin.check_memory(4, mixed=True)
+    """
     available = min([machine_limit(), *_process_limits()])
     if COPIES * AMPLITUDE_BYTES << wires * (1 + mixed) > available:
         most = max((available // (COPIES * AMPLITUDE_BYTES)).bit_length() - 1, 0) // (1 + mixed)

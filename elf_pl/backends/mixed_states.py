@@ -28,7 +28,14 @@ def _words(width: int) -> Any:
 
 
 def transfer_matrix(kraus: Iterable[Any]) -> Any:
-    """Return the Pauli transfer matrix of a channel that is given by its Kraus operators."""
+    """Return the Pauli transfer matrix of a channel that is given by its Kraus operators.
+
+    Args:
+        kraus: their matrices.
+
+    >>> plugin.transfer_matrix([qml.matrix(qml.X(0))]).diagonal()
+    array([ 1.,  1., -1., -1.])
+    """
     operators = [np.asarray(operator) for operator in kraus]
     words = _words(len(operators[0]).bit_length() - 1)
     images = sum(operator @ words @ operator.conj().T for operator in operators)
@@ -68,7 +75,16 @@ def side_by_side(first: Any, second: Any) -> Any:
 
 
 class MixedState:
-    """Starts in |0>. A channel on one qubit waits to be joined with the next wider one there."""
+    """Starts in |0>. A channel on one qubit waits to be joined with the next wider one there.
+
+    Args:
+        width: the number of qubits.
+
+    >>> state = plugin.MixedState(1)
+    >>> state.apply(plugin.transfer_matrix([qml.matrix(qml.H(0))]), [0])
+    >>> state.chances([0]).round(6)
+    array([0.5, 0.5])
+    """
 
     def __init__(self, width: int) -> None:
         self.width = width
@@ -106,5 +122,12 @@ class MixedState:
 
 
 def counts_from(chances: Any, shots: int, seed: int) -> dict[str, int]:
-    """Draw the counts of bitstrings that have these chances."""
+    """Draw the counts of bitstrings that have these chances.
+
+    Args:
+        shots, seed: the number of draws, and their seed.
+
+    >>> plugin.counts_from([0, 0, 1, 0], shots=10, seed=0)
+    {'10': 10}
+    """
     return by_bitstring(np.random.default_rng(seed).multinomial(shots, chances))

@@ -13,12 +13,25 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def digest_of(*descriptions: Any) -> str:
-    """Return a ``noise_digest`` of some objects, by what they print as."""
+    """Return a ``noise_digest`` of some objects, by what they print as.
+
+    Args:
+        descriptions: whatever changes with the model.
+
+    >>> plugin.digest_of("depolarising", 0.01) == plugin.digest_of("depolarising", 0.02)
+    False
+    """
     return hashlib.sha256(_ADDRESS.sub("", repr(descriptions)).encode()).hexdigest()[:12]
 
 
 def refuse_noise_that_never_fires(noisy: Collection[str], sent: Collection[str]) -> None:
-    """Take the names of the gates of one width that the model gives noise, and of those that are sent."""
+    """Take the names of the gates of one width that the model gives noise, and of those that are sent.
+
+    Args:
+        noisy: the first of those. A ValueError is raised if none of them is sent.
+
+    >>> plugin.refuse_noise_that_never_fires({"cx"}, ["cx", "cz"])  # passes
+    """
     if noisy and not set(noisy) & set(sent):
         raise ValueError(
             f"the noise model acts on {', '.join(sorted(noisy))}, but elf-pl sends only {' or '.join(sent)} in their "

@@ -52,6 +52,10 @@ class QiskitTarget:
     ``qubits`` restricts the choice. If ``decoupled``, long waits are filled with pulses. A backend that ``may_compile``
     what it is sent gets a barrier after each pulse. ``noise`` replaces its own noise model. ``zz`` has the
     ``InstructionProperties`` of each pair whose RZZ gate may be used.
+
+    >>> circuits = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, seed=0).provenance.circuits()
+    >>> plugin.QiskitTarget().native(circuits[0]).num_clbits
+    1
     """
 
     def __init__(
@@ -211,7 +215,15 @@ def _without_x(instructions: Gates) -> Gates:
 
 
 def is_local(backend_or_sampler: Any) -> bool:
-    """Tell whether Qiskit's own simulators run it. Options say nothing: real backends have a ``seed_simulator`` too."""
+    """Tell whether Qiskit's own simulators run it. Options say nothing: real backends have a ``seed_simulator`` too.
+
+    Args:
+        backend_or_sampler: a ``BackendV2`` or a ``SamplerV2``.
+
+    >>> from qiskit.primitives import StatevectorSampler
+    >>> plugin.is_local(StatevectorSampler())
+    True
+    """
     runner = next((kind for kind in type(backend_or_sampler).__mro__ if "run" in vars(kind)), object)
     if runner.__module__.startswith(DELEGATING_MODULES) and (backend := backend_of(backend_or_sampler)) is not None:
         return is_local(backend)
@@ -219,7 +231,12 @@ def is_local(backend_or_sampler: Any) -> bool:
 
 
 def backend_of(sampler: Any) -> Any:
-    """Return the backend that a Qiskit sampler runs on, or None if it names none."""
+    """Return the backend that a Qiskit sampler runs on, or None if it names none.
+
+    >>> from qiskit.primitives import StatevectorSampler
+    >>> plugin.backend_of(StatevectorSampler()) is None
+    True
+    """
     backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     return backend() if callable(backend) else backend
 
@@ -234,6 +251,13 @@ class QiskitBackend(Backend):
 
     A job on Aer takes a tenth of a second to load a noise model. So a narrow circuit is simulated here instead,
     exactly and with the same channels, wherever :func:`channels_of` can read those.
+
+    Args:
+        backend: that simulator.
+
+    >>> from qiskit.providers.basic_provider import BasicSimulator
+    >>> plugin.QiskitBackend(BasicSimulator()).noiseless
+    True
     """
 
     local, max_shots, max_twirls = True, FusedSimulator.max_shots, SIMULATED_TWIRLS
@@ -269,7 +293,15 @@ class QiskitBackend(Backend):
 
 
 class QiskitSampler(Backend):
-    """A local ``SamplerV2``. If it names its backend, circuits are placed on that and written in its gates."""
+    """A local ``SamplerV2``. If it names its backend, circuits are placed on that and written in its gates.
+
+    Args:
+        sampler: that sampler.
+
+    >>> from qiskit.primitives import StatevectorSampler
+    >>> plugin.QiskitSampler(StatevectorSampler()).noiseless
+    True
+    """
 
     local, max_shots, max_twirls = True, FusedSimulator.max_shots, SIMULATED_TWIRLS
 

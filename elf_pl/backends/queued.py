@@ -39,6 +39,14 @@ class QueuedBackend(Backend):
         max_job_circuits: the most circuits that :meth:`jobs` puts in one, by which plans count the fees of jobs.
         repeats_submissions: its client may send a job again by itself, so copies are looked for and cancelled.
         tags_are_unique: the service makes one job of all submissions with one tag, so a lost one is sent under its own.
+
+    >>> class Queue(elf.QueuedBackend):
+    ...     def submit(self, circuits):
+    ...         return list(elf.Emulator().run(circuits))  # a real one returns the service's job
+    ...     def collect(self, job, circuits):
+    ...         return job
+    >>> round(elf.estimate(qml.RY(1.0, 0), "Z0", backend=Queue(), noise=elf.Noise(), seed=0).value, 2)
+    0.54
     """
 
     max_jobs: int | None = None
@@ -337,7 +345,12 @@ class QueuedBackend(Backend):
 
 
 def by_shots(circuits: Sequence[Circuit]) -> list[list[int]]:
-    """Return the indices of the circuits that have each number of shots."""
+    """Return the indices of the circuits that have each number of shots.
+
+    >>> circuits = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, seed=0).provenance.circuits()
+    >>> all(len({circuits[index].shots for index in job}) == 1 for job in plugin.by_shots(circuits))
+    True
+    """
     groups = defaultdict(list)
     for index, circuit in enumerate(circuits):
         groups[circuit.shots].append(index)

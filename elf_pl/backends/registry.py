@@ -40,6 +40,13 @@ def register_backend(name: str, factory: Callable[..., Any], *, replace: bool = 
 
     ``factory()`` returns a :class:`Backend`, a ``cirq.Sampler`` or a PennyLane device. For ``"name:target"`` it is
     called as ``factory("target")``. An installed package does the same with an entry point in ``elf_pl.backends``.
+
+    Args:
+        replace: take a name that is in use.
+
+    >>> elf.register_backend("faded", lambda: elf.Emulator(elf.Noise(0.98)), replace=True)
+    >>> elf.get_backend("faded").noiseless
+    False
     """
     if not isinstance(name, str) or not name or ":" in name:
         raise ValueError(f"a backend's name must be text with no colon, got {name!r}")
@@ -51,7 +58,11 @@ def register_backend(name: str, factory: Callable[..., Any], *, replace: bool = 
 
 
 def available_backends() -> dict[str, str]:
-    """Return each backend's name with a line about it, without importing any."""
+    """Return each backend's name with a line about it, without importing any.
+
+    >>> "default.qubit" in elf.available_backends()
+    True
+    """
     known = dict(BUILT_IN)
     for name, point in sorted(_entry_points(GROUP).items()):
         known.setdefault(name, (point.dist and point.dist.metadata["Summary"]) or "plugin")
@@ -114,7 +125,11 @@ def _short_name(kind: type) -> str:
 
 
 def get_backend(backend: Any) -> "Backend":
-    """Return the backend for a name, or for a device or a sampler of PennyLane, Cirq, Qiskit or Braket."""
+    """Return the backend for a name, or for a device or a sampler of PennyLane, Cirq, Qiskit or Braket.
+
+    >>> elf.get_backend("cirq").noiseless
+    True
+    """
     import pennylane as qml
 
     from elf_pl.backends.base import Backend

@@ -1,1 +1,4 @@
-"""Preps, observables, reflections and the two templates. Knows no statistics."""
+"""Preps, observables, reflections and the two templates. Knows no statistics.
+
+A *blueprint* is what all circuits of a part have in common. In real gates it is a *program*.
+"""

@@ -204,6 +204,10 @@ class Circuit:
     A backend needs :meth:`gates` (or :meth:`blocks`), ``wires``, ``measured`` and ``shots``. A simulator should draw
     from ``seed``. If it ``needs_barriers``, a compiler must not join its blocks, or two ``Rot`` gates in a row. The
     other fields may change between releases.
+
+    >>> circuit = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, seed=0).provenance.circuits()[0]
+    >>> circuit.measured, {gate.name for gate in circuit.gates()}
+    ((0,), {'Rot'})
     """
 
     blueprint: Blueprint

@@ -16,6 +16,9 @@ class Gate(NamedTuple):
 
     ``QubitUnitary`` holds its matrix row by row. ``Turn`` is an RZ by ``params[0]`` times a tunable angle, and
     ``TurnZZ`` such a ZZ gate.
+
+    >>> plugin.Gate("CNOT", (0, 1)).wires
+    (0, 1)
     """
 
     name: str
@@ -57,12 +60,26 @@ def flip(wire: int) -> Gate:
 
 
 def rotation(axis: str, wire: int, angle: Any) -> Gate:
-    """Return the rotation about the axis "X", "Y" or "Z"."""
+    """Return the rotation about the axis "X", "Y" or "Z".
+
+    Args:
+        wire, angle: where it acts, and by how many radians.
+
+    >>> plugin.rotation("Z", 0, 0.5)
+    Gate(name='RZ', wires=(0,), params=(0.5,))
+    """
     return Gate("R" + axis, (wire,), (angle,))
 
 
 def unitary(entries: Any, wires: Sequence[int]) -> Gate:
-    """Return the gate with this matrix, whose first wire is the most significant."""
+    """Return the gate with this matrix, whose first wire is the most significant.
+
+    Args:
+        entries, wires: the matrix, and where it acts.
+
+    >>> plugin.unitary(np.eye(2), [3]).name
+    'Rot'
+    """
     flat = np.asarray(entries, complex).ravel().tolist()
     if len(wires) > 1:
         return Gate("QubitUnitary", tuple(wires), tuple(flat))
@@ -73,7 +90,12 @@ def unitary(entries: Any, wires: Sequence[int]) -> Gate:
 
 
 def matrix(gate: Gate) -> Any:
-    """Return a gate's matrix, with its first wire the most significant."""
+    """Return a gate's matrix, with its first wire the most significant.
+
+    >>> abs(plugin.matrix(plugin.rotation("X", 0, np.pi))).round(6)
+    array([[0., 1.],
+           [1., 0.]])
+    """
     if gate.name in FIXED:
         return FIXED[gate.name]
     if gate.name == "QubitUnitary":

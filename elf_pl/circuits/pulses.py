@@ -28,12 +28,27 @@ def random_reversals(seed: int) -> Iterator[bool]:
 
 
 def turned_round(first: float, tilt: float, last: float) -> Angles:
-    """Return the angles of the same gate, for which each of its pulses turns the other way."""
+    """Return the angles of the same gate, for which each of its pulses turns the other way.
+
+    Args:
+        first, tilt, last: those of a ``Rot``.
+
+    >>> gate, turned = qml.Rot(0.1, 0.2, 0.3, 0), qml.Rot(*plugin.turned_round(0.1, 0.2, 0.3), 0)
+    >>> round(float(abs(np.vdot(qml.matrix(gate), qml.matrix(turned)))) / 2, 6)
+    1.0
+    """
     return first + math.pi, -tilt, last - math.pi
 
 
 def quarter_turns(first: float, tilt: float, last: float) -> tuple[Angles, Angles]:
-    """RY(tilt) is RX(pi/2), then RZ(tilt), then RX(-pi/2)."""
+    """RY(tilt) is RX(pi/2), then RZ(tilt), then RX(-pi/2).
+
+    Args:
+        first, last: the turns about Z before and after it.
+
+    >>> len(plugin.quarter_turns(0.1, 0.2, 0.3))
+    2
+    """
     return (first + QUARTER_TURN, QUARTER_TURN, -QUARTER_TURN), (tilt - QUARTER_TURN, QUARTER_TURN, last + QUARTER_TURN)
 
 
@@ -83,6 +98,10 @@ def apart_by_layer(blocks: Iterable[tuple[Gates, int]]) -> Iterator[Gate]:
 
     A wire that has no such gate gets a ``FENCE`` before each further block but the last, which only flips the readout.
     Its layers would otherwise become one gate.
+
+    >>> flip = plugin.rotation("X", 0, np.pi)
+    >>> [gate.name for gate in plugin.apart_by_layer([([flip], 2), ([], 1)])] == ["RX", plugin.FENCE, "RX"]
+    True
     """
     *body, (ending, _) = blocks
     paired = set().union(*(paired_wires(gates) for gates, _ in body))

@@ -161,7 +161,7 @@ class AncillaFree(_Template):
 
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit(angles):
-    ...     AncillaFree(angles, qml.RY(0.3, 0), qml.Z(0))
+    ...     elf.AncillaFree(angles, qml.RY(0.3, 0), qml.Z(0))
     ...     return qml.expval(qml.Z(0))
     >>> round(float(circuit([np.pi / 2] * 4)), 6)  # cos(5 * 0.3)
     0.070737
@@ -197,7 +197,7 @@ class AncillaBased(_Template):
 
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit(angles):
-    ...     AncillaBased(angles, qml.RY(0.3, 0), qml.Z(0), ancilla="a")
+    ...     elf.AncillaBased(angles, qml.RY(0.3, 0), qml.Z(0), ancilla="a")
     ...     return qml.expval(qml.Z("a"))
     >>> round(float(circuit([np.pi / 2] * 4)), 6)  # cos(2 * 0.3)
     0.825336

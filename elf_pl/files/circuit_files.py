@@ -93,6 +93,14 @@ def load_circuit(path: PathLike) -> qml.tape.QuantumScript:
     Qubit i of the file is wire i, counting through the registers in order. Cirq qubits other than LineQubits are
     numbered in Cirq's order, and an observable may still name them.
     Raises a ValueError that names the file, the line and the cause.
+
+    Args:
+        path: of the file.
+
+    >>> from pathlib import Path
+    >>> _ = Path("turn.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; ry(1.0) q[0];')
+    >>> round(elf.estimate(elf.load_circuit("turn.qasm"), "Z0", seed=0).value, 2)
+    0.54
     """
     with qml.QueuingManager.stop_recording():
         if starts_with(path, QPY_MAGIC) and b"\0" in read_bytes(path):  # a title may begin with the same word

@@ -1,4 +1,7 @@
-"""The one door for journals of earlier versions: each line becomes today's. ``docs/journal.md`` lists them."""
+"""The one door for journals of earlier versions: each line becomes today's.
+
+``docs/stored-files.md`` lists them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a journal holds, and reading it. ``docs/journal.md`` gives the format."""
+"""What a journal holds, and reading it. ``docs/stored-files.md`` gives the format."""
 
 import dataclasses
 import hashlib

@@ -57,6 +57,14 @@ def load_observable(path: PathLike, *, qiskit_order: bool = False, dataset: str 
     In a dense string such as ``ZZII`` wire 0 is the first letter. It is the last with ``qiskit_order``, and in a
     form that shows itself to be Qiskit's. ``dataset`` names one operator in a HamLib file.
     Raises a ValueError that names the file, the line and the cause.
+
+    Args:
+        path: of the file.
+
+    >>> from pathlib import Path
+    >>> _ = Path("bond.txt").write_text("0.5 ZZI")
+    >>> elf.load_observable("bond.txt", qiskit_order=True).wires
+    Wires([1, 2])
     """
     dense = DenseWords(_checks.flag("qiskit_order", qiskit_order))
     if starts_with(path, hdf5.MAGIC):

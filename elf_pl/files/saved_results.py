@@ -1,4 +1,4 @@
-"""Results as versioned JSON. ``docs/results.md`` gives the format."""
+"""Results as versioned JSON. ``docs/stored-files.md`` gives the format."""
 
 import contextlib
 import json
@@ -91,6 +91,13 @@ def save(results: Result | Iterable[Any] | Mapping[Any, Any], path: PathLike) ->
 
     Only a file of results is replaced, and only once the new one is
     whole. It keeps its permissions, and a link to it stays a link.
+
+    Args:
+        path: of the file.
+
+    >>> elf.save({"first": elf.estimate(qml.RY(1.0, 0), "Z0", seed=0)}, "results.json")
+    >>> list(elf.load("results.json"))
+    ['first']
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"save takes the results and then a file's path, got {path!r:.60}")
@@ -169,7 +176,16 @@ def _json_in(path: PathLike) -> Any:
 
 
 def load(path: PathLike) -> Any:
-    """Return what :func:`save` wrote: one result, a list, or a dict by label."""
+    """Return what :func:`save` wrote: one result, a list, or a dict by label.
+
+    Args:
+        path: of the file.
+
+    >>> result = elf.estimate(qml.RY(1.0, 0), "Z0", seed=0)
+    >>> elf.save(result, "result.json")
+    >>> elf.load("result.json") == result
+    True
+    """
     stored = _json_in(path)
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise FileError(path, None, "not a file of elf.save. For a circuit, use elf.load_circuit")

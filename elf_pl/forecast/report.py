@@ -18,6 +18,8 @@ class Forecast:
     """Means over the rehearsals: geometric ones, where the noise is learned.
 
     Attributes:
+        queries: as in a :class:`Result`.
+        rounds: the waits in the queue.
         reachable: most rehearsals reached ``precision``, within the limits. True if none was asked.
         half_width: the precision reached, which limits or the device's floor may leave above the one asked.
         floor: the narrowest half-width that the device's noise allows, as in :attr:`Result.floor`.
@@ -40,6 +42,10 @@ class Forecast:
         warnings: what the forecast rests on, and likely slips in the input.
         values: for a call of several values, the forecast of each, with its share of the price. The other fields are
             then the whole call's: the sum of each cost, and the worst of each half-width, floor, size and bias.
+
+    >>> forecast = elf.plan(1e-3)
+    >>> forecast.reachable, forecast.queries < forecast.sampling_queries / 100
+    (True, True)
     """
 
     queries: int

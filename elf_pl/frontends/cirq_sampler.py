@@ -30,9 +30,10 @@ class CirqSampler(FrontEnd, cirq.Sampler):
             ``max_rounds`` and ``max_price`` for each call. ``seed`` fixes, ``journal`` records, and
             ``max_total_price`` limits all calls together.
 
+    >>> import cirq
     >>> qubit = cirq.LineQubit(0)
     >>> circuit = cirq.Circuit(cirq.ry(1.0).on(qubit))
-    >>> [[value]] = CirqSampler(seed=0).sample_expectation_values(circuit, cirq.Z(qubit), num_samples=10**8)
+    >>> [[value]] = elf.CirqSampler(seed=0).sample_expectation_values(circuit, cirq.Z(qubit), num_samples=10**8)
     >>> round(value, 2)
     0.54
     """

@@ -94,8 +94,7 @@ def estimate(
         ValueError, TypeError: for bad input or a bill past the default limit, before any circuit runs.
         Interrupted: on Ctrl-C, with the estimate so far.
 
-    >>> import pennylane as qml
-    >>> round(estimate(qml.RY(1.0, 0), "Z0", backend="default.qubit", seed=0).value, 2)  # cos(1)
+    >>> round(elf.estimate(qml.RY(1.0, 0), "Z0", backend="default.qubit", seed=0).value, 2)  # cos(1)
     0.54
     """
     refuse_unknown("estimate", unknown, {*RUN_OPTIONS, "parameters"})
@@ -118,8 +117,10 @@ def estimate_many(
     A word that several observables hold is measured once, and charged to one of them, so the results' costs add up
     to the bill.
 
-    >>> import pennylane as qml
-    >>> [round(r.value, 2) for r in estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], precision=1e-4, seed=0)]
+    Args:
+        journal, parameters: as for :func:`estimate`.
+
+    >>> [round(r.value, 2) for r in elf.estimate_many(qml.RY(1.0, 0), ["Z0", "X0"], precision=1e-4, seed=0)]
     [0.54, 0.84]
     """
     refuse_unknown("estimate_many", options, {*RUN_OPTIONS, "parameters"})
@@ -154,9 +155,8 @@ def estimate_batch(
         options: those of :func:`estimate`. The limits hold for the whole call, and the results' costs add up to the
             bill.
 
-    >>> import pennylane as qml
     >>> sweep = [(qml.RY(angle, 0), "Z0") for angle in (0.5, 1.0)]
-    >>> [round(r.value, 2) for r in estimate_batch(sweep, precision=1e-4, seed=0)]
+    >>> [round(r.value, 2) for r in elf.estimate_batch(sweep, precision=1e-4, seed=0)]
     [0.88, 0.54]
     """
     refuse_unknown("estimate_batch", options.keys() - {"parameters"}, RUN_OPTIONS)

@@ -22,7 +22,6 @@ class Estimator:
     The options are those of :func:`elf_pl.estimate`. There is no backend to vouch for, so ``noise="auto"`` learns.
     ``prior`` is on theta, and flat by default.
 
-    >>> import numpy as np, elf_pl as elf
     >>> device = np.random.default_rng(0)
     >>> estimator = elf.Estimator(precision=1e-3, seed=0)
     >>> while experiments := estimator.ask():

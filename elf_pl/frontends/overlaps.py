@@ -25,7 +25,16 @@ from elf_pl.running.setup.options import checked_options
 
 @dataclass(frozen=True)
 class Overlap:
-    """The two parts of <A|U|A>, each with its own interval."""
+    """The two parts of <A|U|A>, each with its own interval.
+
+    Attributes:
+        real: a :class:`Result`.
+        imag: another.
+
+    >>> overlap = elf.estimate_overlap(qml.X(0), qml.S(0), seed=0)
+    >>> abs(overlap.value - 1j) < 0.01, overlap.real.converged
+    (True, True)
+    """
 
     real: Result
     imag: Result
@@ -61,6 +70,9 @@ def estimate_overlap(prep: Any, unitary: Any, part: str = "both", **options: Any
         options: those of :func:`estimate`. They hold for each part, but two parts share ``max_queries`` and
             ``max_price`` equally, and write the journals ``NAME.real`` and ``NAME.imag``. ``parameters``
             serve both circuits.
+
+    >>> round(elf.estimate_overlap(qml.H(0), qml.RZ(2.0, 0), part="real", seed=0).value, 2)  # cos(1)
+    0.54
     """
     refuse_unknown("estimate_overlap", options, {*RUN_OPTIONS, "parameters", "part"})
     _checks.one_of("part", part, ("both", "real", "imag"))

@@ -137,6 +137,10 @@ def plan(
         executor, progress: are checked as for a run, whose bill they do not change.
 
     The other options are those of :func:`estimate`.
+
+    >>> forecast = elf.plan(1e-3, prep=qml.RY(1.0, 0), observable="Z0", seed=0)
+    >>> forecast.reachable, forecast.method
+    (True, 'elf')
     """
     refuse_unknown("plan", unknown, {*RUN_OPTIONS, *OF_A_PLAN})
     given = _checks.all_but(locals(), *OF_A_PLAN, "journal", "unknown")
@@ -181,8 +185,12 @@ def plan_batch(
     The forecast is that of the whole call, in which the values share their rounds. Its ``values`` has one for each
     problem, and that of a list of operators has its own ``values`` in turn.
 
+    Args:
+        problems, journal, options: as for :func:`estimate_batch`.
+        learn: as for :func:`plan`.
+
     >>> sweep = [(qml.RY(angle, 0), "Z0") for angle in (0.5, 1.0)]
-    >>> forecast = plan_batch(sweep, precision=1e-3)
+    >>> forecast = elf.plan_batch(sweep, precision=1e-3)
     >>> forecast.reachable, len(forecast.values)
     (True, 2)
     """

@@ -20,8 +20,7 @@ def estimate_probability(prep: Any, marked: Any = None, wires: Any = None, **opt
         wires: by default all of the prep's, in order. A projector brings its own.
         options: those of :func:`estimate`. ``precision`` and the interval are in units of probability.
 
-    >>> import pennylane as qml
-    >>> round(estimate_probability(qml.Hadamard(0), ["1"], backend="default.qubit", seed=0).value, 2)
+    >>> round(elf.estimate_probability(qml.Hadamard(0), ["1"], backend="default.qubit", seed=0).value, 2)
     0.5
     """
     refuse_unknown("estimate_probability", options, {*RUN_OPTIONS, "parameters", "marked", "wires"})

@@ -52,7 +52,7 @@ class QiskitEstimator(FrontEnd, BaseEstimatorV2):
     >>> from qiskit import QuantumCircuit
     >>> circuit = QuantumCircuit(1)
     >>> _ = circuit.ry(1.0, 0)
-    >>> (result,) = QiskitEstimator(seed=0).run([(circuit, ["Z", "X"])], precision=1e-4).result()
+    >>> (result,) = elf.QiskitEstimator(seed=0).run([(circuit, ["Z", "X"])], precision=1e-4).result()
     >>> result.data.evs.round(2)
     array([0.54, 0.84])
     """

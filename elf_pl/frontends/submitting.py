@@ -23,6 +23,12 @@ class Job:
     """A run that goes on in its journal. :func:`submit` makes one.
 
     It has no thread: nothing is collected or sent between your calls.
+
+    >>> job = elf.submit([(qml.RY(1.0, 0), "Z0")], journal="job.journal", seed=0)
+    >>> job.has_ended
+    False
+    >>> round(job.result()[0].value, 2)
+    0.54
     """
 
     def __init__(
@@ -96,6 +102,11 @@ def submit(
         problems, precision, options: as for :func:`estimate_batch`.
         journal: the file that holds the run. Its precision and its limits stand until a call states others.
         send: False only collects, as before a :meth:`Job.cancel` in a new process.
+
+    >>> while not (job := elf.submit([(qml.RY(1.0, 0), "Z0")], 0.01, journal="sent.journal", seed=0)).has_ended:
+    ...     pass  # on a real service, come back in an hour
+    >>> round(job.results[0].value, 1)
+    0.5
     """
     refuse_unknown("submit", options.keys() - {"parameters"}, {*RUN_OPTIONS, "send"})
     path, pace = checked_path(journal), Pace.ONE_ROUND if _checks.flag("send", send) else Pace.COLLECT

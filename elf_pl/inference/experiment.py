@@ -125,7 +125,7 @@ def queries_of(shots: Mapping[Design, int]) -> int:
 class Experiment:
     """A circuit to run, given by its ``scheme`` and ``angles``, and the ``shots`` asked of it.
 
-    >>> Experiment("af", [0.3, 1.2], shots=10).layers
+    >>> elf.Experiment("af", [0.3, 1.2], shots=10).layers
     1
     """
 

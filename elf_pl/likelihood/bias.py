@@ -21,12 +21,27 @@ def degree(layers: Any, scheme: str = "af") -> Any:
 
 
 def chebyshev_angles(layers: int) -> Floats:
-    """Return the 2L angles, all pi/2, whose bias is a single cosine."""
+    """Return the 2L angles, all pi/2, whose bias is a single cosine.
+
+    Args:
+        layers: their number, L.
+
+    >>> elf.chebyshev_angles(1) / np.pi
+    array([0.5, 0.5])
+    """
     return np.full(2 * _checks.whole("layers", layers), np.pi / 2)
 
 
 def chebyshev_bias(theta: Any, layers: Any, scheme: str = "af") -> Floats:
-    """Return the bias of Chebyshev angles: cos((2L + 1) theta), or (-1)^L cos(L theta) for ``"ab"``."""
+    """Return the bias of Chebyshev angles: cos((2L + 1) theta), or (-1)^L cos(L theta) for ``"ab"``.
+
+    Args:
+        layers: their number, L.
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
+
+    >>> round(float(elf.theory.chebyshev_bias(0.3, layers=2)), 6)  # cos(5 * 0.3)
+    0.070737
+    """
     wave = np.cos(degree(layers, _checks.one_of("scheme", scheme, ("af", "ab"))) * np.asarray(theta))
     return wave if scheme == "af" else (1 - 2 * (layers % 2)) * wave
 
@@ -87,7 +102,7 @@ def bias(theta: Any, angles: Any, scheme: str = "af") -> Any:
         angles: the 2L angles, in the order they are applied. Rows of them give a row of the result each.
         scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
 
-    >>> round(float(bias(0.3, chebyshev_angles(2))), 6)  # cos(5 * 0.3)
+    >>> round(float(elf.bias(0.3, elf.chebyshev_angles(2))), 6)  # cos(5 * 0.3)
     0.070737
     """
     if framework := portable.framework_of(theta, angles):
@@ -101,7 +116,15 @@ def bias(theta: Any, angles: Any, scheme: str = "af") -> Any:
 
 
 def bias_derivative(theta: Any, angles: Any, scheme: str = "af", order: int = 1) -> Any:
-    """Return the derivative of the bias in theta, of any order, in O(L) for each theta."""
+    """Return the derivative of the bias in theta, of any order, in O(L) for each theta.
+
+    Args:
+        angles: in the order they are applied.
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
+
+    >>> round(float(elf.bias_derivative(0.3, elf.chebyshev_angles(2))), 4)  # -5 sin(5 * 0.3)
+    -4.9875
+    """
     theta, order = _checks.finite("theta", theta), _checks.whole("order", order)
     flat = _checks.finite("angles", checked_angles(angles, scheme))
     series = kernel.taylor(plain(theta), plain(flat), scheme == "ab", order)
@@ -109,7 +132,17 @@ def bias_derivative(theta: Any, angles: Any, scheme: str = "af", order: int = 1)
 
 
 def outcome_probability(theta: Any, outcome: int, angles: Any, scheme: str = "af", fidelity: float = 1.0) -> Any:
-    """Return the likelihood (1 + (-1)^outcome f Lambda) / 2. Outcome 0 is the eigenvalue +1."""
+    """Return the likelihood (1 + (-1)^outcome f Lambda) / 2. Outcome 0 is the eigenvalue +1.
+
+    Args:
+        theta: arccos <A|P|A>.
+        angles: in the order they are applied.
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
+        fidelity: f, the factor by which noise shrinks the bias.
+
+    >>> round(float(elf.outcome_probability(0.0, 0, elf.chebyshev_angles(1), fidelity=0.8)), 6)
+    0.9
+    """
     if outcome not in (0, 1):
         raise ValueError(f"outcome must be 0 or 1, got {outcome!r}")
     return (1 + (1 - 2 * outcome) * _checks.fraction("fidelity", fidelity) * bias(theta, angles, scheme)) / 2
@@ -127,6 +160,12 @@ def fourier_coefficients(angles: Any, scheme: str = "af") -> Any:
     """Return the coefficients of cos(l theta) in the bias, for l = 0..q. Differentiable in ``angles``.
 
     The bias has degree q, so its values at q + 1 Chebyshev nodes fix the series exactly.
+
+    Args:
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
+
+    >>> abs(elf.fourier_coefficients(elf.chebyshev_angles(1))).round(6)  # cos(3 theta) alone
+    array([0., 0., 0., 1.])
     """
     angles = checked_angles(angles, scheme)
     size = degree(len(angles) // 2, scheme) + 1

@@ -20,7 +20,12 @@ WORK = 40_000  # restarts * L**2 by default, so that deep circuits return in sec
 
 @dataclass(frozen=True, eq=False)
 class OptimizedAngles:
-    """The best ``angles`` found, in (-pi, pi], their ``variance_reduction``, and that of ``chebyshev`` angles."""
+    """The best ``angles`` found, in (-pi, pi], their ``variance_reduction``, and that of ``chebyshev`` angles.
+
+    >>> best = elf.optimize_angles(elf.Gaussian(1.0, 0.1), layers=1, seed=0)
+    >>> len(best.angles), best.variance_reduction > best.chebyshev
+    (2, True)
+    """
 
     angles: Floats
     variance_reduction: float
@@ -100,6 +105,11 @@ def optimize_angles(
         initial: a warm start of 2L angles, or several as rows.
         optimizer: a PennyLane optimiser to climb with in place of L-BFGS. It minimises -V / q^2.
         steps: the most steps from each start.
+
+    >>> dead_spot = elf.Gaussian(np.pi / 3, 0.1)  # where one Chebyshev layer learns nothing
+    >>> best = elf.optimize_angles(dead_spot, layers=1, seed=0)
+    >>> round(best.chebyshev, 6), best.variance_reduction > 1
+    (0.0, True)
     """
     prior, layers = as_prior(prior), _checks.whole("layers", layers)
     fidelity, steps = _checks.fraction("fidelity", fidelity), _checks.whole("steps", steps, 1)

@@ -19,7 +19,12 @@ MOST_PANELS = 200_000  # bounds the memory that a heavy-tailed distribution can 
 
 
 class Prior(ABC):
-    """What is known of theta, with its ``mean`` and ``std``."""
+    """What is known of theta, with its ``mean`` and ``std``.
+
+    >>> posterior = elf.estimate(qml.RY(1.0, 0), "Z0", seed=0).posterior
+    >>> isinstance(posterior, elf.Prior), round(posterior.mean, 2)
+    (True, 1.0)
+    """
 
     mean: float
     std: float
@@ -60,7 +65,15 @@ def _normalised(weights: Any, count: int) -> Floats:
 
 @dataclass(frozen=True)
 class Gaussian(Prior):
-    """A normal distribution of theta."""
+    """A normal distribution of theta.
+
+    Args:
+        mean: in radians.
+        std: its standard deviation.
+
+    >>> elf.Gaussian(mean=1.0, std=0.1).std
+    0.1
+    """
 
     mean: float
     std: float
@@ -115,7 +128,11 @@ class Histogram(Prior):
 
 
 class Uniform(Histogram):
-    """A flat distribution of theta between ``low`` and ``high``."""
+    """A flat distribution of theta between ``low`` and ``high``.
+
+    >>> round(elf.Uniform(1.0, 2.0).mean, 2)
+    1.5
+    """
 
     def __init__(self, low: float = 0.0, high: float = math.pi) -> None:
         low, high = _checks.real("low", low), _checks.real("high", high)
@@ -125,7 +142,14 @@ class Uniform(Histogram):
 
 
 class Mixture(Prior):
-    """A weighted mixture of priors. The weights default to equal, and are normalised."""
+    """A weighted mixture of priors. The weights default to equal, and are normalised.
+
+    Args:
+        components: the priors.
+
+    >>> round(elf.Mixture([elf.Gaussian(1.0, 0.1), elf.Gaussian(2.0, 0.1)], [3, 1]).mean, 2)
+    1.25
+    """
 
     def __init__(self, components: Sequence[Any], weights: Any = None) -> None:
         self.components = [as_prior(component) for component in components]
@@ -148,6 +172,13 @@ class Samples(Prior):
 
     The objective sums over them exactly. An estimator must find theta between them too, so ``cdf`` smooths them
     with a Gaussian kernel of Scott's width.
+
+    Args:
+        values: the thetas.
+        weights: one for each. By default they are equal.
+
+    >>> round(elf.Samples([0.9, 1.0, 1.1]).mean, 2)
+    1.0
     """
 
     def __init__(self, values: Any, weights: Any = None) -> None:

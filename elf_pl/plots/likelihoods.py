@@ -15,7 +15,14 @@ _PI_TICKS = np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"]
 
 
 def bias(angles: Any, prior: Any, scheme: str = "af", ax: Any = None) -> Any:
-    """Draw the bias of ``angles``, and of Chebyshev angles of the same depth, over the prior."""
+    """Draw the bias of ``angles``, and of Chebyshev angles of the same depth, over the prior.
+
+    Args:
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
+        ax: the axes to draw on. By default, new ones.
+
+    >>> ax = elf.plots.bias([1.2, 1.9], elf.Gaussian(1.0, 0.1))
+    """
     prior, ax = as_prior(prior), ax or new_figure()[1]
     layers = len(biases.checked_angles(angles, scheme)) // 2
     reach = max(4 * prior.std, min(np.pi / biases.degree(layers, scheme), 12 * prior.std))
@@ -35,6 +42,15 @@ def factor(
     """Draw the variance reduction factor against the mean of a Gaussian prior, for the best and Chebyshev angles.
 
     The default ``points`` fall on every dead spot up to L = 3.
+
+    Args:
+        layers: their number, L.
+        std: of the Gaussian prior.
+        scheme: ``"af"`` (ancilla-free) or ``"ab"`` (ancilla-based).
+        fidelity: f, the factor by which noise shrinks the bias.
+        ax: the axes to draw on. By default, new ones.
+
+    >>> ax = elf.plots.factor(layers=1, std=0.2, points=13)
     """
     means = np.linspace(0, np.pi, _checks.whole("points", points, 2))
     found: list[Any] = []
@@ -52,7 +68,14 @@ def factor(
 
 
 def paper_figure(layers: int, stds: Sequence[float] = (0.8, 0.4, 0.2, 0.1, 0.05, 0.02)) -> Any:
-    """Return a figure like the paper's: engineered (ELF) against Chebyshev (CLF) angles, a panel for each std."""
+    """Return a figure like the paper's: engineered (ELF) against Chebyshev (CLF) angles, a panel for each std.
+
+    Args:
+        layers: their number, L.
+        stds: of the Gaussian priors.
+
+    >>> figure = elf.plots.paper_figure(layers=1, stds=[0.4])
+    """
     rows = -(-len(stds) // 3)
     figure, axes = new_figure(rows, min(len(stds), 3), (11, 0.6 + 3 * rows), squeeze=False)
     for ax, std in zip(axes.flat, stds):

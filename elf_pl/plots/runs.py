@@ -18,7 +18,13 @@ DEEPEST_DRAWN = 7  # scale of a twin
 
 
 def posterior(result: Result, ax: Any = None) -> Any:
-    """Draw the posterior density of theta, for a result of one P."""
+    """Draw the posterior density of theta, for a result of one P.
+
+    Args:
+        ax: the axes to draw on. By default, new ones.
+
+    >>> ax = elf.plots.posterior(elf.estimate(qml.RY(1.0, 0), "Z0", seed=0))
+    """
     if result.posterior is None:
         raise ValueError("a sum has no single posterior; use plots.summary or plots.convergence")
     ax, histogram = ax or new_figure()[1], result.posterior
@@ -53,6 +59,12 @@ def convergence(result: Result, exact: float | None = None, ax: Any = None, *, f
 
     The half-width of plain sampling, without the bias of noise, is drawn beside it for one P. For a sum it depends on
     how the terms vary together, so it is drawn only from a ``forecast`` of the same problem by :func:`elf_pl.plan`.
+
+    Args:
+        result: of an estimate.
+        ax: the axes to draw on. By default, new ones.
+
+    >>> ax = elf.plots.convergence(elf.estimate(qml.RY(1.0, 0), "Z0", seed=0), exact=np.cos(1.0))
     """
     ax = ax or new_figure()[1]
     ax.set(xlabel="queries", ylabel="error")
@@ -104,6 +116,14 @@ def extrapolation(result: Result, exact: float | None = None, ax: Any = None) ->
     """Draw a folded result's signals against the scale of the noise, with the fitted band, the value and the twin.
 
     Bars and band are at the result's confidence. If the terms of a sum share too few scales, the dearest is drawn.
+
+    Args:
+        exact: the true value, which is marked.
+        ax: the axes to draw on. By default, new ones.
+
+    >>> prep, device = [qml.RY(1.0, 0), qml.CNOT([0, 1])], elf.Emulator(elf.Noise(0.8, 0.9))
+    >>> result = elf.estimate(prep, "Z1", 0.02, backend=device, noise="learn", method="folded", seed=0)
+    >>> ax = elf.plots.extrapolation(result, exact=np.cos(1.0))
     """
     if not (terms := _folded_terms(result)):
         raise ValueError(f'there is no extrapolation, since the method was "{result.method}"; use plots.summary')
@@ -155,6 +175,13 @@ def summary(result: Result, exact: float | None = None, *, forecast: Forecast | 
 
     A folded value has its :func:`extrapolation`, beside its standard error by source. Any other has its
     :func:`convergence`, beside the posterior or, for a sum, its dearest terms' queries.
+
+    Args:
+        result: of an estimate.
+        exact: the true value, which is marked.
+        forecast: as for :func:`convergence`.
+
+    >>> figure = elf.plots.summary(elf.estimate(qml.RY(1.0, 0), "Z0", seed=0))
     """
     figure, (left, right) = new_figure(1, 2, (10.5, 4.2))
     if result.method != "mixed" and _folded_terms(result):

@@ -46,6 +46,13 @@ def series(
 
     A value that did not converge is hollow. Each further series on the same ``ax`` has its own colour and marker. One
     with a ``label`` has that in the legend, and no raw values, so that many stay legible.
+
+    Args:
+        xs, results: the parameter, and a result for each of its values.
+
+    >>> xs = [0.5, 1.0, 1.5]
+    >>> results = elf.estimate_batch([(qml.RY(x, 0), "Z0") for x in xs], 0.05, seed=0)
+    >>> ax = elf.plots.series(xs, results, exact=np.cos(xs))
     """
     listed, xs = _estimates(results, "series takes the xs"), np.array(list(xs))
     if len(xs) != len(listed) or (exact is not None and len(exact) != len(listed)):
@@ -80,6 +87,13 @@ def heatmap(xs: Any, ys: Any, results: Any, ax: Any = None, *, label: str = "val
 
     That is the order in which :func:`elf_pl.estimate_batch` returns lists of operators. A dot marks a value whose
     interval holds 0, and a cross one that did not converge. ``label`` names the colour bar.
+
+    Args:
+        ax: the axes to draw on. By default, new ones.
+
+    >>> xs, words = [0.5, 1.0], ["Z0", "X0"]
+    >>> results = elf.estimate_batch([(qml.RY(x, 0), words) for x in xs], 0.05, seed=0)
+    >>> ax = elf.plots.heatmap(xs, words, results)
     """
     xs, ys, what = list(xs), list(ys), "heatmap takes the xs, the ys"
     rows = list(results.values() if isinstance(results, Mapping) else results)

@@ -40,7 +40,13 @@ class Stand(NamedTuple):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. ``result`` is the estimate so far; ``results`` has one for each observable."""
+    """Ctrl-C during a run. ``result`` is the estimate so far; ``results`` has one for each observable.
+
+    >>> try:
+    ...     result = elf.estimate(qml.RY(1.0, 0), "Z0", seed=0)
+    ... except elf.Interrupted as stop:
+    ...     result = stop.result
+    """
 
     def __init__(self, result: Result, *further: Result) -> None:
         super().__init__(f"the estimate so far:\n{result}")
@@ -48,7 +54,18 @@ class Interrupted(KeyboardInterrupt):
 
 
 class PriceLimitReached(RuntimeError):
-    """The next round would pass ``max_total_price``, and was not sent. ``results`` are those of the batch so far."""
+    """The next round would pass ``max_total_price``, and was not sent. ``results`` are those of the batch so far.
+
+    Args:
+        message: says which limit.
+
+    >>> device = qml.device("elf.qubit", precision=1e-4, max_total_price=100, seed=0)
+    >>> try:
+    ...     device.execute(qml.tape.QuantumScript([qml.RY(1.0, 0)], [qml.expval(qml.Z(0))]))
+    ... except elf.PriceLimitReached as stop:
+    ...     print(len(stop.results), device.total_price <= 100)
+    1 True
+    """
 
     def __init__(self, message: str, results: Sequence[Result] = ()) -> None:
         super().__init__(message)

@@ -37,6 +37,10 @@ class Coupling:
         decoupled: the backend fills long waits with pulses that undo each other.
         zz_errors: for a backend that sets ``zz_gate``, of each pair that has that gate. By default all do, and it
             errs as their other gate does.
+
+    >>> line = elf.Coupling({(0, 1): 3e-3, (1, 2): 5e-3}, {0: 0.01, 1: 0.02, 2: 0.01})
+    >>> line.gate_errors[1, 2]
+    0.005
     """
 
     gate_errors: Mapping[Pair, float | None]
@@ -88,6 +92,12 @@ def idle_rate(t1: float | None, t2: float | None) -> float:
     """Return the chance of a Pauli error in a second of waiting.
 
     In a time t, X and Y each have the chance t / 4 T1, and Z has t / 2 T2 - t / 4 T1. T2 is at most 2 T1.
+
+    Args:
+        t1, t2: in seconds.
+
+    >>> round(plugin.idle_rate(t1=250e-6, t2=100e-6))
+    6000
     """
     relaxation, decoherence = (1 / time if time else 0.0 for time in (t1, t2))
     return relaxation / 4 + max(decoherence, relaxation / 2) / 2

@@ -22,7 +22,7 @@ def mitigate(qnode: Any = None, precision: float | None = PRECISION, **options: 
         precision: the half-width asked of each value.
         options: those of ``elf.qubit``, but for ``backend`` and ``wires``.
 
-    >>> @mitigate(precision=1e-3, seed=0)
+    >>> @elf.mitigate(precision=1e-3, seed=0)
     ... @qml.qnode(qml.device("default.qubit"))
     ... def circuit(angle):
     ...     qml.RY(angle, 0)

@@ -59,6 +59,13 @@ class MeasuredAngle:
     """A ZZ gate that should turn by ``angle``, and was found to turn by ``error`` more, with this ``std``.
 
     That was corrected for. ``drift`` is the RMS of what later rounds found it to be off by, with their own errors.
+
+    Attributes:
+        qubits: its pair.
+
+    >>> gate = elf.MeasuredAngle(qubits=(0, 1), angle=0.8, error=0.016, std=0.001, drift=0.002)
+    >>> f"{gate.error / gate.angle:.0%} too far"
+    '2% too far'
     """
 
     qubits: tuple[int, int]

@@ -1,1 +1,1 @@
-"""Inferring a value from folded circuits, and planning them. ``docs/folding.md`` has the model."""
+"""Inferring a value from folded circuits, and planning them. ``docs/methods.md`` has the model."""

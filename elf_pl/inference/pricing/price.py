@@ -75,7 +75,7 @@ class Price:
         job: each job. A round may be several, and on a backend with no queue a job is one call.
         unit: its name, such as ``"s"`` or ``"USD"``, with which prices are printed.
 
-    >>> Price(circuit=0.3, shot=0.00145).of(circuits=10, shots=2000)
+    >>> elf.Price(circuit=0.3, shot=0.00145).of(circuits=10, shots=2000)
     5.9
     """
 

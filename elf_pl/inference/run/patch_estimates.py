@@ -18,6 +18,14 @@ class PatchEstimate:
     """The value by one patch's own counts. Terms that did not run there are taken from the other patches.
 
     A patch that was dropped as broken has no ``value`` and no ``interval``.
+
+    Attributes:
+        qubits: of the patch.
+        shots: that ran there.
+
+    >>> patches = [elf.PatchEstimate((0, 1), 900, 0.5, (0.48, 0.52)), elf.PatchEstimate((3, 4), 900)]
+    >>> [patch.qubits for patch in patches if patch.value is None]  # those that were dropped
+    [(3, 4)]
     """
 
     qubits: Qubits

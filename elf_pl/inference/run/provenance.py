@@ -43,6 +43,10 @@ class Provenance:
         journal: the file that was made for a run on a paid backend, if its call named none.
 
     A field is None if a journal does not hold it, as for a run that has not ended.
+
+    >>> record = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, seed=7).provenance
+    >>> record.backend, record.seed
+    ('cirq', 7)
     """
 
     backend: str

@@ -32,7 +32,18 @@ JOINED = (
 
 
 class Step(NamedTuple):
-    """The state of a run after one round."""
+    """The state of a run after one round.
+
+    Attributes:
+        queries: used so far.
+        shots: that are back.
+        value: the estimate so far.
+        interval: around it.
+
+    >>> result = elf.estimate(qml.RY(1.0, 0), "Z0", seed=0)
+    >>> len(result.history) == result.rounds, result.history[-1].queries == result.queries
+    (True, True)
+    """
 
     queries: int
     shots: int
@@ -48,6 +59,15 @@ class Term:
     or ``"skipped"`` (negligible; its size is added to the interval). A ``label`` with several words is their
     normalised or plain sum. ``signals`` are as those of a :class:`Result`, in the units of ``value``. A folded term's
     ``fit`` has the ``band`` and the ``twin`` that :func:`plots.extrapolation` draws.
+
+    Attributes:
+        queries: that this row used.
+        layers: the most in any of its circuits.
+        noise: as declared or learned for it.
+
+    >>> result = elf.estimate([qml.RY(1.0, 0), qml.RY(0.5, 1)], "2 Z0 + Z1", 1e-4, seed=0)
+    >>> [(term.label, term.coefficient, round(term.value, 2)) for term in result.terms[:2]]
+    [('Z0', 2.0, 0.54), ('Z1', 1.0, 0.88)]
     """
 
     label: str
@@ -110,6 +130,10 @@ class Result:
         half_width: half the length of the interval.
         std: the standard error that the interval stands for, the model's own error included.
         method: ``"elf"``, ``"folded"``, ``"sampled"``, or ``"mixed"`` for a sum of several.
+
+    >>> result = elf.estimate(qml.RY(1.0, 0), "Z0", 1e-3, seed=0)
+    >>> round(result.value, 2), result.half_width <= 1e-3, result.converged, result.method
+    (0.54, True, True, 'elf')
     """
 
     value: float

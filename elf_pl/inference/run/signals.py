@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 
 class Signal(NamedTuple):
-    """A ``mean`` with its standard error. It is ``at`` a scale of the noise for folding, and else at a depth."""
+    """A ``mean`` with its standard error. It is ``at`` a scale of the noise for folding, and else at a depth.
+
+    Attributes:
+        std: that standard error.
+
+    >>> first = elf.estimate(qml.RY(1.0, 0), "Z0", 0.1, seed=0).signals[0]
+    >>> first.at, abs(first.mean - 0.5403) < 4 * first.std
+    (0, True)
+    """
 
     at: int | float
     mean: float

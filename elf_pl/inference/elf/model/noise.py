@@ -24,7 +24,11 @@ NoisePrior = Callable[[Floats, Floats], Floats]
 
 @dataclass(frozen=True)
 class Noise:
-    """Known noise: a circuit of L layers keeps ``spam_fidelity * layer_fidelity ** L`` of its bias."""
+    """Known noise: a circuit of L layers keeps ``spam_fidelity * layer_fidelity ** L`` of its bias.
+
+    >>> elf.plan(1e-3, noise=elf.Noise(layer_fidelity=0.9)).queries > elf.plan(1e-3).queries
+    True
+    """
 
     layer_fidelity: float = 1.0
     spam_fidelity: float = 1.0
@@ -40,7 +44,17 @@ class Noise:
 
 @dataclass(frozen=True)
 class LearnedNoise(Noise):
-    """Fidelities inferred from the counts: posterior means, with their standard deviations."""
+    """Fidelities inferred from the counts: posterior means, with their standard deviations.
+
+    Attributes:
+        layer_fidelity, spam_fidelity: as in :class:`Noise`.
+        layer_fidelity_std, spam_fidelity_std: how well those are known.
+
+    >>> device = elf.Emulator(elf.Noise(layer_fidelity=0.9))
+    >>> noise = elf.estimate(qml.RY(1.0, 0), "Z0", backend=device, noise="decay", seed=0).noise
+    >>> abs(noise.layer_fidelity - 0.9) < 4 * noise.layer_fidelity_std
+    True
+    """
 
     layer_fidelity_std: float = 0.0
     spam_fidelity_std: float = 0.0

@@ -7,6 +7,20 @@ l is P carried backwards to the same point of the circuit. Noise acts on either 
 - push the state along a fixed vector g, which adds the sum of l . g;
 - leak the state out of the plane, where it keeps a value of P that is linear in s and that fades slowly.
 
+Each term is one entry of those. It is the same on both sides of V, or opposite where its name has ``skew``.
+
+- ``squeeze_z`` is S = zz^T - xx^T, ``squeeze_y`` is yy^T, and ``squeeze_p`` is the first with P's axis in place of z.
+  The trace of S is the decay itself.
+- ``shear`` is S = xz^T + zx^T, and ``shear_y`` mixes y with x or z.
+- ``push_z`` and ``push_x`` are g = z and g = x. ``tilt`` leans the prepared state alone toward x.
+- A ``leak`` keeps a constant, or one entry of s. ``offset`` is what has leaked before the first layer.
+- ``shift`` is a turn by r^2 in each layer. ``shift_near_ends`` is one by r^2 cot(theta), cut off within r/2 of them.
+
+A Chebyshev layer turns the xz plane by 2 theta. With a vector written z + ix, s is exp(-2ik theta) after layer k, and l
+is that times its value after the prep. Every sum is then a geometric series. Before a V, x and y have the other sign.
+Engineered layers come last, and are added gate by gate. In the ancilla-based scheme a leaked state gains the phase +-1
+in each layer, which gives Dirichlet kernels.
+
 Each function returns one row for each theta, with a column for each entry of ``AF_TERMS`` or ``AB_TERMS``.
 """
 
