@@ -3,13 +3,16 @@
 python -m benchmarks                       # all of them
 python -m benchmarks SUITE [SECTION ...]
 python -m benchmarks page                  # the page alone, from the stored figures
+python -m benchmarks show SUITE SECTION    # print its stored figures, and how they are measured
 """
 
 import importlib
+import inspect
 import pkgutil
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 
 from benchmarks import suites, tables
 from benchmarks.runs import QUICK, shared_workers
@@ -22,8 +25,19 @@ def write_page() -> None:
     tables.PAGE.write_text(tables.with_stored_tables(page), encoding="utf-8")
 
 
+def _sections(suite: str, names: Sequence[str]) -> list[tables.Section]:
+    return tables.chosen(names, importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS)
+
+
+def show(suite: str, *sections: str) -> None:
+    for section in _sections(suite, sections):
+        print(f"## {suite} {section.__name__}\n\n{inspect.getdoc(section) or 'See docs/benchmarks.md.'}\n")
+        for name, rows in tables.stored(f"{suite}.{section.__name__}").items():
+            print(f"{name}\n\n{tables.markdown(rows)}")
+
+
 def run(suite: str, *sections: str) -> None:
-    for section in tables.chosen(sections, importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS):
+    for section in _sections(suite, sections):
         start = time.monotonic()
         with shared_workers():
             measured = tables.measure(section)
@@ -47,6 +61,8 @@ if __name__ == "__main__":
             run_all()
         case ["page"]:
             write_page()
+        case ["show", name, *names] if name in SUITES:
+            show(name, *names)
         case [name, *names] if name in SUITES:
             run(name, *names)
         case _:

@@ -16,8 +16,10 @@ from benchmarks.figures import Figure
 from benchmarks.runs import QUICK, ROOT
 
 RESULTS, PAGE, IMAGES = ROOT / "benchmarks/results", ROOT / "docs/benchmarks.md", ROOT / "docs/images"
-# On the page, a comment names the section and the table that follows it.
-MARKED_TABLE = re.compile(r"^(<!-- (?P<section>\w+\.\w+): (?P<table>.+) -->\n)(?:\n(?:\|.*\n)+)?", re.M)
+# On the page, a comment names the section and the table that follows it. It may pick columns by their numbers, from 1.
+MARKED_TABLE = re.compile(
+    r"^(<!-- (?P<section>\w+\.\w+): (?P<table>.+?)(?: \((?P<columns>[\d,]+)\))? -->\n)(?:\n(?:\|.*\n)+)?", re.M
+)
 STORED_DIGITS = 6
 
 Cells = Mapping[str, Any]  # by the column's heading: a label, a number or a Figure
@@ -85,8 +87,9 @@ def stored(name: str, folder: Path = RESULTS) -> Tables:
     return {table: list(map(row_of, rows)) for table, rows in tables.items()}
 
 
-def markdown(rows: Sequence[Cells]) -> str:
+def markdown(rows: Sequence[Cells], columns: Sequence[int] = ()) -> str:
     headings = list(dict.fromkeys(heading for row in rows for heading in row))
+    headings = [headings[column - 1] for column in columns] or headings
     lines = [" | ".join(headings), *(" | ".join(str(row.get(heading, "")) for heading in headings) for row in rows)]
     head, *body = (f"| {line} |\n" for line in lines)
     return head + "|---" * len(headings) + "|\n" + "".join(body)
@@ -96,7 +99,8 @@ def with_stored_tables(page: str, folder: Path = RESULTS) -> str:
     """Return a page in which each marked table is as it is stored."""
 
     def table(mark: re.Match[str]) -> str:
-        return mark[1] + "\n" + markdown(stored(mark["section"], folder)[mark["table"]])
+        columns = list(map(int, mark["columns"].split(","))) if mark["columns"] else []
+        return mark[1] + "\n" + markdown(stored(mark["section"], folder)[mark["table"]], columns)
 
     return MARKED_TABLE.sub(table, page)
 

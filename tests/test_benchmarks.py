@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks import figures, tables
-from benchmarks.__main__ import SUITES
+from benchmarks.__main__ import SUITES, show
 from benchmarks.figures import Figure
 from tests.helpers import ROOT
 
@@ -30,7 +30,9 @@ def test_a_quick_run_gives_every_table_that_the_page_shows(suite):
     assert done.returncode == 0, done.stderr
     printed = {block.split()[1]: block for block in done.stdout.split("## ")[1:]}
     marks = [mark for mark in tables.MARKED_TABLE.finditer(PAGE) if mark["section"].startswith(f"{suite}.")]
-    assert marks and all(f"\n{mark['table']} | " in printed[mark["section"].partition(".")[2]] for mark in marks)
+    assert len(printed) == len(importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS)
+    assert all(" | " in block for block in printed.values())
+    assert all(f"\n{mark['table']} | " in printed[mark["section"].partition(".")[2]] for mark in marks)
 
 
 @pytest.mark.slow
@@ -41,15 +43,17 @@ def test_a_quick_run_of_a_tuning_script(script):
 
 
 @pytest.mark.parametrize("suite", SUITES)
-def test_the_page_names_each_section(suite):
+def test_the_page_names_each_section_and_its_stored_figures_can_be_shown(suite, capsys):
     sections = importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS
     assert [section.__name__ for section in sections if f"`{suite} {section.__name__}`" not in PAGE] == []
+    show(suite)
+    assert capsys.readouterr().out.count("\n|---") >= len(sections)
 
 
 def test_every_table_of_figures_on_the_page_is_the_stored_one():
     assert tables.with_stored_tables(PAGE) == PAGE
     unmarked = tables.MARKED_TABLE.sub("", PAGE)
-    assert unmarked.count("\n|---") == 1  # where we lose, which has no figure
+    assert "\n|---" not in unmarked
 
 
 def test_a_measured_table_replaces_that_of_the_page(tmp_path):
@@ -62,6 +66,8 @@ def test_a_measured_table_replaces_that_of_the_page(tmp_path):
     page = "Before\n\n<!-- suite.section: costs -->\n\n| old |\n|---|\n| 7 |\n\nAfter\n"
     table = "| case | price | runs | coverage |\n|---|---|---|---|\n| a | 2.0 ± 0.6 | 3 |  |\n| b |  |  | 75 ± 25% |\n"
     assert tables.with_stored_tables(page, tmp_path) == page.replace("| old |\n|---|\n| 7 |\n", table)
+    picked = tables.with_stored_tables("<!-- suite.section: costs (1,3) -->\n", tmp_path)
+    assert picked.endswith("| case | runs |\n|---|---|\n| a | 3 |\n| b |  |\n")
 
 
 @pytest.mark.parametrize(

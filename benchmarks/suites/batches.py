@@ -1,20 +1,17 @@
 """Many values in shared rounds, against the same values one by one."""
 
-import itertools
-import math
 import warnings
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pennylane as qml
 
 import elf_pl as elf
-from benchmarks.figures import mean, percent, ratio
+from benchmarks.figures import mean, ratio
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
 
-SWEEPS, STATES = 4, 4  # runs in each row
+SWEEPS = 4  # runs in each row
 
 
 def _compared(batch: str, costs: list[tuple[float, ...]]) -> Row:
@@ -43,44 +40,9 @@ def _sweep(device: str, seed: int) -> tuple[float, ...]:
 
 
 def sweeps() -> Iterator[Row]:
+    """One call for all steps, against one for each. Cirq's price is in queries, and IBM's in seconds."""
     for device in few(("cirq", "ibm:fake_torino")):
         yield _compared(f"on `{device}`", parallel(partial(_sweep, device), range(61_000, 61_000 + SWEEPS)))
 
 
-def _state(kind: str, wires: int, seed: int) -> np.ndarray:
-    if kind == "GHZ":
-        return np.eye(2**wires)[[0, -1]].sum(axis=0) / math.sqrt(2)
-    amplitudes = np.random.default_rng(seed).normal(size=2**wires)
-    return amplitudes / np.linalg.norm(amplitudes)
-
-
-def _distribution(kind: str, wires: int, precision: float, seed: int) -> tuple[float, ...]:
-    """Return our queries, the share of entries within the precision, and the queries of the two plain ways."""
-    state, everywhere = _state(kind, wires, seed), list(range(wires))
-    prep = [qml.StatePrep(state, everywhere)]
-    device = qml.device("elf.qubit", backend="emulator", precision=precision, seed=seed)
-    found = device.execute(qml.tape.QuantumScript(prep, [qml.probs(everywhere)]))
-    projectors = [qml.Projector(list(bits), everywhere) for bits in itertools.product((0, 1), repeat=wires)]
-    apart = elf.estimate_many(prep, projectors, precision, backend="emulator", seed=seed)
-    shots = 1.96**2 * np.max(state**2 * (1 - state**2)) / precision**2
-    within = np.mean(np.abs(found - state**2) <= precision)
-    return sum(r.queries for r in device.last_results), within, shots, sum(r.queries for r in apart)
-
-
-def distributions() -> Iterator[Row]:
-    for (kind, wires), precision in few(itertools.product((("GHZ", 8), ("random", 3), ("random", 6)), (1e-2, 1e-3))):
-        ours, within, shots, apart = zip(*parallel(partial(_distribution, kind, wires, precision), range(STATES)))
-        yield (
-            "queries",
-            {
-                "state": f"{kind} on {wires} wires",
-                "precision": precision,
-                "`qml.probs`": mean(ours),
-                "plain shots": mean(shots),
-                "ELF for each entry": mean(apart),
-                "entries within the precision": percent(within),
-            },
-        )
-
-
-SECTIONS = [sweeps, distributions]
+SECTIONS = [sweeps]

@@ -5,7 +5,7 @@ import math
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,16 +14,17 @@ import numpy as np
 import elf_pl as elf
 from benchmarks.figures import Figure, mean, percent, ratio
 from benchmarks.runs import QUICK, few, parallel
-from benchmarks.tables import Row
+from benchmarks.tables import Row, save_picture
 from benchmarks.testbeds import molecules
 from benchmarks.testbeds.family import case
 from benchmarks.testbeds.molecules import h2
-from benchmarks.testbeds.scoring import coverage, outcome
-from benchmarks.testbeds.simulator import GateNoise, NoisySimulator
-from benchmarks.testbeds.tariffs import TARIFFS
+from benchmarks.testbeds.scoring import Outcome, coverage, outcome
+from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
+from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
 
 CNOT_ERROR = 1e-3
 RUNS = {"a word": 40, "H2": 30}
+PICTURE_PRECISIONS, PICTURE_RUNS = (1e-2, 5e-3, 2e-3, 1e-3, 5e-4), 100
 TARGETS = {("a word", "by the job"): ">= 36", ("a word", "by the circuit"): ">= 130"}  # under depolarising noise
 H2_TARGET = ">= 3"
 
@@ -51,6 +52,48 @@ def _billed(task: str, price: elf.Price, kind: str, seed: int) -> Any:
     return result, outcome(result, value), _sampling_price(task, *problem, price)
 
 
+def _at_a_precision(precision: float, seed: int) -> tuple[float, Outcome, float]:
+    """Return our bill and our outcome, and the bill of sampling. The kinds of Pauli noise take turns."""
+    warnings.simplefilter("ignore")
+    prep, word, value, _ = _problem("a word", seed)
+    backend = NoisySimulator(GateNoise(PAULI_KINDS[seed % len(PAULI_KINDS)], CNOT_ERROR, seed=seed))
+    result = elf.estimate(prep, word, precision, backend=backend, price=BY_THE_JOB, seed=seed, method="elf")
+    return result.price, outcome(result, value), _sampling_price("a word", prep, word, value, precision, BY_THE_JOB)
+
+
+def _draw_bills(ours: Sequence[float], sampling: Sequence[float], precisions: Sequence[float]) -> None:
+    from matplotlib import pyplot
+
+    figure, ax = pyplot.subplots(figsize=(6.4, 3.4), layout="constrained")
+    ax.loglog(precisions, sampling, "s-", color="0.5", label="plain sampling, on a device with no noise")
+    ax.loglog(precisions, ours, "o-", color="C0", label="ELF, on a noisy device")
+    for precision, own, theirs in zip(precisions, ours, sampling):
+        saving = f"{theirs / own:.2g}\N{MULTIPLICATION SIGN} less"
+        ax.annotate(saving, (precision, own), (-6, -16), textcoords="offset points", color="C0")
+    ax.set_xticks(precisions, [f"±{precision:g}" for precision in precisions])
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set(xlabel="precision", ylabel="seconds of processor time", ylim=(2, None))
+    ax.set_xlim(min(precisions) / 1.6, max(precisions) * 1.2)
+    ax.invert_xaxis()
+    ax.minorticks_off()
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    save_picture(figure, "bill.png")
+
+
+def picture() -> Iterator[Row]:
+    """Draw the mean bill of a word on 4 wires against the precision, for the README."""
+    precisions, our_bills, sampling_bills = few(PICTURE_PRECISIONS), [], []
+    for precision in precisions:
+        ours, runs, peer = zip(*parallel(partial(_at_a_precision, precision), range(51_000, 51_000 + PICTURE_RUNS)))
+        our_bills.append(float(np.mean(ours)))
+        sampling_bills.append(float(np.mean(peer)))
+        row = {"precision": f"±{precision:g}", "our bill, s": mean(ours), "sampling's": mean(peer)}
+        row |= {"times cheaper": ratio(peer, ours), "converged": percent([run.converged for run in runs])}
+        yield "bills", row | {"coverage": coverage(runs, ">= 88")}
+    _draw_bills(our_bills, sampling_bills, precisions)
+
+
 def tariffs() -> Iterator[Row]:
     for task, tariff, kind in few(itertools.product(RUNS, TARIFFS, ("depolarising", "coherent"))):
         seeds = range(50_000, 50_000 + RUNS[task])
@@ -72,7 +115,11 @@ def tariffs() -> Iterator[Row]:
 
 
 def stand_ins() -> Iterator[Row]:
-    """H2 through each vendor's real client, in front of the tests' loopback servers. Their processors have no noise."""
+    """H2 through each vendor's real client, in front of the tests' loopback servers. Their processors have no noise.
+
+    IBM's and IonQ's bills are those of the stand-ins' own meters. IonQ's charges its minimum once a job, which the
+    run must first find out.
+    """
     from tests.plugins import braket_server, google_server, ibm_server, ionq_server
 
     warnings.simplefilter("ignore")
@@ -108,4 +155,4 @@ def stand_ins() -> Iterator[Row]:
         server.stop()
 
 
-SECTIONS = [tariffs, stand_ins]
+SECTIONS = [picture, tariffs, stand_ins]

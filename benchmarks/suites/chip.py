@@ -26,6 +26,7 @@ FIRST_SEED = 600_000
 TEST_BED = "the test bed"
 H4_ERROR = 1e-3  # on the median pair. At Kingston's own errors its floor is above the precision
 FLOORS_ABOVE = 5  # the precision of ELF's words, over the highest of their floors on the best patch
+ELF_PRECISION = 0.0028  # what that comes to on the chip
 HONESTY_RUNS, FLOOR_RUNS = 30, 10
 
 
@@ -161,6 +162,20 @@ def gains() -> Iterator[Row]:
             yield "bills", row | {"our own time, over alone": time_taken, "coverage": _coverage(filled)}
 
 
+def _forecast(name: str, max_patches: int | None) -> elf.Forecast:
+    warnings.simplefilter("ignore")
+    work, options = WORKS[name], {"backend": CHIP, "fractional": False, "max_patches": max_patches, "seed": FIRST_SEED}
+    return elf.plan_batch(work.problems(), work.precision or ELF_PRECISION, method=work.method, **options)
+
+
+def sampling() -> Iterator[Row]:
+    """Forecasts, beside plain sampling as people run it and on as many patches as we use."""
+    for name in few(name for name, work in WORKS.items() if CHIP in work.runs):
+        alone, filled = parallel(partial(_forecast, name), (1, None))
+        row = {"work": name, "ours": filled.price, "sampling, alone": alone.sampling_price}
+        yield "bills", row | {"sampling, filled": filled.sampling_price, "its bias, at most": alone.sampling_bias}
+
+
 def _on_a_vendor(device: str, method: str, max_patches: int | None, seed: int) -> Run:
     problems, precision = (_one_elf_word(), 0.006) if method == "elf" else (_folded_words()[:1], 0.02)
     options = {"method": method, "max_patches": max_patches, "max_price": math.inf, "seed": seed}
@@ -168,6 +183,9 @@ def _on_a_vendor(device: str, method: str, max_patches: int | None, seed: int) -
 
 
 def vendors() -> Iterator[Row]:
+    """One word on 4 wires, by each vendor's own tariff. Braket's model has 20 qubits. Google makes a job of each
+    circuit.
+    """
     for device, method in few(itertools.product(("braket", "google"), ("folded", "elf"))):
         alone, filled = _alone_and_filled(partial(_on_a_vendor, device, method), range(FIRST_SEED, FIRST_SEED + 3))
         row = {"device": f"`{device}`", "method": method, "bill alone": mean(_each(alone, "price"))}
@@ -183,6 +201,7 @@ def _with_a_fault(fault: str, method: str, seed: int) -> Run:
 
 
 def honesty() -> Iterator[Row]:
+    """A bad patch has five times its stated errors. It still gives the right value, so it is seldom dropped."""
     every = []
     for block, (fault, method) in enumerate(few(itertools.product(FAULTS, ("folded", "elf"))), 10):
         first = FIRST_SEED + 1000 * block
@@ -204,6 +223,9 @@ def _near_the_floor(method: str, precision: float, max_patches: int | None, seed
 
 
 def floors() -> Iterator[Row]:
+    """One word on the test bed, from a loose precision to the floor. A ratio of 1 means that it kept to the best
+    qubits.
+    """
     precisions = {"folded": (0.03, 0.004, 0.0025, BELOW_ANY_FLOOR), "elf": (0.004, 0.0007, 0.0004, BELOW_ANY_FLOOR)}
     for method, precision in few((method, own) for method, each in precisions.items() for own in each):
         seeds = range(FIRST_SEED + 20_000, FIRST_SEED + 20_000 + FLOOR_RUNS)
@@ -216,4 +238,4 @@ def floors() -> Iterator[Row]:
         yield "bills", row | {"half-width over alone": Figure(ratio(*widths).value), "coverage": _coverage(filled)}
 
 
-SECTIONS = [gains, vendors, honesty, floors]
+SECTIONS = [gains, sampling, vendors, honesty, floors]

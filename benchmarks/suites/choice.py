@@ -64,6 +64,11 @@ def _over_the_better(results: dict[str, elf.Result]) -> float:
 
 
 def auto(first_seed: int = 60_000, count: int = RUNS_A_CELL) -> Iterator[Row]:
+    """The price of "auto" over that of the better method, as a geometric mean.
+
+    The better one is the cheaper that converges, or else the one with the narrower interval. A run that gives up
+    where that one converges counts as no saving.
+    """
     cells, outcomes, kept_up = [], [], []
     for cell in few(CELLS):
         prep = f"{'3 to 5' if cell[0] == 'layer error' else 6} wires, {cell[0]} {cell[1]}"
@@ -97,6 +102,11 @@ def _queries(precision: float, cone_error: float, seed: int) -> dict[str, float]
 
 
 def picture() -> Iterator[Row]:
+    """Draw the price against the cone error: the median of 7 words on 6 wires under uneven noise.
+
+    Our lines are what a run pays for an interval of that half-width. A peer's line is the least that puts 95% of its
+    errors within it, which a user could not know.
+    """
     figure, panels = plt.subplots(1, 2, figsize=(9, 4), sharex=True, layout="constrained")
     seeds = range(61_000, 61_000 + PICTURED_RUNS)
     errors = few(PICTURED_ERRORS)

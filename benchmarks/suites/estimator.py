@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.figures import bootstrap, mean, percent, ratio, worst_share
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row, save_picture
-from benchmarks.testbeds.closed_form import Trial, c95, spread_thetas, trial
+from benchmarks.testbeds.closed_form import Trial, spread_thetas, trial
 from benchmarks.testbeds.peers import iqae_trial, ladder_trial, sampling_trial
 from benchmarks.testbeds.scoring import Z95
 
@@ -20,36 +20,16 @@ def trials(thetas: Any, first_seed: int, **options: Any) -> list[Trial]:
     return parallel(partial(trial, **options), thetas, range(first_seed, first_seed + len(thetas)))
 
 
-def _checks(name: str, runs: list[Trial], precision: float | None) -> Row:
+def _checks(name: str, runs: list[Trial], precision: float) -> Row:
     cells = {
         "method": name,
         "coverage": percent([t.covered for t in runs]).aiming(">= 93"),
         "false alarms": percent([t.warned for t in runs]).aiming("<= 2"),
         "converged": percent([t.converged for t in runs]),
     }
-    if precision:
-        wild = percent([abs(t.error) > 10 * precision for t in runs])
-        cells["error over 10 times the precision"] = wild.aiming("<= 0.2")
+    wild = percent([abs(t.error) > 10 * precision for t in runs])
+    cells["error over 10 times the precision"] = wild.aiming("<= 0.2")
     return "checks", cells
-
-
-def _c95_row(name: str, runs: list[Trial], target: str = "") -> Row:
-    rounds = mean([t.rounds for t in runs])
-    return "c95", {"method": name, "runs": len(runs), "rounds": rounds, "C95": c95(runs).aiming(target)}
-
-
-def budget() -> Iterator[Row]:
-    thetas = 2 * np.arcsin(spread_thetas(2400, 0, 0.1, 0.9))
-    # The limit on rounds, the share of the thetas that is run, the first seed and the target.
-    cases = (200, 6, 0, "<= 1.65"), (3, 1, 9000, "<= 2.0"), (2, 1, 6000, "<= 2.3"), (1, 4, 5000, "")
-    for rounds, every, first_seed, target in cases:
-        name = f"elf-pl, `max_rounds={rounds}`"
-        ours = trials(thetas[::every], first_seed, precision=None, max_queries=4000, max_rounds=rounds)
-        yield _c95_row(name, ours, target)
-        yield _checks(name, ours, None)
-    ladders = parallel(partial(ladder_trial, deepest=190), thetas[::4], range(600))
-    yield _c95_row("maximum likelihood on a ladder of depths in ratio 1.45", ladders)
-    yield _c95_row("plain sampling", [sampling_trial(theta, seed, 4000) for seed, theta in enumerate(thetas)])
 
 
 def against_iqae() -> Iterator[Row]:
@@ -98,4 +78,4 @@ def plot() -> Iterator[Row]:
     save_picture(figure, "queries.png")
 
 
-SECTIONS = [budget, against_iqae, plot]
+SECTIONS = [against_iqae, plot]

@@ -106,6 +106,7 @@ def _over_the_peer(runs: Sequence[Run]) -> Figure:
 
 
 def widths() -> Iterator[Row]:
+    """The half-width is taken to the interval's further end, so that the bound at 1 does not shorten it."""
     first, every_run = FIRST_SEED, []
     for name in few(problems()):
         for share, bar in few(HALF_WIDTHS.items()):

@@ -17,20 +17,19 @@ from benchmarks.runs import few, parallel
 from benchmarks.suites.tails import tail_of
 from benchmarks.tables import Row
 from benchmarks.testbeds import ibm_estimator
-from benchmarks.testbeds.deep_family import PREPS, DeepCase, bricks, deep_case, seeds_with_at_least
+from benchmarks.testbeds.deep_family import PREPS, DeepCase, bricks, deep_case
 from benchmarks.testbeds.extrapolators import Extrapolators, on_all_twirls
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.mitigation import WEIGHTS
 from benchmarks.testbeds.molecules import compact_h4
 from benchmarks.testbeds.scoring import Z95, Outcome, by_trait, coverage, honesty, on_simulator, outcome, worst_coverage
-from benchmarks.testbeds.simulator import KINDS, GateNoise, NoiselessShots, NoisySimulator
+from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 from elf_pl.circuits.light_cones import FlatPrep
 
-FAMILY_RUNS, WIDEST_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 120, 12, 60, 24
+FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 120, 60, 24
 WIDEST = 9  # cases of this many wires or more make one group
-CHAIN_WIRES = 7
-CHAINS = (("dephasing", 0.3, 100), ("dephasing", 0.9, 150))  # with cone error and runs
+SAMPLING_RUNS, SAMPLING_PRECISIONS = 24, {0.1: 0.01, 0.25: 0.02, 0.45: 0.03, 1.2: 0.1}  # by the cone error
 RUNS_A_CELL, SEEDS_A_CELL = 20, 34  # each cell has a block of seeds, and runs the first of them
 DEVICES = (
     *KINDS,
@@ -52,8 +51,8 @@ def _precision(seed: int) -> float:
     return math.exp(np.random.default_rng([seed, 22]).uniform(*np.log(FAMILY_PRECISIONS)))
 
 
-def _family_run(seed: int, **fixed: Any) -> tuple[dict[str, Any], Outcome]:
-    drawn = deep_case(seed, **fixed)
+def _family_run(seed: int) -> tuple[dict[str, Any], Outcome]:
+    drawn = deep_case(seed)
     options = {"precision": _precision(seed), "max_queries": QUERIES, "method": "folded", "price": BY_THE_JOB}
     most = next(bound for bound in CONE_ERROR_CELLS if drawn.cone_error <= bound)
     labels = drawn.labels | {"cone error up to": most, "wires": min(drawn.labels["wires"], WIDEST)}
@@ -61,6 +60,11 @@ def _family_run(seed: int, **fixed: Any) -> tuple[dict[str, Any], Outcome]:
 
 
 def family() -> Iterator[Row]:
+    """Four kinds of prep on 6 to 10 wires, with cone errors of 0.05 to 1.5: words and sums, 0 and +-1 included.
+
+    Half of the cases have up to 0.5% of error in each initial bit, and half have errors on idle neighbours. Relaxing
+    and coherent noise are on 6 wires only. Runs that do not converge end at their floor or their limit.
+    """
     labels, runs = zip(*parallel(_family_run, range(FAMILY_RUNS)))
     yield "honesty", {"cases": "all"} | honesty(runs) | {"classical seconds": mean([run.seconds for run in runs])}
     groups = by_trait(labels, runs)
@@ -69,32 +73,6 @@ def family() -> Iterator[Row]:
         yield "honesty", {"cases": f"{kind}s", "coverage": coverage(kept)}
     yield "honesty", groups[0] | {"cases": f"the worst group: {groups[0]['cases']}"}
     yield from (("groups", group) for group in groups)
-
-
-def _bias(seed: int) -> float:
-    """Return the error that is left with no shot noise, in half-widths."""
-    warnings.simplefilter("ignore")
-    drawn = deep_case(seed)
-    options = {"backend": NoiselessShots(drawn.noise), "max_queries": QUERIES, "method": "folded", "price": BY_THE_JOB}
-    return outcome(elf.estimate(drawn.prep, drawn.observable, None, seed=seed, **options), drawn.value).miss
-
-
-def widest() -> Iterator[Row]:
-    """The family has too few of its widest cases to give their coverage. Exact biases need far fewer."""
-    misses = parallel(_bias, few(itertools.islice(seeds_with_at_least(WIDEST), WIDEST_RUNS)))
-    yield "biases", {"runs": len(misses), "RMS bias": rms(misses).aiming("<= 0.64"), "the worst": max(misses)}
-
-
-def _chain_run(noise: str, cone_error: float, seed: int) -> Outcome:
-    kind = {"wires": CHAIN_WIRES, "prep": "hardware-efficient", "observable": "word"}
-    return _family_run(seed, cone_error=cone_error, noise=noise, **kind)[1]
-
-
-def chains() -> Iterator[Row]:
-    """A chain of CNOTs under dephasing, where a gate and its inverse differ the most."""
-    for noise, cone_error, count in few(CHAINS):
-        runs = parallel(partial(_chain_run, noise, cone_error), range(40_000, 40_000 + count))
-        yield "honesty", {"noise": noise, "cone error": cone_error} | honesty(runs)
 
 
 def _on_a_device(device: str, drawn: DeepCase) -> NoisySimulator:
@@ -170,6 +148,25 @@ def chips() -> Iterator[Row]:
                 "worst miss": max(run.miss for run in runs),
             },
         )
+
+
+def _over_sampling(cone_error: float, seed: int) -> tuple[float, float]:
+    """Return our shots and our bill over those of sampling without noise, for the half-width that we reached."""
+    warnings.simplefilter("ignore")
+    drawn = deep_case(seed, cone_error, wires=6, observable="word", value="anywhere")
+    options = {"backend": on_all_twirls(drawn.noise), "method": "folded", "price": BY_THE_JOB, "seed": seed}
+    precision = SAMPLING_PRECISIONS[cone_error]
+    result = elf.estimate(drawn.prep, drawn.observable, precision, **options)
+    shots = (Z95 / max(result.half_width, precision)) ** 2 * (1 - drawn.value**2)
+    return result.shots / shots, result.price / BY_THE_JOB.of(rounds=1, circuits=1, shots=shots)
+
+
+def over_sampling() -> Iterator[Row]:
+    for place, (cone_error, precision) in enumerate(few(SAMPLING_PRECISIONS.items())):
+        seeds = range(first := 15_000 + 1000 * place, first + SAMPLING_RUNS)
+        shots, bills = zip(*parallel(partial(_over_sampling, cone_error), seeds))
+        row = {"cone error": cone_error, "precision": f"±{precision:g}"}
+        yield "costs", row | {"times the shots": median(shots), "times the bill": median(bills)}
 
 
 def _with_peers(cone_error: float, seed: int) -> tuple[DeepCase, Outcome, float, dict[str, float]]:
@@ -265,6 +262,11 @@ def _h4_run(precision: float, seed: int) -> elf.Result:
 
 
 def molecule() -> Iterator[Row]:
+    """H4 on 8 wires with five double excitations, by the default method. Prices are in seconds by IBM's tariff.
+
+    Its Estimator's bill at level 2 is counted from the program that it would send for our standard error. That
+    program is not run. At the finer precision only ELF's floor is low enough.
+    """
     prep, hamiltonian, energy = compact_h4()
     simulator = ibm_estimator.noisy_aer(H4_ERROR, GateNoise("depolarising", 0).readout, 0)
     pub = ibm_estimator.pub_for(prep, hamiltonian, 8)
@@ -299,4 +301,4 @@ def molecule() -> Iterator[Row]:
         )
 
 
-SECTIONS = [family, cells, widest, chains, chips, against_extrapolation, against_ibm, molecule]
+SECTIONS = [family, cells, chips, over_sampling, against_extrapolation, against_ibm, molecule]

@@ -144,6 +144,7 @@ def family() -> Iterator[Row]:
 
 
 def offline_models() -> Iterator[Row]:
+    """The same on two offline models, with four kinds of prep on 4 wires, under their own tariffs."""
     return _summary(parallel(on_an_offline_model, range(FIRST_SEED, FIRST_SEED + OFFLINE_RUNS)))
 
 

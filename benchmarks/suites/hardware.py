@@ -105,6 +105,7 @@ def four_wires() -> Iterator[Row]:
 
 
 def reflections() -> Iterator[Row]:
+    """Two-qubit gates of the reflection about |0>. The chip is fake_torino's, whose idle qubits are used."""
     chip = Chip(backend_named(DEVICES[0]).coupling)
     for wires, target in few(REFLECTION_TARGETS.items()):
         blueprint = Problem(ansatz(wires, 2, math.pi, np.random.default_rng(0)), qml.Z(wires - 1)).unit([0])

@@ -107,6 +107,11 @@ def _in_a_new_process(name: str, size: int) -> Measured:
 
 
 def first_circuit() -> Iterator[Row]:
+    """Processor time and further memory, from the call to the gates of its first circuit.
+
+    The backend is paid and noisy, and has no coupling. The gates are on 12 wires, and the terms have four letters on
+    20 wires. A tenth of a job with max_shots=100 has a tenth of the shots that sampling would take.
+    """
     for name, (_, size) in few(JOBS.items()):
         size //= GROWTH if QUICK else 1
         small, large = (_in_a_new_process(name, own) for own in (size // GROWTH, size))

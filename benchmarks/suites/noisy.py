@@ -67,6 +67,10 @@ def _small_value(noise: str, precision: float, seed: int) -> Outcome:
 
 
 def near_zero() -> Iterator[Row]:
+    """Words whose value is between 0.02 and 0.2 in size, on 4 wires with a cone error of 0.04, billed by the job.
+
+    There uneven noise adds up, and the floor is higher than elsewhere.
+    """
     for noise, precision in few(itertools.product(("dephasing", "depolarising"), (3e-3, 1e-3))):
         runs = parallel(partial(_small_value, noise, precision), range(30_000, 30_000 + SMALL_RUNS))
         row = {"noise": noise, "precision": precision, "runs": len(runs), "coverage": coverage(runs, ">= 88")}
@@ -147,7 +151,10 @@ def _ancilla_based(seed: int) -> Outcome:
 
 
 def other_estimates() -> Iterator[Row]:
-    """In each, a case's seed gives its kind of noise."""
+    """Sums, probabilities and the ancilla-based scheme on 3 wires, and real circuits that shorten to at most 6.
+
+    In each, a case's seed gives its kind of noise.
+    """
     kinds = {
         "sums of three words": (_random_sum, range(30_000, 30_150)),
         "probabilities": (_probability, range(31_000, 31_060)),

@@ -1,4 +1,4 @@
-"""One-qubit pulses that all turn too far: what is left of that error, and what cancelling it costs."""
+"""One-qubit pulses that all turn too far: what is left of that error."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 
 import elf_pl as elf
-from benchmarks.figures import geometric_mean, median, rms
+from benchmarks.figures import median, rms
 from benchmarks.runs import few, parallel
 from benchmarks.tables import Row
 from benchmarks.testbeds.family import ansatz, expectation, random_word
@@ -35,20 +35,24 @@ def _problem(method: str, rng: np.random.Generator) -> tuple[list[Any], Any]:
     return ansatz(wires, 2, math.pi, rng), random_word(wires, "XYZ", rng)
 
 
-def _run(method: str, excess: float, one_pulse: bool, seed: int) -> tuple[Outcome, float, float]:
+def _run(method: str, excess: float, one_pulse: bool, seed: int) -> tuple[Outcome, float]:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([seed, 39])
     prep, word = _problem(method, rng)
     device = StrongPulses(rng.uniform(*CNOT_ERRORS), excess, one_pulse)
     result = elf.estimate(prep, word, PRECISIONS[method], backend=device, method=method, price=BY_THE_JOB, seed=seed)
-    return outcome(result, expectation(prep, word)), result.price, result.floor
+    return outcome(result, expectation(prep, word)), result.price
 
 
 def too_strong() -> Iterator[Row]:
+    """Every one-qubit pulse is off by the same share, and CNOTs depolarise. The tariff is by the job.
+
+    In the rows for comparison, the device joins each gate's quarter turns into one pulse.
+    """
     for method in PRECISIONS:
         for excess, one_pulse in [*((own, False) for own in few(EXCESSES)), (0.02, True)]:
             seeds = range(RUNS_WITH_ONE_PULSE if one_pulse else RUNS)
-            runs, prices, _ = zip(*parallel(partial(_run, method, excess, one_pulse), seeds))
+            runs, prices = zip(*parallel(partial(_run, method, excess, one_pulse), seeds))
             yield (
                 "honesty",
                 {
@@ -63,14 +67,4 @@ def too_strong() -> Iterator[Row]:
             )
 
 
-def exact_pulses() -> Iterator[Row]:
-    for method in PRECISIONS:
-        ours, plain = (
-            np.array([run[1:] for run in parallel(partial(_run, method, 0.0, one_pulse), range(RUNS_WITH_ONE_PULSE))])
-            for one_pulse in (False, True)
-        )
-        prices, floors = (ours / plain).T
-        yield "cost", {"method": method, "price": geometric_mean(prices), "floor": geometric_mean(floors)}
-
-
-SECTIONS = [too_strong, exact_pulses]
+SECTIONS = [too_strong]

@@ -78,6 +78,13 @@ def _summary(kind: str, pairs: Sequence[tuple[Counts, Counts]]) -> Row:
 
 
 def against_qiskit() -> Iterator[Row]:
+    """Trotter steps, QAOA, UCC and state preparations, each in the own gates of Qiskit, PennyLane and Cirq.
+
+    The peer is Qiskit's LightCone pass and then level 3, on Qiskit's version. Our counts include the CNOTs that
+    gather the word onto one wire, and the peer's do not. Routing is on a heavy-hex chip of 115 equal qubits. Each
+    figure is ours over Qiskit's. Outside this family, Qiskit does better on a gate with many controls beside idle
+    qubits, which it borrows and we do not.
+    """
     samples = [sample for seed in SEEDS for sample in family(seed)]
     samples = list({repr(sample): sample for sample in samples}.values())  # some do not depend on the seed
     by_kind: dict[str, list[tuple[Counts, Counts]]] = {}

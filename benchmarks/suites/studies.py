@@ -71,6 +71,12 @@ def _gradient(seed: int) -> tuple[float, float, float, float]:
 
 
 def sharing() -> Iterator[Row]:
+    """The sweep has ten fields at six steps, and the series 1 to 10 steps. The gradient is of one round of QAOA on a
+    ring.
+
+    Its peer estimates the whole cost on each shifted circuit, with a call for each, and pays the fees of a round
+    once.
+    """
     for name, study, bar in (("a sweep", studies.sweep, "<= 0.6"), ("a series", studies.series, "<= 0.7")):
         together, apart, covered = zip(*parallel(partial(_together_and_apart, study), _seeds(RUNS, 0)))
         row = {
@@ -112,6 +118,10 @@ def _own_seconds(call: str, words: int, method: str) -> tuple[float, float]:
 
 
 def every_word() -> Iterator[Row]:
+    """Every Z and ZZ of an XXZ chain after 1 to 4 steps, with all defaults. Times leave out the simulator's.
+
+    The peer has one value for each prep, and for the run it has method="folded".
+    """
     words = len(studies.every_z_and_zz(SPINS))
     for call, method, bar in (("plan_batch", "auto", "<= 4"), ("estimate_batch", "folded", "<= 3")):
         (ours, price), (theirs, _) = in_turn(_own_seconds, [call] * 2, [words, 1], ["auto", method])
@@ -132,6 +142,7 @@ def _seconds_for(preps: int) -> tuple[int, float]:
 
 
 def growth() -> Iterator[Row]:
+    """Our own time for 15 words of each of many preps, against that for a tenth as many preps."""
     (few_values, few_seconds), (values, seconds) = in_turn(_seconds_for, GROWING_PREPS)
     each = Figure(seconds / values / (few_seconds / few_values), target="<= 1")
     yield "time", {"values": values, "our own seconds": seconds, "for each, over that among a tenth as many": each}
@@ -170,6 +181,10 @@ def _derived_run(cell: str, seed: int) -> list[bool]:
 
 
 def derived() -> Iterator[Row]:
+    """The coverage of elf.derive, on a kicked Ising chain of 4 wires at two times.
+
+    The noise is of three kinds, and half of the devices have an initial error.
+    """
     every = []
     for block, cell in enumerate(few(DERIVED_CELLS), 2):
         runs = parallel(partial(_derived_run, cell), _seeds(DERIVED_RUNS, block))
@@ -190,6 +205,7 @@ def _chain(precision: float, seed: int) -> tuple[float, float, float]:
 
 
 def heavy_paths() -> Iterator[Row]:
+    """Z2 after 24 rounds of a CNOT chain and small rotations on 5 wires, where nine errors in ten are phase flips."""
     for block, (name, precision) in enumerate(few((("±0.015", 0.015), ("the floor", BELOW_ANY_FLOOR))), 10):
         misses, half_widths, prices = zip(*parallel(partial(_chain, precision), _seeds(CHAIN_RUNS, block)))
         row = {
@@ -216,6 +232,7 @@ def _five_words(seed: int) -> tuple[float, float]:
 
 
 def against_ibm() -> Iterator[Row]:
+    """Five words of one prep on 6 wires, against IBM's Estimator at level 2 with as many queries."""
     ours, theirs = zip(*parallel(_five_words, few(_seeds(IBM_RUNS, 20))))
     over = bootstrap(lambda ours, theirs: math.sqrt(ours.mean() / theirs.mean()), ours, theirs).aiming("<= 0.7")
     row = {"preps": len(ours), "our RMS error": rms(np.sqrt(ours)), "IBM's": rms(np.sqrt(theirs))}

@@ -82,6 +82,11 @@ def _read(reading: str, drawn: Experiment) -> elf.Result:
 
 
 def tables() -> Iterator[Row]:
+    """Tables from Qiskit's own Grover circuits on 2 to 4 qubits, with 5 or 6 depths and 200 to 20,000 shots.
+
+    Aer gives each CNOT an error of 3e-4 to 5e-2, part depolarising and part damping, and the readout is lopsided.
+    The share of good states is 1/16 to 15/16. The last three rows state it.
+    """
     experiments = parallel(experiment, range(FIRST_SEED, FIRST_SEED + TABLES))
     for name in READINGS:
         results = parallel(partial(_read, name), experiments)

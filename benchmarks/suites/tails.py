@@ -16,7 +16,6 @@ from benchmarks.runs import at_most, few, parallel
 from benchmarks.suites.forecast import accuracy, backend_named, calibrated
 from benchmarks.tables import Row, save_picture
 from benchmarks.testbeds.family import expectation
-from benchmarks.testbeds.simulator import GateNoise
 from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
 
 FIRST_SEED = 400_000
@@ -27,7 +26,6 @@ MOST_WIRES = 6
 DEAR = 4  # times the median
 SERIES_WIRES, SERIES_STEPS, SERIES_PRECISION, SERIES_RUNS = 8, 10, 0.04, 8
 SERIES_BACKEND = "ibm:fake_guadalupe"
-BUDGET, BUDGET_RUNS = 60, 12  # seconds for a batch
 
 
 class Call(NamedTuple):
@@ -88,6 +86,12 @@ def _share(calls: Sequence[Call], field: str) -> Figure:
 
 
 def cells() -> Iterator[Row]:
+    """The default method on a word, a sum of three words, and a batch of three values.
+
+    Each row has four cases, on 4 to 6 wires with cone errors of 0.02 to 0.45. A run's price is taken over the median
+    of its case. Near the floor, the precision is 1.3 times the case's floor, and far from it 4 times. The second
+    table holds the same runs against plan_batch.
+    """
     numbers, seeds = few(range(CASES)), range(FIRST_SEED, FIRST_SEED + at_most(SEEDS))
     compared: dict[str, list[tuple[float, float, str]]] = {distance: [] for distance in FLOORS}
     for problem in few(PROBLEMS):
@@ -129,6 +133,10 @@ def _series_run(seed: int) -> Call:
 
 
 def series() -> Iterator[Row]:
+    """The mean Z of a chain of 8 wires after 1 to 10 steps, as one batch with all defaults. Prices are in seconds.
+
+    The last step sets about half of the bill. Its value is near 0, so its counts say little of how fast it decays.
+    """
     calls = parallel(_series_run, few(range(FIRST_SEED, FIRST_SEED + SERIES_RUNS)))
     prices = [call.price for call in calls]
     yield (
@@ -148,7 +156,7 @@ def series() -> Iterator[Row]:
 
 
 def picture() -> Iterator[Row]:
-    """Draw the first run of the series, for the README."""
+    """Draw the first run of the series."""
     warnings.simplefilter("ignore")
     problems = the_series()
     results = elf.estimate_batch(problems, SERIES_PRECISION, backend=SERIES_BACKEND, seed=FIRST_SEED)
@@ -158,29 +166,4 @@ def picture() -> Iterator[Row]:
     yield "the run", {"price": sum(result.price for result in results)}
 
 
-def _on_a_budget(max_rounds: int | None, seed: int) -> Call:
-    """A word after 1, 2, 4 and 8 Trotter steps on 4 wires."""
-    bonds = [[0, 1], [2, 3], [1, 2]]
-    step = [*(qml.RX(0.5, wire) for wire in range(4)), *(qml.IsingZZ(-0.7, bond) for bond in bonds)]
-    problems = [(step * steps, qml.Z(1)) for steps in (1, 2, 4, 8)]
-    backend, truths = calibrated(GateNoise("uneven", 5e-3, seed=seed), 4), [expectation(*own) for own in problems]
-    limits = {"max_price": BUDGET, "max_rounds": max_rounds}
-    return _call(problems, truths, None, backend=backend, price=BY_THE_JOB, seed=seed, **limits)
-
-
-def shared_budget() -> Iterator[Row]:
-    for max_rounds in few((1, None)):
-        calls = parallel(partial(_on_a_budget, max_rounds), range(FIRST_SEED, FIRST_SEED + BUDGET_RUNS))
-        yield (
-            "half-widths",
-            {
-                "`max_rounds`": str(max_rounds),
-                "narrowest": median([min(call.half_widths) for call in calls]),
-                "widest": median([max(call.half_widths) for call in calls]),
-                "price": mean([call.price for call in calls]),
-                "coverage": _share(calls, "covered"),
-            },
-        )
-
-
-SECTIONS = [cells, series, picture, shared_budget]
+SECTIONS = [cells, series, picture]

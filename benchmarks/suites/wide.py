@@ -90,6 +90,10 @@ def _clifford(seed: int) -> tuple[Outcome, float]:
 
 
 def clifford_mirrors() -> Iterator[Row]:
+    """The very gates that are sent, on Stim: 3 to 6 layers of Clifford gates on 50 to 100 wires, then their inverse.
+
+    Sums are asked for to +-0.01. The runs that do not converge have a floor above that.
+    """
     seeds = range(71_000, 71_000 + CLIFFORD_RUNS)
     runs, half_widths = zip(*parallel(_clifford, seeds))
     worst = worst_coverage([PAULI_KINDS[seed % len(PAULI_KINDS)] for seed in seeds], runs)

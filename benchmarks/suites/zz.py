@@ -113,6 +113,7 @@ def _honest_run(method: str, way: str, drift: float, calibrates: bool, seed: int
 
 
 def honesty() -> Iterator[Row]:
+    """Angles are off by up to 3%, and may drift between rounds. The preps have 4 wires for folding and 3 for ELF."""
     every: list[float] = []
     for block, (method, way, drift) in enumerate(few(itertools.product(("folded", "elf"), WAYS, (0.0, DRIFT))), 1):
         seeds = range(FIRST_SEED + 1002 * block, FIRST_SEED + 1002 * block + HONESTY_RUNS)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -134,11 +134,6 @@ def _drawn_width(rng: np.random.Generator) -> int:
 
 def _generator(seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 19])
-
-
-def seeds_with_at_least(wires: int) -> Iterator[int]:
-    """Yield the seeds whose cases are so wide, without building the cases. The width is a case's first draw."""
-    return (seed for seed in itertools.count() if _drawn_width(_generator(seed)) >= wires)
 
 
 def deep_case(seed: int, cone_error: float | None = None, **fixed: Any) -> DeepCase:
