@@ -30,6 +30,7 @@ def test_a_quick_run_gives_every_table_that_the_page_shows(suite):
     assert done.returncode == 0, done.stderr
     printed = {block.split()[1]: block for block in done.stdout.split("## ")[1:]}
     marks = [mark for mark in tables.MARKED_TABLE.finditer(PAGE) if mark["section"].startswith(f"{suite}.")]
+    # Some suites have no table on the page, so each section is held to printing rows.
     assert len(printed) == len(importlib.import_module(f"benchmarks.suites.{suite}").SECTIONS)
     assert all(" | " in block for block in printed.values())
     assert all(f"\n{mark['table']} | " in printed[mark["section"].partition(".")[2]] for mark in marks)

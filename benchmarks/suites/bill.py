@@ -18,22 +18,22 @@ from benchmarks.tables import Row, save_picture
 from benchmarks.testbeds import molecules
 from benchmarks.testbeds.family import case
 from benchmarks.testbeds.molecules import h2
-from benchmarks.testbeds.scoring import Outcome, coverage, outcome
+from benchmarks.testbeds.scoring import coverage, outcome
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB, TARIFFS
 
 CNOT_ERROR = 1e-3
-RUNS = {"a word": 40, "H2": 30}
+RUNS, PRECISIONS = {"a word": 40, "H2": 30}, {"a word": 1e-3, "H2": 1.6e-3}
 PICTURE_PRECISIONS, PICTURE_RUNS = (1e-2, 5e-3, 2e-3, 1e-3, 5e-4), 100
 TARGETS = {("a word", "by the job"): ">= 36", ("a word", "by the circuit"): ">= 130"}  # under depolarising noise
 H2_TARGET = ">= 3"
 
 
-def _problem(task: str, seed: int) -> tuple[Any, Any, float, float]:
+def _problem(task: str, seed: int) -> tuple[Any, Any, float]:
     if task == "H2":
-        return *h2(), 1.6e-3
+        return h2()
     drawn = case(seed, wires=4, prep="generic", value="anywhere")
-    return drawn.prep, drawn.word, drawn.value, 1e-3
+    return drawn.prep, drawn.word, drawn.value
 
 
 def _sampling_price(task: str, prep: Any, observable: Any, value: float, precision: float, price: elf.Price) -> float:
@@ -44,21 +44,17 @@ def _sampling_price(task: str, prep: Any, observable: Any, value: float, precisi
     return price.of(rounds=1, circuits=1, shots=(1.96 / precision) ** 2 * (1 - value**2))
 
 
-def _billed(task: str, price: elf.Price, kind: str, seed: int) -> Any:
+def _billed(task: str, precision: float, price: elf.Price, kind: str, seed: int) -> Any:
     warnings.simplefilter("ignore")
-    prep, observable, value, precision = problem = _problem(task, seed)
+    prep, observable, value = problem = _problem(task, seed)
     backend = NoisySimulator(GateNoise(kind, CNOT_ERROR, seed=seed))
     result = elf.estimate(prep, observable, precision, backend=backend, price=price, seed=seed, method="elf")
-    return result, outcome(result, value), _sampling_price(task, *problem, price)
+    return result, outcome(result, value), _sampling_price(task, *problem, precision, price)
 
 
-def _at_a_precision(precision: float, seed: int) -> tuple[float, Outcome, float]:
-    """Return our bill and our outcome, and the bill of sampling. The kinds of Pauli noise take turns."""
-    warnings.simplefilter("ignore")
-    prep, word, value, _ = _problem("a word", seed)
-    backend = NoisySimulator(GateNoise(PAULI_KINDS[seed % len(PAULI_KINDS)], CNOT_ERROR, seed=seed))
-    result = elf.estimate(prep, word, precision, backend=backend, price=BY_THE_JOB, seed=seed, method="elf")
-    return result.price, outcome(result, value), _sampling_price("a word", prep, word, value, precision, BY_THE_JOB)
+def _at_a_precision(precision: float, seed: int) -> Any:
+    """The kinds of Pauli noise take turns."""
+    return _billed("a word", precision, BY_THE_JOB, PAULI_KINDS[seed % len(PAULI_KINDS)], seed)
 
 
 def _draw_bills(ours: Sequence[float], sampling: Sequence[float], precisions: Sequence[float]) -> None:
@@ -85,7 +81,8 @@ def picture() -> Iterator[Row]:
     """Draw the mean bill of a word on 4 wires against the precision, for the README."""
     precisions, our_bills, sampling_bills = few(PICTURE_PRECISIONS), [], []
     for precision in precisions:
-        ours, runs, peer = zip(*parallel(partial(_at_a_precision, precision), range(51_000, 51_000 + PICTURE_RUNS)))
+        results, runs, peer = zip(*parallel(partial(_at_a_precision, precision), range(51_000, 51_000 + PICTURE_RUNS)))
+        ours = [result.price for result in results]
         our_bills.append(float(np.mean(ours)))
         sampling_bills.append(float(np.mean(peer)))
         row = {"precision": f"±{precision:g}", "our bill, s": mean(ours), "sampling's": mean(peer)}
@@ -97,7 +94,7 @@ def picture() -> Iterator[Row]:
 def tariffs() -> Iterator[Row]:
     for task, tariff, kind in few(itertools.product(RUNS, TARIFFS, ("depolarising", "coherent"))):
         seeds = range(50_000, 50_000 + RUNS[task])
-        results, runs, peer = zip(*parallel(partial(_billed, task, TARIFFS[tariff], kind), seeds))
+        results, runs, peer = zip(*parallel(partial(_billed, task, PRECISIONS[task], TARIFFS[tariff], kind), seeds))
         ours, cell = [result.price for result in results], {"task": task, "tariff": tariff, "noise": kind}
         target = TARGETS.get((task, tariff), H2_TARGET) if kind == "depolarising" else ""
         yield (

@@ -128,19 +128,11 @@ def errors_in_the_cone(prep: Any, observable: Any, neighbours: float) -> float:
     return len(pairs) + ONE_QUBIT_SHARE * (len(gates) - len(pairs)) + neighbours * spectators
 
 
-def _drawn_width(rng: np.random.Generator) -> int:
-    return int(rng.choice(list(WIDTHS), p=list(WIDTHS.values())))
-
-
-def _generator(seed: int) -> np.random.Generator:
-    return np.random.default_rng([seed, 19])
-
-
 def deep_case(seed: int, cone_error: float | None = None, **fixed: Any) -> DeepCase:
     """Draw a case. ``fixed`` sets some of its labels, and ``cone_error`` replaces the drawn one."""
-    rng = _generator(seed)
+    rng = np.random.default_rng([seed, 19])
     labels = {
-        "wires": _drawn_width(rng),
+        "wires": int(rng.choice(list(WIDTHS), p=list(WIDTHS.values()))),
         "prep": str(rng.choice(list(PREPS))),
         "observable": str(rng.choice(["word", "sum"], p=[0.6, 0.4])),
         "value": str(rng.choice(list(VALUES), p=list(VALUES.values()))),

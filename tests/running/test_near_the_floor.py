@@ -63,6 +63,7 @@ def test_folding_is_tried_before_a_run_settles_for_the_floor_of_elf():
     methods = set()
     for seed in range(TUNING_SEEDS, TUNING_SEEDS + 3):
         [result] = elf.estimate_batch(problems, 4e-3, backend=calibrated(noise, 6), price=BY_THE_CIRCUIT, seed=seed)
+        # A run that finds ELF's floor below the precision has not settled for it, and has no cause to try folding.
         assert (result.method == "folded" or result.floor < 4e-3) and result.half_width < 6e-3
         methods.add(result.method)
     assert "folded" in methods

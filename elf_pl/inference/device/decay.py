@@ -118,7 +118,8 @@ class Decay:
         self.removed = float(special.expit(odds)) if layout.gates else 0.0
         self.taken_as_removed = self.removed > 1 / 2 and not can_look_deeper
         self.measured, self.weights = bool(seen), prior if self.taken_as_removed else special.softmax(joint)
-        self.prior_square = float(prior @ np.minimum(RATES, 1.0) ** 2)
+        # What that chance adds to a value's variance, over the square of its size.
+        self.variance_of_removal = self.removed * float(prior @ np.minimum(RATES, 1.0) ** 2)
         self.rate = float(np.exp(self.weights @ LOG_RATES))
         self.log_std = float(np.sqrt(self.weights @ (LOG_RATES - np.log(self.rate)) ** 2))
         self.std = float(np.sqrt(self.weights @ (np.minimum(RATES, 3.0) - min(self.rate, 3.0)) ** 2))

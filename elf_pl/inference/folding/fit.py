@@ -201,8 +201,7 @@ class Fit:
     def by_the_compiler(self) -> Floats:
         """What the chance adds that no fold was run, though that is not yet likely. No signal would then fade."""
         of_the_folds = self.gain.cancelling * self.rate_of_random_paths**2
-        of_all_gates = self.decay.removed * self.decay.prior_square
-        return self.paths * math.sqrt(of_the_folds + of_all_gates)
+        return self.paths * math.sqrt(of_the_folds + self.decay.variance_of_removal)
 
     def _by_the_readout(self) -> tuple[Floats, float]:
         """Return the sensitivity to each bit's contrast, and the variance that is left beside that."""

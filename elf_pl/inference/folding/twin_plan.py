@@ -79,7 +79,7 @@ def needs_a_deep_twin(fit: Fit) -> bool:
     """
     if fit.decay.removed <= NEGLIGIBLE or not fit.signals.can_look_deeper:
         return False
-    of_removed_gates = fit.decay.removed * fit.decay.prior_square * fit.signal_size**2
+    of_removed_gates = fit.decay.variance_of_removal * fit.signal_size**2
     return fit.decay.removed > 1 / 2 or of_removed_gates >= fit.variances[GAIN]
 
 
