@@ -26,7 +26,6 @@ FIRST_SEED = 600_000
 TEST_BED = "the test bed"
 H4_ERROR = 1e-3  # on the median pair. At Kingston's own errors its floor is above the precision
 FLOORS_ABOVE = 5  # the precision of ELF's words, over the highest of their floors on the best patch
-ELF_PRECISION = 0.0028  # what that comes to on the chip
 HONESTY_RUNS, FLOOR_RUNS = 30, 10
 
 
@@ -123,6 +122,10 @@ def _floor(device: str) -> float:
     return max(_run(_elf_words(), 0.002, _backend(device, 0), method="elf", max_patches=1, seed=0).floors)
 
 
+def _precision(work: Work, device: str) -> float:
+    return work.precision or float(f"{FLOORS_ABOVE * _floor(device):.2g}")
+
+
 def _work(name: str, device: str, precision: float, max_patches: int | None, seed: int) -> Run:
     _load_the_compiled_code()
     work, backend = WORKS[name], _backend(device, seed, H4_ERROR if name == "H4" else None)
@@ -149,10 +152,7 @@ def _times_cheaper(alone: Sequence[Run], filled: Sequence[Run]) -> Figure:
 def gains() -> Iterator[Row]:
     for block, (name, work) in enumerate(few(WORKS.items())):
         for device, count in few(work.runs.items()):
-            precision, first = (
-                work.precision or float(f"{FLOORS_ABOVE * _floor(device):.2g}"),
-                FIRST_SEED + 1000 * block,
-            )
+            precision, first = _precision(work, device), FIRST_SEED + 1000 * block
             alone, filled = _alone_and_filled(partial(_work, name, device, precision), range(first, first + count))
             time_taken = Figure(sum(_each(filled, "seconds")) / sum(_each(alone, "seconds")), target="<= 2")
             row = {"work": f"{name}, to ±{precision:g}", "device": device, "runs": count}
@@ -162,16 +162,16 @@ def gains() -> Iterator[Row]:
             yield "bills", row | {"our own time, over alone": time_taken, "coverage": _coverage(filled)}
 
 
-def _forecast(name: str, max_patches: int | None) -> elf.Forecast:
+def _forecast(name: str, precision: float, max_patches: int | None) -> elf.Forecast:
     warnings.simplefilter("ignore")
     work, options = WORKS[name], {"backend": CHIP, "fractional": False, "max_patches": max_patches, "seed": FIRST_SEED}
-    return elf.plan_batch(work.problems(), work.precision or ELF_PRECISION, method=work.method, **options)
+    return elf.plan_batch(work.problems(), precision, method=work.method, **options)
 
 
 def sampling() -> Iterator[Row]:
     """Forecasts, beside plain sampling as people run it and on as many patches as we use."""
     for name in few(name for name, work in WORKS.items() if CHIP in work.runs):
-        alone, filled = parallel(partial(_forecast, name), (1, None))
+        alone, filled = parallel(partial(_forecast, name, _precision(WORKS[name], CHIP)), (1, None))
         row = {"work": name, "ours": filled.price, "sampling, alone": alone.sampling_price}
         yield "bills", row | {"sampling, filled": filled.sampling_price, "its bias, at most": alone.sampling_bias}
 
