@@ -26,6 +26,7 @@ from tests.helpers import H2_ENERGY, ROOT, covers
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES += sorted(ROOT.glob("plugins/*/README.md"))
+TUTORIALS = sorted(ROOT.glob("tutorials/*.ipynb"))
 SLOW_PAGES = "command.md", "first-hardware-run.md", "front-ends.md", "journal.md"
 
 
@@ -99,8 +100,15 @@ def test_the_demo(capsys):
     assert names["sampling"] > 20 * names["result"].queries and "-1.137276" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_a_tutorial_stores_no_stray_warning(path):
+    """Python prints one with a path of the machine that ran the notebook."""
+    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
+    assert outputs and [output.text for output in outputs if output.get("name") == "stderr"] == []
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_tutorial(path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.delenv("MPLBACKEND")
