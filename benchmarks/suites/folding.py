@@ -1,4 +1,4 @@
-"""Folding on a few wires: its coverage and widths, and its error beside extrapolation and IBM's Estimator."""
+"""Folding on 6 to 10 wires: its coverage and widths, and its error beside extrapolation and IBM's Estimator."""
 
 import dataclasses
 import itertools
@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -21,12 +22,13 @@ from benchmarks.testbeds.extrapolators import Extrapolators, on_all_twirls
 from benchmarks.testbeds.family import expectation
 from benchmarks.testbeds.mitigation import WEIGHTS
 from benchmarks.testbeds.molecules import compact_h4
-from benchmarks.testbeds.scoring import Z95, Outcome, coverage, honesty, outcome, worst_coverage
+from benchmarks.testbeds.scoring import Z95, Outcome, by_trait, coverage, honesty, on_simulator, outcome, worst_coverage
 from benchmarks.testbeds.simulator import KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 from elf_pl.circuits.light_cones import FlatPrep
 
-RUNS_A_CONE_ERROR, IBM_RUNS = 60, 24
+FAMILY_RUNS, RUNS_A_CONE_ERROR, IBM_RUNS = 120, 60, 24
+WIDEST = 9  # cases of this many wires or more make one group
 SAMPLING_RUNS, SAMPLING_PRECISIONS = 24, {0.1: 0.01, 0.25: 0.02, 0.45: 0.03, 1.2: 0.1}  # by the cone error
 RUNS_A_CELL, SEEDS_A_CELL = 20, 34  # each cell has a block of seeds, and runs the first of them
 DEVICES = (
@@ -36,7 +38,8 @@ DEVICES = (
 )
 IDLE_SHARE, NEIGHBOUR_FLIP, LEAK = 0.2, 1e-3, 3e-4
 CHIPS, RUNS_A_CHIP, CHIP_SECONDS = ("lima", "manila", "guadalupe", "hanoi"), 14, (8, 100)
-CELL_PRECISIONS = (3e-3, 3e-2)
+FAMILY_PRECISIONS = (3e-3, 3e-2)
+CONE_ERROR_CELLS = (0.05, 0.15, 0.5, 1.5)
 QUERIES = 10**7
 HALF_WIDTHS = {0.1: "<= 2.5", 0.25: "<= 8", 0.45: "<= 14.7", 1.2: "<= 60"}  # in thousandths, by the cone error
 IBM_PRECISION = 0.004  # the standard error that it is asked for
@@ -45,7 +48,31 @@ H4_PRECISIONS = {0.02: 6, 1.6e-3: 8}  # with their runs
 
 
 def _precision(seed: int) -> float:
-    return math.exp(np.random.default_rng([seed, 22]).uniform(*np.log(CELL_PRECISIONS)))
+    return math.exp(np.random.default_rng([seed, 22]).uniform(*np.log(FAMILY_PRECISIONS)))
+
+
+def _family_run(seed: int) -> tuple[dict[str, Any], Outcome]:
+    drawn = deep_case(seed)
+    options = {"precision": _precision(seed), "max_queries": QUERIES, "method": "folded", "price": BY_THE_JOB}
+    most = next(bound for bound in CONE_ERROR_CELLS if drawn.cone_error <= bound)
+    labels = drawn.labels | {"cone error up to": most, "wires": min(drawn.labels["wires"], WIDEST)}
+    return labels, on_simulator(drawn.prep, drawn.observable, drawn.value, drawn.noise, **options)
+
+
+def family() -> Iterator[Row]:
+    """Four kinds of prep on 6 to 10 wires, with cone errors of 0.05 to 1.5: words and sums, 0 and +-1 included.
+
+    Half of the cases have up to 0.5% of error in each initial bit, and half have errors on idle neighbours. Relaxing
+    and coherent noise are on 6 wires only. Runs that do not converge end at their floor or their limit.
+    """
+    labels, runs = zip(*parallel(_family_run, range(FAMILY_RUNS)))
+    yield "honesty", {"cases": "all"} | honesty(runs) | {"classical seconds": mean([run.seconds for run in runs])}
+    groups = by_trait(labels, runs)
+    for kind in sorted({own["observable"] for own in labels}):
+        kept = [run for own, run in zip(labels, runs) if own["observable"] == kind]
+        yield "honesty", {"cases": f"{kind}s", "coverage": coverage(kept)}
+    yield "honesty", groups[0] | {"cases": f"the worst group: {groups[0]['cases']}"}
+    yield from (("groups", group) for group in groups)
 
 
 def _on_a_device(device: str, drawn: DeepCase) -> NoisySimulator:
@@ -274,4 +301,4 @@ def molecule() -> Iterator[Row]:
         )
 
 
-SECTIONS = [cells, chips, over_sampling, against_extrapolation, against_ibm, molecule]
+SECTIONS = [family, cells, chips, over_sampling, against_extrapolation, against_ibm, molecule]
