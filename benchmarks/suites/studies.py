@@ -18,6 +18,7 @@ from benchmarks.tables import Row
 from benchmarks.testbeds import ibm_estimator, studies
 from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.family import ansatz, expectation
+from benchmarks.testbeds.scoring import TimedSimulator
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 
@@ -26,6 +27,7 @@ FOLDED = {"method": "folded", "price": BY_THE_JOB}
 GATE_ERROR, PRECISION, RUNS = 3e-3, 0.03, 12
 QAOA_ERROR, QAOA_ANGLES = 8e-3, (0.7, 0.9)
 SPINS, STEPS, CHIP, XXZ_PRECISION = 8, 4, "ibm:fake_torino", 0.05
+GROWING_SPINS, GROWING_PREPS = 5, (67, 667)  # 15 words each
 DERIVED_RUNS, CHAIN_RUNS, IBM_RUNS = 60, 64, 12
 CHAIN_ERROR, CHAIN_ANGLES = 9e-3, (0.1, 0.15, 0.2, 0.3)
 IBM_PRECISION, IBM_CONE_ERRORS = 0.004, (0.1, 0.25, 0.45)
@@ -35,8 +37,8 @@ def _seeds(count: int, block: int) -> range:
     return range(first := FIRST_SEED + 1000 * block, first + count)
 
 
-def _device(seed: int, error: float = GATE_ERROR) -> NoisySimulator:
-    return NoisySimulator(GateNoise(PAULI_KINDS[seed % len(PAULI_KINDS)], error, seed=seed))
+def _device(seed: int, error: float = GATE_ERROR) -> TimedSimulator:
+    return TimedSimulator(GateNoise(PAULI_KINDS[seed % len(PAULI_KINDS)], error, seed=seed))
 
 
 def _together_and_apart(study: Callable[[], studies.Problems], seed: int) -> tuple[int, int, list[bool]]:
@@ -125,6 +127,25 @@ def every_word() -> Iterator[Row]:
         (ours, price), (theirs, _) = in_turn(_own_seconds, [call] * 2, [words, 1], ["auto", method])
         row = {"call": f"`{call}`", "price": price, "our own seconds": ours}
         yield "time", row | {"over those of 4 values": Figure(ours / theirs, target=bar)}
+
+
+def _seconds_for(preps: int) -> tuple[int, float]:
+    warnings.simplefilter("ignore")
+    words, backend = studies.every_z_and_zz(GROWING_SPINS), _device(FIRST_SEED)
+    elf.estimate(studies.ising_steps(3, 2), "Z1", XXZ_PRECISION, backend=backend, **FOLDED)  # which loads compiled code
+    problems = [
+        (studies.ising_steps(GROWING_SPINS, 3, field), words) for field in np.linspace(0.2, 1.2, at_most(preps))
+    ]
+    start = time.process_time() - backend.seconds
+    elf.estimate_batch(problems, XXZ_PRECISION, backend=backend, price=BY_THE_JOB, seed=FIRST_SEED)
+    return len(problems) * len(words), time.process_time() - backend.seconds - start
+
+
+def growth() -> Iterator[Row]:
+    """Our own time for 15 words of each of many preps, against that for a tenth as many preps."""
+    (few_values, few_seconds), (values, seconds) = in_turn(_seconds_for, GROWING_PREPS)
+    each = Figure(seconds / values / (few_seconds / few_values), target="<= 1")
+    yield "time", {"values": values, "our own seconds": seconds, "for each, over that among a tenth as many": each}
 
 
 # Each takes, for two times in turn, the four spins and then the product of the middle two.
@@ -218,4 +239,4 @@ def against_ibm() -> Iterator[Row]:
     yield "errors", row | {"ours over theirs": over}
 
 
-SECTIONS = [sharing, every_word, derived, heavy_paths, against_ibm]
+SECTIONS = [sharing, every_word, growth, derived, heavy_paths, against_ibm]
