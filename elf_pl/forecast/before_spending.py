@@ -68,11 +68,14 @@ def _findings(bill: Bill, ends: Sequence[Projection]) -> list[str]:
     basis = "by its calibration" if calibrated else "if its errors are typical"
     ours = options.billed(total(ends))
     floors = [min(curve.floor for curve in task.run.need().curves) for task in tasks]
-    found = _out_of_reach(tasks, floors, f"{basis}, this device's floor is {{}}")
-    if not found and options.settings.limits.budgeted:
-        found = _out_of_reach(tasks, [end.half_width for end in ends], "the limits allow a half-width of {}")
-    if found:
-        return [*found, f"The whole call should cost about {amount(ours, options.price.unit)}."]
+    cost = f"The whole call should cost about {amount(ours, options.price.unit)}"
+    if found := _out_of_reach(tasks, floors, f"{basis}, this device's floor is {{}}"):
+        # No calibration states the coherent errors, which a folded floor depends on.
+        return [*found, f"{cost} if it ends there, and may cost many times that if the floor proves lower."]
+    if options.settings.limits.budgeted and (
+        found := _out_of_reach(tasks, [end.half_width for end in ends], "the limits allow a half-width of {}")
+    ):
+        return [*found, f"{cost}."]
     return _sampling_is_cheaper(bill, ours)
 
 

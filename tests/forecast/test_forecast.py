@@ -114,9 +114,9 @@ def test_plain_samplings_bias_is_within_what_is_said(kind, observable):
 @pytest.mark.parametrize(
     ("error", "precision", "options", "warning"),
     [
-        (0.04, 0.01, {}, "out of reach: by its calibration"),
+        (0.04, 0.01, {}, "out of reach: by its calibration.* if it ends there.* if the floor proves lower"),
         (0.04, 0.01, {"method": "elf"}, "out of reach: by its calibration"),
-        (1e-3, 0.01, {"max_queries": 500}, "out of reach: the limits allow"),
+        (1e-3, 0.01, {"max_queries": 500}, r"out of reach: the limits allow.* should cost about [\d,.]+ queries\. elf"),
         (1e-3, 0.1, {"price": elf.Price(job=2, shot=3e-4, unit="s")}, r"plain sampling would be cheaper.* s, against"),
     ],
 )
