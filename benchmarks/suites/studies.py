@@ -94,8 +94,8 @@ def sharing() -> Iterator[Row]:
     )
 
 
-def _own_seconds(call: str, words: int, method: str) -> tuple[float, float]:
-    """Return the processor time, without the simulator's, and the price."""
+def _own_seconds(call: str, words: int, method: str) -> tuple[float, float, int]:
+    """Return the processor time, without the simulator's, the price and the rounds."""
     warnings.simplefilter("ignore")
     backend, simulating = elf.get_backend(CHIP), []
     elf.plan_batch([(studies.ising_steps(3, 2), "Z1")], XXZ_PRECISION, backend=backend)  # which loads the compiled code
@@ -114,18 +114,21 @@ def _own_seconds(call: str, words: int, method: str) -> tuple[float, float]:
     start = time.process_time()
     found = getattr(elf, call)(problems, XXZ_PRECISION, backend=backend, method=method, seed=FIRST_SEED)
     seconds = time.process_time() - start - sum(simulating)
-    return seconds, found.price if call == "plan_batch" else sum(own.price for row in found for own in row)
+    if call == "plan_batch":
+        return seconds, found.price, found.rounds
+    return seconds, sum(own.price for row in found for own in row), len(simulating)
 
 
 def every_word() -> Iterator[Row]:
     """Every Z and ZZ of an XXZ chain after 1 to 4 steps, with all defaults. Times leave out the simulator's.
 
-    The peer has one value for each prep, and for the run it has method="folded".
+    The peer has one value for each prep, and for the run it has method="folded". Each is one seeded run. A prep's
+    words are fitted anew after each of its rounds, so the time grows with the rounds.
     """
     words = len(studies.every_z_and_zz(SPINS))
     for call, method, bar in (("plan_batch", "auto", "<= 4"), ("estimate_batch", "folded", "<= 3")):
-        (ours, price), (theirs, _) = in_turn(_own_seconds, [call] * 2, [words, 1], ["auto", method])
-        row = {"call": f"`{call}`", "price": price, "our own seconds": ours}
+        (ours, price, rounds), (theirs, *_) = in_turn(_own_seconds, [call] * 2, [words, 1], ["auto", method])
+        row = {"call": f"`{call}`", "price": price, "rounds": rounds, "our own seconds": ours}
         yield "time", row | {"over those of 4 values": Figure(ours / theirs, target=bar)}
 
 
