@@ -27,7 +27,7 @@ from tests.helpers import H2_ENERGY, ROOT, covers
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "tutorials/README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES += sorted(ROOT.glob("plugins/*/README.md"))
 TUTORIALS = sorted(ROOT.glob("tutorials/*.ipynb"))
-SLOW_PAGES = "command.md", "first-hardware-run.md", "front-ends.md", "journal.md"
+SLOW_PAGES = "command.md", "first-hardware-run.md", "front-ends.md", "journal.md", "patches.md", "zz-gates.md"
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ def decaying(rng, rate, gain=1.0, std=2e-3):
     return sizes.sum(), np.exp(-np.outer(1 + gain * (SCALES - 1), rates)) @ sizes + rng.normal(0, std, len(SCALES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gain", "options"), [(0.8, {}), (1.2, {}), (1.0, {"gain_std": 0.02})])
 @pytest.mark.parametrize("rate", [0.1, 1.0])
 def test_the_interval_covers_and_is_of_use(rate, gain, options):
@@ -59,6 +60,7 @@ def test_means_that_fade_faster_and_faster_stay_on_the_clean_side(scales, means,
     assert means[0] <= sign * found.value < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [-7.0, -1.0, 0.5])
 def test_an_offset_that_is_not_given_is_allowed_for(offset):
     rng, misses = np.random.default_rng(3), 0

@@ -91,6 +91,7 @@ def test_on_a_chip_folds_scale_the_pulses_and_the_time_and_survive_the_compiler(
     assert compiled.num_nonlocal_gates() == thrice.two_qubit_gates == 3 * once.two_qubit_gates
 
 
+@pytest.mark.slow
 def test_a_backends_depth_limit_holds():
     class Shallow(NoisySimulator):
         max_depth, deepest = 255, 0

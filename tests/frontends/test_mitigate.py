@@ -21,6 +21,7 @@ def test_the_noise_of_the_qnodes_own_device_is_taken_out():
     assert abs(noisy(0.5) - truth) > 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"diff_method": "backprop"}, {"shots": 10}])
 def test_it_keeps_its_transforms_and_its_gradient(options):
     own = qml.transform(lambda tape: ([tape], lambda results: 2 * results[0]))

@@ -126,6 +126,7 @@ def test_a_wrong_initial_state_is_corrected():
     assert abs(result.value - value) < min(2 * result.half_width, left_by_folds / 3)
 
 
+@pytest.mark.slow
 def test_twirled_coherent_noise():
     device, prep = Device(0.015, "coherent", readout=(0, 0)), ising_steps(5)
     assert corrected(folded(precision=0.015, backend=device, prep=prep), expectation(prep, WORD), 0.015)

@@ -71,6 +71,7 @@ def test_a_list_of_terms_is_still_one_sum_and_a_lone_call_takes_no_list():
         elf.estimate(pair(), [qml.Z(0), qml.Z(1)])
 
 
+@pytest.mark.slow
 def test_a_sweep_measures_the_device_once(tmp_path):
     problems, together, apart = sweep(4, 5, 6), Tallying(), Tallying()
     results = elf.estimate_batch(problems, 0.02, backend=together, journal=tmp_path / "run", **FOLDED)
@@ -127,6 +128,7 @@ def test_many_words_of_one_prep_are_weighed_for_elf_before_its_circuits_are_buil
     assert are_right(results, problems, 0.05)
 
 
+@pytest.mark.slow
 def test_elf_still_gets_the_words_that_folding_cannot_reach():
     problems = [(pair(), f"{weight} Z1") for weight in np.linspace(0.9, 1, 9)]
     results = elf.estimate_batch(problems, 3e-4, backend=Tallying(2e-3), price=BY_THE_JOB, seed=0)
@@ -153,6 +155,7 @@ class ChangingReadout(NoisySimulator):
         return super().run(circuits)
 
 
+@pytest.mark.slow
 def test_a_readout_that_changes_between_rounds_costs_little_and_shifts_nothing():
     prep, word = sweep(4, 5)[0]
     steady, changing = (
@@ -177,6 +180,7 @@ def steps_of_a_front_end(backend, steps=STEPS, **options):
     return results
 
 
+@pytest.mark.slow
 def test_a_front_end_carries_the_device_from_call_to_call(tmp_path):
     carrying, apart = Tallying(), Tallying()
     results = steps_of_a_front_end(carrying, journal=tmp_path / "run")
@@ -215,6 +219,7 @@ def test_fresh_counts_overrule_what_was_carried():
     assert abs(result.value - expectation(prep, word)) < 2 * result.half_width < 0.12 and result.gain[0] > 1.35
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*out of reach")
 def test_the_floors_of_like_words_add_up_with_their_signs():
     prep = [*pair(0.9), *(qml.map_wires(gate, {0: 2, 1: 3}) for gate in pair(0.9))]

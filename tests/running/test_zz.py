@@ -61,6 +61,7 @@ def test_without_the_calibration_the_value_is_another_circuits():
     assert not result.angles and abs(result.value - VALUE) > 5 * result.half_width
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_drift_is_in_the_interval(way):
     steady, drifting = estimate(device(way=way)), estimate(device(way=way, drift=0.01))
