@@ -20,6 +20,7 @@ from benchmarks.tables import Row
 from benchmarks.testbeds.crowded_chip import CHIP, FAULTS, CrowdedChip
 from benchmarks.testbeds.family import ansatz, expectation
 from benchmarks.testbeds.molecules import compact_h4
+from benchmarks.testbeds.scoring import time_each_round
 from benchmarks.testbeds.studies import Problems, ising_steps
 
 FIRST_SEED = 600_000
@@ -83,15 +84,7 @@ class Run(NamedTuple):
 
 def _run(problems: Problems, precision: float | None, backend: elf.Backend, **options: Any) -> Run:
     warnings.simplefilter("ignore")
-    run, simulating = backend.run, []
-
-    def timed(circuits: Any) -> Any:
-        start = time.process_time()
-        counts = list(run(circuits))
-        simulating.append(time.process_time() - start)
-        return counts
-
-    backend.run, start = timed, time.process_time()
+    simulating, start = time_each_round(backend), time.process_time()
     results = elf.estimate_batch(problems, precision, backend=backend, fractional=False, **options)
     return Run(
         price=sum(own.price for own in results),

@@ -16,6 +16,7 @@ from benchmarks.tables import Row
 from benchmarks.testbeds.family import ansatz, expectation, random_word
 from benchmarks.testbeds.scoring import Outcome, coverage, outcome
 from benchmarks.testbeds.strong_pulses import StrongPulses
+from benchmarks.testbeds.studies import ising_steps
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 
 RUNS, RUNS_WITH_ONE_PULSE = 50, 20
@@ -27,9 +28,8 @@ PRECISIONS = {"elf": 1e-3, "folded": 1e-2}
 def _problem(method: str, rng: np.random.Generator) -> tuple[list[Any], Any]:
     """ELF gets one to three wires. Folding gets a kicked Ising chain, whose equal kicks add up their errors."""
     if method == "folded":
-        kicks = [qml.RX(field, wire) for field in [rng.uniform(0.3, 2.8)] for wire in range(4)]
-        bonds = [qml.IsingZZ(coupling, [wire, wire + 1]) for coupling in [rng.uniform(0.3, 1.4)] for wire in (0, 2, 1)]
-        return [*kicks, *bonds] * int(rng.integers(2, 5)) + kicks, qml.Z(1)
+        field, coupling = rng.uniform(0.3, 2.8), rng.uniform(0.3, 1.4)
+        return ising_steps(4, int(rng.integers(2, 5)), field, coupling), qml.Z(1)
     if (wires := int(rng.integers(1, 4))) == 1:
         return [qml.RY(rng.uniform(0, math.pi), 0)], qml.Z(0)
     return ansatz(wires, 2, math.pi, rng), random_word(wires, "XYZ", rng)

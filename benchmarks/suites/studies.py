@@ -18,7 +18,7 @@ from benchmarks.tables import Row
 from benchmarks.testbeds import ibm_estimator, studies
 from benchmarks.testbeds.deep_family import deep_case
 from benchmarks.testbeds.family import ansatz, expectation
-from benchmarks.testbeds.scoring import TimedSimulator
+from benchmarks.testbeds.scoring import TimedSimulator, time_each_round
 from benchmarks.testbeds.simulator import PAULI_KINDS, GateNoise, NoisySimulator
 from benchmarks.testbeds.tariffs import BY_THE_JOB
 
@@ -97,17 +97,9 @@ def sharing() -> Iterator[Row]:
 def _own_seconds(call: str, words: int, method: str) -> tuple[float, float, int]:
     """Return the processor time, without the simulator's, the price and the rounds."""
     warnings.simplefilter("ignore")
-    backend, simulating = elf.get_backend(CHIP), []
+    backend = elf.get_backend(CHIP)
     elf.plan_batch([(studies.ising_steps(3, 2), "Z1")], XXZ_PRECISION, backend=backend)  # which loads the compiled code
-    run = backend.run
-
-    def timed(circuits: Any) -> Any:
-        start = time.process_time()
-        counts = list(run(circuits))
-        simulating.append(time.process_time() - start)
-        return counts
-
-    backend.run = timed
+    simulating = time_each_round(backend)
     spins = 2 * at_most(SPINS // 2)
     operators = studies.every_z_and_zz(spins)[-words:] if words > 1 else [qml.Z(spins // 2)]
     problems = [(studies.xxz_steps(spins, steps), operators) for steps in few(range(1, STEPS + 1))]

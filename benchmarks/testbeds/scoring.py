@@ -22,6 +22,20 @@ class TimedSimulator(NoisySimulator):
         return iter(counts)
 
 
+def time_each_round(backend: elf.Backend) -> list[float]:
+    """Return a list that gains the processor time of each round that this backend runs from now on."""
+    run, simulating = backend.run, []
+
+    def timed(circuits: Any) -> Any:
+        start = time.process_time()
+        counts = list(run(circuits))
+        simulating.append(time.process_time() - start)
+        return counts
+
+    backend.run = timed
+    return simulating
+
+
 class Outcome(NamedTuple):
     error: float
     miss: float  # the error over the half-width
